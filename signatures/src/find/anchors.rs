@@ -1,0 +1,130 @@
+//! Anchors: the occurrences that cross a boundary between the children of a node.
+//!
+//! Each boundary is a point. Its x is the order key of the child before it, read backwards; its y is
+//! that of the rest of the node, read forwards. A split of the pattern selects a range of each, and
+//! the points in that rectangle are the occurrences whose first boundary in their lowest covering
+//! node falls at that split. Contexts are views into the node, so an anchor makes no new string.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::atlas::Hit;
+use super::pattern::Pattern;
+use super::range_tree::{Axes, Axis, RangeTree, Rectangle};
+use crate::error::Result;
+use crate::flank::Direction;
+use crate::lexicon::Lexicon;
+use crate::node::{Boundary, Node, NodeId};
+use crate::order::Entry;
+use crate::slab::Slab;
+use crate::strand::{Head, Source, Strand};
+
+struct Anchor {
+    /// Lives no longer than the root that the atlas holds above it.
+    node: Arc<Node>,
+    id: NodeId,
+    /// The anchor before this one in the same node.
+    sibling: Option<Entry>,
+    offset: u64,
+    left: Context,
+    right: Context,
+}
+
+struct Context {
+    len: u64,
+    head: Head,
+}
+
+impl Anchor {
+    fn context(&self, direction: Direction) -> Strand<'_> {
+        let Context { len, head } = *if direction == Direction::Backward { &self.left } else { &self.right };
+        Strand { source: Source::Node(&self.node), origin: self.offset, len, direction, head }
+    }
+}
+
+/// The text on each side of a boundary, read away from it.
+pub(super) fn contexts(node: &Arc<Node>, boundary: Boundary) -> Result<[Strand<'_>; 2]> {
+    let Boundary { offset, child_len } = boundary;
+    Ok([
+        Strand::new(Source::Node(node), offset - child_len..offset, Direction::Backward)?,
+        Strand::new(Source::Node(node), offset..node.len, Direction::Forward)?,
+    ])
+}
+
+#[derive(Default)]
+pub(super) struct Anchors {
+    anchors: Slab<Anchor>,
+    /// The last anchor of each node that has any.
+    last_of: ahash::AHashMap<NodeId, Entry>,
+    left: Lexicon,
+    right: Lexicon,
+    points: RangeTree,
+}
+
+fn axes<'a>(left: &'a Lexicon, right: &'a Lexicon) -> Axes<impl Axis + 'a, impl Axis + 'a> {
+    Axes { x: |entry| left.tag(entry), y: |entry| right.tag(entry) }
+}
+
+impl Anchors {
+    /// Adds all of the node's anchors, or none.
+    pub(super) fn add(&mut self, node: &Arc<Node>) -> Result<()> {
+        node.boundaries().try_for_each(|boundary| self.add_one(node, boundary)).inspect_err(|_| self.remove(node.id))
+    }
+
+    fn add_one(&mut self, node: &Arc<Node>, boundary: Boundary) -> Result<()> {
+        let [left, right] = contexts(node, boundary)?;
+        let entry = self.anchors.insert(Anchor {
+            node: node.clone(),
+            id: node.id,
+            sibling: self.last_of.get(&node.id).copied(),
+            offset: boundary.offset,
+            left: Context { len: left.len, head: left.head },
+            right: Context { len: right.len, head: right.head },
+        });
+        let anchors = &self.anchors;
+        let placed =
+            self.left.insert(entry, &left, |other| anchors[other].context(Direction::Backward)).and_then(|()| {
+                let placed = self.right.insert(entry, &right, |other| anchors[other].context(Direction::Forward));
+                placed.inspect_err(|_| self.left.remove(entry))
+            });
+        placed.inspect_err(|_| drop(self.anchors.remove(entry)))?;
+        self.points.insert(entry, &axes(&self.left, &self.right));
+        self.last_of.insert(node.id, entry);
+        Ok(())
+    }
+
+    pub(super) fn remove(&mut self, node: NodeId) {
+        let mut next = self.last_of.remove(&node);
+        while let Some(entry) = next {
+            self.points.remove(entry, &axes(&self.left, &self.right));
+            self.left.remove(entry);
+            self.right.remove(entry);
+            next = self.anchors.remove(entry).sibling;
+        }
+    }
+
+    /// Appends the occurrences across boundaries; in a run, those that start in its first copy.
+    /// Gives up once `hits` holds more than `limit`.
+    pub(super) fn find(&self, pattern: &Pattern, limit: usize, hits: &mut Vec<Hit>) -> Result<ControlFlow<()>> {
+        let range = |half: &Strand<'_>| {
+            let lexicon = if half.direction == Direction::Backward { &self.left } else { &self.right };
+            lexicon.with_prefix(half, |entry| self.anchors[entry].context(half.direction))
+        };
+        for [left, right] in pattern.halves()? {
+            // The longer half is the likelier to have no range at all.
+            let left_first = left.len >= right.len;
+            let Some(first) = range(if left_first { &left } else { &right })? else { continue };
+            let Some(second) = range(if left_first { &right } else { &left })? else { continue };
+            let area = if left_first { Rectangle { x: first, y: second } } else { Rectangle { x: second, y: first } };
+            let outcome = self.points.report(&area, &axes(&self.left, &self.right), &mut |entry| {
+                let anchor = &self.anchors[entry];
+                hits.push(Hit { node: anchor.id, offset: anchor.offset - left.len });
+                if hits.len() > limit { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
+            if outcome.is_break() {
+                return Ok(outcome);
+            }
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+}

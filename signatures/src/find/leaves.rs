@@ -1,0 +1,55 @@
+//! A list of leaves, kept alive for an index of their bytes.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::node::{Node, NodeId};
+use crate::read::Chunk;
+use crate::store::Store;
+
+/// A list of leaves. They stay alive, and keep their ids, while it exists.
+pub struct Leaves {
+    store: Store,
+    nodes: Vec<Arc<Node>>,
+    /// A copy of each id, so that a hit can be named without touching its node.
+    ids: Vec<NodeId>,
+}
+
+impl Leaves {
+    /// An empty list for leaves of `store`.
+    pub fn new(store: &Store) -> Self {
+        Self { store: store.clone(), nodes: Vec::new(), ids: Vec::new() }
+    }
+
+    pub(crate) fn push(&mut self, leaf: &Arc<Node>) {
+        self.ids.push(leaf.id);
+        self.nodes.push(leaf.clone());
+    }
+
+    /// Appends the leaf at `index` of another list of the same store.
+    pub fn push_from(&mut self, other: &Leaves, index: usize) {
+        assert!(self.store == other.store, "the lists belong to different stores");
+        self.push(&other.nodes[index]);
+    }
+
+    /// The ids of the leaves, in order.
+    pub fn ids(&self) -> &[NodeId] {
+        &self.ids
+    }
+
+    /// The length of the leaf at `index`.
+    pub fn len_of(&self, index: usize) -> u64 {
+        self.nodes[index].len
+    }
+
+    /// The bytes of the leaf at `index`.
+    pub fn bytes(&self, index: usize) -> Result<Chunk<'_>> {
+        self.nodes[index].bytes()
+    }
+}
+
+impl Drop for Leaves {
+    fn drop(&mut self) {
+        self.store.release(self.nodes.drain(..));
+    }
+}

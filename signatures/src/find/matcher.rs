@@ -1,0 +1,285 @@
+//! The walk that counts, skips and lists the matches of a string, in order.
+//!
+//! ```text
+//! visit(node):  for each child: visit(child), then the occurrences that start in it and leave it
+//! ```
+//!
+//! A node's tally is remembered, so shared text is searched once, and skipping to the k-th match is
+//! one descent. Matches that may not overlap carry one number across nodes: how much of the next
+//! node the last match covers. Along a run that number repeats, and whole cycles are skipped.
+
+use std::sync::Arc;
+
+use ahash::AHashMap;
+use smallvec::SmallVec;
+
+use super::atlas::{Findings, Hit};
+use super::pattern::Pattern;
+use crate::error::Result;
+use crate::node::{Boundary, Node, NodeId};
+use crate::string::SigString;
+
+/// A scanned node is remembered if it is shared or this long; anything else is cheaper to scan again.
+const REMEMBER_FROM: u64 = if cfg!(test) { 256 } else { 64 << 10 };
+
+/// The work that a matcher has done.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Effort {
+    /// The bytes of text that it examined.
+    pub bytes_scanned: u64,
+    /// The nodes that it entered.
+    pub nodes_visited: u64,
+}
+
+/// The matches inside one node.
+#[derive(Clone, Copy)]
+struct Tally {
+    count: u64,
+    /// The offset in the node at which the match after them may start.
+    resume: u64,
+}
+
+#[derive(Default)]
+struct Memory {
+    /// For the marked nodes, entered with nothing covered.
+    marked: Vec<Option<Tally>>,
+    /// By node and by how much of it was covered.
+    others: AHashMap<(NodeId, u64), Tally>,
+    scratch: Vec<u8>,
+    effort: Effort,
+}
+
+/// Finds one pattern in strings of the pattern's store.
+pub struct Matcher {
+    pattern: Pattern,
+    overlap: bool,
+    findings: Findings,
+    memory: Memory,
+    /// Keeps the remembered ids from being used again.
+    searched: Vec<SigString>,
+}
+
+impl Matcher {
+    /// With `overlap` every occurrence is a match; without, the leftmost that do not overlap are.
+    /// The strings to be searched must have been alive when `findings` were made.
+    pub fn new(pattern: Pattern, overlap: bool, findings: Findings) -> Self {
+        let memory = Memory { marked: vec![None; findings.marked.len()], ..Memory::default() };
+        Self { pattern, overlap, findings, memory, searched: Vec::new() }
+    }
+
+    /// The work done so far.
+    pub fn effort(&self) -> Effort {
+        self.memory.effort
+    }
+
+    /// Among the matches found by starting at `from`, passes over `skip` and appends the starts of up
+    /// to `limit` more. Returns how many it passed over.
+    pub fn search(
+        &mut self,
+        string: &SigString,
+        from: u64,
+        skip: u64,
+        limit: usize,
+        starts: &mut Vec<u64>,
+    ) -> Result<u64> {
+        assert!(string.store() == self.pattern.store(), "the string belongs to another store");
+        let Some(root) = string.root().filter(|_| !self.pattern.is_empty()) else { return Ok(0) };
+        if self.searched.last() != Some(string) {
+            self.searched.push(string.clone());
+        }
+        let len = self.pattern.len();
+        let mut walk = Walk {
+            pattern: &self.pattern,
+            findings: &self.findings,
+            memory: &mut self.memory,
+            len,
+            stride: if self.overlap { 1 } else { len },
+            from,
+            seen: 0,
+            skip,
+            stop: skip.saturating_add(limit as u64),
+            starts,
+        };
+        walk.visit(root, 0)?;
+        Ok(walk.seen.min(skip))
+    }
+}
+
+struct Walk<'a> {
+    pattern: &'a Pattern,
+    findings: &'a Findings,
+    memory: &'a mut Memory,
+    len: u64,
+    /// The least distance between the starts of two matches.
+    stride: u64,
+    /// The least offset at which the next match may start.
+    from: u64,
+    seen: u64,
+    skip: u64,
+    stop: u64,
+    starts: &'a mut Vec<u64>,
+}
+
+/// The hits of a mapped node, or `None` for a node that has to be scanned.
+type Known<'a> = Option<&'a [Hit]>;
+
+type Starts = SmallVec<[u64; 4]>;
+
+impl<'a> Walk<'a> {
+    #[inline]
+    fn is_finished(&self) -> bool {
+        self.seen >= self.stop
+    }
+
+    /// Takes the occurrence at `start` as a match, if it may be one. Returns whether to go on.
+    #[inline]
+    fn offer(&mut self, start: u64) -> bool {
+        if start >= self.from && !self.is_finished() {
+            if self.seen >= self.skip {
+                self.starts.push(start);
+            }
+            self.seen += 1;
+            self.from = start + self.stride;
+        }
+        !self.is_finished()
+    }
+
+    /// Whether `count` more matches would all be passed over.
+    #[inline]
+    fn skips(&self, count: u64) -> bool {
+        count <= self.skip.saturating_sub(self.seen)
+    }
+
+    #[inline]
+    fn visit(&mut self, node: &Arc<Node>, base: u64) -> Result<()> {
+        let covered = self.from.saturating_sub(base);
+        if node.len.saturating_sub(covered) < self.len || self.is_finished() {
+            return Ok(());
+        }
+        if !self.findings.mapped.contains(node.id) {
+            return self.enter(node, base, covered, None);
+        }
+        match self.findings.marks.get(&node.id) {
+            Some(&mark) => self.enter(node, base, covered, Some(mark as usize)),
+            None => Ok(()),
+        }
+    }
+
+    fn enter(&mut self, node: &Arc<Node>, base: u64, covered: u64, mark: Option<usize>) -> Result<()> {
+        let slot = mark.filter(|_| covered == 0);
+        let remember = slot.is_none() && (node.len >= REMEMBER_FROM || Arc::strong_count(node) > 2);
+        let tally = match slot {
+            Some(slot) => self.memory.marked[slot],
+            None => remember.then(|| self.memory.others.get(&(node.id, covered)).copied()).flatten(),
+        };
+        if let Some(Tally { count, resume }) = tally.filter(|tally| self.skips(tally.count)) {
+            self.seen += count;
+            self.from = self.from.max(base + resume);
+            return Ok(());
+        }
+
+        self.memory.effort.nodes_visited += 1;
+        let seen = self.seen;
+        let known = mark.map(|mark| &self.findings.hits[self.findings.marked[mark].hits.clone()]);
+        if node.is_leaf() {
+            self.visit_leaf(node, base, covered, known)?;
+        } else if node.is_run() {
+            self.visit_run(node, base, known)?;
+        } else {
+            self.visit_block(node, base, known)?;
+        }
+
+        if !self.is_finished() {
+            let tally = Tally { count: self.seen - seen, resume: self.from.saturating_sub(base) };
+            if let Some(slot) = slot {
+                self.memory.marked[slot] = Some(tally);
+            } else if remember {
+                self.memory.others.insert((node.id, covered), tally);
+            }
+        }
+        Ok(())
+    }
+
+    fn visit_leaf(&mut self, leaf: &Node, base: u64, covered: u64, known: Known<'a>) -> Result<()> {
+        if let Some(hits) = known {
+            hits.iter().all(|hit| self.offer(base + hit.offset));
+        } else if let Some(flat) = self.pattern.flat() {
+            let bytes = leaf.bytes()?;
+            let bytes = &bytes[covered as usize..];
+            self.memory.effort.bytes_scanned += bytes.len() as u64;
+            match *flat.bytes() {
+                [byte] if self.skips(bytes.len() as u64) => {
+                    self.seen += memchr::memchr_iter(byte, bytes).count() as u64
+                }
+                _ => flat.occurrences(bytes, |start| self.offer(base + covered + start as u64)),
+            }
+        }
+        Ok(())
+    }
+
+    /// Where in the node the occurrences start whose first boundary is this one.
+    #[inline]
+    fn across(&mut self, node: &Arc<Node>, boundary: Boundary, known: Known<'a>) -> Result<Starts> {
+        let mut starts = Starts::new();
+        if let Some(hits) = known {
+            let in_child = boundary.offset - boundary.child_len..boundary.offset;
+            starts.extend(hits.iter().map(|hit| hit.offset).filter(|offset| in_child.contains(offset)));
+        } else {
+            let scanned = self.pattern.across(node, boundary, &mut self.memory.scratch, &mut starts)?;
+            self.memory.effort.bytes_scanned += scanned;
+        }
+        Ok(starts)
+    }
+
+    fn visit_block(&mut self, block: &Arc<Node>, base: u64, known: Known<'a>) -> Result<()> {
+        let crossed = known.is_none_or(|hits| !hits.is_empty());
+        let mut offset = 0;
+        for child in block.children() {
+            self.visit(child, base + offset)?;
+            offset += child.len;
+            if crossed && offset < block.len && self.from < base + offset && !self.is_finished() {
+                let starts = self.across(block, Boundary { offset, child_len: child.len }, known)?;
+                starts.iter().all(|start| self.offer(base + start));
+            }
+        }
+        Ok(())
+    }
+
+    fn visit_run(&mut self, run: &Arc<Node>, base: u64, known: Known<'a>) -> Result<()> {
+        let unit = &run.children()[0];
+        let starts = self.across(run, Boundary { offset: unit.len, child_len: unit.len }, known)?;
+        let last_start = run.len - self.len;
+        // The copies before this one are alike: the end of the run cuts none of their occurrences off.
+        let first_short = last_start / unit.len;
+
+        // Brent's cycle finding, on how much of a copy is covered when the walk reaches it.
+        let (mut landmark, mut steps) = (None, 0_u64);
+        let mut copy = 0;
+        loop {
+            copy = copy.max(self.from.saturating_sub(base) / unit.len);
+            if copy > first_short || self.is_finished() {
+                return Ok(());
+            }
+            let covered = self.from.saturating_sub(base + copy * unit.len);
+            if let Some((then_covered, then_copy, then_seen)) = landmark
+                && then_covered == covered
+            {
+                let (copies, matches): (u64, u64) = (copy - then_copy, self.seen - then_seen);
+                let wanted = self.skip.saturating_sub(self.seen).checked_div(matches).unwrap_or(u64::MAX);
+                let cycles = wanted.min((first_short - copy) / copies);
+                copy += cycles * copies;
+                self.seen += cycles * matches;
+                self.from = base + copy * unit.len + covered;
+            }
+            steps += 1;
+            if steps.is_power_of_two() {
+                landmark = Some((covered, copy, self.seen));
+            }
+            let origin = copy * unit.len;
+            self.visit(unit, base + origin)?;
+            starts.iter().all(|start| origin + start <= last_start && self.offer(base + origin + start));
+            copy += 1;
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! Pattern matching over the signature DAG: the interface between this crate and sigrope's index.
+//!
+//! Every occurrence has one lowest node that covers it. A [`Matcher`] walks down from a root and
+//! finds the occurrences of each node by scanning. An [`Atlas`] spares it that work for the nodes
+//! it has mapped: given the occurrences inside leaves, it adds those across boundaries from its
+//! anchors and marks the nodes above them all, so that the walk enters nothing else.
+
+mod anchors;
+mod atlas;
+mod column;
+mod id_set;
+mod leaves;
+mod matcher;
+mod parents;
+mod pattern;
+mod range_tree;
+mod splits;
+
+pub use atlas::{Atlas, Findings, Hit, Progress};
+pub use id_set::IdSet;
+pub use leaves::Leaves;
+pub use matcher::{Effort, Matcher};
+pub use pattern::Pattern;
+
+pub use crate::node::NodeId;

@@ -1,0 +1,142 @@
+//! The paper's `Sig` function: one node for each content.
+//!
+//! A lookup compares content, never a hash alone, so equal text has equal signatures exactly.
+//! The table is sharded so that growing it never rehashes more than a small part at once.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use hashbrown::HashTable;
+use parking_lot::{Mutex, MutexGuard};
+use twox_hash::XxHash3_64;
+
+use crate::error::Result;
+use crate::node::{Level, Node, NodeId, Shape};
+
+const SHARDS: usize = 256;
+
+#[derive(Default)]
+struct Shard {
+    /// The hash is kept beside the pointer so that growing reads no node.
+    nodes: HashTable<(u64, Arc<Node>)>,
+    free_ids: Vec<NodeId>,
+    leaf_bytes: u64,
+    nodes_made: u64,
+}
+
+/// What a store holds and has done. Garbage counts until it is reclaimed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Usage {
+    /// The nodes in memory, leaves included.
+    pub nodes: u64,
+    /// The bytes in those leaves.
+    pub leaf_bytes: u64,
+    /// The nodes ever made.
+    pub nodes_made: u64,
+}
+
+pub(crate) struct Interner {
+    shards: Box<[Mutex<Shard>]>,
+    next_id: AtomicU32,
+    /// All ones, except in tests that force collisions.
+    hash_mask: u64,
+}
+
+/// A leaf's content on its way into the table. Hashing and copying happen outside every lock.
+pub(crate) struct Draft {
+    hash: u64,
+    bytes: Box<[u8]>,
+}
+
+impl Draft {
+    pub(crate) fn new(bytes: &[u8]) -> Self {
+        Self { hash: XxHash3_64::oneshot(bytes), bytes: bytes.into() }
+    }
+}
+
+fn mix(hash: u64, word: u64) -> u64 {
+    let product = u128::from(hash ^ word) * 0x9e37_79b9_7f4a_7c15;
+    (product as u64 ^ (product >> 64) as u64).rotate_left(23)
+}
+
+impl Interner {
+    pub(crate) fn new(hash_mask: u64) -> Self {
+        Self { shards: (0..SHARDS).map(|_| Mutex::default()).collect(), next_id: AtomicU32::new(0), hash_mask }
+    }
+
+    fn shard(&self, hash: u64) -> MutexGuard<'_, Shard> {
+        // The table itself uses the lowest and the highest bits.
+        self.shards[(hash >> 40) as usize % SHARDS].lock()
+    }
+
+    pub(crate) fn leaf(&self, draft: Draft) -> Result<Arc<Node>> {
+        let (hash, len) = (draft.hash & self.hash_mask, draft.bytes.len() as u64);
+        let mut shard = self.shard(hash);
+        for (other, node) in shard.nodes.iter_hash(hash) {
+            if *other == hash && node.is_leaf() && *node.bytes()? == *draft.bytes {
+                return Ok(node.clone());
+            }
+        }
+        shard.leaf_bytes += len;
+        Ok(self.add(&mut shard, hash, len, 0, Shape::Leaf(draft.bytes)))
+    }
+
+    /// The run or block with this shape. The caller has checked that its length fits.
+    pub(crate) fn parent(&self, level: Level, shape: Shape) -> Arc<Node> {
+        let (children, repeats) = (shape.children(), shape.repeats());
+        let seed = mix(mix(0x243f_6a88_85a3_08d3, level.into()), repeats);
+        let hash = children.iter().fold(seed, |hash, child| mix(hash, child.hash)) & self.hash_mask;
+        let mut shard = self.shard(hash);
+        let same = |(other, node): &(u64, Arc<Node>)| {
+            *other == hash
+                && node.level == level
+                && node.repeats() == repeats
+                && node.children().iter().map(Arc::as_ptr).eq(children.iter().map(Arc::as_ptr))
+        };
+        if let Some((_, node)) = shard.nodes.find(hash, same) {
+            return node.clone();
+        }
+        let len = children.iter().map(|child| child.len).sum::<u64>() * repeats;
+        self.add(&mut shard, hash, len, level, shape)
+    }
+
+    fn add(&self, shard: &mut Shard, hash: u64, len: u64, level: Level, shape: Shape) -> Arc<Node> {
+        let id = shard.free_ids.pop().unwrap_or_else(|| NodeId(self.next_id.fetch_add(1, Ordering::Relaxed)));
+        assert!(id.0 < u32::MAX, "four billion nodes are alive, which takes over 400 GB");
+        let node = Arc::new(Node { len, hash, id, level, shape });
+        shard.nodes.insert_unique(hash, (hash, node.clone()), |entry| entry.0);
+        shard.nodes_made += 1;
+        node
+    }
+
+    /// Gives up a reference. If the table's was the only other one, the node is freed and its
+    /// children go to `released`. Only one thread may do this at a time.
+    pub(crate) fn release(&self, node: Arc<Node>, released: &mut Vec<Arc<Node>>) {
+        let is_last = |node| Arc::strong_count(node) == 2;
+        if !is_last(&node) {
+            return;
+        }
+        let mut shard = self.shard(node.hash);
+        // A lookup may have found the node before the lock was taken.
+        if !is_last(&node) {
+            return;
+        }
+        let entry = shard.nodes.find_entry(node.hash, |(_, other)| Arc::ptr_eq(other, &node));
+        entry.ok().expect("every node is in the table").remove();
+        shard.free_ids.push(node.id);
+        if node.is_leaf() {
+            shard.leaf_bytes -= node.len;
+        }
+        drop(shard);
+        Arc::into_inner(node).expect("no other reference is left").shape.release_children(released);
+    }
+
+    pub(crate) fn usage(&self) -> Usage {
+        self.shards.iter().map(Mutex::lock).fold(Usage::default(), |sum, shard| Usage {
+            nodes: sum.nodes + shard.nodes.len() as u64,
+            leaf_bytes: sum.leaf_bytes + shard.leaf_bytes,
+            nodes_made: sum.nodes_made + shard.nodes_made,
+        })
+    }
+}

@@ -1,0 +1,46 @@
+//! Persistent byte strings under signature encoding, after Alstrup, Brodal and Rauhe, *Pattern
+//! Matching in Dynamic Texts*.
+//!
+//! This is the layer beneath the `sigrope` crate, which is the one to embed. It knows bytes only: it
+//! opens no file and starts no thread.
+//!
+//! ```
+//! use sigrope_signatures::Store;
+//!
+//! let store = Store::new(Store::DEFAULT_WINDOW);
+//! let (left, right) = store.string(b"hello world").split(5)?;
+//! assert_eq!(right.concat(&left)?, store.string(b" worldhello"));
+//! assert!(right.key()? < left.key()?);
+//! # Ok::<(), sigrope_signatures::Error>(())
+//! ```
+
+mod bytes;
+mod coin;
+mod cuts;
+mod error;
+#[doc(hidden)]
+pub mod find;
+mod flank;
+mod intern;
+mod key;
+mod lexicon;
+mod node;
+mod order;
+mod read;
+mod slab;
+mod splice;
+mod store;
+mod strand;
+mod string;
+#[cfg(test)]
+mod testing;
+#[cfg(test)]
+mod tests;
+mod trie;
+
+pub use error::Error;
+pub use intern::Usage;
+pub use key::Key;
+pub use read::{Chunk, Chunks};
+pub use store::Store;
+pub use string::SigString;

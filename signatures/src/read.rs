@@ -1,0 +1,143 @@
+//! Reading bytes out of the DAG: copies of a range, and iteration by chunks.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::ops::{Deref, Range};
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::flank::{Direction, Flank};
+use crate::node::Node;
+
+/// Nodes this short are gathered into one chunk, so that periodic text is not read byte by byte.
+const GATHER_BELOW: u64 = 128;
+const GATHERED_LEN: u64 = 8192;
+
+/// Some consecutive bytes of a string. It dereferences to `[u8]`.
+#[derive(Clone, Default)]
+pub struct Chunk<'a>(Cow<'a, [u8]>);
+
+impl<'a> Chunk<'a> {
+    #[inline]
+    pub(crate) fn borrowed(bytes: &'a [u8]) -> Self {
+        Self(Cow::Borrowed(bytes))
+    }
+
+    /// The part of the chunk in `range`.
+    #[inline]
+    pub(crate) fn narrow(self, range: Range<usize>) -> Self {
+        Self(match self.0 {
+            Cow::Borrowed(bytes) => Cow::Borrowed(&bytes[range]),
+            Cow::Owned(mut bytes) => {
+                bytes.truncate(range.end);
+                bytes.drain(..range.start);
+                Cow::Owned(bytes)
+            }
+        })
+    }
+}
+
+impl Deref for Chunk<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Chunk<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "b\"{}\"", self.escape_ascii())
+    }
+}
+
+/// Appends `range` of the node to `out` in O(log n + bytes).
+pub(crate) fn append_range(node: &Node, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+    if node.is_leaf() {
+        out.extend_from_slice(&node.bytes()?[range.start as usize..range.end as usize]);
+        return Ok(());
+    }
+    let (origin, mut position) = (out.len(), range.start);
+    while position < range.end {
+        let (child, start) = node.child_at(position);
+        if node.is_run() && position - range.start >= child.len {
+            repeat_tail(out, child.len as usize, origin + (range.end - range.start) as usize);
+            break;
+        }
+        let end = range.end.min(start + child.len);
+        append_range(child, position - start..end - start, out)?;
+        position = end;
+    }
+    Ok(())
+}
+
+/// Extends `out` to `len` bytes by repeating its last `period` bytes.
+fn repeat_tail(out: &mut Vec<u8>, period: usize, len: usize) {
+    let from = out.len() - period;
+    while out.len() < len {
+        let more = (out.len() - from).min(len - out.len());
+        out.extend_from_within(from..from + more);
+    }
+}
+
+/// The chunks of a range of a string, in order. None is empty.
+#[derive(Clone)]
+pub struct Chunks<'a> {
+    flank: Flank<'a>,
+    /// The leaf that the range starts inside, until it is read.
+    partial: Option<(&'a Arc<Node>, usize)>,
+    remaining: u64,
+}
+
+impl<'a> Chunks<'a> {
+    pub(crate) fn new(root: Option<&'a Arc<Node>>, range: Range<u64>) -> Self {
+        let mut flank = Flank::new(Direction::Forward);
+        let partial = root.and_then(|root| flank.open(root, range.start));
+        Self { flank, partial, remaining: range.end - range.start }
+    }
+
+    fn read(&mut self) -> Result<Chunk<'a>> {
+        if let Some((leaf, offset)) = self.partial.take() {
+            return Ok(leaf.bytes()?.narrow(offset..leaf.len as usize));
+        }
+        loop {
+            let top = self.flank.top().expect("the range lies inside the string");
+            if top.node.len < GATHER_BELOW && top.count > 1 {
+                let count = top.count.min(GATHERED_LEN.min(self.remaining).div_ceil(top.node.len));
+                self.flank.take(count);
+                let mut bytes = Vec::with_capacity((count * top.node.len) as usize);
+                append_range(top.node, 0..top.node.len, &mut bytes)?;
+                repeat_tail(&mut bytes, top.node.len as usize, (count * top.node.len) as usize);
+                return Ok(Chunk(Cow::Owned(bytes)));
+            }
+            if top.node.is_leaf() {
+                self.flank.take(1);
+                return top.node.bytes();
+            }
+            self.flank.expand();
+        }
+    }
+}
+
+impl<'a> Iterator for Chunks<'a> {
+    type Item = Result<Chunk<'a>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.remaining == 0 {
+            return None;
+        }
+        let chunk = self.read().inspect_err(|_| self.remaining = 0);
+        Some(chunk.map(|chunk| {
+            let len = self.remaining.min(chunk.len() as u64);
+            self.remaining -= len;
+            chunk.narrow(0..len as usize)
+        }))
+    }
+}
+
+impl fmt::Debug for Chunks<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chunks").field("remaining", &self.remaining).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,245 @@
+//! The one edit: `left[..i] + bytes + right[j..]`, with the signature of a fresh parse.
+//!
+//! ```text
+//! cut the bytes near the seam into leaves: the middle
+//! until both flanks are empty and one node is left:
+//!     runs:   take in the flanks' runs that are broken or continue the middle; group equal nodes
+//!     blocks: toss coins over the middle and 12 elements of each flank;
+//!             take in the flanks' blocks up to the last that differs from before; group
+//! ```
+//!
+//! The flanks are only looked at until something in them changes, so an untouched block costs no
+//! lookup. The whole costs O(w + bytes + log n) and makes about two nodes a level.
+
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use crate::coin::{Coins, LOOK_AHEAD, LOOK_BEHIND, Label};
+use crate::error::Result;
+use crate::flank::{Direction, Flank};
+use crate::intern::{Draft, Interner};
+use crate::node::{Level, Node, Shape};
+use crate::read::append_range;
+use crate::store::Store;
+
+/// The elements of a flank that decide every block start that an edit can move.
+const CONTEXT: usize = LOOK_BEHIND + LOOK_AHEAD;
+
+/// A string's root, unless it is empty, and an offset in it.
+pub(crate) type Side<'a> = (Option<&'a Arc<Node>>, u64);
+
+/// Returns the new root. The caller has checked the offsets and the resulting length.
+pub(crate) fn splice(store: &Store, left: Side<'_>, bytes: &[u8], right: Side<'_>) -> Result<Option<Arc<Node>>> {
+    let mut seam = Seam {
+        interner: &store.0.interner,
+        left: Flank::new(Direction::Backward),
+        right: Flank::new(Direction::Forward),
+        middle: Vec::with_capacity(32),
+        row: Vec::with_capacity(32),
+        labels: Vec::with_capacity(32 + 2 * CONTEXT),
+        coins: Coins::default(),
+    };
+    if let Err(error) = seam.cut_leaves(store, left, bytes, right) {
+        store.release(seam.middle.drain(..).map(|(leaf, _)| leaf));
+        return Err(error);
+    }
+    Ok(seam.parse())
+}
+
+struct Seam<'a> {
+    interner: &'a Interner,
+    left: Flank<'a>,
+    right: Flank<'a>,
+    /// What lies between the flanks before runs are formed, as nodes with repeat counts.
+    middle: Vec<(Arc<Node>, u64)>,
+    /// The same after runs are formed.
+    row: Vec<Arc<Node>>,
+    labels: Vec<Label>,
+    coins: Coins,
+}
+
+impl<'a> Seam<'a> {
+    fn cut_leaves(&mut self, store: &Store, left: Side<'a>, bytes: &[u8], right: Side<'a>) -> Result<()> {
+        let window = store.0.window;
+        let (behind, ahead) = (window.behind() as u64, window.ahead() as u64);
+        let mut text = Vec::with_capacity(bytes.len() + 8 * window.behind());
+
+        // `leaves` is the part of `text` between the flanks. Old cuts stand outside `unsure`.
+        let (mut leaves, mut unsure) = (0..0, 0..0);
+        if let (Some(root), end) = left {
+            let sure = end.saturating_sub(ahead);
+            let flank_end = sure - self.left.open(root, sure).map_or(0, |(_, offset)| offset as u64);
+            let from = flank_end.min(sure.saturating_sub(behind));
+            append_range(root, from..end, &mut text)?;
+            (leaves.start, unsure.start) = ((flank_end - from) as usize, (sure - from) as usize);
+        }
+        text.extend_from_slice(bytes);
+        (leaves.end, unsure.end) = (text.len(), text.len());
+        if let (Some(root), start) = right {
+            let sure = start.saturating_add(behind).min(root.len);
+            let flank_start = sure + self.right.open(root, sure).map_or(0, |(leaf, offset)| leaf.len - offset as u64);
+            let to = flank_start.max(sure.saturating_add(ahead).min(root.len));
+            append_range(root, start..to, &mut text)?;
+            leaves.end += (flank_start - start) as usize;
+            unsure.end += (sure - start) as usize;
+        }
+
+        let scanned = unsure.start.saturating_sub(window.behind())..(unsure.end + window.ahead()).min(text.len());
+        let wanted = unsure.start + 1 - scanned.start..unsure.end - scanned.start;
+        let mut drafts: SmallVec<[(Draft, u64); 8]> = SmallVec::new();
+        let (mut done, mut previous): (usize, &[u8]) = (leaves.start, &[]);
+        let mut add = |len: usize, count: usize| {
+            let leaf = &text[done..done + len];
+            done += len * count;
+            match drafts.last_mut() {
+                _ if len == 0 || count == 0 => return done,
+                Some((_, total)) if leaf == previous => *total += count as u64,
+                _ => drafts.push((Draft::new(leaf), count as u64)),
+            }
+            previous = leaf;
+            done
+        };
+        let mut last_cut = leaves.start;
+        window.cuts(&text[scanned.clone()], wanted, |cuts| {
+            add(scanned.start + cuts.first - last_cut, 1);
+            last_cut = add(cuts.step, cuts.count - 1);
+        });
+        add(leaves.end - last_cut, 1);
+
+        // Nodes are made after all the bytes are copied, which puts neighbours side by side in memory.
+        for (draft, count) in drafts {
+            self.middle.push((self.interner.leaf(draft)?, count));
+        }
+        Ok(())
+    }
+
+    fn parse(mut self) -> Option<Arc<Node>> {
+        if self.middle.is_empty() {
+            let leaf = self.left.pop(0).or_else(|| self.right.pop(0))?;
+            self.middle.push((leaf.clone(), 1));
+        }
+        let mut level = 1;
+        loop {
+            self.form_runs(level);
+            if self.row.len() == 1 && self.left.top().is_none() && self.right.top().is_none() {
+                return self.row.pop();
+            }
+            self.form_blocks(level + 1);
+            level += 2;
+        }
+    }
+
+    /// Turns `middle` into `row`.
+    fn form_runs(&mut self, level: Level) {
+        if let Some(run) = take_run(&mut self.left, level, &self.middle[0].0) {
+            self.middle.insert(0, run);
+        }
+        if let Some(run) = take_run(&mut self.right, level, &self.middle[self.middle.len() - 1].0) {
+            self.middle.push(run);
+        }
+        let mut middle = self.middle.drain(..).peekable();
+        while let Some((node, mut count)) = middle.next() {
+            while let Some((_, more)) = middle.next_if(|(next, _)| Arc::ptr_eq(next, &node)) {
+                count += more;
+            }
+            self.row.push(if count == 1 { node } else { self.interner.parent(level, Shape::Run([node], count)) });
+        }
+    }
+
+    /// Turns `row` into `middle`.
+    fn form_blocks(&mut self, level: Level) {
+        self.labels.clear();
+        let before = Margin::read(&self.left, level, &mut self.labels);
+        self.labels.reverse();
+        self.labels.extend(self.row.iter().map(|node| node.label()));
+        let (first, end) = (before.len, self.labels.len());
+        let after = Margin::read(&self.right, level, &mut self.labels);
+
+        let starts = self.coins.toss(&self.labels);
+        let starts_at = |index: usize| starts.get(index).is_none_or(|&starts| starts);
+        let taken_left = before.changed(LOOK_AHEAD + 1, |distance| starts_at(first - distance));
+        let taken_right = after.changed(LOOK_BEHIND, |distance| starts_at(end + distance));
+        let pop = |flank: &mut Flank<'_>| flank.pop(level - 1).expect("the margin was read there").clone();
+        for _ in 0..taken_left {
+            self.row.insert(0, pop(&mut self.left));
+        }
+        self.row.extend((0..taken_right).map(|_| pop(&mut self.right)));
+
+        // Further out than the reach of the edit, the tosses lack context and the old starts hold.
+        let is_start = |index: usize| match (first.checked_sub(index), index.checked_sub(end)) {
+            (Some(distance), _) if distance > LOOK_AHEAD => before.was_boundary(distance),
+            (_, Some(distance)) if distance >= LOOK_BEHIND => after.was_boundary(distance),
+            _ => starts_at(index),
+        };
+        let mut index = first - taken_left;
+        let mut row = self.row.drain(..);
+        while row.len() > 0 {
+            let size = (1..).find(|size| is_start(index + size)).expect("the row ends at a start");
+            index += size;
+            let mut next = || row.next().expect("the row ends at a start");
+            let block = match size {
+                1 => next(),
+                2 => self.interner.parent(level, Shape::Two([next(), next()])),
+                3 => self.interner.parent(level, Shape::Three([next(), next(), next()])),
+                4 => self.interner.parent(level, Shape::Four([next(), next(), next(), next()])),
+                _ => unreachable!("coin tossing gives no block of {size}"),
+            };
+            self.middle.push((block, 1));
+        }
+    }
+}
+
+/// Removes the flank's nearest run at `level` if the seam broke it or if it repeats `neighbour`.
+fn take_run(flank: &mut Flank<'_>, level: Level, neighbour: &Arc<Node>) -> Option<(Arc<Node>, u64)> {
+    let top = flank.top()?;
+    if top.joint == level {
+        flank.take(top.count);
+        return Some((top.node.clone(), top.count));
+    }
+    let mut nearest = top.node;
+    while nearest.level > level {
+        nearest = match flank.direction() {
+            Direction::Forward => nearest.children().first()?,
+            Direction::Backward => nearest.children().last()?,
+        };
+    }
+    let (unit, count) = if nearest.level == level { (&nearest.children()[0], nearest.repeats()) } else { (nearest, 1) };
+    Arc::ptr_eq(unit, neighbour).then(|| {
+        flank.pop(level);
+        (unit.clone(), count)
+    })
+}
+
+/// The nearest elements of a flank, and which of the edges between them were block boundaries.
+/// Edges are counted by their distance from the seam.
+struct Margin {
+    len: usize,
+    boundaries: u32,
+}
+
+impl Margin {
+    fn read(flank: &Flank<'_>, level: Level, labels: &mut Vec<Label>) -> Self {
+        let (mut len, mut boundaries) = (0, 0);
+        flank.peek(level - 1, |node, joint| {
+            labels.push(node.label());
+            boundaries |= u32::from(joint > level) << len;
+            len += 1;
+            len < CONTEXT
+        });
+        // A short margin reaches the end of the string; a full one is never taken to its far edge.
+        Self { len, boundaries: boundaries | 1 << len }
+    }
+
+    fn was_boundary(&self, distance: usize) -> bool {
+        self.boundaries >> distance & 1 == 1
+    }
+
+    /// How many elements must be parsed again, given the new state of the `reach` nearest edges:
+    /// those up to the first boundary, old and new, beyond which nothing differs.
+    fn changed(&self, reach: usize, is_boundary: impl Fn(usize) -> bool) -> usize {
+        let differs = |&distance: &usize| is_boundary(distance) != self.was_boundary(distance);
+        let settled = (0..reach.min(self.len)).rfind(differs).map_or(0, |distance| distance + 1);
+        settled + (self.boundaries >> settled).trailing_zeros() as usize
+    }
+}
