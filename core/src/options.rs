@@ -1,0 +1,84 @@
+//! The settings of a workspace.
+
+use std::path::PathBuf;
+
+use crate::sbtree::SbTree;
+
+/// When the index is brought up to date. Searches give the same answers either way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Indexing {
+    /// On background threads, shortly after each change.
+    #[default]
+    Background,
+    /// Only during [`Workspace::wait_for_index`](crate::Workspace::wait_for_index). If that is never
+    /// called, no thread is started and no file is made.
+    OnDemand,
+}
+
+/// The settings of a [`Workspace`](crate::Workspace). The defaults suit an editor.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) indexing: Indexing,
+    pub(crate) threads: Option<usize>,
+    pub(crate) scratch_folder: Option<PathBuf>,
+    pub(crate) batch_bytes: Option<u64>,
+    pub(crate) page_size: usize,
+    pub(crate) leaf_window: Option<u16>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            indexing: Indexing::default(),
+            threads: None,
+            scratch_folder: None,
+            batch_bytes: None,
+            page_size: SbTree::DEFAULT_PAGE_SIZE,
+            leaf_window: None,
+        }
+    }
+}
+
+impl Options {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// When to index. The default is [`Indexing::Background`].
+    pub fn indexing(self, indexing: Indexing) -> Self {
+        Self { indexing, ..self }
+    }
+
+    /// How many threads build the index, from 1 to 256. The default is one for each core.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads.clamp(1, 256)), ..self }
+    }
+
+    /// The folder for the index's files, which have no names and vanish with the workspace. The
+    /// default is the user's cache folder, or else the temporary one.
+    pub fn scratch_folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { scratch_folder: Some(folder.into()), ..self }
+    }
+
+    /// The most text in one tree of the index, up to 512 MiB. A thread needs nine times this much
+    /// memory to build one, and a search looks in every tree. The default is 256 MiB divided among
+    /// the threads, within 8 to 128 MiB.
+    pub fn batch_bytes(self, bytes: u64) -> Self {
+        Self { batch_bytes: Some(bytes.clamp(1, 512 << 20)), ..self }
+    }
+
+    /// The size of the index's pages, from 64 bytes to 64 KiB. The default is 8 KiB.
+    pub fn page_size(self, bytes: usize) -> Self {
+        Self { page_size: bytes.clamp(*SbTree::PAGE_SIZES.start(), *SbTree::PAGE_SIZES.end()), ..self }
+    }
+
+    /// Cuts leaves of about twice this many bytes instead of the usual 2 KiB, so that tests get deep
+    /// trees from little text. Such a workspace shares nothing with others: a text from outside is
+    /// copied in, in O(n).
+    pub fn leaf_window(self, window: u16) -> Self {
+        Self { leaf_window: Some(window), ..self }
+    }
+}

@@ -1,0 +1,178 @@
+//! The blind trie of one page, as a Compact Pat Tree (Clark and Munro) that is searched in place.
+//!
+//! It is the binary Patricia trie of the page's keys. The nodes are listed root first, then the
+//! subtree of the greater keys, then that of the lesser:
+//!
+//! ```text
+//! shape       2n - 1 bits: 1 for a fork, 0 for a key
+//! skips       n - 1 bytes: how many bits deeper each fork is than its parent; 255 means "long"
+//! long skips  two bytes each
+//! ```
+//!
+//! The trie stores no key. A search follows the probe's bits to one key, and that key's fork from the
+//! probe gives the probe's place among them all.
+
+use std::ops::Range;
+
+use super::alphabet::{Depth, Probe};
+use super::bits;
+
+const LONG: u8 = u8::MAX;
+
+/// Builds a trie from its keys in order, knowing only where each forks from the one before.
+#[derive(Default)]
+pub(super) struct TrieWriter {
+    /// The forks on the path to the last key, whose parents are not settled yet.
+    spine: Vec<Depth>,
+    // These three are in reverse.
+    shape: Vec<bool>,
+    skips: Vec<u8>,
+    long_skips: Vec<Depth>,
+}
+
+impl TrieWriter {
+    /// Adds a key. The fork of the first is ignored.
+    #[inline]
+    pub(super) fn push(&mut self, fork: Depth) {
+        if !self.shape.is_empty() {
+            self.close_forks(fork);
+            self.spine.push(fork);
+        }
+        self.shape.push(false);
+    }
+
+    #[inline]
+    fn close_forks(&mut self, fork: Depth) {
+        while let Some(depth) = self.spine.pop_if(|depth| *depth >= fork) {
+            let skip = depth - self.spine.last().map_or(fork, |&above| above.max(fork));
+            self.shape.push(true);
+            self.skips.push(skip.min(LONG.into()) as u8);
+            if skip >= LONG.into() {
+                self.long_skips.push(skip);
+            }
+        }
+    }
+
+    /// No more bytes than this are needed if the trie ends with one more key, its `keys`th.
+    #[inline]
+    pub(super) fn bound(&self, keys: usize) -> usize {
+        Trie::size(keys, self.long_skips.len() + self.spine.len() + 1)
+    }
+
+    /// Appends the trie to `out` and starts afresh. Returns the number of long skips.
+    pub(super) fn finish(&mut self, out: &mut Vec<u8>) -> usize {
+        self.close_forks(0);
+        let long_skips = self.long_skips.len();
+        bits::pack(self.shape.drain(..).rev().map(u32::from), 1, out);
+        out.extend(self.skips.drain(..).rev());
+        out.extend(self.long_skips.drain(..).rev().flat_map(Depth::to_le_bytes));
+        long_skips
+    }
+}
+
+/// For each byte of a shape, how far keys get ahead of forks at most, reading from the low bit.
+static KEYS_AHEAD: [u8; 256] = {
+    let mut table = [0; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        let (mut bit, mut ahead) = (0, 0_i8);
+        while bit < 8 {
+            ahead += if byte >> bit & 1 == 0 { 1 } else { -1 };
+            if ahead > table[byte] as i8 {
+                table[byte] = ahead as u8;
+            }
+            bit += 1;
+        }
+        byte += 1;
+    }
+    table
+};
+
+/// A stored trie. Its methods return `None` only if the bytes are not a trie.
+pub(super) struct Trie<'a> {
+    keys: usize,
+    /// Runs on to the end of the page, so that whole words can be read.
+    shape: &'a [u8],
+    skips: &'a [u8],
+    long_skips: &'a [u8],
+}
+
+/// A node: its place in the shape, and how many keys are listed before it.
+#[derive(Clone, Copy, Default)]
+struct Node {
+    position: usize,
+    keys_before: usize,
+}
+
+/// The forks that a probe passed, with their depths, and the node at which it stopped.
+pub(super) struct Descent {
+    forks: Vec<(Node, usize)>,
+    end: Node,
+}
+
+impl<'a> Trie<'a> {
+    #[inline]
+    pub(super) fn size(keys: usize, long_skips: usize) -> usize {
+        keys.div_ceil(4) + keys - 1 + 2 * long_skips
+    }
+
+    pub(super) fn new(bytes: &'a [u8], keys: usize, long_skips: usize) -> Option<Self> {
+        let (skips, rest) = bytes.get(keys.div_ceil(4)..)?.split_at_checked(keys.checked_sub(1)?)?;
+        Some(Self { keys, shape: bytes, skips, long_skips: rest.get(..2 * long_skips)? })
+    }
+
+    /// The node listed after the subtree of `node`.
+    fn after(&self, node: Node) -> Option<Node> {
+        let (mut position, mut owed) = (node.position, 1);
+        let mut byte = bits::read(self.shape, position, 8)?;
+        while u32::from(KEYS_AHEAD[byte as usize]) < owed {
+            // A subtree that owes more keys than a word has bits cannot end in it.
+            let width = if owed > 32 { 32 } else { 8 };
+            owed = owed + 2 * bits::read(self.shape, position, width)?.count_ones() - width;
+            position += width as usize;
+            byte = bits::read(self.shape, position, 8)?;
+        }
+        while owed > 0 {
+            (owed, byte, position) = (owed + 2 * (byte & 1) - 1, byte >> 1, position + 1);
+        }
+        Some(Node { position, keys_before: node.keys_before + (position - node.position).div_ceil(2) })
+    }
+
+    /// Follows the probe's bits until they or the forks run out.
+    pub(super) fn descend(&self, probe: Probe<'_>) -> Option<Descent> {
+        let (mut forks, mut node, mut depth) = (Vec::with_capacity(48), Node::default(), 0);
+        let (mut counted, mut long_before) = (0, 0);
+        while bits::read(self.shape, node.position, 1)? == 1 {
+            let fork = node.position - node.keys_before;
+            depth += match *self.skips.get(fork)? {
+                LONG => {
+                    long_before += memchr::memchr_iter(LONG, &self.skips[counted..fork]).count();
+                    counted = fork;
+                    Depth::from_le_bytes(*self.long_skips.get(2 * long_before..)?.first_chunk()?).into()
+                }
+                short => usize::from(short),
+            };
+            let Some(bit) = probe.bit(depth) else { break };
+            forks.push((node, depth));
+            let greater = Node { position: node.position + 1, ..node };
+            node = if bit { greater } else { self.after(greater)? };
+        }
+        Some(Descent { forks, end: node })
+    }
+
+    /// A key that has as long a prefix in common with the probe as any.
+    pub(super) fn witness(&self, descent: &Descent) -> Option<usize> {
+        self.keys.checked_sub(descent.end.keys_before + 1)
+    }
+
+    /// The keys that start with the probe, or the empty range where they would be, given the
+    /// witness's fork from the probe.
+    pub(super) fn range(&self, descent: &Descent, probe: Probe<'_>, fork: Option<Depth>) -> Option<Range<usize>> {
+        let keys_under =
+            |node: Node| Some(self.keys.checked_sub(self.after(node)?.keys_before)?..self.keys - node.keys_before);
+        let Some(fork) = fork.map(usize::from) else { return keys_under(descent.end) };
+        let below = descent.forks.iter().find(|&&(_, depth)| depth > fork).map_or(descent.end, |&(node, _)| node);
+        let keys = keys_under(below)?;
+        Some(if probe.bit(fork)? { keys.end..keys.end } else { keys.start..keys.start })
+    }
+}
