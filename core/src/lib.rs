@@ -15,4 +15,4 @@ pub use index::IndexStatus;
 pub use options::{Indexing, Options};
 pub use search::{Match, Matches, Query, SearchCost};
 pub use text::{OrderKey, Text};
-pub use workspace::{DocId, Workspace};
+pub use workspace::{DocId, MemoryUse, Workspace};

@@ -29,6 +29,17 @@ impl fmt::Display for DocId {
     }
 }
 
+/// The memory that texts take. Texts share equal parts, even between workspaces, so this counts every
+/// text of the process, old versions too, and garbage until it is freed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MemoryUse {
+    /// The nodes of all trees. Each takes about 150 bytes.
+    pub nodes: u64,
+    /// The bytes of text in the leaves.
+    pub leaf_bytes: u64,
+}
+
 /// Documents with one index across them all.
 pub struct Workspace {
     store: Store,
@@ -140,6 +151,12 @@ impl Workspace {
     /// The number of matches of a query in all the documents.
     pub fn count(&self, query: &Query) -> Result<u64> {
         self.find(query)?.total()
+    }
+
+    /// The text in memory. O(1).
+    pub fn memory(&self) -> MemoryUse {
+        let usage = self.store.usage();
+        MemoryUse { nodes: usage.nodes, leaf_bytes: usage.leaf_bytes }
     }
 
     /// How far the index has come. O(1).

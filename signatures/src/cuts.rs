@@ -1,7 +1,7 @@
 //! Locally consistent leaf cuts.
 //!
 //! ```text
-//! h(i)      = gear hash of the 64 bytes before position i
+//! h(i)      = the height of position i, a hash of the 64 bytes before it
 //! peak at i = h(i) >= h(j) for every j within w of i, and i is more than w from both ends
 //! cut       = a peak, moved back to the start of the UTF-8 sequence or CRLF that it is in
 //! ```
@@ -13,62 +13,10 @@
 use std::ops::Range;
 
 use crate::bytes::common_prefix;
+use crate::height::{HEIGHT_SPAN, Height, Scale};
 
-/// How many bytes one hash value covers.
-pub(crate) const HASH_SPAN: usize = 64;
 /// How far a peak can move back to become a cut.
 pub(crate) const MAX_SNAP: usize = 3;
-
-/// The table decides where every text is cut, so it must never change. It is SplitMix64 from seed 0
-/// with the top two bits set: a run of the byte `b` hashes to `-GEAR[b]`, which is then low, so
-/// padding and rulers inside ordinary text are not shattered into one-byte leaves.
-static GEAR: [u64; 256] = {
-    let mut table = [0; 256];
-    let mut index = 0;
-    while index < 256 {
-        let mut mixed = 0x9e37_79b9_7f4a_7c15_u64.wrapping_mul(index as u64 + 1);
-        mixed = (mixed ^ (mixed >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        table[index] = (mixed ^ (mixed >> 31)) | (3 << 62);
-        index += 1;
-    }
-    table
-};
-
-#[inline(always)]
-fn roll(hash: u64, byte: u8) -> u64 {
-    (hash << 1).wrapping_add(GEAR[usize::from(byte)])
-}
-
-fn hash_at(bytes: &[u8], position: usize) -> u64 {
-    let span = &bytes[position.saturating_sub(HASH_SPAN)..position];
-    span.iter().fold(0, |hash, &byte| roll(hash, byte))
-}
-
-/// Rolls `hash` over `bytes` until it reaches `bar`. Returns how many bytes that took.
-#[inline]
-fn roll_until(hash: &mut u64, bytes: &[u8], bar: u64) -> Option<usize> {
-    let mut rolling = *hash;
-    let mut taken = 0;
-    for group in bytes.as_chunks::<8>().0 {
-        let mut ahead = rolling;
-        let reached = group.iter().any(|&byte| {
-            ahead = roll(ahead, byte);
-            ahead >= bar
-        });
-        if reached {
-            break;
-        }
-        rolling = ahead;
-        taken += 8;
-    }
-    let rest = bytes[taken..].iter().position(|&byte| {
-        rolling = roll(rolling, byte);
-        rolling >= bar
-    });
-    *hash = rolling;
-    rest.map(|index| taken + index + 1)
-}
 
 /// `count` positions, `step` apart, from `first` on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -109,7 +57,7 @@ pub(crate) struct Window(pub usize);
 impl Window {
     /// How many bytes before a position decide whether it is a cut.
     pub(crate) fn behind(self) -> usize {
-        self.0 + HASH_SPAN
+        self.0 + HEIGHT_SPAN
     }
 
     /// How many bytes after a position decide whether it is a cut.
@@ -121,7 +69,7 @@ impl Window {
     pub(crate) fn cuts(self, bytes: &[u8], wanted: Range<usize>, mut report: impl FnMut(Stride)) {
         let away_from_ends = self.0 + 1..bytes.len().saturating_sub(self.0);
         let mut wanted = wanted.start.max(1)..wanted.end;
-        self.peaks(bytes, 0, |peaks| {
+        self.peaks(bytes, 0, Scale::Full, |peaks| {
             let Some(peaks) = peaks.within(&away_from_ends) else { return };
             // The peaks of one stride lie in periodic text, so they all move alike.
             let cuts = Stride { first: snap(bytes, peaks.first), ..peaks };
@@ -132,72 +80,54 @@ impl Window {
         });
     }
 
-    /// Reports, in order, each position from `floor` to the end whose hash no other such position
-    /// within `w` exceeds.
-    pub(crate) fn peaks(self, bytes: &[u8], floor: usize, mut report: impl FnMut(Stride)) {
-        let mut ties = Vec::new();
-        let mut start = floor;
-        let mut hash = hash_at(bytes, floor);
-        loop {
-            let (best, end) = self.climb(bytes, start, &mut hash, &mut ties);
-            let shadow = self.shadow(bytes, floor..start, ties[0].first, best);
-            ties.drain(..).filter_map(|tie| tie.within(&(shadow..usize::MAX))).for_each(&mut report);
-            let Some(&byte) = bytes.get(end) else { return };
-            hash = roll(hash, byte);
-            start = end + 1;
+    /// Reports, in order, each position from `floor` to the end that no other such position within
+    /// `w` is higher than.
+    pub(crate) fn peaks(self, bytes: &[u8], floor: usize, scale: Scale, mut report: impl FnMut(Stride)) {
+        let (mut ties, mut start) = (Ties::new(), floor);
+        while start <= bytes.len() {
+            let (mut best, next) = self.climb(bytes, Height::at(bytes, start, scale), &mut ties);
+            // Something higher before the climb began may still be within reach of a tie.
+            let (mut from, mut unshaded) = (ties[0].first.saturating_sub(self.0).max(floor), 0);
+            while let Some((rival, higher)) = start.checked_sub(1).and_then(|last| best.next_rival(from, last)) {
+                from = rival.position() + 1;
+                unshaded = if higher { from + self.0 } else { unshaded };
+            }
+            ties.drain(..).filter_map(|tie| tie.within(&(unshaded..usize::MAX))).for_each(&mut report);
+            start = next;
         }
     }
 
-    /// Scans from `start` until the best hash has stood for `w` positions. Leaves in `ties` the
-    /// positions that nothing scanned exceeds within `w`, which all have the best hash. Returns that
-    /// hash and the last position scanned.
-    fn climb(self, bytes: &[u8], start: usize, hash: &mut u64, ties: &mut Vec<Stride>) -> (u64, usize) {
-        let mut best = *hash;
-        let mut latest = start;
-        let mut aperiodic_until = 0;
-        ties.push(Stride::single(start));
+    /// Scans on from `best` until the greatest height has stood for `w` positions. Leaves in `ties`
+    /// the positions that nothing scanned overtops within `w`, which all have that height. Returns
+    /// it and the first position not scanned.
+    fn climb<'a>(self, bytes: &[u8], mut best: Height<'a>, ties: &mut Ties) -> (Height<'a>, usize) {
+        let (mut latest, mut periodic_until) = (best.position(), 0);
+        ties.push(Stride::single(latest));
         loop {
             let end = (latest + self.0).min(bytes.len());
-            let Some(step) = roll_until(hash, &bytes[latest..end], best) else { return (best, end) };
-            if *hash > best {
-                if ties[0].first + self.0 < latest + step {
-                    // Earlier ties are out of the new hash's reach and stand. Ending the climb just
-                    // before it lets them be reported; `shadow` has nothing higher to find later.
-                    let reach = 0..latest + step - self.0;
-                    ties.retain_mut(|tie| tie.within(&reach).map(|kept| *tie = kept).is_some());
-                    *hash = hash_at(bytes, latest + step - 1);
-                    return (best, latest + step - 1);
-                }
-                best = *hash;
+            let Some((rival, higher)) = best.next_rival(latest + 1, end) else { return (best, end + 1) };
+            let (position, step) = (rival.position(), rival.position() - latest);
+            let mut tie = Stride::single(position);
+            if higher && ties[0].first + self.0 < position {
+                // The earlier ties are out of the rival's reach and stand. It starts the next climb.
+                ties.retain(|tie| tie.within(&(0..position - self.0)).map(|kept| *tie = kept).is_some());
+                return (best, position);
+            } else if higher {
+                best = rival;
                 ties.clear();
-            }
-            latest += step;
-            let mut tie = Stride::single(latest);
-            if !ties.is_empty() && latest >= aperiodic_until.max(step + HASH_SPAN) {
-                let from = latest - HASH_SPAN;
-                aperiodic_until = from + common_prefix(&bytes[from - step..], &bytes[from..]);
+            } else if position >= periodic_until.max(step + HEIGHT_SPAN) {
+                let from = position - HEIGHT_SPAN;
+                periodic_until = from + common_prefix(&bytes[from - step..], &bytes[from..]);
                 // The byte at a peak decides how it moves, so it too must lie in the periodic stretch.
-                let repeats = aperiodic_until.saturating_sub(latest + 1) / step;
-                tie = Stride { first: latest, step, count: repeats + 1 };
-                latest = tie.last();
+                tie = Stride { first: position, step, count: periodic_until.saturating_sub(position + 1) / step + 1 };
             }
+            latest = tie.last();
             ties.push(tie);
         }
     }
-
-    /// The first position that no hash above `best` in `earlier` reaches.
-    fn shadow(self, bytes: &[u8], earlier: Range<usize>, first_tie: usize, best: u64) -> usize {
-        let mut position = first_tie.saturating_sub(self.0).max(earlier.start);
-        let Some(bar) = best.checked_add(1).filter(|_| position < earlier.end) else { return 0 };
-        let mut hash = hash_at(bytes, position);
-        let mut shadow = if hash >= bar { position + self.0 + 1 } else { 0 };
-        while let Some(step) = roll_until(&mut hash, &bytes[position..earlier.end - 1], bar) {
-            position += step;
-            shadow = position + self.0 + 1;
-        }
-        shadow
-    }
 }
+
+type Ties = smallvec::SmallVec<[Stride; 4]>;
 
 /// Moves `position` back to the start of the UTF-8 sequence or CRLF that it is inside, if any.
 pub(crate) fn snap(bytes: &[u8], position: usize) -> usize {
@@ -215,11 +145,12 @@ pub(crate) fn snap(bytes: &[u8], position: usize) -> usize {
 #[cfg(test)]
 pub(crate) mod tests {
     use super::*;
+    use crate::height::naive_height;
     use crate::testing::{WINDOWS, sample};
 
     /// The cut rule, word for word.
     pub(crate) fn naive_cuts(bytes: &[u8], w: usize) -> Vec<usize> {
-        let hashes: Vec<u64> = (0..=bytes.len()).map(|position| hash_at(bytes, position)).collect();
+        let hashes: Vec<_> = (0..=bytes.len()).map(|position| naive_height(bytes, position)).collect();
         let mut cuts: Vec<usize> = (w + 1..bytes.len().saturating_sub(w))
             .filter(|&i| hashes[i - w..=i + w].iter().all(|&other| hashes[i] >= other))
             .map(|peak| snap(bytes, peak))
@@ -289,7 +220,9 @@ pub(crate) mod tests {
     }
 
     #[test]
-    fn the_gear_table_is_fixed() {
-        assert_eq!((GEAR[0], GEAR[1]), (0xe220_a839_7b1d_cdaf, 0xee78_9e6a_a1b9_65f4));
+    fn the_cut_rule_is_fixed() {
+        let bytes: Vec<u8> = (0..2000).flat_map(|line| format!("line {line}\n").into_bytes()).collect();
+        assert_eq!(cuts(&bytes, 1024), naive_cuts(&bytes, 1024));
+        assert_eq!(cuts(&bytes, 1024), [3337, 5155, 8791, 12720, 16760]);
     }
 }

@@ -10,6 +10,7 @@ use hashbrown::HashTable;
 use parking_lot::{Mutex, MutexGuard};
 use twox_hash::XxHash3_64;
 
+use crate::counts::Counts;
 use crate::error::Result;
 use crate::node::{Level, Node, NodeId, Shape};
 
@@ -43,15 +44,20 @@ pub(crate) struct Interner {
     hash_mask: u64,
 }
 
-/// A leaf's content on its way into the table. Hashing and copying happen outside every lock.
-pub(crate) struct Draft {
-    hash: u64,
-    bytes: Box<[u8]>,
+/// A leaf on its way into the table. Hashing, counting and copying happen outside every lock.
+pub(crate) enum Draft {
+    Known(Arc<Node>),
+    New { hash: u64, counts: Counts, bytes: Box<[u8]> },
 }
 
-impl Draft {
-    pub(crate) fn new(bytes: &[u8]) -> Self {
-        Self { hash: XxHash3_64::oneshot(bytes), bytes: bytes.into() }
+impl Shard {
+    fn leaf(&self, hash: u64, bytes: &[u8]) -> Result<Option<Arc<Node>>> {
+        for (other, node) in self.nodes.iter_hash(hash) {
+            if *other == hash && node.is_leaf() && *node.bytes()? == *bytes {
+                return Ok(Some(node.clone()));
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -70,16 +76,24 @@ impl Interner {
         self.shards[(hash >> 40) as usize % SHARDS].lock()
     }
 
+    /// Copies the bytes only if they are new, which also keeps a text's leaves in a row in memory.
+    pub(crate) fn draft(&self, bytes: &[u8]) -> Result<Draft> {
+        let hash = XxHash3_64::oneshot(bytes) & self.hash_mask;
+        let known = self.shard(hash).leaf(hash, bytes)?;
+        Ok(known.map_or_else(|| Draft::New { hash, counts: Counts::of(bytes), bytes: bytes.into() }, Draft::Known))
+    }
+
     pub(crate) fn leaf(&self, draft: Draft) -> Result<Arc<Node>> {
-        let (hash, len) = (draft.hash & self.hash_mask, draft.bytes.len() as u64);
-        let mut shard = self.shard(hash);
-        for (other, node) in shard.nodes.iter_hash(hash) {
-            if *other == hash && node.is_leaf() && *node.bytes()? == *draft.bytes {
-                return Ok(node.clone());
-            }
+        let (hash, counts, bytes) = match draft {
+            Draft::Known(leaf) => return Ok(leaf),
+            Draft::New { hash, counts, bytes } => (hash, counts, bytes),
+        };
+        let (mut shard, len) = (self.shard(hash), bytes.len() as u64);
+        if let Some(leaf) = shard.leaf(hash, &bytes)? {
+            return Ok(leaf);
         }
         shard.leaf_bytes += len;
-        Ok(self.add(&mut shard, hash, len, 0, Shape::Leaf(draft.bytes)))
+        Ok(self.add(&mut shard, hash, (len, counts), 0, Shape::Leaf(bytes)))
     }
 
     /// The run or block with this shape. The caller has checked that its length fits.
@@ -98,13 +112,14 @@ impl Interner {
             return node.clone();
         }
         let len = children.iter().map(|child| child.len).sum::<u64>() * repeats;
-        self.add(&mut shard, hash, len, level, shape)
+        let counts = children.iter().fold(Counts::default(), |sum, child| sum + child.counts).times(repeats);
+        self.add(&mut shard, hash, (len, counts), level, shape)
     }
 
-    fn add(&self, shard: &mut Shard, hash: u64, len: u64, level: Level, shape: Shape) -> Arc<Node> {
+    fn add(&self, shard: &mut Shard, hash: u64, (len, counts): (u64, Counts), level: Level, shape: Shape) -> Arc<Node> {
         let id = shard.free_ids.pop().unwrap_or_else(|| NodeId(self.next_id.fetch_add(1, Ordering::Relaxed)));
         assert!(id.0 < u32::MAX, "four billion nodes are alive, which takes over 400 GB");
-        let node = Arc::new(Node { len, hash, id, level, shape });
+        let node = Arc::new(Node { len, counts, hash, id, level, shape });
         shard.nodes.insert_unique(hash, (hash, node.clone()), |entry| entry.0);
         shard.nodes_made += 1;
         node

@@ -16,16 +16,19 @@
 
 mod bytes;
 mod coin;
+mod counts;
 mod cuts;
 mod error;
 #[doc(hidden)]
 pub mod find;
 mod flank;
+mod height;
 mod intern;
 mod key;
 mod lexicon;
 mod node;
 mod order;
+mod prefetch;
 mod read;
 mod slab;
 mod splice;
@@ -38,6 +41,7 @@ mod testing;
 mod tests;
 mod trie;
 
+pub use counts::Counts;
 pub use error::Error;
 pub use intern::Usage;
 pub use key::Key;

@@ -1,9 +1,12 @@
 //! The nodes of the signature DAG. A node is immutable, and equal content means the same node.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::coin::Label;
+use crate::counts::Counts;
 use crate::error::Result;
+use crate::prefetch::prefetch;
 use crate::read::Chunk;
 
 /// Names a node among those alive in its store. Ids are small and are used again.
@@ -22,6 +25,7 @@ pub(crate) type Level = u8;
 
 pub(crate) struct Node {
     pub len: u64,
+    pub counts: Counts,
     /// Depends on the content alone, so a text has the same shape in every store and process.
     pub hash: u64,
     pub id: NodeId,
@@ -100,6 +104,26 @@ impl Node {
         match &self.shape {
             Shape::Leaf(bytes) => Ok(Chunk::borrowed(bytes)),
             _ => unreachable!("only leaves hold bytes"),
+        }
+    }
+
+    /// Starts loading the children.
+    #[inline]
+    pub(crate) fn prefetch_children(&self) {
+        for child in self.children() {
+            let start = Arc::as_ptr(child).cast::<u8>();
+            prefetch(start);
+            prefetch(start.wrapping_add(size_of::<Self>() - 1));
+        }
+    }
+
+    /// Starts loading the bytes of a leaf.
+    #[inline]
+    pub(crate) fn prefetch_bytes(&self, range: Range<usize>) {
+        if let Shape::Leaf(bytes) = &self.shape {
+            (range.start..range.end.min(bytes.len()))
+                .step_by(64)
+                .for_each(|at| prefetch(bytes.as_ptr().wrapping_add(at)));
         }
     }
 

@@ -40,11 +40,47 @@ pub(crate) fn splice(store: &Store, left: Side<'_>, bytes: &[u8], right: Side<'_
         labels: Vec::with_capacity(32 + 2 * CONTEXT),
         coins: Coins::default(),
     };
+    if let (Some(root), end) = left {
+        prefetch_around(root, end);
+    }
+    // An edit inside one string has both its flanks in one place.
+    if let (Some(root), start) = right
+        && !(left.0.is_some_and(|left| Arc::ptr_eq(left, root)) && start.abs_diff(left.1) < 4096)
+    {
+        prefetch_around(root, start);
+    }
     if let Err(error) = seam.cut_leaves(store, left, bytes, right) {
         store.release(seam.middle.drain(..).map(|(leaf, _)| leaf));
         return Err(error);
     }
     Ok(seam.parse())
+}
+
+/// Starts loading the nodes that the margins around `offset` will need, a level at a time, so that
+/// the splice waits for memory once a level and not once a node.
+fn prefetch_around(root: &Node, mut offset: u64) {
+    const PARENTS: usize = CONTEXT / 2 + 1;
+    let (mut row, mut below): (SmallVec<[&Node; 64]>, SmallVec<[&Node; 64]>) = Default::default();
+    row.push(root);
+    let mut centre = 0;
+    while !row[centre].is_leaf() {
+        let (child, start) = row[centre].child_at(offset.min(row[centre].len - 1));
+        offset -= start;
+        let first = centre.saturating_sub(PARENTS);
+        let mut next_centre = 0;
+        for (index, node) in row.iter().enumerate().take(centre + PARENTS + 1).skip(first) {
+            if index == centre {
+                next_centre =
+                    below.len() + node.children().iter().take_while(|other| !std::ptr::eq(*other, child)).count();
+            }
+            node.prefetch_children();
+            below.extend(node.children().iter().map(|child| &**child));
+        }
+        std::mem::swap(&mut row, &mut below);
+        below.clear();
+        centre = next_centre;
+    }
+    row[centre.saturating_sub(1)..].iter().take(3).for_each(|leaf| leaf.prefetch_bytes(0..4096));
 }
 
 struct Seam<'a> {
@@ -87,31 +123,35 @@ impl<'a> Seam<'a> {
 
         let scanned = unsure.start.saturating_sub(window.behind())..(unsure.end + window.ahead()).min(text.len());
         let wanted = unsure.start + 1 - scanned.start..unsure.end - scanned.start;
-        let mut drafts: SmallVec<[(Draft, u64); 8]> = SmallVec::new();
-        let (mut done, mut previous): (usize, &[u8]) = (leaves.start, &[]);
-        let mut add = |len: usize, count: usize| {
-            let leaf = &text[done..done + len];
-            done += len * count;
-            match drafts.last_mut() {
-                _ if len == 0 || count == 0 => return done,
-                Some((_, total)) if leaf == previous => *total += count as u64,
-                _ => drafts.push((Draft::new(leaf), count as u64)),
+        let mut stretches: SmallVec<[(&[u8], u64); 8]> = SmallVec::new();
+        let mut done = leaves.start;
+        let mut add = |end: usize, count: usize| {
+            let leaf = &text[done..done + (end - done) / count.max(1)];
+            done = end;
+            match stretches.last_mut() {
+                _ if leaf.is_empty() => {}
+                Some((previous, total)) if *previous == leaf => *total += count as u64,
+                _ => stretches.push((leaf, count as u64)),
             }
-            previous = leaf;
-            done
         };
-        let mut last_cut = leaves.start;
         window.cuts(&text[scanned.clone()], wanted, |cuts| {
-            add(scanned.start + cuts.first - last_cut, 1);
-            last_cut = add(cuts.step, cuts.count - 1);
+            add(scanned.start + cuts.first, 1);
+            add(scanned.start + cuts.last(), cuts.count - 1);
         });
-        add(leaves.end - last_cut, 1);
+        add(leaves.end, 1);
 
         // Nodes are made after all the bytes are copied, which puts neighbours side by side in memory.
-        for (draft, count) in drafts {
-            self.middle.push((self.interner.leaf(draft)?, count));
+        let drafts: SmallVec<[Result<Draft>; 4]> =
+            stretches.iter().map(|(leaf, _)| self.interner.draft(leaf)).collect();
+        let mut outcome = Ok(());
+        for (draft, &(_, count)) in drafts.into_iter().zip(&stretches) {
+            match draft.and_then(|draft| self.interner.leaf(draft)) {
+                Ok(leaf) => self.middle.push((leaf, count)),
+                // The other leaves still go to the middle, from where they are released.
+                Err(error) => outcome = Err(error),
+            }
         }
-        Ok(())
+        outcome
     }
 
     fn parse(mut self) -> Option<Arc<Node>> {

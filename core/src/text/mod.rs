@@ -88,6 +88,21 @@ impl Text {
         Ok(())
     }
 
+    /// Inserts bytes.
+    pub fn insert(&mut self, at: u64, bytes: impl AsRef<[u8]>) -> Result<()> {
+        self.replace(at..at, bytes)
+    }
+
+    /// All the bytes.
+    pub fn to_vec(&self) -> Result<Vec<u8>> {
+        self.read(0..self.len())
+    }
+
+    /// The start of the character that `offset` is in.
+    pub fn floor_char_boundary(&self, offset: u64) -> Result<u64> {
+        Ok((0..=offset).rev().take(4).find(|&offset| self.check(offset).is_ok()).unwrap_or(offset))
+    }
+
     /// Inserts a text.
     pub fn insert_text(&mut self, at: u64, text: &Text) -> Result<()> {
         self.check(at)?;

@@ -8,19 +8,24 @@
 //! one descent. Matches that may not overlap carry one number across nodes: how much of the next
 //! node the last match covers. Along a run that number repeats, and whole cycles are skipped.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use ahash::AHashMap;
 use smallvec::SmallVec;
 
 use super::atlas::{Findings, Hit};
-use super::pattern::Pattern;
+use super::flatten::flatten;
+use super::pattern::{Flat, Pattern};
+use super::sweep::{self, Sweeper, leaves_under};
 use crate::error::Result;
 use crate::node::{Boundary, Node, NodeId};
 use crate::string::SigString;
 
 /// A scanned node is remembered if it is shared or this long; anything else is cheaper to scan again.
 const REMEMBER_FROM: u64 = if cfg!(test) { 256 } else { 64 << 10 };
+
+const FLATTEN_STEPS: usize = if cfg!(test) { 100 } else { 1 << 15 };
 
 /// The work that a matcher has done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,6 +51,10 @@ struct Memory {
     marked: Vec<Option<Tally>>,
     /// By node and by how much of it was covered.
     others: AHashMap<(NodeId, u64), Tally>,
+    /// The occurrences in the marked nodes that were flattened, and the steps left for more of that.
+    flattened: AHashMap<usize, Arc<[u64]>>,
+    budget: usize,
+    sweeper: Sweeper,
     scratch: Vec<u8>,
     effort: Effort,
 }
@@ -64,7 +73,7 @@ impl Matcher {
     /// With `overlap` every occurrence is a match; without, the leftmost that do not overlap are.
     /// The strings to be searched must have been alive when `findings` were made.
     pub fn new(pattern: Pattern, overlap: bool, findings: Findings) -> Self {
-        let memory = Memory { marked: vec![None; findings.marked.len()], ..Memory::default() };
+        let memory = Memory { marked: vec![None; findings.marked.len()], budget: FLATTEN_STEPS, ..Memory::default() };
         Self { pattern, overlap, findings, memory, searched: Vec::new() }
     }
 
@@ -182,8 +191,15 @@ impl<'a> Walk<'a> {
         self.memory.effort.nodes_visited += 1;
         let seen = self.seen;
         let known = mark.map(|mark| &self.findings.hits[self.findings.marked[mark].hits.clone()]);
-        if node.is_leaf() {
-            self.visit_leaf(node, base, covered, known)?;
+        if let Some(starts) = mark.and_then(|mark| self.flattened(node, mark)) {
+            let first = starts.partition_point(|&start| start < covered);
+            starts[first..].iter().all(|start| self.offer(base + start));
+        } else if let Some((flat, leaves)) = known.is_none().then(|| self.sweepable(node)).flatten() {
+            let mut sweeper = std::mem::take(&mut self.memory.sweeper);
+            sweeper.sweep(&leaves, covered, flat, |bytes, offset| self.scan(flat, bytes, base + offset))?;
+            self.memory.sweeper = sweeper;
+        } else if node.is_leaf() {
+            known.unwrap_or_default().iter().all(|hit| self.offer(base + hit.offset));
         } else if node.is_run() {
             self.visit_run(node, base, known)?;
         } else {
@@ -201,21 +217,40 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
-    fn visit_leaf(&mut self, leaf: &Node, base: u64, covered: u64, known: Known<'a>) -> Result<()> {
-        if let Some(hits) = known {
-            hits.iter().all(|hit| self.offer(base + hit.offset));
-        } else if let Some(flat) = self.pattern.flat() {
-            let bytes = leaf.bytes()?;
-            let bytes = &bytes[covered as usize..];
-            self.memory.effort.bytes_scanned += bytes.len() as u64;
-            match *flat.bytes() {
-                [byte] if self.skips(bytes.len() as u64) => {
-                    self.seen += memchr::memchr_iter(byte, bytes).count() as u64
-                }
-                _ => flat.occurrences(bytes, |start| self.offer(base + covered + start as u64)),
-            }
+    /// All the occurrences in a marked node, if they can be had within the budget.
+    fn flattened(&mut self, node: &Node, mark: usize) -> Option<Arc<[u64]>> {
+        let Memory { flattened, budget, effort, .. } = &mut *self.memory;
+        if let Some(starts) = flattened.get(&mark) {
+            return Some(starts.clone());
         }
-        Ok(())
+        let before = *budget;
+        let starts: Option<Arc<[u64]>> = flatten(self.findings, node, self.len, budget).map(Arc::from);
+        effort.nodes_visited += (before - *budget) as u64;
+        flattened.extend(starts.clone().map(|starts| (mark, starts)));
+        starts
+    }
+
+    fn sweepable<'n>(&self, node: &'n Node) -> Option<(&'a Flat, Vec<&'n Node>)> {
+        let flat = self.pattern.flat().filter(|_| node.len <= sweep::LONGEST || node.is_leaf())?;
+        Some((flat, leaves_under(node, &self.findings.mapped)?))
+    }
+
+    /// Offers the occurrences in `bytes`, which stand at `offset`, and says whether there were any.
+    #[inline]
+    fn scan(&mut self, flat: &Flat, bytes: &[u8], offset: u64) -> ControlFlow<(), bool> {
+        self.memory.effort.bytes_scanned += bytes.len() as u64;
+        let mut found = false;
+        match *flat.bytes() {
+            [byte] if self.skips(bytes.len() as u64) => {
+                let count = memchr::memchr_iter(byte, bytes).count() as u64;
+                (self.seen, found) = (self.seen + count, count > 0);
+            }
+            _ => flat.occurrences(bytes, |start| {
+                found = true;
+                self.offer(offset + start as u64)
+            }),
+        }
+        if self.is_finished() { ControlFlow::Break(()) } else { ControlFlow::Continue(found) }
     }
 
     /// Where in the node the occurrences start whose first boundary is this one.

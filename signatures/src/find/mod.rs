@@ -8,6 +8,7 @@
 mod anchors;
 mod atlas;
 mod column;
+mod flatten;
 mod id_set;
 mod leaves;
 mod matcher;
@@ -15,6 +16,7 @@ mod parents;
 mod pattern;
 mod range_tree;
 mod splits;
+mod sweep;
 
 pub use atlas::{Atlas, Findings, Hit, Progress};
 pub use id_set::IdSet;
@@ -23,3 +25,4 @@ pub use matcher::{Effort, Matcher};
 pub use pattern::Pattern;
 
 pub use crate::node::NodeId;
+pub use crate::prefetch::prefetch;

@@ -12,22 +12,23 @@
 use std::ops::Range;
 
 use crate::coin::{LOOK_AHEAD, LOOK_BEHIND};
-use crate::cuts::{HASH_SPAN, MAX_SNAP, Window, snap};
+use crate::cuts::{MAX_SNAP, Window, snap};
 use crate::error::Result;
+use crate::height::{RANK_SPAN, Scale};
 use crate::node::{Level, Node};
 
 /// Every position inside `bytes` at which some surroundings could put a leaf cut.
 pub(super) fn possible_cuts(window: Window, bytes: &[u8]) -> Vec<usize> {
-    // The hash of an early position depends on the bytes before; a late one can be moved to from beyond the end.
-    let mut cuts: Vec<usize> = (1..bytes.len().min(HASH_SPAN)).collect();
-    if bytes.len() > HASH_SPAN {
-        cuts.extend(bytes.len() - MAX_SNAP..bytes.len());
-        window.peaks(bytes, HASH_SPAN, |peaks| {
-            cuts.extend(peaks.positions().filter(|&peak| peak < bytes.len()).map(|peak| snap(bytes, peak)));
-        });
-        cuts.sort_unstable();
-        cuts.dedup();
-    }
+    // The rank of an early position depends on the bytes before the pattern.
+    let mut cuts: Vec<usize> = (1..bytes.len().min(RANK_SPAN)).collect();
+    window.peaks(bytes, RANK_SPAN, Scale::RankOnly, |peaks| {
+        cuts.extend(peaks.positions().filter(|&peak| peak < bytes.len()).map(|peak| snap(bytes, peak)));
+    });
+    // A peak beyond the end can move back to the start of an unfinished character or CRLF.
+    let last_few = bytes.len().saturating_sub(MAX_SNAP).max(1)..bytes.len();
+    cuts.extend(last_few.filter(|&position| bytes[position] >= 0xc0 || bytes[position] == b'\r'));
+    cuts.sort_unstable();
+    cuts.dedup();
     cuts
 }
 

@@ -1,0 +1,48 @@
+//! Listing the matches of rare substrings, beside memmem over one flat buffer.
+
+use memchr::memmem::Finder;
+use sigrope::Query;
+
+use crate::Corpus;
+use crate::support::{Target, duration, quantile, row, timed};
+
+const QUERIES: usize = 500;
+
+/// Prints the median and the 99th percentile, and returns our median time.
+pub(crate) fn rare_substrings(corpus: &Corpus, when: &str, [median, p99]: [Target; 2]) -> f64 {
+    // The peer's one buffer has all the documents. It drops matches that join two, which are very rare.
+    let flat = corpus.docs.iter().map(|(_, bytes)| &bytes[..]).collect::<Vec<_>>().concat();
+    let ends = corpus.docs.iter().scan(0, |end, (_, bytes)| Some(std::mem::replace(end, *end + bytes.len())));
+    let starts: Vec<usize> = ends.chain([flat.len()]).collect();
+    let scan = |pattern: &[u8]| {
+        let (finder, mut found, mut from) = (Finder::new(pattern), Vec::new(), 0);
+        while let Some(start) = finder.find(&flat[from..]).map(|at| from + at) {
+            let doc = starts.partition_point(|&other| other <= start) - 1;
+            let inside = start + pattern.len() <= starts[doc + 1];
+            found.extend(inside.then(|| (corpus.docs[doc].0, (start - starts[doc]) as u64)));
+            from = start + if inside { pattern.len() } else { 1 };
+        }
+        found
+    };
+    let list = |pattern: &[u8], most: usize| -> Vec<_> {
+        let matches = corpus.workspace.find(&Query::literal(pattern)).unwrap();
+        matches.take(most).map(Result::unwrap).map(|found| (found.doc, found.range.start)).collect()
+    };
+
+    let mut rng = fastrand::Rng::with_seed(1);
+    let substrings = std::iter::repeat_with(|| &flat[rng.usize(..flat.len() - 64)..][..rng.usize(8..=64)]);
+    let patterns: Vec<&[u8]> = substrings.filter(|pattern| list(pattern, 1001).len() <= 1000).take(QUERIES).collect();
+    // The peer goes first, which also clears the processor's caches of what choosing the patterns read.
+    let theirs: Vec<_> = patterns.iter().map(|pattern| timed(|| scan(pattern))).collect();
+    let ours: Vec<_> = patterns.iter().map(|pattern| timed(|| list(pattern, usize::MAX))).collect();
+    assert!(ours.iter().zip(&theirs).all(|(ours, theirs)| ours.0 == theirs.0), "the answers differ");
+
+    let [ours, theirs] = [ours, theirs].map(|runs| runs.iter().map(|run| run.1).collect::<Vec<f64>>());
+    let ratios: Vec<f64> = ours.iter().zip(&theirs).map(|(ours, theirs)| ours / theirs).collect();
+    let peer = format!("memmem {}", duration(quantile(&theirs, 0.5)));
+    for (name, at, target) in [("median", 0.5, median), ("p99", 0.99, p99)] {
+        let work = format!("list a rare substring of {}{when}, {name}", corpus.name);
+        row(&work, &duration(quantile(&ours, at)), &peer, quantile(&ratios, at), target);
+    }
+    quantile(&ours, 0.5)
+}

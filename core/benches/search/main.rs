@@ -1,0 +1,92 @@
+//! Find, load, block moves and index construction, beside memchr, ropey and libsais.
+//!
+//! Every answer is checked against the peer's. docs/performance.md describes the corpus and the method.
+
+mod build;
+mod edits;
+mod find;
+mod scan;
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::path::Path;
+
+use sigrope::{DocId, Indexing, Options, Text, Workspace};
+
+use self::support::{Arguments, Target, compare, figure, read, resident_bytes, row, wait_for_empty_store};
+
+/// Some documents, both in a workspace and as flat buffers for the peers.
+struct Corpus {
+    name: String,
+    workspace: Workspace,
+    docs: Vec<(DocId, Vec<u8>)>,
+}
+
+impl Corpus {
+    fn read(path: &Path) -> Vec<Vec<u8>> {
+        let walk = ignore::WalkBuilder::new(path).standard_filters(false).sort_by_file_path(Path::cmp).build();
+        let entries = walk.map(|entry| entry.unwrap_or_else(|error| panic!("{error}")));
+        entries
+            .filter(|entry| entry.file_type().is_some_and(|kind| kind.is_file()))
+            .map(|file| read(file.path()))
+            .collect()
+    }
+
+    fn open(name: &str, files: Vec<Vec<u8>>, indexing: Indexing) -> Self {
+        wait_for_empty_store();
+        let mut workspace = Workspace::with_options(&Options::new().indexing(indexing));
+        let docs = files.into_iter().map(|bytes| (workspace.open(&Text::from_bytes(&bytes)).unwrap(), bytes)).collect();
+        Self { name: format!("`{name}`"), workspace, docs }
+    }
+}
+
+fn main() {
+    let arguments = Arguments::parse(1, "cargo bench --bench search -- CORPUS [index] [scan] [edits] [others]");
+    let files = |name: &str| Corpus::read(&arguments.folders[0].join(name));
+    let open = |name: &str, indexing| Corpus::open(name, files(name), indexing);
+
+    // This comes first, while the allocator has no freed memory to use again.
+    if arguments.wants("index") {
+        let files = files("kernel-1g.txt");
+        let (text_bytes, before) = (files[0].len() as f64, resident_bytes());
+        let mut large = Corpus::open("kernel-1g.txt", files, Indexing::Background);
+        let built = build::ours(&large);
+        let held = resident_bytes() - before;
+        let mib = |bytes: f64| format!("{} MiB", figure(bytes / f64::from(1 << 20)));
+        let text = format!("the text {}", mib(text_bytes));
+        row("resident memory, indexed", &mib(held), &text, held / text_bytes, Target::AtMost(1.15));
+        build::compare(&large, built);
+
+        let fresh = find::rare_substrings(&large, "", [Target::TimesFaster(300.0), Target::TimesFaster(50.0)]);
+        let versions = edits::churn(&mut large);
+        let churned = find::rare_substrings(&large, " after the edits", [Target::None; 2]);
+        compare(
+            "the median after 10,000 moves and 100,000 kept versions",
+            churned,
+            ("fresh", fresh),
+            Target::AtMost(2.0),
+        );
+        drop((large, versions));
+
+        let small = open("kernel-100m.txt", Indexing::Background);
+        small.workspace.wait_for_index().unwrap();
+        let tenth = find::rare_substrings(&small, "", [Target::None; 2]);
+        compare("the median on ten times the text", fresh, ("`kernel-100m.txt`", tenth), Target::AtMost(4.0));
+    }
+    if arguments.wants("scan") {
+        scan::load(&files("kernel-1g.txt")[0]);
+        scan::count(&open("kernel-1g.txt", Indexing::OnDemand));
+    }
+    if arguments.wants("edits") {
+        let mut corpus = open("kernel-1g.txt", Indexing::OnDemand);
+        edits::insert(&corpus);
+        edits::move_blocks(&mut corpus);
+    }
+    if arguments.wants("others") {
+        for name in ["dictionary.txt", "genome.txt", "kernel/"] {
+            let corpus = open(name, Indexing::OnDemand);
+            build::compare(&corpus, build::ours(&corpus));
+            find::rare_substrings(&corpus, "", [Target::None; 2]);
+        }
+    }
+}

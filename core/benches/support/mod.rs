@@ -1,0 +1,119 @@
+//! What the benchmarks share: arguments, timing and the table they print.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use sigrope::{Text, Workspace};
+
+/// The folders named on the command line, and the words that choose parts of the benchmark.
+pub(crate) struct Arguments {
+    pub folders: Vec<PathBuf>,
+    parts: Vec<String>,
+}
+
+impl Arguments {
+    pub(crate) fn parse(folders: usize, usage: &str) -> Self {
+        let mut words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
+        if words.len() < folders || !words[..folders].iter().all(|folder| Path::new(folder).is_dir()) {
+            eprintln!("usage: {usage}\nFolders must exist, and are best given as absolute paths.");
+            std::process::exit(2);
+        }
+        let parts = words.split_off(folders);
+        println!("| work | sigrope | peer | result | target |\n|---|---|---|---|---|");
+        Self { folders: words.into_iter().map(PathBuf::from).collect(), parts }
+    }
+
+    pub(crate) fn wants(&self, part: &str) -> bool {
+        self.parts.is_empty() || self.parts.iter().any(|wanted| wanted == part)
+    }
+}
+
+pub(crate) fn read(path: &Path) -> Vec<u8> {
+    std::fs::read(path).unwrap_or_else(|error| panic!("cannot read {}: {error}", path.display()))
+}
+
+/// The peers hold only UTF-8, so they get `?` for each invalid byte.
+pub(crate) fn as_utf8(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().map(|_| '?'));
+    }
+    text
+}
+
+/// A random offset that is not inside a character.
+pub(crate) fn random_offset(text: &Text, rng: &mut fastrand::Rng, up_to: u64) -> u64 {
+    text.floor_char_boundary(rng.u64(..=up_to)).unwrap()
+}
+
+/// Waits until dropped texts are freed, so that the next load finds nothing to share.
+pub(crate) fn wait_for_empty_store() {
+    while Workspace::new().memory().nodes > 0 {
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+}
+
+/// The process's resident memory in bytes, where the system tells.
+pub(crate) fn resident_bytes() -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
+    line.and_then(|line| line.split_whitespace().next()?.parse().ok()).map_or(f64::NAN, |kib: f64| kib * 1024.0)
+}
+
+/// The result, and the seconds that it took.
+pub(crate) fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let start = Instant::now();
+    let result = std::hint::black_box(work());
+    (result, start.elapsed().as_secs_f64())
+}
+
+pub(crate) fn quantile(values: &[f64], quantile: f64) -> f64 {
+    let mut values = values.to_vec();
+    values.sort_by(f64::total_cmp);
+    values[((values.len() - 1) as f64 * quantile).round() as usize]
+}
+
+/// Runs the contenders in turn, so that all meet the same noise. Gives each one's median.
+pub(crate) fn medians<const N: usize>(rounds: usize, mut round: impl FnMut() -> [f64; N]) -> [f64; N] {
+    let rounds: Vec<[f64; N]> = (0..rounds).map(|_| round()).collect();
+    std::array::from_fn(|contender| quantile(&rounds.iter().map(|round| round[contender]).collect::<Vec<_>>(), 0.5))
+}
+
+pub(crate) fn duration(seconds: f64) -> String {
+    let units = [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs")];
+    let (scale, unit) = units.into_iter().find(|&(scale, _)| seconds >= scale).unwrap_or((1e-9, "ns"));
+    format!("{} {unit}", figure(seconds / scale))
+}
+
+/// About three significant digits.
+pub(crate) fn figure(value: f64) -> String {
+    format!("{value:.*}", usize::from(value < 100.0) + usize::from(value < 10.0))
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Target {
+    /// Ours over the peer's is at most this.
+    AtMost(f64),
+    /// The peer's over ours is at least this.
+    TimesFaster(f64),
+    None,
+}
+
+/// Prints a row for two times.
+pub(crate) fn compare(work: &str, ours: f64, (peer, theirs): (&str, f64), target: Target) {
+    row(work, &duration(ours), &format!("{peer} {}", duration(theirs)), ours / theirs, target);
+}
+
+/// Prints a row. `ratio` is our cost over the peer's.
+pub(crate) fn row(work: &str, ours: &str, peer: &str, ratio: f64, target: Target) {
+    let result =
+        if ratio < 0.1 { format!("{}× as fast", figure(1.0 / ratio)) } else { format!("{}×", figure(ratio)) };
+    let verdict = |met| if met { "met" } else { "**missed**" };
+    let target = match target {
+        Target::AtMost(most) => format!("at most {most}×: {}", verdict(ratio <= most)),
+        Target::TimesFaster(least) => format!("{least}× as fast: {}", verdict(1.0 / ratio >= least)),
+        Target::None => String::new(),
+    };
+    println!("| {work} | {ours} | {peer} | {result} | {target} |");
+}

@@ -1,0 +1,101 @@
+//! The height of a position, which the cut rule compares: a pair of hashes of the bytes before it.
+//!
+//! The rank hashes four bytes and is computed sixteen positions at a time. Only between equal ranks
+//! is the tie-break needed, which hashes 64. A short rank also tells, from a pattern alone, that most
+//! of its positions cannot be cuts. Both decide where every text is cut, so they must never change.
+
+use std::cmp::Ordering;
+
+use twox_hash::XxHash3_64;
+use wide::{CmpGt, i16x8};
+
+pub(crate) const RANK_SPAN: usize = 4;
+pub(crate) const HEIGHT_SPAN: usize = 64;
+const SCATTER: i16 = -25_033;
+
+/// A run of one or two bytes has the middling rank 0, so padding inside ordinary text is not cut up.
+fn rank(bytes: &[u8], position: usize) -> i16 {
+    let [a, b, c, d] = bytes[..position].last_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [0; RANK_SPAN];
+        padded[RANK_SPAN - position..].copy_from_slice(&bytes[..position]);
+        padded
+    });
+    i16::from_le_bytes([c, d]).wrapping_sub(i16::from_le_bytes([a, b])).wrapping_mul(SCATTER)
+}
+
+fn tie_break(bytes: &[u8], position: usize) -> u64 {
+    XxHash3_64::oneshot(&bytes[position.saturating_sub(HEIGHT_SPAN)..position])
+}
+
+/// The first position in `position..=last` whose rank is at least `bar`.
+#[inline]
+fn next_with_rank(bytes: &[u8], mut position: usize, last: usize, bar: i16) -> Option<usize> {
+    if let Some(below) = bar.checked_sub(1).map(i16x8::splat).filter(|_| cfg!(target_endian = "little")) {
+        while let Some(block) = bytes.get(position.wrapping_sub(RANK_SPAN)..).and_then(<[u8]>::first_chunk::<19>) {
+            if position > last {
+                return None;
+            }
+            let pairs = |from: usize| bytemuck::pod_read_unaligned::<i16x8>(&block[from..from + 16]);
+            let ranks = |from: usize| (pairs(from + 2) - pairs(from)) * i16x8::splat(SCATTER);
+            let (even, odd) = (ranks(0), ranks(1));
+            if even.max(odd).cmp_gt(below).any() {
+                let first = |ranks: i16x8| 2 * ranks.cmp_gt(below).move_mask().trailing_zeros() as usize;
+                return Some(position + first(even).min(first(odd) + 1)).filter(|&found| found <= last);
+            }
+            position += 16;
+        }
+    }
+    (position..=last).find(|&position| rank(bytes, position) >= bar)
+}
+
+/// Which hashes make up a height.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Scale {
+    Full,
+    RankOnly,
+}
+
+/// The height of one position of some bytes.
+#[derive(Clone, Copy)]
+pub(crate) struct Height<'a> {
+    bytes: &'a [u8],
+    scale: Scale,
+    position: usize,
+    rank: i16,
+    tie_break: Option<u64>,
+}
+
+impl<'a> Height<'a> {
+    pub(crate) fn at(bytes: &'a [u8], position: usize, scale: Scale) -> Self {
+        Self { bytes, scale, position, rank: rank(bytes, position), tie_break: None }
+    }
+
+    pub(crate) fn position(&self) -> usize {
+        self.position
+    }
+
+    fn tie_break(&mut self) -> u64 {
+        *self.tie_break.get_or_insert_with(|| tie_break(self.bytes, self.position))
+    }
+
+    /// The first position in `first..=last` that is at least as high, and whether it is higher.
+    #[inline]
+    pub(crate) fn next_rival(&mut self, mut first: usize, last: usize) -> Option<(Self, bool)> {
+        loop {
+            let mut rival = Self::at(self.bytes, next_with_rank(self.bytes, first, last, self.rank)?, self.scale);
+            let order = rival.rank.cmp(&self.rank).then_with(|| match self.scale {
+                Scale::Full => rival.tie_break().cmp(&self.tie_break()),
+                Scale::RankOnly => Ordering::Equal,
+            });
+            if order.is_ge() {
+                return Some((rival, order.is_gt()));
+            }
+            first = rival.position + 1;
+        }
+    }
+}
+
+#[cfg(test)]
+pub(crate) fn naive_height(bytes: &[u8], position: usize) -> (i16, u64) {
+    (rank(bytes, position), tie_break(bytes, position))
+}

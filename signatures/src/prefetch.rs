@@ -1,0 +1,17 @@
+//! Asking for memory before it is needed.
+
+/// Starts loading the cache line at `address`, which may be any address at all.
+///
+/// A miss that the next step waits for costs 200 to 500 ns on the benchmark machine, and one of many
+/// in flight under 25 ns; docs/design.md gives what that buys.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    #[expect(unsafe_code)]
+    // SAFETY: SSE is part of x86-64, and a prefetch reads and writes nothing and never faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
