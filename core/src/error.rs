@@ -1,28 +1,69 @@
 //! What can go wrong.
 
-use std::io;
+use std::ops::Range;
+use std::path::PathBuf;
+use std::{fmt, io};
 
+use crate::file::Encoding;
 use crate::workspace::DocId;
+
+/// Something that a place in a text is counted in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Unit {
+    /// Bytes of UTF-8.
+    Byte,
+    /// Unicode scalar values.
+    Char,
+    /// UTF-16 code units.
+    Utf16,
+    /// Lines.
+    Line,
+}
+
+impl fmt::Display for Unit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Byte => "byte",
+            Self::Char => "char",
+            Self::Utf16 => "UTF-16 unit",
+            Self::Line => "line",
+        })
+    }
+}
 
 /// The reason an operation failed. A failed operation has changed nothing.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// An offset lies past the end of the text.
-    #[error("offset {offset} is past the end of the text ({len} bytes)")]
+    /// An offset or index lies past the end of the text.
+    #[error("{unit} {index} is out of range: the text has {len} {unit}s")]
     #[non_exhaustive]
     OutOfRange {
-        /// The offset given.
-        offset: u64,
-        /// The length of the text.
+        /// The offset or index given.
+        index: u64,
+        /// What it counts.
+        unit: Unit,
+        /// The length of the text in that unit.
         len: u64,
     },
     /// An offset lies inside a character.
-    #[error("offset {offset} is inside a character")]
+    #[error("{unit} offset {offset} is inside a character")]
     #[non_exhaustive]
     InsideCharacter {
         /// The offset given.
         offset: u64,
+        /// What it counts.
+        unit: Unit,
+    },
+    /// Two edits of one transaction overlap.
+    #[error("the edits of {first:?} and {second:?} overlap")]
+    #[non_exhaustive]
+    OverlappingEdits {
+        /// The range that starts first.
+        first: Range<u64>,
+        /// The other range.
+        second: Range<u64>,
     },
     /// A range ends before it starts.
     #[error("range {start}..{end} ends before it starts")]
@@ -60,9 +101,70 @@ pub enum Error {
         /// Why it stopped.
         cause: String,
     },
-    /// Reading or writing failed.
+    /// The mark has been removed, or belongs to another document.
+    #[error("the mark has been removed, or belongs to another document")]
+    UnknownMark,
+    /// The version is not in the document's history, or no longer.
+    #[error("the version is not in the document's history")]
+    UnknownVersion,
+    /// A text does not fit in memory as one piece.
+    #[error("{len} bytes do not fit in memory")]
+    #[non_exhaustive]
+    TooLarge {
+        /// The length of the text.
+        len: u64,
+    },
+    /// A text that has to be UTF-8 is not.
+    #[error("the byte at offset {offset} is not valid UTF-8")]
+    #[non_exhaustive]
+    NotUtf8 {
+        /// The offset of the first invalid byte.
+        offset: u64,
+    },
+    /// No encoding has this label.
+    #[error("{label:?} is not a supported encoding")]
+    #[non_exhaustive]
+    UnknownEncoding {
+        /// The label given.
+        label: String,
+    },
+    /// The text has something that the encoding lacks.
+    #[error("{} cannot hold {} at offset {offset}; save as UTF-8 instead", encoding.name(), describe(*character))]
+    #[non_exhaustive]
+    Unencodable {
+        /// The character, or `None` for bytes that are not UTF-8.
+        character: Option<char>,
+        /// Where it is in the text.
+        offset: u64,
+        /// The encoding that lacks it.
+        encoding: Encoding,
+    },
+    /// The document has no file.
+    #[error("the document has no file yet")]
+    NoPath,
+    /// Another program has changed the file since the document read or wrote it.
+    #[error("{}: changed on disk since it was last read or saved", path.display())]
+    #[non_exhaustive]
+    ChangedOnDisk {
+        /// The file.
+        path: PathBuf,
+    },
+    /// A file could not be read or written.
+    #[error("{}: {source}", path.display())]
+    #[non_exhaustive]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// What went wrong.
+        source: io::Error,
+    },
+    /// Other reading or writing failed.
     #[error(transparent)]
     Io(#[from] io::Error),
+}
+
+fn describe(character: Option<char>) -> String {
+    character.map_or("the invalid bytes".into(), |character| format!("{character:?} (U+{:04X})", u32::from(character)))
 }
 
 /// The result of a fallible operation.
@@ -73,7 +175,7 @@ impl From<sigrope_signatures::Error> for Error {
     fn from(error: sigrope_signatures::Error) -> Self {
         use sigrope_signatures::Error as Inner;
         match error {
-            Inner::OutOfRange { offset, len } => Self::OutOfRange { offset, len },
+            Inner::OutOfRange { offset, len } => Self::OutOfRange { index: offset, unit: Unit::Byte, len },
             Inner::ReversedRange { start, end } => Self::ReversedRange { start, end },
             Inner::LengthOverflow => Self::LengthOverflow,
             other => Self::Io(io::Error::other(other)),

@@ -1,6 +1,30 @@
-//! A text buffer.
+//! A text buffer for editors, in which moving, copying or comparing any amount of text costs a
+//! logarithm, and a search across all documents costs about what it finds.
+//!
+//! | type | what it is |
+//! |---|---|
+//! | [`Text`] | A persistent value. Cloning and equality are O(1); split, append and compare are O(log n). |
+//! | [`Document`] | A text being edited: quick keystrokes, [marks](Mark), an undo tree, and its file. |
+//! | [`Workspace`] | Documents with one index across them, searched by a [`Query`]. |
+//! | [`ReadText`] | Lengths, positions, slices and iterators, for texts, documents and [slices](Slice) alike. |
+//!
+//! ```
+//! use sigrope::{Query, ReadText, Workspace};
+//!
+//! let mut workspace = Workspace::new();
+//! let doc = workspace.open("fn main() {}\nfn helper() {}\n")?;
+//! workspace.move_block(doc, 13..28, doc, 0)?;
+//! workspace.insert(doc, 0, "pub ")?;
+//!
+//! let found = workspace.find(&Query::literal("fn main"))?.next().unwrap()?;
+//! assert_eq!(workspace.document(found.doc)?.byte_to_line(found.range.start)?, 1);
+//! # Ok::<(), sigrope::Error>(())
+//! ```
 
+mod diff;
+mod document;
 mod error;
+mod file;
 mod index;
 mod options;
 mod sbtree;
@@ -8,11 +32,17 @@ mod search;
 mod storage;
 mod text;
 mod threads;
+mod view;
 mod workspace;
 
-pub use error::{Error, Result};
+pub use diff::{Change, ChangeFeed, Hunk, Point};
+pub use document::{Bias, Document, Mark, Version};
+pub use error::{Error, Result, Unit};
+pub use file::Encoding;
 pub use index::IndexStatus;
 pub use options::{Indexing, Options};
 pub use search::{Match, Matches, Query, SearchCost};
-pub use text::{OrderKey, Text};
-pub use workspace::{DocId, MemoryUse, Workspace};
+pub use sigrope_signatures::Chunk;
+pub use text::{Edit, OrderKey, Text, TextBuilder};
+pub use view::{Bytes, Chars, Chunks, Graphemes, LineEnding, Lines, Position, ReadText, Slice};
+pub use workspace::{DocId, DocumentMut, MemoryUse, Workspace};

@@ -130,7 +130,8 @@ impl Window {
 type Ties = smallvec::SmallVec<[Stride; 4]>;
 
 /// Moves `position` back to the start of the UTF-8 sequence or CRLF that it is inside, if any.
-pub(crate) fn snap(bytes: &[u8], position: usize) -> usize {
+#[inline]
+pub fn snap(bytes: &[u8], position: usize) -> usize {
     let is_continuation = |byte: u8| byte & 0xc0 == 0x80;
     match bytes[position] {
         b'\n' if position > 0 && bytes[position - 1] == b'\r' => position - 1,

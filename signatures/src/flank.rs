@@ -44,7 +44,7 @@ impl<'a> Flank<'a> {
     pub(crate) fn open(&mut self, root: &'a Arc<Node>, mut offset: u64) -> Option<InsideLeaf<'a>> {
         let forward = self.direction == Direction::Forward;
         self.pieces.clear();
-        if offset == 0 || offset == root.len {
+        if offset == 0 || offset == root.len() {
             self.push(root, u64::from(forward == (offset == 0)), Level::MAX);
             return None;
         }
@@ -55,7 +55,7 @@ impl<'a> Flank<'a> {
             // Going forwards, a child that starts at the offset belongs to the flank.
             let passed = u64::from(offset > 0);
             if node.is_run() {
-                let before = start / child.len;
+                let before = start / child.len();
                 self.push(child, if forward { node.repeats() - before - passed } else { before }, node.level);
             } else {
                 let children = node.children();

@@ -10,8 +10,8 @@ use hashbrown::HashTable;
 use parking_lot::{Mutex, MutexGuard};
 use twox_hash::XxHash3_64;
 
-use crate::counts::Counts;
 use crate::error::Result;
+use crate::extent::Extent;
 use crate::node::{Level, Node, NodeId, Shape};
 
 const SHARDS: usize = 256;
@@ -25,7 +25,7 @@ struct Shard {
     nodes_made: u64,
 }
 
-/// What a store holds and has done. Garbage counts until it is reclaimed.
+/// What a store holds and has done. Garbage extent until it is reclaimed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Usage {
@@ -47,7 +47,7 @@ pub(crate) struct Interner {
 /// A leaf on its way into the table. Hashing, counting and copying happen outside every lock.
 pub(crate) enum Draft {
     Known(Arc<Node>),
-    New { hash: u64, counts: Counts, bytes: Box<[u8]> },
+    New { hash: u64, extent: Extent, bytes: Box<[u8]> },
 }
 
 impl Shard {
@@ -80,20 +80,20 @@ impl Interner {
     pub(crate) fn draft(&self, bytes: &[u8]) -> Result<Draft> {
         let hash = XxHash3_64::oneshot(bytes) & self.hash_mask;
         let known = self.shard(hash).leaf(hash, bytes)?;
-        Ok(known.map_or_else(|| Draft::New { hash, counts: Counts::of(bytes), bytes: bytes.into() }, Draft::Known))
+        Ok(known.map_or_else(|| Draft::New { hash, extent: Extent::of(bytes), bytes: bytes.into() }, Draft::Known))
     }
 
     pub(crate) fn leaf(&self, draft: Draft) -> Result<Arc<Node>> {
-        let (hash, counts, bytes) = match draft {
+        let (hash, extent, bytes) = match draft {
             Draft::Known(leaf) => return Ok(leaf),
-            Draft::New { hash, counts, bytes } => (hash, counts, bytes),
+            Draft::New { hash, extent, bytes } => (hash, extent, bytes),
         };
         let (mut shard, len) = (self.shard(hash), bytes.len() as u64);
         if let Some(leaf) = shard.leaf(hash, &bytes)? {
             return Ok(leaf);
         }
         shard.leaf_bytes += len;
-        Ok(self.add(&mut shard, hash, (len, counts), 0, Shape::Leaf(bytes)))
+        Ok(self.add(&mut shard, hash, extent, 0, Shape::Leaf(bytes)))
     }
 
     /// The run or block with this shape. The caller has checked that its length fits.
@@ -111,15 +111,14 @@ impl Interner {
         if let Some((_, node)) = shard.nodes.find(hash, same) {
             return node.clone();
         }
-        let len = children.iter().map(|child| child.len).sum::<u64>() * repeats;
-        let counts = children.iter().fold(Counts::default(), |sum, child| sum + child.counts).times(repeats);
-        self.add(&mut shard, hash, (len, counts), level, shape)
+        let extent = children.iter().fold(Extent::default(), |sum, child| sum + child.extent).times(repeats);
+        self.add(&mut shard, hash, extent, level, shape)
     }
 
-    fn add(&self, shard: &mut Shard, hash: u64, (len, counts): (u64, Counts), level: Level, shape: Shape) -> Arc<Node> {
+    fn add(&self, shard: &mut Shard, hash: u64, extent: Extent, level: Level, shape: Shape) -> Arc<Node> {
         let id = shard.free_ids.pop().unwrap_or_else(|| NodeId(self.next_id.fetch_add(1, Ordering::Relaxed)));
         assert!(id.0 < u32::MAX, "four billion nodes are alive, which takes over 400 GB");
-        let node = Arc::new(Node { len, counts, hash, id, level, shape });
+        let node = Arc::new(Node { extent, hash, id, level, shape });
         shard.nodes.insert_unique(hash, (hash, node.clone()), |entry| entry.0);
         shard.nodes_made += 1;
         node
@@ -141,7 +140,7 @@ impl Interner {
         entry.ok().expect("every node is in the table").remove();
         shard.free_ids.push(node.id);
         if node.is_leaf() {
-            shard.leaf_bytes -= node.len;
+            shard.leaf_bytes -= node.len();
         }
         drop(shard);
         Arc::into_inner(node).expect("no other reference is left").shape.release_children(released);

@@ -39,13 +39,13 @@ impl Keys {
             self.keyed[entry].holders += 1;
             return Ok(entry);
         }
-        let strand = Strand::new(Source::Node(root), 0..root.len, Direction::Forward)?;
+        let strand = Strand::new(Source::Node(root), 0..root.len(), Direction::Forward)?;
         let entry = self.keyed.insert(Keyed { root: root.clone(), head: strand.head, holders: 1 });
         let strand_of = |other: Entry| {
             #[cfg(test)]
             self.comparisons.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
             let Keyed { root, head, .. } = &self.keyed[other];
-            Strand { source: Source::Node(root), len: root.len, head: *head, ..strand }
+            Strand { source: Source::Node(root), len: root.len(), head: *head, ..strand }
         };
         if let Err(error) = self.lexicon.insert(entry, &strand, strand_of) {
             self.keyed.remove(entry);

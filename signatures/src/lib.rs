@@ -16,9 +16,9 @@
 
 mod bytes;
 mod coin;
-mod counts;
 mod cuts;
 mod error;
+mod extent;
 #[doc(hidden)]
 pub mod find;
 mod flank;
@@ -28,6 +28,7 @@ mod key;
 mod lexicon;
 mod node;
 mod order;
+mod outline;
 mod prefetch;
 mod read;
 mod slab;
@@ -41,7 +42,14 @@ mod testing;
 mod tests;
 mod trie;
 
-pub use counts::Counts;
+/// What sigrope's positions and diffs are built on. Like [`find`], it is not for other users.
+#[doc(hidden)]
+pub mod layout {
+    pub use crate::cuts::snap;
+    pub use crate::extent::{Extent, Located, Measure};
+    pub use crate::outline::Element;
+}
+
 pub use error::Error;
 pub use intern::Usage;
 pub use key::Key;

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::coin::Label;
-use crate::counts::Counts;
 use crate::error::Result;
+use crate::extent::Extent;
 use crate::prefetch::prefetch;
 use crate::read::Chunk;
 
@@ -24,8 +24,7 @@ impl NodeId {
 pub(crate) type Level = u8;
 
 pub(crate) struct Node {
-    pub len: u64,
-    pub counts: Counts,
+    pub extent: Extent,
     /// Depends on the content alone, so a text has the same shape in every store and process.
     pub hash: u64,
     pub id: NodeId,
@@ -72,6 +71,11 @@ impl Shape {
 }
 
 impl Node {
+    #[inline]
+    pub(crate) fn len(&self) -> u64 {
+        self.extent.bytes()
+    }
+
     #[inline]
     pub(crate) fn is_leaf(&self) -> bool {
         self.level == 0
@@ -131,15 +135,15 @@ impl Node {
     #[inline]
     pub(crate) fn child_at(&self, offset: u64) -> (&Arc<Node>, u64) {
         if let Shape::Run([child], _) = &self.shape {
-            return (child, offset - offset % child.len);
+            return (child, offset - offset % child.len());
         }
         let (last, others) = self.children().split_last().expect("a block has children");
         let mut start = 0;
         for child in others {
-            if offset - start < child.len {
+            if offset - start < child.len() {
                 return (child, start);
             }
-            start += child.len;
+            start += child.len();
         }
         (last, start)
     }
@@ -159,8 +163,8 @@ impl Node {
     pub(crate) fn boundaries(&self) -> impl Iterator<Item = Boundary> {
         let count = if self.is_run() { 1 } else { self.children().len().saturating_sub(1) };
         self.children()[..count].iter().scan(0, |offset, child| {
-            *offset += child.len;
-            Some(Boundary { offset: *offset, child_len: child.len })
+            *offset += child.len();
+            Some(Boundary { offset: *offset, child_len: child.len() })
         })
     }
 }

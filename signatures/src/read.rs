@@ -18,14 +18,28 @@ const GATHERED_LEN: u64 = 8192;
 pub struct Chunk<'a>(Cow<'a, [u8]>);
 
 impl<'a> Chunk<'a> {
+    /// The bytes as text, with U+FFFD for what is not UTF-8. It borrows unless there is any.
+    pub fn to_str_lossy(&self) -> Cow<'_, str> {
+        simdutf8::basic::from_utf8(self).map_or_else(|_| String::from_utf8_lossy(self), Cow::Borrowed)
+    }
+
+    /// The bytes, if they live as long as their string.
+    #[doc(hidden)]
     #[inline]
-    pub(crate) fn borrowed(bytes: &'a [u8]) -> Self {
+    pub fn as_borrowed(&self) -> Option<&'a [u8]> {
+        if let Cow::Borrowed(bytes) = self.0 { Some(bytes) } else { None }
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn borrowed(bytes: &'a [u8]) -> Self {
         Self(Cow::Borrowed(bytes))
     }
 
     /// The part of the chunk in `range`.
     #[inline]
-    pub(crate) fn narrow(self, range: Range<usize>) -> Self {
+    #[doc(hidden)]
+    pub fn narrow(self, range: Range<usize>) -> Self {
         Self(match self.0 {
             Cow::Borrowed(bytes) => Cow::Borrowed(&bytes[range]),
             Cow::Owned(mut bytes) => {
@@ -61,11 +75,11 @@ pub(crate) fn append_range(node: &Node, range: Range<u64>, out: &mut Vec<u8>) ->
     let (origin, mut position) = (out.len(), range.start);
     while position < range.end {
         let (child, start) = node.child_at(position);
-        if node.is_run() && position - range.start >= child.len {
-            repeat_tail(out, child.len as usize, origin + (range.end - range.start) as usize);
+        if node.is_run() && position - range.start >= child.len() {
+            repeat_tail(out, child.len() as usize, origin + (range.end - range.start) as usize);
             break;
         }
-        let end = range.end.min(start + child.len);
+        let end = range.end.min(start + child.len());
         append_range(child, position - start..end - start, out)?;
         position = end;
     }
@@ -91,30 +105,33 @@ pub struct Chunks<'a> {
 }
 
 impl<'a> Chunks<'a> {
-    pub(crate) fn new(root: Option<&'a Arc<Node>>, range: Range<u64>) -> Self {
-        let mut flank = Flank::new(Direction::Forward);
-        let partial = root.and_then(|root| flank.open(root, range.start));
+    pub(crate) fn new(root: Option<&'a Arc<Node>>, range: Range<u64>, direction: Direction) -> Self {
+        let mut flank = Flank::new(direction);
+        let origin = if direction == Direction::Forward { range.start } else { range.end };
+        let partial = root.and_then(|root| flank.open(root, origin));
         Self { flank, partial, remaining: range.end - range.start }
     }
 
     fn read(&mut self) -> Result<Chunk<'a>> {
         if let Some((leaf, offset)) = self.partial.take() {
-            return Ok(leaf.bytes()?.narrow(offset..leaf.len as usize));
+            let forward = self.flank.direction() == Direction::Forward;
+            return Ok(leaf.bytes()?.narrow(if forward { offset..leaf.len() as usize } else { 0..offset }));
         }
         loop {
             let top = self.flank.top().expect("the range lies inside the string");
-            if top.node.len < GATHER_BELOW && top.count > 1 {
-                let count = top.count.min(GATHERED_LEN.min(self.remaining).div_ceil(top.node.len));
+            if top.node.len() < GATHER_BELOW && top.count > 1 {
+                let count = top.count.min(GATHERED_LEN.min(self.remaining).div_ceil(top.node.len()));
                 self.flank.take(count);
-                let mut bytes = Vec::with_capacity((count * top.node.len) as usize);
-                append_range(top.node, 0..top.node.len, &mut bytes)?;
-                repeat_tail(&mut bytes, top.node.len as usize, (count * top.node.len) as usize);
+                let mut bytes = Vec::with_capacity((count * top.node.len()) as usize);
+                append_range(top.node, 0..top.node.len(), &mut bytes)?;
+                repeat_tail(&mut bytes, top.node.len() as usize, (count * top.node.len()) as usize);
                 return Ok(Chunk(Cow::Owned(bytes)));
             }
             if top.node.is_leaf() {
                 self.flank.take(1);
                 return top.node.bytes();
             }
+            top.node.prefetch_children();
             self.flank.expand();
         }
     }
@@ -131,7 +148,8 @@ impl<'a> Iterator for Chunks<'a> {
         Some(chunk.map(|chunk| {
             let len = self.remaining.min(chunk.len() as u64);
             self.remaining -= len;
-            chunk.narrow(0..len as usize)
+            let unwanted = if self.flank.direction() == Direction::Forward { 0 } else { chunk.len() - len as usize };
+            chunk.narrow(unwanted..unwanted + len as usize)
         }))
     }
 }

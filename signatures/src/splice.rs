@@ -64,7 +64,7 @@ fn prefetch_around(root: &Node, mut offset: u64) {
     row.push(root);
     let mut centre = 0;
     while !row[centre].is_leaf() {
-        let (child, start) = row[centre].child_at(offset.min(row[centre].len - 1));
+        let (child, start) = row[centre].child_at(offset.min(row[centre].len() - 1));
         offset -= start;
         let first = centre.saturating_sub(PARENTS);
         let mut next_centre = 0;
@@ -113,9 +113,9 @@ impl<'a> Seam<'a> {
         text.extend_from_slice(bytes);
         (leaves.end, unsure.end) = (text.len(), text.len());
         if let (Some(root), start) = right {
-            let sure = start.saturating_add(behind).min(root.len);
-            let flank_start = sure + self.right.open(root, sure).map_or(0, |(leaf, offset)| leaf.len - offset as u64);
-            let to = flank_start.max(sure.saturating_add(ahead).min(root.len));
+            let sure = start.saturating_add(behind).min(root.len());
+            let flank_start = sure + self.right.open(root, sure).map_or(0, |(leaf, offset)| leaf.len() - offset as u64);
+            let to = flank_start.max(sure.saturating_add(ahead).min(root.len()));
             append_range(root, start..to, &mut text)?;
             leaves.end += (flank_start - start) as usize;
             unsure.end += (sure - start) as usize;

@@ -64,6 +64,11 @@ impl Store {
         }))
     }
 
+    /// The window that the family was made with.
+    pub fn window(&self) -> u16 {
+        self.0.window.0 as u16
+    }
+
     /// The empty string. O(1).
     pub fn empty(&self) -> SigString {
         SigString::new(self.clone(), None)

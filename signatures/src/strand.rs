@@ -148,7 +148,7 @@ impl<'a> Strand<'a> {
                     let count = a.count.min(b.count);
                     ours.flank.take(count);
                     theirs.flank.take(count);
-                    common += count * a.node.len;
+                    common += count * a.node.len();
                     continue;
                 }
                 if !a.node.is_leaf() || !b.node.is_leaf() {

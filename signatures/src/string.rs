@@ -61,7 +61,7 @@ impl SigString {
     /// The length in bytes. O(1).
     #[inline]
     pub fn len(&self) -> u64 {
-        self.root().map_or(0, |root| root.len)
+        self.root().map_or(0, |root| root.len())
     }
 
     /// Whether the length is 0. O(1).
@@ -137,7 +137,13 @@ impl SigString {
     /// The bytes in `range`, a leaf at a time. O(log n) to start, then O(1) a chunk on average.
     pub fn chunks(&self, range: Range<u64>) -> Result<Chunks<'_>> {
         check_range(&range, self.len())?;
-        Ok(Chunks::new(self.root(), range))
+        Ok(Chunks::new(self.root(), range, Direction::Forward))
+    }
+
+    /// Like [`chunks`](Self::chunks), but the last chunk comes first.
+    pub fn chunks_backwards(&self, range: Range<u64>) -> Result<Chunks<'_>> {
+        check_range(&range, self.len())?;
+        Ok(Chunks::new(self.root(), range, Direction::Backward))
     }
 
     pub(crate) fn strand(&self, range: Range<u64>, direction: Direction) -> Result<Strand<'_>> {

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use ropey::Rope;
-use sigrope::{DocId, Text, Workspace};
+use sigrope::{DocId, ReadText, Text, Workspace};
 
 use crate::Corpus;
 use crate::support::{Target, as_utf8, compare, medians, random_offset, timed};
@@ -51,9 +51,7 @@ fn move_at_random(workspace: &mut Workspace, doc: DocId, rng: &mut Rng, len: u64
     let ((), seconds) = timed(|| workspace.move_block(doc, block.clone(), doc, to).unwrap());
     let (after, len) = (workspace.text(doc).unwrap(), block.end - block.start);
     let landed = if to > start { to - len } else { to };
-    assert!(
-        after.len() == before.len() && after.extract(landed..landed + len).unwrap() == before.extract(block).unwrap()
-    );
+    assert!(after.len() == before.len() && after.slice(landed..landed + len).unwrap() == before.slice(block).unwrap());
     seconds
 }
 

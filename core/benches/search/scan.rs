@@ -2,7 +2,7 @@
 
 use memchr::memmem::Finder;
 use ropey::Rope;
-use sigrope::{Query, Text};
+use sigrope::{Query, ReadText, Text};
 
 use crate::Corpus;
 use crate::support::{Target, as_utf8, compare, medians, timed, wait_for_empty_store};

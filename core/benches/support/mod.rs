@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use sigrope::{Text, Workspace};
+use sigrope::{ReadText, Text, Workspace};
 
 /// The folders named on the command line, and the words that choose parts of the benchmark.
 pub(crate) struct Arguments {

@@ -99,6 +99,11 @@ impl Index {
         Self { shared: Arc::new(shared), bell, unstarted: Mutex::new(Some(listener)) }
     }
 
+    #[inline]
+    pub(crate) fn is_for(&self, store: &Store) -> bool {
+        self.shared.store == *store
+    }
+
     /// Notes that a document changed. This never waits for indexing work.
     pub(crate) fn note(&self, revision: Revision, doc: DocId, text: Option<SigString>) {
         let mut inbox = self.shared.inbox.lock();

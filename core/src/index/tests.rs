@@ -12,7 +12,7 @@ fn workspace_on(disk: &Disk, indexing: Indexing) -> (Workspace, DocId) {
     let mut workspace = Workspace::on_volume(&options, Box::new(disk.clone()));
     let mut rng = Rng::with_seed(1);
     let mut hay = || (0..20_000).map(|_| rng.digit(10)).collect::<String>();
-    let doc = workspace.open(&Text::from(format!("{}{NEEDLE}{}", hay(), hay()))).unwrap();
+    let doc = workspace.open(Text::from(format!("{}{NEEDLE}{}", hay(), hay()))).unwrap();
     (workspace, doc)
 }
 

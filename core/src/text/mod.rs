@@ -1,15 +1,21 @@
 //! Persistent text.
 
-mod load;
+mod builder;
+pub(crate) mod edit;
+#[cfg(feature = "ropey")]
+mod ropey;
 
-use std::cmp::Ordering;
-use std::ops::Range;
+use std::io;
+use std::ops::{Range, RangeBounds};
 use std::sync::LazyLock;
 
 use sigrope_signatures::{Key, SigString, Store};
 
+pub use self::builder::TextBuilder;
+pub use self::edit::Edit;
 use crate::error::{Error, Result};
 use crate::threads;
+use crate::view::ReadText;
 
 /// The store of every text that is not made in a workspace with leaves of its own size.
 pub(crate) fn common_store() -> &'static Store {
@@ -17,15 +23,35 @@ pub(crate) fn common_store() -> &'static Store {
     &STORE
 }
 
-/// A persistent text.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// A persistent text: a value that is cloned and compared for equality in O(1), and can be read on any thread.
+///
+/// Changing a text changes no clone of it, and costs O(log n) plus the new bytes, whatever is removed
+/// or moved. That is some microseconds; for keystrokes, a [`Document`](crate::Document) is far quicker.
+/// It is read through [`ReadText`].
+///
+/// ```
+/// use sigrope::Text;
+///
+/// let mut text = Text::from("hello world");
+/// let old = text.clone();
+/// let mut tail = text.split_off(5)?;
+/// tail.append(&text)?;
+/// assert_eq!((tail, old), (Text::from(" worldhello"), Text::from("hello world")));
+/// # Ok::<(), sigrope::Error>(())
+/// ```
+#[derive(Clone, PartialEq, Eq)]
 pub struct Text(SigString);
 
-/// An order key.
+/// A text's place among all the texts that have keys. Keys compare as their texts' bytes do, in O(1).
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct OrderKey(Key);
 
 impl Text {
+    pub(crate) fn from_string(string: SigString) -> Self {
+        Self(string)
+    }
+
+    #[inline]
     pub(crate) fn string(&self) -> &SigString {
         &self.0
     }
@@ -34,96 +60,107 @@ impl Text {
         Ok(Self(self.0.in_store(store)?))
     }
 
-    /// The text with these bytes.
+    /// The empty text. O(1).
+    pub fn new() -> Self {
+        Self(common_store().empty())
+    }
+
+    /// The text with these bytes, UTF-8 or not. O(n), on all cores.
     pub fn from_bytes(bytes: &[u8]) -> Self {
-        Self(load::from_bytes(common_store(), bytes))
+        TextBuilder::parse(bytes)
     }
 
-    /// The length in bytes.
-    pub fn len(&self) -> u64 {
-        self.0.len()
+    /// The text with all the bytes of `reader`, as they are. O(n). See [`decode`](Self::decode) for other encodings.
+    pub fn from_reader(reader: impl io::Read) -> Result<Self> {
+        let mut builder = TextBuilder::new();
+        io::copy(&mut io::BufReader::with_capacity(64 << 10, reader), &mut builder)?;
+        Ok(builder.finish())
     }
 
-    /// Whether the length is 0.
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+    /// Inserts text or bytes at an offset.
+    pub fn insert(&mut self, at: u64, text: impl AsRef<[u8]>) -> Result<()> {
+        self.replace(at..at, text)
     }
 
-    /// The bytes in a range.
-    pub fn read(&self, range: Range<u64>) -> Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        self.0.read(range, &mut bytes)?;
-        Ok(bytes)
+    /// Removes a range.
+    pub fn remove(&mut self, range: impl RangeBounds<u64>) -> Result<()> {
+        self.replace(range, "")
     }
 
-    fn check(&self, offset: u64) -> Result<()> {
-        if offset > self.len() {
-            return Err(Error::OutOfRange { offset, len: self.len() });
-        }
-        let from = offset.saturating_sub(3);
-        let near = self.read(from..offset.saturating_add(3).min(self.len()))?;
-        let at = (offset - from) as usize;
-        let inside = (0..at).any(|start| {
-            near[start..]
-                .utf8_chunks()
-                .next()
-                .and_then(|chunk| chunk.valid().chars().next())
-                .is_some_and(|c| start + c.len_utf8() > at)
-        });
-        if inside { Err(Error::InsideCharacter { offset }) } else { Ok(()) }
-    }
-
-    fn check_range(&self, range: &Range<u64>) -> Result<()> {
-        self.check(range.start)?;
-        if range.start > range.end {
-            return Err(Error::ReversedRange { start: range.start, end: range.end });
-        }
-        if range.is_empty() { Ok(()) } else { self.check(range.end) }
-    }
-
-    /// Replaces a range.
-    pub fn replace(&mut self, range: Range<u64>, with: impl AsRef<[u8]>) -> Result<()> {
-        self.check_range(&range)?;
+    /// Replaces a range by text or bytes.
+    pub fn replace(&mut self, range: impl RangeBounds<u64>, with: impl AsRef<[u8]>) -> Result<()> {
+        let range = self.as_slice().check_range(range)?;
         self.0 = self.0.splice(range.start, with.as_ref(), &self.0, range.end)?;
         Ok(())
     }
 
-    /// Inserts bytes.
-    pub fn insert(&mut self, at: u64, bytes: impl AsRef<[u8]>) -> Result<()> {
-        self.replace(at..at, bytes)
-    }
-
-    /// All the bytes.
-    pub fn to_vec(&self) -> Result<Vec<u8>> {
-        self.read(0..self.len())
-    }
-
-    /// The start of the character that `offset` is in.
-    pub fn floor_char_boundary(&self, offset: u64) -> Result<u64> {
-        Ok((0..=offset).rev().take(4).find(|&offset| self.check(offset).is_ok()).unwrap_or(offset))
-    }
-
-    /// Inserts a text.
-    pub fn insert_text(&mut self, at: u64, text: &Text) -> Result<()> {
-        self.check(at)?;
-        self.0 = self.0.splice(at, &[], &text.0, 0).and_then(|head| head.splice(head.len(), &[], &self.0, at))?;
+    /// Replaces a range by another text, however long, in O(log n).
+    pub fn replace_with_text(&mut self, range: impl RangeBounds<u64>, with: &Text) -> Result<()> {
+        let range = self.as_slice().check_range(range)?;
+        let head = self.0.splice(range.start, &[], &with.0, 0)?;
+        self.0 = head.splice(head.len(), &[], &self.0, range.end)?;
         Ok(())
     }
 
-    /// A range as a text of its own.
-    pub fn extract(&self, range: Range<u64>) -> Result<Text> {
-        self.check_range(&range)?;
-        Ok(Self(self.0.slice(range)?))
+    /// Makes all of the edits or none. Their ranges refer to the text before the call and may not
+    /// overlap. O(log n) for each group of edits within 16 KiB of each other, plus the bytes in it.
+    pub fn apply<'a>(&mut self, edits: impl IntoIterator<Item = Edit<'a>>) -> Result<()> {
+        self.apply_sorted(&edit::sorted(edits, self.len())?)
     }
 
-    /// The order by bytes.
-    pub fn compare(&self, other: &Text) -> Result<Ordering> {
-        Ok(self.0.compare(&other.0)?)
+    pub(crate) fn apply_sorted(&mut self, edits: &[Edit<'_>]) -> Result<()> {
+        edits.iter().try_for_each(|edit| self.as_slice().check_range(edit.range.clone()).map(drop))?;
+        self.0 = edit::splice_all(&self.0, edits.iter().map(|edit| (edit.range.clone(), &*edit.with)))?;
+        Ok(())
     }
 
-    /// An order key.
+    /// Adds another text at the end, in O(log n).
+    pub fn append(&mut self, other: &Text) -> Result<()> {
+        self.0 = self.0.concat(&other.0)?;
+        Ok(())
+    }
+
+    /// Keeps the text before `at` and returns the rest, in O(log n).
+    pub fn split_off(&mut self, at: u64) -> Result<Text> {
+        self.as_slice().check_boundary(at)?;
+        let (head, tail) = self.0.split(at)?;
+        self.0 = head;
+        Ok(Self(tail))
+    }
+
+    /// Moves a block to `to`, an offset in the text before the call, in O(log n).
+    pub fn move_block(&mut self, block: impl RangeBounds<u64>, to: u64) -> Result<()> {
+        self.swap(self.plan_move(block, to)?)
+    }
+
+    /// A move swaps two neighbouring ranges. These are their three bounds.
+    pub(crate) fn plan_move(&self, block: impl RangeBounds<u64>, to: u64) -> Result<[u64; 3]> {
+        let Range { start, end } = self.as_slice().check_range(block)?;
+        self.as_slice().check_boundary(to)?;
+        match to {
+            _ if to <= start => Ok([to, start, end]),
+            _ if to >= end => Ok([start, end, to]),
+            _ => Err(Error::MoveIntoItself { start, end, to }),
+        }
+    }
+
+    pub(crate) fn swap(&mut self, [start, middle, end]: [u64; 3]) -> Result<()> {
+        let old = &self.0;
+        let head = old.splice(start, &[], old, middle)?;
+        let tail = old.splice(middle, &[], old, end)?;
+        self.0 = head.splice(start + (end - middle), &[], &tail, start)?;
+        Ok(())
+    }
+
+    /// Gives the text a key that compares in O(1). Placing it takes O(log k) comparisons among k keys.
     pub fn order_key(&self) -> Result<OrderKey> {
         Ok(OrderKey(self.0.key()?))
+    }
+}
+
+impl Default for Text {
+    fn default() -> Self {
+        Self::new()
     }
 }
 
@@ -136,5 +173,13 @@ impl From<&str> for Text {
 impl From<String> for Text {
     fn from(text: String) -> Self {
         Self::from(text.as_str())
+    }
+}
+
+impl<'a> FromIterator<&'a str> for Text {
+    fn from_iter<I: IntoIterator<Item = &'a str>>(pieces: I) -> Self {
+        let mut builder = TextBuilder::new();
+        pieces.into_iter().for_each(|piece| builder.push(piece));
+        builder.finish()
     }
 }

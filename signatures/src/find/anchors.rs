@@ -47,7 +47,7 @@ pub(super) fn contexts(node: &Arc<Node>, boundary: Boundary) -> Result<[Strand<'
     let Boundary { offset, child_len } = boundary;
     Ok([
         Strand::new(Source::Node(node), offset - child_len..offset, Direction::Backward)?,
-        Strand::new(Source::Node(node), offset..node.len, Direction::Forward)?,
+        Strand::new(Source::Node(node), offset..node.len(), Direction::Forward)?,
     ])
 }
 

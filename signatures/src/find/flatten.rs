@@ -10,7 +10,13 @@ use crate::node::Node;
 
 /// The starts of the occurrences of a pattern of `len` bytes, in order. Each marked node and each
 /// occurrence takes a step from `budget`; the answer is `None` if that runs out.
-pub(super) fn flatten<'a>(findings: &Findings, top: &'a Node, len: u64, budget: &mut usize) -> Option<Vec<u64>> {
+pub(super) fn flatten<'a>(
+    findings: &Findings,
+    top: &'a Node,
+    len: u64,
+    budget: &mut usize,
+    visited: &mut u64,
+) -> Option<Vec<u64>> {
     let mut starts = Vec::new();
     // Marked nodes, with their offsets, whose children have been asked for.
     let mut queue = VecDeque::new();
@@ -21,13 +27,14 @@ pub(super) fn flatten<'a>(findings: &Findings, top: &'a Node, len: u64, budget: 
         let left = usize::try_from(steps).ok().and_then(|steps| budget.checked_sub(steps));
         *budget = left.unwrap_or(0);
         left?;
+        *visited += 1;
         node.prefetch_children();
         let mut origin = 0;
         for _ in 0..node.repeats() {
-            let inside = hits.iter().map(|hit| origin + hit.offset).filter(|&start| start <= node.len - len);
+            let inside = hits.iter().map(|hit| origin + hit.offset).filter(|&start| start <= node.len() - len);
             starts.extend(inside.map(|start| base + start));
             queue.extend((!node.is_leaf()).then_some((node, base + origin)));
-            origin += if node.is_run() { node.children()[0].len } else { 0 };
+            origin += if node.is_run() { node.children()[0].len() } else { 0 };
         }
         Some(())
     };
@@ -35,7 +42,7 @@ pub(super) fn flatten<'a>(findings: &Findings, top: &'a Node, len: u64, budget: 
     while let Some((parent, mut offset)) = queue.pop_front() {
         for child in parent.children() {
             take(child, offset, &mut queue)?;
-            offset += child.len;
+            offset += child.len();
         }
     }
     starts.sort_unstable();

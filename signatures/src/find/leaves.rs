@@ -39,7 +39,7 @@ impl Leaves {
 
     /// The length of the leaf at `index`.
     pub fn len_of(&self, index: usize) -> u64 {
-        self.nodes[index].len
+        self.nodes[index].len()
     }
 
     /// The bytes of the leaf at `index`.

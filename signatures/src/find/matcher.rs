@@ -163,7 +163,7 @@ impl<'a> Walk<'a> {
     #[inline]
     fn visit(&mut self, node: &Arc<Node>, base: u64) -> Result<()> {
         let covered = self.from.saturating_sub(base);
-        if node.len.saturating_sub(covered) < self.len || self.is_finished() {
+        if node.len().saturating_sub(covered) < self.len || self.is_finished() {
             return Ok(());
         }
         if !self.findings.mapped.contains(node.id) {
@@ -177,7 +177,7 @@ impl<'a> Walk<'a> {
 
     fn enter(&mut self, node: &Arc<Node>, base: u64, covered: u64, mark: Option<usize>) -> Result<()> {
         let slot = mark.filter(|_| covered == 0);
-        let remember = slot.is_none() && (node.len >= REMEMBER_FROM || Arc::strong_count(node) > 2);
+        let remember = slot.is_none() && (node.len() >= REMEMBER_FROM || Arc::strong_count(node) > 2);
         let tally = match slot {
             Some(slot) => self.memory.marked[slot],
             None => remember.then(|| self.memory.others.get(&(node.id, covered)).copied()).flatten(),
@@ -223,15 +223,14 @@ impl<'a> Walk<'a> {
         if let Some(starts) = flattened.get(&mark) {
             return Some(starts.clone());
         }
-        let before = *budget;
-        let starts: Option<Arc<[u64]>> = flatten(self.findings, node, self.len, budget).map(Arc::from);
-        effort.nodes_visited += (before - *budget) as u64;
+        let starts: Option<Arc<[u64]>> =
+            flatten(self.findings, node, self.len, budget, &mut effort.nodes_visited).map(Arc::from);
         flattened.extend(starts.clone().map(|starts| (mark, starts)));
         starts
     }
 
     fn sweepable<'n>(&self, node: &'n Node) -> Option<(&'a Flat, Vec<&'n Node>)> {
-        let flat = self.pattern.flat().filter(|_| node.len <= sweep::LONGEST || node.is_leaf())?;
+        let flat = self.pattern.flat().filter(|_| node.len() <= sweep::LONGEST || node.is_leaf())?;
         Some((flat, leaves_under(node, &self.findings.mapped)?))
     }
 
@@ -272,9 +271,9 @@ impl<'a> Walk<'a> {
         let mut offset = 0;
         for child in block.children() {
             self.visit(child, base + offset)?;
-            offset += child.len;
-            if crossed && offset < block.len && self.from < base + offset && !self.is_finished() {
-                let starts = self.across(block, Boundary { offset, child_len: child.len }, known)?;
+            offset += child.len();
+            if crossed && offset < block.len() && self.from < base + offset && !self.is_finished() {
+                let starts = self.across(block, Boundary { offset, child_len: child.len() }, known)?;
                 starts.iter().all(|start| self.offer(base + start));
             }
         }
@@ -283,20 +282,20 @@ impl<'a> Walk<'a> {
 
     fn visit_run(&mut self, run: &Arc<Node>, base: u64, known: Known<'a>) -> Result<()> {
         let unit = &run.children()[0];
-        let starts = self.across(run, Boundary { offset: unit.len, child_len: unit.len }, known)?;
-        let last_start = run.len - self.len;
+        let starts = self.across(run, Boundary { offset: unit.len(), child_len: unit.len() }, known)?;
+        let last_start = run.len() - self.len;
         // The copies before this one are alike: the end of the run cuts none of their occurrences off.
-        let first_short = last_start / unit.len;
+        let first_short = last_start / unit.len();
 
         // Brent's cycle finding, on how much of a copy is covered when the walk reaches it.
         let (mut landmark, mut steps) = (None, 0_u64);
         let mut copy = 0;
         loop {
-            copy = copy.max(self.from.saturating_sub(base) / unit.len);
+            copy = copy.max(self.from.saturating_sub(base) / unit.len());
             if copy > first_short || self.is_finished() {
                 return Ok(());
             }
-            let covered = self.from.saturating_sub(base + copy * unit.len);
+            let covered = self.from.saturating_sub(base + copy * unit.len());
             if let Some((then_covered, then_copy, then_seen)) = landmark
                 && then_covered == covered
             {
@@ -305,13 +304,13 @@ impl<'a> Walk<'a> {
                 let cycles = wanted.min((first_short - copy) / copies);
                 copy += cycles * copies;
                 self.seen += cycles * matches;
-                self.from = base + copy * unit.len + covered;
+                self.from = base + copy * unit.len() + covered;
             }
             steps += 1;
             if steps.is_power_of_two() {
                 landmark = Some((covered, copy, self.seen));
             }
-            let origin = copy * unit.len;
+            let origin = copy * unit.len();
             self.visit(unit, base + origin)?;
             starts.iter().all(|start| origin + start <= last_start && self.offer(base + origin + start));
             copy += 1;

@@ -186,7 +186,7 @@ impl Pattern {
     ) -> Result<u64> {
         let reach = self.len() - 1;
         let around =
-            boundary.offset - reach.min(boundary.child_len)..node.len.min(boundary.offset.saturating_add(reach));
+            boundary.offset - reach.min(boundary.child_len)..node.len().min(boundary.offset.saturating_add(reach));
         if around.end - around.start < self.len() {
             return Ok(0);
         }

@@ -43,13 +43,13 @@ impl Row<'_> {
 
     fn after(self, offset: u64) -> u64 {
         let (element, start) = self.0.element_at(self.1, offset);
-        start + element.len
+        start + element.len()
     }
 }
 
 /// The first and the last of the pattern's leaf cuts that every occurrence has too.
 pub(super) fn leaf_core(window: Window, root: &Node) -> Option<(u64, u64)> {
-    let (low, high) = (window.behind() as u64, root.len.checked_sub(window.ahead() as u64)?);
+    let (low, high) = (window.behind() as u64, root.len().checked_sub(window.ahead() as u64)?);
     let leaves = Row(root, 0);
     (low <= high).then(|| (leaves.after(low - 1), leaves.at_or_before(high))).filter(|(first, last)| first <= last)
 }
@@ -59,7 +59,7 @@ pub(super) fn splits(window: Window, root: &Node, (mut first, mut last): (u64, u
     let mut splits = Vec::new();
     let (behind, ahead) = (window.behind() as u64, window.ahead() as u64);
     let mut add_margin = |margin: Range<u64>| -> Result<()> {
-        let around = margin.start.saturating_sub(behind)..margin.end.saturating_add(ahead).min(root.len);
+        let around = margin.start.saturating_sub(behind)..margin.end.saturating_add(ahead).min(root.len());
         let mut bytes = Vec::new();
         crate::read::append_range(root, around.clone(), &mut bytes)?;
         let cuts = possible_cuts(window, &bytes).into_iter().map(|cut| around.start + cut as u64);
@@ -67,7 +67,7 @@ pub(super) fn splits(window: Window, root: &Node, (mut first, mut last): (u64, u
         Ok(())
     };
     add_margin(0..behind)?;
-    add_margin(root.len - ahead..root.len)?;
+    add_margin(root.len() - ahead..root.len())?;
 
     for level in 1.. {
         // A run can go on past either end of the core; a block start needs its whole neighbourhood.

@@ -59,13 +59,13 @@ impl Sweeper {
         for (index, leaf) in leaves.iter().enumerate() {
             let skipped = from.saturating_sub(end);
             let start = from.max(end);
-            end += leaf.len;
+            end += leaf.len();
             if end <= from {
                 continue;
             }
             if let Some(later) = leaves.get(index + AHEAD).filter(|later| barren.contains(later.id)) {
                 later.prefetch_bytes(0..1);
-                later.prefetch_bytes(later.len as usize - 1..later.len as usize);
+                later.prefetch_bytes(later.len() as usize - 1..later.len() as usize);
             }
             let bytes = leaf.bytes()?;
             let (bytes, before) = (&bytes[skipped as usize..], seam.len());

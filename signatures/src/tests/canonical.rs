@@ -16,8 +16,9 @@ fn bytes_of(string: &SigString) -> Vec<u8> {
 
 /// The sequence at `level`, with the offset at which each element starts.
 fn row(root: &Node, level: Level) -> Vec<(&Node, u64)> {
-    let next =
-        |&(node, start): &(&Node, u64)| (start + node.len < root.len).then(|| root.element_at(level, start + node.len));
+    let next = |&(node, start): &(&Node, u64)| {
+        (start + node.len() < root.len()).then(|| root.element_at(level, start + node.len()))
+    };
     std::iter::successors(Some(root.element_at(level, 0)), next).collect()
 }
 

@@ -1,0 +1,46 @@
+//! Keystrokes, snapshots, positions and diffs, beside ropey, crop and jumprope.
+//!
+//! Every result is checked. docs/performance.md describes the inputs and the method.
+
+mod heap;
+mod large;
+mod replay;
+#[path = "../support/mod.rs"]
+#[expect(dead_code, reason = "the other benchmark uses the rest")]
+mod support;
+mod trace;
+
+use self::support::{Arguments, as_utf8, read};
+use self::trace::Trace;
+
+const TRACES: [&str; 4] = ["automerge-paper", "rustcode", "seph-blog1", "sveltecomponent"];
+
+fn main() {
+    let usage =
+        "cargo bench -p sigrope --bench editing -- CORPUS TRACES [replay] [snapshots] [reads] [cursors] [middle]";
+    let arguments = Arguments::parse(2, usage);
+    let traces = TRACES.map(|name| Trace::read(&arguments.folders[1], name));
+    if arguments.wants("replay") {
+        traces.iter().for_each(replay::alone);
+    }
+    if arguments.wants("snapshots") {
+        traces.iter().for_each(replay::with_snapshots);
+    }
+    if ["reads", "cursors", "middle"].iter().any(|part| arguments.wants(part)) {
+        let source = as_utf8(&read(&arguments.folders[0].join("kernel-1g.txt")));
+        let (text, rope) = (sigrope::Text::from(source.as_str()), ropey::Rope::from_str(&source));
+        drop(source);
+        if arguments.wants("reads") {
+            large::reads(&text, &rope);
+            large::equality_and_diff(&text, &rope);
+        }
+        if arguments.wants("cursors") {
+            large::cursors(&text, &rope);
+            large::marks(&text);
+        }
+        // This comes last, because the indexer's threads outlive it.
+        if arguments.wants("middle") {
+            replay::in_the_middle(&traces, &text, rope);
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! A stored text with the edit window in front of it.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use sigrope_signatures::layout::{Extent, Located, Measure};
+
+use super::patches::{Part, Patches};
+use crate::error::{Error, Result, Unit};
+use crate::text::edit::splice_all;
+use crate::text::{Edit, Text};
+use crate::view::{Slice, Source, char_start};
+
+/// Keystrokes in more places than this commit the window first, which bounds the cost of a commit.
+const MOST_PATCHES: usize = 512;
+/// An edit that removes or inserts more than this goes straight to the stored text.
+pub(super) const LARGEST_EDIT: u64 = 128 << 10;
+
+pub(crate) struct Buffer {
+    base: Text,
+    patches: Patches,
+    /// The base with the patches spliced in, once someone has asked for it. The next edit adopts it.
+    committed: OnceLock<Text>,
+}
+
+impl Buffer {
+    pub(super) fn new(base: Text) -> Self {
+        Self { patches: Patches::new(base.string()), base, committed: OnceLock::new() }
+    }
+
+    #[inline]
+    pub(crate) fn extent(&self) -> Extent {
+        self.patches.extent()
+    }
+
+    /// The text as of the last commit.
+    #[inline]
+    pub(crate) fn stored(&self) -> &Text {
+        self.committed.get().unwrap_or(&self.base)
+    }
+
+    #[inline]
+    pub(crate) fn is_committed(&self) -> bool {
+        self.patches.count() == 0 || self.committed.get().is_some()
+    }
+
+    #[inline]
+    pub(crate) fn as_slice(&self) -> Slice<'_> {
+        Slice::whole(if self.patches.count() == 0 { Source::Stored(self.base.string()) } else { Source::Edited(self) })
+    }
+
+    pub(crate) fn locate(&self, measure: Measure, index: u64) -> Result<Located<'_>> {
+        self.patches.locate(self.base.string(), measure, index)
+    }
+
+    pub(crate) fn part(&self, range: Range<u64>, at_end: bool) -> Part<'_> {
+        self.patches.part(self.base.string(), range, at_end)
+    }
+
+    /// Commits the window, unless that is done.
+    pub(crate) fn snapshot(&self) -> Result<&Text> {
+        if self.is_committed() {
+            return Ok(self.stored());
+        }
+        let text = Text::from_string(splice_all(self.base.string(), self.patches.edits())?);
+        Ok(self.committed.get_or_init(|| text))
+    }
+
+    #[inline]
+    fn adopt_commit(&mut self) {
+        if let Some(text) = self.committed.take() {
+            *self = Self::new(text);
+        }
+    }
+
+    #[inline(never)]
+    fn commit(&mut self) -> Result<()> {
+        self.snapshot()?;
+        self.adopt_commit();
+        Ok(())
+    }
+
+    /// Brings `range` into the window, and checks that its ends are not inside characters. Returns its bytes.
+    #[inline]
+    pub(super) fn open(&mut self, range: &Range<u64>) -> Result<&[u8]> {
+        self.adopt_commit();
+        if !self.patches.enter(range) {
+            if self.patches.count() >= MOST_PATCHES {
+                self.commit()?;
+            }
+            self.patches.cover(self.base.string(), range)?;
+        }
+        self.checked(range)
+    }
+
+    #[inline]
+    fn checked(&self, range: &Range<u64>) -> Result<&[u8]> {
+        let (bytes, inside) = self.patches.active(range);
+        for (at, offset) in [(inside.start, range.start), (inside.end, range.end)] {
+            if at < bytes.len() && char_start(bytes, at) != at {
+                return Err(Error::InsideCharacter { offset, unit: Unit::Byte });
+            }
+        }
+        Ok(&bytes[inside])
+    }
+
+    /// Replaces the range that was just opened.
+    #[inline]
+    pub(super) fn replace_opened(&mut self, range: &Range<u64>, with: &[u8]) {
+        self.patches.replace(self.patches.active(range).1, with);
+    }
+
+    fn reach(&mut self, range: &Range<u64>) -> Result<()> {
+        if self.patches.enter(range) { Ok(()) } else { self.patches.cover(self.base.string(), range) }
+    }
+
+    /// Makes all of some sorted edits or none, and appends what they remove to `removed`. An edit that
+    /// undoes or redoes another is not `checked`: among invalid bytes it may well part a character.
+    pub(super) fn apply(&mut self, edits: &[Edit<'_>], checked: bool, removed: &mut impl Extend<u8>) -> Result<()> {
+        self.adopt_commit();
+        // A patch put among many others moves them all. The same cursors again need no new patches.
+        if self.patches.count() >= MOST_PATCHES
+            && edits.iter().filter(|edit| !self.patches.enter(&edit.range)).count() > edits.len() / 16
+        {
+            self.commit()?;
+        }
+        for edit in edits {
+            self.reach(&edit.range)?;
+            let (bytes, inside) = self.patches.active(&edit.range);
+            removed.extend(if checked { self.checked(&edit.range)? } else { &bytes[inside] }.iter().copied());
+        }
+        // Every byte near an edit is now in a patch, so nothing more is read and nothing can fail.
+        for edit in edits.iter().rev() {
+            self.reach(&edit.range)?;
+            self.replace_opened(&edit.range, &edit.with);
+        }
+        Ok(())
+    }
+}

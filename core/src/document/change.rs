@@ -1,0 +1,57 @@
+//! Where a step changed a text, without the bytes.
+
+use smallvec::SmallVec;
+
+use crate::text::Edit;
+
+/// One replacement, at an offset of the text before the change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Span {
+    pub start: u64,
+    pub removed: u64,
+    pub inserted: u64,
+}
+
+impl Span {
+    pub(super) fn of(edit: &Edit<'_>) -> Self {
+        Self { start: edit.range.start, removed: edit.range.end - edit.range.start, inserted: edit.with.len() as u64 }
+    }
+}
+
+#[derive(Clone)]
+pub(super) enum Change {
+    /// In order, and not overlapping.
+    Spans(SmallVec<[Span; 1]>),
+    /// The ranges on either side of the middle offset change places.
+    Swap([u64; 3]),
+}
+
+impl Change {
+    pub(super) fn spans(&self) -> &[Span] {
+        if let Self::Spans(spans) = self { spans } else { &[] }
+    }
+
+    /// The change that undoes this one.
+    pub(super) fn inverse(&self) -> Self {
+        match *self {
+            Self::Swap([start, middle, end]) => Self::Swap([start, start + (end - middle), end]),
+            Self::Spans(ref spans) => {
+                let invert = |growth: &mut u64, &Span { start, removed, inserted }: &Span| {
+                    let start = start.wrapping_add(*growth);
+                    *growth = growth.wrapping_add(inserted).wrapping_sub(removed);
+                    Some(Span { start, removed: inserted, inserted: removed })
+                };
+                Self::Spans(spans.iter().scan(0, invert).collect())
+            }
+        }
+    }
+
+    /// The spans as edits, given all their inserted bytes in a row.
+    pub(super) fn edits<'a>(&self, mut inserted: &'a [u8]) -> Vec<Edit<'a>> {
+        let edit = |span: &Span| {
+            let with = inserted.split_off(..span.inserted as usize).expect("the step has its bytes");
+            Edit::replace(span.start..span.start + span.removed, with)
+        };
+        self.spans().iter().map(edit).collect()
+    }
+}

@@ -1,0 +1,144 @@
+//! The ways to change a document. Each is all or nothing.
+
+use std::ops::{Range, RangeBounds};
+
+use super::Document;
+use super::buffer::{Buffer, LARGEST_EDIT};
+use super::change::{Change, Span};
+use super::history::{Content, Step, StepBytes};
+use crate::diff;
+use crate::error::{Error, Result};
+use crate::text::{Edit, Text, edit};
+use crate::view::{ReadText, resolve};
+
+/// A transaction with more edits than this goes straight to the stored text.
+const MOST_EDITS_IN_WINDOW: usize = 16 << 10;
+
+/// A change that has been worked out and can no longer fail.
+pub(crate) struct Prepared {
+    before: Text,
+    after: Text,
+    change: Change,
+}
+
+impl Document {
+    /// Inserts text or bytes at an offset. See [`replace`](Self::replace).
+    #[inline]
+    pub fn insert(&mut self, at: u64, text: impl AsRef<[u8]>) -> Result<()> {
+        self.replace(at..at, text)
+    }
+
+    /// Removes a range. See [`replace`](Self::replace).
+    #[inline]
+    pub fn remove(&mut self, range: impl RangeBounds<u64>) -> Result<()> {
+        self.replace(range, "")
+    }
+
+    /// Replaces a range by text or bytes. O(1) near the last edit; otherwise O(log n) plus the new bytes.
+    ///
+    /// Typing up to the end of a line is one undo step, and so is a run of deletions. See
+    /// [`end_step`](Self::end_step).
+    #[inline]
+    pub fn replace(&mut self, range: impl RangeBounds<u64>, with: impl AsRef<[u8]>) -> Result<()> {
+        self.replace_range(resolve(range, self.buffer.extent().bytes())?, with.as_ref())
+    }
+
+    fn replace_range(&mut self, range: Range<u64>, with: &[u8]) -> Result<()> {
+        let span = Span { start: range.start, removed: range.end - range.start, inserted: with.len() as u64 };
+        if span.removed.max(span.inserted) > LARGEST_EDIT || span.removed == 0 && span.inserted == 0 {
+            return self.apply([Edit::replace(range, with)]);
+        }
+        let len = (self.buffer.extent().bytes() - span.removed).checked_add(span.inserted);
+        let Some(len) = len else { return Err(Error::LengthOverflow) };
+        let removed = self.buffer.open(&range)?;
+        let mut displaced = Vec::new();
+        self.marks.follow_span(span, &mut displaced);
+        self.history.push_keystroke(span, removed, with, displaced, len);
+        self.buffer.replace_opened(&range, with);
+        Ok(())
+    }
+
+    /// Makes all of the edits or none, as one undo step. Their ranges refer to the text before the
+    /// call and may not overlap. O(edits + bytes), plus O(log n) for each place not edited lately.
+    pub fn apply<'a>(&mut self, edits: impl IntoIterator<Item = Edit<'a>>) -> Result<()> {
+        let mut edits = edit::sorted(edits, self.len())?;
+        let is_void = |edit: &Edit<'_>| edit.range.is_empty() && edit.with.is_empty();
+        edits
+            .iter()
+            .filter(|edit| is_void(edit))
+            .try_for_each(|edit| self.as_slice().check_boundary(edit.range.start))?;
+        edits.retain(|edit| !is_void(edit));
+        if edits.is_empty() {
+            return Ok(());
+        }
+        let change = Change::Spans(edits.iter().map(Span::of).collect());
+        let bytes = change.spans().iter().fold(0_u64, |sum, span| sum.saturating_add(span.removed.max(span.inserted)));
+        if bytes > LARGEST_EDIT || edits.len() > MOST_EDITS_IN_WINDOW {
+            let prepared = self.prepare(change, |text| text.apply_sorted(&edits))?;
+            self.install(prepared);
+        } else {
+            let mut removed = StepBytes::new();
+            self.buffer.apply(&edits, true, &mut removed)?;
+            let inserted = edits.iter().flat_map(|edit| edit.with.iter().copied()).collect();
+            self.record(change, Content::Bytes { removed, inserted });
+        }
+        Ok(())
+    }
+
+    /// Replaces a range by another text, however long, in O(log n). One undo step.
+    pub fn replace_with_text(&mut self, range: impl RangeBounds<u64>, with: &Text) -> Result<()> {
+        self.prepare_replace(range, with).map(|prepared| self.install(prepared))
+    }
+
+    /// Moves a block to `to`, an offset in the text before the call, in O(log n + log marks). The marks
+    /// in the block go with it. One undo step.
+    pub fn move_block(&mut self, block: impl RangeBounds<u64>, to: u64) -> Result<()> {
+        let bounds @ [start, middle, end] = self.buffer.snapshot()?.plan_move(block, to)?;
+        if start < middle && middle < end {
+            let prepared = self.prepare(Change::Swap(bounds), |text| text.swap(bounds))?;
+            self.install(prepared);
+        }
+        Ok(())
+    }
+
+    /// Changes the document to `text` as one undo step. Only what differs counts as replaced, so marks
+    /// elsewhere keep their places. It costs what [`Text::diff`] does.
+    pub fn set_text(&mut self, text: &Text) -> Result<()> {
+        let (before, after) = (self.snapshot()?, text.in_store(self.store())?);
+        let span = |hunk: diff::Hunk| Span {
+            start: hunk.old.start,
+            removed: hunk.old.end - hunk.old.start,
+            inserted: hunk.new.end - hunk.new.start,
+        };
+        let change = Change::Spans(diff::narrow_hunks(&before, &after)?.into_iter().map(span).collect());
+        self.install(Prepared { before, after, change });
+        Ok(())
+    }
+
+    fn prepare(&self, change: Change, make: impl FnOnce(&mut Text) -> Result<()>) -> Result<Prepared> {
+        let (before, mut after) = (self.snapshot()?, self.snapshot()?);
+        make(&mut after)?;
+        Ok(Prepared { before, after, change })
+    }
+
+    pub(crate) fn prepare_replace(&self, range: impl RangeBounds<u64>, with: &Text) -> Result<Prepared> {
+        let range = resolve(range, self.len())?;
+        let span = Span { start: range.start, removed: range.end - range.start, inserted: with.len() };
+        let spans = (span.removed > 0 || span.inserted > 0).then_some(span);
+        self.prepare(Change::Spans(spans.into_iter().collect()), |text| text.replace_with_text(range, with))
+    }
+
+    /// Makes a change that was prepared from the document as it is.
+    pub(crate) fn install(&mut self, Prepared { before, after, change }: Prepared) {
+        if !matches!(&change, Change::Spans(spans) if spans.is_empty()) {
+            self.buffer = Buffer::new(after.clone());
+            self.record(change, Content::Texts { before, after });
+        }
+    }
+
+    fn record(&mut self, change: Change, content: Content) {
+        let mut displaced = Vec::new();
+        self.marks.follow(&change, &mut displaced);
+        self.history.push(Step { change, content, displaced }, self.len());
+    }
+}

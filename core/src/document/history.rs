@@ -1,0 +1,269 @@
+//! The undo tree, and its budget.
+//!
+//! A large step holds the signatures before and after it, so undoing it is O(1). A small one holds
+//! its few bytes instead, because a signature would need a commit at each jump of the cursor. The
+//! parse is canonical, so undoing it arrives at the old signature all the same.
+
+use std::collections::VecDeque;
+
+use smallvec::SmallVec;
+
+use super::change::{Change, Span};
+use super::marks::Displaced;
+use crate::text::Text;
+
+/// What one changed place can keep alive in an old signature: a leaf or two, and the nodes above.
+const SEAM_BYTES: u64 = 8 << 10;
+/// The default budget is this much more than twice the document's greatest length.
+const SPARE_BYTES: u64 = 128 << 20;
+/// An edit of more bytes than this is no keystroke, and is a step of its own.
+const LONGEST_KEYSTROKE: usize = 16;
+const LONGEST_BURST: usize = 1024;
+
+/// Names a state in a document's undo tree. Later states have greater versions.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Version(u64);
+
+pub(super) type StepBytes = SmallVec<[u8; 16]>;
+
+pub(super) enum Content {
+    /// The bytes of all the spans, in a row.
+    Bytes {
+        removed: StepBytes,
+        inserted: StepBytes,
+    },
+    Texts {
+        before: Text,
+        after: Text,
+    },
+}
+
+pub(super) struct Step {
+    pub change: Change,
+    pub content: Content,
+    /// The marks that were displaced when the step was last made or undone.
+    pub displaced: Vec<Displaced>,
+}
+
+impl Step {
+    /// A bound on the memory that the step keeps alive, for a text of `len` bytes.
+    fn cost(&self, len: u64) -> u64 {
+        let spans = self.change.spans();
+        let total = |part: fn(&Span) -> u64| spans.iter().map(part).sum::<u64>();
+        let (removed, inserted) = (total(|span| span.removed), total(|span| span.inserted));
+        let held = match self.content {
+            Content::Bytes { .. } => removed + inserted,
+            // One side or the other is part of the present text.
+            Content::Texts { .. } => removed.max(inserted),
+        };
+        // Even a small step makes the text differ from the signatures that older steps hold.
+        let places = if spans.is_empty() { 3 } else { spans.len() as u64 };
+        let seams = (places * SEAM_BYTES).min(len.saturating_mul(2));
+        let own = size_of::<State>() + size_of_val(spans) + size_of_val(&self.displaced[..]);
+        held.saturating_add(seams + own as u64)
+    }
+}
+
+struct State {
+    /// The state that this one was made from, and how. The root has none.
+    origin: Option<(Version, Step)>,
+    /// The last is the one that redo goes to.
+    children: SmallVec<[Version; 2]>,
+    /// Whether the state is on the path from the root to the current one.
+    applied: bool,
+    cost: u64,
+}
+
+pub(super) struct History {
+    /// By version, from the root on. Trimmed branches leave holes.
+    states: VecDeque<Option<State>>,
+    root: Version,
+    current: Version,
+    /// Whether a keystroke may still join the current step.
+    typing: bool,
+    cost: u64,
+    budget: Option<u64>,
+    greatest_len: u64,
+}
+
+impl History {
+    pub(super) fn new(len: u64) -> Self {
+        let root = State { origin: None, children: SmallVec::new(), applied: true, cost: 0 };
+        let (root, current, states) = (Version(0), Version(0), VecDeque::from([Some(root)]));
+        Self { states, root, current, typing: false, cost: 0, budget: None, greatest_len: len }
+    }
+
+    fn get(&self, version: Version) -> Option<&State> {
+        self.states.get(usize::try_from(version.0.checked_sub(self.root.0)?).ok()?)?.as_ref()
+    }
+
+    #[inline]
+    fn slot(&mut self, version: Version) -> &mut Option<State> {
+        &mut self.states[(version.0 - self.root.0) as usize]
+    }
+
+    #[inline]
+    fn state(&mut self, version: Version) -> &mut State {
+        self.slot(version).as_mut().expect("links lead only to states that are kept")
+    }
+
+    pub(super) fn current(&self) -> Version {
+        self.current
+    }
+
+    pub(super) fn cost(&self) -> u64 {
+        self.cost
+    }
+
+    pub(super) fn parent(&self, version: Version) -> Option<Version> {
+        Some(self.get(version)?.origin.as_ref()?.0)
+    }
+
+    pub(super) fn redo_target(&self) -> Option<Version> {
+        self.get(self.current)?.children.last().copied()
+    }
+
+    /// `None` for a version that is not kept.
+    pub(super) fn is_applied(&self, version: Version) -> Option<bool> {
+        self.get(version).map(|state| state.applied)
+    }
+
+    pub(super) fn versions(&self) -> impl Iterator<Item = Version> {
+        (self.root.0..).zip(&self.states).filter(|(_, state)| state.is_some()).map(|(version, _)| Version(version))
+    }
+
+    /// The step that led to a version other than the root.
+    #[inline]
+    pub(super) fn step(&mut self, version: Version) -> &mut Step {
+        &mut self.state(version).origin.as_mut().expect("only the root has no step").1
+    }
+
+    pub(super) fn end_step(&mut self) {
+        self.typing = false;
+    }
+
+    /// Notes that the text is now at the parent of the current state, or at one of its children.
+    pub(super) fn arrive(&mut self, version: Version) {
+        let left = std::mem::replace(&mut self.current, version);
+        let (parent, child) = (left.min(version), left.max(version));
+        self.state(child).applied = child == version;
+        let children = &mut self.state(parent).children;
+        children.retain(|other| *other != child);
+        children.push(child);
+        self.typing = false;
+    }
+
+    /// Adds a step from the current state. `len` is the text's length after it.
+    pub(super) fn push(&mut self, step: Step, len: u64) {
+        let (version, cost) = (Version(self.root.0 + self.states.len() as u64), step.cost(len));
+        let parent = std::mem::replace(&mut self.current, version);
+        self.state(parent).children.push(version);
+        self.states.push_back(Some(State {
+            origin: Some((parent, step)),
+            children: SmallVec::new(),
+            applied: true,
+            cost,
+        }));
+        (self.cost, self.greatest_len, self.typing) =
+            (self.cost.saturating_add(cost), self.greatest_len.max(len), false);
+        self.trim();
+    }
+
+    /// Records an edit of one place, as part of the current step if it carries that on: typing up to
+    /// the end of a line, or a run of deletions.
+    #[inline]
+    pub(super) fn push_keystroke(
+        &mut self,
+        span: Span,
+        removed: &[u8],
+        inserted: &[u8],
+        displaced: Vec<Displaced>,
+        len: u64,
+    ) {
+        let is_keystroke = removed.len().max(inserted.len()) <= LONGEST_KEYSTROKE;
+        if self.typing && is_keystroke && displaced.is_empty() && self.extend(span, removed, inserted) {
+            let bytes = span.removed + span.inserted;
+            self.state(self.current).cost += bytes;
+            self.cost = self.cost.saturating_add(bytes);
+            if self.cost > self.budget() {
+                self.trim();
+            }
+        } else {
+            let content =
+                Content::Bytes { removed: StepBytes::from_slice(removed), inserted: StepBytes::from_slice(inserted) };
+            self.push(Step { change: Change::Spans([span].into()), content, displaced }, len);
+        }
+        // Typing over a selection of any length carries on from it.
+        let carries_on = if inserted.is_empty() { is_keystroke } else { inserted.len() <= LONGEST_KEYSTROKE };
+        self.typing = carries_on && !inserted.iter().any(|byte| matches!(byte, b'\n' | b'\r'));
+    }
+
+    #[inline]
+    fn extend(&mut self, next: Span, next_removed: &[u8], next_inserted: &[u8]) -> bool {
+        let Step { change: Change::Spans(spans), content: Content::Bytes { removed, inserted }, .. } =
+            self.step(self.current)
+        else {
+            return false;
+        };
+        let span = &mut spans[0];
+        let deleting = span.inserted == 0 && next.inserted == 0 && removed.len() < LONGEST_BURST;
+        if next.removed == 0
+            && span.inserted > 0
+            && next.start == span.start + span.inserted
+            && inserted.len() < LONGEST_BURST
+        {
+            next_inserted.iter().for_each(|&byte| inserted.push(byte));
+        } else if deleting && next.start == span.start {
+            removed.extend_from_slice(next_removed);
+        } else if deleting && next.start + next.removed == span.start {
+            removed.insert_from_slice(0, next_removed);
+            span.start = next.start;
+        } else {
+            return false;
+        }
+        (span.removed, span.inserted) = (span.removed + next.removed, span.inserted + next.inserted);
+        true
+    }
+
+    #[inline]
+    fn budget(&self) -> u64 {
+        self.budget.unwrap_or(self.greatest_len.saturating_mul(2).saturating_add(SPARE_BYTES))
+    }
+
+    pub(super) fn set_budget(&mut self, bytes: u64) {
+        self.budget = Some(bytes);
+        self.trim();
+    }
+
+    /// Forgets the oldest states until the rest fit the budget. The current step always stays.
+    fn trim(&mut self) {
+        while self.cost > self.budget() {
+            let children = self.state(self.root).children.clone();
+            if let Some(branch) = children.iter().copied().filter(|&child| self.is_applied(child) == Some(false)).min()
+            {
+                self.forget_branch(self.root, branch);
+            } else if let Some(&next) = children.first().filter(|&&next| next != self.current) {
+                // Everything older than the only child was the root or one of its other branches.
+                self.states.drain(..(next.0 - self.root.0) as usize);
+                self.root = next;
+                let state = self.state(next);
+                state.origin = None;
+                let cost = std::mem::take(&mut state.cost);
+                self.cost = self.cost.saturating_sub(cost);
+            } else if let Some(undone) = self.redo_target() {
+                self.forget_branch(self.current, undone);
+            } else {
+                return;
+            }
+        }
+    }
+
+    fn forget_branch(&mut self, parent: Version, branch: Version) {
+        self.state(parent).children.retain(|child| *child != branch);
+        let mut doomed = vec![branch];
+        while let Some(state) = doomed.pop().and_then(|version| self.slot(version).take()) {
+            self.cost = self.cost.saturating_sub(state.cost);
+            doomed.extend(state.children);
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! A text that is being edited: the edit window, marks, history and its file.
+
+mod buffer;
+mod change;
+mod disk;
+mod editing;
+mod history;
+mod marks;
+mod patches;
+mod undo;
+
+use std::fmt;
+use std::ops::RangeBounds;
+
+use sigrope_signatures::Store;
+
+pub(crate) use self::buffer::Buffer;
+use self::disk::Saved;
+use self::history::History;
+pub use self::history::Version;
+use self::marks::Marks;
+pub use self::marks::{Bias, Mark};
+pub(crate) use self::patches::Part;
+use crate::error::Result;
+use crate::text::Text;
+use crate::view::{ReadText, resolve};
+
+/// A text that is being edited, with its marks, its undo tree and its file. It is read through [`ReadText`].
+///
+/// A keystroke costs tens of nanoseconds: it changes a small plain copy of the text around it, which
+/// reads see at once. Those copies are committed to the persistent text when a
+/// [`snapshot`](Self::snapshot) or a search needs it.
+///
+/// ```
+/// use sigrope::{Bias, Document};
+///
+/// let mut document = Document::from("hello");
+/// let cursor = document.add_mark(5, Bias::Right)?;
+/// let before = document.snapshot()?;
+/// document.insert(5, "!")?;
+/// assert_eq!((document.mark(cursor)?, document.is_modified()), (6, true));
+/// document.undo()?;
+/// assert!(document == before && !document.is_modified());
+/// # Ok::<(), sigrope::Error>(())
+/// ```
+pub struct Document {
+    buffer: Buffer,
+    marks: Marks,
+    history: History,
+    saved: Saved,
+}
+
+impl Document {
+    /// An empty document with no file.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    #[inline]
+    pub(crate) fn buffer(&self) -> &Buffer {
+        &self.buffer
+    }
+
+    fn store(&self) -> &Store {
+        self.buffer.stored().string().store()
+    }
+
+    /// The text as it is now, to keep, compare or read on another thread. O(1), after a commit of
+    /// O(log n) for each place edited since the last snapshot.
+    pub fn snapshot(&self) -> Result<Text> {
+        self.buffer.snapshot().cloned()
+    }
+
+    /// Adds a mark. O(log n + log marks).
+    pub fn add_mark(&mut self, offset: u64, bias: Bias) -> Result<Mark> {
+        self.as_slice().check_boundary(offset)?;
+        Ok(self.marks.add(offset, bias))
+    }
+
+    /// Where a mark is. O(log n + log marks).
+    ///
+    /// A mark goes where the character that it sticks to goes. If that is removed, the mark stays at
+    /// the edge of what took its place, and an undo puts it back.
+    pub fn mark(&self, mark: Mark) -> Result<u64> {
+        self.floor_char_boundary(self.marks.offset(mark)?)
+    }
+
+    /// Moves a mark. O(log n + log marks).
+    pub fn set_mark(&mut self, mark: Mark, offset: u64) -> Result<()> {
+        self.as_slice().check_boundary(offset)?;
+        self.marks.set(mark, offset)
+    }
+
+    /// Removes a mark. O(log marks).
+    pub fn remove_mark(&mut self, mark: Mark) -> Result<()> {
+        self.marks.remove(mark)
+    }
+
+    /// The marks in a range or at its end, in order, with their offsets. O(log n) each.
+    pub fn marks_in(&self, range: impl RangeBounds<u64>) -> Result<Vec<(Mark, u64)>> {
+        let range = resolve(range, self.len())?;
+        // An edit among invalid bytes can complete a character around a mark, which then reads as its start.
+        let near = self.marks.between(range.start, range.end.saturating_add(3)).into_iter();
+        let marks = near.map(|(mark, offset)| Ok((mark, self.floor_char_boundary(offset)?)));
+        marks.filter(|mark| !matches!(mark, Ok((_, offset)) if !(range.start..=range.end).contains(offset))).collect()
+    }
+}
+
+impl Default for Document {
+    fn default() -> Self {
+        Text::new().into()
+    }
+}
+
+/// A document with no file, which counts as unmodified. O(1).
+impl From<Text> for Document {
+    fn from(text: Text) -> Self {
+        let (history, saved) = (History::new(text.len()), Saved::nowhere(text.clone()));
+        Self { buffer: Buffer::new(text), marks: Marks::default(), history, saved }
+    }
+}
+
+impl From<&str> for Document {
+    fn from(text: &str) -> Self {
+        Text::from(text).into()
+    }
+}
+
+impl fmt::Debug for Document {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Document").field("path", &self.path()).field("text", &self.as_slice()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,102 @@
+//! Moving about in a document's undo tree.
+
+use super::buffer::Buffer;
+use super::history::{Content, Step, StepBytes};
+use super::{Document, Version};
+use crate::error::{Error, Result};
+
+impl Document {
+    /// Ends the current undo step, so that the next keystroke starts another. An editor calls this
+    /// after a pause, or when the cursor moves. O(1).
+    pub fn end_step(&mut self) {
+        self.history.end_step();
+    }
+
+    /// Undoes one step. Returns false if there is none. It costs what the step's marks and few bytes
+    /// do: nothing depends on how much text the step moved or removed.
+    pub fn undo(&mut self) -> Result<bool> {
+        let Some(parent) = self.history.parent(self.version()) else { return Ok(false) };
+        self.cross(self.version(), true)?;
+        self.history.arrive(parent);
+        Ok(true)
+    }
+
+    /// Makes again the step that was last undone from here. Returns false if there is none.
+    pub fn redo(&mut self) -> Result<bool> {
+        self.history.redo_target().map_or(Ok(false), |child| self.redo_to(child).map(|()| true))
+    }
+
+    /// Whether there is a step to undo. O(1).
+    pub fn can_undo(&self) -> bool {
+        self.history.parent(self.version()).is_some()
+    }
+
+    /// Whether there is a step to redo. O(1).
+    pub fn can_redo(&self) -> bool {
+        self.history.redo_target().is_some()
+    }
+
+    /// The current state. Typing changes the state's text until its step ends. O(1).
+    pub fn version(&self) -> Version {
+        self.history.current()
+    }
+
+    /// Every state of the undo tree, oldest first, each with the one that it was made from. An edit
+    /// after an undo starts a branch and loses nothing.
+    pub fn versions(&self) -> impl Iterator<Item = (Version, Option<Version>)> {
+        self.history.versions().map(|version| (version, self.history.parent(version)))
+    }
+
+    /// Undoes and redoes the steps on the way to a state.
+    pub fn go_to(&mut self, version: Version) -> Result<()> {
+        self.history.is_applied(version).ok_or(Error::UnknownVersion)?;
+        let mut way: Vec<Version> = Vec::new();
+        for ancestor in std::iter::successors(Some(version), |&version| self.history.parent(version)) {
+            way.push(ancestor);
+            if self.history.is_applied(ancestor) == Some(true) {
+                break;
+            }
+        }
+        let fork = way.pop();
+        while Some(self.version()) != fork && self.undo()? {}
+        self.end_step();
+        way.into_iter().rev().try_for_each(|child| self.redo_to(child))
+    }
+
+    /// Limits the memory that history keeps alive; the oldest steps are forgotten first, but never
+    /// the latest. The default is 128 MiB more than twice the document's greatest length.
+    pub fn set_history_budget(&mut self, bytes: u64) {
+        self.history.set_budget(bytes);
+    }
+
+    /// An upper estimate of the memory that history keeps alive. O(1).
+    pub fn history_bytes(&self) -> u64 {
+        self.history.cost()
+    }
+
+    fn redo_to(&mut self, child: Version) -> Result<()> {
+        self.cross(child, false)?;
+        self.history.arrive(child);
+        Ok(())
+    }
+
+    /// Makes the step that led to `version`, or its inverse.
+    fn cross(&mut self, version: Version, backwards: bool) -> Result<()> {
+        let Step { change, content, displaced } = self.history.step(version);
+        let inverse = backwards.then(|| change.inverse());
+        let change = inverse.as_ref().unwrap_or(change);
+        match content {
+            Content::Texts { before, after } => {
+                self.buffer = Buffer::new(if backwards { before } else { after }.clone())
+            }
+            Content::Bytes { removed, inserted } => {
+                let edits = change.edits(if backwards { removed } else { inserted });
+                self.buffer.apply(&edits, false, &mut StepBytes::new())?;
+            }
+        }
+        let earlier = std::mem::take(displaced);
+        self.marks.follow(change, displaced);
+        self.marks.restore(&earlier);
+        Ok(())
+    }
+}

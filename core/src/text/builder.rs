@@ -1,0 +1,88 @@
+//! Making a text from bytes that arrive in pieces, or from very many at once.
+
+use std::{io, thread};
+
+use sigrope_signatures::SigString;
+
+use super::{Text, common_store};
+use crate::threads;
+
+/// Pieces are collected up to this size before they are parsed.
+const BUFFER: usize = 256 << 10;
+/// Less than this is not worth a thread.
+const SMALLEST_PART: usize = 4 << 20;
+const FRESH: &str = "what was just parsed is in memory, and its length fits";
+
+/// Makes a [`Text`] from pieces of any size, in O(total length). A piece may end inside a character.
+#[derive(Clone, Debug, Default)]
+pub struct TextBuilder {
+    parsed: Text,
+    unparsed: Vec<u8>,
+}
+
+impl TextBuilder {
+    /// A builder with no bytes yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds bytes at the end.
+    pub fn push(&mut self, bytes: impl AsRef<[u8]>) {
+        let bytes = bytes.as_ref();
+        if bytes.len() >= BUFFER {
+            self.parse_buffer();
+            self.parsed.0 = self.parsed.0.concat(&Self::parse(bytes).0).expect(FRESH);
+            return;
+        }
+        self.unparsed.extend_from_slice(bytes);
+        if self.unparsed.len() >= BUFFER {
+            self.parse_buffer();
+        }
+    }
+
+    /// The text of all the pieces.
+    pub fn finish(mut self) -> Text {
+        self.parse_buffer();
+        self.parsed
+    }
+
+    fn parse_buffer(&mut self) {
+        if !self.unparsed.is_empty() {
+            let parsed = &self.parsed.0;
+            self.parsed.0 = parsed.splice(parsed.len(), &self.unparsed, parsed, parsed.len()).expect(FRESH);
+            self.unparsed.clear();
+        }
+    }
+
+    /// The parse is canonical, so parts can be parsed on all cores and joined.
+    pub(crate) fn parse(bytes: &[u8]) -> Text {
+        let store = common_store();
+        if bytes.len() < 2 * SMALLEST_PART {
+            return Text(store.string(bytes));
+        }
+        let part_len = bytes.len().div_ceil(threads::available()).max(SMALLEST_PART);
+        let (first, others) = bytes.split_at(part_len);
+        Text(thread::scope(|scope| {
+            let spawn = |part| (part, thread::Builder::new().spawn_scoped(scope, move || store.string(part)));
+            let others: Vec<_> = others.chunks(part_len).map(spawn).collect();
+            others.into_iter().fold(store.string(first), |whole: SigString, (part, parser)| {
+                let part = match parser {
+                    Ok(parser) => parser.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                    Err(_) => store.string(part),
+                };
+                whole.concat(&part).expect(FRESH)
+            })
+        }))
+    }
+}
+
+impl io::Write for TextBuilder {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.push(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,233 @@
+//! `sigrope demo`: block moves and searches, timed beside the same on plain buffers and checked against them.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow, ensure};
+use fastrand::Rng;
+use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
+use memchr::memmem::Finder;
+use sigrope::{DocId, Document, Query, ReadText, Text, Workspace};
+
+use crate::complain;
+use crate::walk::{self, Filters};
+
+const MOVES: usize = 5;
+const PATTERN_LEN: usize = 24;
+/// The demonstration is of searches that find little; a frequent pattern is simply scanned for.
+const MOST_MATCHES: u64 = 1000;
+/// Below this size, a scan is about as quick as a look in the index.
+const SMALL: u64 = 16 << 20;
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// Files and folders [default: .]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    filters: Filters,
+}
+
+struct Demo {
+    workspace: Workspace,
+    /// Each document as a plain buffer, which gets the same moves.
+    plain: Vec<(DocId, Vec<u8>)>,
+    rng: Rng,
+}
+
+fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
+    let start = Instant::now();
+    (work(), start.elapsed())
+}
+
+fn print_row(what: &str, ours: Duration, plain: Duration) -> io::Result<()> {
+    let ratio = plain.as_secs_f64() / ours.as_secs_f64().max(1e-9);
+    writeln!(io::stdout(), "{what:<62} {ours:>9.1?} {plain:>9.1?} {ratio:>8.1}x")
+}
+
+pub(crate) fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let mut demo = Demo::load(arguments)?;
+    demo.index()?;
+    writeln!(io::stdout(), "\n{:<62} {:>9} {:>9} {:>9}", "", "sigrope", "plain", "speed-up")?;
+    for _ in 0..MOVES {
+        let (doc, seam) = demo.move_a_block()?;
+        let bytes = &demo.plain[doc].1;
+        let across = bytes[seam.saturating_sub(PATTERN_LEN / 2)..bytes.len().min(seam + PATTERN_LEN / 2)].to_vec();
+        demo.search(&across)?;
+        for _ in 0..2 {
+            let pattern = demo.rare_pattern();
+            demo.search(&pattern)?;
+        }
+    }
+    writeln!(io::stdout(), "\nEvery answer equals that of a scan of the plain buffers. No file was changed.")?;
+    if demo.bytes() < SMALL {
+        writeln!(io::stdout(), "So little text is quick to scan. Try a large file or tree: sigrope demo PATH")?;
+    }
+    petabyte()?;
+    Ok(ExitCode::SUCCESS)
+}
+
+impl Demo {
+    fn load(arguments: &Arguments) -> Result<Self> {
+        let mut demo = Self { workspace: Workspace::new(), plain: Vec::new(), rng: Rng::with_seed(1) };
+        let (spinner, mut loading) = (ProgressBar::new_spinner(), Duration::ZERO);
+        spinner.enable_steady_tick(Duration::from_millis(100));
+        for entry in arguments.filters.walk(&arguments.paths).sort_by_file_name(Ord::cmp).build() {
+            let entry = match entry.map_err(|error| anyhow!(walk::explain(&error))) {
+                Err(error) if arguments.paths.iter().any(|path| !path.exists()) => return Err(error),
+                Err(error) => {
+                    spinner.suspend(|| complain(&error));
+                    continue;
+                }
+                Ok(entry) if walk::is_to_be_read(&entry) => entry,
+                Ok(_) => continue,
+            };
+            spinner.set_message(format!("loading file {}", HumanCount(demo.plain.len() as u64 + 1)));
+            let (document, time) = timed(|| Document::open(entry.path()));
+            match document {
+                Ok(document) => {
+                    let bytes = document.to_vec()?;
+                    demo.plain.push((demo.workspace.open(document)?, bytes));
+                    loading += time;
+                }
+                Err(error) if walk::is_named(&entry) => return Err(error.into()),
+                Err(error) => spinner.suspend(|| complain(&error)),
+            }
+        }
+        spinner.finish_and_clear();
+        ensure!(demo.bytes() > 0, "there is no text to load; name a file or a folder that has some");
+        let (size, files) = (HumanBytes(demo.bytes()), demo.plain.len() as u64);
+        let noun = if files == 1 { "file" } else { "files" };
+        writeln!(io::stdout(), "Loaded {size} from {} {noun} in {loading:.1?}.", HumanCount(files))?;
+        Ok(demo)
+    }
+
+    fn bytes(&self) -> u64 {
+        self.plain.iter().map(|(_, bytes)| bytes.len() as u64).sum()
+    }
+
+    fn index(&mut self) -> Result<()> {
+        let start = Instant::now();
+        let pattern = self.rare_pattern();
+        let (count, time) = timed(|| self.workspace.count(&Query::literal(&pattern)));
+        let count = count?;
+        ensure!(count == self.scan(&pattern).len() as u64, "the count of \"{}\" is wrong", pattern.escape_ascii());
+        writeln!(io::stdout(), "Searched it at once, without waiting for the index, in {time:.1?}.")?;
+
+        let style = ProgressStyle::with_template("{spinner} indexing {wide_bar} {bytes} of {total_bytes}, {elapsed}")?;
+        let bar = ProgressBar::new(self.bytes()).with_style(style);
+        loop {
+            let status = self.workspace.index_status();
+            if status.caught_up || status.failure.is_some() {
+                break;
+            }
+            bar.set_length((status.indexed_bytes + status.pending_bytes).max(1));
+            bar.set_position(status.indexed_bytes);
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        bar.finish_and_clear();
+        self.workspace.wait_for_index()?;
+        let status = self.workspace.index_status();
+        let (distinct, size) = (HumanBytes(status.indexed_bytes), HumanBytes(status.index_bytes));
+        Ok(writeln!(
+            io::stdout(),
+            "Indexed its {distinct} of distinct text into {size} of pages in {:.1?}.",
+            start.elapsed()
+        )?)
+    }
+
+    /// A document, chosen in proportion to its length.
+    fn random_doc(&mut self) -> usize {
+        let mut byte = self.rng.u64(..self.bytes());
+        let holds =
+            |(_, bytes): &(DocId, Vec<u8>)| byte.checked_sub(bytes.len() as u64).map(|rest| byte = rest).is_none();
+        self.plain.iter().position(holds).unwrap_or(0)
+    }
+
+    /// A substring of the text that is readable and not frequent, if a few tries find one.
+    fn rare_pattern(&mut self) -> Vec<u8> {
+        let mut pattern = Vec::new();
+        for _ in 0..20 {
+            let doc = self.random_doc();
+            let bytes = &self.plain[doc].1;
+            let start = self.rng.usize(..=bytes.len().saturating_sub(PATTERN_LEN));
+            pattern = bytes[start..bytes.len().min(start + PATTERN_LEN)].to_vec();
+            // Judged by the scan, so that choosing a pattern warms nothing up for the timed search.
+            if pattern.iter().all(|byte| (b' '..=b'~').contains(byte))
+                && self.scan(&pattern).len() as u64 <= MOST_MATCHES
+            {
+                break;
+            }
+        }
+        pattern
+    }
+
+    /// Moves up to half of the longest document. Returns the document that it went to, and where it starts there.
+    fn move_a_block(&mut self) -> Result<(usize, usize)> {
+        let from = (0..self.plain.len()).max_by_key(|&doc| self.plain[doc].1.len()).unwrap_or(0);
+        let to = self.random_doc();
+        let (from_id, to_id) = (self.plain[from].0, self.plain[to].0);
+        let (source, target) = (self.workspace.text(from_id)?, self.workspace.text(to_id)?);
+        let mut offset =
+            |text: &Text, range: std::ops::RangeInclusive<u64>| text.floor_char_boundary(self.rng.u64(range));
+        let start = offset(&source, source.len() / 4..=source.len() / 2)?;
+        let end = offset(&source, start + source.len() / 4..=start + source.len() / 2)?;
+        let at = offset(&target, 0..=if from == to { start } else { target.len() })?;
+
+        let (moved, ours) = timed(|| self.workspace.move_block(from_id, start..end, to_id, at));
+        moved?;
+        let (start, end, at) = (start as usize, end as usize, at as usize);
+        let ((), plain) = timed(|| {
+            if from == to {
+                self.plain[from].1[at..end].rotate_left(start - at);
+            } else {
+                let block: Vec<u8> = self.plain[from].1.drain(start..end).collect();
+                self.plain[to].1.splice(at..at, block);
+            }
+        });
+        let place = if from == to { "within a document" } else { "to another document" };
+        print_row(&format!("move {} {place}", HumanBytes((end - start) as u64)), ours, plain)?;
+        Ok((to, at))
+    }
+
+    fn scan(&self, pattern: &[u8]) -> Vec<(DocId, u64)> {
+        let (finder, mut found) = (Finder::new(pattern), Vec::new());
+        for (doc, bytes) in self.plain.iter().filter(|_| !pattern.is_empty()) {
+            found.extend(finder.find_iter(bytes).map(|start| (*doc, start as u64)));
+        }
+        found
+    }
+
+    fn search(&self, pattern: &[u8]) -> Result<()> {
+        let (found, ours) = timed(|| -> sigrope::Result<Vec<(DocId, u64)>> {
+            self.workspace
+                .find(&Query::literal(pattern))?
+                .map(|found| found.map(|found| (found.doc, found.range.start)))
+                .collect()
+        });
+        let (expected, plain) = timed(|| self.scan(pattern));
+        ensure!(found? == expected, "the matches of \"{}\" differ from a scan's", pattern.escape_ascii());
+        let shown: String = pattern.escape_ascii().to_string().chars().take(36).collect();
+        let noun = if expected.len() == 1 { "match" } else { "matches" };
+        Ok(print_row(&format!("  find \"{shown}\": {} {noun}", HumanCount(expected.len() as u64)), ours, plain)?)
+    }
+}
+
+/// Shows that the cost of a text is that of its distinct parts.
+fn petabyte() -> Result<()> {
+    const DOUBLINGS: u32 = 46;
+    let (outcome, time) = timed(|| -> sigrope::Result<(u64, u64)> {
+        let (mut text, mut workspace) = (Text::from("a needle in hay\n"), Workspace::new());
+        (0..DOUBLINGS).try_for_each(|_| text.append(&text.clone()))?;
+        workspace.open(text.clone())?;
+        Ok((text.len(), workspace.count(&Query::literal("needle"))?))
+    });
+    let (len, count) = outcome?;
+    ensure!(count == 1 << DOUBLINGS, "the count in the doubled line is wrong");
+    let (size, count) = (HumanBytes(len), HumanCount(count));
+    Ok(writeln!(
+        io::stdout(),
+        "\nDoubled a line {DOUBLINGS} times to {size} and counted its {count} needles in {time:.1?}."
+    )?)
+}

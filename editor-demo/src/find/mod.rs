@@ -1,0 +1,138 @@
+//! `sigrope find`: the arguments, and the walk over the files.
+
+mod report;
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Result, bail};
+use clap::ColorChoice;
+use ignore::{DirEntry, WalkState};
+use sigrope::{Document, Encoding, Query, Text};
+
+use self::report::{Reporter, Style};
+use crate::walk::{self, Filters};
+use crate::{TROUBLE, complain};
+
+#[derive(clap::Args)]
+#[command(after_help = "Exit status: 0 if something matches, 1 if nothing does, 2 after an error.")]
+pub(crate) struct Arguments {
+    /// What to look for. Put -- before a pattern that starts with a dash
+    pattern: OsString,
+    /// Files and folders; - is standard input [default: piped input, or else .]
+    paths: Vec<PathBuf>,
+    /// Take the pattern literally
+    #[arg(short = 'F', long)]
+    fixed_strings: bool,
+    /// Search binary files as if they were text
+    #[arg(short = 'a', long)]
+    text: bool,
+    /// Print only the paths of the files that match
+    #[arg(short = 'l', long)]
+    files_with_matches: bool,
+    /// Print path:count for each file that matches
+    #[arg(long, conflicts_with = "files_with_matches")]
+    count_matches: bool,
+    /// Read files in this encoding instead of detecting theirs
+    #[arg(short = 'E', long, value_name = "LABEL")]
+    encoding: Option<Encoding>,
+    /// When to colour the output
+    #[arg(long, value_name = "WHEN", default_value = "auto")]
+    color: ColorChoice,
+    #[command(flatten)]
+    filters: Filters,
+}
+
+impl Arguments {
+    fn query(&self) -> Result<Query> {
+        let pattern = self.pattern.as_encoded_bytes();
+        if !self.fixed_strings
+            && let Some(&special) = pattern.iter().find(|byte| br"\.+*?()|[]{}^$".contains(byte))
+        {
+            bail!(
+                "regexes are not supported, and {:?} makes this pattern one; pass -F to take it literally",
+                char::from(special)
+            );
+        }
+        if pattern.contains(&b'\n') || pattern.contains(&b'\r') {
+            bail!("the pattern has a line break in it, and a match must lie within one line");
+        }
+        Ok(Query::literal(pattern))
+    }
+
+    fn is_coloured(&self) -> bool {
+        let refused = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
+            || std::env::var_os("TERM").is_some_and(|terminal| terminal == "dumb");
+        self.color == ColorChoice::Always || self.color == ColorChoice::Auto && io::stdout().is_terminal() && !refused
+    }
+}
+
+/// Whether standard input is a pipe or a file, and not a terminal or the null device.
+fn has_piped_input() -> bool {
+    #[cfg(unix)]
+    {
+        use std::os::fd::AsFd;
+        use std::os::unix::fs::FileTypeExt;
+        let metadata = io::stdin().as_fd().try_clone_to_owned().and_then(|input| std::fs::File::from(input).metadata());
+        metadata.is_ok_and(|metadata| metadata.is_file() || metadata.file_type().is_fifo())
+    }
+    #[cfg(not(unix))]
+    false
+}
+
+pub(crate) fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let style = match (arguments.files_with_matches, arguments.count_matches) {
+        (true, _) => Style::Paths,
+        (_, true) => Style::Counts,
+        _ => Style::Lines,
+    };
+    let reporter = Reporter {
+        query: arguments.query()?,
+        style,
+        coloured: arguments.is_coloured(),
+        binary_as_text: arguments.text,
+    };
+    let search = |entry: &DirEntry| -> Result<bool> {
+        if entry.is_stdin() {
+            return reporter.report(
+                Path::new("<stdin>"),
+                Text::decode(io::stdin(), arguments.encoding)?.0.into(),
+                true,
+            );
+        }
+        if !walk::is_to_be_read(entry) {
+            return Ok(false);
+        }
+        let path = entry.path().strip_prefix(".").ok().filter(|_| arguments.paths.is_empty()).unwrap_or(entry.path());
+        let document =
+            arguments.encoding.map_or_else(|| Document::open(path), |encoding| Document::open_as(path, encoding))?;
+        reporter.report(path, document, walk::is_named(entry))
+    };
+
+    let (found, failed, output_error) = (AtomicBool::new(false), AtomicBool::new(false), OnceLock::new());
+    let piped = [PathBuf::from("-")];
+    let paths = if arguments.paths.is_empty() && has_piped_input() { &piped[..] } else { &arguments.paths };
+    arguments.filters.walk(paths).build_parallel().run(|| {
+        Box::new(|entry| {
+            match entry.map_err(|error| anyhow::anyhow!(walk::explain(&error))).and_then(|entry| search(&entry)) {
+                Ok(matched) => _ = found.fetch_or(matched, Ordering::Relaxed),
+                // Errors of the files read come as the library's own, so this one is the output's.
+                Err(error) if error.is::<io::Error>() => {
+                    _ = output_error.set(error);
+                    return WalkState::Quit;
+                }
+                Err(error) => {
+                    complain(&error);
+                    failed.store(true, Ordering::Relaxed);
+                }
+            }
+            WalkState::Continue
+        })
+    });
+    output_error.into_inner().map_or(Ok(()), Err)?;
+    Ok(ExitCode::from(if failed.into_inner() { TROUBLE } else { u8::from(!found.into_inner()) }))
+}

@@ -1,0 +1,111 @@
+//! Searching one file and printing what it has, as `rg --vimgrep` does.
+
+use std::fmt::Display;
+use std::io::{self, StdoutLock, Write};
+use std::path::Path;
+
+use anyhow::Result;
+use sigrope::{Document, Indexing, Matches, Options, Query, ReadText, Text, Workspace};
+
+const PATH_COLOUR: &str = "\x1b[35m";
+const LINE_COLOUR: &str = "\x1b[32m";
+const MATCH_COLOUR: &str = "\x1b[1;31m";
+const PLAIN: &str = "\x1b[0m";
+const FLUSH_AT: usize = 64 << 10;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Style {
+    Lines,
+    Paths,
+    Counts,
+}
+
+pub(super) struct Reporter {
+    pub query: Query,
+    pub style: Style,
+    pub coloured: bool,
+    pub binary_as_text: bool,
+}
+
+impl Reporter {
+    /// Returns whether the document has a match. A binary file is passed over unless it was `named`.
+    pub(super) fn report(&self, path: &Path, document: Document, named: bool) -> Result<bool> {
+        let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
+        let text = document.snapshot()?;
+        workspace.open(document)?;
+        let mut matches = workspace.find(&self.query)?;
+        if matches.page(0, 1)?.is_empty() {
+            return Ok(false);
+        }
+        let nul = if self.binary_as_text { None } else { workspace.find(&Query::literal("\0"))?.page(0, 1)?.pop() };
+        if nul.is_some() && !named {
+            return Ok(false);
+        }
+
+        let mut output = Output { buffer: Vec::new(), lock: None, coloured: self.coloured };
+        match (self.style, nul) {
+            (Style::Lines, None) => output.lines(path, &text, matches)?,
+            (Style::Lines, Some(nul)) => {
+                output.labelled(
+                    path,
+                    format_args!(": binary file matches (found \"\\0\" byte around offset {})", nul.range.start),
+                )?;
+            }
+            (Style::Paths, _) => output.labelled(path, "")?,
+            (Style::Counts, _) => output.labelled(path, format_args!(":{}", matches.total()?))?,
+        }
+        output.flush()?;
+        Ok(true)
+    }
+}
+
+/// One file's output. From its first flush on it holds standard output, so files do not interleave.
+struct Output {
+    buffer: Vec<u8>,
+    lock: Option<StdoutLock<'static>>,
+    coloured: bool,
+}
+
+impl Output {
+    fn paint(&mut self, colour: &str, bytes: &[u8]) {
+        let (before, after) = if self.coloured { (colour, PLAIN) } else { ("", "") };
+        [before.as_bytes(), bytes, after.as_bytes()].iter().for_each(|part| self.buffer.extend_from_slice(part));
+    }
+
+    fn labelled(&mut self, path: &Path, rest: impl Display) -> io::Result<()> {
+        self.paint(PATH_COLOUR, path.as_os_str().as_encoded_bytes());
+        writeln!(self.buffer, "{rest}")
+    }
+
+    fn lines(&mut self, path: &Path, text: &Text, matches: Matches) -> Result<()> {
+        let (mut number, mut start, mut line) = (String::new(), 0, Vec::new());
+        for found in matches {
+            let range = found?.range;
+            if range.end > start + line.len() as u64 {
+                let index = text.byte_to_line(text.floor_char_boundary(range.start)?)?;
+                (number, start) = ((index + 1).to_string(), text.line_to_byte(index)?);
+                line = text.line(index)?.without_line_break()?.to_vec()?;
+            }
+            let (from, to) = ((range.start - start) as usize, (range.end - start) as usize);
+            self.paint(PATH_COLOUR, path.as_os_str().as_encoded_bytes());
+            self.buffer.push(b':');
+            self.paint(LINE_COLOUR, number.as_bytes());
+            write!(self.buffer, ":{}:", from + 1)?;
+            self.buffer.extend_from_slice(&line[..from]);
+            self.paint(MATCH_COLOUR, &line[from..to]);
+            self.buffer.extend_from_slice(&line[to..]);
+            self.buffer.push(b'\n');
+            if self.buffer.len() >= FLUSH_AT {
+                self.flush()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let output = self.lock.get_or_insert_with(|| io::stdout().lock());
+        output.write_all(&self.buffer)?;
+        self.buffer.clear();
+        output.flush()
+    }
+}

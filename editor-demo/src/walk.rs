@@ -1,0 +1,49 @@
+//! Which files a command reads, by ripgrep's rules.
+
+use std::path::{Path, PathBuf};
+
+use ignore::{DirEntry, WalkBuilder};
+
+#[derive(clap::Args)]
+pub(crate) struct Filters {
+    /// Also read hidden files and folders
+    #[arg(long)]
+    hidden: bool,
+    /// Also read what .gitignore, .ignore and .rgignore files exclude
+    #[arg(long)]
+    no_ignore: bool,
+}
+
+impl Filters {
+    /// A walk of `paths`, or of the current folder if there are none.
+    pub(crate) fn walk(&self, paths: &[PathBuf]) -> WalkBuilder {
+        let mut walk = WalkBuilder::new(paths.first().map_or(Path::new("."), PathBuf::as_path));
+        paths.iter().skip(1).for_each(|path| _ = walk.add(path));
+        walk.standard_filters(!self.no_ignore).hidden(!self.hidden);
+        if !self.no_ignore {
+            walk.add_custom_ignore_filename(".rgignore");
+        }
+        walk
+    }
+}
+
+/// Whether the path was given on the command line. Such a path is never passed over in silence.
+pub(crate) fn is_named(entry: &DirEntry) -> bool {
+    entry.depth() == 0
+}
+
+pub(crate) fn is_to_be_read(entry: &DirEntry) -> bool {
+    if is_named(entry) { !entry.path().is_dir() } else { entry.file_type().is_some_and(|kind| kind.is_file()) }
+}
+
+/// The walk's own message repeats the path and wraps the cause.
+pub(crate) fn explain(error: &ignore::Error) -> String {
+    let mut cause = error.io_error().map(|error| error as &dyn std::error::Error);
+    while let Some(deeper) = cause.and_then(|cause| cause.source()) {
+        cause = Some(deeper);
+    }
+    match (error, cause) {
+        (ignore::Error::WithPath { path, .. }, Some(cause)) => format!("{}: {cause}", path.display()),
+        _ => error.to_string(),
+    }
+}

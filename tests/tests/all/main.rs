@@ -1,0 +1,31 @@
+//! sigrope's public API against plain bytes.
+
+mod diff;
+mod encodings;
+mod history;
+mod huge;
+mod index;
+mod marks;
+mod positions;
+#[cfg(unix)]
+mod saving;
+mod text;
+mod workspace;
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+use sigrope_tests::WINDOWS;
+
+/// Runs a model for each leaf window with `cases` seeds, or with a quarter of that for the default window.
+fn for_each_window(cases: u32, model: impl Fn(Option<u16>, &mut fastrand::Rng)) {
+    for window in WINDOWS {
+        let cases = if window.is_some() { cases } else { cases.div_ceil(4) };
+        let rng_seed = RngSeed::Fixed(window.map_or(u64::MAX, u64::from));
+        let config = Config { cases, rng_seed, failure_persistence: None, max_shrink_iters: 0, ..Config::default() };
+        let outcome = TestRunner::new(config).run(&any::<u64>(), |seed| {
+            model(window, &mut fastrand::Rng::with_seed(seed));
+            Ok(())
+        });
+        outcome.unwrap_or_else(|failure| panic!("window {window:?}: {failure}"));
+    }
+}
