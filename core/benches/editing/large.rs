@@ -27,11 +27,6 @@ fn weigh(chunk: &[u8]) -> usize {
 }
 
 pub(crate) fn reads(text: &Text, rope: &Rope) {
-    // ropey is built to know only LF, which is its fastest; a lone CR would make the lines differ.
-    let mut text = text.clone();
-    let returns: Vec<u64> =
-        text.bytes().zip(0..).filter(|(byte, _)| matches!(byte, Ok(b'\r'))).map(|(_, at)| at).collect();
-    text.apply(returns.iter().map(|&at| Edit::replace(at..at + 1, " "))).unwrap();
     let lines = rope.len_lines() - 60;
 
     let there_and_back =

@@ -27,7 +27,8 @@ fn main() {
         traces.iter().for_each(replay::with_snapshots);
     }
     if ["reads", "cursors", "middle"].iter().any(|part| arguments.wants(part)) {
-        let source = as_utf8(&read(&arguments.folders[0].join("kernel-1g.txt")));
+        // ropey is built to know only LF, which is its fastest, so a lone CR would make the lines differ.
+        let source = as_utf8(&read(&arguments.folders[0].join("kernel-1g.txt"))).replace('\r', " ");
         let (text, rope) = (sigrope::Text::from(source.as_str()), ropey::Rope::from_str(&source));
         drop(source);
         if arguments.wants("reads") {

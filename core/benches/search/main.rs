@@ -41,7 +41,8 @@ impl Corpus {
 }
 
 fn main() {
-    let arguments = Arguments::parse(1, "cargo bench --bench search -- CORPUS [index] [scan] [edits] [others]");
+    let arguments =
+        Arguments::parse(1, "cargo bench -p sigrope --bench search -- CORPUS [index] [scan] [edits] [others]");
     let files = |name: &str| Corpus::read(&arguments.folders[0].join(name));
     let open = |name: &str, indexing| Corpus::open(name, files(name), indexing);
 

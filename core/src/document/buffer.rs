@@ -80,6 +80,12 @@ impl Buffer {
         Ok(())
     }
 
+    /// See [`Patches::keystroke`].
+    #[inline]
+    pub(super) fn keystroke(&mut self, range: &Range<u64>, with: &[u8]) -> Option<u8> {
+        if self.committed.get().is_some() { None } else { self.patches.keystroke(range, with) }
+    }
+
     /// Brings `range` into the window, and checks that its ends are not inside characters. Returns its bytes.
     #[inline]
     pub(super) fn open(&mut self, range: &Range<u64>) -> Result<&[u8]> {

@@ -5,7 +5,8 @@ use std::ops::{Range, RangeBounds};
 use super::Document;
 use super::buffer::{Buffer, LARGEST_EDIT};
 use super::change::{Change, Span};
-use super::history::{Content, Step, StepBytes};
+use super::history::{Content, History, Step, StepBytes};
+use super::marks::Marks;
 use crate::diff;
 use crate::error::{Error, Result};
 use crate::text::{Edit, Text, edit};
@@ -19,6 +20,12 @@ pub(crate) struct Prepared {
     before: Text,
     after: Text,
     change: Change,
+}
+
+#[inline]
+fn note_keystroke(marks: &mut Marks, history: &mut History, span: Span, [removed, inserted]: [&[u8]; 2], len: u64) {
+    let displaced = marks.follow_span(span);
+    history.push_keystroke(span, removed, inserted, displaced, len);
 }
 
 impl Document {
@@ -43,17 +50,26 @@ impl Document {
         self.replace_range(resolve(range, self.buffer.extent().bytes())?, with.as_ref())
     }
 
+    #[inline]
     fn replace_range(&mut self, range: Range<u64>, with: &[u8]) -> Result<()> {
         let span = Span { start: range.start, removed: range.end - range.start, inserted: with.len() as u64 };
+        let len = self.buffer.extent().bytes();
+        let Some(byte) = (len < u64::MAX).then(|| self.buffer.keystroke(&range, with)).flatten() else {
+            return self.replace_elsewhere(range, span, with);
+        };
+        note_keystroke(&mut self.marks, &mut self.history, span, [&[byte][..span.removed as usize], with], len);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn replace_elsewhere(&mut self, range: Range<u64>, span: Span, with: &[u8]) -> Result<()> {
         if span.removed.max(span.inserted) > LARGEST_EDIT || span.removed == 0 && span.inserted == 0 {
             return self.apply([Edit::replace(range, with)]);
         }
         let len = (self.buffer.extent().bytes() - span.removed).checked_add(span.inserted);
         let Some(len) = len else { return Err(Error::LengthOverflow) };
         let removed = self.buffer.open(&range)?;
-        let mut displaced = Vec::new();
-        self.marks.follow_span(span, &mut displaced);
-        self.history.push_keystroke(span, removed, with, displaced, len);
+        note_keystroke(&mut self.marks, &mut self.history, span, [removed, with], len);
         self.buffer.replace_opened(&range, with);
         Ok(())
     }
@@ -79,8 +95,7 @@ impl Document {
         } else {
             let mut removed = StepBytes::new();
             self.buffer.apply(&edits, true, &mut removed)?;
-            let inserted = edits.iter().flat_map(|edit| edit.with.iter().copied()).collect();
-            self.record(change, Content::Bytes { removed, inserted });
+            self.record(change, Content::Bytes(removed));
         }
         Ok(())
     }
@@ -137,8 +152,7 @@ impl Document {
     }
 
     fn record(&mut self, change: Change, content: Content) {
-        let mut displaced = Vec::new();
-        self.marks.follow(&change, &mut displaced);
+        let displaced = self.marks.follow(&change);
         self.history.push(Step { change, content, displaced }, self.len());
     }
 }

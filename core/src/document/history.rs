@@ -18,7 +18,7 @@ const SEAM_BYTES: u64 = 8 << 10;
 const SPARE_BYTES: u64 = 128 << 20;
 /// An edit of more bytes than this is no keystroke, and is a step of its own.
 const LONGEST_KEYSTROKE: usize = 16;
-const LONGEST_BURST: usize = 1024;
+const LONGEST_BURST: u64 = 1024;
 
 /// Names a state in a document's undo tree. Later states have greater versions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,11 +27,8 @@ pub struct Version(u64);
 pub(super) type StepBytes = SmallVec<[u8; 16]>;
 
 pub(super) enum Content {
-    /// The bytes of all the spans, in a row.
-    Bytes {
-        removed: StepBytes,
-        inserted: StepBytes,
-    },
+    /// What the text lacks, for all the spans in a row: the removed bytes, or once undone the inserted ones.
+    Bytes(StepBytes),
     Texts {
         before: Text,
         after: Text,
@@ -51,11 +48,8 @@ impl Step {
         let spans = self.change.spans();
         let total = |part: fn(&Span) -> u64| spans.iter().map(part).sum::<u64>();
         let (removed, inserted) = (total(|span| span.removed), total(|span| span.inserted));
-        let held = match self.content {
-            Content::Bytes { .. } => removed + inserted,
-            // One side or the other is part of the present text.
-            Content::Texts { .. } => removed.max(inserted),
-        };
+        // One side or the other is part of the present text.
+        let held = removed.max(inserted);
         // Even a small step makes the text differ from the signatures that older steps hold.
         let places = if spans.is_empty() { 3 } else { spans.len() as u64 };
         let seams = (places * SEAM_BYTES).min(len.saturating_mul(2));
@@ -79,8 +73,10 @@ pub(super) struct History {
     states: VecDeque<Option<State>>,
     root: Version,
     current: Version,
-    /// Whether a keystroke may still join the current step.
-    typing: bool,
+    /// The span of the current step while keystrokes may still join it. It is stored when the step ends.
+    burst: Option<Span>,
+    /// What the burst has deleted backwards, last byte first.
+    erased: Vec<u8>,
     cost: u64,
     budget: Option<u64>,
     greatest_len: u64,
@@ -90,7 +86,7 @@ impl History {
     pub(super) fn new(len: u64) -> Self {
         let root = State { origin: None, children: SmallVec::new(), applied: true, cost: 0 };
         let (root, current, states) = (Version(0), Version(0), VecDeque::from([Some(root)]));
-        Self { states, root, current, typing: false, cost: 0, budget: None, greatest_len: len }
+        Self { states, root, current, burst: None, erased: Vec::new(), cost: 0, budget: None, greatest_len: len }
     }
 
     fn get(&self, version: Version) -> Option<&State> {
@@ -139,7 +135,19 @@ impl History {
     }
 
     pub(super) fn end_step(&mut self) {
-        self.typing = false;
+        let Some(span) = self.burst.take() else { return };
+        let state = self.states[(self.current.0 - self.root.0) as usize].as_mut();
+        let Some(State { origin: Some((_, Step { change, content: Content::Bytes(removed), .. })), cost, .. }) = state
+        else {
+            return;
+        };
+        let first = std::mem::replace(change, Change::Spans([span].into())).spans()[0];
+        self.erased.reverse();
+        removed.insert_from_slice(0, &self.erased);
+        self.erased.clear();
+        let more = span.removed.max(span.inserted) - first.removed.max(first.inserted);
+        (*cost, self.cost) = (*cost + more, self.cost.saturating_add(more));
+        self.trim();
     }
 
     /// Notes that the text is now at the parent of the current state, or at one of its children.
@@ -150,11 +158,11 @@ impl History {
         let children = &mut self.state(parent).children;
         children.retain(|other| *other != child);
         children.push(child);
-        self.typing = false;
     }
 
     /// Adds a step from the current state. `len` is the text's length after it.
     pub(super) fn push(&mut self, step: Step, len: u64) {
+        self.end_step();
         let (version, cost) = (Version(self.root.0 + self.states.len() as u64), step.cost(len));
         let parent = std::mem::replace(&mut self.current, version);
         self.state(parent).children.push(version);
@@ -164,8 +172,7 @@ impl History {
             applied: true,
             cost,
         }));
-        (self.cost, self.greatest_len, self.typing) =
-            (self.cost.saturating_add(cost), self.greatest_len.max(len), false);
+        (self.cost, self.greatest_len) = (self.cost.saturating_add(cost), self.greatest_len.max(len));
         self.trim();
     }
 
@@ -181,47 +188,40 @@ impl History {
         len: u64,
     ) {
         let is_keystroke = removed.len().max(inserted.len()) <= LONGEST_KEYSTROKE;
-        if self.typing && is_keystroke && displaced.is_empty() && self.extend(span, removed, inserted) {
-            let bytes = span.removed + span.inserted;
-            self.state(self.current).cost += bytes;
-            self.cost = self.cost.saturating_add(bytes);
-            if self.cost > self.budget() {
-                self.trim();
-            }
-        } else {
-            let content =
-                Content::Bytes { removed: StepBytes::from_slice(removed), inserted: StepBytes::from_slice(inserted) };
-            self.push(Step { change: Change::Spans([span].into()), content, displaced }, len);
+        if !(is_keystroke && displaced.is_empty() && self.extend(span, removed)) {
+            self.push(
+                Step {
+                    change: Change::Spans([span].into()),
+                    content: Content::Bytes(StepBytes::from_slice(removed)),
+                    displaced,
+                },
+                len,
+            );
+            // Typing over a selection of any length carries on from it.
+            self.burst = Some(span).filter(|_| is_keystroke || (1..=LONGEST_KEYSTROKE).contains(&inserted.len()));
         }
-        // Typing over a selection of any length carries on from it.
-        let carries_on = if inserted.is_empty() { is_keystroke } else { inserted.len() <= LONGEST_KEYSTROKE };
-        self.typing = carries_on && !inserted.iter().any(|byte| matches!(byte, b'\n' | b'\r'));
+        if self.burst.is_some() && inserted.iter().any(|byte| matches!(byte, b'\n' | b'\r')) {
+            self.end_step();
+        }
     }
 
     #[inline]
-    fn extend(&mut self, next: Span, next_removed: &[u8], next_inserted: &[u8]) -> bool {
-        let Step { change: Change::Spans(spans), content: Content::Bytes { removed, inserted }, .. } =
-            self.step(self.current)
-        else {
-            return false;
-        };
-        let span = &mut spans[0];
-        let deleting = span.inserted == 0 && next.inserted == 0 && removed.len() < LONGEST_BURST;
-        if next.removed == 0
-            && span.inserted > 0
-            && next.start == span.start + span.inserted
-            && inserted.len() < LONGEST_BURST
-        {
-            next_inserted.iter().for_each(|&byte| inserted.push(byte));
-        } else if deleting && next.start == span.start {
-            removed.extend_from_slice(next_removed);
+    fn extend(&mut self, next: Span, removed: &[u8]) -> bool {
+        let Some(span) = self.burst.as_mut().filter(|span| span.inserted < LONGEST_BURST) else { return false };
+        let deleting = span.inserted == 0 && next.inserted == 0 && span.removed < LONGEST_BURST;
+        if next.removed == 0 && span.inserted > 0 && next.start == span.start + span.inserted {
+            span.inserted += next.inserted;
         } else if deleting && next.start + next.removed == span.start {
-            removed.insert_from_slice(0, next_removed);
-            span.start = next.start;
+            removed.iter().rev().for_each(|&byte| self.erased.push(byte));
+            (span.start, span.removed) = (next.start, span.removed + next.removed);
+        } else if deleting && next.start == span.start {
+            span.removed += next.removed;
+            if let Content::Bytes(earlier) = &mut self.step(self.current).content {
+                earlier.extend_from_slice(removed);
+            }
         } else {
             return false;
         }
-        (span.removed, span.inserted) = (span.removed + next.removed, span.inserted + next.inserted);
         true
     }
 
@@ -236,7 +236,14 @@ impl History {
     }
 
     /// Forgets the oldest states until the rest fit the budget. The current step always stays.
+    #[inline]
     fn trim(&mut self) {
+        if self.cost > self.budget() {
+            self.forget_oldest();
+        }
+    }
+
+    fn forget_oldest(&mut self) {
         while self.cost > self.budget() {
             let children = self.state(self.root).children.clone();
             if let Some(branch) = children.iter().copied().filter(|&child| self.is_applied(child) == Some(false)).min()

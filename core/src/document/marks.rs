@@ -218,9 +218,9 @@ impl Marks {
     /// Follows one replacement. A mark at an end of the removed text stays at that end of the new
     /// text; one inside goes to the end that its bias names.
     #[inline]
-    pub(super) fn follow_span(&mut self, span: Span, displaced: &mut Vec<Displaced>) {
+    pub(super) fn follow_span(&mut self, span: Span) -> Vec<Displaced> {
         if self.halves == [None, None] {
-            return;
+            return Vec::new();
         }
         let (end, growth) = (span.start + span.removed, span.inserted.wrapping_sub(span.removed));
         self.part_at((span.start, Bias::Right));
@@ -232,18 +232,25 @@ impl Marks {
         }
         self.shift(self.halves[1], growth);
         self.inner[1] = self.inner[1].map(|(offset, bias)| (offset.wrapping_add(growth), bias));
+        if inside.is_empty() { Vec::new() } else { self.relocate(inside, span) }
+    }
+
+    #[inline(never)]
+    fn relocate(&mut self, inside: Vec<(Mark, u64)>, span: Span) -> Vec<Displaced> {
+        let (end, mut displaced) = (span.start + span.removed, Vec::new());
         for (Mark { slot, .. }, offset) in inside {
             let to_end = offset == end || offset > span.start && self.node(slot).bias == Bias::Right;
             displaced.push(Displaced { slot, stamp: self.node(slot).stamp, offset });
             self.link(slot, span.start + if to_end { span.inserted } else { 0 });
         }
+        displaced
     }
 
-    /// Follows a change. `displaced` gets the marks that were in removed text, with their old offsets.
-    pub(super) fn follow(&mut self, change: &Change, displaced: &mut Vec<Displaced>) {
+    /// Follows a change. Returns the marks that were in removed text, with their old offsets.
+    pub(super) fn follow(&mut self, change: &Change) -> Vec<Displaced> {
         match *change {
             // From the last to the first, so that the offsets of each are still the old ones.
-            Change::Spans(ref spans) => spans.iter().rev().for_each(|&span| self.follow_span(span, displaced)),
+            Change::Spans(ref spans) => spans.iter().rev().flat_map(|&span| self.follow_span(span)).collect(),
             Change::Swap([start, middle, end]) => {
                 self.part_at((start, Bias::Right));
                 let [first, rest] = self.split(self.halves[1], (middle, Bias::Right));
@@ -253,6 +260,7 @@ impl Marks {
                 let swapped = self.join(second, first);
                 let halves = [self.halves[0], self.join(swapped, after)];
                 self.set_halves(halves);
+                Vec::new()
             }
         }
     }
@@ -279,7 +287,7 @@ mod tests {
         let all: Vec<Mark> = (0..100_000).map(|index| marks.add(10 * index, Bias::Left)).collect();
         let cursor = marks.add(500_005, Bias::Right);
         let mut type_at = |start, removed, inserted| {
-            marks.follow_span(Span { start, removed, inserted }, &mut Vec::new());
+            marks.follow_span(Span { start, removed, inserted });
             std::mem::take(&mut marks.splits)
         };
         type_at(500_005, 0, 1);

@@ -36,6 +36,12 @@ pub(super) struct Patches {
     /// The growth of the active patch, which the later ones have not been told of.
     owed: Extent,
     total: Extent,
+    /// While someone types, the active patch's bytes from the cursor on are kept here, so that a
+    /// keystroke is a push or a pop. The patch's extent still counts them.
+    tail: Vec<u8>,
+    /// Where the last edit ended, if it was a plain one, and whether the patch is parted there.
+    cursor: Option<u64>,
+    parted: bool,
     /// A long patch is divided into pieces of about this length, so that an edit moves few bytes.
     piece: usize,
 }
@@ -43,7 +49,16 @@ pub(super) struct Patches {
 impl Patches {
     pub(super) fn new(base: &SigString) -> Self {
         let piece = usize::from(base.store().window() / 2).max(16);
-        Self { patches: Vec::new(), active: 0, owed: Extent::default(), total: base.extent(), piece }
+        Self {
+            patches: Vec::new(),
+            active: 0,
+            owed: Extent::default(),
+            total: base.extent(),
+            tail: Vec::new(),
+            cursor: None,
+            parted: false,
+            piece,
+        }
     }
 
     #[inline]
@@ -65,7 +80,11 @@ impl Patches {
     #[inline]
     fn range(&self, index: usize) -> Range<u64> {
         let start = self.before(index).bytes();
-        start..start + self.patches[index].bytes.len() as u64
+        start..start + self.patches[index].extent.bytes()
+    }
+
+    fn bytes(&self, index: usize) -> [&[u8]; 2] {
+        [&self.patches[index].bytes, if index == self.active { &self.tail } else { &[] }]
     }
 
     /// How many patches start at or before item `index`.
@@ -90,9 +109,14 @@ impl Patches {
     pub(super) fn locate<'a>(&'a self, base: &'a SigString, measure: Measure, index: u64) -> Result<Located<'a>> {
         let rank = self.rank(measure, index);
         if let Some(last) = rank.checked_sub(1) {
-            let (before, Patch { extent, bytes, .. }) = (self.before(last), &self.patches[last]);
+            let (before, extent, [head, tail]) = (self.before(last), self.patches[last].extent, self.bytes(last));
             if index - before[measure] < extent[measure] {
-                return Ok(Located { chunk: Chunk::borrowed(bytes), before, extent: *extent });
+                let head_extent = if tail.is_empty() { extent } else { extent - Extent::of(tail) };
+                return Ok(if index - before[measure] < head_extent[measure] {
+                    Located { chunk: Chunk::borrowed(head), before, extent: head_extent }
+                } else {
+                    Located { chunk: Chunk::borrowed(tail), before: before + head_extent, extent: extent - head_extent }
+                });
             }
         }
         let shift = self.shift(rank);
@@ -109,8 +133,11 @@ impl Patches {
         };
         let patch = rank.checked_sub(1).map_or(0..0, |last| self.range(last));
         if offset < patch.end {
-            let inside = clip(patch.clone(), patch.start);
-            return Part::Bytes(&self.patches[rank - 1].bytes[inside.start as usize..inside.end as usize]);
+            let [head, tail] = self.bytes(rank - 1);
+            let middle = patch.start + head.len() as u64;
+            let (bytes, start) = if offset < middle { (head, patch.start) } else { (tail, middle) };
+            let inside = clip(start..start + bytes.len() as u64, start);
+            return Part::Bytes(&bytes[inside.start as usize..inside.end as usize]);
         }
         let next = if rank < self.count() { self.range(rank).start } else { self.total.bytes() };
         Part::Stored(base, clip(patch.end..next, self.shift(rank).bytes()))
@@ -118,7 +145,10 @@ impl Patches {
 
     /// Each patch as an edit of the stored text, in order.
     pub(super) fn edits(&self) -> impl Iterator<Item = (Range<u64>, &[u8])> {
-        self.patches.iter().map(|patch| (patch.base_start..patch.base_end.bytes(), &patch.bytes[..]))
+        self.patches.iter().enumerate().flat_map(|(index, patch)| {
+            let ([head, tail], end) = (self.bytes(index), patch.base_end.bytes());
+            [(patch.base_start..end, head), (end..end, tail)].into_iter().take(1 + usize::from(!tail.is_empty()))
+        })
     }
 
     fn activate(&mut self, index: usize) {
@@ -139,6 +169,10 @@ impl Patches {
     /// Makes the patch that holds `range` and its margins the active one, if there is such a patch.
     #[inline]
     pub(super) fn enter(&mut self, range: &Range<u64>) -> bool {
+        if std::mem::take(&mut self.parted) {
+            self.patches[self.active].bytes.append(&mut self.tail);
+        }
+        self.cursor = None;
         let wanted = self.with_margins(range);
         let holds = |patch: Range<u64>| patch.start <= wanted.start && wanted.end <= patch.end;
         if self.active < self.count() && holds(self.range(self.active)) {
@@ -148,7 +182,8 @@ impl Patches {
         found.map(|index| self.activate(index)).is_some()
     }
 
-    /// Makes an active patch that holds `range` and its margins, from the patches and leaves there.
+    /// Makes an active patch that holds `range` and its margins, from the patches and leaves there,
+    /// after [`enter`](Self::enter) has found none.
     /// The text stays the same, whether this fails or not.
     pub(super) fn cover(&mut self, base: &SigString, range: &Range<u64>) -> Result<()> {
         let wanted = self.with_margins(range);
@@ -203,13 +238,43 @@ impl Patches {
         (&patch.bytes, (range.start - patch.before.bytes()) as usize..(range.end - patch.before.bytes()) as usize)
     }
 
+    /// Types or deletes one plain character at the cursor, if that is what the edit does and nothing
+    /// stands in the way. Returns the character.
+    #[inline]
+    pub(super) fn keystroke(&mut self, range: &Range<u64>, with: &[u8]) -> Option<u8> {
+        let patch = self.patches.get_mut(self.active).filter(|_| self.cursor == Some(range.end))?;
+        let head = &mut patch.bytes;
+        if !self.parted {
+            let at = (range.end - patch.before.bytes()) as usize;
+            self.tail.extend_from_slice(&head[at..]);
+            head.truncate(at);
+            self.parted = true;
+        }
+        let extent = |byte| Extent::ascii(1, u64::from(byte == b'\n'));
+        let (byte, growth) = match (range.end - range.start, with, &head[..]) {
+            (0, &[byte], _) if is_plain(byte) && head.len() < 8 * self.piece => {
+                head.push(byte);
+                (byte, extent(byte))
+            }
+            (1, [], &[.., _, _, _, before, byte]) if is_plain(byte) && before != b'\r' => {
+                head.pop();
+                (byte, Extent::default() - extent(byte))
+            }
+            _ => return None,
+        };
+        patch.extent += growth;
+        self.owed += growth;
+        self.total += growth;
+        self.cursor = Some(range.start + with.len() as u64);
+        Some(byte)
+    }
+
     /// Replaces a range of the active patch.
     #[inline]
     pub(super) fn replace(&mut self, Range { start, end }: Range<usize>, with: &[u8]) {
         let patch = &mut self.patches[self.active];
         let bytes = &mut patch.bytes;
-        // Plain ASCII joins nothing and parts nothing, unless it meets a CR or a loose continuation byte.
-        let plain = |bytes: &[u8]| bytes.len() <= 16 && bytes.iter().all(|&byte| byte < 0x80 && byte != b'\r');
+        let plain = |bytes: &[u8]| bytes.len() <= 16 && bytes.iter().copied().all(is_plain);
         let is_simple = plain(with)
             && plain(&bytes[start..end])
             && bytes[..start].last() != Some(&b'\r')
@@ -236,6 +301,8 @@ impl Patches {
         self.total += growth;
         if patch.bytes.len() > 4 * self.piece {
             self.divide(start + with.len());
+        } else if is_simple {
+            self.cursor = Some(patch.before.bytes() + (start + with.len()) as u64);
         }
     }
 
@@ -261,6 +328,12 @@ impl Patches {
         self.patches.splice(first..first, pieces);
         self.active = first + count - 1;
     }
+}
+
+/// Such a byte joins nothing and parts nothing, unless it follows a CR or precedes a loose continuation byte.
+#[inline]
+fn is_plain(byte: u8) -> bool {
+    byte < 0x80 && byte != b'\r'
 }
 
 #[inline]

@@ -82,6 +82,7 @@ impl Document {
 
     /// Makes the step that led to `version`, or its inverse.
     fn cross(&mut self, version: Version, backwards: bool) -> Result<()> {
+        self.history.end_step();
         let Step { change, content, displaced } = self.history.step(version);
         let inverse = backwards.then(|| change.inverse());
         let change = inverse.as_ref().unwrap_or(change);
@@ -89,13 +90,13 @@ impl Document {
             Content::Texts { before, after } => {
                 self.buffer = Buffer::new(if backwards { before } else { after }.clone())
             }
-            Content::Bytes { removed, inserted } => {
-                let edits = change.edits(if backwards { removed } else { inserted });
-                self.buffer.apply(&edits, false, &mut StepBytes::new())?;
+            Content::Bytes(absent) => {
+                let mut removed = StepBytes::new();
+                self.buffer.apply(&change.edits(absent), false, &mut removed)?;
+                *absent = removed;
             }
         }
-        let earlier = std::mem::take(displaced);
-        self.marks.follow(change, displaced);
+        let earlier = std::mem::replace(displaced, self.marks.follow(change));
         self.marks.restore(&earlier);
         Ok(())
     }

@@ -39,6 +39,11 @@ fn every_kept_version_can_be_reached_with_its_text() {
                         5 => document.apply([Edit::insert(0, &with), Edit::replace(range, &with)]),
                         6 => document
                             .set_text(&Text::from_bytes(&[&with, &bytes[range.start as usize..], &with].concat())),
+                        7 => {
+                            document.insert(range.start, "typed").unwrap();
+                            states.insert(document.version(), document.to_vec().unwrap());
+                            (2..5).rev().try_for_each(|at| document.remove(range.start + at..=range.start + at))
+                        }
                         _ => document.replace(range, with),
                     }
                     .unwrap();

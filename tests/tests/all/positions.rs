@@ -146,6 +146,22 @@ fn edit_and_read(window: Option<u16>, rng: &mut Rng, valid: bool) {
         }
         edits.sort_by_key(|(range, _)| (range.start, range.end));
         edits.dedup_by(|(next, _), (kept, _)| next.start < kept.end);
+        if rng.bool() {
+            // Keystrokes that follow one another take a path of their own.
+            let mut cursor = random_range(rng, &bytes, 0).start;
+            for _ in 0..rng.usize(..12) {
+                let offsets = boundaries(&bytes);
+                let Ok(index) = offsets.binary_search(&cursor) else { break };
+                let (start, with) =
+                    [(cursor, "a"), (cursor, "\n"), (cursor, "\r"), (offsets[index.saturating_sub(1)], "")]
+                        [rng.usize(..7).min(3)];
+                document.replace(start..cursor, with).unwrap();
+                bytes.splice(indexes(&(start..cursor)), with.bytes());
+                cursor = start + with.len() as u64;
+            }
+            edits.clear();
+            rope = rope.map(|_| Rope::from_str(str::from_utf8(&bytes).unwrap()));
+        }
         match &edits[..] {
             [(range, with)] => document.replace(range.clone(), with).unwrap(),
             _ => document.apply(edits.iter().map(|(range, with)| Edit::replace(range.clone(), with))).unwrap(),
