@@ -64,8 +64,8 @@ impl Options {
     }
 
     /// The most text in one tree of the index, up to 512 MiB. A thread needs nine times this much
-    /// memory to build one, and a search looks in every tree. The default is 256 MiB divided among
-    /// the threads, within 8 to 128 MiB.
+    /// memory to build one, and a search looks in every tree. The default is a fortieth of the
+    /// machine's memory divided among the threads, within 8 to 256 MiB.
     pub fn batch_bytes(self, bytes: u64) -> Self {
         Self { batch_bytes: Some(bytes.clamp(1, 512 << 20)), ..self }
     }

@@ -117,6 +117,27 @@ impl<'a> Flank<'a> {
         self.pieces.last_mut().expect("a parent has children").joint = joint;
     }
 
+    /// Replaces the nearest block by the leaves and runs under it, for reading: their joints are lost.
+    /// It goes a level at a time, so that the loads of a level overlap.
+    pub(crate) fn unfold(&mut self) {
+        let (mut row, mut below) = (Vec::with_capacity(256), Vec::with_capacity(256));
+        row.extend(self.top().map(|top| top.node));
+        self.take(1);
+        while below.len() != row.len() {
+            below.clear();
+            for &node in &row {
+                node.prefetch_children();
+                node.prefetch_bytes(0..1);
+                if node.is_leaf() || node.is_run() { below.push(node) } else { below.extend(node.children()) }
+            }
+            std::mem::swap(&mut row, &mut below);
+        }
+        if self.direction == Direction::Forward {
+            row.reverse();
+        }
+        self.pieces.extend(row.into_iter().map(|node| Piece { node, count: 1, joint: 0 }));
+    }
+
     /// Removes the nearest element of the sequence at `level`.
     #[inline]
     pub(crate) fn pop(&mut self, level: Level) -> Option<&'a Arc<Node>> {

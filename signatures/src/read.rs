@@ -12,6 +12,7 @@ use crate::node::Node;
 /// Nodes this short are gathered into one chunk, so that periodic text is not read byte by byte.
 const GATHER_BELOW: u64 = 128;
 const GATHERED_LEN: u64 = 8192;
+const UNFOLDED_LEN: u64 = 512 << 10;
 
 /// Some consecutive bytes of a string. It dereferences to `[u8]`.
 #[derive(Clone, Default)]
@@ -102,6 +103,7 @@ pub struct Chunks<'a> {
     /// The leaf that the range starts inside, until it is read.
     partial: Option<(&'a Arc<Node>, usize)>,
     remaining: u64,
+    len: u64,
 }
 
 impl<'a> Chunks<'a> {
@@ -109,7 +111,8 @@ impl<'a> Chunks<'a> {
         let mut flank = Flank::new(direction);
         let origin = if direction == Direction::Forward { range.start } else { range.end };
         let partial = root.and_then(|root| flank.open(root, origin));
-        Self { flank, partial, remaining: range.end - range.start }
+        let len = range.end - range.start;
+        Self { flank, partial, remaining: len, len }
     }
 
     fn read(&mut self) -> Result<Chunk<'a>> {
@@ -131,8 +134,14 @@ impl<'a> Chunks<'a> {
                 self.flank.take(1);
                 return top.node.bytes();
             }
-            top.node.prefetch_children();
-            self.flank.expand();
+            // The further a reader has come, the further it is likely to go.
+            let ahead = (self.len - self.remaining).min(self.remaining).min(UNFOLDED_LEN);
+            if top.node.len() <= ahead && !top.node.is_run() {
+                self.flank.unfold();
+            } else {
+                top.node.prefetch_children();
+                self.flank.expand();
+            }
         }
     }
 }

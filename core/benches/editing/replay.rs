@@ -32,22 +32,39 @@ impl Trace {
 }
 
 pub(crate) fn alone(trace: &Trace) {
-    let [ours, peers @ ..] = medians(21, || {
+    let ours = |with_undo: bool| {
+        let mut document = Document::new();
+        if !with_undo {
+            document.set_history_budget(0);
+        }
+        let document = trace.on(document, |patch, document| patch.on_document(document, 0));
+        document.snapshot().unwrap();
+        document
+    };
+    let [bare, with_undo, peers @ ..] = medians(51, || {
         [
-            trace.time(|| {
-                let document = trace.on(Document::new(), |patch, document| patch.on_document(document, 0));
-                document.snapshot().unwrap();
-                document
-            }),
+            trace.time(|| ours(false)),
+            trace.time(|| ours(true)),
             trace.time(|| trace.on(ropey::Rope::new(), |patch, rope| patch.on_ropey(rope, 0))),
             trace.time(|| trace.on(crop::Rope::new(), Patch::on_crop)),
             trace.time(|| trace.on(jumprope::JumpRopeBuf::new(), Patch::on_jumprope).into_inner()),
         ]
     });
     let [ropey, crop, jumprope] = peers.map(duration);
-    let (work, theirs) =
-        (format!("replay `{}`, an edit", trace.name), format!("ropey {ropey}, crop {crop}, jumprope {jumprope}"));
-    row(&work, &duration(ours), &theirs, ours / quantile(&peers, 0.0), Target::AtMost(1.0));
+    let (theirs, fastest) = (format!("ropey {ropey}, crop {crop}, jumprope {jumprope}"), quantile(&peers, 0.0));
+    row(
+        &format!("replay `{}`, an edit, history off", trace.name),
+        &duration(bare),
+        &theirs,
+        bare / fastest,
+        Target::AtMost(1.0),
+    );
+    compare(
+        "the same with the undo tree, which the peers lack",
+        with_undo,
+        ("the fastest", fastest),
+        Target::AtMost(1.0),
+    );
 }
 
 pub(crate) fn with_snapshots(trace: &Trace) {

@@ -23,6 +23,17 @@ pub(crate) struct Buffer {
     committed: OnceLock<Text>,
 }
 
+/// Checks that neither end of `range`, which is `inside` of `bytes`, is inside a character.
+#[inline]
+fn check_ends(bytes: &[u8], inside: &Range<usize>, range: &Range<u64>) -> Result<()> {
+    for (at, offset) in [(inside.start, range.start), (inside.end, range.end)] {
+        if at < bytes.len() && char_start(bytes, at) != at {
+            return Err(Error::InsideCharacter { offset, unit: Unit::Byte });
+        }
+    }
+    Ok(())
+}
+
 impl Buffer {
     pub(super) fn new(base: Text) -> Self {
         Self { patches: Patches::new(base.string()), base, committed: OnceLock::new() }
@@ -96,27 +107,18 @@ impl Buffer {
             }
             self.patches.cover(self.base.string(), range)?;
         }
-        self.checked(range)
-    }
-
-    #[inline]
-    fn checked(&self, range: &Range<u64>) -> Result<&[u8]> {
-        let (bytes, inside) = self.patches.active(range);
-        for (at, offset) in [(inside.start, range.start), (inside.end, range.end)] {
-            if at < bytes.len() && char_start(bytes, at) != at {
-                return Err(Error::InsideCharacter { offset, unit: Unit::Byte });
-            }
-        }
+        let (bytes, inside) = self.patches.reach(range);
+        check_ends(bytes, &inside, range)?;
         Ok(&bytes[inside])
     }
 
     /// Replaces the range that was just opened.
     #[inline]
     pub(super) fn replace_opened(&mut self, range: &Range<u64>, with: &[u8]) {
-        self.patches.replace(self.patches.active(range).1, with);
+        self.patches.replace(range, with);
     }
 
-    fn reach(&mut self, range: &Range<u64>) -> Result<()> {
+    fn cover(&mut self, range: &Range<u64>) -> Result<()> {
         if self.patches.enter(range) { Ok(()) } else { self.patches.cover(self.base.string(), range) }
     }
 
@@ -126,19 +128,28 @@ impl Buffer {
         self.adopt_commit();
         // A patch put among many others moves them all. The same cursors again need no new patches.
         if self.patches.count() >= MOST_PATCHES
-            && edits.iter().filter(|edit| !self.patches.enter(&edit.range)).count() > edits.len() / 16
+            && edits.iter().filter(|edit| self.patches.holder(&edit.range).is_none()).count() > edits.len() / 16
         {
             self.commit()?;
         }
         for edit in edits {
-            self.reach(&edit.range)?;
-            let (bytes, inside) = self.patches.active(&edit.range);
-            removed.extend(if checked { self.checked(&edit.range)? } else { &bytes[inside] }.iter().copied());
+            let (bytes, inside) = match self.patches.peek(&edit.range) {
+                Some(found) => found,
+                None => {
+                    self.cover(&edit.range)?;
+                    self.patches.reach(&edit.range)
+                }
+            };
+            if checked {
+                check_ends(bytes, &inside, &edit.range)?;
+            }
+            removed.extend(bytes[inside].iter().copied());
         }
         // Every byte near an edit is now in a patch, so nothing more is read and nothing can fail.
         for edit in edits.iter().rev() {
-            self.reach(&edit.range)?;
-            self.replace_opened(&edit.range, &edit.with);
+            self.cover(&edit.range)?;
+            self.patches.reach(&edit.range);
+            self.patches.replace(&edit.range, &edit.with);
         }
         Ok(())
     }

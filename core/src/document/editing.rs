@@ -22,10 +22,12 @@ pub(crate) struct Prepared {
     change: Change,
 }
 
-#[inline]
+#[inline(never)]
 fn note_keystroke(marks: &mut Marks, history: &mut History, span: Span, [removed, inserted]: [&[u8]; 2], len: u64) {
     let displaced = marks.follow_span(span);
-    history.push_keystroke(span, removed, inserted, displaced, len);
+    if !history.is_off() {
+        history.push_keystroke(span, removed, inserted, displaced, len);
+    }
 }
 
 impl Document {
@@ -57,7 +59,11 @@ impl Document {
         let Some(byte) = (len < u64::MAX).then(|| self.buffer.keystroke(&range, with)).flatten() else {
             return self.replace_elsewhere(range, span, with);
         };
-        note_keystroke(&mut self.marks, &mut self.history, span, [&[byte][..span.removed as usize], with], len);
+        if self.history.is_off() || !with.is_empty() && byte != b'\n' && self.history.extend_typing(span) {
+            self.marks.follow_span(span);
+        } else {
+            note_keystroke(&mut self.marks, &mut self.history, span, [&[byte][..span.removed as usize], with], len);
+        }
         Ok(())
     }
 

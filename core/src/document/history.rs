@@ -107,6 +107,11 @@ impl History {
         self.current
     }
 
+    #[inline]
+    pub(super) fn is_off(&self) -> bool {
+        self.budget == Some(0)
+    }
+
     pub(super) fn cost(&self) -> u64 {
         self.cost
     }
@@ -134,6 +139,7 @@ impl History {
         &mut self.state(version).origin.as_mut().expect("only the root has no step").1
     }
 
+    #[inline]
     pub(super) fn end_step(&mut self) {
         let Some(span) = self.burst.take() else { return };
         let state = self.states[(self.current.0 - self.root.0) as usize].as_mut();
@@ -141,10 +147,13 @@ impl History {
         else {
             return;
         };
-        let first = std::mem::replace(change, Change::Spans([span].into())).spans()[0];
-        self.erased.reverse();
-        removed.insert_from_slice(0, &self.erased);
-        self.erased.clear();
+        let Change::Spans(spans) = change else { return };
+        let first = std::mem::replace(&mut spans[0], span);
+        if !self.erased.is_empty() {
+            self.erased.reverse();
+            removed.insert_from_slice(0, &self.erased);
+            self.erased.clear();
+        }
         let more = span.removed.max(span.inserted) - first.removed.max(first.inserted);
         (*cost, self.cost) = (*cost + more, self.cost.saturating_add(more));
         self.trim();
@@ -161,7 +170,11 @@ impl History {
     }
 
     /// Adds a step from the current state. `len` is the text's length after it.
+    #[inline]
     pub(super) fn push(&mut self, step: Step, len: u64) {
+        if self.is_off() {
+            return;
+        }
         self.end_step();
         let (version, cost) = (Version(self.root.0 + self.states.len() as u64), step.cost(len));
         let parent = std::mem::replace(&mut self.current, version);
@@ -205,16 +218,25 @@ impl History {
         }
     }
 
+    /// Adds an insertion to the burst, if that is one of typing and ends where the insertion starts.
+    #[inline]
+    pub(super) fn extend_typing(&mut self, next: Span) -> bool {
+        let carries_on =
+            |span: &&mut Span| (1..LONGEST_BURST).contains(&span.inserted) && next.start == span.start + span.inserted;
+        self.burst.as_mut().filter(carries_on).map(|span| span.inserted += next.inserted).is_some()
+    }
+
     #[inline]
     fn extend(&mut self, next: Span, removed: &[u8]) -> bool {
-        let Some(span) = self.burst.as_mut().filter(|span| span.inserted < LONGEST_BURST) else { return false };
-        let deleting = span.inserted == 0 && next.inserted == 0 && span.removed < LONGEST_BURST;
-        if next.removed == 0 && span.inserted > 0 && next.start == span.start + span.inserted {
-            span.inserted += next.inserted;
-        } else if deleting && next.start + next.removed == span.start {
+        if next.removed == 0 {
+            return self.extend_typing(next);
+        }
+        let deleting = |span: &&mut Span| span.inserted == 0 && next.inserted == 0 && span.removed < LONGEST_BURST;
+        let Some(span) = self.burst.as_mut().filter(deleting) else { return false };
+        if next.start + next.removed == span.start {
             removed.iter().rev().for_each(|&byte| self.erased.push(byte));
             (span.start, span.removed) = (next.start, span.removed + next.removed);
-        } else if deleting && next.start == span.start {
+        } else if next.start == span.start {
             span.removed += next.removed;
             if let Content::Bytes(earlier) = &mut self.step(self.current).content {
                 earlier.extend_from_slice(removed);
@@ -231,6 +253,11 @@ impl History {
     }
 
     pub(super) fn set_budget(&mut self, bytes: u64) {
+        self.end_step();
+        if bytes == 0 {
+            let root = Version(self.root.0 + self.states.len() as u64);
+            *self = Self { root, current: root, ..Self::new(self.greatest_len) };
+        }
         self.budget = Some(bytes);
         self.trim();
     }

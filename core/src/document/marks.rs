@@ -132,10 +132,15 @@ impl Marks {
         }
     }
 
+    #[inline]
+    fn is_parted_at(&self, key: Key) -> bool {
+        self.inner[0].is_none_or(|last| last < key) && self.inner[1].is_none_or(|first| first >= key)
+    }
+
     /// Puts the marks below `key` in the first half, and the rest in the second.
     #[inline]
     fn part_at(&mut self, key: Key) {
-        if self.inner[0].is_some_and(|last| last >= key) || self.inner[1].is_some_and(|first| first < key) {
+        if !self.is_parted_at(key) {
             let whole = self.join(self.halves[0], self.halves[1]);
             let halves = self.split(whole, key);
             self.set_halves(halves);
@@ -219,25 +224,36 @@ impl Marks {
     /// text; one inside goes to the end that its bias names.
     #[inline]
     pub(super) fn follow_span(&mut self, span: Span) -> Vec<Displaced> {
-        if self.halves == [None, None] {
+        if self.nodes.is_empty() {
             return Vec::new();
         }
-        let (end, growth) = (span.start + span.removed, span.inserted.wrapping_sub(span.removed));
+        let end = span.start + span.removed;
+        if self.is_parted_at((span.start, Bias::Right)) && self.is_parted_at((end, Bias::Right)) {
+            self.shift_second_half(span);
+            return Vec::new();
+        }
+        self.relocate(span)
+    }
+
+    #[inline]
+    fn shift_second_half(&mut self, span: Span) {
+        let growth = span.inserted.wrapping_sub(span.removed);
+        self.shift(self.halves[1], growth);
+        if let Some((offset, _)) = &mut self.inner[1] {
+            *offset = offset.wrapping_add(growth);
+        }
+    }
+
+    #[inline(never)]
+    fn relocate(&mut self, span: Span) -> Vec<Displaced> {
+        let (end, mut inside, mut displaced) = (span.start + span.removed, Vec::new(), Vec::new());
         self.part_at((span.start, Bias::Right));
-        let mut inside = Vec::new();
-        if self.inner[1].is_some_and(|first| first < (end, Bias::Right)) {
+        if !self.is_parted_at((end, Bias::Right)) {
             let [removed, after] = self.split(self.halves[1], (end, Bias::Right));
             self.collect(removed, 0, (0, u64::MAX), &mut inside);
             self.set_halves([self.halves[0], after]);
         }
-        self.shift(self.halves[1], growth);
-        self.inner[1] = self.inner[1].map(|(offset, bias)| (offset.wrapping_add(growth), bias));
-        if inside.is_empty() { Vec::new() } else { self.relocate(inside, span) }
-    }
-
-    #[inline(never)]
-    fn relocate(&mut self, inside: Vec<(Mark, u64)>, span: Span) -> Vec<Displaced> {
-        let (end, mut displaced) = (span.start + span.removed, Vec::new());
+        self.shift_second_half(span);
         for (Mark { slot, .. }, offset) in inside {
             let to_end = offset == end || offset > span.start && self.node(slot).bias == Bias::Right;
             displaced.push(Displaced { slot, stamp: self.node(slot).stamp, offset });

@@ -4,6 +4,7 @@ mod buffer;
 mod change;
 mod disk;
 mod editing;
+mod gap;
 mod history;
 mod marks;
 mod patches;

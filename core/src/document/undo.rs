@@ -49,6 +49,7 @@ impl Document {
 
     /// Undoes and redoes the steps on the way to a state.
     pub fn go_to(&mut self, version: Version) -> Result<()> {
+        self.end_step();
         self.history.is_applied(version).ok_or(Error::UnknownVersion)?;
         let mut way: Vec<Version> = Vec::new();
         for ancestor in std::iter::successors(Some(version), |&version| self.history.parent(version)) {
@@ -59,12 +60,12 @@ impl Document {
         }
         let fork = way.pop();
         while Some(self.version()) != fork && self.undo()? {}
-        self.end_step();
         way.into_iter().rev().try_for_each(|child| self.redo_to(child))
     }
 
     /// Limits the memory that history keeps alive; the oldest steps are forgotten first, but never
-    /// the latest. The default is 128 MiB more than twice the document's greatest length.
+    /// the latest. The default is 128 MiB more than twice the document's greatest length. A budget of
+    /// 0 turns history off, for an editor that keeps its own.
     pub fn set_history_budget(&mut self, bytes: u64) {
         self.history.set_budget(bytes);
     }

@@ -10,6 +10,7 @@ use sigrope_signatures::{SigString, Store};
 use super::Revision;
 use super::segment::Segment;
 use crate::error::Result;
+use crate::sbtree::search_all;
 use crate::workspace::DocId;
 
 /// Following one hit up to its document costs about as much as scanning this many bytes.
@@ -79,15 +80,9 @@ impl Catalog {
     /// The hits inside leaves and the reads that they took, unless there are more than `limit` or a
     /// tree cannot be read. Such a tree is marked, to be rebuilt.
     fn in_leaves(&self, pattern: &[u8], limit: usize) -> Option<(Vec<Hit>, u64)> {
-        let (mut searches, mut total) = (Vec::with_capacity(self.segments.len()), 0);
-        for segment in &self.segments {
-            let search = segment.tree.search(&segment.leaves, pattern).inspect_err(|_| segment.mark_damaged()).ok()?;
-            total += search.at_most();
-            if total > limit {
-                return None;
-            }
-            searches.push(search);
-        }
+        let trees = self.segments.iter().map(|segment| (&segment.tree, &segment.leaves));
+        let searches = search_all(trees, pattern).inspect_err(|&(tree, _)| self.segments[tree].mark_damaged()).ok()?;
+        let total = Some(searches.iter().map(|search| search.at_most()).sum()).filter(|&total| total <= limit)?;
         let (mut hits, mut reads) = (Vec::with_capacity(total), 0);
         for (segment, mut search) in self.segments.iter().zip(searches) {
             let ids = segment.leaves.ids();

@@ -1,12 +1,14 @@
 //! How new text is divided into trees, and when trees are rebuilt.
 
+use std::sync::LazyLock;
+
 use crate::options::Options;
 
 /// Less text than this is not worth a thread of its own.
 const SMALLEST_SHARE: u64 = 1 << 20;
-/// The text being sorted at any moment, by all threads. Sorting takes nine times as much memory.
-const SORTED_AT_ONCE: u64 = 256 << 20;
-const LARGEST_BATCH: u64 = 128 << 20;
+/// Sorting takes nine times the text in memory, so all threads together then use under a quarter of it.
+const MEMORY_PER_SORTED_BYTE: u64 = 40;
+const LARGEST_BATCH: u64 = 256 << 20;
 const SMALLEST_BATCH: u64 = 8 << 20;
 
 #[derive(Clone, Copy)]
@@ -24,11 +26,23 @@ pub(super) struct Weight {
     pub damaged: bool,
 }
 
+/// The memory of the machine or of the container, where the system tells, and otherwise a modest guess.
+fn memory() -> u64 {
+    static BYTES: LazyLock<u64> = LazyLock::new(|| {
+        let number =
+            |path, word: usize| std::fs::read_to_string(path).ok()?.split_whitespace().nth(word)?.parse::<u64>().ok();
+        let machine = number("/proc/meminfo", 1).map_or(8 << 30, |kib| kib << 10);
+        let limits = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
+        limits.into_iter().filter_map(|path| number(path, 0)).fold(machine, u64::min)
+    });
+    *BYTES
+}
+
 impl Policy {
     pub(super) fn new(options: &Options) -> Self {
         let threads = options.threads.unwrap_or_else(crate::threads::available);
-        let batch =
-            options.batch_bytes.unwrap_or((SORTED_AT_ONCE / threads as u64).clamp(SMALLEST_BATCH, LARGEST_BATCH));
+        let affordable = memory() / MEMORY_PER_SORTED_BYTE / threads as u64;
+        let batch = options.batch_bytes.unwrap_or(affordable.clamp(SMALLEST_BATCH, LARGEST_BATCH));
         Self { threads, page_size: options.page_size, batch }
     }
 
@@ -73,7 +87,7 @@ mod tests {
 
     #[test]
     fn a_bulk_load_is_divided_evenly_and_left_alone() {
-        for (bytes, trees) in [(1000, 1), (40 << 20, 2), (880 << 20, 8)] {
+        for (bytes, trees) in [(1000, 1), (40 << 20, 2), (880 << 20, 4)] {
             assert_eq!(POLICY.share(bytes), bytes / trees);
             assert!(POLICY.rebuilds(&vec![fresh(bytes / trees); trees as usize]).is_empty());
         }

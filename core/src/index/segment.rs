@@ -20,6 +20,11 @@ impl Strings for Leaves {
     fn len_of(&self, number: usize) -> u64 {
         Leaves::len_of(self, number)
     }
+
+    #[inline]
+    fn prefetch(&self, number: usize, offset: usize) {
+        Leaves::prefetch(self, number, offset);
+    }
 }
 
 pub(super) struct Segment {

@@ -24,6 +24,7 @@ use parking_lot::RwLock;
 
 use self::page::{Layout, PageNumber};
 use self::pointers::Pointers;
+pub(crate) use self::search::search_all;
 use crate::storage::Storage;
 
 /// The strings that a tree indexes, by number. None is empty.
@@ -31,6 +32,8 @@ pub(crate) trait Strings {
     fn count(&self) -> usize;
     fn get(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>>;
     fn len_of(&self, number: usize) -> u64;
+    /// Says that the string is about to be read at `offset`.
+    fn prefetch(&self, _number: usize, _offset: usize) {}
 }
 
 pub(crate) struct SbTree {

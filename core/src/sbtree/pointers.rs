@@ -2,6 +2,8 @@
 
 use std::io;
 
+use sigrope_signatures::find::prefetch;
+
 use super::Strings;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +38,11 @@ impl Pointers {
     /// One more than the last pointer.
     pub(super) fn end(&self) -> u32 {
         self.starts[self.starts.len() - 1]
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, Pointer(pointer): Pointer) {
+        prefetch(self.signposts.as_ptr().wrapping_add(pointer as usize / SIGNPOST_EVERY));
     }
 
     #[inline]

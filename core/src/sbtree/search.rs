@@ -4,7 +4,10 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+use sigrope_signatures::find::prefetch;
+
 use super::alphabet::Probe;
+use super::blind_trie::Descent;
 use super::page::{Page, PageNumber};
 use super::pointers::Pointer;
 use super::{SbTree, Strings};
@@ -28,15 +31,65 @@ enum Wanted {
     Both,
 }
 
-impl SbTree {
-    /// Finds the suffixes that start with `pattern`, which is not empty. Reads one page and one
-    /// string a level, or two where the occurrences straddle pages.
-    pub(crate) fn search<'a, S: Strings>(&'a self, strings: &'a S, pattern: &'a [u8]) -> io::Result<Search<'a, S>> {
-        let mut search = Search { tree: self, strings, pattern, ranks: 0..0, leaf_page: None, reads: 0 };
-        search.ranks = search.ranks_under(self.root, self.height, Wanted::Both)?;
-        Ok(search)
-    }
+/// A page that one of the searches has to look at.
+#[derive(Clone, Copy)]
+struct Visit {
+    search: usize,
+    page: PageNumber,
+    height: u8,
+    wanted: Wanted,
+    /// The number of suffixes before those under the page.
+    rank: u32,
+}
 
+/// A visit that has got as far as its witness: the one key that has to be compared with the pattern.
+struct Probed {
+    visit: Visit,
+    bytes: Arc<Vec<u8>>,
+    descent: Descent,
+    witness: Pointer,
+}
+
+/// Finds the suffixes that start with `pattern`, which is not empty, in each of some trees. A search
+/// reads one page and one string a level, or two where the occurrences straddle pages. An error comes
+/// with the index of its tree.
+///
+/// The trees are descended side by side, each step for all of them before the next, so that their
+/// waits for memory overlap.
+pub(crate) fn search_all<'a, S: Strings>(
+    trees: impl Iterator<Item = (&'a SbTree, &'a S)>,
+    pattern: &'a [u8],
+) -> Result<Vec<Search<'a, S>>, (usize, io::Error)> {
+    let start = |(tree, strings)| Search { tree, strings, pattern, ranks: 0..0, leaf_page: None, reads: 0 };
+    let mut searches: Vec<Search<'a, S>> = trees.map(start).collect();
+    let at_root = |(search, Search { tree, .. }): (usize, &Search<'a, S>)| Visit {
+        search,
+        page: tree.root,
+        height: tree.height,
+        wanted: Wanted::Both,
+        rank: 0,
+    };
+    let mut visits: Vec<Visit> = searches.iter().enumerate().map(at_root).collect();
+    while !visits.is_empty() {
+        let pages: Vec<_> = visits.iter().map(|visit| searches[visit.search].page(visit.page, visit.height)).collect();
+        let probe = |(visit, bytes): (Visit, io::Result<_>)| {
+            bytes.and_then(|bytes| searches[visit.search].probe(visit, bytes)).map_err(|error| (visit.search, error))
+        };
+        let probed = visits.drain(..).zip(pages).map(probe).collect::<Result<Vec<Probed>, _>>()?;
+        let witnesses: Vec<_> =
+            probed.iter().map(|probed| searches[probed.visit.search].resolve(Some(probed.witness))).collect();
+        for (probed, witness) in probed.iter().zip(&witnesses) {
+            witness.inspect(|&(string, offset)| searches[probed.visit.search].strings.prefetch(string, offset));
+        }
+        for (probed, witness) in probed.iter().zip(witnesses) {
+            let search = probed.visit.search;
+            searches[search].place(probed, witness, &mut visits).map_err(|error| (search, error))?;
+        }
+    }
+    Ok(searches)
+}
+
+impl SbTree {
     fn read(&self, number: PageNumber) -> io::Result<Arc<Vec<u8>>> {
         let mut bytes = vec![0; self.layout.size];
         self.storage.read_at(self.layout.offset(number), &mut bytes)?;
@@ -75,6 +128,8 @@ impl<S: Strings> Search<'_, S> {
             return Ok(self.leaf_page.insert((number, bytes)).1.clone());
         }
         if let Some(bytes) = self.tree.inner_pages.read().get(&number) {
+            // The trie is in about the first sixth.
+            bytes[..bytes.len() / 6].chunks(64).for_each(|line| prefetch(line.as_ptr()));
             return Ok(bytes.clone());
         }
         let bytes = self.tree.read(number)?;
@@ -82,33 +137,44 @@ impl<S: Strings> Search<'_, S> {
         Ok(bytes)
     }
 
-    /// The ranks of the occurrences among the suffixes under a page. An end not wanted is arbitrary.
-    fn ranks_under(&mut self, number: PageNumber, height: u8, wanted: Wanted) -> io::Result<Range<u32>> {
-        let (bytes, probe) = (self.page(number, height)?, Probe::new(self.pattern));
-        let damaged = || number.damaged();
-        let page = Page::new(&bytes, self.tree.layout, height).ok_or_else(damaged)?;
-        let descent = page.trie.descend(probe).ok_or_else(damaged)?;
-        let witness = page.trie.witness(&descent).and_then(|key| self.resolve(page.pointer(key)));
+    fn probe(&self, visit: Visit, bytes: Arc<Vec<u8>>) -> io::Result<Probed> {
+        let found = Page::new(&bytes, self.tree.layout, visit.height).and_then(|page| {
+            let descent = page.trie.descend(Probe::new(self.pattern))?;
+            Some((page.pointer(page.trie.witness(&descent)?)?, descent))
+        });
+        let (witness, descent) = found.ok_or_else(|| visit.page.damaged())?;
+        self.tree.pointers.prefetch(witness);
+        Ok(Probed { visit, bytes, descent, witness })
+    }
+
+    /// Compares the witness with the pattern, which settles ends of the range or gives the pages to visit next.
+    fn place(&mut self, probed: &Probed, witness: Option<(usize, usize)>, visits: &mut Vec<Visit>) -> io::Result<()> {
+        let (Probed { visit, bytes, descent, .. }, probe) = (probed, Probe::new(self.pattern));
+        let damaged = || visit.page.damaged();
         let (string, offset) = witness.ok_or_else(damaged)?;
         self.reads += 1;
         let fork = probe.fork_from(self.strings.get(string)?.get(offset..).ok_or_else(damaged)?);
-        let keys = page.trie.range(&descent, probe, fork).ok_or_else(damaged)?;
-        if height == 0 {
-            return Ok(keys.start as u32..keys.end as u32);
-        }
+        let page = Page::new(bytes, self.tree.layout, visit.height).ok_or_else(damaged)?;
+        let keys = page.trie.range(descent, probe, fork).ok_or_else(damaged)?;
 
-        // A key is the last suffix of its child, so each end of the range lies under the key at that end.
-        let mut under = |key: usize, wanted| -> io::Result<Range<u32>> {
-            let before = page.suffixes_before(key).ok_or_else(damaged)?;
-            let ranks = page.child(key).map_or(Ok(0..0), |child| self.ranks_under(child, height - 1, wanted))?;
-            Ok(before.saturating_add(ranks.start)..before.saturating_add(ranks.end))
-        };
-        match wanted {
-            Wanted::Both if !keys.is_empty() => {
-                Ok(under(keys.start, Wanted::Start)?.start..under(keys.end, Wanted::End)?.end)
+        // A key of an inner page is the last suffix of its child, so an end of the range lies under the key there.
+        let mut follow = |key: usize, wanted| {
+            let before = if visit.height == 0 { Some(key as u32) } else { page.suffixes_before(key) };
+            let rank = before.and_then(|before| visit.rank.checked_add(before)).ok_or_else(damaged)?;
+            match (visit.height.checked_sub(1).and_then(|height| Some((page.child(key)?, height))), wanted) {
+                (Some((page, height)), _) => visits.push(Visit { page, height, wanted, rank, ..*visit }),
+                (None, Wanted::Start) => self.ranks.start = rank,
+                (None, Wanted::End) => self.ranks.end = rank,
+                (None, Wanted::Both) => self.ranks = rank..rank,
             }
-            Wanted::End => under(keys.end, wanted),
-            Wanted::Start | Wanted::Both => under(keys.start, wanted),
+            Ok(())
+        };
+        match visit.wanted {
+            Wanted::Both if !keys.is_empty() => {
+                follow(keys.start, Wanted::Start).and_then(|()| follow(keys.end, Wanted::End))
+            }
+            Wanted::End => follow(keys.end, Wanted::End),
+            wanted => follow(keys.start, wanted),
         }
     }
 

@@ -5,7 +5,8 @@ use std::ops::Deref;
 
 use fastrand::Rng;
 
-use super::{SbTree, Strings};
+use super::search::Search;
+use super::{SbTree, Strings, search_all};
 use crate::storage::Volume;
 use crate::storage::testing::Disk;
 
@@ -27,8 +28,14 @@ fn build(strings: &Vec<Vec<u8>>, disk: &Disk, page_size: usize) -> SbTree {
     SbTree::build(strings, disk.create().unwrap(), page_size).unwrap()
 }
 
+fn search<'a, S: Strings>(tree: &'a SbTree, strings: &'a S, pattern: &'a [u8]) -> io::Result<Search<'a, S>> {
+    search_all([(tree, strings)].into_iter(), pattern)
+        .map(|mut searches| searches.remove(0))
+        .map_err(|(_, error)| error)
+}
+
 fn find(tree: &SbTree, strings: &Vec<Vec<u8>>, pattern: &[u8]) -> io::Result<Vec<(usize, usize)>> {
-    let (mut search, mut found) = (tree.search(strings, pattern)?, Vec::new());
+    let (mut search, mut found) = (search(tree, strings, pattern)?, Vec::new());
     search.list(|number, offset| found.push((number, offset)))?;
     assert!(found.len() <= search.at_most());
     found.sort_unstable();
@@ -100,8 +107,8 @@ fn a_search_reads_one_page_and_one_string_a_level() {
     assert_eq!(levels, 3);
     assert!(tree.bytes() < 5 * tree.suffixes(), "{} bytes for {} suffixes", tree.bytes(), tree.suffixes());
     for string in strings.iter().filter(|string| string.len() > 16) {
-        assert!(tree.search(&strings, &string[..16]).unwrap().reads <= 4 * levels - 2);
-        assert!(tree.search(&strings, &[&string[..16], b"n"].concat()).unwrap().reads <= 2 * levels);
+        assert!(search(&tree, &strings, &string[..16]).unwrap().reads <= 4 * levels - 2);
+        assert!(search(&tree, &strings, &[&string[..16], b"n"].concat()).unwrap().reads <= 2 * levels);
     }
 }
 

@@ -1,5 +1,6 @@
 //! Counting and finding characters and line breaks inside one chunk.
 
+use sigrope_signatures::find::prefetch;
 use sigrope_signatures::layout::{Located, Measure, snap};
 
 /// Below this length, stepping through the items is quicker than counting them in bulk.
@@ -39,7 +40,10 @@ pub(crate) fn first_break_end(bytes: &[u8]) -> Option<usize> {
 /// How many of the `total` items of `bytes` end at or before `at`. Counts the shorter side.
 #[inline]
 fn count_to(bytes: &[u8], total: u64, measure: Measure, at: usize) -> u64 {
-    if at > bytes.len() / 2 {
+    let from_end = at > bytes.len() / 2;
+    // The processor would take a microsecond to see that the bytes are read in a row.
+    if from_end { &bytes[at..] } else { &bytes[..at] }.chunks(64).for_each(|line| prefetch(line.as_ptr()));
+    if from_end {
         return total - measure.of(&bytes[at..]);
     }
     measure.of(&bytes[..at]) - u64::from(measure == Measure::Breaks && is_inside_crlf(bytes, at))

@@ -42,6 +42,12 @@ impl Leaves {
         self.nodes[index].len()
     }
 
+    /// Starts loading the bytes at `offset` of the leaf at `index`.
+    #[inline]
+    pub fn prefetch(&self, index: usize, offset: usize) {
+        self.nodes[index].prefetch_bytes(offset..offset + 65);
+    }
+
     /// The bytes of the leaf at `index`.
     pub fn bytes(&self, index: usize) -> Result<Chunk<'_>> {
         self.nodes[index].bytes()

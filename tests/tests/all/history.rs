@@ -105,6 +105,19 @@ fn an_edit_after_an_undo_loses_no_state() {
 }
 
 #[test]
+fn a_budget_of_zero_turns_history_off() {
+    let mut document = Document::from("a");
+    type_at(&mut document, 1, "bc");
+    document.set_history_budget(0);
+    type_at(&mut document, 3, "defghi");
+    document.move_block(..1, 9).unwrap();
+    assert!(!document.undo().unwrap() && document == "bcdefghia" && document.history_bytes() == 0);
+    document.set_history_budget(1 << 20);
+    type_at(&mut document, 9, "jk");
+    assert_eq!(undo_all(&mut document), ["bcdefghia"]);
+}
+
+#[test]
 fn modified_is_false_whenever_the_text_is_the_saved_one() {
     let folder = tempfile::tempdir().unwrap();
     let mut document = Document::from("text");

@@ -73,7 +73,7 @@ fn a_search_of_many_documents_enters_only_those_that_match() {
 #[test]
 fn churn_keeps_the_trees_few_and_frees_what_is_dropped() {
     let (mut workspace, doc, mut rng) = indexed(Options::new());
-    workspace.document_mut(doc).unwrap().set_history_budget(0);
+    workspace.document_mut(doc).unwrap().set_history_budget(1);
     for _ in 0..200 {
         let (at, text) = (rng.u64(..LEN - 8000), (0..8000).map(|_| rng.lowercase()).collect::<String>());
         workspace.document_mut(doc).unwrap().replace(at..at + 8000, text).unwrap();
