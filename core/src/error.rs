@@ -94,6 +94,36 @@ pub enum Error {
     /// No open document has this id.
     #[error("there is no document {0}")]
     UnknownDocument(DocId),
+    /// A query's pattern is wrong or too large, or its options do not go together.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    InvalidQuery {
+        /// What is wrong, and where.
+        reason: String,
+    },
+    /// There are too many matches to replace.
+    #[error("there are more than {limit} matches to replace")]
+    #[non_exhaustive]
+    TooManyMatches {
+        /// The most that can be replaced at once.
+        limit: u64,
+    },
+    /// The work was cancelled through a [`CancelToken`](crate::CancelToken).
+    #[error("cancelled")]
+    Cancelled,
+    /// A watch was given a snapshot of another workspace.
+    #[error("the snapshot is of another workspace")]
+    ForeignSnapshot,
+    /// A request to a service panicked, or could not be given its snapshot.
+    #[error("the request failed: {cause}")]
+    #[non_exhaustive]
+    WorkerFailed {
+        /// The message of the panic or the error.
+        cause: String,
+    },
+    /// The service has been shut down.
+    #[error("the service has stopped")]
+    ServiceStopped,
     /// Indexing has stopped for good. Edits and searches still work.
     #[error("indexing has stopped: {cause}")]
     #[non_exhaustive]
@@ -163,6 +193,12 @@ pub enum Error {
     Io(#[from] io::Error),
 }
 
+impl Error {
+    pub(crate) fn invalid_query(reason: impl fmt::Display) -> Self {
+        Self::InvalidQuery { reason: reason.to_string() }
+    }
+}
+
 fn describe(character: Option<char>) -> String {
     character.map_or("the invalid bytes".into(), |character| format!("{character:?} (U+{:04X})", u32::from(character)))
 }
@@ -178,6 +214,7 @@ impl From<sigrope_signatures::Error> for Error {
             Inner::OutOfRange { offset, len } => Self::OutOfRange { index: offset, unit: Unit::Byte, len },
             Inner::ReversedRange { start, end } => Self::ReversedRange { start, end },
             Inner::LengthOverflow => Self::LengthOverflow,
+            Inner::Cancelled => Self::Cancelled,
             other => Self::Io(io::Error::other(other)),
         }
     }

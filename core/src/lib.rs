@@ -6,6 +6,8 @@
 //! | [`Text`] | A persistent value. Cloning and equality are O(1); split, append and compare are O(log n). |
 //! | [`Document`] | A text being edited: quick keystrokes, [marks](Mark), an undo tree, and its file. |
 //! | [`Workspace`] | Documents with one index across them, searched by a [`Query`]. |
+//! | [`Watch`] | A query whose count and matches follow the edits. |
+//! | [`Service`] | A workspace on its own thread, with searches on workers. |
 //! | [`ReadText`] | Lengths, positions, slices and iterators, for texts, documents and [slices](Slice) alike. |
 //!
 //! ```
@@ -29,6 +31,7 @@ mod index;
 mod options;
 mod sbtree;
 mod search;
+mod service;
 mod storage;
 mod text;
 mod threads;
@@ -39,10 +42,11 @@ pub use diff::{Change, ChangeFeed, Hunk, Point};
 pub use document::{Bias, Document, Mark, Version};
 pub use error::{Error, Result, Unit};
 pub use file::Encoding;
-pub use index::IndexStatus;
+pub use index::{IndexStatus, Revision};
 pub use options::{Indexing, Options};
-pub use search::{Match, Matches, Query, SearchCost};
+pub use search::{CancelToken, Case, Match, Matches, Query, SearchCost, Watch};
+pub use service::{LiveSearch, Pending, Service, Versioned};
 pub use sigrope_signatures::Chunk;
 pub use text::{Edit, OrderKey, Text, TextBuilder};
 pub use view::{Bytes, Chars, Chunks, Graphemes, LineEnding, Lines, Position, ReadText, Slice};
-pub use workspace::{DocId, DocumentMut, MemoryUse, Workspace};
+pub use workspace::{DocId, DocumentMut, MemoryUse, Snapshot, Workspace};

@@ -2,6 +2,7 @@
 
 mod demo;
 mod find;
+mod serve;
 mod walk;
 
 use std::io::{self, Write};
@@ -26,11 +27,14 @@ enum Command {
     Demo(demo::Arguments),
     /// Print path:line:column:text for each match
     Find(find::Arguments),
+    /// Answer JSON-RPC 2.0 requests on standard input and output, one message a line
+    Serve,
 }
 
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Demo(arguments) => demo::run(&arguments),
+        Command::Serve => serve::run(),
         Command::Find(arguments) => find::run(&arguments),
     };
     match outcome {

@@ -49,7 +49,30 @@ fn find_prints_each_match_with_its_line_and_byte_column() {
         found(&folder, &["--color=always", "X"]),
         ["\x1b[35msub/b\x1b[0m:\x1b[32m1\x1b[0m:2:a\x1b[1;31mX\x1b[0mb"]
     );
-    assert!(found(&folder, &["absent"]).is_empty() && found(&folder, &[""]).is_empty());
+    assert!(found(&folder, &["absent"]).is_empty() && found(&folder, &["-F", ""]).is_empty());
+}
+
+#[test]
+fn find_takes_regexes_and_the_flags_of_ripgrep() {
+    let folder = folder(&[("f", b"Fox fox\r\nfoxes\r\n\r\n"), ("empty", b"")]);
+    let places =
+        |arguments: &[&str]| found(&folder, arguments).iter().map(|line| &line[2..5]).collect::<Vec<_>>().join(" ");
+    let cases: [(&[&str], &str); 11] = [
+        (&["f.x"], "1:5 2:1"),
+        (&["-i", "f.X"], "1:1 1:5 2:1"),
+        (&["-S", r"fox\S*"], "1:1 1:5 2:1"),
+        (&["-S", "Fox"], "1:1"),
+        (&["-i", "-s", "Fox"], "1:1"),
+        (&["-s", "-S", "-i", "-i", "-Fw", "FOX"], "1:1 1:5"),
+        (&["x$"], "1:7"),
+        (&["^"], "1:1 2:1 3:1"),
+        (&[r"x\s+f"], "1:3"),
+        (&["-U", r"x\s+f"], "1:3 1:7"),
+        (&["-U", r"\n\r"], "2:7"),
+    ];
+    cases.into_iter().for_each(|(arguments, expected)| assert_eq!(places(arguments), expected, "{arguments:?}"));
+    assert_eq!(found(&folder, &["-U", r"fox\r\nfox"]), ["f:1:5:Fox fox"]);
+    assert_eq!(found(&folder, &["--count-matches", ""]), ["f:15"]);
 }
 
 #[test]
@@ -94,8 +117,8 @@ fn errors_name_their_cause_and_exit_with_2() {
     let (status, lines, errors) = run(&folder, &["find", "hit", "missing", "a"]);
     assert!(status == 2 && lines == ["a:1:1:hit"] && errors.starts_with("sigrope: missing: No such file"), "{errors}");
     let cases: [(&[&str], &str); 4] = [
-        (&["find", "h.t"], "pass -F"),
-        (&["find", "-F", "a\nb"], "line break"),
+        (&["find", "h(t"], "unclosed group at byte 1"),
+        (&["find", "-F", "a\nb"], "pass -U"),
         (&["find", "-E", "klingon", "hit"], "not a supported encoding"),
         (&["demo", "missing"], "missing: No such file"),
     ];

@@ -25,6 +25,9 @@ pub enum Error {
     /// The result would be longer than `u64::MAX` bytes.
     #[error("the text would be longer than {} bytes", u64::MAX)]
     LengthOverflow,
+    /// A search was told to stop.
+    #[error("the search was cancelled")]
+    Cancelled,
 }
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;

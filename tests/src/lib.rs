@@ -1,5 +1,7 @@
 //! Naive twins of sigrope on plain bytes, and the inputs to try both on.
 
+pub mod queries;
+
 use std::ops::Range;
 
 use fastrand::Rng;

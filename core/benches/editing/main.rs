@@ -6,7 +6,7 @@ mod heap;
 mod large;
 mod replay;
 #[path = "../support/mod.rs"]
-#[expect(dead_code, reason = "the other benchmark uses the rest")]
+#[expect(dead_code, reason = "the other benchmarks use the rest")]
 mod support;
 mod trace;
 

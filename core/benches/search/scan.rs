@@ -1,10 +1,10 @@
 //! Loading, and counting without the help of the index, beside ropey.
 
-use memchr::memmem::Finder;
 use ropey::Rope;
 use sigrope::{Query, ReadText, Text};
 
 use crate::Corpus;
+use crate::support::scan::count_in_chunks;
 use crate::support::{Target, as_utf8, compare, medians, timed, wait_for_empty_store};
 
 pub(crate) fn load(bytes: &[u8]) {
@@ -20,19 +20,6 @@ pub(crate) fn load(bytes: &[u8]) {
         [ours, theirs]
     });
     compare("load from memory", ours, ("ropey", theirs), Target::AtMost(1.0));
-}
-
-/// Counts a pattern that cannot overlap itself, in each chunk and across each seam.
-fn count_in_chunks(rope: &Rope, pattern: &str) -> u64 {
-    let (finder, reach) = (Finder::new(pattern), pattern.len() - 1);
-    let (mut count, mut seam) = (0, Vec::new());
-    for chunk in rope.chunks().map(str::as_bytes) {
-        seam.extend_from_slice(&chunk[..reach.min(chunk.len())]);
-        count += finder.find_iter(&seam).count() + finder.find_iter(chunk).count();
-        seam.clear();
-        seam.extend_from_slice(&chunk[chunk.len().saturating_sub(reach)..]);
-    }
-    count as u64
 }
 
 pub(crate) fn count(corpus: &Corpus) {

@@ -1,5 +1,7 @@
 //! What the benchmarks share: arguments, timing and the table they print.
 
+pub(crate) mod scan;
+
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 

@@ -9,6 +9,8 @@ use super::history::{Content, History, Step, StepBytes};
 use super::marks::Marks;
 use crate::diff;
 use crate::error::{Error, Result};
+use crate::search::CancelToken;
+use crate::search::replace::Replacements;
 use crate::text::{Edit, Text, edit};
 use crate::view::{ReadText, resolve};
 
@@ -147,6 +149,15 @@ impl Document {
         let span = Span { start: range.start, removed: range.end - range.start, inserted: with.len() };
         let spans = (span.removed > 0 || span.inserted > 0).then_some(span);
         self.prepare(Change::Spans(spans.into_iter().collect()), |text| text.replace_with_text(range, with))
+    }
+
+    pub(crate) fn prepare_replacements(&self, replacements: &Replacements, cancel: &CancelToken) -> Result<Prepared> {
+        let edits = || replacements.iter().filter(|(range, with)| !range.is_empty() || !with.is_empty());
+        let change = Change::Spans(edits().map(|(range, with)| Span::of(&Edit::replace(range, with))).collect());
+        self.prepare(change, |text| {
+            *text = Text::from_string(edit::splice_all(text.string(), edits().take_while(|_| !cancel.is_cancelled()))?);
+            if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+        })
     }
 
     /// Makes a change that was prepared from the document as it is.

@@ -4,19 +4,24 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ahash::AHashMap;
-use sigrope_signatures::find::{Atlas, Findings, Hit, NodeId, Pattern};
+use sigrope_signatures::find::{Atlas, Findings, Hit, Leaves, NodeId, Pattern};
 use sigrope_signatures::{SigString, Store};
 
 use super::Revision;
 use super::segment::Segment;
 use crate::error::Result;
-use crate::sbtree::search_all;
+use crate::sbtree::{Search, search_all};
+use crate::search::Need;
 use crate::workspace::DocId;
 
 /// Following one hit up to its document costs about as much as scanning this many bytes.
 const SCAN_PER_HIT: u64 = 4096;
 /// So few hits are cheap however small the text.
 const ALWAYS_WORTH: u64 = 1024;
+/// Checking a regex at a hit costs this many times as much as following the hit up.
+const CHECK_PER_HIT: u64 = 4;
+/// The most literals that are counted in order to choose some for a regex.
+const MOST_COUNTED: usize = 1024;
 
 /// Every leaf that the atlas has mapped is in one of the segments.
 pub(super) struct Catalog {
@@ -34,7 +39,31 @@ pub(crate) struct Lookup {
     /// The documents that had an occurrence at `revision`.
     pub docs: Vec<DocId>,
     pub revision: Revision,
-    pub pages_read: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Target<'a> {
+    Pattern(&'a Pattern),
+    /// The literals that a regex requires.
+    Need(&'a Need),
+}
+
+/// How many hits the caller wants followed up.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Effort {
+    /// Only so few that scanning for the first matches could not be quicker.
+    Little,
+    /// As many as are quicker than scanning everything.
+    Any,
+}
+
+pub(crate) enum Answer {
+    Found(Lookup),
+    /// It takes more effort than was offered.
+    Costly {
+        hits: usize,
+    },
+    Scan,
 }
 
 impl Catalog {
@@ -63,33 +92,80 @@ impl Catalog {
         self.revision = revision;
     }
 
-    pub(super) fn look_up(&self, pattern: &Pattern) -> Result<Option<Lookup>> {
-        if self.segments.is_empty() || pattern.is_empty() {
-            return Ok(None);
-        }
+    pub(super) fn look_up(
+        &self,
+        store: &Store,
+        target: Target<'_>,
+        effort: Effort,
+        pages_read: &mut u64,
+    ) -> Result<Answer> {
         let indexed: u64 = self.segments.iter().map(|segment| segment.tree.suffixes()).sum();
-        let limit = (indexed / SCAN_PER_HIT).max(ALWAYS_WORTH) as usize;
-        let in_leaves = pattern.within_leaf().map_or(Some((Vec::new(), 0)), |bytes| self.in_leaves(bytes, limit));
-        let Some((hits, pages_read)) = in_leaves else { return Ok(None) };
-        let Some(findings) = self.atlas.locate(pattern, hits, limit)? else { return Ok(None) };
-        let docs_with = |&root: &NodeId| self.by_signature.range((root, DocId::MIN)..=(root, DocId::MAX));
-        let docs = findings.roots().iter().flat_map(docs_with).map(|&(_, doc)| doc).collect();
-        Ok(Some(Lookup { findings, docs, revision: self.revision, pages_read }))
+        let limit = |cost_per_hit: u64| (indexed / cost_per_hit).max(ALWAYS_WORTH) as usize;
+        match target {
+            _ if self.segments.is_empty() => Ok(Answer::Scan),
+            Target::Pattern(pattern) if pattern.is_empty() => Ok(Answer::Scan),
+            Target::Pattern(pattern) => self.follow_up(&[pattern], limit(SCAN_PER_HIT), effort, pages_read),
+            Target::Need(need) => {
+                let (mut counted, limit) = (0, limit(SCAN_PER_HIT * CHECK_PER_HIT));
+                let spellings = need.spell(&mut |literal| {
+                    counted += 1;
+                    if counted > MOST_COUNTED { Ok(None) } else { self.count(store, literal, pages_read) }
+                })?;
+                let Some(spellings) = spellings.filter(|spellings| spellings.hits <= limit) else {
+                    return Ok(Answer::Scan);
+                };
+                let patterns = spellings
+                    .literals
+                    .iter()
+                    .map(|literal| Pattern::from_bytes(store, literal))
+                    .collect::<Result<Vec<_>, _>>()?;
+                self.follow_up(&patterns.iter().collect::<Vec<_>>(), limit, effort, pages_read)
+            }
+        }
     }
 
-    /// The hits inside leaves and the reads that they took, unless there are more than `limit` or a
-    /// tree cannot be read. Such a tree is marked, to be rebuilt.
-    fn in_leaves(&self, pattern: &[u8], limit: usize) -> Option<(Vec<Hit>, u64)> {
+    /// A search in each segment, unless one cannot be read. That one is marked, to be rebuilt.
+    fn search<'a>(&'a self, bytes: &'a [u8], pages_read: &mut u64) -> Option<Vec<Search<'a, Leaves>>> {
         let trees = self.segments.iter().map(|segment| (&segment.tree, &segment.leaves));
-        let searches = search_all(trees, pattern).inspect_err(|&(tree, _)| self.segments[tree].mark_damaged()).ok()?;
-        let total = Some(searches.iter().map(|search| search.at_most()).sum()).filter(|&total| total <= limit)?;
-        let (mut hits, mut reads) = (Vec::with_capacity(total), 0);
-        for (segment, mut search) in self.segments.iter().zip(searches) {
-            let ids = segment.leaves.ids();
-            let listed = search.list(|leaf, offset| hits.push(Hit { node: ids[leaf], offset: offset as u64 }));
-            listed.inspect_err(|_| segment.mark_damaged()).ok()?;
-            reads += search.reads;
+        let mut searches =
+            search_all(trees, bytes).inspect_err(|&(tree, _)| self.segments[tree].mark_damaged()).ok()?;
+        searches.iter_mut().for_each(|search| *pages_read += std::mem::take(&mut search.reads));
+        Some(searches)
+    }
+
+    /// About how often a literal occurs; 0 only if it is in no mapped node.
+    fn count(&self, store: &Store, literal: &[u8], pages_read: &mut u64) -> Result<Option<usize>> {
+        match self.search(literal, pages_read).map(|searches| searches.iter().map(Search::at_most).sum()) {
+            Some(0) => Ok(Some(self.atlas.crosses_boundary(&Pattern::from_bytes(store, literal)?)?.into())),
+            count => Ok(count),
         }
-        Some((hits, reads))
+    }
+
+    fn follow_up(&self, patterns: &[&Pattern], limit: usize, effort: Effort, pages_read: &mut u64) -> Result<Answer> {
+        let mut searches = Vec::new();
+        for bytes in patterns.iter().filter_map(|pattern| pattern.within_leaf()) {
+            let Some(more) = self.search(bytes, pages_read) else { return Ok(Answer::Scan) };
+            searches.extend(self.segments.iter().zip(more));
+        }
+        let total: usize = searches.iter().map(|(_, search)| search.at_most()).sum();
+        if total > limit {
+            return Ok(Answer::Scan);
+        } else if effort == Effort::Little && total as u64 > ALWAYS_WORTH {
+            return Ok(Answer::Costly { hits: total });
+        }
+
+        let mut hits = Vec::with_capacity(total);
+        for (segment, mut search) in searches {
+            let ids = segment.leaves.ids();
+            if search.list(|leaf, offset| hits.push(Hit { node: ids[leaf], offset: offset as u64 })).is_err() {
+                segment.mark_damaged();
+                return Ok(Answer::Scan);
+            }
+            *pages_read += search.reads;
+        }
+        let Some(findings) = self.atlas.locate(patterns, hits, limit)? else { return Ok(Answer::Scan) };
+        let docs_with = |&root: &NodeId| self.by_signature.range((root, DocId::MIN)..=(root, DocId::MAX));
+        let docs = findings.roots().iter().flat_map(docs_with).map(|&(_, doc)| doc).collect();
+        Ok(Answer::Found(Lookup { findings, docs, revision: self.revision }))
     }
 }

@@ -32,18 +32,14 @@ const COLLECT_FOR: Duration = Duration::from_millis(50);
 const STEPS_PER_TURN: usize = 64;
 
 pub(super) fn start(shared: Arc<Shared>, bell: Receiver<()>) {
-    let fail = |shared: &Shared, cause: io::Error| {
-        shared.inbox.lock().status.failure = Some(cause.to_string());
-        shared.reported.notify_all();
-    };
     let ours = shared.clone();
     let spawned = threads::spawn("sigrope-index", move || {
         let outcome = catch_unwind(AssertUnwindSafe(|| Indexer::new(&ours)?.run(&bell)));
         if let Err(cause) = outcome.unwrap_or_else(|_| Err(io::Error::other("the indexer panicked"))) {
-            fail(&ours, cause);
+            ours.fail(cause.to_string());
         }
     });
-    spawned.unwrap_or_else(|cause| fail(&shared, cause));
+    spawned.unwrap_or_else(|cause| shared.fail(cause.to_string()));
 }
 
 struct Indexer<'a> {
@@ -220,7 +216,11 @@ impl<'a> Indexer<'a> {
             failure: None,
         };
         let mut inbox = self.shared.inbox.lock();
-        (inbox.status, inbox.reported) = (status, self.revision);
+        if status.caught_up {
+            inbox.rests = (inbox.rests.0 + 1, self.revision);
+        }
+        (inbox.status, inbox.reported) =
+            (IndexStatus { failure: inbox.status.failure.take(), ..status }, self.revision);
         drop(inbox);
         self.shared.reported.notify_all();
     }

@@ -17,21 +17,33 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use ahash::AHashMap;
 use crossbeam_channel::{Receiver, Sender};
-use parking_lot::{Condvar, Mutex, RwLock};
-use sigrope_signatures::find::Pattern;
+use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use sigrope_signatures::{SigString, Store};
 
 use self::catalog::Catalog;
-pub(crate) use self::catalog::Lookup;
+pub(crate) use self::catalog::{Answer, Effort, Lookup, Target};
 use self::policy::Policy;
 use crate::error::{Error, Result};
 use crate::options::{Indexing, Options};
+use crate::search::SearchCost;
 use crate::storage::Volume;
 use crate::workspace::DocId;
 
-/// Counts the changes to a workspace.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Revision(pub u64);
+/// Names a state of a workspace's documents. Later states have greater revisions.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Revision(u64);
+
+impl Revision {
+    pub(crate) fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
+impl From<Revision> for u64 {
+    fn from(revision: Revision) -> Self {
+        revision.0
+    }
+}
 
 /// How far the index has come.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -61,6 +73,8 @@ struct Inbox {
     /// The revision that `status` describes.
     reported: Revision,
     status: IndexStatus,
+    /// How many times the indexer has had nothing left to do, and at which revision it last had.
+    rests: (u64, Revision),
 }
 
 /// What the workspace and the indexer's threads share.
@@ -73,13 +87,15 @@ struct Shared {
     volume: Box<dyn Volume>,
     policy: Policy,
     indexing: Indexing,
-}
-
-pub(crate) struct Index {
-    shared: Arc<Shared>,
     bell: Sender<()>,
     /// The other end of the bell, until the indexer is started.
     unstarted: Mutex<Option<Receiver<()>>>,
+    search_costs: Mutex<SearchCost>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Index {
+    shared: Arc<Shared>,
 }
 
 impl Index {
@@ -95,13 +111,28 @@ impl Index {
             volume,
             policy: Policy::new(options),
             indexing: options.indexing,
+            bell,
+            unstarted: Mutex::new(Some(listener)),
+            search_costs: Mutex::default(),
         };
-        Self { shared: Arc::new(shared), bell, unstarted: Mutex::new(Some(listener)) }
+        Self { shared: Arc::new(shared) }
     }
 
     #[inline]
-    pub(crate) fn is_for(&self, store: &Store) -> bool {
-        self.shared.store == *store
+    pub(crate) fn store(&self) -> &Store {
+        &self.shared.store
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.shared, &other.shared)
+    }
+
+    pub(crate) fn account(&self, cost: SearchCost) {
+        *self.shared.search_costs.lock() += cost;
+    }
+
+    pub(crate) fn search_costs(&self) -> SearchCost {
+        *self.shared.search_costs.lock()
     }
 
     /// Notes that a document changed. This never waits for indexing work.
@@ -117,11 +148,11 @@ impl Index {
     }
 
     fn ring(&self) {
-        if let Some(listener) = self.unstarted.lock().take() {
+        if let Some(listener) = self.shared.unstarted.lock().take() {
             indexer::start(self.shared.clone(), listener);
         }
         // A full bell is already ringing.
-        _ = self.bell.try_send(());
+        _ = self.shared.bell.try_send(());
     }
 
     pub(crate) fn status(&self) -> IndexStatus {
@@ -131,37 +162,41 @@ impl Index {
 
     /// Waits until everything noted so far is indexed.
     pub(crate) fn catch_up(&self) -> Result<()> {
-        let wanted = {
-            let mut inbox = self.shared.inbox.lock();
-            inbox.wanted = inbox.revision;
-            inbox.status.caught_up = false;
-            inbox.wanted
-        };
-        self.ring();
         let mut inbox = self.shared.inbox.lock();
+        inbox.wanted = inbox.revision;
+        let (wanted, rests) = (inbox.revision, inbox.rests.0);
+        MutexGuard::unlocked(&mut inbox, || self.ring());
         loop {
             match &inbox.status.failure {
                 Some(failure) => return Err(Error::IndexStopped { cause: failure.clone() }),
-                None if inbox.status.caught_up && inbox.reported >= wanted => return Ok(()),
+                None if inbox.rests.0 > rests && inbox.rests.1 >= wanted => return Ok(()),
                 None => self.shared.reported.wait(&mut inbox),
             }
         }
     }
 
-    /// What the index knows of `pattern`, or `None` if a scan is the better way to find it.
-    pub(crate) fn look_up(&self, pattern: &Pattern) -> Result<Option<Lookup>> {
+    /// What the index knows of a target, if that is worth the effort.
+    pub(crate) fn look_up(&self, target: Target<'_>, effort: Effort, pages_read: &mut u64) -> Result<Answer> {
         let catalog = self.shared.catalog.read();
-        let lookup = catalog.look_up(pattern)?;
-        if lookup.is_none() && catalog.segments.iter().any(|segment| segment.is_damaged()) {
+        let answer = catalog.look_up(self.store(), target, effort, pages_read)?;
+        if catalog.segments.iter().any(|segment| segment.is_damaged()) {
             self.ring();
         }
-        Ok(lookup)
+        Ok(answer)
+    }
+
+    /// Tells the threads to end, without waiting: a batch being sorted cannot be interrupted. What is
+    /// indexed stays for the snapshots that are left.
+    pub(crate) fn close(&self) {
+        self.shared.closed.store(true, Ordering::Relaxed);
+        self.shared.fail("the workspace is closed".into());
+        _ = self.shared.bell.try_send(());
     }
 }
 
-impl Drop for Index {
-    /// The threads are told to end but not waited for: a batch being sorted cannot be interrupted.
-    fn drop(&mut self) {
-        self.shared.closed.store(true, Ordering::Relaxed);
+impl Shared {
+    fn fail(&self, cause: String) {
+        self.inbox.lock().status.failure.get_or_insert(cause);
+        self.reported.notify_all();
     }
 }

@@ -24,7 +24,7 @@ use parking_lot::RwLock;
 
 use self::page::{Layout, PageNumber};
 use self::pointers::Pointers;
-pub(crate) use self::search::search_all;
+pub(crate) use self::search::{Search, search_all};
 use crate::storage::Storage;
 
 /// The strings that a tree indexes, by number. None is empty.

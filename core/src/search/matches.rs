@@ -1,18 +1,19 @@
 //! The answer to a query: counted, paged or iterated on demand.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::iter::FusedIterator;
-use std::ops::Range;
+use std::ops::{AddAssign, Bound, Range};
 
-use sigrope_signatures::SigString;
-use sigrope_signatures::find::{Findings, Matcher, Pattern};
-
+use super::Query;
+use super::searcher::{Cursor, Place, Searcher};
 use crate::error::{Error, Result};
-use crate::workspace::DocId;
+use crate::workspace::{DocId, Snapshot};
 
-/// The iterator looks for this many matches at first, and for more at a time the further it is taken.
-const FIRST_BATCH: usize = 64;
+/// The iterator looks for one match at first, and for more at a time the further it is taken.
+const BATCH_GROWTH: usize = 16;
 const LARGEST_BATCH: usize = 4096;
+pub(super) const THE_END: Place = (DocId::MAX, u64::MAX);
 
 /// A place where a query matches.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -24,11 +25,11 @@ pub struct Match {
     pub range: Range<u64>,
 }
 
-/// The work that a search has done.
+/// The work that searching has done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SearchCost {
-    /// The bytes of text that it scanned, because they were not indexed or that was quicker.
+    /// The bytes of text that it examined.
     pub bytes_scanned: u64,
     /// The pages and leaves that it asked the index for, cached or not.
     pub pages_read: u64,
@@ -36,86 +37,91 @@ pub struct SearchCost {
     pub nodes_visited: u64,
 }
 
+impl AddAssign for SearchCost {
+    fn add_assign(&mut self, other: Self) {
+        self.bytes_scanned += other.bytes_scanned;
+        self.pages_read += other.pages_read;
+        self.nodes_visited += other.nodes_visited;
+    }
+}
+
 /// The matches of a query in (document, offset) order, in the documents as they were when it was asked.
 ///
-/// It is an iterator, and can also give the [`total`](Self::total) or any [`page`](Self::page)
-/// without listing the rest. It borrows nothing, so it can go to another thread while editing goes on.
+/// It is an iterator from either end, and can also give the [`total`](Self::total) or any
+/// [`page`](Self::page) without listing the rest. Nothing is searched until it is asked for. It borrows
+/// nothing, so it can go to another thread while editing goes on.
 pub struct Matches {
-    matcher: Matcher,
-    /// The documents that may have a match, in order.
-    docs: Vec<(DocId, SigString)>,
-    len: u64,
-    overlap: bool,
-    pages_read: u64,
-    /// The document that the iterator is in, and the offset at which to go on.
-    place: (usize, u64),
-    /// Matches in that document that are yet to be given, last first.
-    ready: Vec<u64>,
+    searcher: Searcher,
+    /// The matches that have not been looked for lie between these, unless the first is `None`.
+    unsearched: (Option<Cursor>, Place),
+    /// The matches found from each end and not yet given.
+    ready: [VecDeque<Match>; 2],
     batch: usize,
 }
 
 impl Matches {
-    pub(crate) fn new(
-        pattern: Pattern,
-        overlap: bool,
-        findings: Findings,
-        docs: Vec<(DocId, SigString)>,
-        pages_read: u64,
-    ) -> Self {
-        let len = pattern.len();
-        let matcher = Matcher::new(pattern, overlap, findings);
-        Self { matcher, docs, len, overlap, pages_read, place: (0, 0), ready: Vec::new(), batch: FIRST_BATCH }
+    pub(crate) fn new(snapshot: &Snapshot, query: &Query) -> Result<Self> {
+        let searcher = Searcher::new(snapshot, query)?;
+        Ok(Self { searcher, unsearched: (Some(Cursor::START), THE_END), ready: Default::default(), batch: 1 })
     }
 
     /// The number of all the matches, wherever the iterator stands. Text that occurs many times is
     /// searched once, and what is learnt makes [`page`](Self::page) O(log n + limit) in each document.
     pub fn total(&mut self) -> Result<u64> {
-        self.docs.iter().try_fold(0_u64, |total, (_, text)| {
-            total.checked_add(self.matcher.search(text, 0, u64::MAX, 0, &mut Vec::new())?).ok_or(Error::CountOverflow)
-        })
+        self.searcher.prepare()?;
+        let (mut total, mut after) = (0_u64, Bound::Unbounded);
+        while let Some(doc) = self.searcher.doc_from(after, false) {
+            total = total.checked_add(self.searcher.count(doc, u64::MAX)?).ok_or(Error::CountOverflow)?;
+            after = Bound::Excluded(doc);
+        }
+        Ok(total)
     }
 
     /// Up to `limit` matches after the first `skip`, wherever the iterator stands.
     pub fn page(&mut self, mut skip: u64, limit: usize) -> Result<Vec<Match>> {
-        let (mut page, mut starts) = (Vec::new(), Vec::new());
-        for (doc, text) in &self.docs {
-            if page.len() == limit {
-                break;
-            }
-            skip -= self.matcher.search(text, 0, skip, limit - page.len(), &mut starts)?;
-            page.extend(starts.drain(..).map(|start| Match { doc: *doc, range: start..start + self.len }));
+        let (mut page, mut after) = (Vec::new(), Bound::Unbounded);
+        if skip == 0 {
+            return self.searcher.forwards(Cursor::START, THE_END, limit, &mut page).map(|_| page);
+        }
+        self.searcher.prepare()?;
+        while let Some(doc) = self.searcher.doc_from(after, false).filter(|_| page.len() < limit) {
+            skip -= self.searcher.page(doc, skip, limit - page.len(), &mut page)?;
+            after = Bound::Excluded(doc);
         }
         Ok(page)
     }
 
     /// The work done so far.
     pub fn cost(&self) -> SearchCost {
-        let effort = self.matcher.effort();
-        SearchCost {
-            bytes_scanned: effort.bytes_scanned,
-            pages_read: self.pages_read,
-            nodes_visited: effort.nodes_visited,
-        }
+        self.searcher.cost
     }
 
-    fn advance(&mut self) -> Result<Option<Match>> {
-        while let Some((doc, text)) = self.docs.get(self.place.0) {
-            if let Some(start) = self.ready.pop() {
-                return Ok(Some(Match { doc: *doc, range: start..start + self.len }));
-            }
-            if self.place.1 >= text.len() {
-                self.place = (self.place.0 + 1, 0);
-                continue;
-            }
-            self.matcher.search(text, self.place.1, 0, self.batch, &mut self.ready)?;
-            self.place.1 = text.len();
-            if let Some(last) = self.ready.get(self.batch - 1) {
-                self.place.1 = last + if self.overlap { 1 } else { self.len };
-                self.batch = LARGEST_BATCH.min(4 * self.batch);
-            }
-            self.ready.reverse();
+    fn refill(&mut self, backwards: bool) -> Result<()> {
+        let (Some(cursor), end) = (self.unsearched.0.take(), self.unsearched.1) else { return Ok(()) };
+        let mut found = Vec::new();
+        if backwards {
+            found = self.searcher.backwards(end, self.batch)?;
+            // An empty match right at the cursor is the one that the front has just taken.
+            found.retain(|found| (found.doc, found.range.start) >= cursor.place() && !cursor.is_just_after(found));
+            self.unsearched = found.first().map_or((None, end), |first| (Some(cursor), (first.doc, first.range.start)));
+        } else {
+            self.unsearched.0 = self.searcher.forwards(cursor, end, self.batch, &mut found)?;
         }
-        Ok(None)
+        self.ready[usize::from(backwards)] = found.into();
+        self.batch = LARGEST_BATCH.min(BATCH_GROWTH * self.batch);
+        Ok(())
+    }
+
+    fn step(&mut self, backwards: bool) -> Option<Result<Match>> {
+        let side = usize::from(backwards);
+        if self.ready[side].is_empty()
+            && let Err(error) = self.refill(backwards)
+        {
+            self.ready = Default::default();
+            return Some(Err(error));
+        }
+        let ready = &mut self.ready[if self.ready[side].is_empty() { 1 - side } else { side }];
+        if backwards { ready.pop_back() } else { ready.pop_front() }.map(Ok)
     }
 }
 
@@ -123,7 +129,14 @@ impl Iterator for Matches {
     type Item = Result<Match>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.advance().inspect_err(|_| self.place.0 = self.docs.len()).transpose()
+        self.step(false)
+    }
+}
+
+/// The same matches as going forwards, last first.
+impl DoubleEndedIterator for Matches {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.step(true)
     }
 }
 

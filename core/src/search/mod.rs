@@ -1,7 +1,16 @@
-//! Finding a query in the documents of a workspace.
+//! Finding a query in the documents of a snapshot.
 
+mod cancel;
+mod engine;
 mod matches;
 mod query;
+mod regex;
+pub(crate) mod replace;
+mod searcher;
+mod watch;
 
+pub use cancel::CancelToken;
 pub use matches::{Match, Matches, SearchCost};
-pub use query::Query;
+pub use query::{Case, Query};
+pub(crate) use regex::Need;
+pub use watch::Watch;

@@ -1,46 +1,178 @@
-//! What to look for.
+//! What to look for, and where.
 
-use sigrope_signatures::Store;
-use sigrope_signatures::find::Pattern;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
-use crate::error::Result;
+use super::CancelToken;
+use super::regex::{self, Compiled};
+use crate::error::{Error, Result};
 use crate::text::Text;
+use crate::view::ReadText;
+use crate::workspace::DocId;
 
-/// What to look for. An empty query has no matches.
+/// Whether upper and lower case are told apart.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Case {
+    /// They are.
+    #[default]
+    Sensitive,
+    /// They are not, by Unicode's simple case folding.
+    Insensitive,
+    /// They are if the pattern spells out an upper-case letter.
+    Smart,
+}
+
+/// What to look for, and where. Matches are leftmost and do not overlap.
+///
+/// ```
+/// use sigrope::{Case, Query, Workspace};
+///
+/// let mut workspace = Workspace::new();
+/// workspace.open("ДОМ дом домик")?;
+/// assert_eq!(workspace.count(&Query::literal("дом").case(Case::Smart).whole_word(true))?, 2);
+/// assert_eq!(workspace.count(&Query::regex(r"\w+$"))?, 1);
+/// # Ok::<(), sigrope::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Query {
-    needle: Needle,
-    pub(crate) overlap: bool,
+    pub(super) needle: Needle,
+    pub(super) case: Case,
+    pub(super) whole_word: bool,
+    pub(super) multi_line: bool,
+    pub(super) overlap: bool,
+    pub(super) scope: Scope,
+    pub(super) cancel: CancelToken,
+    /// Compiling is done once, however many searches and threads use the query.
+    compiled: OnceLock<Option<Arc<Compiled>>>,
 }
 
 #[derive(Clone, Debug)]
-enum Needle {
-    Bytes(Vec<u8>),
+pub(super) enum Needle {
+    Bytes(Arc<[u8]>),
     Text(Text),
+    Regex(Arc<str>),
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Scope {
+    Everywhere,
+    /// In order, and each once.
+    Documents(Arc<[DocId]>),
+    Range(DocId, Range<u64>),
 }
 
 impl Query {
-    /// Exactly these bytes.
+    /// The longest regex, and the longest literal that ignores case or is a whole word, in bytes.
+    pub const MAX_REGEX_LEN: usize = 64 << 10;
+    /// The most memory that the automaton of such a query may take, in bytes.
+    pub const MAX_COMPILED_SIZE: usize = 10 << 20;
+
+    fn new(needle: Needle) -> Self {
+        Self {
+            needle,
+            case: Case::default(),
+            whole_word: false,
+            multi_line: true,
+            overlap: false,
+            scope: Scope::Everywhere,
+            cancel: CancelToken::new(),
+            compiled: OnceLock::new(),
+        }
+    }
+
+    /// Exactly these bytes. An empty literal has no matches.
     pub fn literal(bytes: impl AsRef<[u8]>) -> Self {
-        Self { needle: Needle::Bytes(bytes.as_ref().to_vec()), overlap: false }
+        Self::new(Needle::Bytes(bytes.as_ref().into()))
     }
 
     /// Exactly the bytes of a text, however long: the text is never read whole.
     pub fn text(text: &Text) -> Self {
-        Self { needle: Needle::Text(text.clone()), overlap: false }
+        Self::new(Needle::Text(text.clone()))
     }
 
-    /// Whether every occurrence is a match. By default the leftmost that do not overlap are: `aa`
-    /// has two matches in `aaaa`, and three if they may overlap.
+    /// A regex in the syntax of the regex crate, with that crate's results. `^` and `$` match at LF, CRLF
+    /// and CR, and `.` at none of them. An error in it is reported by [`check`](Self::check) or the first search.
+    pub fn regex(pattern: &str) -> Self {
+        Self::new(Needle::Regex(pattern.into()))
+    }
+
+    /// How case counts. The default is [`Case::Sensitive`].
+    pub fn case(self, case: Case) -> Self {
+        Self { case, compiled: OnceLock::new(), ..self }
+    }
+
+    /// Whether a match may have no word character next to it on either side. The default is false.
+    pub fn whole_word(self, whole_word: bool) -> Self {
+        Self { whole_word, compiled: OnceLock::new(), ..self }
+    }
+
+    /// Whether a match may span lines, as it may by default. If not, classes such as `\s` and `[^a]`
+    /// leave out CR and LF, and a pattern that spells out an LF is an error.
+    pub fn multi_line(self, multi_line: bool) -> Self {
+        Self { multi_line, compiled: OnceLock::new(), ..self }
+    }
+
+    /// Whether every occurrence of a literal is a match: `aa` then has three in `aaaa`, not two.
     pub fn overlapping(self, overlap: bool) -> Self {
-        Self { overlap, ..self }
+        Self { overlap, compiled: OnceLock::new(), ..self }
     }
 
-    pub(crate) fn pattern(&self, store: &Store) -> Result<Pattern> {
-        Ok(match &self.needle {
-            Needle::Bytes(bytes) => Pattern::from_bytes(store, bytes)?,
-            Needle::Text(text) => Pattern::from_string(store, text.string())?,
-        })
+    /// Searches only these documents.
+    pub fn in_documents(self, docs: impl IntoIterator<Item = DocId>) -> Self {
+        let docs: std::collections::BTreeSet<DocId> = docs.into_iter().collect();
+        Self { scope: Scope::Documents(docs.into_iter().collect()), ..self }
+    }
+
+    /// Searches only a range of one document. `^`, `\b` and the like still see the text around it.
+    pub fn in_range(self, doc: DocId, range: Range<u64>) -> Self {
+        Self { scope: Scope::Range(doc, range), ..self }
+    }
+
+    /// Lets `token` cancel what is done with this query.
+    pub fn cancelled_by(self, token: &CancelToken) -> Self {
+        Self { cancel: token.clone(), ..self }
+    }
+
+    /// Reports what is wrong with the pattern, if anything, without searching.
+    pub fn check(&self) -> Result<()> {
+        self.compiled().map(drop)
+    }
+
+    pub(crate) fn cancel_token(&self) -> &CancelToken {
+        &self.cancel
+    }
+
+    /// The regex that the query comes to, or `None` if it is a matter of exact bytes.
+    pub(super) fn compiled(&self) -> Result<Option<Arc<Compiled>>> {
+        if let Some(compiled) = self.compiled.get() {
+            return Ok(compiled.clone());
+        }
+        let compiled = self.compile()?.map(Arc::new);
+        Ok(self.compiled.get_or_init(|| compiled).clone())
+    }
+
+    fn compile(&self) -> Result<Option<Compiled>> {
+        let literal = match &self.needle {
+            Needle::Regex(_) if self.overlap => {
+                return Err(Error::invalid_query("only the matches of a literal can overlap"));
+            }
+            Needle::Regex(pattern) => {
+                return regex::parse(pattern, self.case).and_then(|hir| Compiled::new(hir, self)).map(Some);
+            }
+            Needle::Bytes(bytes) => crate::Slice::from(&bytes[..]),
+            Needle::Text(text) => text.as_slice(),
+        };
+        if !self.multi_line && literal.len_lines()? > 1 {
+            return Err(regex::line_break_error());
+        }
+        if literal.is_empty() || self.case == Case::Sensitive && !self.whole_word {
+            return Ok(None);
+        }
+        regex::check_len(literal.len())?;
+        let hir = regex::literal(&literal.to_vec()?, self.case);
+        let is_exact = hir.properties().is_literal() && !self.whole_word;
+        if is_exact { Ok(None) } else { Compiled::new(hir, self).map(Some) }
     }
 }

@@ -1,22 +1,21 @@
 //! A set of documents that are edited and searched together.
 
 mod blocks;
-mod ledger;
+mod snapshot;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::{Deref, DerefMut, RangeBounds};
 
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::Mutex;
 use sigrope_signatures::Store;
-use sigrope_signatures::find::Findings;
 
-use self::ledger::Ledger;
+pub use self::snapshot::Snapshot;
 use crate::document::Document;
 use crate::error::{Error, Result};
 use crate::index::{Index, IndexStatus};
 use crate::options::Options;
-use crate::search::{Matches, Query};
+use crate::search::{Matches, Query, SearchCost, Watch, replace};
 use crate::storage::{Scratch, Volume};
 use crate::text::{Text, common_store};
 use crate::threads;
@@ -28,6 +27,22 @@ pub struct DocId(u64);
 impl DocId {
     pub(crate) const MIN: Self = Self(0);
     pub(crate) const MAX: Self = Self(u64::MAX);
+
+    pub(crate) fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
+impl From<DocId> for u64 {
+    fn from(doc: DocId) -> Self {
+        doc.0
+    }
+}
+
+impl From<u64> for DocId {
+    fn from(number: u64) -> Self {
+        Self(number)
+    }
 }
 
 impl fmt::Display for DocId {
@@ -71,12 +86,18 @@ pub struct Workspace {
     index: Index,
 }
 
+struct Ledger {
+    /// The documents as last committed, which is how the index knows them.
+    committed: Snapshot,
+    /// The documents that may differ from that.
+    unsettled: BTreeSet<DocId>,
+}
+
 /// A document of a workspace, borrowed for editing. It dereferences to [`Document`].
 pub struct DocumentMut<'a> {
     doc: DocId,
     document: &'a mut Document,
-    ledger: &'a mut Ledger,
-    index: &'a Index,
+    committed: &'a mut Snapshot,
 }
 
 impl Deref for DocumentMut<'_> {
@@ -100,8 +121,8 @@ impl Drop for DocumentMut<'_> {
     #[inline]
     fn drop(&mut self) {
         let stored = self.document.buffer().stored();
-        if self.index.is_for(stored.string().store()) {
-            self.ledger.tell(self.index, self.doc, Some(stored));
+        if self.committed.index().store() == stored.string().store() {
+            self.committed.set(self.doc, Some(stored));
         }
     }
 }
@@ -127,7 +148,8 @@ impl Workspace {
         let own_store = options.leaf_window.map(|window| Store::with_janitor(window, threads::janitor));
         let store = own_store.unwrap_or_else(|| common_store().clone());
         let index = Index::new(&store, options, volume);
-        Self { store, docs: BTreeMap::new(), last_id: DocId::MIN, ledger: Mutex::default(), index }
+        let ledger = Mutex::new(Ledger { committed: Snapshot::empty(index.clone()), unsettled: BTreeSet::new() });
+        Self { store, docs: BTreeMap::new(), last_id: DocId::MIN, ledger, index }
     }
 
     /// Adds a [`Document`], or one made from a [`Text`] or a `&str`. It can be searched at once. O(1).
@@ -135,8 +157,8 @@ impl Workspace {
         let mut document = document.into();
         document.move_to(&self.store)?;
         let text = document.snapshot()?;
-        self.last_id.0 += 1;
-        self.ledger.get_mut().tell(&self.index, self.last_id, Some(&text));
+        self.last_id = self.last_id.next();
+        self.ledger.get_mut().committed.set(self.last_id, Some(&text));
         self.docs.insert(self.last_id, Box::new(document));
         Ok(self.last_id)
     }
@@ -146,7 +168,7 @@ impl Workspace {
         let document = self.docs.remove(&doc).ok_or(Error::UnknownDocument(doc))?;
         let ledger = self.ledger.get_mut();
         ledger.unsettled.remove(&doc);
-        ledger.tell(&self.index, doc, None);
+        ledger.committed.set(doc, None);
         Ok(*document)
     }
 
@@ -166,7 +188,7 @@ impl Workspace {
         let Some(document) = self.docs.get_mut(&doc) else { return Err(Error::UnknownDocument(doc)) };
         let ledger = self.ledger.get_mut();
         ledger.unsettled.insert(doc);
-        Ok(DocumentMut { doc, document, ledger, index: &self.index })
+        Ok(DocumentMut { doc, document, committed: &mut ledger.committed })
     }
 
     /// A snapshot of a document. See [`Document::snapshot`].
@@ -184,39 +206,49 @@ impl Workspace {
         self.document_mut(doc)?.remove(range)
     }
 
-    /// Commits every edit window, after which the ledger has the text of every document.
-    fn settle(&self) -> Result<MutexGuard<'_, Ledger>> {
+    /// All the documents as they are now, saved or not. O(1), after a commit of each that was edited.
+    pub fn snapshot(&self) -> Result<Snapshot> {
         let mut ledger = self.ledger.lock();
         while let Some(&doc) = ledger.unsettled.first() {
-            ledger.tell(&self.index, doc, Some(&self.text(doc)?.in_store(&self.store)?));
+            ledger.committed.set(doc, Some(&self.text(doc)?.in_store(&self.store)?));
             ledger.unsettled.remove(&doc);
         }
-        Ok(ledger)
+        Ok(ledger.committed.clone())
     }
 
-    /// The matches of a query in all the documents, saved or not.
-    ///
-    /// With the index, a query with k occurrences costs about O((k + 1) log n). Text that is not indexed
-    /// yet is scanned, and so is everything when the pattern is so frequent that this is quicker.
+    /// The matches of a query. See [`Snapshot::find`].
     pub fn find(&self, query: &Query) -> Result<Matches> {
-        let pattern = query.pattern(&self.store)?;
-        drop(self.settle()?);
-        let lookup = self.index.look_up(&pattern)?;
-        let ledger = self.ledger.lock();
-        let (findings, docs, pages_read) = match lookup {
-            Some(mut lookup) => {
-                lookup.docs.extend(ledger.changed_since(lookup.revision));
-                lookup.docs.sort_unstable();
-                lookup.docs.dedup();
-                (lookup.findings, lookup.docs, lookup.pages_read)
-            }
-            None => (Findings::default(), self.docs.keys().copied().collect(), 0),
-        };
-        let docs = docs.into_iter().filter_map(|doc| Some((doc, ledger.text(doc)?.string().clone()))).collect();
-        Ok(Matches::new(pattern, query.overlap, findings, docs, pages_read))
+        self.snapshot()?.find(query)
     }
 
-    /// The number of matches of a query in all the documents. No list of them is built.
+    /// Starts to watch a query. See [`Watch`].
+    pub fn watch(&self, query: &Query) -> Result<Watch> {
+        self.snapshot()?.watch(query)
+    }
+
+    /// Replaces every match of a query, and returns how many there were. If the query is a regex, `$1`
+    /// and `${name}` in `with` stand for its groups and `$$` for a dollar sign.
+    ///
+    /// It is one undo step in each document changed, and takes time linear in the matches and in the text
+    /// near them. After an error, such as cancellation or more than 100 million matches, nothing has changed.
+    pub fn replace_all(&mut self, query: &Query, with: impl AsRef<[u8]>) -> Result<u64> {
+        let (mut prepared, mut count) = (Vec::new(), 0);
+        for (doc, replacements) in replace::plan(&self.snapshot()?, query, with.as_ref())? {
+            count += replacements.iter().len() as u64;
+            prepared.push((doc, self.document(doc)?.prepare_replacements(&replacements, query.cancel_token())?));
+        }
+        for (doc, change) in prepared {
+            self.document_mut(doc)?.install(change);
+        }
+        Ok(count)
+    }
+
+    /// The work of all the searches so far. O(1).
+    pub fn search_costs(&self) -> SearchCost {
+        self.index.search_costs()
+    }
+
+    /// The number of matches of a query. No list of them is built.
     pub fn count(&self, query: &Query) -> Result<u64> {
         self.find(query)?.total()
     }
@@ -234,8 +266,13 @@ impl Workspace {
 
     /// Commits every edit and waits until the index has caught up. Only speed depends on that.
     pub fn wait_for_index(&self) -> Result<()> {
-        drop(self.settle()?);
-        self.index.catch_up()
+        self.snapshot()?.wait_for_index()
+    }
+}
+
+impl Drop for Workspace {
+    fn drop(&mut self) {
+        self.index.close();
     }
 }
 

@@ -9,25 +9,43 @@ use std::process::ExitCode;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result};
 use clap::ColorChoice;
 use ignore::{DirEntry, WalkState};
-use sigrope::{Document, Encoding, Query, Text};
+use sigrope::{Case, Document, Encoding, Query, Text};
 
 use self::report::{Reporter, Style};
 use crate::walk::{self, Filters};
 use crate::{TROUBLE, complain};
 
 #[derive(clap::Args)]
-#[command(after_help = "Exit status: 0 if something matches, 1 if nothing does, 2 after an error.")]
+#[command(
+    args_override_self = true,
+    after_help = "Exit status: 0 if something matches, 1 if nothing does, 2 after an error."
+)]
 pub(crate) struct Arguments {
-    /// What to look for. Put -- before a pattern that starts with a dash
+    /// A regex, unless -F is given. Put -- before a pattern that starts with a dash
     pattern: OsString,
     /// Files and folders; - is standard input [default: piped input, or else .]
     paths: Vec<PathBuf>,
     /// Take the pattern literally
     #[arg(short = 'F', long)]
     fixed_strings: bool,
+    /// Ignore case
+    #[arg(short = 'i', long, overrides_with_all = ["smart_case", "case_sensitive"])]
+    ignore_case: bool,
+    /// Ignore case unless the pattern has an upper-case letter
+    #[arg(short = 'S', long, overrides_with = "case_sensitive")]
+    smart_case: bool,
+    /// Tell cases apart [default]
+    #[arg(short = 's', long)]
+    case_sensitive: bool,
+    /// Match only where no word character is next to the match
+    #[arg(short = 'w', long)]
+    word_regexp: bool,
+    /// Let a match span lines. Its first line is printed
+    #[arg(short = 'U', long)]
+    multiline: bool,
     /// Search binary files as if they were text
     #[arg(short = 'a', long)]
     text: bool,
@@ -49,19 +67,24 @@ pub(crate) struct Arguments {
 
 impl Arguments {
     fn query(&self) -> Result<Query> {
-        let pattern = self.pattern.as_encoded_bytes();
-        if !self.fixed_strings
-            && let Some(&special) = pattern.iter().find(|byte| br"\.+*?()|[]{}^$".contains(byte))
-        {
-            bail!(
-                "regexes are not supported, and {:?} makes this pattern one; pass -F to take it literally",
-                char::from(special)
-            );
-        }
-        if pattern.contains(&b'\n') || pattern.contains(&b'\r') {
-            bail!("the pattern has a line break in it, and a match must lie within one line");
-        }
-        Ok(Query::literal(pattern))
+        let query = match self.fixed_strings {
+            true => Query::literal(self.pattern.as_encoded_bytes()),
+            false => Query::regex(
+                self.pattern.to_str().context(r"a regex must be UTF-8; write other bytes as (?-u:\xFF), or pass -F")?,
+            ),
+        };
+        let case = match (self.ignore_case, self.smart_case) {
+            (true, _) => Case::Insensitive,
+            (_, true) => Case::Smart,
+            _ => Case::Sensitive,
+        };
+        let query = query.case(case).whole_word(self.word_regexp);
+        let chosen = query.clone().multi_line(self.multiline);
+        chosen.check().map_err(|error| {
+            let hint = if !self.multiline && query.check().is_ok() { "; pass -U to allow that" } else { "" };
+            anyhow::anyhow!("{error}{hint}")
+        })?;
+        Ok(chosen)
     }
 
     fn is_coloured(&self) -> bool {

@@ -2,10 +2,11 @@
 
 use std::fmt::Display;
 use std::io::{self, StdoutLock, Write};
+use std::ops::Range;
 use std::path::Path;
 
 use anyhow::Result;
-use sigrope::{Document, Indexing, Matches, Options, Query, ReadText, Text, Workspace};
+use sigrope::{Document, Indexing, Match, Options, Query, ReadText, Text, Workspace};
 
 const PATH_COLOUR: &str = "\x1b[35m";
 const LINE_COLOUR: &str = "\x1b[32m";
@@ -33,8 +34,10 @@ impl Reporter {
         let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
         let text = document.snapshot()?;
         workspace.open(document)?;
-        let mut matches = workspace.find(&self.query)?;
-        if matches.page(0, 1)?.is_empty() {
+        let on_a_line =
+            |found: &sigrope::Result<Match>| !found.as_ref().is_ok_and(|found| is_between_lines(&text, &found.range));
+        let mut matches = workspace.find(&self.query)?.filter(on_a_line).peekable();
+        if matches.peek().is_none() {
             return Ok(false);
         }
         let nul = if self.binary_as_text { None } else { workspace.find(&Query::literal("\0"))?.page(0, 1)?.pop() };
@@ -52,11 +55,24 @@ impl Reporter {
                 )?;
             }
             (Style::Paths, _) => output.labelled(path, "")?,
-            (Style::Counts, _) => output.labelled(path, format_args!(":{}", matches.total()?))?,
+            (Style::Counts, _) => output.labelled(
+                path,
+                format_args!(":{}", matches.try_fold(0_u64, |count, found| found.map(|_| count + 1))?),
+            )?,
         }
         output.flush()?;
         Ok(true)
     }
+}
+
+/// Whether a match is an empty one inside a CRLF or after the last line break, where grep sees no line.
+fn is_between_lines(text: &Text, range: &Range<u64>) -> bool {
+    let byte = |offset: Option<u64>| text.byte(offset?).ok();
+    range.is_empty()
+        && matches!(
+            (byte(range.start.checked_sub(1)), byte(Some(range.start))),
+            (Some(b'\r'), Some(b'\n')) | (None | Some(b'\r' | b'\n'), None)
+        )
 }
 
 /// One file's output. From its first flush on it holds standard output, so files do not interleave.
@@ -77,20 +93,21 @@ impl Output {
         writeln!(self.buffer, "{rest}")
     }
 
-    fn lines(&mut self, path: &Path, text: &Text, matches: Matches) -> Result<()> {
+    fn lines(&mut self, path: &Path, text: &Text, matches: impl Iterator<Item = sigrope::Result<Match>>) -> Result<()> {
         let (mut number, mut start, mut line) = (String::new(), 0, Vec::new());
         for found in matches {
             let range = found?.range;
-            if range.end > start + line.len() as u64 {
+            if number.is_empty() || range.start > start + line.len() as u64 {
                 let index = text.byte_to_line(text.floor_char_boundary(range.start)?)?;
                 (number, start) = ((index + 1).to_string(), text.line_to_byte(index)?);
                 line = text.line(index)?.without_line_break()?.to_vec()?;
             }
-            let (from, to) = ((range.start - start) as usize, (range.end - start) as usize);
+            let column = range.start - start + 1;
+            let [from, to] = [range.start, range.end].map(|offset| (offset - start).min(line.len() as u64) as usize);
             self.paint(PATH_COLOUR, path.as_os_str().as_encoded_bytes());
             self.buffer.push(b':');
             self.paint(LINE_COLOUR, number.as_bytes());
-            write!(self.buffer, ":{}:", from + 1)?;
+            write!(self.buffer, ":{column}:")?;
             self.buffer.extend_from_slice(&line[..from]);
             self.paint(MATCH_COLOUR, &line[from..to]);
             self.buffer.extend_from_slice(&line[to..]);

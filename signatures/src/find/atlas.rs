@@ -5,15 +5,16 @@
 //! done in small steps, and the atlas answers correctly between any two of them.
 
 use std::collections::VecDeque;
-use std::collections::hash_map::Entry;
 use std::ops::Range;
 use std::sync::Arc;
 
 use ahash::AHashMap;
 
 use super::anchors::Anchors;
+use super::flatten::flatten;
 use super::id_set::IdSet;
 use super::leaves::Leaves;
+use super::memo::NodeRef;
 use super::parents::Parents;
 use super::pattern::Pattern;
 use crate::error::Result;
@@ -41,6 +42,9 @@ pub enum Progress {
     NeedsLeaf,
 }
 
+/// The strings with mapped nodes, and how many holds each has.
+type Held = AHashMap<NodeId, (SigString, usize)>;
+
 enum Task {
     Hold(SigString),
     Release(SigString),
@@ -59,7 +63,8 @@ pub struct Atlas {
     started: bool,
     // The strings are dropped last, after the references to their nodes above.
     tasks: VecDeque<Task>,
-    held: AHashMap<NodeId, (SigString, usize)>,
+    /// Shared like `mapped`, whose ids it keeps from being used again.
+    held: Arc<Held>,
 }
 
 impl Atlas {
@@ -74,7 +79,7 @@ impl Atlas {
             pending: Vec::new(),
             started: false,
             tasks: VecDeque::new(),
-            held: AHashMap::new(),
+            held: Arc::default(),
         }
     }
 
@@ -123,6 +128,9 @@ impl Atlas {
                 let string = string.clone();
                 self.start(string, holding);
             } else if self.pending.is_empty() {
+                if let Some(root) = string.signature().filter(|&root| !self.is_held.contains(root)) {
+                    Arc::make_mut(&mut self.held).remove(&root);
+                }
                 self.tasks.pop_front();
                 self.started = false;
             } else if !holding {
@@ -137,15 +145,12 @@ impl Atlas {
     fn start(&mut self, string: SigString, holding: bool) {
         self.started = true;
         let Some(root) = string.root().cloned() else { return };
-        if holding {
-            self.is_held.insert(root.id);
-            self.held.entry(root.id).or_insert((string, 0)).1 += 1;
-        } else if let Entry::Occupied(mut held) = self.held.entry(root.id) {
-            held.get_mut().1 -= 1;
-            if held.get().1 == 0 {
-                held.remove();
-                self.is_held.remove(root.id);
-            }
+        let holds = &mut Arc::make_mut(&mut self.held).entry(root.id).or_insert((string, 0)).1;
+        *holds = if holding { *holds + 1 } else { holds.saturating_sub(1) };
+        if *holds > 0 {
+            _ = self.is_held.insert(root.id)
+        } else {
+            self.is_held.remove(root.id)
         }
         self.pending.push(root);
     }
@@ -181,12 +186,19 @@ impl Atlas {
         }
     }
 
-    /// Completes `hits`, which must be all the occurrences inside mapped leaves, and marks every
-    /// node above an occurrence. Returns `None` if there are more than `limit` hits.
-    pub fn locate(&self, pattern: &Pattern, mut hits: Vec<Hit>, limit: usize) -> Result<Option<Findings>> {
+    /// Whether the pattern occurs across a boundary of a mapped node.
+    pub fn crosses_boundary(&self, pattern: &Pattern) -> Result<bool> {
+        Ok(self.anchors.find(pattern, 0, &mut Vec::new())?.is_break())
+    }
+
+    /// Completes `hits`, which must be all the occurrences of the patterns inside mapped leaves, and
+    /// marks every node above an occurrence. Returns `None` if there are more than `limit` hits.
+    pub fn locate(&self, patterns: &[&Pattern], mut hits: Vec<Hit>, limit: usize) -> Result<Option<Findings>> {
         hits.retain(|hit| self.mapped.contains(hit.node));
-        if self.anchors.find(pattern, limit, &mut hits)?.is_break() {
-            return Ok(None);
+        for pattern in patterns {
+            if self.anchors.find(pattern, limit, &mut hits)?.is_break() {
+                return Ok(None);
+            }
         }
         hits.sort_unstable();
         hits.dedup();
@@ -213,7 +225,7 @@ impl Atlas {
                 });
             });
         }
-        Ok(Some(Findings { mapped: self.mapped.clone(), marks, marked, hits, roots }))
+        Ok(Some(Findings { mapped: self.mapped.clone(), _held: self.held.clone(), marks, marked, hits, roots }))
     }
 }
 
@@ -222,11 +234,12 @@ pub(super) struct Mark {
     pub hits: Range<usize>,
 }
 
-/// What an atlas knows of one pattern. It holds for the strings that were alive when it was made,
-/// whatever happens to the atlas afterwards. The default knows nothing.
+/// What an atlas knows of some patterns. It stays true whatever happens afterwards, because it keeps
+/// the mapped nodes alive. The default knows nothing.
 #[derive(Default)]
 pub struct Findings {
     pub(super) mapped: Arc<IdSet>,
+    _held: Arc<Held>,
     /// The mapped nodes with an occurrence in them, as indexes into `marked`.
     pub(super) marks: AHashMap<NodeId, u32>,
     pub(super) marked: Vec<Mark>,
@@ -235,6 +248,18 @@ pub struct Findings {
 }
 
 impl Findings {
+    /// Whether the node is known to have no occurrence in it.
+    #[inline]
+    pub fn rules_out(&self, node: NodeRef<'_>) -> bool {
+        self.mapped.contains(node.id()) && !self.marks.contains_key(&node.id())
+    }
+
+    /// Offsets that include the start of every occurrence in the node, in order, if the node is mapped
+    /// and they can be gathered in so many steps.
+    pub fn starts_in(&self, node: NodeRef<'_>, mut steps: usize) -> Option<Vec<u64>> {
+        self.mapped.contains(node.id()).then(|| flatten(self, node.0, 1, &mut steps, &mut 0))?
+    }
+
     /// The signatures of the held strings in which the pattern occurs.
     pub fn roots(&self) -> &[NodeId] {
         &self.roots

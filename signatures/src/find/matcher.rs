@@ -8,18 +8,20 @@
 //! one descent. Matches that may not overlap carry one number across nodes: how much of the next
 //! node the last match covers. Along a run that number repeats, and whole cycles are skipped.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use ahash::AHashMap;
 use smallvec::SmallVec;
 
 use super::atlas::{Findings, Hit};
 use super::flatten::flatten;
+use super::memo::{Memo, NodeRef};
 use super::pattern::{Flat, Pattern};
 use super::sweep::{self, Sweeper, leaves_under};
-use crate::error::Result;
-use crate::node::{Boundary, Node, NodeId};
+use crate::error::{Error, Result};
+use crate::node::{Boundary, Node};
 use crate::string::SigString;
 
 /// A scanned node is remembered if it is shared or this long; anything else is cheaper to scan again.
@@ -50,7 +52,7 @@ struct Memory {
     /// For the marked nodes, entered with nothing covered.
     marked: Vec<Option<Tally>>,
     /// By node and by how much of it was covered.
-    others: AHashMap<(NodeId, u64), Tally>,
+    others: Memo<u64, Tally>,
     /// The occurrences in the marked nodes that were flattened, and the steps left for more of that.
     flattened: AHashMap<usize, Arc<[u64]>>,
     budget: usize,
@@ -59,56 +61,71 @@ struct Memory {
     effort: Effort,
 }
 
-/// Finds one pattern in strings of the pattern's store.
+/// Which of a string's matches are wanted.
+#[derive(Clone)]
+pub struct Request<'a> {
+    /// The search begins at the start of this range, and takes only matches that start in it.
+    pub starts: Range<u64>,
+    /// How many matches to pass over.
+    pub skip: u64,
+    /// How many to list after those.
+    pub limit: usize,
+    /// Once this is set, the search fails with [`Error::Cancelled`].
+    pub cancelled: &'a AtomicBool,
+}
+
+/// Finds one pattern in strings of the pattern's store. What it learns of a node holds in every string
+/// that has the node, so searching a new version of a string looks only at what is new.
 pub struct Matcher {
     pattern: Pattern,
     overlap: bool,
     findings: Findings,
     memory: Memory,
-    /// Keeps the remembered ids from being used again.
-    searched: Vec<SigString>,
 }
 
 impl Matcher {
     /// With `overlap` every occurrence is a match; without, the leftmost that do not overlap are.
-    /// The strings to be searched must have been alive when `findings` were made.
-    pub fn new(pattern: Pattern, overlap: bool, findings: Findings) -> Self {
-        let memory = Memory { marked: vec![None; findings.marked.len()], budget: FLATTEN_STEPS, ..Memory::default() };
-        Self { pattern, overlap, findings, memory, searched: Vec::new() }
+    pub fn new(pattern: Pattern, overlap: bool) -> Self {
+        Self { pattern, overlap, findings: Findings::default(), memory: Memory::default() }
     }
 
-    /// The work done so far.
-    pub fn effort(&self) -> Effort {
-        self.memory.effort
+    /// The pattern.
+    pub fn pattern(&self) -> &Pattern {
+        &self.pattern
     }
 
-    /// Among the matches found by starting at `from`, passes over `skip` and appends the starts of up
-    /// to `limit` more. Returns how many it passed over.
-    pub fn search(
-        &mut self,
-        string: &SigString,
-        from: u64,
-        skip: u64,
-        limit: usize,
-        starts: &mut Vec<u64>,
-    ) -> Result<u64> {
+    /// Takes an atlas's findings for the pattern, in place of any earlier ones.
+    pub fn learn(&mut self, findings: Findings) {
+        self.memory.marked = vec![None; findings.marked.len()];
+        (self.memory.flattened, self.memory.budget) = (AHashMap::new(), FLATTEN_STEPS);
+        self.findings = findings;
+    }
+
+    /// The work done since this was last asked.
+    pub fn take_effort(&mut self) -> Effort {
+        std::mem::take(&mut self.memory.effort)
+    }
+
+    /// Appends the matches that are wanted to `found`. Returns how many it passed over.
+    pub fn search(&mut self, string: &SigString, request: Request<'_>, found: &mut Vec<Range<u64>>) -> Result<u64> {
         assert!(string.store() == self.pattern.store(), "the string belongs to another store");
         let Some(root) = string.root().filter(|_| !self.pattern.is_empty()) else { return Ok(0) };
-        if self.searched.last() != Some(string) {
-            self.searched.push(string.clone());
-        }
-        let len = self.pattern.len();
+        let (Request { starts, skip, limit, cancelled }, len) = (request, self.pattern.len());
+        // A node's id can be used again between two searches.
+        self.memory.sweeper = Sweeper::default();
         let mut walk = Walk {
             pattern: &self.pattern,
             findings: &self.findings,
             memory: &mut self.memory,
             len,
             stride: if self.overlap { 1 } else { len },
-            from,
+            from: starts.start,
+            until: starts.end,
             seen: 0,
             skip,
             stop: skip.saturating_add(limit as u64),
-            starts,
+            cancelled,
+            found,
         };
         walk.visit(root, 0)?;
         Ok(walk.seen.min(skip))
@@ -124,10 +141,12 @@ struct Walk<'a> {
     stride: u64,
     /// The least offset at which the next match may start.
     from: u64,
+    until: u64,
     seen: u64,
     skip: u64,
     stop: u64,
-    starts: &'a mut Vec<u64>,
+    cancelled: &'a AtomicBool,
+    found: &'a mut Vec<Range<u64>>,
 }
 
 /// The hits of a mapped node, or `None` for a node that has to be scanned.
@@ -141,12 +160,22 @@ impl<'a> Walk<'a> {
         self.seen >= self.stop
     }
 
+    /// Whether a match that ends after `offset` could still be wanted. If not, the walk is finished:
+    /// it meets occurrences in the order of their ends.
+    #[inline]
+    fn has_room(&mut self, offset: u64) -> bool {
+        if offset.saturating_sub(self.len - 1) >= self.until {
+            self.stop = 0;
+        }
+        !self.is_finished()
+    }
+
     /// Takes the occurrence at `start` as a match, if it may be one. Returns whether to go on.
     #[inline]
     fn offer(&mut self, start: u64) -> bool {
-        if start >= self.from && !self.is_finished() {
+        if self.has_room(start + self.len - 1) && start >= self.from {
             if self.seen >= self.skip {
-                self.starts.push(start);
+                self.found.push(start..start + self.len);
             }
             self.seen += 1;
             self.from = start + self.stride;
@@ -154,16 +183,16 @@ impl<'a> Walk<'a> {
         !self.is_finished()
     }
 
-    /// Whether `count` more matches would all be passed over.
+    /// Whether `count` more matches, which start at `last` at the latest, would all be passed over.
     #[inline]
-    fn skips(&self, count: u64) -> bool {
-        count <= self.skip.saturating_sub(self.seen)
+    fn skips(&self, count: u64, last: u64) -> bool {
+        count <= self.skip.saturating_sub(self.seen) && (last < self.until || count == 0)
     }
 
     #[inline]
     fn visit(&mut self, node: &Arc<Node>, base: u64) -> Result<()> {
         let covered = self.from.saturating_sub(base);
-        if node.len().saturating_sub(covered) < self.len || self.is_finished() {
+        if node.len().saturating_sub(covered) < self.len || !self.has_room(base) {
             return Ok(());
         }
         if !self.findings.mapped.contains(node.id) {
@@ -177,17 +206,23 @@ impl<'a> Walk<'a> {
 
     fn enter(&mut self, node: &Arc<Node>, base: u64, covered: u64, mark: Option<usize>) -> Result<()> {
         let slot = mark.filter(|_| covered == 0);
-        let remember = slot.is_none() && (node.len() >= REMEMBER_FROM || Arc::strong_count(node) > 2);
+        let remember =
+            slot.is_none() && covered < self.len && (node.len() >= REMEMBER_FROM || Arc::strong_count(node) > 2);
         let tally = match slot {
             Some(slot) => self.memory.marked[slot],
-            None => remember.then(|| self.memory.others.get(&(node.id, covered)).copied()).flatten(),
+            None => remember.then(|| self.memory.others.get(NodeRef(node), covered)).flatten(),
         };
-        if let Some(Tally { count, resume }) = tally.filter(|tally| self.skips(tally.count)) {
+        if let Some(Tally { count, resume }) =
+            tally.filter(|tally| self.skips(tally.count, base + node.len() - self.len))
+        {
             self.seen += count;
             self.from = self.from.max(base + resume);
             return Ok(());
         }
 
+        if self.cancelled.load(Ordering::Relaxed) {
+            return Err(Error::Cancelled);
+        }
         self.memory.effort.nodes_visited += 1;
         let seen = self.seen;
         let known = mark.map(|mark| &self.findings.hits[self.findings.marked[mark].hits.clone()]);
@@ -211,7 +246,7 @@ impl<'a> Walk<'a> {
             if let Some(slot) = slot {
                 self.memory.marked[slot] = Some(tally);
             } else if remember {
-                self.memory.others.insert((node.id, covered), tally);
+                self.memory.others.insert(NodeRef(node), covered, tally);
             }
         }
         Ok(())
@@ -237,10 +272,13 @@ impl<'a> Walk<'a> {
     /// Offers the occurrences in `bytes`, which stand at `offset`, and says whether there were any.
     #[inline]
     fn scan(&mut self, flat: &Flat, bytes: &[u8], offset: u64) -> ControlFlow<(), bool> {
+        if !self.has_room(offset) {
+            return ControlFlow::Break(());
+        }
         self.memory.effort.bytes_scanned += bytes.len() as u64;
         let mut found = false;
         match *flat.bytes() {
-            [byte] if self.skips(bytes.len() as u64) => {
+            [byte] if self.skips(bytes.len() as u64, offset + bytes.len() as u64) => {
                 let count = memchr::memchr_iter(byte, bytes).count() as u64;
                 (self.seen, found) = (self.seen + count, count > 0);
             }
@@ -292,7 +330,7 @@ impl<'a> Walk<'a> {
         let mut copy = 0;
         loop {
             copy = copy.max(self.from.saturating_sub(base) / unit.len());
-            if copy > first_short || self.is_finished() {
+            if copy > first_short || !self.has_room(base + copy * unit.len()) {
                 return Ok(());
             }
             let covered = self.from.saturating_sub(base + copy * unit.len());
@@ -301,7 +339,8 @@ impl<'a> Walk<'a> {
             {
                 let (copies, matches): (u64, u64) = (copy - then_copy, self.seen - then_seen);
                 let wanted = self.skip.saturating_sub(self.seen).checked_div(matches).unwrap_or(u64::MAX);
-                let cycles = wanted.min((first_short - copy) / copies);
+                let last_copy = first_short.min(self.until.saturating_sub(base) / unit.len());
+                let cycles = wanted.min(last_copy.saturating_sub(copy) / copies);
                 copy += cycles * copies;
                 self.seen += cycles * matches;
                 self.from = base + copy * unit.len() + covered;

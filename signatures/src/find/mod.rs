@@ -12,6 +12,7 @@ mod flatten;
 mod id_set;
 mod leaves;
 mod matcher;
+mod memo;
 mod parents;
 mod pattern;
 mod range_tree;
@@ -21,7 +22,8 @@ mod sweep;
 pub use atlas::{Atlas, Findings, Hit, Progress};
 pub use id_set::IdSet;
 pub use leaves::Leaves;
-pub use matcher::{Effort, Matcher};
+pub use matcher::{Effort, Matcher, Request};
+pub use memo::{Memo, NodeRef};
 pub use pattern::Pattern;
 
 pub use crate::node::NodeId;

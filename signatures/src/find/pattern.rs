@@ -126,6 +126,11 @@ impl Pattern {
         self.flat().map(Flat::bytes)
     }
 
+    /// Whether two occurrences might overlap.
+    pub fn may_overlap(&self) -> bool {
+        self.flat().is_none_or(|flat| flat.period < flat.bytes().len())
+    }
+
     pub(super) fn store(&self) -> &Store {
         &self.store
     }

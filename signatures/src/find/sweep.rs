@@ -12,6 +12,9 @@ pub(super) const LONGEST: u64 = if cfg!(test) { 512 } else { 256 << 10 };
 /// How many leaves ahead of the scan their ends are asked for.
 const AHEAD: usize = 6;
 
+/// A search of fewer leaves than this is not worth a set with a bit for every node.
+const REPEATS_AFTER: usize = if cfg!(test) { 8 } else { 2000 };
+
 /// The leaves under `node` in order, unless something there is mapped or a run and so is better not scanned.
 pub(super) fn leaves_under<'a>(node: &'a Node, mapped: &IdSet) -> Option<Vec<&'a Node>> {
     let (mut row, mut below) = (vec![node], Vec::new());
@@ -39,6 +42,7 @@ pub(super) struct Sweeper {
     /// The leaves found to have no occurrence inside. Jumping back to a repeated leaf costs
     /// several times as much as reading on, so only its ends are looked at again.
     barren: IdSet,
+    swept: usize,
 }
 
 impl Sweeper {
@@ -53,7 +57,8 @@ impl Sweeper {
         pattern: &Flat,
         mut scan: impl FnMut(&[u8], u64) -> ControlFlow<(), bool>,
     ) -> Result<()> {
-        let Self { seam, barren } = self;
+        let Self { seam, barren, swept } = self;
+        *swept += leaves.len();
         let (reach, mut end) = (pattern.bytes().len() - 1, 0);
         seam.clear();
         for (index, leaf) in leaves.iter().enumerate() {
@@ -75,7 +80,7 @@ impl Sweeper {
             }
             if !barren.contains(leaf.id) {
                 let ControlFlow::Continue(found) = scan(bytes, start) else { break };
-                if !found && skipped == 0 && leaves.len() > AHEAD {
+                if !found && skipped == 0 && *swept > REPEATS_AFTER {
                     barren.insert(leaf.id);
                 }
             }

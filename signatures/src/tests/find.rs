@@ -1,8 +1,10 @@
 //! The matcher against a naive search, with the atlas at every stage of its work.
 
+use std::sync::atomic::AtomicBool;
+
 use fastrand::Rng;
 
-use crate::find::{Atlas, Hit, IdSet, Leaves, Matcher, Pattern, Progress};
+use crate::find::{Atlas, Hit, IdSet, Leaves, Matcher, Pattern, Progress, Request};
 use crate::testing::{WINDOWS, sample};
 use crate::{SigString, Store};
 
@@ -43,19 +45,27 @@ impl Mapped {
                 hits.extend(starts.into_iter().map(|offset| Hit { node, offset }));
             }
         }
-        let findings = self.atlas.locate(&pattern, hits, usize::MAX).unwrap().unwrap();
-        Matcher::new(pattern, overlap, findings)
+        let findings = self.atlas.locate(&[&pattern], hits, usize::MAX).unwrap().unwrap();
+        let mut matcher = Matcher::new(pattern, overlap);
+        matcher.learn(findings);
+        matcher
     }
 }
 
 fn page(matcher: &mut Matcher, string: &SigString, from: u64, skip: u64, limit: usize) -> Vec<u64> {
-    let mut starts = Vec::new();
-    matcher.search(string, from, skip, limit, &mut starts).unwrap();
-    starts
+    let (request, mut found) =
+        (Request { starts: from..u64::MAX, skip, limit, cancelled: &AtomicBool::new(false) }, Vec::new());
+    matcher.search(string, request, &mut found).unwrap();
+    found.into_iter().map(|range| range.start).collect()
+}
+
+fn count_before(matcher: &mut Matcher, string: &SigString, until: u64) -> u64 {
+    let request = Request { starts: 0..until, skip: u64::MAX, limit: 0, cancelled: &AtomicBool::new(false) };
+    matcher.search(string, request, &mut Vec::new()).unwrap()
 }
 
 fn count(matcher: &mut Matcher, string: &SigString) -> u64 {
-    matcher.search(string, 0, u64::MAX, 0, &mut Vec::new()).unwrap()
+    count_before(matcher, string, u64::MAX)
 }
 
 fn search_at_random(w: usize, seed: u64) {
@@ -81,9 +91,12 @@ fn search_at_random(w: usize, seed: u64) {
             let context = format!("w = {w}, seed {seed}, {} bytes from {start}", needle.len());
             let expected = &all[skip..all.len().min(skip + limit)];
             assert_eq!(page(&mut matcher, &string, 0, skip as u64, limit), expected, "{context}");
+            let before = all.partition_point(|&start| start < from as u64) as u64;
+            assert_eq!(count_before(&mut matcher, &string, from as u64), before, "{context}");
             assert_eq!(count(&mut matcher, &string), all.len() as u64, "{context}");
             assert_eq!(page(&mut matcher, &string, 0, 0, usize::MAX), all, "{context}");
             assert_eq!(page(&mut matcher, &string, 0, skip as u64, limit), expected, "{context}");
+            assert_eq!(count_before(&mut matcher, &string, from as u64), before, "{context}");
             assert_eq!(page(&mut matcher, &string, from as u64, 0, usize::MAX), naive(&bytes, needle, overlap, from));
         }
     }

@@ -7,9 +7,13 @@ mod huge;
 mod index;
 mod marks;
 mod positions;
+mod replace;
 #[cfg(unix)]
 mod saving;
+mod search;
+mod service;
 mod text;
+mod watch;
 mod workspace;
 
 use proptest::prelude::*;

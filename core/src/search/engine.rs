@@ -1,0 +1,94 @@
+//! One query in one text: the two matchers behind one face.
+
+use std::ops::Range;
+use std::sync::atomic::AtomicBool;
+
+use sigrope_signatures::find::{self, Findings, Matcher, Pattern};
+use sigrope_signatures::{SigString, Store};
+
+use super::SearchCost;
+use super::query::{Needle, Query};
+use super::regex::RegexMatcher;
+use crate::error::Result;
+use crate::index::{Answer, Effort, Index, Target};
+
+/// Which of a text's matches are wanted.
+#[derive(Clone, Copy)]
+pub(super) struct Request<'a> {
+    /// Where the search begins, and whether a match has just ended there.
+    pub from: u64,
+    pub after_match: bool,
+    /// Matches start before `until`, which is at most one past `end`, and end by `end`.
+    pub until: u64,
+    pub end: u64,
+    /// How many matches to pass over, and how many to list after those.
+    pub skip: u64,
+    pub limit: usize,
+    pub cancelled: &'a AtomicBool,
+}
+
+pub(super) enum Engine {
+    Exact { matcher: Box<Matcher>, overlap: bool },
+    Regex(Box<RegexMatcher>),
+}
+
+impl Engine {
+    pub(super) fn new(query: &Query, store: &Store) -> Result<Self> {
+        let pattern = match (query.compiled()?, &query.needle) {
+            (Some(regex), _) => return Ok(Self::Regex(Box::new(RegexMatcher::new(regex, query.overlap)))),
+            (None, Needle::Bytes(bytes)) => Pattern::from_bytes(store, bytes)?,
+            (None, Needle::Text(text)) => Pattern::from_string(store, text.string())?,
+            (None, Needle::Regex(_)) => unreachable!("a regex is always compiled"),
+        };
+        Ok(Self::Exact { matcher: Box::new(Matcher::new(pattern, query.overlap)), overlap: query.overlap })
+    }
+
+    pub(super) fn ask(&self, index: &Index, effort: Effort, pages_read: &mut u64) -> Result<Answer> {
+        match self {
+            Self::Exact { matcher, .. } => index.look_up(Target::Pattern(matcher.pattern()), effort, pages_read),
+            Self::Regex(matcher) => match matcher.regex.need() {
+                Some(need) => index.look_up(Target::Need(&need), effort, pages_read),
+                None => Ok(Answer::Scan),
+            },
+        }
+    }
+
+    pub(super) fn learn(&mut self, findings: Findings) {
+        match self {
+            Self::Exact { matcher, .. } => matcher.learn(findings),
+            Self::Regex(matcher) => matcher.findings = findings,
+        }
+    }
+
+    /// An offset at or before `offset` from which a search finds what one from the start of the text does.
+    pub(super) fn restart_before(&mut self, text: &SigString, offset: u64) -> Result<u64> {
+        match self {
+            Self::Exact { matcher, overlap } => {
+                Ok(if *overlap || !matcher.pattern().may_overlap() { offset } else { 0 })
+            }
+            Self::Regex(matcher) => matcher.restart_before(text, offset.min(text.len())),
+        }
+    }
+
+    /// Appends the matches that are wanted to `found`. Returns how many it passed over.
+    pub(super) fn search(
+        &mut self,
+        text: &SigString,
+        request: &Request<'_>,
+        found: &mut Vec<Range<u64>>,
+        cost: &mut SearchCost,
+    ) -> Result<u64> {
+        let matcher = match self {
+            Self::Regex(matcher) => return matcher.search(text, request, found, cost),
+            Self::Exact { matcher, .. } => matcher,
+        };
+        let Request { from, until, end, skip, limit, cancelled, .. } = *request;
+        let fits_until = end.checked_sub(matcher.pattern().len()).map_or(0, |last| last.saturating_add(1));
+        let passed =
+            matcher.search(text, find::Request { starts: from..until.min(fits_until), skip, limit, cancelled }, found);
+        let effort = matcher.take_effort();
+        cost.bytes_scanned += effort.bytes_scanned;
+        cost.nodes_visited += effort.nodes_visited;
+        Ok(passed?)
+    }
+}

@@ -1,0 +1,71 @@
+//! Regexes, and the literals that ignore case or are whole words, which are compiled to regexes.
+
+mod need;
+mod reach;
+mod reader;
+mod stream;
+mod syntax;
+mod walk;
+
+use std::fmt;
+use std::sync::OnceLock;
+
+use regex_automata::meta;
+use regex_syntax::hir::{Hir, Look};
+
+pub(crate) use self::need::Need;
+use self::reach::Reach;
+use self::stream::Automata;
+pub(super) use self::syntax::{check_len, line_break_error, literal, parse};
+pub(super) use self::walk::RegexMatcher;
+use super::Query;
+use crate::error::{Error, Result};
+
+/// How many bytes on each side of an offset decide whether an assertion holds there.
+pub(super) const CONTEXT: u64 = 4;
+
+pub(super) struct Compiled {
+    hir: Hir,
+    /// For stretches that have been copied out.
+    pub flat: meta::Regex,
+    reach: Reach,
+    /// For matches that have no bound, built when one is first met.
+    automata: OnceLock<Result<Automata, String>>,
+}
+
+impl Compiled {
+    pub(super) fn new(hir: Hir, query: &Query) -> Result<Self> {
+        let mut hir = if query.multi_line { hir } else { syntax::within_lines(hir)? };
+        if query.whole_word {
+            hir = Hir::concat(vec![Hir::look(Look::WordStartHalfUnicode), hir, Hir::look(Look::WordEndHalfUnicode)]);
+        }
+        // Empty matches inside characters are left out by the walk, alike for both engines.
+        let config = meta::Config::new().utf8_empty(false).nfa_size_limit(Some(Query::MAX_COMPILED_SIZE));
+        let flat =
+            meta::Builder::new().configure(config).build_from_hir(&hir).map_err(|error| match error.size_limit() {
+                Some(limit) => {
+                    Error::invalid_query(format!("the pattern compiles to more than the limit of {limit} bytes"))
+                }
+                None => Error::invalid_query(error),
+            })?;
+        Ok(Self { reach: Reach::of(&hir), hir, flat, automata: OnceLock::new() })
+    }
+
+    /// What every match has in it.
+    pub(super) fn need(&self) -> Option<Need> {
+        Need::of(&self.hir)
+    }
+
+    fn automata(&self) -> Result<&Automata> {
+        self.automata
+            .get_or_init(|| Automata::new(&self.hir).map_err(|error| error.to_string()))
+            .as_ref()
+            .map_err(Error::invalid_query)
+    }
+}
+
+impl fmt::Debug for Compiled {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Compiled").finish_non_exhaustive()
+    }
+}

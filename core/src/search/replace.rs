@@ -1,0 +1,94 @@
+//! Working out a replace-all: each match, and what takes its place.
+
+use std::ops::Range;
+
+use regex_automata::util::captures::Captures;
+use regex_automata::{Anchored, Input};
+
+use super::query::{Needle, Query};
+use super::regex::{CONTEXT, Compiled};
+use crate::error::{Error, Result};
+use crate::text::Text;
+use crate::view::ReadText;
+use crate::workspace::{DocId, Snapshot};
+
+/// A step of history takes some 50 bytes a match while it is made.
+pub(crate) const MOST_REPLACED: u64 = 100_000_000;
+/// Matches this close together are read in one go.
+const READ_AHEAD: u64 = 512;
+
+/// The replacements in one document, in order.
+#[derive(Default)]
+pub(crate) struct Replacements {
+    /// Each match, and the part of `bytes` that takes its place.
+    places: Vec<(Range<u64>, Range<usize>)>,
+    bytes: Vec<u8>,
+}
+
+impl Replacements {
+    pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = (Range<u64>, &[u8])> {
+        self.places.iter().map(|(range, with)| (range.clone(), &self.bytes[with.clone()]))
+    }
+}
+
+/// Expands `$1` and `$name`, from a match that is searched again with the text around it.
+struct Expander<'a> {
+    regex: &'a Compiled,
+    captures: Captures,
+    around: (Vec<u8>, u64),
+}
+
+impl Expander<'_> {
+    fn expand(&mut self, text: &Text, range: &Range<u64>, template: &[u8], out: &mut Vec<u8>) -> Result<()> {
+        let (bytes, origin) = &mut self.around;
+        let end = |after: u64| range.end.saturating_add(after).min(text.len());
+        if bytes.is_empty() || *origin + (bytes.len() as u64) < end(CONTEXT) {
+            *origin = range.start.saturating_sub(CONTEXT);
+            *bytes = text.as_slice().part(*origin..end(READ_AHEAD)).to_vec()?;
+        }
+        let input = Input::new(bytes).range((range.start - *origin) as usize..(range.end - *origin) as usize);
+        self.regex.flat.search_captures(&input.anchored(Anchored::Yes), &mut self.captures);
+        self.captures.interpolate_bytes_into(bytes, template, out);
+        Ok(())
+    }
+}
+
+/// The replacements in each document that has a match.
+pub(crate) fn plan(snapshot: &Snapshot, query: &Query, with: &[u8]) -> Result<Vec<(DocId, Replacements)>> {
+    if query.overlap {
+        return Err(Error::invalid_query("matches that overlap cannot be replaced"));
+    }
+    let regex = query.compiled()?.filter(|_| matches!(query.needle, Needle::Regex(_)) && with.contains(&b'$'));
+    let mut expander = regex.as_deref().map(|regex| Expander {
+        regex,
+        captures: regex.flat.create_captures(),
+        around: Default::default(),
+    });
+    let mut matches = snapshot.find(query)?;
+    // Only a text made by doubling can be this long, and counting in one takes no time.
+    let is_vast = snapshot.documents().any(|(_, text)| text.len() > 1 << 40);
+    let too_many = Error::TooManyMatches { limit: MOST_REPLACED };
+    if is_vast && matches.total()? > MOST_REPLACED {
+        return Err(too_many);
+    }
+
+    let mut plan: Vec<(DocId, Replacements)> = Vec::new();
+    for (count, found) in (1..).zip(matches) {
+        let found = found?;
+        if count > MOST_REPLACED {
+            return Err(too_many);
+        }
+        if plan.last().is_none_or(|(doc, _)| *doc != found.doc) {
+            plan.push((found.doc, Replacements { places: Vec::new(), bytes: with.to_vec() }));
+            expander.iter_mut().for_each(|expander| expander.around.0.clear());
+        }
+        let last = plan.len() - 1;
+        let Replacements { places, bytes } = &mut plan[last].1;
+        let start = expander.as_ref().map_or(0, |_| bytes.len());
+        if let Some(expander) = &mut expander {
+            expander.expand(snapshot.text(found.doc)?, &found.range, with, bytes)?;
+        }
+        places.push((found.range, start..bytes.len()));
+    }
+    Ok(plan)
+}

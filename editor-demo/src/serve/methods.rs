@@ -1,0 +1,247 @@
+//! The methods of the protocol, other than those of watches.
+
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+use sigrope::{
+    CancelToken, DocId, Document, Edit, Encoding, Match, Position, ReadText, Snapshot, Text, Unit, Workspace,
+};
+
+use super::Server;
+use super::params::{EditParam, Params, UnitParam};
+use super::reply::{Code, Failure, Outcome, Reply};
+
+/// The most text that one answer carries, in bytes.
+const MAX_READ: u64 = 256 << 20;
+/// The most matches that one answer lists.
+const MAX_MATCHES: usize = 1_000_000;
+
+enum Method {
+    /// Runs on the thread that owns the workspace.
+    Edit(fn(&mut Workspace, Params, &CancelToken) -> Outcome),
+    /// May be slow, and runs on a worker with a snapshot.
+    Search(fn(&Snapshot, Params, &CancelToken) -> Outcome),
+}
+
+fn method(name: &str) -> Option<Method> {
+    use Method::{Edit, Search};
+    Some(match name {
+        "open" => Edit(open),
+        "close" => Edit(|workspace, mut params, _| done(workspace.close(params.doc("doc")?))),
+        "list" => Edit(list),
+        "info" => Edit(info),
+        "edit" => Edit(edit),
+        "split" => Edit(split),
+        "concat" => {
+            Edit(|workspace, mut params, _| opened(workspace.concat(params.doc("left")?, params.doc("right")?)))
+        }
+        "move" => Edit(|workspace, params, _| transfer(workspace, params, Workspace::move_block)),
+        "copy" => Edit(|workspace, params, _| transfer(workspace, params, Workspace::copy_block)),
+        "undo" => {
+            Edit(|workspace, mut params, _| Ok(json!({"changed": workspace.document_mut(params.doc("doc")?)?.undo()?})))
+        }
+        "redo" => {
+            Edit(|workspace, mut params, _| Ok(json!({"changed": workspace.document_mut(params.doc("doc")?)?.redo()?})))
+        }
+        "position" => Edit(position),
+        "offset" => Edit(offset),
+        "replace" => Edit(replace),
+        "save" => Edit(save),
+        "reload" => Edit(|workspace, mut params, _| done(workspace.document_mut(params.doc("doc")?)?.reload())),
+        "stats" => Edit(stats),
+        "read" => Search(read),
+        "compare" => Search(compare),
+        "diff" => Search(diff),
+        "find" => Search(find),
+        "sync" => Search(|snapshot, _, _| done(snapshot.wait_for_index())),
+        _ => return None,
+    })
+}
+
+impl Server {
+    pub(super) fn dispatch(&mut self, name: &str, params: Value, reply: Reply) {
+        let mut params = Params(params);
+        match (name, method(name)) {
+            (_, Some(Method::Edit(work))) => {
+                self.service.edit(move |workspace| {
+                    reply.send_result_of(|token| work(workspace, params, token));
+                    Ok(())
+                });
+                self.watches.refresh();
+            }
+            (_, Some(Method::Search(work))) => {
+                self.search(move |snapshot| reply.send_result_of(|token| work(snapshot, params, token)))
+            }
+            ("watch", _) => self.watch(params, reply),
+            ("matches", _) => self.matches(params, reply),
+            ("unwatch", _) => reply.send(self.watches.remove(params)),
+            ("$/cancelRequest", _) => {
+                reply.send(params.required("id").map(|id| self.output.cancel(&id)).map(|()| json!({})))
+            }
+            _ => reply.send(Err(Failure::new(Code::UnknownMethod, format!("there is no method {name:?}")))),
+        }
+    }
+
+    pub(super) fn search(&self, work: impl FnOnce(&Snapshot) + Send + 'static) {
+        self.service.search(move |snapshot| {
+            work(snapshot);
+            Ok(())
+        });
+    }
+}
+
+fn done<T>(result: sigrope::Result<T>) -> Outcome {
+    Ok(result.map(|_| json!({}))?)
+}
+
+fn opened(doc: sigrope::Result<DocId>) -> Outcome {
+    Ok(json!({"doc": u64::from(doc?)}))
+}
+
+/// Lists up to `limit` matches, unless that would be too many for one answer.
+pub(super) fn listed(limit: usize, page: impl FnOnce(usize) -> sigrope::Result<Vec<Match>>) -> Outcome {
+    let matches = page(limit.min(MAX_MATCHES + 1))?;
+    if matches.len() > MAX_MATCHES {
+        return Err(Failure::invalid(format!(
+            "a limit of {limit} would list more than {MAX_MATCHES} matches; ask for them in pages"
+        )));
+    }
+    Ok(matches
+        .iter()
+        .map(|found| json!({"doc": u64::from(found.doc), "start": found.range.start, "end": found.range.end}))
+        .collect())
+}
+
+fn encoding(params: &mut Params) -> Result<Option<Encoding>, Failure> {
+    Ok(params.optional::<String>("encoding")?.map(|label| label.parse()).transpose()?)
+}
+
+fn open(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let document = match (params.optional::<PathBuf>("path")?, params.optional::<String>("text")?) {
+        (Some(path), None) => encoding(&mut params)?
+            .map_or_else(|| Document::open(&path), |encoding| Document::open_as(&path, encoding))?,
+        (None, Some(text)) => Text::from(text).into(),
+        _ => return Err(Failure::invalid("`open` needs either `path` or `text`")),
+    };
+    opened(workspace.open(document))
+}
+
+fn list(workspace: &mut Workspace, _: Params, _: &CancelToken) -> Outcome {
+    let entry = |(doc, document): (DocId, &Document)| json!({"doc": u64::from(doc), "path": document.path().map(|path| path.to_string_lossy())});
+    Ok(json!({"docs": workspace.documents().map(entry).collect::<Value>()}))
+}
+
+fn info(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let document = workspace.document(params.doc("doc")?)?;
+    Ok(json!({
+        "bytes": document.len(),
+        "chars": document.len_chars()?,
+        "lines": document.len_lines()?,
+        "modified": document.is_modified(),
+        "encoding": document.encoding().name(),
+        "bom": document.encoding().has_bom(),
+    }))
+}
+
+fn edit(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let mut document = workspace.document_mut(params.doc("doc")?)?;
+    let unit = params.optional::<UnitParam>("unit")?.map_or(Unit::Byte, Unit::from);
+    let offset = |index| if unit == Unit::Byte { Ok(index) } else { document.convert(index, unit, Unit::Byte) };
+    let edits = params.required::<Vec<EditParam>>("edits")?.into_iter();
+    let edits = edits
+        .map(|edit| Ok(Edit::replace_owned(offset(edit.start)?..offset(edit.end)?, edit.text)))
+        .collect::<sigrope::Result<Vec<_>>>()?;
+    document.apply(edits)?;
+    Ok(json!({"bytes": document.len()}))
+}
+
+fn split(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let (left, right) = workspace.split(params.doc("doc")?, params.required("at")?)?;
+    Ok(json!({"left": u64::from(left), "right": u64::from(right)}))
+}
+
+type Transfer = fn(&mut Workspace, DocId, std::ops::Range<u64>, DocId, u64) -> sigrope::Result<()>;
+
+fn transfer(workspace: &mut Workspace, mut params: Params, how: Transfer) -> Outcome {
+    let (doc, block) = (params.doc("doc")?, params.required("start")?..params.required("end")?);
+    done(how(workspace, doc, block, params.optional_doc("to_doc")?.unwrap_or(doc), params.required("to")?))
+}
+
+fn position(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let Position { line, character } =
+        workspace.document(params.doc("doc")?)?.byte_to_position(params.required("offset")?)?;
+    Ok(json!({"line": line, "character": character}))
+}
+
+fn offset(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let position = Position { line: params.required("line")?, character: params.required("character")? };
+    Ok(json!({"offset": workspace.document(params.doc("doc")?)?.position_to_byte(position)?}))
+}
+
+fn replace(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
+    // Nothing but an explicit list may widen a replacement beyond one document.
+    let doc = if params.0.get("docs").is_some_and(Value::is_array) {
+        params.optional_doc("doc")?
+    } else {
+        Some(params.doc("doc")?)
+    };
+    let query = params.query(&workspace.snapshot()?, token)?;
+    let query = if let Some(doc) = doc { query.in_documents([doc]) } else { query };
+    Ok(json!({"count": workspace.replace_all(&query, params.required::<String>("with")?)?}))
+}
+
+fn save(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let mut document = workspace.document_mut(params.doc("doc")?)?;
+    let (path, force) = (params.optional::<PathBuf>("path")?, params.optional("force")?.unwrap_or(false));
+    let own = document.path().map(PathBuf::from);
+    let is_own = |path: &PathBuf| {
+        own.as_ref()
+            .is_some_and(|own| path.canonicalize().is_ok_and(|path| own.canonicalize().is_ok_and(|own| own == path)))
+    };
+    let target = if force { path.or(own.clone()) } else { path.filter(|path| !is_own(path)) };
+
+    let before = document.encoding();
+    document.set_encoding(encoding(&mut params)?.map_or(before, |encoding| encoding.with_bom(before.has_bom())));
+    let saved = if let Some(path) = target { document.save_as(path) } else { document.save() };
+    done(saved.inspect_err(|_| document.set_encoding(before)))
+}
+
+fn stats(workspace: &mut Workspace, _: Params, _: &CancelToken) -> Outcome {
+    let (cost, index) = (workspace.search_costs(), workspace.index_status());
+    Ok(json!({
+        "bytes_scanned": cost.bytes_scanned,
+        "pages_read": cost.pages_read,
+        "trees": index.trees,
+        "index_bytes": index.index_bytes,
+        "indexed_bytes": index.indexed_bytes,
+    }))
+}
+
+fn read(snapshot: &Snapshot, mut params: Params, _: &CancelToken) -> Outcome {
+    let text = snapshot.text(params.doc("doc")?)?;
+    let slice = text.slice(params.optional("start")?.unwrap_or(0)..params.optional("end")?.unwrap_or(text.len()))?;
+    if slice.len() > MAX_READ {
+        return Err(Failure::invalid(format!(
+            "{} bytes are more than the {MAX_READ} that one read may have",
+            slice.len()
+        )));
+    }
+    Ok(json!({"text": String::from_utf8_lossy(&slice.to_vec()?)}))
+}
+
+fn compare(snapshot: &Snapshot, mut params: Params, _: &CancelToken) -> Outcome {
+    let (a, b) = (snapshot.text(params.doc("a")?)?, snapshot.text(params.doc("b")?)?);
+    Ok(json!({"order": a.compare(b)? as i8, "prefix": a.common_prefix(b)?, "suffix": a.common_suffix(b)?}))
+}
+
+fn diff(snapshot: &Snapshot, mut params: Params, _: &CancelToken) -> Outcome {
+    let hunks = snapshot.text(params.doc("a")?)?.diff(snapshot.text(params.doc("b")?)?)?;
+    let hunks = hunks.iter().map(|hunk| json!({"a_start": hunk.old.start, "a_end": hunk.old.end, "b_start": hunk.new.start, "b_end": hunk.new.end}));
+    Ok(json!({"hunks": hunks.collect::<Value>()}))
+}
+
+fn find(snapshot: &Snapshot, mut params: Params, token: &CancelToken) -> Outcome {
+    let (skip, limit) = (params.optional("skip")?.unwrap_or(0), params.limit()?);
+    let mut matches = snapshot.find(&params.query(snapshot, token)?)?;
+    Ok(json!({"count": matches.total()?, "matches": listed(limit, |limit| matches.page(skip, limit))?}))
+}

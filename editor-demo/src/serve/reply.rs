@@ -1,0 +1,146 @@
+//! Answers and errors on their way out. Every request that has an id gets exactly one.
+
+use std::collections::HashMap;
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+use sigrope::{CancelToken, Error};
+
+#[derive(Clone, Copy)]
+pub(super) enum Code {
+    Parse = -32700,
+    InvalidRequest = -32600,
+    UnknownMethod = -32601,
+    InvalidParams = -32602,
+    Internal = -32603,
+    Io = -32000,
+    ChangedOnDisk = -32001,
+    Cancelled = -32800,
+}
+
+pub(super) struct Failure {
+    code: Code,
+    message: String,
+}
+
+pub(super) type Outcome = Result<Value, Failure>;
+
+impl Failure {
+    pub(super) fn new(code: Code, message: impl Display) -> Self {
+        Self { code, message: message.to_string() }
+    }
+
+    pub(super) fn invalid(message: impl Display) -> Self {
+        Self::new(Code::InvalidParams, message)
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let code = match error {
+            Error::Io(_) | Error::File { .. } | Error::IndexStopped { .. } | Error::Unencodable { .. } => Code::Io,
+            Error::ChangedOnDisk { .. } => Code::ChangedOnDisk,
+            Error::Cancelled => Code::Cancelled,
+            Error::WorkerFailed { .. } | Error::ServiceStopped => Code::Internal,
+            _ => Code::InvalidParams,
+        };
+        Self::new(code, error)
+    }
+}
+
+/// Standard output, and the requests that have yet to be answered on it.
+#[derive(Default)]
+pub(super) struct Output {
+    /// By the JSON of their ids.
+    unanswered: Mutex<HashMap<String, CancelToken>>,
+    closed: AtomicBool,
+}
+
+impl Output {
+    pub(super) fn write(&self, message: &Value) {
+        let line = format!("{message}\n");
+        let mut output = io::stdout().lock();
+        if output.write_all(line.as_bytes()).and_then(|()| output.flush()).is_err() {
+            self.closed.store(true, Ordering::Relaxed);
+        }
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.closed.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn cancel(&self, id: &Value) {
+        self.unanswered.lock().get(&id.to_string()).map(CancelToken::cancel);
+    }
+}
+
+/// The answers to an array of requests. They go out together when the last has been given.
+pub(super) struct Batch {
+    output: Arc<Output>,
+    answers: Mutex<Vec<Value>>,
+}
+
+impl Batch {
+    pub(super) fn new(output: &Arc<Output>) -> Arc<Self> {
+        Arc::new(Self { output: output.clone(), answers: Mutex::default() })
+    }
+}
+
+impl Drop for Batch {
+    fn drop(&mut self) {
+        if !self.answers.get_mut().is_empty() {
+            self.output.write(&Value::Array(std::mem::take(self.answers.get_mut())));
+        }
+    }
+}
+
+/// The duty to answer one request. If it is dropped, as by a panic, the answer is an internal error.
+pub(super) struct Reply {
+    output: Arc<Output>,
+    batch: Option<Arc<Batch>>,
+    /// `None` for a notification, and once answered.
+    id: Option<Value>,
+    token: CancelToken,
+}
+
+impl Reply {
+    pub(super) fn new(output: &Arc<Output>, batch: Option<&Arc<Batch>>, id: Option<Value>) -> Self {
+        let token = CancelToken::new();
+        output.unanswered.lock().extend(id.as_ref().map(|id| (id.to_string(), token.clone())));
+        Self { output: output.clone(), batch: batch.cloned(), id, token }
+    }
+
+    pub(super) fn send(mut self, outcome: Outcome) {
+        self.answer(outcome);
+    }
+
+    /// Answers with the outcome of `work`, unless the request was cancelled before its turn.
+    pub(super) fn send_result_of(self, work: impl FnOnce(&CancelToken) -> Outcome) {
+        let outcome = if self.token.is_cancelled() { Err(Error::Cancelled.into()) } else { work(&self.token) };
+        self.send(outcome);
+    }
+
+    fn answer(&mut self, outcome: Outcome) {
+        let Some(id) = self.id.take() else { return };
+        self.output.unanswered.lock().remove(&id.to_string());
+        let mut answer = json!({"jsonrpc": "2.0", "id": id});
+        match outcome {
+            Ok(result) => answer["result"] = result,
+            Err(Failure { code, message }) => answer["error"] = json!({"code": code as i32, "message": message}),
+        }
+        match &self.batch {
+            Some(batch) => batch.answers.lock().push(answer),
+            None => self.output.write(&answer),
+        }
+    }
+}
+
+impl Drop for Reply {
+    fn drop(&mut self) {
+        self.answer(Err(Failure::new(Code::Internal, "the request failed inside the service")));
+    }
+}

@@ -1,0 +1,172 @@
+//! The methods `watch`, `matches` and `unwatch`, and the thread that sends `watch/changed`.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, JoinHandle};
+
+use parking_lot::Mutex;
+use serde_json::json;
+use sigrope::{CancelToken, DocId, Service, Snapshot, Watch};
+
+use super::Server;
+use super::methods::listed;
+use super::params::Params;
+use super::reply::{Failure, Outcome, Output, Reply};
+
+/// Set by the request `watch`, which later requests may have to wait for; `None` if that failed.
+type Watched = OnceLock<Option<Mutex<State>>>;
+
+struct State {
+    watch: Watch,
+    /// The documents watched, if not all.
+    docs: Option<Vec<DocId>>,
+    /// The snapshot that the client was last told about.
+    told: Snapshot,
+}
+
+type Registry = Arc<Mutex<BTreeMap<u64, Arc<Watched>>>>;
+
+pub(super) struct Watches {
+    registry: Registry,
+    last_id: u64,
+    bell: SyncSender<()>,
+    notifier: JoinHandle<()>,
+}
+
+impl Watches {
+    pub(super) fn start(service: Service, output: Arc<Output>) -> io::Result<Self> {
+        let (registry, (bell, rings)) = (Registry::default(), sync_channel(1));
+        let watched = registry.clone();
+        let notifier = thread::Builder::new().name("sigrope-watch".into()).spawn(move || {
+            for () in rings {
+                let Ok(snapshot) = service.edit(|workspace| workspace.snapshot()).wait() else { continue };
+                let watches = watched.lock().clone();
+                for (id, watch) in watches {
+                    // A watch that is still being counted rings again when it is ready.
+                    if let Some(count) = watch.get().and_then(Option::as_ref).and_then(|state| state.lock().news(&snapshot))
+                        && watched.lock().contains_key(&id)
+                    {
+                        output.write(&json!({"jsonrpc": "2.0", "method": "watch/changed", "params": {"watch": id, "count": count}}));
+                    }
+                }
+            }
+        })?;
+        Ok(Self { registry, last_id: 0, bell, notifier })
+    }
+
+    /// Has the watches brought up to date with the requests so far. A burst of edits is looked at once.
+    pub(super) fn refresh(&self) {
+        if !self.registry.lock().is_empty() {
+            _ = self.bell.try_send(());
+        }
+    }
+
+    pub(super) fn remove(&self, mut params: Params) -> Outcome {
+        let id = params.required("watch")?;
+        self.registry.lock().remove(&id).ok_or_else(|| unknown(id))?;
+        Ok(json!({}))
+    }
+
+    /// Waits until the last notification is out.
+    pub(super) fn finish(self) {
+        drop(self.bell);
+        _ = self.notifier.join();
+    }
+}
+
+fn unknown(id: u64) -> Failure {
+    Failure::invalid(format!("there is no watch {id}"))
+}
+
+impl State {
+    /// The count in `snapshot`, if a watched document has changed since the client was last told.
+    fn news(&mut self, snapshot: &Snapshot) -> Option<u64> {
+        let told = Some(&self.told).filter(|told| told.revision() < snapshot.revision())?;
+        let differs = |&doc: &DocId| told.text(doc).ok() != snapshot.text(doc).ok();
+        let has_changed = self.docs.as_ref().is_none_or(|docs| docs.iter().any(differs));
+        self.told = snapshot.clone();
+        self.watch.set_cancel_token(&CancelToken::new());
+        has_changed.then(|| self.watch.update(snapshot).and_then(|()| self.watch.count()).ok())?
+    }
+}
+
+/// Marks the watch as failed unless it has been set up, however the request ends.
+struct Setup {
+    id: u64,
+    watched: Arc<Watched>,
+    registry: Registry,
+    bell: SyncSender<()>,
+}
+
+impl Drop for Setup {
+    fn drop(&mut self) {
+        if self.watched.set(None).is_ok() {
+            self.registry.lock().remove(&self.id);
+        }
+        _ = self.bell.try_send(());
+    }
+}
+
+impl Server {
+    pub(super) fn watch(&mut self, mut params: Params, reply: Reply) {
+        let Watches { registry, last_id, bell, .. } = &mut self.watches;
+        *last_id += 1;
+        let watched = Arc::new(Watched::new());
+        registry.lock().insert(*last_id, watched.clone());
+        let setup = Setup { id: *last_id, watched, registry: registry.clone(), bell: bell.clone() };
+        self.search(move |snapshot| {
+            let mut state = None;
+            reply.send_result_of(|token| {
+                let docs = Params(json!({"docs": params.0.get("docs")})).optional::<Vec<u64>>("docs")?;
+                let mut watch = snapshot.watch(&params.query(snapshot, token)?)?;
+                let count = watch.count()?;
+                let docs = docs.map(|docs| docs.into_iter().map(DocId::from).collect());
+                state = Some(Mutex::new(State { watch, docs, told: snapshot.clone() }));
+                Ok(json!({"watch": setup.id, "count": count}))
+            });
+            // Only now, so that no notification comes before the answer.
+            if state.is_some() {
+                _ = setup.watched.set(state);
+            }
+            drop(setup);
+        });
+    }
+
+    pub(super) fn matches(&mut self, mut params: Params, reply: Reply) {
+        let find =
+            |id| self.watches.registry.lock().get(&id).map(|watched| (id, watched.clone())).ok_or_else(|| unknown(id));
+        let (id, watched) = match params.required("watch").and_then(find) {
+            Ok(found) => found,
+            Err(failure) => return reply.send(Err(failure)),
+        };
+        self.search(move |snapshot| {
+            reply.send_result_of(|token| {
+                let watch = &mut watched.wait().as_ref().ok_or_else(|| unknown(id))?.lock().watch;
+                watch.set_cancel_token(token);
+                watch.update(snapshot)?;
+                matches(watch, params)
+            });
+        });
+    }
+}
+
+fn matches(watch: &mut Watch, mut params: Params) -> Outcome {
+    let (start, end, limit) = (params.optional("start")?, params.optional::<u64>("end")?, params.limit()?);
+    let (before, matches) = match (params.optional_doc("doc")?, start.unwrap_or(0)) {
+        (Some(doc), start) => {
+            let found = |limit| match end {
+                Some(end) => watch.matches_in(doc, start..end, limit),
+                None => watch.matches_in(doc, start.., limit),
+            };
+            let found = listed(limit, found)?;
+            (watch.rank(doc, start)?, found)
+        }
+        (None, _) if start.is_some() || end.is_some() => {
+            return Err(Failure::invalid("`start` and `end` need a `doc`"));
+        }
+        (None, _) => (0, listed(limit, |limit| watch.page(0, limit))?),
+    };
+    Ok(json!({"count": watch.count()?, "before": before, "matches": matches}))
+}

@@ -1,0 +1,67 @@
+//! Replace-all against the regex crate's.
+
+use sigrope::{Bias, CancelToken, Error, Query, ReadText, Text, Workspace};
+use sigrope_tests::queries::{Twin, haystack};
+use sigrope_tests::{indexes, options, scale};
+
+use crate::for_each_window;
+
+#[test]
+fn replacing_equals_expanding_each_match_and_is_one_step_a_document() {
+    for_each_window(60, |window, rng| {
+        let mut workspace = Workspace::with_options(&options(window));
+        let docs = [(); 2]
+            .map(|()| haystack(rng, scale(window)))
+            .map(|bytes| (workspace.open(Text::from_bytes(&bytes)).unwrap(), bytes));
+        let (twin, with) = (Twin::random(rng), ["", "ab", "<$1|$0>", "$$${2}x"][rng.usize(..4)]);
+        let count = workspace.replace_all(&twin.query, with);
+        if twin.overlap {
+            return assert!(matches!(count, Err(Error::InvalidQuery { .. })));
+        }
+        assert_eq!(count.unwrap(), docs.iter().map(|(_, bytes)| twin.matches(bytes).len() as u64).sum());
+        for (doc, bytes) in docs {
+            let (mut expected, mut done) = (Vec::new(), 0);
+            for range in twin.matches(&bytes).iter().map(indexes) {
+                expected.extend_from_slice(&bytes[std::mem::replace(&mut done, range.end)..range.start]);
+                match twin.is_regex {
+                    true => twin.regex.captures_at(&bytes, range.start).unwrap().expand(with.as_bytes(), &mut expected),
+                    false => expected.extend_from_slice(with.as_bytes()),
+                }
+            }
+            expected.extend_from_slice(&bytes[done..]);
+            let mut document = workspace.document_mut(doc).unwrap();
+            assert_eq!(document.to_vec().unwrap(), expected, "{:?}", twin.regex);
+            document.undo().unwrap();
+            assert!(!document.is_modified() && !document.can_undo());
+        }
+    });
+}
+
+#[test]
+fn a_replacement_is_not_searched_again_and_sees_its_context() {
+    for (text, query, with, expected, count) in [
+        ("k\nk", Query::literal("k"), "kk", "kk\nkk", 2),
+        ("ab b", Query::regex(r"\B(b)"), "X$1", "aXb b", 1),
+        ("ab b", Query::regex(r"\Bb"), "X", "aX b", 1),
+    ] {
+        let mut workspace = Workspace::new();
+        let (doc, other) = (workspace.open(text).unwrap(), workspace.open(text).unwrap());
+        assert_eq!(workspace.replace_all(&query.in_documents([doc]), with).unwrap(), count);
+        assert!(workspace.text(doc).unwrap() == expected && workspace.text(other).unwrap() == text);
+    }
+}
+
+#[test]
+fn two_million_commas_are_replaced_in_one_step_that_marks_follow() {
+    let mut workspace = Workspace::new();
+    let doc = workspace.open("a,b\n".repeat(2_000_000).as_str()).unwrap();
+    let mark = workspace.document_mut(doc).unwrap().add_mark(4_000_000, Bias::Left).unwrap();
+    let token = CancelToken::new();
+    token.cancel();
+    assert!(matches!(workspace.replace_all(&Query::literal(",").cancelled_by(&token), "!"), Err(Error::Cancelled)));
+
+    assert_eq!(workspace.replace_all(&Query::literal(","), ", ").unwrap(), 2_000_000);
+    let mut document = workspace.document_mut(doc).unwrap();
+    assert!(*document == "a, b\n".repeat(2_000_000) && document.mark(mark).unwrap() == 5_000_000);
+    assert!(document.undo().unwrap() && !document.is_modified() && !document.can_undo());
+}
