@@ -101,6 +101,12 @@ impl Window {
     /// the positions that nothing scanned overtops within `w`, which all have that height. Returns
     /// it and the first position not scanned.
     fn climb<'a>(self, bytes: &[u8], mut best: Height<'a>, ties: &mut Ties) -> (Height<'a>, usize) {
+        // What is within reach of a higher position is no peak, so the climb begins with leaps.
+        let mut surveyed = best.position();
+        while let Some(higher) = best.leap(surveyed + 1, best.position() + self.0) {
+            surveyed += (best.position() + self.0 - surveyed) / 64 * 64;
+            best = higher;
+        }
         let (mut latest, mut periodic_until) = (best.position(), 0);
         ties.push(Stride::single(latest));
         loop {

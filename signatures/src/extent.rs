@@ -4,6 +4,8 @@
 
 use std::ops::{Add, AddAssign, Index, Sub};
 
+use wide::{CmpEq, i8x16};
+
 use crate::error::Result;
 use crate::read::Chunk;
 use crate::string::SigString;
@@ -48,6 +50,22 @@ fn chars_and_utf16(bytes: &[u8]) -> (u64, u64) {
     }
 }
 
+/// The number of LFs, if the bytes are ASCII with no CR. It takes one pass.
+fn feeds_if_plain(bytes: &[u8]) -> Option<u64> {
+    let (vectors, rest) = bytes.as_chunks::<16>();
+    let (mut feeds, mut odd) = (rest.iter().filter(|&&byte| byte == b'\n').count() as u64, i8x16::ZERO);
+    // A lane counts to 127.
+    for block in vectors.chunks(127) {
+        let mut lanes = i8x16::ZERO;
+        for vector in block.iter().map(|&vector| bytemuck::cast::<_, i8x16>(vector)) {
+            lanes -= vector.cmp_eq(i8x16::splat(b'\n' as i8));
+            odd |= vector | vector.cmp_eq(i8x16::splat(b'\r' as i8));
+        }
+        feeds += u64::from(lanes.to_array().iter().map(|&lane| u16::from(lane as u8)).sum::<u16>());
+    }
+    (odd.move_mask() == 0 && rest.iter().all(|&byte| byte < 0x80 && byte != b'\r')).then_some(feeds)
+}
+
 fn breaks(bytes: &[u8]) -> u64 {
     let feeds = memchr::memchr_iter(b'\n', bytes).count();
     let lone_returns = memchr::memchr_iter(b'\r', bytes).filter(|&at| bytes.get(at + 1) != Some(&b'\n')).count();
@@ -61,6 +79,9 @@ pub struct Extent([u64; 4]);
 impl Extent {
     /// The extent of `bytes`, taken as a whole text. O(n).
     pub fn of(bytes: &[u8]) -> Self {
+        if let Some(feeds) = feeds_if_plain(bytes) {
+            return Self::ascii(bytes.len() as u64, feeds);
+        }
         let (chars, utf16) = chars_and_utf16(bytes);
         Self([bytes.len() as u64, chars, utf16, breaks(bytes)])
     }

@@ -27,17 +27,32 @@ fn tie_break(bytes: &[u8], position: usize) -> u64 {
     XxHash3_64::oneshot(&bytes[position.saturating_sub(HEIGHT_SPAN)..position])
 }
 
+/// The ranks of sixteen positions from `position` on, the even ones and the odd, if there are bytes for them.
+#[inline(always)]
+fn ranks_at(bytes: &[u8], position: usize) -> Option<(i16x8, i16x8)> {
+    let block: &[u8; 19] = bytes.get(position.wrapping_sub(RANK_SPAN)..)?.first_chunk()?;
+    let pairs = |from: usize| bytemuck::pod_read_unaligned::<i16x8>(&block[from..from + 16]);
+    let ranks = |from: usize| (pairs(from + 2) - pairs(from)) * i16x8::splat(SCATTER);
+    cfg!(target_endian = "little").then(|| (ranks(0), ranks(1)))
+}
+
+/// The ranks of 64 positions, folded into eight by taking the highest.
+#[inline(always)]
+fn highest_of_64(bytes: &[u8], position: usize) -> Option<i16x8> {
+    let group: &[u8; 67] = bytes.get(position.wrapping_sub(RANK_SPAN)..)?.first_chunk()?;
+    let quarter = |index: usize| ranks_at(group, RANK_SPAN + 16 * index).map(|(even, odd)| even.max(odd));
+    Some(quarter(0)?.max(quarter(1)?).max(quarter(2)?.max(quarter(3)?)))
+}
+
 /// The first position in `position..=last` whose rank is at least `bar`.
 #[inline]
 fn next_with_rank(bytes: &[u8], mut position: usize, last: usize, bar: i16) -> Option<usize> {
-    if let Some(below) = bar.checked_sub(1).map(i16x8::splat).filter(|_| cfg!(target_endian = "little")) {
-        while let Some(block) = bytes.get(position.wrapping_sub(RANK_SPAN)..).and_then(<[u8]>::first_chunk::<19>) {
-            if position > last {
-                return None;
-            }
-            let pairs = |from: usize| bytemuck::pod_read_unaligned::<i16x8>(&block[from..from + 16]);
-            let ranks = |from: usize| (pairs(from + 2) - pairs(from)) * i16x8::splat(SCATTER);
-            let (even, odd) = (ranks(0), ranks(1));
+    if let Some(below) = bar.checked_sub(1).map(i16x8::splat) {
+        let is_low = |position| highest_of_64(bytes, position).is_some_and(|ranks| !ranks.cmp_gt(below).any());
+        while position <= last && is_low(position) {
+            position += 64;
+        }
+        while let Some((even, odd)) = ranks_at(bytes, position).filter(|_| position <= last) {
             if even.max(odd).cmp_gt(below).any() {
                 let first = |ranks: i16x8| 2 * ranks.cmp_gt(below).move_mask().trailing_zeros() as usize;
                 return Some(position + first(even).min(first(odd) + 1)).filter(|&found| found <= last);
@@ -46,6 +61,19 @@ fn next_with_rank(bytes: &[u8], mut position: usize, last: usize, bar: i16) -> O
         }
     }
     (position..=last).find(|&position| rank(bytes, position) >= bar)
+}
+
+/// The start of the first group of 64 positions in `first..=last` with the highest rank, and that rank. A last,
+/// partial group is not looked at. It has no branch that depends on the text.
+#[inline]
+fn summit(bytes: &[u8], first: usize, last: usize) -> Option<(usize, i16)> {
+    // The rank is above the distance from the end, so that the greatest number is the group wanted.
+    let mut best = i64::MIN;
+    for start in (first..last.saturating_sub(62)).step_by(64) {
+        let Some(highest) = highest_of_64(bytes, start).map(i16x8::reduce_max) else { break };
+        best = best.max(i64::from(highest) << 32 | (last - start) as i64);
+    }
+    (best > i64::MIN).then(|| (last - best as u32 as usize, (best >> 32) as i16))
 }
 
 /// Which hashes make up a height.
@@ -76,6 +104,14 @@ impl<'a> Height<'a> {
 
     fn tie_break(&mut self) -> u64 {
         *self.tie_break.get_or_insert_with(|| tie_break(self.bytes, self.position))
+    }
+
+    /// A position in `first..=last` of higher rank than this one and than any before it there, found
+    /// without stopping at each new record on the way.
+    #[inline]
+    pub(crate) fn leap(&self, first: usize, last: usize) -> Option<Self> {
+        let (group, rank) = summit(self.bytes, first, last).filter(|&(_, rank)| rank > self.rank)?;
+        Some(Self::at(self.bytes, next_with_rank(self.bytes, group, last, rank)?, self.scale))
     }
 
     /// The first position in `first..=last` that is at least as high, and whether it is higher.

@@ -6,20 +6,19 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use hashbrown::HashTable;
 use parking_lot::{Mutex, MutexGuard};
 use twox_hash::XxHash3_64;
 
 use crate::error::Result;
 use crate::extent::Extent;
 use crate::node::{Level, Node, NodeId, Shape};
+use crate::table::Table;
 
 const SHARDS: usize = 256;
 
 #[derive(Default)]
 struct Shard {
-    /// The hash is kept beside the pointer so that growing reads no node.
-    nodes: HashTable<(u64, Arc<Node>)>,
+    nodes: Table,
     free_ids: Vec<NodeId>,
     leaf_bytes: u64,
     nodes_made: u64,
@@ -44,6 +43,10 @@ pub(crate) struct Interner {
     hash_mask: u64,
 }
 
+/// The hash of a node that is about to be looked up. Asking for several first lets their waits overlap.
+#[derive(Clone, Copy)]
+pub(crate) struct Hash(u64);
+
 /// A leaf on its way into the table. Hashing, counting and copying happen outside every lock.
 pub(crate) enum Draft {
     Known(Arc<Node>),
@@ -52,8 +55,8 @@ pub(crate) enum Draft {
 
 impl Shard {
     fn leaf(&self, hash: u64, bytes: &[u8]) -> Result<Option<Arc<Node>>> {
-        for (other, node) in self.nodes.iter_hash(hash) {
-            if *other == hash && node.is_leaf() && *node.bytes()? == *bytes {
+        for node in self.nodes.with_hash(hash) {
+            if node.is_leaf() && *node.bytes()? == *bytes {
                 return Ok(Some(node.clone()));
             }
         }
@@ -72,13 +75,30 @@ impl Interner {
     }
 
     fn shard(&self, hash: u64) -> MutexGuard<'_, Shard> {
-        // The table itself uses the lowest and the highest bits.
+        // The table itself uses the lowest bits.
         self.shards[(hash >> 40) as usize % SHARDS].lock()
     }
 
+    /// Starts loading the slot that a lookup of `hash` will read.
+    #[inline]
+    fn expect(&self, hash: u64) -> Hash {
+        let hash = hash & self.hash_mask;
+        self.shard(hash).nodes.prefetch(hash);
+        Hash(hash)
+    }
+
+    pub(crate) fn expect_leaf(&self, bytes: &[u8]) -> Hash {
+        self.expect(XxHash3_64::oneshot(bytes))
+    }
+
+    #[inline]
+    pub(crate) fn expect_parent(&self, level: Level, children: &[Arc<Node>], repeats: u64) -> Hash {
+        let seed = mix(mix(0x243f_6a88_85a3_08d3, level.into()), repeats);
+        self.expect(children.iter().fold(seed, |hash, child| mix(hash, child.hash)))
+    }
+
     /// Copies the bytes only if they are new, which also keeps a text's leaves in a row in memory.
-    pub(crate) fn draft(&self, bytes: &[u8]) -> Result<Draft> {
-        let hash = XxHash3_64::oneshot(bytes) & self.hash_mask;
+    pub(crate) fn draft(&self, Hash(hash): Hash, bytes: &[u8]) -> Result<Draft> {
         let known = self.shard(hash).leaf(hash, bytes)?;
         Ok(known.map_or_else(|| Draft::New { hash, extent: Extent::of(bytes), bytes: bytes.into() }, Draft::Known))
     }
@@ -97,18 +117,15 @@ impl Interner {
     }
 
     /// The run or block with this shape. The caller has checked that its length fits.
-    pub(crate) fn parent(&self, level: Level, shape: Shape) -> Arc<Node> {
+    pub(crate) fn parent(&self, Hash(hash): Hash, level: Level, shape: Shape) -> Arc<Node> {
         let (children, repeats) = (shape.children(), shape.repeats());
-        let seed = mix(mix(0x243f_6a88_85a3_08d3, level.into()), repeats);
-        let hash = children.iter().fold(seed, |hash, child| mix(hash, child.hash)) & self.hash_mask;
         let mut shard = self.shard(hash);
-        let same = |(other, node): &(u64, Arc<Node>)| {
-            *other == hash
-                && node.level == level
+        let same = |node: &&Arc<Node>| {
+            node.level == level
                 && node.repeats() == repeats
                 && node.children().iter().map(Arc::as_ptr).eq(children.iter().map(Arc::as_ptr))
         };
-        if let Some((_, node)) = shard.nodes.find(hash, same) {
+        if let Some(node) = shard.nodes.with_hash(hash).find(same) {
             return node.clone();
         }
         let extent = children.iter().fold(Extent::default(), |sum, child| sum + child.extent).times(repeats);
@@ -119,7 +136,7 @@ impl Interner {
         let id = shard.free_ids.pop().unwrap_or_else(|| NodeId(self.next_id.fetch_add(1, Ordering::Relaxed)));
         assert!(id.0 < u32::MAX, "four billion nodes are alive, which takes over 400 GB");
         let node = Arc::new(Node { extent, hash, id, level, shape });
-        shard.nodes.insert_unique(hash, (hash, node.clone()), |entry| entry.0);
+        shard.nodes.insert(node.clone());
         shard.nodes_made += 1;
         node
     }
@@ -136,8 +153,7 @@ impl Interner {
         if !is_last(&node) {
             return;
         }
-        let entry = shard.nodes.find_entry(node.hash, |(_, other)| Arc::ptr_eq(other, &node));
-        entry.ok().expect("every node is in the table").remove();
+        shard.nodes.remove(&node);
         shard.free_ids.push(node.id);
         if node.is_leaf() {
             shard.leaf_bytes -= node.len();

@@ -36,6 +36,7 @@ mod splice;
 mod store;
 mod strand;
 mod string;
+mod table;
 #[cfg(test)]
 mod testing;
 #[cfg(test)]

@@ -18,7 +18,7 @@ use smallvec::SmallVec;
 use crate::coin::{Coins, LOOK_AHEAD, LOOK_BEHIND, Label};
 use crate::error::Result;
 use crate::flank::{Direction, Flank};
-use crate::intern::{Draft, Interner};
+use crate::intern::{Draft, Hash, Interner};
 use crate::node::{Level, Node, Shape};
 use crate::read::append_range;
 use crate::store::Store;
@@ -39,6 +39,7 @@ pub(crate) fn splice(store: &Store, left: Side<'_>, bytes: &[u8], right: Side<'_
         row: Vec::with_capacity(32),
         labels: Vec::with_capacity(32 + 2 * CONTEXT),
         coins: Coins::default(),
+        blocks: Vec::with_capacity(16),
     };
     if let (Some(root), end) = left {
         prefetch_around(root, end);
@@ -60,7 +61,11 @@ pub(crate) fn splice(store: &Store, left: Side<'_>, bytes: &[u8], right: Side<'_
 /// the splice waits for memory once a level and not once a node.
 fn prefetch_around(root: &Node, mut offset: u64) {
     const PARENTS: usize = CONTEXT / 2 + 1;
-    let (mut row, mut below): (SmallVec<[&Node; 64]>, SmallVec<[&Node; 64]>) = Default::default();
+    // A small tree is in the cache anyway.
+    if root.len() < 1 << 20 {
+        return;
+    }
+    let (mut row, mut below): (Vec<&Node>, Vec<&Node>) = (Vec::with_capacity(64), Vec::with_capacity(64));
     row.push(root);
     let mut centre = 0;
     while !row[centre].is_leaf() {
@@ -74,7 +79,7 @@ fn prefetch_around(root: &Node, mut offset: u64) {
                     below.len() + node.children().iter().take_while(|other| !std::ptr::eq(*other, child)).count();
             }
             node.prefetch_children();
-            below.extend(node.children().iter().map(|child| &**child));
+            node.children().iter().for_each(|child| below.push(child));
         }
         std::mem::swap(&mut row, &mut below);
         below.clear();
@@ -93,6 +98,8 @@ struct Seam<'a> {
     row: Vec<Arc<Node>>,
     labels: Vec<Label>,
     coins: Coins,
+    /// The size and the hash of each block about to be made.
+    blocks: Vec<(usize, Hash)>,
 }
 
 impl<'a> Seam<'a> {
@@ -141,8 +148,9 @@ impl<'a> Seam<'a> {
         add(leaves.end, 1);
 
         // Nodes are made after all the bytes are copied, which puts neighbours side by side in memory.
-        let drafts: SmallVec<[Result<Draft>; 4]> =
-            stretches.iter().map(|(leaf, _)| self.interner.draft(leaf)).collect();
+        let hashes: SmallVec<[Hash; 4]> = stretches.iter().map(|(leaf, _)| self.interner.expect_leaf(leaf)).collect();
+        let draft = |(&hash, &(leaf, _))| self.interner.draft(hash, leaf);
+        let drafts: SmallVec<[Result<Draft>; 4]> = hashes.iter().zip(&stretches).map(draft).collect();
         let mut outcome = Ok(());
         for (draft, &(_, count)) in drafts.into_iter().zip(&stretches) {
             match draft.and_then(|draft| self.interner.leaf(draft)) {
@@ -183,7 +191,10 @@ impl<'a> Seam<'a> {
             while let Some((_, more)) = middle.next_if(|(next, _)| Arc::ptr_eq(next, &node)) {
                 count += more;
             }
-            self.row.push(if count == 1 { node } else { self.interner.parent(level, Shape::Run([node], count)) });
+            let run = |unit: [_; 1]| {
+                self.interner.parent(self.interner.expect_parent(level, &unit, count), level, Shape::Run(unit, count))
+            };
+            self.row.push(if count == 1 { node } else { run([node]) });
         }
     }
 
@@ -212,17 +223,20 @@ impl<'a> Seam<'a> {
             (_, Some(distance)) if distance >= LOOK_BEHIND => after.was_boundary(distance),
             _ => starts_at(index),
         };
-        let mut index = first - taken_left;
+        let (offset, mut done) = (first - taken_left, 0);
+        while done < self.row.len() {
+            let size = (1..).find(|size| is_start(offset + done + size)).expect("the row ends at a start");
+            self.blocks.push((size, self.interner.expect_parent(level, &self.row[done..done + size], 1)));
+            done += size;
+        }
         let mut row = self.row.drain(..);
-        while row.len() > 0 {
-            let size = (1..).find(|size| is_start(index + size)).expect("the row ends at a start");
-            index += size;
-            let mut next = || row.next().expect("the row ends at a start");
+        for (size, hash) in self.blocks.drain(..) {
+            let mut next = || row.next().expect("the sizes add up to the row");
             let block = match size {
                 1 => next(),
-                2 => self.interner.parent(level, Shape::Two([next(), next()])),
-                3 => self.interner.parent(level, Shape::Three([next(), next(), next()])),
-                4 => self.interner.parent(level, Shape::Four([next(), next(), next(), next()])),
+                2 => self.interner.parent(hash, level, Shape::Two([next(), next()])),
+                3 => self.interner.parent(hash, level, Shape::Three([next(), next(), next()])),
+                4 => self.interner.parent(hash, level, Shape::Four([next(), next(), next(), next()])),
                 _ => unreachable!("coin tossing gives no block of {size}"),
             };
             self.middle.push((block, 1));

@@ -7,7 +7,7 @@ use crate::Pair;
 use crate::support::scan::each_occurrence;
 use crate::support::{Target, compare, medians, timed};
 
-const PATTERN: &str = "struct";
+const PATTERN: &str = "dev";
 
 fn starts(rope: &Rope, most: usize) -> Vec<usize> {
     let mut starts = Vec::new();
@@ -51,7 +51,7 @@ pub(crate) fn two_million(Pair { workspace, doc, rope }: &mut Pair) {
     let [ours, fewer, theirs] = medians(5, || {
         // A new word each time, or the leaves of the round before might be found again.
         round += 1;
-        let with = format!("record{round}");
+        let with = format!("unit{round}");
         let mut replace = |query: &Query| {
             let (count, seconds) = timed(|| workspace.replace_all(query, &with).unwrap());
             let text = workspace.text(*doc).unwrap();

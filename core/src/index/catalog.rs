@@ -53,8 +53,8 @@ pub(crate) enum Target<'a> {
 pub(crate) enum Effort {
     /// Only so few that scanning for the first matches could not be quicker.
     Little,
-    /// As many as are quicker than scanning everything.
-    Any,
+    /// As many as are quicker than scanning so many bytes, or all that is indexed if that is less.
+    LessThanScanning(u64),
 }
 
 pub(crate) enum Answer {
@@ -100,7 +100,8 @@ impl Catalog {
         pages_read: &mut u64,
     ) -> Result<Answer> {
         let indexed: u64 = self.segments.iter().map(|segment| segment.tree.suffixes()).sum();
-        let limit = |cost_per_hit: u64| (indexed / cost_per_hit).max(ALWAYS_WORTH) as usize;
+        let scanned = if let Effort::LessThanScanning(bytes) = effort { indexed.min(bytes) } else { indexed };
+        let limit = |cost_per_hit: u64| (scanned / cost_per_hit).max(ALWAYS_WORTH) as usize;
         match target {
             _ if self.segments.is_empty() => Ok(Answer::Scan),
             Target::Pattern(pattern) if pattern.is_empty() => Ok(Answer::Scan),

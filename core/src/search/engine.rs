@@ -27,20 +27,27 @@ pub(super) struct Request<'a> {
     pub cancelled: &'a AtomicBool,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    Find,
+    Watch,
+}
+
 pub(super) enum Engine {
     Exact { matcher: Box<Matcher>, overlap: bool },
     Regex(Box<RegexMatcher>),
 }
 
 impl Engine {
-    pub(super) fn new(query: &Query, store: &Store) -> Result<Self> {
+    pub(super) fn new(query: &Query, store: &Store, purpose: Purpose) -> Result<Self> {
         let pattern = match (query.compiled()?, &query.needle) {
             (Some(regex), _) => return Ok(Self::Regex(Box::new(RegexMatcher::new(regex, query.overlap)))),
             (None, Needle::Bytes(bytes)) => Pattern::from_bytes(store, bytes)?,
             (None, Needle::Text(text)) => Pattern::from_string(store, text.string())?,
             (None, Needle::Regex(_)) => unreachable!("a regex is always compiled"),
         };
-        Ok(Self::Exact { matcher: Box::new(Matcher::new(pattern, query.overlap)), overlap: query.overlap })
+        let grain = u64::from(store.window()).max(1) * if purpose == Purpose::Watch { 32 } else { 256 };
+        Ok(Self::Exact { matcher: Box::new(Matcher::new(pattern, query.overlap, grain)), overlap: query.overlap })
     }
 
     pub(super) fn ask(&self, index: &Index, effort: Effort, pages_read: &mut u64) -> Result<Answer> {
@@ -51,6 +58,11 @@ impl Engine {
                 None => Ok(Answer::Scan),
             },
         }
+    }
+
+    /// Whether it is so short a literal that the first matches are likely to be right at the start.
+    pub(super) fn is_short(&self) -> bool {
+        matches!(self, Self::Exact { matcher, .. } if matcher.pattern().len() <= 2)
     }
 
     pub(super) fn learn(&mut self, findings: Findings) {

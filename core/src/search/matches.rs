@@ -6,6 +6,7 @@ use std::iter::FusedIterator;
 use std::ops::{AddAssign, Bound, Range};
 
 use super::Query;
+use super::engine::Purpose;
 use super::searcher::{Cursor, Place, Searcher};
 use crate::error::{Error, Result};
 use crate::workspace::{DocId, Snapshot};
@@ -61,7 +62,7 @@ pub struct Matches {
 
 impl Matches {
     pub(crate) fn new(snapshot: &Snapshot, query: &Query) -> Result<Self> {
-        let searcher = Searcher::new(snapshot, query)?;
+        let searcher = Searcher::new(snapshot, query, Purpose::Find)?;
         Ok(Self { searcher, unsearched: (Some(Cursor::START), THE_END), ready: Default::default(), batch: 1 })
     }
 
@@ -80,7 +81,7 @@ impl Matches {
     /// Up to `limit` matches after the first `skip`, wherever the iterator stands.
     pub fn page(&mut self, mut skip: u64, limit: usize) -> Result<Vec<Match>> {
         let (mut page, mut after) = (Vec::new(), Bound::Unbounded);
-        if skip == 0 {
+        if skip == 0 && limit < LARGEST_BATCH {
             return self.searcher.forwards(Cursor::START, THE_END, limit, &mut page).map(|_| page);
         }
         self.searcher.prepare()?;
@@ -99,6 +100,9 @@ impl Matches {
     fn refill(&mut self, backwards: bool) -> Result<()> {
         let (Some(cursor), end) = (self.unsearched.0.take(), self.unsearched.1) else { return Ok(()) };
         let mut found = Vec::new();
+        if self.batch == LARGEST_BATCH {
+            self.searcher.prepare()?;
+        }
         if backwards {
             found = self.searcher.backwards(end, self.batch)?;
             // An empty match right at the cursor is the one that the front has just taken.

@@ -4,7 +4,7 @@ use std::ops::{Bound, Range};
 
 use sigrope_signatures::find::Findings;
 
-use super::engine::{Engine, Request};
+use super::engine::{Engine, Purpose, Request};
 use super::query::{Query, Scope};
 use super::{CancelToken, Match, SearchCost};
 use crate::error::{Error, Result};
@@ -15,7 +15,7 @@ use crate::workspace::{DocId, Snapshot};
 /// Before the index is asked at some cost, this much is scanned for the nearest matches.
 const HEAD_START: u64 = 1 << 20;
 /// About as much can be scanned in the time that it takes to follow up one hit of the index.
-const HEAD_START_PER_HIT: u64 = 2 << 10;
+const HEAD_START_PER_HIT: u64 = 8 << 10;
 
 /// A place in the order of all matches: those at it or after it start there or later.
 pub(super) type Place = (DocId, u64);
@@ -61,14 +61,18 @@ pub(super) struct Searcher {
 }
 
 impl Searcher {
-    pub(super) fn new(snapshot: &Snapshot, query: &Query) -> Result<Self> {
+    pub(super) fn new(snapshot: &Snapshot, query: &Query, purpose: Purpose) -> Result<Self> {
         match &query.scope {
             Scope::Everywhere => {}
             Scope::Documents(docs) => docs.iter().try_for_each(|&doc| snapshot.text(doc).map(drop))?,
             Scope::Range(doc, range) => _ = snapshot.text(*doc)?.slice(range.clone())?,
         }
-        let engine = Engine::new(query, snapshot.index().store())?;
-        let stage = if matches!(engine, Engine::Regex(_)) { Stage::HeadStart(HEAD_START) } else { Stage::Fresh };
+        let engine = Engine::new(query, snapshot.index().store(), purpose)?;
+        let stage = if matches!(engine, Engine::Regex(_)) || engine.is_short() {
+            Stage::HeadStart(HEAD_START)
+        } else {
+            Stage::Fresh
+        };
         let (scope, cancel, cost) = (query.scope.clone(), query.cancel.clone(), SearchCost::default());
         Ok(Self {
             snapshot: snapshot.clone(),
@@ -120,7 +124,16 @@ impl Searcher {
 
     /// Asks the index, unless that is done, before work that covers all the text.
     pub(super) fn prepare(&mut self) -> Result<()> {
-        if self.stage == Stage::Asked { Ok(()) } else { self.ask(Effort::Any) }
+        if self.stage == Stage::Asked { Ok(()) } else { self.ask(Effort::LessThanScanning(self.scope_bytes())) }
+    }
+
+    fn scope_bytes(&self) -> u64 {
+        let bytes = |&doc: &DocId| self.span(doc).map_or(0, |span| span.end - span.start);
+        match &self.scope {
+            Scope::Everywhere => u64::MAX,
+            Scope::Documents(docs) => docs.iter().map(bytes).fold(0, u64::saturating_add),
+            Scope::Range(doc, _) => bytes(doc),
+        }
     }
 
     /// The first document within the bound that may have a match, or going backwards the last.

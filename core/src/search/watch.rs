@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::{Bound, RangeBounds};
 
+use super::engine::Purpose;
 use super::matches::THE_END;
 use super::searcher::Searcher;
 use super::{CancelToken, Match, Query, SearchCost};
@@ -49,7 +50,7 @@ pub struct Watch {
 impl Watch {
     pub(crate) fn new(snapshot: &Snapshot, query: &Query) -> Result<Self> {
         Ok(Self {
-            searcher: Searcher::new(snapshot, query)?,
+            searcher: Searcher::new(snapshot, query, Purpose::Watch)?,
             counts: None,
             total: 0,
             stale: BTreeSet::new(),

@@ -19,13 +19,10 @@ use super::atlas::{Findings, Hit};
 use super::flatten::flatten;
 use super::memo::{Memo, NodeRef};
 use super::pattern::{Flat, Pattern};
-use super::sweep::{self, Sweeper, leaves_under};
+use super::sweep::{Sweeper, leaves_under};
 use crate::error::{Error, Result};
 use crate::node::{Boundary, Node};
 use crate::string::SigString;
-
-/// A scanned node is remembered if it is shared or this long; anything else is cheaper to scan again.
-const REMEMBER_FROM: u64 = if cfg!(test) { 256 } else { 64 << 10 };
 
 const FLATTEN_STEPS: usize = if cfg!(test) { 100 } else { 1 << 15 };
 
@@ -79,14 +76,18 @@ pub struct Request<'a> {
 pub struct Matcher {
     pattern: Pattern,
     overlap: bool,
+    grain: u64,
     findings: Findings,
     memory: Memory,
 }
 
 impl Matcher {
     /// With `overlap` every occurrence is a match; without, the leftmost that do not overlap are.
-    pub fn new(pattern: Pattern, overlap: bool) -> Self {
-        Self { pattern, overlap, findings: Findings::default(), memory: Memory::default() }
+    ///
+    /// A node of up to `grain` bytes is scanned in one go. A larger grain scans faster; with a smaller
+    /// one more is remembered, and less is scanned again after an edit.
+    pub fn new(pattern: Pattern, overlap: bool, grain: u64) -> Self {
+        Self { pattern, overlap, grain, findings: Findings::default(), memory: Memory::default() }
     }
 
     /// The pattern.
@@ -118,6 +119,7 @@ impl Matcher {
             findings: &self.findings,
             memory: &mut self.memory,
             len,
+            grain: self.grain,
             stride: if self.overlap { 1 } else { len },
             from: starts.start,
             until: starts.end,
@@ -137,6 +139,7 @@ struct Walk<'a> {
     findings: &'a Findings,
     memory: &'a mut Memory,
     len: u64,
+    grain: u64,
     /// The least distance between the starts of two matches.
     stride: u64,
     /// The least offset at which the next match may start.
@@ -207,7 +210,7 @@ impl<'a> Walk<'a> {
     fn enter(&mut self, node: &Arc<Node>, base: u64, covered: u64, mark: Option<usize>) -> Result<()> {
         let slot = mark.filter(|_| covered == 0);
         let remember =
-            slot.is_none() && covered < self.len && (node.len() >= REMEMBER_FROM || Arc::strong_count(node) > 2);
+            slot.is_none() && covered < self.len && (node.len() >= self.grain / 4 || Arc::strong_count(node) > 2);
         let tally = match slot {
             Some(slot) => self.memory.marked[slot],
             None => remember.then(|| self.memory.others.get(NodeRef(node), covered)).flatten(),
@@ -265,7 +268,7 @@ impl<'a> Walk<'a> {
     }
 
     fn sweepable<'n>(&self, node: &'n Node) -> Option<(&'a Flat, Vec<&'n Node>)> {
-        let flat = self.pattern.flat().filter(|_| node.len() <= sweep::LONGEST || node.is_leaf())?;
+        let flat = self.pattern.flat().filter(|_| node.len() <= self.grain || node.is_leaf())?;
         Some((flat, leaves_under(node, &self.findings.mapped)?))
     }
 

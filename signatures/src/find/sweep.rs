@@ -7,8 +7,6 @@ use super::pattern::Flat;
 use crate::error::Result;
 use crate::node::Node;
 
-/// The longest node that is swept in one go.
-pub(super) const LONGEST: u64 = if cfg!(test) { 512 } else { 256 << 10 };
 /// How many leaves ahead of the scan their ends are asked for.
 const AHEAD: usize = 6;
 

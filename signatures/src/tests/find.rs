@@ -46,7 +46,7 @@ impl Mapped {
             }
         }
         let findings = self.atlas.locate(&[&pattern], hits, usize::MAX).unwrap().unwrap();
-        let mut matcher = Matcher::new(pattern, overlap);
+        let mut matcher = Matcher::new(pattern, overlap, 512);
         matcher.learn(findings);
         matcher
     }

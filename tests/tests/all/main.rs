@@ -22,8 +22,9 @@ use sigrope_tests::WINDOWS;
 
 /// Runs a model for each leaf window with `cases` seeds, or with a quarter of that for the default window.
 fn for_each_window(cases: u32, model: impl Fn(Option<u16>, &mut fastrand::Rng)) {
+    let factor = std::env::var("SIGROPE_TEST_FACTOR").map_or(1, |factor| factor.parse().expect("a whole number"));
     for window in WINDOWS {
-        let cases = if window.is_some() { cases } else { cases.div_ceil(4) };
+        let cases = factor * if window.is_some() { cases } else { cases.div_ceil(4) };
         let rng_seed = RngSeed::Fixed(window.map_or(u64::MAX, u64::from));
         let config = Config { cases, rng_seed, failure_persistence: None, max_shrink_iters: 0, ..Config::default() };
         let outcome = TestRunner::new(config).run(&any::<u64>(), |seed| {

@@ -3,18 +3,21 @@
 mod need;
 mod reach;
 mod reader;
+mod sieve;
 mod stream;
 mod syntax;
 mod walk;
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::OnceLock;
 
-use regex_automata::meta;
+use regex_automata::{Input, meta};
 use regex_syntax::hir::{Hir, Look};
 
 pub(crate) use self::need::Need;
 use self::reach::Reach;
+use self::sieve::Sieve;
 use self::stream::Automata;
 pub(super) use self::syntax::{check_len, line_break_error, literal, parse};
 pub(super) use self::walk::RegexMatcher;
@@ -29,6 +32,8 @@ pub(super) struct Compiled {
     /// For stretches that have been copied out.
     pub flat: meta::Regex,
     reach: Reach,
+    /// Only if `flat` has no literals to look for.
+    sieve: Option<Sieve>,
     /// For matches that have no bound, built when one is first met.
     automata: OnceLock<Result<Automata, String>>,
 }
@@ -48,12 +53,33 @@ impl Compiled {
                 }
                 None => Error::invalid_query(error),
             })?;
-        Ok(Self { reach: Reach::of(&hir), hir, flat, automata: OnceLock::new() })
+        let reach = Reach::of(&hir);
+        let sieve = (!flat.is_accelerated()).then(|| Sieve::new(&hir, reach)).flatten();
+        Ok(Self { reach, sieve, hir, flat, automata: OnceLock::new() })
     }
 
     /// What every match has in it.
     pub(super) fn need(&self) -> Option<Need> {
         Need::of(&self.hir)
+    }
+
+    /// The first match in `bytes[span]`.
+    #[inline]
+    fn find(&self, bytes: &[u8], Range { mut start, end }: Range<usize>) -> Option<Range<usize>> {
+        let search = |span| self.flat.search(&Input::new(bytes).range::<Range<usize>>(span)).map(|found| found.range());
+        let Some(sieve) = &self.sieve else { return search(start..end) };
+        // Where the sieve lets much through, the regex is given longer and longer stretches.
+        let mut stretch = 16;
+        loop {
+            let skipped = sieve.first_candidate(&bytes[start..end])?;
+            stretch = if skipped < 64 { 4 * stretch } else { 16 };
+            start += skipped;
+            let stop = (start + stretch..end).find(|&at| self.reach.is_barrier(bytes[at])).unwrap_or(end);
+            if let Some(found) = search(start..stop) {
+                return Some(found);
+            }
+            start = stop;
+        }
     }
 
     fn automata(&self) -> Result<&Automata> {

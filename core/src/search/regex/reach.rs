@@ -33,7 +33,7 @@ impl Reach {
 }
 
 /// The ASCII bytes that a match may contain.
-fn matchable(hir: &Hir) -> u128 {
+pub(super) fn matchable(hir: &Hir) -> u128 {
     let add = |set: u128, (first, last): (u32, u32)| (first..=last.min(0x7f)).fold(set, |set, byte| set | 1 << byte);
     match hir.kind() {
         HirKind::Literal(literal) => literal.0.iter().map(|&byte| (byte.into(), byte.into())).fold(0, add),

@@ -49,15 +49,17 @@ impl Automata {
         Caches([self.forward.create_cache(), self.backward.create_cache()])
     }
 
-    /// The first match within `span`.
+    /// The first match within `span`. Unless it `needs_start`, the start of the span may stand for its own.
     pub(super) fn find(
         &self,
         Caches([forward, backward]): &mut Caches,
         reader: &mut Reader<'_>,
         span: Range<u64>,
+        needs_start: bool,
     ) -> Result<Option<Range<u64>>> {
         match Run::new(&self.forward, forward, false).last_match(reader, span.clone(), self.prefilter.as_ref())? {
             Ok(None) => return Ok(None),
+            Ok(Some(end)) if !needs_start => return Ok(Some(span.start..end)),
             Ok(Some(end)) => {
                 if let Ok(Some(start)) =
                     Run::new(&self.backward, backward, true).last_match(reader, span.start..end, None)?
@@ -92,6 +94,24 @@ impl<'a> Run<'a> {
         self.dfa.start_state(self.cache, &config).ok()
     }
 
+    /// Takes steps for as long as they lead to states that need no attention. Returns how many, and the last state.
+    #[inline]
+    fn run_plain<'b>(&self, mut state: LazyStateID, bytes: impl Iterator<Item = &'b u8>) -> (usize, LazyStateID) {
+        let step = |&&byte: &&u8| {
+            let next = self.dfa.next_state_untagged(self.cache, state, byte);
+            // A state that stays as it is lets the processor run ahead without waiting for the table.
+            if next == state {
+                return true;
+            }
+            if next.is_tagged() {
+                return false;
+            }
+            state = next;
+            true
+        };
+        (bytes.take_while(step).count(), state)
+    }
+
     /// The furthest offset at which the DFA accepts, going through `span` from one end.
     fn last_match(
         &mut self,
@@ -100,7 +120,7 @@ impl<'a> Run<'a> {
         prefilter: Option<&Prefilter>,
     ) -> Result<Result<Option<u64>, GaveUp>> {
         let (backwards, len) = (self.backwards, reader.text.len());
-        let spare = if backwards { [BLOCK / 16, 0] } else { [0, BLOCK] };
+        let spare = if backwards { [BLOCK, 0] } else { [BLOCK / 16, BLOCK] };
         let beside = |reader: &mut Reader<'_>, offset: u64, before: bool| match offset
             .checked_sub(before.into())
             .filter(|&at| at < len)
@@ -123,6 +143,14 @@ impl<'a> Run<'a> {
                         let Some(restart) = self.start(Some(bytes[next - 1])) else { return Ok(Err(GaveUp)) };
                         (at, state) = (next, restart);
                     }
+                }
+                if !state.is_tagged() {
+                    // The last byte is left for the general step below.
+                    let (plain, reached) = match backwards {
+                        true => self.run_plain(state, bytes[stop + 1..at].iter().rev()),
+                        false => self.run_plain(state, bytes[at..stop - 1].iter()),
+                    };
+                    (at, state) = (if backwards { at - plain } else { at + plain }, reached);
                 }
                 let Ok(next) = self.dfa.next_state(self.cache, state, bytes[at - usize::from(backwards)]) else {
                     return Ok(Err(GaveUp));

@@ -8,7 +8,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use regex_automata::Input;
 use sigrope_signatures::SigString;
 use sigrope_signatures::find::{Findings, Memo, NodeRef};
 
@@ -257,14 +256,11 @@ impl Walk<'_> {
         let mut taker = Taker { request, overlap: *overlap, last_end, seen, found };
         let mut from = starts.start;
         while from < starts.end {
-            let input = Input::new(bytes).range((from - origin) as usize..(bound - origin) as usize);
-            let Some(next) = regex.flat.search(&input).filter(|next| origin + (next.start() as u64) < starts.end)
-            else {
-                break;
-            };
+            let next = regex.find(bytes, (from - origin) as usize..(bound - origin) as usize);
+            let Some(next) = next.filter(|next| origin + (next.start as u64) < starts.end) else { break };
             let in_character =
-                next.is_empty() && next.start() < bytes.len() && char_start(bytes, next.start()) != next.start();
-            from = taker.offer(origin + next.start() as u64..origin + next.end() as u64, in_character);
+                next.is_empty() && next.start < bytes.len() && char_start(bytes, next.start) != next.start;
+            from = taker.offer(origin + next.start as u64..origin + next.end as u64, in_character);
         }
         Ok(())
     }
@@ -277,7 +273,10 @@ impl Walk<'_> {
         let mut from = starts.start;
         while from < starts.end {
             if streamed.as_ref().is_none_or(|next| next.as_ref().is_some_and(|next| next.start < from)) {
-                *streamed = Some(automata.find(caches, reader, from..request.end)?);
+                // A match that is only counted needs no start, unless that decides whether it counts.
+                let is_counted = *taker.seen < request.skip && request.until > request.end;
+                let needs_start = *overlap || !is_counted || regex.hir.properties().minimum_len() == Some(0);
+                *streamed = Some(automata.find(caches, reader, from..request.end, needs_start)?);
             }
             let Some(next) = streamed.clone().flatten().filter(|next| next.start < starts.end) else { break };
             let in_character = next.is_empty() && next.start < reader.text.len() && {
