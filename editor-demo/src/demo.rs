@@ -73,7 +73,7 @@ impl Demo {
         let mut demo = Self { workspace: Workspace::new(), plain: Vec::new(), rng: Rng::with_seed(1) };
         let (spinner, mut loading) = (ProgressBar::new_spinner(), Duration::ZERO);
         spinner.enable_steady_tick(Duration::from_millis(100));
-        for entry in arguments.filters.walk(&arguments.paths).sort_by_file_name(Ord::cmp).build() {
+        for entry in arguments.filters.walk(&arguments.paths).require_git(false).sort_by_file_name(Ord::cmp).build() {
             let entry = match entry.map_err(|error| anyhow!(walk::explain(&error))) {
                 Err(error) if arguments.paths.iter().any(|path| !path.exists()) => return Err(error),
                 Err(error) => {

@@ -10,10 +10,14 @@
 //! depends only on the [`LOOK_BEHIND`] elements before it and the [`LOOK_AHEAD`] after it.
 //! The cost is O(1) an element. This is appendix A of Alstrup, Brodal and Rauhe.
 
+use wide::{CmpEq, i8x16};
+
 /// The paper's Δ_L: four colourings, three recolourings and the test for a maximum.
 pub(crate) const LOOK_BEHIND: usize = 8;
 /// The paper's Δ_R: three recolourings and the test for a maximum.
 pub(crate) const LOOK_AHEAD: usize = 4;
+
+const LANES: usize = 16;
 
 /// What the coins are tossed on. Neighbours must differ.
 pub(crate) type Label = u128;
@@ -21,16 +25,18 @@ pub(crate) type Label = u128;
 /// Working space for [`Coins::toss`].
 #[derive(Default)]
 pub(crate) struct Coins {
+    /// The colours between two sentinels, padded so that whole vectors can be read.
     colours: Vec<u8>,
+    spare: Vec<u8>,
     starts: Vec<bool>,
 }
 
 impl Coins {
     /// Says for each element whether it starts a block.
     pub(crate) fn toss(&mut self, labels: &[Label]) -> &[bool] {
-        self.colour(labels);
         self.starts.clear();
         let Some(last) = labels.len().checked_sub(1) else { return &self.starts };
+        self.colour(labels);
         let colours = &self.colours[1..=labels.len()];
         self.starts.push(true);
         self.starts.extend(colours.windows(3).map(|three| (three[0] < three[1]) & (three[1] > three[2])));
@@ -42,36 +48,55 @@ impl Coins {
         &self.starts
     }
 
-    /// Leaves a three-colouring in `colours`, between two sentinels.
+    /// Leaves a three-colouring in `colours`.
     fn colour(&mut self, labels: &[Label]) {
         const NO_NEIGHBOUR: u8 = 7;
-        let colours = &mut self.colours;
-        colours.clear();
-        colours.push(NO_NEIGHBOUR);
+        let padded = labels.len().next_multiple_of(LANES) + 2;
         // The first element has no left neighbour and acts as if that differed in bit 0.
-        let first = labels.first().copied().unwrap_or(0);
-        let (mut label_before, mut before) = (!first, [!(first as u8); 3]);
-        colours.extend(labels.iter().map(|&label| {
-            let bit = (label ^ label_before).trailing_zeros();
-            label_before = label;
-            let mut colour = (2 * bit) as u8 + ((label >> bit) & 1) as u8;
-            for neighbour in &mut before {
-                let bit = (colour ^ std::mem::replace(neighbour, colour)).trailing_zeros();
-                colour = 2 * bit as u8 + ((colour >> bit) & 1);
-            }
-            colour
+        let mut before = !labels.first().copied().unwrap_or(0);
+        self.colours.clear();
+        self.colours.push(NO_NEIGHBOUR);
+        self.colours.extend(labels.iter().map(|&label| {
+            let difference = label ^ std::mem::replace(&mut before, label);
+            let (bit, value) = match (difference as u64).trailing_zeros() {
+                bit @ ..64 => (bit, (label as u64 >> bit) as u8),
+                _ => (difference.trailing_zeros(), (label >> difference.trailing_zeros()) as u8),
+            };
+            2 * bit as u8 + (value & 1)
         }));
-        colours.push(NO_NEIGHBOUR);
-        for retired in [5, 4, 3] {
-            // Two retired colours are never neighbours, so each can look at the old values alone.
-            let mut left = NO_NEIGHBOUR;
-            for index in 1..=labels.len() {
-                let (own, right) = (colours[index], colours[index + 1]);
-                let free = ((1_u32 << left) | (1 << right)).trailing_ones() as u8;
-                colours[index] = std::hint::select_unpredictable(own == retired, free, own);
-                left = own;
-            }
+        self.colours.resize(padded, 0);
+        self.spare.resize(padded, 0);
+
+        let all = i8x16::splat;
+        for _ in 0..3 {
+            self.colours[0] = !self.colours[1];
+            self.pass(|left, own, _| {
+                let lowest = (left ^ own) & (all(0) - (left ^ own));
+                let if_in = |bits: i8x16, value| !(lowest & bits).cmp_eq(all(0)) & all(value);
+                if_in(own, 1)
+                    | if_in(all(0xaa_u8 as i8), 2)
+                    | if_in(all(0xcc_u8 as i8), 4)
+                    | if_in(all(0xf0_u8 as i8), 8)
+            });
         }
+        for retired in [5, 4, 3] {
+            (self.colours[0], self.colours[labels.len() + 1]) = (NO_NEIGHBOUR, NO_NEIGHBOUR);
+            self.pass(|left, own, right| {
+                let is_near = |colour| left.cmp_eq(all(colour)) | right.cmp_eq(all(colour));
+                // A true lane is -1.
+                own.cmp_eq(all(retired)).blend(is_near(0) & (all(1) - is_near(1)), own)
+            });
+        }
+    }
+
+    /// Gives every element a new colour from its left neighbour's, its own and its right neighbour's.
+    #[inline(always)]
+    fn pass(&mut self, recolour: impl Fn(i8x16, i8x16, i8x16) -> i8x16) {
+        let lanes = |from: usize| bytemuck::pod_read_unaligned::<i8x16>(&self.colours[from..from + LANES]);
+        for (index, new) in self.spare[1..].as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+            *new = bytemuck::cast(recolour(lanes(LANES * index), lanes(LANES * index + 1), lanes(LANES * index + 2)));
+        }
+        std::mem::swap(&mut self.colours, &mut self.spare);
     }
 }
 
@@ -88,6 +113,26 @@ mod tests {
             labels.dedup();
             labels
         })
+    }
+
+    /// The colouring of appendix A, word for word.
+    fn naive_colours(labels: &[Label]) -> Vec<u8> {
+        let mut colours = labels.to_vec();
+        for _ in 0..4 {
+            let bit =
+                |index: usize| index.checked_sub(1).map_or(0, |left| (colours[left] ^ colours[index]).trailing_zeros());
+            colours = (0..colours.len())
+                .map(|index| Label::from(2 * bit(index)) + (colours[index] >> bit(index) & 1))
+                .collect();
+        }
+        for retired in [5, 4, 3] {
+            let near = |index: usize| &colours[index.saturating_sub(1)..colours.len().min(index + 2)];
+            let least = |index| (0..3).find(|colour| !near(index).contains(colour)).unwrap();
+            colours = (0..colours.len())
+                .map(|index| if colours[index] == retired { least(index) } else { colours[index] })
+                .collect();
+        }
+        colours.into_iter().map(|colour| colour as u8).collect()
     }
 
     fn assert_block_sizes(labels: &[Label]) {
@@ -115,6 +160,13 @@ mod tests {
         #[test]
         fn blocks_have_two_to_four_elements(labels in labels(80)) {
             assert_block_sizes(&labels);
+        }
+
+        #[test]
+        fn the_colours_are_the_paper_s(labels in labels(80)) {
+            let mut coins = Coins::default();
+            coins.toss(&labels);
+            prop_assert!(coins.colours.iter().skip(1).take(labels.len()).eq(&naive_colours(&labels)));
         }
 
         #[test]

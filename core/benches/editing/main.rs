@@ -16,9 +16,8 @@ use self::trace::Trace;
 const TRACES: [&str; 4] = ["automerge-paper", "rustcode", "seph-blog1", "sveltecomponent"];
 
 fn main() {
-    let usage =
-        "cargo bench -p sigrope --bench editing -- CORPUS TRACES [replay] [snapshots] [reads] [cursors] [middle]";
-    let arguments = Arguments::parse(2, usage);
+    let arguments =
+        Arguments::parse("editing -- CORPUS TRACES", 2, &["replay", "middle", "snapshots", "reads", "cursors"]);
     let traces = TRACES.map(|name| Trace::read(&arguments.folders[1], name));
     if arguments.wants("replay") {
         traces.iter().for_each(replay::alone);
@@ -39,7 +38,6 @@ fn main() {
             large::cursors(&text, &rope);
             large::marks(&text);
         }
-        // This comes last, because the indexer's threads outlive it.
         if arguments.wants("middle") {
             replay::in_the_middle(&traces, &text, rope);
         }

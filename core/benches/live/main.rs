@@ -28,7 +28,7 @@ fn peer_regex(pattern: &str) -> Regex {
 }
 
 fn main() {
-    let arguments = Arguments::parse(1, "cargo bench -p sigrope --bench live -- CORPUS [replace] [queries] [watches]");
+    let arguments = Arguments::parse("live -- CORPUS", 1, &["watches", "queries", "replace"]);
     let source = as_utf8(&read(&arguments.folders[0].join("kernel-1g.txt")));
     let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
     let mut pair =
@@ -43,6 +43,7 @@ fn main() {
         queries::without_a_literal(&pair);
     }
     if arguments.wants("watches") {
+        pair.workspace.wait_for_index().unwrap();
         watches::through_edits(&mut pair);
     }
 }

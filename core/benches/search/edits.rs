@@ -7,11 +7,19 @@ use sigrope::{DocId, ReadText, Text, Workspace};
 use crate::Corpus;
 use crate::support::{Target, as_utf8, compare, medians, random_offset, timed};
 
+/// Memory that is new to the process costs page faults, which weigh more in ropey's time than in ours.
 pub(crate) fn insert(corpus: &Corpus) {
-    const INSERTS: usize = 10_000;
     let (doc, bytes) = &corpus.docs[0];
-    let (mut text, mut rope) = (corpus.workspace.text(*doc).unwrap(), Rope::from_str(&as_utf8(bytes)));
-    let (mut rng, mut texts, mut ropes) = (Rng::with_seed(2), Vec::new(), Vec::new());
+    let (text, rope) = (corpus.workspace.text(*doc).unwrap(), Rope::from_str(&as_utf8(bytes)));
+    // The last versions keep the allocator from giving the memory of the others back to the system.
+    let _last = insert_into(text.clone(), rope.clone(), "in new memory");
+    std::thread::sleep(std::time::Duration::from_secs(5));
+    insert_into(text, rope, "in memory that was freed");
+}
+
+fn insert_into(mut text: Text, mut rope: Rope, memory: &str) -> (Text, Rope) {
+    const INSERTS: usize = 10_000;
+    let (mut rng, mut texts, mut ropes) = (Rng::with_seed(memory.len() as u64), Vec::new(), Vec::new());
     let [ours, theirs] = medians(9, || {
         let mut offsets: Vec<u64> = (0..INSERTS).map(|_| random_offset(&text, &mut rng, text.len())).collect();
         offsets.sort_unstable();
@@ -38,7 +46,8 @@ pub(crate) fn insert(corpus: &Corpus) {
         [ours.1, theirs.1].map(|seconds| seconds / INSERTS as f64)
     });
     assert!(as_utf8(&text.to_vec().unwrap()) == rope, "the texts differ");
-    compare("one random insert, old version kept", ours, ("ropey", theirs), Target::AtMost(4.0));
+    compare(&format!("one random insert, old version kept {memory}"), ours, ("ropey", theirs), Target::AtMost(4.0));
+    (text, rope)
 }
 
 /// Moves about `len` bytes from a random place to a random place, checks it, and returns the time.

@@ -41,12 +41,10 @@ impl Corpus {
 }
 
 fn main() {
-    let arguments =
-        Arguments::parse(1, "cargo bench -p sigrope --bench search -- CORPUS [index] [scan] [edits] [others]");
+    let arguments = Arguments::parse("search -- CORPUS", 1, &["index", "scan", "edits", "others"]);
     let files = |name: &str| Corpus::read(&arguments.folders[0].join(name));
     let open = |name: &str, indexing| Corpus::open(name, files(name), indexing);
 
-    // This comes first, while the allocator has no freed memory to use again.
     if arguments.wants("index") {
         let files = files("kernel-1g.txt");
         let (text_bytes, before) = (files[0].len() as f64, resident_bytes());

@@ -3,30 +3,46 @@
 pub(crate) mod scan;
 
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::Instant;
 
 use sigrope::{ReadText, Text, Workspace};
 
-/// The folders named on the command line, and the words that choose parts of the benchmark.
+/// The folders named on the command line, and the part of the benchmark to run.
 pub(crate) struct Arguments {
     pub folders: Vec<PathBuf>,
-    parts: Vec<String>,
+    part: String,
 }
 
 impl Arguments {
-    pub(crate) fn parse(folders: usize, usage: &str) -> Self {
+    /// Returns only if one part is named. Otherwise it runs each part in a process of its own.
+    pub(crate) fn parse(usage: &str, folders: usize, parts: &[&str]) -> Self {
         let mut words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
-        if words.len() < folders || !words[..folders].iter().all(|folder| Path::new(folder).is_dir()) {
-            eprintln!("usage: {usage}\nFolders must exist, and are best given as absolute paths.");
+        let is_valid = |(index, word): (usize, &String)| {
+            if index < folders { Path::new(word).is_dir() } else { parts.contains(&word.as_str()) }
+        };
+        if words.len() < folders || !words.iter().enumerate().all(is_valid) {
+            eprintln!(
+                "usage: cargo bench -p sigrope --bench {usage} [{}]...\nGive folders as absolute paths.",
+                parts.join("|")
+            );
             std::process::exit(2);
         }
-        let parts = words.split_off(folders);
+        let chosen = words.split_off(folders);
+        if let [part] = &chosen[..] {
+            return Self { folders: words.into_iter().map(PathBuf::from).collect(), part: part.clone() };
+        }
+        // What one part leaves in the allocator would change the figures of the next.
         println!("| work | sigrope | peer | result | target |\n|---|---|---|---|---|");
-        Self { folders: words.into_iter().map(PathBuf::from).collect(), parts }
+        let run = |part: &&&str| {
+            Command::new(std::env::current_exe().unwrap()).args(&words).arg(part).status().unwrap().success()
+        };
+        let mut wanted = parts.iter().filter(|part| chosen.is_empty() || chosen.iter().any(|word| word == *part));
+        std::process::exit(wanted.any(|part| !run(&part)).into())
     }
 
     pub(crate) fn wants(&self, part: &str) -> bool {
-        self.parts.is_empty() || self.parts.iter().any(|wanted| wanted == part)
+        self.part == part
     }
 }
 

@@ -74,7 +74,8 @@ impl Compiled {
             let skipped = sieve.first_candidate(&bytes[start..end])?;
             stretch = if skipped < 64 { 4 * stretch } else { 16 };
             start += skipped;
-            let stop = (start + stretch..end).find(|&at| self.reach.is_barrier(bytes[at])).unwrap_or(end);
+            // Looking far for a barrier at each of many matches would be quadratic.
+            let stop = (start + stretch..end).take(64).find(|&at| self.reach.is_barrier(bytes[at])).unwrap_or(end);
             if let Some(found) = search(start..stop) {
                 return Some(found);
             }
