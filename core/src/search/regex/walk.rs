@@ -169,7 +169,7 @@ impl Walk<'_> {
             return self.visit_parts(piece);
         }
 
-        self.scan_to(base + low)?;
+        self.scan_gap(base + low)?;
         let key = (copies, self.last_end.map_or(0, |end| end.saturating_sub(base + low - 1)));
         let passes_over = |tally: &Tally| tally.count <= skip.saturating_sub(self.seen);
         if let Some(Tally { count, resume, .. }) = self.tallies.get(node, key).filter(passes_over) {
@@ -184,7 +184,7 @@ impl Walk<'_> {
                 hits.into_iter().try_for_each(|hit| self.scan_before((base + hit).min(base + high - 1)))?;
                 self.position = self.position.max(base + high);
             }
-            None => self.visit_parts(piece).and_then(|()| self.scan_to(base + high))?,
+            None => self.visit_parts(piece).and_then(|()| self.scan_gap(base + high))?,
         }
         if !self.is_finished() {
             let resume = self.last_end.map_or(0, |end| end.saturating_sub(base));
@@ -206,6 +206,15 @@ impl Walk<'_> {
             1 => node.children().try_for_each(visit),
             _ => visit((node, copies / 2)).and_then(|()| visit((node, copies - copies / 2))),
         }
+    }
+
+    /// Scans up to an edge of an interior. If that is a barrier, a gap too short for a match is not read.
+    fn scan_gap(&mut self, edge: u64) -> Result<()> {
+        let shortest = self.regex.hir.properties().minimum_len().unwrap_or(0) as u64;
+        if self.regex.reach.longest.is_none() && edge.saturating_sub(self.position) <= shortest {
+            self.position = self.position.max(edge);
+        }
+        self.scan_to(edge)
     }
 
     /// Scans only for the matches that could contain the literal at `hit`.
