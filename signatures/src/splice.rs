@@ -20,6 +20,7 @@ use crate::error::Result;
 use crate::flank::{Direction, Flank};
 use crate::intern::{Draft, Hash, Interner};
 use crate::node::{Level, Node, Shape};
+use crate::prefetch::prefetch;
 use crate::read::append_range;
 use crate::store::Store;
 
@@ -79,6 +80,10 @@ fn prefetch_around(root: &Node, mut offset: u64) {
                     below.len() + node.children().iter().take_while(|other| !std::ptr::eq(*other, child)).count();
             }
             node.prefetch_children();
+            if index.abs_diff(centre) <= 2 {
+                // These may get a new parent, which raises the count that is stored before a node.
+                node.children().iter().for_each(|child| prefetch(Arc::as_ptr(child).cast::<usize>().wrapping_sub(2)));
+            }
             node.children().iter().for_each(|child| below.push(child));
         }
         std::mem::swap(&mut row, &mut below);

@@ -116,3 +116,7 @@ pub fn move_block<T>(items: &mut [T], block: Range<usize>, to: usize) {
         items[block.start..to].rotate_left(block.len())
     }
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;

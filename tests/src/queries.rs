@@ -13,6 +13,11 @@ const WORDS: [&str; 16] =
 
 /// Up to `longest` pieces of the text that the queries are made for. It may repeat itself, or have invalid bytes.
 pub fn haystack(rng: &mut Rng, longest: usize) -> Vec<u8> {
+    let parts = rng.usize(1..=3);
+    (0..parts).flat_map(|_| stretch(rng, longest / parts)).collect()
+}
+
+fn stretch(rng: &mut Rng, longest: usize) -> Vec<u8> {
     let (words, len) = (&WORDS[..[2, 4, 11, 16, 16][rng.usize(..5)]], rng.usize(..=longest));
     let (period, broken) = (if rng.u8(..4) == 0 { rng.usize(1..9) } else { len }, rng.u8(..4) == 0);
     let mut word = |_| {

@@ -197,11 +197,11 @@ impl History {
         span: Span,
         removed: &[u8],
         inserted: &[u8],
-        displaced: Vec<Displaced>,
+        mut displaced: Vec<Displaced>,
         len: u64,
     ) {
         let is_keystroke = removed.len().max(inserted.len()) <= LONGEST_KEYSTROKE;
-        if !(is_keystroke && displaced.is_empty() && self.extend(span, removed)) {
+        if !(is_keystroke && self.extend(span, removed, &mut displaced)) {
             self.push(
                 Step {
                     change: Change::Spans([span].into()),
@@ -227,7 +227,7 @@ impl History {
     }
 
     #[inline]
-    fn extend(&mut self, next: Span, removed: &[u8]) -> bool {
+    fn extend(&mut self, next: Span, removed: &[u8], displaced: &mut Vec<Displaced>) -> bool {
         if next.removed == 0 {
             return self.extend_typing(next);
         }
@@ -237,12 +237,17 @@ impl History {
             removed.iter().rev().for_each(|&byte| self.erased.push(byte));
             (span.start, span.removed) = (next.start, span.removed + next.removed);
         } else if next.start == span.start {
+            // The marks' offsets are to be those before the whole burst.
+            displaced.iter_mut().for_each(|mark| mark.offset += span.removed);
             span.removed += next.removed;
             if let Content::Bytes(earlier) = &mut self.step(self.current).content {
                 earlier.extend_from_slice(removed);
             }
         } else {
             return false;
+        }
+        if !displaced.is_empty() {
+            self.step(self.current).displaced.append(displaced);
         }
         true
     }

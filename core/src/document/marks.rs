@@ -33,7 +33,7 @@ type Link = Option<u32>;
 pub(super) struct Displaced {
     slot: u32,
     stamp: u64,
-    offset: u64,
+    pub offset: u64,
 }
 
 struct Node {

@@ -15,7 +15,7 @@ pub use self::builder::TextBuilder;
 pub use self::edit::Edit;
 use crate::error::{Error, Result};
 use crate::threads;
-use crate::view::ReadText;
+use crate::view::{ReadText, resolve};
 
 /// The store of every text that is not made in a workspace with leaves of its own size.
 pub(crate) fn common_store() -> &'static Store {
@@ -89,8 +89,11 @@ impl Text {
 
     /// Replaces a range by text or bytes.
     pub fn replace(&mut self, range: impl RangeBounds<u64>, with: impl AsRef<[u8]>) -> Result<()> {
-        let range = self.as_slice().check_range(range)?;
-        self.0 = self.0.splice(range.start, with.as_ref(), &self.0, range.end)?;
+        let range = resolve(range, self.len())?;
+        let replaced = self.0.splice(range.start, with.as_ref(), &self.0, range.end)?;
+        // This comes second because the splice has by then brought what it reads into the cache.
+        self.as_slice().check_range(range)?;
+        self.0 = replaced;
         Ok(())
     }
 

@@ -24,7 +24,8 @@ use crate::error::{Error, Result};
 use crate::node::{Boundary, Node};
 use crate::string::SigString;
 
-const FLATTEN_STEPS: usize = if cfg!(test) { 100 } else { 1 << 15 };
+/// Flattening remembers nothing of the nodes under its top, so it too is bounded by the grain.
+const FLATTEN_STEPS_PER_GRAIN: usize = 4;
 
 /// The work that a matcher has done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -98,7 +99,7 @@ impl Matcher {
     /// Takes an atlas's findings for the pattern, in place of any earlier ones.
     pub fn learn(&mut self, findings: Findings) {
         self.memory.marked = vec![None; findings.marked.len()];
-        (self.memory.flattened, self.memory.budget) = (AHashMap::new(), FLATTEN_STEPS);
+        (self.memory.flattened, self.memory.budget) = (AHashMap::new(), FLATTEN_STEPS_PER_GRAIN * self.grain as usize);
         self.findings = findings;
     }
 

@@ -46,7 +46,8 @@ impl Mapped {
             }
         }
         let findings = self.atlas.locate(&[&pattern], hits, usize::MAX).unwrap().unwrap();
-        let mut matcher = Matcher::new(pattern, overlap, 512);
+        let grain = [8, 64, 512][pattern.len() as usize % 3];
+        let mut matcher = Matcher::new(pattern, overlap, grain);
         matcher.learn(findings);
         matcher
     }

@@ -82,6 +82,18 @@ fn marks_follow_edits_and_moves_and_come_back_with_undo() {
 }
 
 #[test]
+fn a_run_of_deletions_over_marks_is_one_step_that_puts_them_all_back() {
+    for starts in [[4, 3, 2, 1], [1, 1, 1, 1], [3, 3, 2, 2]] {
+        let mut document = Document::from("abcdefg");
+        let places = (0..=7).flat_map(|offset| [(offset, Bias::Left), (offset, Bias::Right)]);
+        let marks: Vec<_> = places.map(|(offset, bias)| (document.add_mark(offset, bias).unwrap(), offset)).collect();
+        starts.into_iter().for_each(|start| document.remove(start..=start).unwrap());
+        assert!(document.undo().unwrap() && document == "abcdefg");
+        assert!(marks.into_iter().all(|(mark, offset)| document.mark(mark).unwrap() == offset));
+    }
+}
+
+#[test]
 fn a_removed_or_foreign_mark_is_an_error() {
     let (mut ours, mut theirs) = (Document::from("é"), Document::from("é"));
     let (removed, foreign) = (ours.add_mark(0, Bias::Left).unwrap(), theirs.add_mark(0, Bias::Left).unwrap());

@@ -98,6 +98,19 @@ fn cases_that_other_editors_got_wrong() {
 }
 
 #[test]
+fn a_match_after_a_long_stretch_without_barriers_is_counted_where_it_is() {
+    for window in WINDOWS {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut words = || (0..scale(window)).map(|_| format!("{} ", rng.u8(..))).collect::<String>();
+        let text = format!("{}{} {}cd {}", words(), "c".repeat(20 * scale(window)), words(), words());
+        let mut workspace = Workspace::with_options(&options(window));
+        let doc = workspace.open(text.as_str()).unwrap();
+        let (mut watch, start) = (workspace.watch(&Query::regex("c+d")).unwrap(), text.rfind("cd").unwrap() as u64);
+        assert_eq!([watch.count(), watch.rank(doc, start), watch.rank(doc, start + 1)].map(Result::unwrap), [1, 0, 1]);
+    }
+}
+
+#[test]
 fn a_range_bounds_the_matches_but_not_their_context() {
     assert_eq!(ranges("aaaaa", |doc| Query::literal("aa").in_range(doc, 1..5)), [1..3, 3..5]);
     assert_eq!(ranges("one two three", |doc| Query::regex(r"\b\w+").in_range(doc, 1..10)), [4..7, 8..10]);

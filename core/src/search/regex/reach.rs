@@ -22,6 +22,11 @@ impl Reach {
         Self { longest: longest.map(|len| len as u64), barriers }
     }
 
+    /// Whether any part of a node can be searched without its surroundings.
+    pub(super) fn has_interiors(self) -> bool {
+        self.longest.is_some() || self.has_barriers()
+    }
+
     pub(super) fn has_barriers(self) -> bool {
         self.barriers != 0
     }

@@ -101,8 +101,7 @@ impl RegexMatcher {
             nodes_visited: 0,
             found,
         };
-        let root =
-            NodeRef::root(text).filter(|_| self.regex.reach.longest.is_some() || self.regex.reach.has_barriers());
+        let root = NodeRef::root(text).filter(|_| self.regex.reach.has_interiors());
         let outcome = root
             .map_or(Ok(()), |node| walk.visit(Piece { node, copies: 1, base: 0 }))
             .and_then(|()| walk.scan_to(request.until));
@@ -282,8 +281,9 @@ impl Walk<'_> {
         let mut from = starts.start;
         while from < starts.end {
             if streamed.as_ref().is_none_or(|next| next.as_ref().is_some_and(|next| next.start < from)) {
-                // A match that is only counted needs no start, unless that decides whether it counts.
-                let is_counted = *taker.seen < request.skip && request.until > request.end;
+                // A match that is only counted needs no start, unless that decides whether or for which node it counts.
+                let is_counted =
+                    *taker.seen < request.skip && request.until > request.end && !regex.reach.has_interiors();
                 let needs_start = *overlap || !is_counted || regex.hir.properties().minimum_len() == Some(0);
                 *streamed = Some(automata.find(caches, reader, from..request.end, needs_start)?);
             }
