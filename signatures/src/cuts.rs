@@ -135,10 +135,15 @@ impl Window {
 
 type Ties = smallvec::SmallVec<[Stride; 4]>;
 
+/// Whether the byte can only carry on a UTF-8 sequence.
+#[inline]
+pub fn is_continuation(byte: u8) -> bool {
+    byte & 0xc0 == 0x80
+}
+
 /// Moves `position` back to the start of the UTF-8 sequence or CRLF that it is inside, if any.
 #[inline]
 pub fn snap(bytes: &[u8], position: usize) -> usize {
-    let is_continuation = |byte: u8| byte & 0xc0 == 0x80;
     match bytes[position] {
         b'\n' if position > 0 && bytes[position - 1] == b'\r' => position - 1,
         byte if is_continuation(byte) => (1..=MAX_SNAP.min(position))

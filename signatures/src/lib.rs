@@ -46,7 +46,7 @@ mod trie;
 /// What sigrope's positions and diffs are built on. Like [`find`], it is not for other users.
 #[doc(hidden)]
 pub mod layout {
-    pub use crate::cuts::snap;
+    pub use crate::cuts::{is_continuation, snap};
     pub use crate::extent::{Extent, Located, Measure};
     pub use crate::outline::Element;
 }

@@ -51,7 +51,7 @@ impl Buffer {
     }
 
     #[inline]
-    pub(crate) fn is_committed(&self) -> bool {
+    fn is_committed(&self) -> bool {
         self.patches.count() == 0 || self.committed.get().is_some()
     }
 

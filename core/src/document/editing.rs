@@ -139,7 +139,8 @@ impl Document {
     }
 
     fn prepare(&self, change: Change, make: impl FnOnce(&mut Text) -> Result<()>) -> Result<Prepared> {
-        let (before, mut after) = (self.snapshot()?, self.snapshot()?);
+        let before = self.snapshot()?;
+        let mut after = before.clone();
         make(&mut after)?;
         Ok(Prepared { before, after, change })
     }

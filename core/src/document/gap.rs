@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use sigrope_signatures::layout::{Extent, snap};
+use sigrope_signatures::layout::{Extent, is_continuation, snap};
 
 /// The longest character. Further than this from an edit, nothing is counted differently.
 pub(super) const MARGIN: usize = 4;
@@ -11,11 +11,6 @@ pub(super) const MARGIN: usize = 4;
 #[inline]
 fn is_plain(byte: u8) -> bool {
     byte < 0x80 && byte != b'\r'
-}
-
-#[inline]
-fn is_continuation(byte: u8) -> bool {
-    byte & 0xc0 == 0x80
 }
 
 #[inline]

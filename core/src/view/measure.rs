@@ -1,7 +1,7 @@
 //! Counting and finding characters and line breaks inside one chunk.
 
 use sigrope_signatures::find::prefetch;
-use sigrope_signatures::layout::{Located, Measure, snap};
+use sigrope_signatures::layout::{Located, Measure, is_continuation, snap};
 
 /// Below this length, stepping through the items is quicker than counting them in bulk.
 const STEP_BELOW: usize = 160;
@@ -20,7 +20,7 @@ pub(super) fn first_char(bytes: &[u8]) -> Option<(char, usize)> {
 /// The start of the character that holds the byte at `at`.
 #[inline]
 pub(crate) fn char_start(bytes: &[u8], at: usize) -> usize {
-    if bytes[at] & 0xc0 != 0x80 {
+    if !is_continuation(bytes[at]) {
         return at;
     }
     let lead = snap(bytes, at);

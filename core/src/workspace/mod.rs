@@ -79,7 +79,6 @@ pub struct MemoryUse {
 /// # Ok::<(), sigrope::Error>(())
 /// ```
 pub struct Workspace {
-    store: Store,
     docs: BTreeMap<DocId, Box<Document>>,
     last_id: DocId,
     ledger: Mutex<Ledger>,
@@ -149,13 +148,13 @@ impl Workspace {
         let store = own_store.unwrap_or_else(|| common_store().clone());
         let index = Index::new(&store, options, volume);
         let ledger = Mutex::new(Ledger { committed: Snapshot::empty(index.clone()), unsettled: BTreeSet::new() });
-        Self { store, docs: BTreeMap::new(), last_id: DocId::MIN, ledger, index }
+        Self { docs: BTreeMap::new(), last_id: DocId::MIN, ledger, index }
     }
 
     /// Adds a [`Document`], or one made from a [`Text`] or a `&str`. It can be searched at once. O(1).
     pub fn open(&mut self, document: impl Into<Document>) -> Result<DocId> {
         let mut document = document.into();
-        document.move_to(&self.store)?;
+        document.move_to(self.index.store())?;
         let text = document.snapshot()?;
         self.last_id = self.last_id.next();
         self.ledger.get_mut().committed.set(self.last_id, Some(&text));
@@ -210,7 +209,7 @@ impl Workspace {
     pub fn snapshot(&self) -> Result<Snapshot> {
         let mut ledger = self.ledger.lock();
         while let Some(&doc) = ledger.unsettled.first() {
-            ledger.committed.set(doc, Some(&self.text(doc)?.in_store(&self.store)?));
+            ledger.committed.set(doc, Some(&self.text(doc)?.in_store(self.index.store())?));
             ledger.unsettled.remove(&doc);
         }
         Ok(ledger.committed.clone())
@@ -255,7 +254,7 @@ impl Workspace {
 
     /// The text in memory. O(1).
     pub fn memory(&self) -> MemoryUse {
-        let usage = self.store.usage();
+        let usage = self.index.store().usage();
         MemoryUse { nodes: usage.nodes, leaf_bytes: usage.leaf_bytes }
     }
 
