@@ -1,7 +1,7 @@
 //! What can go wrong.
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
 use crate::file::Encoding;
@@ -108,6 +108,9 @@ pub enum Error {
         /// The most that can be replaced at once.
         limit: u64,
     },
+    /// A planned replacement is of a text that this document no longer has.
+    #[error("document {0} has changed since the replacement was planned")]
+    Outdated(DocId),
     /// The work was cancelled through a [`CancelToken`](crate::CancelToken).
     #[error("cancelled")]
     Cancelled,
@@ -179,6 +182,41 @@ pub enum Error {
         /// The file.
         path: PathBuf,
     },
+    /// Text or a store cannot be read back as it was written.
+    #[error("{cause}")]
+    #[non_exhaustive]
+    Damaged {
+        /// The document, where that is known. The message then names it.
+        document: Option<DocId>,
+        /// What is wrong, and where.
+        cause: Box<str>,
+    },
+    /// The workspace has no store to commit to.
+    #[error("there is no store to commit to")]
+    NoStore,
+    /// A folder holds no store, or holds other files where one was to be made.
+    #[error("{}: not a sigrope store; a new one needs an empty folder", path.display())]
+    #[non_exhaustive]
+    NotAStore {
+        /// The folder.
+        path: PathBuf,
+    },
+    /// Another workspace or a reader has the store open.
+    #[error("{}: the store is in use by another process", path.display())]
+    #[non_exhaustive]
+    StoreInUse {
+        /// The folder.
+        path: PathBuf,
+    },
+    /// The store was written by a later release. It has not been touched.
+    #[error("{}: the store has format {format}, which is newer than this version of sigrope can read", path.display())]
+    #[non_exhaustive]
+    NewerStore {
+        /// The folder.
+        path: Box<Path>,
+        /// The version of its format.
+        format: u64,
+    },
     /// A file could not be read or written.
     #[error("{}: {source}", path.display())]
     #[non_exhaustive]
@@ -194,6 +232,17 @@ pub enum Error {
 }
 
 impl Error {
+    pub(crate) fn damaged(cause: impl fmt::Display) -> Self {
+        Self::Damaged { document: None, cause: cause.to_string().into() }
+    }
+
+    /// Names the document in an error about damaged text.
+    pub(crate) fn in_document(self, doc: DocId, path: Option<&Path>) -> Self {
+        let Self::Damaged { document: None, cause } = self else { return self };
+        let path = path.map_or(String::new(), |path| format!(" ({})", path.display()));
+        Self::Damaged { document: Some(doc), cause: format!("document {doc}{path}: {cause}").into() }
+    }
+
     pub(crate) fn invalid_query(reason: impl fmt::Display) -> Self {
         Self::InvalidQuery { reason: reason.to_string() }
     }
@@ -215,6 +264,7 @@ impl From<sigrope_signatures::Error> for Error {
             Inner::ReversedRange { start, end } => Self::ReversedRange { start, end },
             Inner::LengthOverflow => Self::LengthOverflow,
             Inner::Cancelled => Self::Cancelled,
+            Inner::Unreadable(cause) => Self::damaged(cause),
             other => Self::Io(io::Error::other(other)),
         }
     }

@@ -7,6 +7,7 @@
 //! | [`Document`] | A text being edited: quick keystrokes, [marks](Mark), an undo tree, and its file. |
 //! | [`Workspace`] | Documents with one index across them, searched by a [`Query`]. |
 //! | [`Watch`] | A query whose count and matches follow the edits. |
+//! | [`Opener`], [`Commit`], [`StoreReader`] | Files larger than memory, and a workspace that is kept on disk. |
 //! | [`Service`] | A workspace on its own thread, with searches on workers. |
 //! | [`ReadText`] | Lengths, positions, slices and iterators, for texts, documents and [slices](Slice) alike. |
 //!
@@ -23,12 +24,19 @@
 //! # Ok::<(), sigrope::Error>(())
 //! ```
 
+mod archive;
+mod budget;
+mod codec;
 mod diff;
 mod document;
 mod error;
 mod file;
 mod index;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod options;
+mod pager;
 mod sbtree;
 mod search;
 mod service;
@@ -38,15 +46,16 @@ mod threads;
 mod view;
 mod workspace;
 
+pub use archive::{Candidates, Excerpt, StoreReader, StoredFile};
 pub use diff::{Change, ChangeFeed, Hunk, Point};
-pub use document::{Bias, Document, Mark, Version};
+pub use document::{Bias, Document, Loading, Mark, Opener, Save, Version, Written};
 pub use error::{Error, Result, Unit};
 pub use file::Encoding;
 pub use index::{IndexStatus, Revision};
 pub use options::{Indexing, Options};
-pub use search::{CancelToken, Case, Match, Matches, Query, SearchCost, Watch};
+pub use search::{CancelToken, Case, Match, Matches, Query, Replacement, SearchCost, Watch};
 pub use service::{LiveSearch, Pending, Service, Versioned};
 pub use sigrope_signatures::Chunk;
 pub use text::{Edit, OrderKey, Text, TextBuilder};
 pub use view::{Bytes, Chars, Chunks, Graphemes, LineEnding, Lines, Position, ReadText, Slice};
-pub use workspace::{DocId, DocumentMut, MemoryUse, Snapshot, Workspace};
+pub use workspace::{Commit, DocId, DocumentMut, MemoryUse, Snapshot, Workspace};

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::budget::Budget;
 use crate::sbtree::SbTree;
 
 /// When the index is brought up to date. Searches give the same answers either way.
@@ -21,6 +22,7 @@ pub enum Indexing {
 #[must_use]
 pub struct Options {
     pub(crate) indexing: Indexing,
+    pub(crate) memory: Option<Budget>,
     pub(crate) threads: Option<usize>,
     pub(crate) scratch_folder: Option<PathBuf>,
     pub(crate) batch_bytes: Option<u64>,
@@ -32,6 +34,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             indexing: Indexing::default(),
+            memory: None,
             threads: None,
             scratch_folder: None,
             batch_bytes: None,
@@ -52,20 +55,34 @@ impl Options {
         Self { indexing, ..self }
     }
 
-    /// How many threads build the index, from 1 to 256. The default is one for each core.
+    /// The memory for text, the index's cache, undo steps and building the index, at least 64 KiB. The
+    /// text that does not fit goes to disk. The default is half of the machine's memory, and no limit on
+    /// undo steps but each document's own.
+    ///
+    /// A workspace with this setting keeps its texts apart from all others, so one from outside is copied
+    /// in, in O(n). Read files with its [`opener`](crate::Workspace::opener).
+    pub fn memory(self, bytes: u64) -> Self {
+        Self { memory: Some(Budget(bytes.clamp(64 << 10, 1 << 56))), ..self }
+    }
+
+    pub(crate) fn budget(&self) -> Budget {
+        self.memory.unwrap_or_default()
+    }
+
+    /// How many threads build the index, from 1 to 256. The default is one for each core, if the memory allows.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads.clamp(1, 256)), ..self }
     }
 
-    /// The folder for the index's files, which have no names and vanish with the workspace. The
-    /// default is the user's cache folder, or else the temporary one.
+    /// The folder for the index and for spilled text when there is no store. Those files have no names and
+    /// vanish with the workspace. The default is the user's cache folder, or else the temporary one.
+    /// Unless [`memory`](Self::memory) is set, text is shared with other workspaces and spills to the default.
     pub fn scratch_folder(self, folder: impl Into<PathBuf>) -> Self {
         Self { scratch_folder: Some(folder.into()), ..self }
     }
 
-    /// The most text in one tree of the index, up to 512 MiB. A thread needs nine times this much
-    /// memory to build one, and a search looks in every tree. The default is a fortieth of the
-    /// machine's memory divided among the threads, within 8 to 256 MiB.
+    /// The most text in one tree of the index, up to 512 MiB and to what a thread's share of the memory can
+    /// hold. A search looks in every tree. The default is 256 MiB.
     pub fn batch_bytes(self, bytes: u64) -> Self {
         Self { batch_bytes: Some(bytes.clamp(1, 512 << 20)), ..self }
     }
@@ -77,7 +94,7 @@ impl Options {
 
     /// Cuts leaves of about twice this many bytes instead of the usual 2 KiB, so that tests get deep
     /// trees from little text. Such a workspace shares nothing with others: a text from outside is
-    /// copied in, in O(n).
+    /// copied in, in O(n). A store keeps the window that it was made with.
     pub fn leaf_window(self, window: u16) -> Self {
         Self { leaf_window: Some(window), ..self }
     }

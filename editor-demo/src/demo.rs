@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, ensure};
 use fastrand::Rng;
-use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
+use indicatif::{HumanBytes, HumanCount, ProgressBar};
 use memchr::memmem::Finder;
-use sigrope::{DocId, Document, Query, ReadText, Text, Workspace};
+use sigrope::{DocId, Indexing, Query, ReadText, Text, Workspace};
 
-use crate::complain;
+use crate::settings::Settings;
 use crate::walk::{self, Filters};
+use crate::{complain, progress};
 
 const MOVES: usize = 5;
 const PATTERN_LEN: usize = 24;
@@ -46,8 +47,9 @@ fn print_row(what: &str, ours: Duration, plain: Duration) -> io::Result<()> {
     writeln!(io::stdout(), "{what:<62} {ours:>9.1?} {plain:>9.1?} {ratio:>8.1}x")
 }
 
-pub(crate) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let mut demo = Demo::load(arguments)?;
+pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode> {
+    ensure!(settings.store.is_none(), "the demonstration keeps nothing; leave out --store");
+    let mut demo = Demo::load(arguments, settings.workspace(Indexing::Background)?)?;
     demo.index()?;
     writeln!(io::stdout(), "\n{:<62} {:>9} {:>9} {:>9}", "", "sigrope", "plain", "speed-up")?;
     for _ in 0..MOVES {
@@ -69,8 +71,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<ExitCode> {
 }
 
 impl Demo {
-    fn load(arguments: &Arguments) -> Result<Self> {
-        let mut demo = Self { workspace: Workspace::new(), plain: Vec::new(), rng: Rng::with_seed(1) };
+    fn load(arguments: &Arguments, workspace: Workspace) -> Result<Self> {
+        let mut demo = Self { workspace, plain: Vec::new(), rng: Rng::with_seed(1) };
         let (spinner, mut loading) = (ProgressBar::new_spinner(), Duration::ZERO);
         spinner.enable_steady_tick(Duration::from_millis(100));
         for entry in arguments.filters.walk(&arguments.paths).require_git(false).sort_by_file_name(Ord::cmp).build() {
@@ -84,7 +86,7 @@ impl Demo {
                 Ok(_) => continue,
             };
             spinner.set_message(format!("loading file {}", HumanCount(demo.plain.len() as u64 + 1)));
-            let (document, time) = timed(|| Document::open(entry.path()));
+            let (document, time) = timed(|| demo.workspace.opener().open(entry.path()));
             match document {
                 Ok(document) => {
                     let bytes = document.to_vec()?;
@@ -115,19 +117,7 @@ impl Demo {
         ensure!(count == self.scan(&pattern).len() as u64, "the count of \"{}\" is wrong", pattern.escape_ascii());
         writeln!(io::stdout(), "Searched it at once, without waiting for the index, in {time:.1?}.")?;
 
-        let style = ProgressStyle::with_template("{spinner} indexing {wide_bar} {bytes} of {total_bytes}, {elapsed}")?;
-        let bar = ProgressBar::new(self.bytes()).with_style(style);
-        loop {
-            let status = self.workspace.index_status();
-            if status.caught_up || status.failure.is_some() {
-                break;
-            }
-            bar.set_length((status.indexed_bytes + status.pending_bytes).max(1));
-            bar.set_position(status.indexed_bytes);
-            std::thread::sleep(Duration::from_millis(20));
-        }
-        bar.finish_and_clear();
-        self.workspace.wait_for_index()?;
+        progress::wait_for_index(&self.workspace)?;
         let status = self.workspace.index_status();
         let (distinct, size) = (HumanBytes(status.indexed_bytes), HumanBytes(status.index_bytes));
         Ok(writeln!(

@@ -2,13 +2,18 @@
 
 mod demo;
 mod find;
+mod progress;
 mod serve;
+mod settings;
+mod store;
 mod walk;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+
+use self::settings::Settings;
 
 /// The exit status of any command that meets an error.
 const TROUBLE: u8 = 2;
@@ -19,6 +24,8 @@ const TROUBLE: u8 = 2;
 struct Arguments {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    settings: Settings,
 }
 
 #[derive(Subcommand)]
@@ -27,15 +34,22 @@ enum Command {
     Demo(demo::Arguments),
     /// Print path:line:column:text for each match
     Find(find::Arguments),
+    /// Bring a store up to date with some files, and mend it if it is damaged
+    Index(store::IndexArguments),
+    /// Verify every checksum and invariant of a store
+    Check,
     /// Answer JSON-RPC 2.0 requests on standard input and output, one message a line
     Serve,
 }
 
 fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
-        Command::Demo(arguments) => demo::run(&arguments),
-        Command::Serve => serve::run(),
-        Command::Find(arguments) => find::run(&arguments),
+    let Arguments { command, settings } = Arguments::parse();
+    let outcome = match command {
+        Command::Demo(arguments) => demo::run(&arguments, &settings),
+        Command::Find(arguments) => find::run(&arguments, &settings),
+        Command::Index(arguments) => store::index(&arguments, &settings),
+        Command::Check => store::check(&settings),
+        Command::Serve => serve::run(&settings),
     };
     match outcome {
         Ok(status) => status,

@@ -1,10 +1,17 @@
 //! Which files a command reads, by ripgrep's rules.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use ignore::{DirEntry, WalkBuilder};
+use serde::{Deserialize, Serialize};
+use sigrope::{ReadText, Text};
 
-#[derive(clap::Args)]
+/// The start of a file that is looked at to tell whether it is binary.
+const SNIFFED: u64 = 8 << 10;
+
+#[derive(clap::Args, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Filters {
     /// Also read hidden files and folders
     #[arg(long)]
@@ -15,6 +22,11 @@ pub(crate) struct Filters {
 }
 
 impl Filters {
+    /// Reads what either of the two does.
+    pub(crate) fn or(self, other: Self) -> Self {
+        Self { hidden: self.hidden || other.hidden, no_ignore: self.no_ignore || other.no_ignore }
+    }
+
     /// A walk of `paths`, or of the current folder if there are none.
     pub(crate) fn walk(&self, paths: &[PathBuf]) -> WalkBuilder {
         let mut walk = WalkBuilder::new(paths.first().map_or(Path::new("."), PathBuf::as_path));
@@ -34,6 +46,14 @@ pub(crate) fn is_named(entry: &DirEntry) -> bool {
 
 pub(crate) fn is_to_be_read(entry: &DirEntry) -> bool {
     if is_named(entry) { !entry.path().is_dir() } else { entry.file_type().is_some_and(|kind| kind.is_file()) }
+}
+
+/// Whether the start of the file has a NUL that is no part of UTF-16.
+pub(crate) fn starts_as_binary(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let has_zero =
+        File::open(path).and_then(|file| file.take(SNIFFED).read_to_end(&mut start)).is_ok() && start.contains(&0);
+    has_zero && Text::decode(&start[..], None).is_ok_and(|(text, _)| text.bytes().any(|byte| matches!(byte, Ok(0))))
 }
 
 /// The walk's own message repeats the path and wraps the cause.

@@ -2,7 +2,9 @@
 
 const WORD: usize = 16;
 
-pub(crate) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+/// The length of the longest common prefix.
+#[inline]
+pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     let words = a.as_chunks::<WORD>().0.iter().zip(b.as_chunks::<WORD>().0);
     let whole = WORD * words.take_while(|(a, b)| a == b).count();
     whole + a[whole..].iter().zip(&b[whole..]).take_while(|(a, b)| a == b).count()

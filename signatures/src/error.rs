@@ -28,6 +28,9 @@ pub enum Error {
     /// A search was told to stop.
     #[error("the search was cancelled")]
     Cancelled,
+    /// Text that was put on a disk cannot be read back.
+    #[error(transparent)]
+    Unreadable(std::io::Error),
 }
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;

@@ -92,6 +92,16 @@ impl Extent {
         Self([len, len, len, breaks])
     }
 
+    /// The extent with these counts, in the order of [`Measure`].
+    pub fn from_counts(counts: [u64; 4]) -> Self {
+        Self(counts)
+    }
+
+    /// The counts, in the order of [`Measure`].
+    pub fn counts(self) -> [u64; 4] {
+        self.0
+    }
+
     /// The count in bytes.
     #[inline]
     pub fn bytes(&self) -> u64 {

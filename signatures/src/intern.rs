@@ -4,14 +4,14 @@
 //! The table is sharded so that growing it never rehashes more than a small part at once.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use parking_lot::{Mutex, MutexGuard};
 use twox_hash::XxHash3_64;
 
-use crate::error::Result;
 use crate::extent::Extent;
 use crate::node::{Level, Node, NodeId, Shape};
+use crate::paging::{Paged, Paging};
 use crate::table::Table;
 
 const SHARDS: usize = 256;
@@ -24,16 +24,19 @@ struct Shard {
     nodes_made: u64,
 }
 
-/// What a store holds and has done. Garbage extent until it is reclaimed.
+/// What a store holds and has done. Garbage counts until it is reclaimed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Usage {
     /// The nodes in memory, leaves included.
     pub nodes: u64,
-    /// The bytes in those leaves.
+    /// The bytes in those leaves, in memory or not.
     pub leaf_bytes: u64,
     /// The nodes ever made.
     pub nodes_made: u64,
+    /// The bytes that leaves keep for themselves, and not in a pager.
+    #[doc(hidden)]
+    pub pinned_bytes: u64,
 }
 
 pub(crate) struct Interner {
@@ -41,6 +44,8 @@ pub(crate) struct Interner {
     next_id: AtomicU32,
     /// All ones, except in tests that force collisions.
     hash_mask: u64,
+    pub paging: Option<Paging>,
+    pinned_bytes: AtomicU64,
 }
 
 /// The hash of a node that is about to be looked up. Asking for several first lets their waits overlap.
@@ -50,17 +55,24 @@ pub(crate) struct Hash(u64);
 /// A leaf on its way into the table. Hashing, counting and copying happen outside every lock.
 pub(crate) enum Draft {
     Known(Arc<Node>),
-    New { hash: u64, extent: Extent, bytes: Box<[u8]> },
+    New { hash: u64, extent: Extent, shape: Shape },
 }
 
 impl Shard {
-    fn leaf(&self, hash: u64, bytes: &[u8]) -> Result<Option<Arc<Node>>> {
-        for node in self.nodes.with_hash(hash) {
-            if node.is_leaf() && *node.bytes()? == *bytes {
-                return Ok(Some(node.clone()));
-            }
-        }
-        Ok(None)
+    fn leaf(&self, hash: u64, bytes: &[u8]) -> Option<Arc<Node>> {
+        let has_them = |node: &&Arc<Node>| match &node.shape {
+            Shape::Leaf(ours) => **ours == *bytes,
+            Shape::Paged(paged) if node.len() == bytes.len() as u64 => match paged.read() {
+                Ok(ours) => *ours == *bytes,
+                // The hash is the checksum of what was lost, so these bytes pass the test that a read would.
+                Err(_) => {
+                    paged.pager.heal(paged.slot, bytes);
+                    true
+                }
+            },
+            _ => false,
+        };
+        self.nodes.with_hash(hash).find(has_them).cloned()
     }
 }
 
@@ -70,8 +82,9 @@ fn mix(hash: u64, word: u64) -> u64 {
 }
 
 impl Interner {
-    pub(crate) fn new(hash_mask: u64) -> Self {
-        Self { shards: (0..SHARDS).map(|_| Mutex::default()).collect(), next_id: AtomicU32::new(0), hash_mask }
+    pub(crate) fn new(hash_mask: u64, paging: Option<Paging>) -> Self {
+        let shards = (0..SHARDS).map(|_| Mutex::default()).collect();
+        Self { shards, next_id: AtomicU32::new(0), hash_mask, paging, pinned_bytes: AtomicU64::new(0) }
     }
 
     fn shard(&self, hash: u64) -> MutexGuard<'_, Shard> {
@@ -97,23 +110,43 @@ impl Interner {
         self.expect(children.iter().fold(seed, |hash, child| mix(hash, child.hash)))
     }
 
-    /// Copies the bytes only if they are new, which also keeps a text's leaves in a row in memory.
-    pub(crate) fn draft(&self, Hash(hash): Hash, bytes: &[u8]) -> Result<Draft> {
-        let known = self.shard(hash).leaf(hash, bytes)?;
-        Ok(known.map_or_else(|| Draft::New { hash, extent: Extent::of(bytes), bytes: bytes.into() }, Draft::Known))
+    /// Whether new leaves go to a pager.
+    #[inline]
+    pub(crate) fn is_paging(&self) -> bool {
+        self.paging.as_ref().is_some_and(|paging| self.pinned_bytes.load(Ordering::Relaxed) >= paging.pinned_bytes)
     }
 
-    pub(crate) fn leaf(&self, draft: Draft) -> Result<Arc<Node>> {
-        let (hash, extent, bytes) = match draft {
-            Draft::Known(leaf) => return Ok(leaf),
-            Draft::New { hash, extent, bytes } => (hash, extent, bytes),
-        };
-        let (mut shard, len) = (self.shard(hash), bytes.len() as u64);
-        if let Some(leaf) = shard.leaf(hash, &bytes)? {
-            return Ok(leaf);
+    /// Copies the bytes only if they are new, which also keeps a text's leaves in a row in memory.
+    pub(crate) fn draft(&self, Hash(hash): Hash, bytes: &[u8]) -> Draft {
+        if let Some(known) = self.shard(hash).leaf(hash, bytes) {
+            return Draft::Known(known);
         }
-        shard.leaf_bytes += len;
-        Ok(self.add(&mut shard, hash, extent, 0, Shape::Leaf(bytes)))
+        let shape = match &self.paging {
+            Some(Paging { pager, .. }) if self.is_paging() => {
+                Shape::Paged(Paged { pager: pager.clone(), slot: pager.adopt(hash, bytes) })
+            }
+            _ => Shape::Leaf(bytes.into()),
+        };
+        Draft::New { hash, extent: Extent::of(bytes), shape }
+    }
+
+    /// The leaf of a draft of `bytes`.
+    pub(crate) fn leaf(&self, draft: Draft, bytes: &[u8]) -> Arc<Node> {
+        match draft {
+            Draft::Known(leaf) => leaf,
+            Draft::New { hash, extent, shape } => {
+                let mut shard = self.shard(hash);
+                shard.leaf(hash, bytes).unwrap_or_else(|| self.add(&mut shard, hash, extent, 0, shape))
+            }
+        }
+    }
+
+    /// The leaf whose bytes a pager has. They are read only if another leaf has the same hash.
+    pub(crate) fn stored_leaf(&self, hash: u64, extent: Extent, paged: Paged) -> Arc<Node> {
+        let mut shard = self.shard(hash);
+        let twin = shard.nodes.with_hash(hash).find(|node| node.is_leaf() && node.extent == extent).cloned();
+        let known = twin.and_then(|twin| paged.read().map_or(Some(twin), |bytes| shard.leaf(hash, &bytes)));
+        known.unwrap_or_else(|| self.add(&mut shard, hash, extent, 0, Shape::Paged(paged)))
     }
 
     /// The run or block with this shape. The caller has checked that its length fits.
@@ -135,6 +168,10 @@ impl Interner {
     fn add(&self, shard: &mut Shard, hash: u64, extent: Extent, level: Level, shape: Shape) -> Arc<Node> {
         let id = shard.free_ids.pop().unwrap_or_else(|| NodeId(self.next_id.fetch_add(1, Ordering::Relaxed)));
         assert!(id.0 < u32::MAX, "four billion nodes are alive, which takes over 400 GB");
+        shard.leaf_bytes += if level == 0 { extent.bytes() } else { 0 };
+        if matches!(shape, Shape::Leaf(_)) {
+            self.pinned_bytes.fetch_add(extent.bytes(), Ordering::Relaxed);
+        }
         let node = Arc::new(Node { extent, hash, id, level, shape });
         shard.nodes.insert(node.clone());
         shard.nodes_made += 1;
@@ -159,6 +196,9 @@ impl Interner {
             shard.leaf_bytes -= node.len();
         }
         drop(shard);
+        if matches!(node.shape, Shape::Leaf(_)) {
+            self.pinned_bytes.fetch_sub(node.len(), Ordering::Relaxed);
+        }
         Arc::into_inner(node).expect("no other reference is left").shape.release_children(released);
     }
 
@@ -167,6 +207,7 @@ impl Interner {
             nodes: sum.nodes + shard.nodes.len() as u64,
             leaf_bytes: sum.leaf_bytes + shard.leaf_bytes,
             nodes_made: sum.nodes_made + shard.nodes_made,
+            pinned_bytes: self.pinned_bytes.load(Ordering::Relaxed),
         })
     }
 }

@@ -29,11 +29,13 @@ mod lexicon;
 mod node;
 mod order;
 mod outline;
+mod paging;
 mod prefetch;
 mod read;
 mod slab;
 mod splice;
 mod store;
+mod stored;
 mod strand;
 mod string;
 mod table;
@@ -46,9 +48,17 @@ mod trie;
 /// What sigrope's positions and diffs are built on. Like [`find`], it is not for other users.
 #[doc(hidden)]
 pub mod layout {
+    pub use crate::bytes::common_prefix;
     pub use crate::cuts::{is_continuation, snap};
     pub use crate::extent::{Extent, Located, Measure};
     pub use crate::outline::Element;
+}
+
+/// What sigrope's spilling and stores are built on. Like [`find`], it is not for other users.
+#[doc(hidden)]
+pub mod storing {
+    pub use crate::paging::{Pager, Paging, Slot};
+    pub use crate::stored::{Numbering, Restored, Restorer};
 }
 
 pub use error::Error;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::coin::Label;
 use crate::error::Result;
 use crate::extent::Extent;
+use crate::paging::Paged;
 use crate::prefetch::prefetch;
 use crate::read::Chunk;
 
@@ -34,6 +35,7 @@ pub(crate) struct Node {
 
 pub(crate) enum Shape {
     Leaf(Box<[u8]>),
+    Paged(Paged),
     Run([Arc<Node>; 1], u64),
     Two([Arc<Node>; 2]),
     Three([Arc<Node>; 3]),
@@ -45,7 +47,7 @@ impl Shape {
     #[inline]
     pub(crate) fn children(&self) -> &[Arc<Node>] {
         match self {
-            Self::Leaf(_) => &[],
+            Self::Leaf(_) | Self::Paged(_) => &[],
             Self::Run(child, _) => child,
             Self::Two(children) => children,
             Self::Three(children) => children,
@@ -61,7 +63,7 @@ impl Shape {
 
     pub(crate) fn release_children(self, released: &mut Vec<Arc<Node>>) {
         match self {
-            Self::Leaf(_) => {}
+            Self::Leaf(_) | Self::Paged(_) => {}
             Self::Run(child, _) => released.extend(child),
             Self::Two(children) => released.extend(children),
             Self::Three(children) => released.extend(children),
@@ -107,6 +109,7 @@ impl Node {
     pub(crate) fn bytes(&self) -> Result<Chunk<'_>> {
         match &self.shape {
             Shape::Leaf(bytes) => Ok(Chunk::borrowed(bytes)),
+            Shape::Paged(paged) => paged.read(),
             _ => unreachable!("only leaves hold bytes"),
         }
     }

@@ -16,7 +16,19 @@ const UNFOLDED_LEN: u64 = 512 << 10;
 
 /// Some consecutive bytes of a string. It dereferences to `[u8]`.
 #[derive(Clone, Default)]
-pub struct Chunk<'a>(Cow<'a, [u8]>);
+pub struct Chunk<'a>(Bytes<'a>);
+
+#[derive(Clone)]
+enum Bytes<'a> {
+    Borrowed(&'a [u8]),
+    Shared(Arc<[u8]>, Range<u32>),
+}
+
+impl Default for Bytes<'_> {
+    fn default() -> Self {
+        Self::Borrowed(&[])
+    }
+}
 
 impl<'a> Chunk<'a> {
     /// The bytes as text, with U+FFFD for what is not UTF-8. It borrows unless there is any.
@@ -28,13 +40,21 @@ impl<'a> Chunk<'a> {
     #[doc(hidden)]
     #[inline]
     pub fn as_borrowed(&self) -> Option<&'a [u8]> {
-        if let Cow::Borrowed(bytes) = self.0 { Some(bytes) } else { None }
+        if let Bytes::Borrowed(bytes) = self.0 { Some(bytes) } else { None }
     }
 
     #[doc(hidden)]
     #[inline]
     pub fn borrowed(bytes: &'a [u8]) -> Self {
-        Self(Cow::Borrowed(bytes))
+        Self(Bytes::Borrowed(bytes))
+    }
+
+    /// A chunk that keeps its bytes alive. There are fewer than 4 GiB of them.
+    #[doc(hidden)]
+    #[inline]
+    pub fn shared(bytes: Arc<[u8]>) -> Self {
+        let all = 0..bytes.len() as u32;
+        Self(Bytes::Shared(bytes, all))
     }
 
     /// The part of the chunk in `range`.
@@ -42,11 +62,9 @@ impl<'a> Chunk<'a> {
     #[doc(hidden)]
     pub fn narrow(self, range: Range<usize>) -> Self {
         Self(match self.0 {
-            Cow::Borrowed(bytes) => Cow::Borrowed(&bytes[range]),
-            Cow::Owned(mut bytes) => {
-                bytes.truncate(range.end);
-                bytes.drain(..range.start);
-                Cow::Owned(bytes)
+            Bytes::Borrowed(bytes) => Bytes::Borrowed(&bytes[range]),
+            Bytes::Shared(bytes, part) => {
+                Bytes::Shared(bytes, part.start + range.start as u32..part.start + range.end as u32)
             }
         })
     }
@@ -57,7 +75,10 @@ impl Deref for Chunk<'_> {
 
     #[inline]
     fn deref(&self) -> &[u8] {
-        &self.0
+        match &self.0 {
+            Bytes::Borrowed(bytes) => bytes,
+            Bytes::Shared(bytes, part) => &bytes[part.start as usize..part.end as usize],
+        }
     }
 }
 
@@ -69,7 +90,7 @@ impl fmt::Debug for Chunk<'_> {
 
 /// Appends `range` of the node to `out` in O(log n + bytes).
 pub(crate) fn append_range(node: &Node, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
-    if node.is_leaf() {
+    if node.is_leaf() && !range.is_empty() {
         out.extend_from_slice(&node.bytes()?[range.start as usize..range.end as usize]);
         return Ok(());
     }
@@ -128,7 +149,7 @@ impl<'a> Chunks<'a> {
                 let mut bytes = Vec::with_capacity((count * top.node.len()) as usize);
                 append_range(top.node, 0..top.node.len(), &mut bytes)?;
                 repeat_tail(&mut bytes, top.node.len() as usize, (count * top.node.len()) as usize);
-                return Ok(Chunk(Cow::Owned(bytes)));
+                return Ok(Chunk::shared(bytes.into()));
             }
             if top.node.is_leaf() {
                 self.flank.take(1);

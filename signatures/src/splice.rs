@@ -51,10 +51,7 @@ pub(crate) fn splice(store: &Store, left: Side<'_>, bytes: &[u8], right: Side<'_
     {
         prefetch_around(root, start);
     }
-    if let Err(error) = seam.cut_leaves(store, left, bytes, right) {
-        store.release(seam.middle.drain(..).map(|(leaf, _)| leaf));
-        return Err(error);
-    }
+    seam.cut_leaves(store, left, bytes, right)?;
     Ok(seam.parse())
 }
 
@@ -155,16 +152,11 @@ impl<'a> Seam<'a> {
         // Nodes are made after all the bytes are copied, which puts neighbours side by side in memory.
         let hashes: SmallVec<[Hash; 4]> = stretches.iter().map(|(leaf, _)| self.interner.expect_leaf(leaf)).collect();
         let draft = |(&hash, &(leaf, _))| self.interner.draft(hash, leaf);
-        let drafts: SmallVec<[Result<Draft>; 4]> = hashes.iter().zip(&stretches).map(draft).collect();
-        let mut outcome = Ok(());
-        for (draft, &(_, count)) in drafts.into_iter().zip(&stretches) {
-            match draft.and_then(|draft| self.interner.leaf(draft)) {
-                Ok(leaf) => self.middle.push((leaf, count)),
-                // The other leaves still go to the middle, from where they are released.
-                Err(error) => outcome = Err(error),
-            }
+        let drafts: SmallVec<[Draft; 4]> = hashes.iter().zip(&stretches).map(draft).collect();
+        for (draft, &(leaf, count)) in drafts.into_iter().zip(&stretches) {
+            self.middle.push((self.interner.leaf(draft, leaf), count));
         }
-        outcome
+        Ok(())
     }
 
     fn parse(mut self) -> Option<Arc<Node>> {

@@ -16,6 +16,7 @@ use crate::cuts::Window;
 use crate::intern::{Interner, Usage};
 use crate::key::Keys;
 use crate::node::Node;
+use crate::paging::Paging;
 use crate::string::SigString;
 
 /// The references examined by one drop or one edit: several times what an edit makes.
@@ -43,19 +44,25 @@ impl Store {
     /// An empty family whose leaves are cut where a hash is the highest within `window` bytes.
     /// A window of 0 makes each character a leaf.
     pub fn new(window: u16) -> Self {
-        Self::build(window, None, u64::MAX)
+        Self::build(window, None, Interner::new(u64::MAX, None))
     }
 
     /// Like [`new`](Self::new), but calls `janitor` when a drop leaves more garbage than it frees
     /// itself. The janitor should have another thread call [`reclaim`](Self::reclaim).
     pub fn with_janitor(window: u16, janitor: fn(Store)) -> Self {
-        Self::build(window, Some(janitor), u64::MAX)
+        Self::build(window, Some(janitor), Interner::new(u64::MAX, None))
     }
 
-    pub(crate) fn build(window: u16, janitor: Option<fn(Store)>, hash_mask: u64) -> Self {
+    /// Like [`with_janitor`](Self::with_janitor), with a pager for the bytes of leaves.
+    #[doc(hidden)]
+    pub fn with_paging(window: u16, janitor: fn(Store), paging: Paging) -> Self {
+        Self::build(window, Some(janitor), Interner::new(u64::MAX, Some(paging)))
+    }
+
+    pub(crate) fn build(window: u16, janitor: Option<fn(Store)>, interner: Interner) -> Self {
         Self(Arc::new(Shared {
             window: Window(window.into()),
-            interner: Interner::new(hash_mask),
+            interner,
             keys: RwLock::default(),
             released: SegQueue::new(),
             work_list: Mutex::default(),
@@ -77,7 +84,7 @@ impl Store {
     /// The string with these bytes. O(n).
     pub fn string(&self, bytes: &[u8]) -> SigString {
         let empty = self.empty();
-        empty.splice(0, bytes, &empty, 0).expect("nothing is read, and a slice's length fits")
+        empty.splice(0, bytes, &empty, 0).expect("only what was just parsed is read, and a slice's length fits")
     }
 
     /// Frees all the garbage now. O(garbage). Edits on other threads go on meanwhile.
@@ -92,6 +99,12 @@ impl Store {
     /// What the store holds. O(1).
     pub fn usage(&self) -> Usage {
         self.0.interner.usage()
+    }
+
+    /// An error if the store's pager has no room for more text.
+    #[doc(hidden)]
+    pub fn check_room(&self) -> std::io::Result<()> {
+        self.0.interner.paging.as_ref().map_or(Ok(()), |paging| paging.pager.check_room())
     }
 
     pub(crate) fn release(&self, nodes: impl IntoIterator<Item = Arc<Node>>) {

@@ -1,5 +1,6 @@
 //! Naive twins of sigrope on plain bytes, and the inputs to try both on.
 
+pub mod models;
 pub mod queries;
 
 use std::ops::Range;

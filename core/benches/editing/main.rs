@@ -6,7 +6,6 @@ mod heap;
 mod large;
 mod replay;
 #[path = "../support/mod.rs"]
-#[expect(dead_code, reason = "the other benchmarks use the rest")]
 mod support;
 mod trace;
 

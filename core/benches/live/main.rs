@@ -5,7 +5,6 @@
 mod queries;
 mod replace;
 #[path = "../support/mod.rs"]
-#[expect(dead_code, reason = "the other benchmarks use the rest")]
 mod support;
 mod watches;
 

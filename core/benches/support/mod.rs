@@ -1,5 +1,8 @@
 //! What the benchmarks share: arguments, timing and the table they print.
 
+// Each benchmark uses only a part.
+#![allow(dead_code)]
+
 pub(crate) mod scan;
 
 use std::path::{Path, PathBuf};
@@ -22,10 +25,7 @@ impl Arguments {
             if index < folders { Path::new(word).is_dir() } else { parts.contains(&word.as_str()) }
         };
         if words.len() < folders || !words.iter().enumerate().all(is_valid) {
-            eprintln!(
-                "usage: cargo bench -p sigrope --bench {usage} [{}]...\nGive folders as absolute paths.",
-                parts.join("|")
-            );
+            eprintln!("usage: cargo bench --bench {usage} [{}]...\nGive folders as absolute paths.", parts.join("|"));
             std::process::exit(2);
         }
         let chosen = words.split_off(folders);

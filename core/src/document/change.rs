@@ -1,5 +1,7 @@
 //! Where a step changed a text, without the bytes.
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 
 use crate::text::Edit;
@@ -13,8 +15,13 @@ pub(super) struct Span {
 }
 
 impl Span {
+    #[inline]
+    pub(super) fn new(range: &Range<u64>, inserted: u64) -> Self {
+        Self { start: range.start, removed: range.end - range.start, inserted }
+    }
+
     pub(super) fn of(edit: &Edit<'_>) -> Self {
-        Self { start: edit.range.start, removed: edit.range.end - edit.range.start, inserted: edit.with.len() as u64 }
+        Self::new(&edit.range, edit.with.len() as u64)
     }
 }
 

@@ -4,34 +4,70 @@ use std::path::{Path, PathBuf};
 
 use sigrope_signatures::Store;
 
-use super::Document;
 use super::buffer::Buffer;
 use super::history::{Content, Version};
+use super::{Document, Opener};
 use crate::error::{Error, Result};
-use crate::file::{self, Encoding, Fingerprint};
+use crate::file::{self, Encoding, Fingerprint, Observer, Sighting};
+use crate::search::CancelToken;
 use crate::text::Text;
 use crate::view::ReadText;
 
 /// What was last read from the file or written to it.
 pub(super) struct Saved {
-    text: Text,
-    file: Option<(PathBuf, Fingerprint)>,
+    pub text: Text,
+    pub origin: Origin,
+}
+
+pub(crate) struct Origin {
+    pub file: Option<(PathBuf, Fingerprint)>,
+    /// `None` after a save, and if the file was too new when it was read.
+    pub sighting: Option<Sighting>,
     /// The encoding for the next save.
-    encoding: Encoding,
-    saved_encoding: Encoding,
+    pub encoding: Encoding,
+    pub saved_encoding: Encoding,
     /// The encoding that the file is read in, if that is not left to detection.
-    chosen: Option<Encoding>,
+    pub chosen: Option<Encoding>,
 }
 
 impl Saved {
     pub(super) fn nowhere(text: Text) -> Self {
-        Self { text, file: None, encoding: Encoding::UTF_8, saved_encoding: Encoding::UTF_8, chosen: None }
+        let encoding = Encoding::UTF_8;
+        Self { text, origin: Origin { file: None, sighting: None, encoding, saved_encoding: encoding, chosen: None } }
     }
 
-    fn read(path: &Path, chosen: Option<Encoding>) -> Result<Self> {
-        let (text, encoding, fingerprint) = file::read(path, chosen)?;
+    pub(super) fn read(
+        store: &Store,
+        path: &Path,
+        chosen: Option<Encoding>,
+        observe: &mut Observer<'_>,
+    ) -> Result<Self> {
+        let (text, encoding, fingerprint, sighting) = file::read(store, path, chosen, observe)?;
         let file = Some((file::absolute(path)?, fingerprint));
-        Ok(Self { text, file, encoding, saved_encoding: encoding, chosen })
+        Ok(Self { text, origin: Origin { file, sighting, encoding, saved_encoding: encoding, chosen } })
+    }
+}
+
+/// A text that is to be written to a file. See [`Document::begin_save`].
+#[derive(Debug)]
+#[must_use = "nothing is saved until `write` returns"]
+pub struct Save {
+    text: Text,
+    path: PathBuf,
+    expected: Option<Fingerprint>,
+    encoding: Encoding,
+    is_chosen: bool,
+}
+
+/// A save that has succeeded, for [`Document::finish_save`].
+#[derive(Debug)]
+#[must_use = "without it the document takes its own save for another program's"]
+pub struct Written(Save, Fingerprint);
+
+impl Save {
+    /// Writes the file. O(n). After any error, cancellation included, the file is as it was.
+    pub fn write(self, cancel: &CancelToken) -> Result<Written> {
+        file::write(&self.path, &self.text, self.encoding, self.expected, cancel).map(|written| Written(self, written))
     }
 }
 
@@ -40,38 +76,38 @@ impl Document {
     ///
     /// The file is read once and closed; nothing that happens to it later can harm the document.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Saved::read(path.as_ref(), None).map(Self::from_saved)
+        Opener::common().open(path)
     }
 
     /// Reads a file in a given encoding. Bytes that are invalid in it read as U+FFFD and are saved as they were.
     pub fn open_as(path: impl AsRef<Path>, encoding: Encoding) -> Result<Self> {
-        Saved::read(path.as_ref(), Some(encoding)).map(Self::from_saved)
+        Opener::common().encoding(encoding).open(path)
     }
 
-    fn from_saved(saved: Saved) -> Self {
+    pub(super) fn from_saved(saved: Saved) -> Self {
         let document = Self::from(saved.text.clone());
         Self { saved, ..document }
     }
 
     /// The absolute path of the document's file, if it has one.
     pub fn path(&self) -> Option<&Path> {
-        self.saved.file.as_ref().map(|(path, _)| path.as_path())
+        self.saved.origin.file.as_ref().map(|(path, _)| path.as_path())
     }
 
     /// The encoding that the document is saved in.
     pub fn encoding(&self) -> Encoding {
-        self.saved.encoding
+        self.saved.origin.encoding
     }
 
     /// Chooses the encoding for the next save. The text stays as it is.
     pub fn set_encoding(&mut self, encoding: Encoding) {
-        self.saved.encoding = encoding;
+        self.saved.origin.encoding = encoding;
     }
 
     /// Whether the text or the encoding differs from what was last opened or saved, however it got
     /// there. It compares signatures: O(1), after a commit if the lengths are equal.
     pub fn is_modified(&self) -> bool {
-        self.saved.encoding != self.saved.saved_encoding
+        self.saved.origin.encoding != self.saved.origin.saved_encoding
             || self.buffer.extent() != self.saved.text.string().extent()
             || !self.buffer.snapshot().is_ok_and(|text| *text == self.saved.text)
     }
@@ -79,7 +115,7 @@ impl Document {
     /// Whether the file exists and has other bytes than the document last read or wrote. It compares
     /// contents, not times, so it is O(n) unless the length has changed.
     pub fn changed_on_disk(&self) -> Result<bool> {
-        self.saved.file.as_ref().map_or(Ok(false), |(path, fingerprint)| file::differs(path, *fingerprint))
+        self.saved.origin.file.as_ref().map_or(Ok(false), |(path, fingerprint)| file::differs(path, *fingerprint))
     }
 
     /// Writes the document to its file, atomically and synced. O(n).
@@ -87,34 +123,68 @@ impl Document {
     /// Links, mode and owner survive. If another program has changed the file, the save is refused with
     /// [`Error::ChangedOnDisk`]; [`save_as`](Self::save_as) overwrites. After any error the file is as it was.
     pub fn save(&mut self) -> Result<()> {
-        let (path, expected) = self.saved.file.clone().ok_or(Error::NoPath)?;
-        self.write(path, Some(expected))
+        self.begin_save(None)?.write(&CancelToken::new()).map(|written| self.finish_save(written))
     }
 
     /// Writes the document to `path`, whatever is there, and makes that its file. Otherwise like [`save`](Self::save).
     pub fn save_as(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        self.write(file::absolute(path.as_ref())?, None)
+        self.begin_save(Some(path.as_ref()))?.write(&CancelToken::new()).map(|written| self.finish_save(written))
     }
 
-    fn write(&mut self, path: PathBuf, expected: Option<Fingerprint>) -> Result<()> {
-        let (text, encoding) = (self.snapshot()?, self.saved.encoding);
-        let fingerprint = file::write(&path, &text, encoding, expected)?;
-        // Detection may not find an encoding that was chosen here, so a reload keeps to it.
-        let chosen = (self.saved.chosen.is_some() || encoding != self.saved.saved_encoding).then_some(encoding);
-        self.saved = Saved { text, file: Some((path, fingerprint)), encoding, saved_encoding: encoding, chosen };
+    /// Begins a [`save`](Self::save), or with a path a [`save_as`](Self::save_as), of the document as it is
+    /// now. Another thread can [write](Save::write) it while editing goes on. It costs a snapshot.
+    pub fn begin_save(&mut self, path: Option<&Path>) -> Result<Save> {
         self.end_step();
-        Ok(())
+        let Origin { file, encoding, saved_encoding, chosen, .. } = &self.saved.origin;
+        let (path, expected) = match path {
+            Some(path) => (file::absolute(path)?, None),
+            None => file.clone().map(|(path, fingerprint)| (path, Some(fingerprint))).ok_or(Error::NoPath)?,
+        };
+        // Detection may not find an encoding that was chosen here, so a reload keeps to it.
+        let is_chosen = chosen.is_some() || encoding != saved_encoding;
+        Ok(Save { text: self.snapshot()?, path, expected, encoding: *encoding, is_chosen })
+    }
+
+    /// Notes what has been written, so that the document is modified only if it differs from that. O(1).
+    pub fn finish_save(&mut self, Written(Save { text, path, encoding, is_chosen, .. }, fingerprint): Written) {
+        let (file, chosen) = (Some((path, fingerprint)), is_chosen.then_some(encoding));
+        let origin = Origin { file, sighting: None, encoding: self.encoding(), saved_encoding: encoding, chosen };
+        self.saved = Saved { text, origin };
     }
 
     /// Reads the file again, as one undo step that keeps the marks in unchanged text. Unsaved edits can be
     /// had back by undoing it. O(n).
     pub fn reload(&mut self) -> Result<()> {
-        let mut saved = Saved::read(self.path().ok_or(Error::NoPath)?, self.saved.chosen)?;
-        saved.text = saved.text.in_store(self.store())?;
-        self.set_text(&saved.text)?;
+        let path = self.path().ok_or(Error::NoPath)?;
+        self.adopt(Saved::read(self.store(), path, self.saved.origin.chosen, &mut |_, _, _| Ok(()))?)
+    }
+
+    /// Like [`reload`](Self::reload), for a file that has been read on another thread. It takes over the
+    /// text and the file of `fresh`, and costs what [`Text::diff`] does.
+    pub fn reload_from(&mut self, fresh: Document) -> Result<()> {
+        self.adopt(Saved { text: fresh.saved.text.in_store(self.store())?, ..fresh.saved })
+    }
+
+    fn adopt(&mut self, saved: Saved) -> Result<()> {
+        // A diff needs the old text, which may be damaged.
+        self.set_text(&saved.text).or_else(|_| self.replace_with_text(.., &saved.text))?;
         self.saved = saved;
         self.end_step();
         Ok(())
+    }
+
+    /// Reads the file again unless the document is modified, and returns whether it did. It is like
+    /// [`reload`](Self::reload), but a document with no history gets none, so its old text can go. O(n).
+    pub fn refresh(&mut self) -> Result<bool> {
+        if self.is_modified() {
+            return Ok(false);
+        }
+        let had_history = self.can_undo() || self.can_redo();
+        self.reload()?;
+        if !had_history {
+            self.history.clear();
+        }
+        Ok(true)
     }
 
     /// Moves every text of the document to `store`. O(1) if it is there.

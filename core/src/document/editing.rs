@@ -24,6 +24,20 @@ pub(crate) struct Prepared {
     change: Change,
 }
 
+impl Prepared {
+    pub(crate) fn replacing(before: &Text, replacements: &Replacements, cancel: &CancelToken) -> Result<Self> {
+        let edits = || replacements.iter().filter(|(range, with)| !range.is_empty() || !with.is_empty());
+        let change = Change::Spans(edits().map(|(range, with)| Span::new(&range, with.len() as u64)).collect());
+        let after =
+            Text::from_string(edit::splice_all(before.string(), edits().take_while(|_| !cancel.is_cancelled()))?);
+        if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(Self { before: before.clone(), after, change }) }
+    }
+
+    pub(crate) fn before(&self) -> &Text {
+        &self.before
+    }
+}
+
 #[inline(never)]
 fn note_keystroke(marks: &mut Marks, history: &mut History, span: Span, [removed, inserted]: [&[u8]; 2], len: u64) {
     let displaced = marks.follow_span(span);
@@ -56,7 +70,7 @@ impl Document {
 
     #[inline]
     fn replace_range(&mut self, range: Range<u64>, with: &[u8]) -> Result<()> {
-        let span = Span { start: range.start, removed: range.end - range.start, inserted: with.len() as u64 };
+        let span = Span::new(&range, with.len() as u64);
         let len = self.buffer.extent().bytes();
         let Some(byte) = (len < u64::MAX).then(|| self.buffer.keystroke(&range, with)).flatten() else {
             return self.replace_elsewhere(range, span, with);
@@ -128,11 +142,7 @@ impl Document {
     /// elsewhere keep their places. It costs what [`Text::diff`] does.
     pub fn set_text(&mut self, text: &Text) -> Result<()> {
         let (before, after) = (self.snapshot()?, text.in_store(self.store())?);
-        let span = |hunk: diff::Hunk| Span {
-            start: hunk.old.start,
-            removed: hunk.old.end - hunk.old.start,
-            inserted: hunk.new.end - hunk.new.start,
-        };
+        let span = |hunk: diff::Hunk| Span::new(&hunk.old, hunk.new.end - hunk.new.start);
         let change = Change::Spans(diff::narrow_hunks(&before, &after)?.into_iter().map(span).collect());
         self.install(Prepared { before, after, change });
         Ok(())
@@ -147,18 +157,9 @@ impl Document {
 
     pub(crate) fn prepare_replace(&self, range: impl RangeBounds<u64>, with: &Text) -> Result<Prepared> {
         let range = resolve(range, self.len())?;
-        let span = Span { start: range.start, removed: range.end - range.start, inserted: with.len() };
+        let span = Span::new(&range, with.len());
         let spans = (span.removed > 0 || span.inserted > 0).then_some(span);
         self.prepare(Change::Spans(spans.into_iter().collect()), |text| text.replace_with_text(range, with))
-    }
-
-    pub(crate) fn prepare_replacements(&self, replacements: &Replacements, cancel: &CancelToken) -> Result<Prepared> {
-        let edits = || replacements.iter().filter(|(range, with)| !range.is_empty() || !with.is_empty());
-        let change = Change::Spans(edits().map(|(range, with)| Span::of(&Edit::replace(range, with))).collect());
-        self.prepare(change, |text| {
-            *text = Text::from_string(edit::splice_all(text.string(), edits().take_while(|_| !cancel.is_cancelled()))?);
-            if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
-        })
     }
 
     /// Makes a change that was prepared from the document as it is.

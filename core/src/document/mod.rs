@@ -7,7 +7,9 @@ mod editing;
 mod gap;
 mod history;
 mod marks;
+mod opener;
 mod patches;
+mod stored;
 mod undo;
 
 use std::fmt;
@@ -17,11 +19,16 @@ use sigrope_signatures::Store;
 
 pub(crate) use self::buffer::Buffer;
 use self::disk::Saved;
+pub use self::disk::{Save, Written};
+pub(crate) use self::editing::Prepared;
 use self::history::History;
 pub use self::history::Version;
+pub(crate) use self::history::{Receipt, StepRecord};
 use self::marks::Marks;
 pub use self::marks::{Bias, Mark};
+pub use self::opener::{Loading, Opener};
 pub(crate) use self::patches::Part;
+pub(crate) use self::stored::DocumentRecord;
 use crate::error::Result;
 use crate::text::Text;
 use crate::view::{ReadText, resolve};

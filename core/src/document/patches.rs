@@ -227,6 +227,8 @@ impl Patches {
             }
             offset = joined.end.bytes();
         }
+        // An edit beside damaged text could never be committed, and would hold up every snapshot.
+        base.check_splice(joined.base_start..joined.base_end.bytes())?;
         (joined.start, joined.end) = (joined.start - self.owed, joined.end - self.owed);
         self.put_down(first);
         self.patches.splice(first..next, [joined]);

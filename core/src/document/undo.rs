@@ -75,6 +75,16 @@ impl Document {
         self.history.cost()
     }
 
+    /// The part of that which cannot be spilled.
+    #[inline]
+    pub(crate) fn history_resident(&self) -> u64 {
+        self.history.resident()
+    }
+
+    pub(crate) fn shrink_history(&mut self, resident: u64) {
+        self.history.shrink(resident);
+    }
+
     fn redo_to(&mut self, child: Version) -> Result<()> {
         self.cross(child, false)?;
         self.history.arrive(child);

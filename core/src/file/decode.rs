@@ -2,48 +2,70 @@
 
 use std::io::{self, Read};
 
+use sigrope_signatures::Store;
+
 use super::encoding::{ByteOrder, Encoding, Family};
 use super::escape::Escape;
 use super::{BLOCK, detect, encode};
 use crate::error::Result;
-use crate::text::{Text, TextBuilder};
+use crate::text::{Text, TextBuilder, common_store};
 use crate::view::ReadText;
 
 /// The longest character of any legacy encoding.
 const LONGEST: usize = 4;
+const REPORT_EVERY: u64 = 256 << 10;
 
 impl Text {
     /// Reads text in the given encoding, or in the one detected, and says which it was. O(n).
     ///
     /// A byte-order mark of that encoding is left out. [`encode`](Self::encode) gives the same bytes
     /// back, whatever they were: parts that are invalid in the encoding read as U+FFFD but are kept.
-    pub fn decode(mut reader: impl Read, encoding: Option<Encoding>) -> Result<(Text, Encoding)> {
-        let mut block = Vec::with_capacity(BLOCK);
-        let mut more = fill(&mut reader, &mut block)?;
-        let given = encoding.map(|encoding| encoding.with_bom(block.starts_with(encoding.with_bom(true).bom())));
-        let known = given.or_else(|| detect::from_start(&block));
-
-        let mut decoder = Decoder::new(known.unwrap_or(Encoding::UTF_8));
-        block.drain(..decoder.encoding.bom().len());
-        while more {
-            decoder.push(&mut block, false);
-            more = fill(&mut reader, &mut block)?;
-        }
-        let (text, encoding) = decoder.finish(block);
-
-        // Whether it is UTF-8 with stray bytes can be told only from all of it.
-        let Some(legacy) = known.map_or_else(|| detect::legacy(&text), |_| Ok(None))? else {
-            return Ok((text, encoding));
-        };
-        let (mut decoder, mut block) = (Decoder::new(legacy), Vec::new());
-        for chunk in text.chunks() {
-            block.extend_from_slice(&chunk?);
-            if block.len() >= BLOCK {
-                decoder.push(&mut block, false);
-            }
-        }
-        Ok(decoder.finish(block))
+    pub fn decode(reader: impl Read, encoding: Option<Encoding>) -> Result<(Text, Encoding)> {
+        decode(common_store(), reader, encoding, &mut |_, _| Ok(())).map(|decoded| (decoded.text, decoded.encoding))
     }
+}
+
+pub(super) struct Decoded {
+    pub text: Text,
+    pub encoding: Encoding,
+    pub first_nul: Option<u64>,
+}
+
+/// `observe` is shown the text so far, and how many bytes that comes from.
+pub(super) fn decode(
+    store: &Store,
+    mut reader: impl Read,
+    encoding: Option<Encoding>,
+    observe: &mut dyn FnMut(&Text, u64) -> Result<()>,
+) -> Result<Decoded> {
+    let mut block = Vec::with_capacity(BLOCK);
+    let mut more = fill(&mut reader, &mut block)?;
+    let given = encoding.map(|encoding| encoding.with_bom(block.starts_with(encoding.with_bom(true).bom())));
+    let known = given.or_else(|| detect::from_start(&block));
+
+    let mut decoder = Decoder::new(store, known.unwrap_or(Encoding::UTF_8));
+    block.drain(..decoder.encoding.bom().len());
+    while more {
+        decoder.push(&mut block, false)?;
+        decoder.report(observe)?;
+        more = fill(&mut reader, &mut block)?;
+    }
+    let decoded = decoder.finish(block)?;
+
+    // Whether it is UTF-8 with stray bytes can be told only from all of it.
+    let may_be_legacy = known.is_none() && decoded.first_nul.is_none();
+    let Some(legacy) = may_be_legacy.then(|| detect::legacy(&decoded.text)).transpose()?.flatten() else {
+        return Ok(decoded);
+    };
+    let (mut decoder, mut block) = (Decoder::new(store, legacy), Vec::new());
+    for chunk in decoded.text.chunks() {
+        block.extend_from_slice(&chunk?);
+        if block.len() >= BLOCK {
+            decoder.push(&mut block, false)?;
+            decoder.report(observe)?;
+        }
+    }
+    decoder.finish(block)
 }
 
 /// Reads another block's worth. Returns false at the end of the input.
@@ -54,29 +76,51 @@ fn fill(reader: &mut impl Read, block: &mut Vec<u8>) -> io::Result<bool> {
 struct Decoder {
     encoding: Encoding,
     text: TextBuilder,
+    /// The output of the block being decoded.
+    decoded: Vec<u8>,
+    len: u64,
+    first_nul: Option<u64>,
+    /// The bytes taken in, and how many that was at the last report.
+    taken: u64,
+    reported: u64,
 }
 
 impl Decoder {
-    fn new(encoding: Encoding) -> Self {
-        Self { encoding, text: TextBuilder::new() }
+    fn new(store: &Store, encoding: Encoding) -> Self {
+        let text = TextBuilder::in_store(store);
+        Self { encoding, text, decoded: Vec::new(), len: 0, first_nul: None, taken: 0, reported: 0 }
     }
 
-    fn finish(mut self, mut block: Vec<u8>) -> (Text, Encoding) {
-        self.push(&mut block, true);
-        (self.text.finish(), self.encoding)
+    fn report(&mut self, observe: &mut dyn FnMut(&Text, u64) -> Result<()>) -> Result<()> {
+        if self.taken - self.reported < REPORT_EVERY {
+            return Ok(());
+        }
+        self.reported = self.taken;
+        let text = self.text.parse_buffer()?;
+        text.string().store().check_room()?;
+        observe(text, self.taken)
+    }
+
+    fn finish(mut self, mut block: Vec<u8>) -> Result<Decoded> {
+        self.push(&mut block, true)?;
+        let text = self.text.parse_buffer()?.clone();
+        text.string().store().check_room()?;
+        Ok(Decoded { text, encoding: self.encoding, first_nul: self.first_nul })
     }
 
     /// Decodes the block, and leaves in it what may be the start of an unfinished character.
-    fn push(&mut self, block: &mut Vec<u8>, last: bool) {
-        let done = match self.encoding.family() {
-            Family::Utf8 => {
-                self.text.push(&block);
-                block.len()
-            }
-            Family::Utf16(order) => self.push_utf16(block, order, last),
-            Family::Legacy(charset) => self.push_legacy(block, charset, last),
+    fn push(&mut self, block: &mut Vec<u8>, last: bool) -> Result<()> {
+        self.decoded.clear();
+        let (done, decoded) = match self.encoding.family() {
+            Family::Utf8 => (block.len(), &*block),
+            Family::Utf16(order) => (self.push_utf16(block, order, last), &self.decoded),
+            Family::Legacy(charset) => (self.push_legacy(block, charset, last), &self.decoded),
         };
+        self.first_nul = self.first_nul.or_else(|| Some(self.len + memchr::memchr(0, decoded)? as u64));
+        (self.len, self.taken) = (self.len + decoded.len() as u64, self.taken + done as u64);
+        self.text.try_push(decoded)?;
         block.drain(..done);
+        Ok(())
     }
 
     fn push_utf16(&mut self, bytes: &[u8], order: ByteOrder, last: bool) -> usize {
@@ -84,7 +128,7 @@ impl Decoder {
         if !last && pairs.last().is_some_and(|&pair| (0xd800..0xdc00).contains(&order.read(pair))) {
             pairs = &pairs[..pairs.len() - 1];
         }
-        let mut decoded = Vec::with_capacity(bytes.len());
+        let decoded = &mut self.decoded;
         for character in char::decode_utf16(pairs.iter().map(|&pair| order.read(pair))) {
             match character {
                 Ok(ascii @ '\0'..='\x7f') => decoded.push(ascii as u8),
@@ -93,7 +137,6 @@ impl Decoder {
             }
         }
         decoded.extend(odd.iter().filter(|_| last).flat_map(|&byte| Escape::Byte(byte).to_bytes()));
-        self.text.push(decoded);
         if last { bytes.len() } else { 2 * pairs.len() }
     }
 
@@ -110,7 +153,7 @@ impl Decoder {
             bytes.iter().rposition(|&byte| byte < 0x30).map_or(0, |at| at + 1)
         };
         if let Some(text) = decode(&bytes[..whole]).filter(|text| whole > 0 && comes_back(text, &bytes[..whole])) {
-            self.text.push(&*text);
+            self.decoded.extend_from_slice(text.as_bytes());
             return whole;
         }
         let mut done = 0;
@@ -121,8 +164,8 @@ impl Decoder {
             let first = lens.into_iter().find_map(|len| Some((decode(&rest[..len])?, len)));
             let len = first.as_ref().map_or(1, |(_, len)| *len);
             match first.filter(|(text, _)| comes_back(text, &rest[..len])) {
-                Some((text, _)) => self.text.push(&*text),
-                None => rest[..len].iter().for_each(|&byte| self.text.push(Escape::Byte(byte).to_bytes())),
+                Some((text, _)) => self.decoded.extend_from_slice(text.as_bytes()),
+                None => rest[..len].iter().for_each(|&byte| self.decoded.extend(Escape::Byte(byte).to_bytes())),
             }
             done += len;
         }

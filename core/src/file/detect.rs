@@ -44,15 +44,12 @@ fn utf16_evidence(bytes: &[u8], order: ByteOrder) -> Option<usize> {
         .then_some(ascii)
 }
 
-/// The legacy encoding of a file's bytes, or `None` if they are best left as they are: binary, or
-/// with at least as many multi-byte UTF-8 characters as invalid parts.
+/// The legacy encoding of a file's bytes, which have no NUL, or `None` if they are best left as they
+/// are: with at least as many multi-byte UTF-8 characters as invalid parts.
 pub(super) fn legacy(raw: &Text) -> Result<Option<Encoding>> {
     let (mut valid, mut invalid, mut sample) = (0, 0, Vec::new());
     for chunk in raw.chunks() {
         let chunk = chunk?;
-        if memchr::memchr(0, &chunk).is_some() {
-            return Ok(None);
-        }
         if !chunk.is_ascii() {
             for part in chunk.utf8_chunks() {
                 valid += part.valid().bytes().filter(|&byte| byte >= 0xc0).count();

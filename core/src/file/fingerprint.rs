@@ -7,8 +7,8 @@ use twox_hash::XxHash3_64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Fingerprint {
-    len: u64,
-    hash: u64,
+    pub len: u64,
+    pub hash: u64,
 }
 
 impl Fingerprint {
@@ -16,10 +16,6 @@ impl Fingerprint {
         let mut sink = Fingerprinting::new(io::sink());
         io::copy(&mut BufReader::with_capacity(super::BLOCK, reader), &mut sink)?;
         Ok(sink.fingerprint())
-    }
-
-    pub(super) fn len(self) -> u64 {
-        self.len
     }
 }
 

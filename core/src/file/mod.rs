@@ -7,15 +7,22 @@ mod encoding;
 mod escape;
 mod fingerprint;
 mod replace;
+mod stamp;
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 
+use sigrope_signatures::Store;
+
+use self::decode::Decoded;
 pub use self::encoding::Encoding;
 pub(crate) use self::fingerprint::Fingerprint;
 use self::fingerprint::Fingerprinting;
+pub(crate) use self::replace::sync_folder;
+pub(crate) use self::stamp::Stamp;
 use crate::error::{Error, Result};
+use crate::search::CancelToken;
 use crate::text::Text;
 
 const BLOCK: usize = 64 << 10;
@@ -24,6 +31,7 @@ const BLOCK: usize = 64 << 10;
 fn about<E: Into<Error>>(path: &Path) -> impl Fn(E) -> Error {
     move |error| match error.into() {
         Error::Io(source) => Error::File { path: path.into(), source },
+        Error::Damaged { document: None, cause } => Error::damaged(format_args!("{}: {cause}", path.display())),
         other => other,
     }
 }
@@ -52,18 +60,49 @@ fn existing_file(path: &Path) -> io::Result<Option<fs::Metadata>> {
     }
 }
 
-pub(crate) fn read(path: &Path, encoding: Option<Encoding>) -> Result<(Text, Encoding, Fingerprint)> {
-    let mut file = Fingerprinting::new(regular_file(path).and_then(|_| File::open(path)).map_err(about(path))?);
-    let (text, encoding) = Text::decode(&mut file, encoding).map_err(about(path))?;
-    Ok((text, encoding, file.fingerprint()))
+/// What lets a search tell later, without reading a file, that it is as it was and whether it is binary.
+#[derive(Clone, Copy)]
+pub(crate) struct Sighting {
+    pub stamp: Stamp,
+    pub first_nul: Option<u64>,
+}
+
+/// Is shown the text so far, the bytes that it comes from and the file's length. An error ends the reading.
+pub(crate) type Observer<'a> = dyn FnMut(&Text, u64, u64) -> Result<()> + 'a;
+
+pub(crate) fn read(
+    store: &Store,
+    path: &Path,
+    encoding: Option<Encoding>,
+    observe: &mut Observer<'_>,
+) -> Result<(Text, Encoding, Fingerprint, Option<Sighting>)> {
+    let metadata = regular_file(path).map_err(about(path))?;
+    let (stamp, mut file) = (Stamp::if_settled(&metadata), Fingerprinting::new(File::open(path).map_err(about(path))?));
+    let observe = &mut |text: &Text, read| observe(text, read, metadata.len());
+    let Decoded { text, encoding, first_nul } =
+        decode::decode(store, &mut file, encoding, observe).map_err(about(path))?;
+    // The files that the system makes up as they are read have no true length.
+    let stamp = stamp.filter(|_| file.fingerprint().len == metadata.len());
+    Ok((text, encoding, file.fingerprint(), stamp.map(|stamp| Sighting { stamp, first_nul })))
 }
 
 /// Whether the file exists and has other bytes than `expected`.
 pub(crate) fn differs(path: &Path, expected: Fingerprint) -> Result<bool> {
-    let differs = |metadata: fs::Metadata| {
-        Ok(metadata.len() != expected.len() || Fingerprint::of(File::open(path)?)? != expected)
-    };
+    let differs =
+        |metadata: fs::Metadata| Ok(metadata.len() != expected.len || Fingerprint::of(File::open(path)?)? != expected);
     existing_file(path).and_then(|metadata| metadata.map_or(Ok(false), differs)).map_err(about(path))
+}
+
+struct Cancellable<'a>(&'a mut dyn io::Write, &'a CancelToken);
+
+impl io::Write for Cancellable<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.1.is_cancelled() { Err(io::Error::other(Error::Cancelled)) } else { self.0.write(bytes) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
 }
 
 /// Writes the file, unless it differs from `expected`.
@@ -72,11 +111,12 @@ pub(crate) fn write(
     text: &Text,
     encoding: Encoding,
     expected: Option<Fingerprint>,
+    cancel: &CancelToken,
 ) -> Result<Fingerprint> {
     let content = |file: &mut dyn io::Write| {
-        let mut file = Fingerprinting::new(BufWriter::with_capacity(BLOCK, file));
-        text.encode(&mut file, encoding)?;
-        io::Write::flush(&mut file)?;
+        let mut file = Fingerprinting::new(BufWriter::with_capacity(BLOCK, Cancellable(file, cancel)));
+        let written = text.encode(&mut file, encoding).and_then(|()| Ok(io::Write::flush(&mut file)?));
+        written.map_err(|error| if cancel.is_cancelled() { Error::Cancelled } else { error })?;
         Ok(file.fingerprint())
     };
     let unchanged = || match expected {

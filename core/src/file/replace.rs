@@ -136,7 +136,7 @@ fn permissions_of_new_files(folder: &Path) -> io::Result<fs::Permissions> {
     Ok(probe.as_file().metadata()?.permissions())
 }
 
-fn sync_folder(folder: &Path) -> io::Result<()> {
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
     // Some systems cannot open or sync a folder, and need not.
     match File::open(folder).map(|folder| folder.sync_all()) {
         Ok(Err(error)) if !matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => {

@@ -7,8 +7,8 @@ use ahash::AHashMap;
 use sigrope_signatures::find::{Atlas, Findings, Hit, Leaves, NodeId, Pattern};
 use sigrope_signatures::{SigString, Store};
 
-use super::Revision;
 use super::segment::Segment;
+use super::{IndexStatus, Revision};
 use crate::error::Result;
 use crate::sbtree::{Search, search_all};
 use crate::search::Need;
@@ -20,8 +20,6 @@ const SCAN_PER_HIT: u64 = 4096;
 const ALWAYS_WORTH: u64 = 1024;
 /// Checking a regex at a hit costs this many times as much as following the hit up.
 const CHECK_PER_HIT: u64 = 4;
-/// The most literals that are counted in order to choose some for a regex.
-const MOST_COUNTED: usize = 1024;
 
 /// Every leaf that the atlas has mapped is in one of the segments.
 pub(super) struct Catalog {
@@ -31,6 +29,11 @@ pub(super) struct Catalog {
     texts: AHashMap<DocId, SigString>,
     by_signature: BTreeSet<(NodeId, DocId)>,
     revision: Revision,
+    /// The documents that are left out because their text cannot be read.
+    pub skipped: BTreeSet<DocId>,
+    /// The segments have all the leaves of the documents as they were at this revision, but for these.
+    /// Until the atlas has come as far, a leaf that is not mapped need not be dead.
+    pub covered: (Revision, Vec<DocId>),
 }
 
 /// The index's answer for one pattern.
@@ -74,6 +77,33 @@ impl Catalog {
             texts: AHashMap::new(),
             by_signature: BTreeSet::new(),
             revision: Revision::default(),
+            skipped: BTreeSet::new(),
+            covered: Default::default(),
+        }
+    }
+
+    /// Forgets all but the segments, and leaves out some more documents.
+    pub(super) fn start_over(&mut self, store: &Store, unreadable: Vec<DocId>) {
+        let Self { segments, mut skipped, covered, .. } = std::mem::replace(self, Self::new(store));
+        skipped.extend(unreadable);
+        (self.segments, self.skipped, self.covered) = (segments, skipped, covered);
+    }
+
+    pub(super) fn texts(&self) -> impl ExactSizeIterator<Item = (DocId, Option<SigString>)> {
+        self.texts.iter().map(|(&doc, text)| (doc, Some(text.clone())))
+    }
+
+    pub(super) fn knows_what_is_dead(&self) -> bool {
+        self.revision >= self.covered.0
+    }
+
+    pub(super) fn sizes(&self) -> IndexStatus {
+        let trees = || self.segments.iter().map(|segment| &segment.tree);
+        IndexStatus {
+            indexed_bytes: trees().map(|tree| tree.suffixes()).sum(),
+            index_bytes: trees().map(|tree| tree.bytes()).sum(),
+            trees: trees().count(),
+            ..IndexStatus::default()
         }
     }
 
@@ -90,6 +120,9 @@ impl Catalog {
             }
         }
         self.revision = revision;
+        if self.knows_what_is_dead() {
+            self.covered = (revision, self.skipped.iter().copied().collect());
+        }
     }
 
     pub(super) fn look_up(
@@ -107,11 +140,8 @@ impl Catalog {
             Target::Pattern(pattern) if pattern.is_empty() => Ok(Answer::Scan),
             Target::Pattern(pattern) => self.follow_up(&[pattern], limit(SCAN_PER_HIT), effort, pages_read),
             Target::Need(need) => {
-                let (mut counted, limit) = (0, limit(SCAN_PER_HIT * CHECK_PER_HIT));
-                let spellings = need.spell(&mut |literal| {
-                    counted += 1;
-                    if counted > MOST_COUNTED { Ok(None) } else { self.count(store, literal, pages_read) }
-                })?;
+                let limit = limit(SCAN_PER_HIT * CHECK_PER_HIT);
+                let spellings = need.rarest(|literal| self.count(store, literal, pages_read))?;
                 let Some(spellings) = spellings.filter(|spellings| spellings.hits <= limit) else {
                     return Ok(Answer::Scan);
                 };
@@ -127,7 +157,7 @@ impl Catalog {
 
     /// A search in each segment, unless one cannot be read. That one is marked, to be rebuilt.
     fn search<'a>(&'a self, bytes: &'a [u8], pages_read: &mut u64) -> Option<Vec<Search<'a, Leaves>>> {
-        let trees = self.segments.iter().map(|segment| (&segment.tree, &segment.leaves));
+        let trees = self.segments.iter().map(|segment| (&*segment.tree, &segment.leaves));
         let mut searches =
             search_all(trees, bytes).inspect_err(|&(tree, _)| self.segments[tree].mark_damaged()).ok()?;
         searches.iter_mut().for_each(|search| *pages_read += std::mem::take(&mut search.reads));
@@ -166,7 +196,13 @@ impl Catalog {
         }
         let Some(findings) = self.atlas.locate(patterns, hits, limit)? else { return Ok(Answer::Scan) };
         let docs_with = |&root: &NodeId| self.by_signature.range((root, DocId::MIN)..=(root, DocId::MAX));
-        let docs = findings.roots().iter().flat_map(docs_with).map(|&(_, doc)| doc).collect();
+        let docs = findings
+            .roots()
+            .iter()
+            .flat_map(docs_with)
+            .map(|&(_, doc)| doc)
+            .chain(self.skipped.iter().copied())
+            .collect();
         Ok(Answer::Found(Lookup { findings, docs, revision: self.revision }))
     }
 }

@@ -1,10 +1,10 @@
 //! The thread that keeps the catalog in step with the documents.
 //!
 //! ```text
-//! take the changes from the inbox and have workers index their new leaves
+//! take the changes from the inbox and have workers insert or sort their new leaves
 //! map the new texts, as far as the finished trees allow
 //! switch the catalog to the new texts, and unmap what only the old ones had
-//! have workers rebuild the trees that are small, mostly dead or damaged
+//! have workers merge small trees, delete dead leaves and rebuild what is damaged
 //! ```
 
 use std::io;
@@ -18,10 +18,13 @@ use parking_lot::RwLockWriteGuard;
 use sigrope_signatures::SigString;
 use sigrope_signatures::find::{IdSet, Leaves, Progress};
 
-use super::policy::Weight;
+use super::catalog::Catalog;
+use super::policy::{Limits, MOST_TOUCHED, Method, Weight};
+use super::quarantine::quarantine;
 use super::segment::Segment;
 use super::workers::{self, Built, Job};
 use super::{IndexStatus, Revision, Shared};
+use crate::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE};
 use crate::options::Indexing;
 use crate::threads;
 use crate::workspace::DocId;
@@ -30,16 +33,35 @@ use crate::workspace::DocId;
 const COLLECT_FOR: Duration = Duration::from_millis(50);
 /// The nodes mapped before searches get a turn.
 const STEPS_PER_TURN: usize = 64;
+/// A disk that keeps losing text is not read again and again.
+const MOST_QUARANTINES: usize = 8;
 
 pub(super) fn start(shared: Arc<Shared>, bell: Receiver<()>) {
     let ours = shared.clone();
     let spawned = threads::spawn("sigrope-index", move || {
-        let outcome = catch_unwind(AssertUnwindSafe(|| Indexer::new(&ours)?.run(&bell)));
+        let outcome = catch_unwind(AssertUnwindSafe(|| run(&ours, &bell)));
         if let Err(cause) = outcome.unwrap_or_else(|_| Err(io::Error::other("the indexer panicked"))) {
             ours.fail(cause.to_string());
         }
     });
     spawned.unwrap_or_else(|cause| shared.fail(cause.to_string()));
+}
+
+fn run(shared: &Arc<Shared>, bell: &Receiver<()>) -> io::Result<()> {
+    let mut quarantines = 0;
+    loop {
+        let mut indexer = Indexer::new(shared)?;
+        // After a quarantine, everything is in the inbox again.
+        indexer.due = (quarantines > 0).then(Instant::now);
+        let Err(cause) = indexer.run(bell) else { return Ok(()) };
+        let round = indexer.round.take().unwrap_or_default();
+        drop(indexer);
+        quarantines += 1;
+        let is_final = cause.kind() == io::ErrorKind::StorageFull || shared.closed.load(Ordering::Relaxed);
+        if is_final || quarantines > MOST_QUARANTINES || !quarantine(shared, round) {
+            return Err(cause);
+        }
+    }
 }
 
 struct Indexer<'a> {
@@ -60,11 +82,14 @@ struct Indexer<'a> {
 impl<'a> Indexer<'a> {
     fn new(shared: &'a Arc<Shared>) -> io::Result<Self> {
         let (jobs, results) = workers::start(shared)?;
+        let mut indexed = IdSet::default();
+        let catalog = shared.catalog.read();
+        catalog.segments.iter().flat_map(|segment| segment.leaves.ids()).for_each(|&leaf| _ = indexed.insert(leaf));
         Ok(Self {
             shared,
             jobs,
             results,
-            indexed: IdSet::default(),
+            indexed,
             round: None,
             revision: Revision::default(),
             due: None,
@@ -73,7 +98,7 @@ impl<'a> Indexer<'a> {
         })
     }
 
-    fn run(mut self, bell: &Receiver<()>) -> io::Result<()> {
+    fn run(&mut self, bell: &Receiver<()>) -> io::Result<()> {
         while !self.shared.closed.load(Ordering::Relaxed) {
             if self.round.is_none() {
                 self.begin_round();
@@ -82,11 +107,11 @@ impl<'a> Indexer<'a> {
                 if let Some(changes) = self.round.take() {
                     self.shared.catalog.write().adopt(self.revision, changes);
                     self.map()?;
-                    self.begin_rebuilds();
+                    self.begin_upkeep();
                     self.report();
                     continue;
                 }
-                self.begin_rebuilds();
+                self.begin_upkeep();
             }
             self.report();
             let alarm = self.due.map_or(crossbeam_channel::never(), crossbeam_channel::at);
@@ -115,28 +140,66 @@ impl<'a> Indexer<'a> {
         let mut changes: Vec<_> = changes.into_iter().collect();
         changes.sort_unstable_by_key(|&(doc, _)| doc);
         let mut catalog = self.shared.catalog.write();
-        changes.iter().filter_map(|(_, text)| text.clone()).for_each(|text| catalog.atlas.hold(text));
-        let missing = RwLockWriteGuard::downgrade(catalog).atlas.missing_leaves(&self.indexed);
+        for (doc, text) in &mut changes {
+            if text.is_none() {
+                catalog.skipped.remove(doc);
+            }
+            text.take_if(|_| catalog.skipped.contains(doc));
+            text.iter().for_each(|text| catalog.atlas.hold(text.clone()));
+        }
+        let catalog = RwLockWriteGuard::downgrade(catalog);
+        let missing = catalog.atlas.missing_leaves(&self.indexed);
+        let (limits, count) = (self.limits(catalog.texts().len().max(changes.len())), missing.ids().len());
+        self.pending_bytes = (0..count).map(|leaf| missing.len_of(leaf)).fold(0, u64::saturating_add);
+        let (idle, weights) = self.idle_segments(&catalog);
+        drop(catalog);
         self.round = Some(changes);
 
-        let count = missing.ids().len();
-        self.pending_bytes = (0..count).map(|leaf| missing.len_of(leaf)).sum();
-        let share = self.shared.policy.share(self.pending_bytes);
-        let (mut batch, mut bytes) = (Leaves::new(&self.shared.store), 0);
-        for leaf in 0..count {
-            batch.push_from(&missing, leaf);
-            bytes += missing.len_of(leaf);
-            if bytes >= share || leaf + 1 == count {
-                self.submit(std::mem::replace(&mut batch, Leaves::new(&self.shared.store)), Vec::new());
-                bytes = 0;
+        if let Some(host) = limits.host(&weights, self.pending_bytes).filter(|_| count > 0).map(|host| &idle[host]) {
+            let (mut leaves, kept) = (Leaves::new(&self.shared.store), host.leaves.ids().len());
+            (0..kept).for_each(|leaf| leaves.push_from(&host.leaves, leaf));
+            (0..count).for_each(|leaf| leaves.push_from(&missing, leaf));
+            self.submit(leaves, vec![(host.clone(), vec![true; kept])], Method::Insert, limits);
+        } else {
+            let share = limits.share(self.pending_bytes);
+            let (mut batch, mut bytes) = (Leaves::new(&self.shared.store), 0_u64);
+            for leaf in 0..count {
+                batch.push_from(&missing, leaf);
+                bytes = bytes.saturating_add(missing.len_of(leaf));
+                if bytes >= share || leaf + 1 == count {
+                    let full = std::mem::replace(&mut batch, Leaves::new(&self.shared.store));
+                    self.submit(full, Vec::new(), Method::Sort, limits);
+                    bytes = 0;
+                }
             }
         }
         self.report();
     }
 
-    fn submit(&self, leaves: Leaves, replaces: Vec<Arc<Segment>>) {
+    fn limits(&self, documents: usize) -> Limits {
+        self.shared
+            .policy
+            .limits(self.shared.store.usage().nodes * BYTES_PER_NODE + documents as u64 * BYTES_PER_DOCUMENT)
+    }
+
+    /// The segments that no worker has, with their weights.
+    fn idle_segments(&self, catalog: &Catalog) -> (Vec<Arc<Segment>>, Vec<Weight>) {
+        let is_idle = |segment: &&Arc<Segment>| !self.being_replaced.iter().any(|busy| Arc::ptr_eq(busy, segment));
+        let weigh = |segment: &Segment| Weight {
+            live: segment.live_bytes(catalog.atlas.mapped()),
+            total: segment.tree.suffixes(),
+            pages: segment.tree.pages(),
+            // An update needs room beside the tree before it, and beside that of the last commit.
+            worn: segment.tree.is_worn(3 * MOST_TOUCHED.min(segment.tree.pages())),
+            damaged: segment.is_damaged(),
+        };
+        catalog.segments.iter().filter(is_idle).map(|segment| (segment.clone(), weigh(segment))).unzip()
+    }
+
+    fn submit(&mut self, leaves: Leaves, replaces: Vec<(Arc<Segment>, Vec<bool>)>, method: Method, limits: Limits) {
+        self.being_replaced.extend(replaces.iter().map(|(segment, _)| segment.clone()));
         // The workers outlive the indexer unless the workspace is closed, and then nothing matters.
-        _ = self.jobs.send(Job { leaves, replaces });
+        _ = self.jobs.send(Job { leaves, replaces, method, memory: limits.memory });
     }
 
     /// Works on the atlas until it is done or needs a tree.
@@ -151,10 +214,10 @@ impl<'a> Indexer<'a> {
         }
     }
 
-    fn publish(&mut self, Built { segment, replaces }: Built) {
-        if replaces.is_empty() {
-            self.pending_bytes -= segment.tree.suffixes();
-            segment.leaves.ids().iter().for_each(|&leaf| _ = self.indexed.insert(leaf));
+    fn publish(&mut self, Built { segment, replaces, kept }: Built) {
+        for (&leaf, &len) in segment.leaves.ids().iter().zip(segment.tree.lens()).skip(kept) {
+            self.indexed.insert(leaf);
+            self.pending_bytes -= u64::from(len);
         }
         self.replace(&replaces, Some(segment));
     }
@@ -168,35 +231,27 @@ impl<'a> Indexer<'a> {
         segments.extend(new.map(Arc::new));
     }
 
-    fn begin_rebuilds(&mut self) {
+    fn begin_upkeep(&mut self) {
         let catalog = self.shared.catalog.read();
-        let mapped = catalog.atlas.mapped();
-        let is_idle = |segment: &&Arc<Segment>| !self.being_replaced.iter().any(|busy| Arc::ptr_eq(busy, segment));
-        let idle: Vec<&Arc<Segment>> = catalog.segments.iter().filter(is_idle).collect();
-        let weigh = |segment: &&Arc<Segment>| Weight {
-            live: segment.live_bytes(mapped),
-            total: segment.tree.suffixes(),
-            damaged: segment.is_damaged(),
-        };
-        let mut dead = Vec::new();
-        for group in self.shared.policy.rebuilds(&idle.iter().map(weigh).collect::<Vec<_>>()) {
-            let replaces: Vec<Arc<Segment>> = group.into_iter().map(|index| idle[index].clone()).collect();
-            let mut leaves = Leaves::new(&self.shared.store);
-            for segment in &replaces {
+        if !catalog.knows_what_is_dead() {
+            return;
+        }
+        let (mapped, limits) = (catalog.atlas.mapped(), self.limits(catalog.texts().len()));
+        let ((idle, weights), mut dead) = (self.idle_segments(&catalog), Vec::new());
+        for (group, method) in limits.upkeep(&weights) {
+            let (mut leaves, mut replaces) = (Leaves::new(&self.shared.store), Vec::new());
+            for segment in group.into_iter().map(|index| &idle[index]) {
+                let keeps: Vec<bool> = segment.leaves.ids().iter().map(|&leaf| mapped.contains(leaf)).collect();
                 for (index, &leaf) in segment.leaves.ids().iter().enumerate() {
                     // A dead leaf that an undo brings back from now on is indexed afresh.
-                    if mapped.contains(leaf) {
-                        leaves.push_from(&segment.leaves, index)
-                    } else {
-                        self.indexed.remove(leaf)
-                    }
+                    if keeps[index] { leaves.push_from(&segment.leaves, index) } else { self.indexed.remove(leaf) }
                 }
+                replaces.push((segment.clone(), keeps));
             }
             if leaves.ids().is_empty() {
-                dead.extend(replaces);
+                dead.extend(replaces.into_iter().map(|(segment, _)| segment));
             } else {
-                self.being_replaced.extend(replaces.iter().cloned());
-                self.submit(leaves, replaces);
+                self.submit(leaves, replaces, method, limits);
             }
         }
         drop(catalog);
@@ -205,16 +260,9 @@ impl<'a> Indexer<'a> {
 
     fn report(&self) {
         let catalog = self.shared.catalog.read();
-        let trees = || catalog.segments.iter().map(|segment| &segment.tree);
         let sound = !catalog.segments.iter().any(|segment| segment.is_damaged());
-        let status = IndexStatus {
-            caught_up: sound && self.round.is_none() && self.being_replaced.is_empty(),
-            indexed_bytes: trees().map(|tree| tree.suffixes()).sum(),
-            pending_bytes: self.pending_bytes,
-            index_bytes: trees().map(|tree| tree.bytes()).sum(),
-            trees: trees().count(),
-            failure: None,
-        };
+        let caught_up = sound && self.round.is_none() && self.being_replaced.is_empty();
+        let status = IndexStatus { caught_up, pending_bytes: self.pending_bytes, ..catalog.sizes() };
         let mut inbox = self.shared.inbox.lock();
         if status.caught_up {
             inbox.rests = (inbox.rests.0 + 1, self.revision);

@@ -7,9 +7,8 @@
 mod catalog;
 mod indexer;
 mod policy;
+mod quarantine;
 mod segment;
-#[cfg(test)]
-mod tests;
 mod workers;
 
 use std::sync::Arc;
@@ -18,16 +17,19 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use ahash::AHashMap;
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
+use sigrope_signatures::find::IdSet;
 use sigrope_signatures::{SigString, Store};
 
 use self::catalog::Catalog;
 pub(crate) use self::catalog::{Answer, Effort, Lookup, Target};
 use self::policy::Policy;
+pub(crate) use self::segment::Segment;
 use crate::error::{Error, Result};
 use crate::options::{Indexing, Options};
+use crate::sbtree::{PageAllowance, Workshop};
 use crate::search::SearchCost;
 use crate::storage::Volume;
-use crate::workspace::DocId;
+use crate::workspace::{DocId, Snapshot};
 
 /// Names a state of a workspace's documents. Later states have greater revisions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -84,7 +86,7 @@ struct Shared {
     reported: Condvar,
     closed: AtomicBool,
     store: Store,
-    volume: Box<dyn Volume>,
+    workshop: Workshop,
     policy: Policy,
     indexing: Indexing,
     bell: Sender<()>,
@@ -99,7 +101,7 @@ pub(crate) struct Index {
 }
 
 impl Index {
-    pub(crate) fn new(store: &Store, options: &Options, volume: Box<dyn Volume>) -> Self {
+    pub(crate) fn new(store: &Store, options: &Options, volume: Arc<Volume>, allowance: Arc<PageAllowance>) -> Self {
         let (bell, listener) = crossbeam_channel::bounded(1);
         let status = IndexStatus { caught_up: true, ..IndexStatus::default() };
         let shared = Shared {
@@ -108,7 +110,7 @@ impl Index {
             reported: Condvar::new(),
             closed: AtomicBool::new(false),
             store: store.clone(),
-            volume,
+            workshop: Workshop { volume, page_size: options.page_size, allowance },
             policy: Policy::new(options),
             indexing: options.indexing,
             bell,
@@ -116,6 +118,37 @@ impl Index {
             search_costs: Mutex::default(),
         };
         Self { shared: Arc::new(shared) }
+    }
+
+    /// Takes over the trees of a store. They cover the documents as they will be at `revision`, but for some.
+    pub(crate) fn restore(&self, segments: Vec<Arc<Segment>>, revision: Revision, unindexed: Vec<DocId>) {
+        let mut catalog = self.shared.catalog.write();
+        (catalog.segments, catalog.covered) = (segments, (revision, unindexed));
+        self.shared.inbox.lock().status = IndexStatus { caught_up: true, ..catalog.sizes() };
+    }
+
+    /// The segments, and the documents of the latest snapshot that may have leaves in none of them.
+    pub(crate) fn coverage(&self, snapshot: &Snapshot) -> (Vec<Arc<Segment>>, Vec<DocId>) {
+        let catalog = self.shared.catalog.read();
+        let (revision, unindexed) = &catalog.covered;
+        let mut docs: Vec<DocId> = snapshot.changed_since(*revision).chain(unindexed.iter().copied()).collect();
+        docs.sort_unstable();
+        docs.dedup();
+        (catalog.segments.clone(), docs)
+    }
+
+    /// Reads every tree and its leaves, and has those that are damaged rebuilt.
+    pub(crate) fn verify(&self, sound: &mut IdSet) {
+        let segments = self.shared.catalog.read().segments.clone();
+        for segment in segments {
+            let mut leaves = (0..segment.leaves.ids().len()).map(|leaf| segment.leaves.node(leaf));
+            if segment.tree.verify_pages().is_err() || leaves.any(|leaf| leaf.verify(sound).is_err()) {
+                segment.mark_damaged();
+            }
+        }
+        if self.shared.indexing == Indexing::Background {
+            self.ring();
+        }
     }
 
     #[inline]

@@ -1,67 +1,100 @@
-//! How new text is divided into trees, and when trees are rebuilt.
+//! How new text gets into the trees, and when trees are merged or rid of dead leaves.
 
-use std::sync::LazyLock;
-
+use crate::budget::Budget;
 use crate::options::Options;
 
 /// Less text than this is not worth a thread of its own.
 const SMALLEST_SHARE: u64 = 1 << 20;
-/// Sorting takes nine times the text in memory, so all threads together then use under a quarter of it.
-const MEMORY_PER_SORTED_BYTE: u64 = 40;
-const LARGEST_BATCH: u64 = 256 << 20;
-const SMALLEST_BATCH: u64 = 8 << 20;
+/// Less memory than this for each thread would make too many trees.
+const LEAST_MEMORY: u64 = 32 << 20;
+const LARGEST_TREE: u64 = 256 << 20;
+/// An update writes a page for each suffix, or all the leaf pages if those are fewer. It is made only
+/// if that is at most this many; a keystroke in a large tree would write thousands.
+pub(super) const MOST_TOUCHED: u64 = 48;
+/// Sorting is quicker than inserting more than this.
+const LARGEST_INSERTION: u64 = 32 << 10;
 
 #[derive(Clone, Copy)]
 pub(super) struct Policy {
     pub threads: usize,
-    pub page_size: usize,
-    batch: u64,
+    budget: Budget,
+    chosen_tree_size: Option<u64>,
 }
 
-/// A tree's bytes: those that some document still has, and all.
+/// The policy at one moment: it has less memory as the text grows.
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    threads: u64,
+    /// For each thread.
+    pub memory: u64,
+    tree_size: u64,
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Weight {
+    /// A tree's bytes: those that some document still has, and all.
     pub live: u64,
     pub total: u64,
+    pub pages: u64,
+    pub worn: bool,
     pub damaged: bool,
 }
 
-/// The memory of the machine or of the container, where the system tells, and otherwise a modest guess.
-fn memory() -> u64 {
-    static BYTES: LazyLock<u64> = LazyLock::new(|| {
-        let number =
-            |path, word: usize| std::fs::read_to_string(path).ok()?.split_whitespace().nth(word)?.parse::<u64>().ok();
-        let machine = number("/proc/meminfo", 1).map_or(8 << 30, |kib| kib << 10);
-        let limits = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
-        limits.into_iter().filter_map(|path| number(path, 0)).fold(machine, u64::min)
-    });
-    *BYTES
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Method {
+    Sort,
+    Insert,
+    Delete,
+    Merge,
+}
+
+impl Weight {
+    fn can_update(&self, suffixes: u64) -> bool {
+        suffixes.min(self.pages) <= MOST_TOUCHED && suffixes <= LARGEST_INSERTION && !self.worn && !self.damaged
+    }
 }
 
 impl Policy {
     pub(super) fn new(options: &Options) -> Self {
-        let threads = options.threads.unwrap_or_else(crate::threads::available);
-        let affordable = memory() / MEMORY_PER_SORTED_BYTE / threads as u64;
-        let batch = options.batch_bytes.unwrap_or(affordable.clamp(SMALLEST_BATCH, LARGEST_BATCH));
-        Self { threads, page_size: options.page_size, batch }
+        let budget = options.budget();
+        let affordable = (budget.construction(0) / LEAST_MEMORY).max(1) as usize;
+        let threads = options.threads.unwrap_or(crate::threads::available().min(affordable));
+        Self { threads, budget, chosen_tree_size: options.batch_bytes }
     }
 
+    /// `resident` is the memory that cannot be spilled.
+    pub(super) fn limits(self, resident: u64) -> Limits {
+        let threads = self.threads as u64;
+        let memory = self.budget.construction(resident) / threads;
+        // A merge holds its text in memory, and a few pages.
+        let largest = memory - memory / 16;
+        Limits { threads, memory, tree_size: self.chosen_tree_size.unwrap_or(LARGEST_TREE).min(largest).max(1) }
+    }
+}
+
+impl Limits {
     /// The size of the trees for `bytes` of text: equal, and so many that no thread idles.
     pub(super) fn share(self, bytes: u64) -> u64 {
-        let threads = (self.threads as u64).min(bytes / SMALLEST_SHARE).max(1);
-        bytes.div_ceil(bytes.div_ceil(self.batch).max(1).next_multiple_of(threads))
+        let threads = self.threads.min(bytes / SMALLEST_SHARE).max(1);
+        bytes.div_ceil(bytes.div_ceil(self.tree_size).max(1).next_multiple_of(threads))
     }
 
-    /// The groups of trees to rebuild as one each. Small trees are merged until each is over twice the
-    /// size of all smaller ones together, so they are logarithmically few. A tree that is more than
-    /// half dead is rebuilt, so the index stays within twice the size of a fresh one.
-    pub(super) fn rebuilds(self, trees: &[Weight]) -> Vec<Vec<usize>> {
+    /// The tree to insert so many new bytes into, if any.
+    pub(super) fn host(self, trees: &[Weight], bytes: u64) -> Option<usize> {
+        let has_room = |&tree: &usize| trees[tree].can_update(bytes) && trees[tree].total + bytes <= self.tree_size;
+        (0..trees.len()).filter(has_room).min_by_key(|&tree| trees[tree].total)
+    }
+
+    /// The groups of trees to make one tree each. Small trees are merged until each is over twice the
+    /// size of all smaller ones together, so they are logarithmically few. A tree loses its dead leaves
+    /// when they are a quarter of it, or at once if that is cheap.
+    pub(super) fn upkeep(self, trees: &[Weight]) -> Vec<(Vec<usize>, Method)> {
         let full = self.share(trees.iter().map(|tree| tree.live).sum()) / 2;
         let mut order: Vec<usize> = (0..trees.len()).collect();
         order.sort_by_key(|&index| trees[index].live);
         let (mut merged, mut smaller) = (0, 0);
         for (rank, live) in order.iter().map(|&index| trees[index].live).enumerate() {
-            if live > full || smaller + live > self.batch {
+            if live > full || smaller + live > self.tree_size {
                 break;
             }
             if rank > 0 && live <= 2 * smaller {
@@ -69,9 +102,18 @@ impl Policy {
             }
             smaller += live;
         }
-        let alone = order.split_off(merged).into_iter();
-        let alone = alone.filter(|&index| trees[index].damaged || 2 * trees[index].live < trees[index].total);
-        alone.map(|index| vec![index]).chain((merged > 0).then_some(order)).collect()
+        let alone = order.split_off(merged).into_iter().filter_map(|index| {
+            let (tree, dead) = (trees[index], trees[index].total - trees[index].live);
+            let method = match () {
+                () if tree.damaged => Method::Sort,
+                () if dead > 0 && tree.can_update(dead) => Method::Delete,
+                () if 4 * dead > tree.total || tree.worn => Method::Merge,
+                () => return None,
+            };
+            Some((vec![index], method))
+        });
+        let method = if order.iter().any(|&index| trees[index].damaged) { Method::Sort } else { Method::Merge };
+        alone.chain((merged > 0).then_some((order, method))).collect()
     }
 }
 
@@ -79,33 +121,45 @@ impl Policy {
 mod tests {
     use super::*;
 
-    const POLICY: Policy = Policy { threads: 2, page_size: 0, batch: LARGEST_BATCH };
+    const LIMITS: Limits = Limits { threads: 2, memory: 0, tree_size: LARGEST_TREE };
 
     fn fresh(live: u64) -> Weight {
-        Weight { live, total: live, damaged: false }
+        Weight { live, total: live, pages: live.div_ceil(1600), worn: false, damaged: false }
     }
 
     #[test]
     fn a_bulk_load_is_divided_evenly_and_left_alone() {
         for (bytes, trees) in [(1000, 1), (40 << 20, 2), (880 << 20, 4)] {
-            assert_eq!(POLICY.share(bytes), bytes / trees);
-            assert!(POLICY.rebuilds(&vec![fresh(bytes / trees); trees as usize]).is_empty());
+            assert_eq!(LIMITS.share(bytes), bytes / trees);
+            assert!(LIMITS.upkeep(&vec![fresh(bytes / trees); trees as usize]).is_empty());
         }
     }
 
     #[test]
     fn small_additions_keep_trees_few_at_logarithmic_cost() {
-        let (mut trees, mut sorted) = (vec![fresh(100 << 20); 2], 0);
+        let (mut trees, mut merged, mut inserted) = (vec![fresh(100 << 20); 2], 0, 0);
         for _ in 0..10_000 {
-            trees.push(fresh(3000));
-            for group in POLICY.rebuilds(&trees) {
+            match LIMITS.host(&trees, 3000) {
+                Some(host) => (trees[host], inserted) = (fresh(trees[host].live + 3000), inserted + 1),
+                None => trees.push(fresh(3000)),
+            }
+            for (group, _) in LIMITS.upkeep(&trees) {
                 let live = group.iter().map(|&index| std::mem::take(&mut trees[index].live)).sum();
                 trees.push(fresh(live));
-                sorted += live;
+                merged += live;
             }
             trees.retain(|tree| tree.live > 0);
-            assert!(trees.len() <= 11, "{} trees", trees.len());
+            assert!(trees.len() <= 9, "{} trees", trees.len());
         }
-        assert!(sorted < 15 * 30_000_000, "{sorted} bytes sorted");
+        assert!(merged < 10 * 30_000_000 && inserted > 9000, "{merged} bytes merged, {inserted} insertions");
+    }
+
+    #[test]
+    fn dead_leaves_are_deleted_from_a_small_tree_and_merged_out_of_a_large_one() {
+        let method =
+            |total, dead| LIMITS.upkeep(&[Weight { live: total - dead, ..fresh(total) }]).pop().map(|job| job.1);
+        assert_eq!(method(50_000, 2000), Some(Method::Delete));
+        assert_eq!(method(50_000_000, 2000), None);
+        assert_eq!(method(50_000_000, 13_000_000), Some(Method::Merge));
     }
 }

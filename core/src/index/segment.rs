@@ -2,6 +2,7 @@
 
 use std::io;
 use std::ops::Deref;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use sigrope_signatures::find::{IdSet, Leaves};
@@ -27,32 +28,30 @@ impl Strings for Leaves {
     }
 }
 
-pub(super) struct Segment {
-    pub tree: SbTree,
-    /// Those that no document has any more stay until the tree is rebuilt: its keys point into them.
+pub(crate) struct Segment {
+    /// Shared with the last commit, which needs its pages but not its leaves.
+    pub tree: Arc<SbTree>,
+    /// Those that no document has any more stay until they are deleted from the tree: its keys point into them.
     pub leaves: Leaves,
-    /// A copy of each length, so that weighing the segment touches no node.
-    lens: Vec<u32>,
     damaged: AtomicBool,
 }
 
 impl Segment {
-    pub(super) fn new(tree: SbTree, leaves: Leaves) -> Self {
-        let lens = (0..leaves.count()).map(|number| leaves.len_of(number) as u32).collect();
-        Self { tree, leaves, lens, damaged: AtomicBool::new(false) }
+    pub(crate) fn new(tree: SbTree, leaves: Leaves) -> Self {
+        Self { tree: Arc::new(tree), leaves, damaged: AtomicBool::new(false) }
     }
 
     /// The bytes of the leaves that are in `mapped`.
     pub(super) fn live_bytes(&self, mapped: &IdSet) -> u64 {
-        let leaves = self.leaves.ids().iter().zip(&self.lens);
+        let leaves = self.leaves.ids().iter().zip(self.tree.lens());
         leaves.map(|(&id, &len)| u64::from(len) * u64::from(mapped.contains(id))).sum()
     }
 
-    pub(super) fn is_damaged(&self) -> bool {
+    pub(crate) fn is_damaged(&self) -> bool {
         self.damaged.load(Ordering::Relaxed)
     }
 
-    pub(super) fn mark_damaged(&self) {
+    pub(crate) fn mark_damaged(&self) {
         self.damaged.store(true, Ordering::Relaxed);
     }
 }

@@ -4,11 +4,15 @@
 //! stands as its successor, and 0xFE and 0xFF, which UTF-8 never uses, share a symbol. A pattern with
 //! either has its occurrences checked against the text.
 
+use sigrope_signatures::layout::common_prefix;
+
 /// A position in a key, in bits of symbols.
 pub(super) type Depth = u16;
 
 /// Keys that agree on this many symbols count as equal, so that a depth fits in 16 bits.
-const DISTINCT_SYMBOLS: usize = 8191;
+pub(super) const DISTINCT_SYMBOLS: usize = 8191;
+/// The fork of two equal keys. They stand in any order.
+pub(super) const EQUAL: Depth = 8 * DISTINCT_SYMBOLS as Depth;
 pub(super) const END: u8 = 0;
 
 #[inline]
@@ -19,32 +23,57 @@ pub(super) fn symbol(byte: u8) -> u8 {
 /// The depth at which two keys fork that have `common` symbols in common and then `a` and `b`.
 #[inline]
 pub(super) fn fork(common: usize, a: u8, b: u8) -> Depth {
-    (8 * common + (a ^ b).leading_zeros() as usize).min(8 * DISTINCT_SYMBOLS) as Depth
+    if a == b { EQUAL } else { (8 * common + (a ^ b).leading_zeros() as usize).min(EQUAL.into()) as Depth }
 }
 
-/// The part of a pattern that the tree can look for.
+/// What the tree can look for: the start of a pattern, or a whole key with its end.
 #[derive(Clone, Copy)]
-pub(super) struct Probe<'a>(&'a [u8]);
+pub(super) struct Probe<'a> {
+    bytes: &'a [u8],
+    /// One more than the bytes if the end counts.
+    symbols: usize,
+}
 
 impl<'a> Probe<'a> {
-    pub(super) fn new(pattern: &'a [u8]) -> Self {
-        Self(&pattern[..pattern.len().min(DISTINCT_SYMBOLS - 1)])
+    pub(super) fn prefix(pattern: &'a [u8]) -> Self {
+        let bytes = &pattern[..pattern.len().min(DISTINCT_SYMBOLS)];
+        Self { bytes, symbols: bytes.len() }
+    }
+
+    pub(super) fn key(key: &'a [u8]) -> Self {
+        Self { symbols: (key.len() + 1).min(DISTINCT_SYMBOLS), ..Self::prefix(key) }
     }
 
     /// Whether every key that starts with the probe starts with `pattern`.
     pub(super) fn is_exactly(self, pattern: &[u8]) -> bool {
-        self.0.len() == pattern.len() && pattern.iter().all(|&byte| symbol(byte) < u8::MAX)
+        self.bytes.len() == pattern.len() && pattern.iter().all(|&byte| symbol(byte) < u8::MAX)
     }
 
     /// The bit at `depth`, or `None` past the end.
     #[inline]
     pub(super) fn bit(self, depth: usize) -> Option<bool> {
-        self.0.get(depth / 8).map(|&byte| symbol(byte) << (depth % 8) >= 0x80)
+        (depth / 8 < self.symbols).then(|| symbol_at(self.bytes, depth / 8) << (depth % 8) >= 0x80)
     }
 
-    /// The depth at which `key` leaves the probe, or `None` if it starts with it.
-    pub(super) fn fork_from(self, key: &[u8]) -> Option<Depth> {
-        let common = self.0.iter().zip(key).take_while(|&(&a, &b)| symbol(a) == symbol(b)).count();
-        Some(fork(common, symbol(*self.0.get(common)?), key.get(common).map_or(END, |&byte| symbol(byte))))
+    /// The depth at which `key` leaves the probe, or [`EQUAL`] if it starts with it. They are known to
+    /// agree up to `known`, and that part is not looked at again.
+    #[inline]
+    pub(super) fn fork_from(self, key: &[u8], known: Depth) -> Depth {
+        let mut common = usize::from(known / 8).min(self.bytes.len()).min(key.len());
+        loop {
+            common += common_prefix(&self.bytes[common..], &key[common..]);
+            let (ours, theirs) = (symbol_at(self.bytes, common), symbol_at(key, common));
+            if common == self.symbols {
+                return EQUAL;
+            } else if ours != theirs || ours == END {
+                return fork(common, ours, theirs);
+            }
+            common += 1;
+        }
     }
+}
+
+#[inline]
+fn symbol_at(bytes: &[u8], at: usize) -> u8 {
+    bytes.get(at).map_or(END, |&byte| symbol(byte))
 }

@@ -14,7 +14,7 @@
 
 use std::ops::Range;
 
-use super::alphabet::{Depth, Probe};
+use super::alphabet::{Depth, EQUAL, Probe};
 use super::bits;
 
 const LONG: u8 = u8::MAX;
@@ -53,20 +53,24 @@ impl TrieWriter {
         }
     }
 
-    /// No more bytes than this are needed if the trie ends with one more key, its `keys`th.
-    #[inline]
-    pub(super) fn bound(&self, keys: usize) -> usize {
-        Trie::size(keys, self.long_skips.len() + self.spine.len() + 1)
+    fn keys(&self) -> usize {
+        self.shape.len() - self.skips.len()
     }
 
-    /// Appends the trie to `out` and starts afresh. Returns the number of long skips.
-    pub(super) fn finish(&mut self, out: &mut Vec<u8>) -> usize {
+    /// No more bytes than this are needed if the trie ends after `more` keys.
+    #[inline]
+    pub(super) fn bound(&self, more: usize) -> usize {
+        Trie::size(self.keys() + more, self.long_skips.len() + self.spine.len() + more)
+    }
+
+    /// Appends the trie to `out` and starts afresh. Returns the numbers of keys and of long skips.
+    pub(super) fn finish(&mut self, out: &mut Vec<u8>) -> [usize; 2] {
         self.close_forks(0);
-        let long_skips = self.long_skips.len();
+        let counts = [self.keys(), self.long_skips.len()];
         bits::pack(self.shape.drain(..).rev().map(u32::from), 1, out);
         out.extend(self.skips.drain(..).rev());
         out.extend(self.long_skips.drain(..).rev().flat_map(Depth::to_le_bytes));
-        long_skips
+        counts
     }
 }
 
@@ -121,6 +125,28 @@ impl<'a> Trie<'a> {
         Some(Self { keys, shape: bytes, skips, long_skips: rest.get(..2 * long_skips)? })
     }
 
+    /// Each key's fork from the one before it; 0 for the first. O(n).
+    pub(super) fn forks(&self) -> Option<Vec<Depth>> {
+        let mut skips: Vec<u32> = self.skips.iter().map(|&skip| skip.into()).chain([0]).collect();
+        let mut long_skips = self.long_skips.as_chunks().0.iter();
+        for fork in memchr::memchr_iter(LONG, self.skips) {
+            skips[fork] = Depth::from_le_bytes(*long_skips.next()?).into();
+        }
+        // The shape is random, so each step does the work of both kinds of node instead of branching.
+        // `path` has the forks whose lesser keys are still to come.
+        let (mut forks, mut path) = (vec![0; self.keys], vec![0; self.keys + 1]);
+        let (mut depth, mut top, mut fork, mut deepest) = (0_u32, 0, 0, 0);
+        for position in 0..2 * self.keys - 2 {
+            let is_fork = usize::from(self.shape[position / 8] >> (position % 8) & 1);
+            let (below, above) = (depth + *skips.get(fork)?, path[top]);
+            *path.get_mut(top + 1)? = below;
+            *forks.get_mut((self.keys - 1 + fork).checked_sub(position)?)? = above as Depth;
+            depth = std::hint::select_unpredictable(is_fork == 1, below, above);
+            (top, fork, deepest) = ((top + 2 * is_fork).checked_sub(1)?, fork + is_fork, depth.max(deepest));
+        }
+        (top == 0 && deepest <= EQUAL.into()).then_some(forks)
+    }
+
     /// The node listed after the subtree of `node`.
     fn after(&self, node: Node) -> Option<Node> {
         let (mut position, mut owed) = (node.position, 1);
@@ -146,7 +172,7 @@ impl<'a> Trie<'a> {
             let fork = node.position - node.keys_before;
             depth += match *self.skips.get(fork)? {
                 LONG => {
-                    long_before += memchr::memchr_iter(LONG, &self.skips[counted..fork]).count();
+                    long_before += memchr::memchr_iter(LONG, self.skips.get(counted..fork)?).count();
                     counted = fork;
                     Depth::from_le_bytes(*self.long_skips.get(2 * long_before..)?.first_chunk()?).into()
                 }
@@ -167,10 +193,13 @@ impl<'a> Trie<'a> {
 
     /// The keys that start with the probe, or the empty range where they would be, given the
     /// witness's fork from the probe.
-    pub(super) fn range(&self, descent: &Descent, probe: Probe<'_>, fork: Option<Depth>) -> Option<Range<usize>> {
+    pub(super) fn range(&self, descent: &Descent, probe: Probe<'_>, fork: Depth) -> Option<Range<usize>> {
         let keys_under =
             |node: Node| Some(self.keys.checked_sub(self.after(node)?.keys_before)?..self.keys - node.keys_before);
-        let Some(fork) = fork.map(usize::from) else { return keys_under(descent.end) };
+        if fork == EQUAL {
+            return keys_under(descent.end);
+        }
+        let fork = usize::from(fork);
         let below = descent.forks.iter().find(|&&(_, depth)| depth > fork).map_or(descent.end, |&(node, _)| node);
         let keys = keys_under(below)?;
         Some(if probe.bit(fork)? { keys.end..keys.end } else { keys.start..keys.start })

@@ -1,86 +1,107 @@
-//! Bulk construction: sorted suffixes fill leaf pages from left to right, and each full page becomes
-//! a key of the level above. Every page is written once, in order.
+//! Construction. Sorted suffixes fill leaf pages from left to right, and each full page becomes an
+//! item of the level above. Every page is written once, in order.
+//!
+//! Sorting takes nine times the text in memory, and merging only the text. So strings that are too
+//! many to sort at once are sorted in batches, whose trees are then merged.
 
 use std::io;
+use std::sync::Arc;
 
-use super::page::{Item, Layout, PageNumber, PageWriter};
+use super::page::{Item, PageNumber, PageWriter};
+use super::page_file::{PageAllowance, PageFile};
 use super::pointers::Pointers;
-use super::{SbTree, Strings, suffixes};
-use crate::storage::Storage;
+use super::{Picked, SbTree, Strings, suffixes};
+use crate::storage::{DataFile, Kind, Volume};
 
 const WRITE_AT_ONCE: usize = 256 << 10;
 
-impl SbTree {
-    /// Indexes at least one string, in O(n).
-    pub(crate) fn build(strings: &impl Strings, storage: Box<dyn Storage>, page_size: usize) -> io::Result<Self> {
-        let pointers = Pointers::new(strings)?;
-        let layout = Layout { size: page_size, field_bits: pointers.end().ilog2() + 1 };
-        let mut file = PageFile { storage: &*storage, layout, unwritten: Vec::new(), written: 0, pages: 0 };
+/// What it takes to make trees.
+#[derive(Clone)]
+pub(crate) struct Workshop {
+    pub volume: Arc<Volume>,
+    pub page_size: usize,
+    pub allowance: Arc<PageAllowance>,
+}
 
-        let mut leaves = Level::new(layout, 0);
-        suffixes::in_order(strings, pointers.end() as usize, |pointer, fork| {
-            leaves.push(Item { pointer, fork, page: PageNumber(0), suffixes: 1 }, &mut file)
-        })?;
-        let (mut pages, mut height) = (leaves.finish(&mut file)?, 0);
-        while pages.len() > 1 {
-            height += 1;
-            let mut level = Level::new(layout, height);
-            pages.into_iter().try_for_each(|page| level.push(page, &mut file))?;
-            pages = level.finish(&mut file)?;
+impl Workshop {
+    /// The memory that sorting takes for each byte of text.
+    pub(crate) const SORTING_COST: u64 = 9;
+
+    /// Indexes at least one string, in O(n). It takes `memory`, or the size of the text if that is more.
+    pub(crate) fn build(&self, strings: &impl Strings, memory: u64) -> io::Result<SbTree> {
+        let size = u64::from(Pointers::new(strings)?.end());
+        // Each batch is an open file, and a page in memory while it is merged.
+        let batches = (Self::SORTING_COST * size).div_ceil(memory.max(1)).min(2 * Self::SORTING_COST);
+        if batches == 1 {
+            return self.sort(strings, self.volume.create(Kind::Tree)?);
         }
-        file.flush()?;
+        let (mut runs, mut batch, mut bytes) = (Vec::new(), Vec::new(), 0);
+        for number in 0..strings.count() {
+            batch.push(number);
+            bytes += strings.len_of(number) + 1;
+            if bytes * batches >= size * (runs.len() as u64 + 1) {
+                runs.push(self.sort(&Picked(strings, std::mem::take(&mut batch)), self.volume.temporary(Kind::Tree)?)?);
+            }
+        }
+        self.merge(&runs.iter().collect::<Vec<_>>(), |_, _| true, strings)
+    }
 
-        let Item { page: root, suffixes, .. } = pages[0];
-        Ok(Self { storage, layout, pointers, root, height, suffixes, inner_pages: Default::default() })
+    fn sort(&self, strings: &impl Strings, file: Arc<DataFile>) -> io::Result<SbTree> {
+        let pointers = Pointers::new(strings)?;
+        let mut loader = Loader::new(self, file, pointers.end());
+        suffixes::in_order(strings, &pointers, |pointer, fork| loader.push(Item::suffix(pointer, fork)))?;
+        loader.finish(pointers)
     }
 }
 
-struct Level {
+/// Writes a tree from its suffixes in order.
+pub(super) struct Loader {
+    file: PageFile,
+    largest: u32,
     writer: PageWriter,
-    pages: Vec<Item>,
+    /// The finished pages of the level being written.
+    level: Vec<Item>,
+    unwritten: Vec<u8>,
+    pages: u32,
 }
 
-impl Level {
-    fn new(layout: Layout, height: u8) -> Self {
-        Self { writer: PageWriter::new(layout, height), pages: Vec::new() }
+impl Loader {
+    pub(super) fn new(workshop: &Workshop, file: Arc<DataFile>, pointers_end: u32) -> Self {
+        let file = PageFile::new(file, workshop.page_size, 0, workshop.allowance.clone());
+        let writer = PageWriter::new(workshop.page_size, 0, pointers_end);
+        Self { file, largest: pointers_end, writer, level: Vec::new(), unwritten: Vec::new(), pages: 0 }
     }
 
     #[inline]
-    fn push(&mut self, item: Item, file: &mut PageFile<'_>) -> io::Result<()> {
+    pub(super) fn push(&mut self, item: Item) -> io::Result<()> {
         if !self.writer.has_room() {
-            self.pages.push(file.append(&mut self.writer)?);
+            self.end_page()?;
         }
         self.writer.push(item);
         Ok(())
     }
 
-    fn finish(mut self, file: &mut PageFile<'_>) -> io::Result<Vec<Item>> {
-        self.pages.push(file.append(&mut self.writer)?);
-        Ok(self.pages)
-    }
-}
-
-struct PageFile<'a> {
-    storage: &'a dyn Storage,
-    layout: Layout,
-    unwritten: Vec<u8>,
-    written: u32,
-    pages: u32,
-}
-
-impl PageFile<'_> {
-    fn append(&mut self, writer: &mut PageWriter) -> io::Result<Item> {
-        if self.unwritten.len() >= WRITE_AT_ONCE {
-            self.flush()?;
-        }
+    fn end_page(&mut self) -> io::Result<()> {
+        self.level.push(self.writer.finish(PageNumber(self.pages), &mut self.unwritten));
         self.pages += 1;
-        Ok(writer.finish(PageNumber(self.pages - 1), &mut self.unwritten))
+        if self.unwritten.len() >= WRITE_AT_ONCE { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.storage.write_at(self.layout.offset(PageNumber(self.written)), &self.unwritten)?;
-        self.written = self.pages;
-        self.unwritten.clear();
-        Ok(())
+        self.file.write(PageNumber(self.file.len()), &self.unwritten).map(|()| self.unwritten.clear())
+    }
+
+    pub(super) fn finish(mut self, pointers: Pointers) -> io::Result<SbTree> {
+        self.end_page()?;
+        let mut height = 0;
+        while self.level.len() > 1 {
+            height += 1;
+            self.writer = PageWriter::new(self.file.page_size, height, self.largest);
+            std::mem::take(&mut self.level).into_iter().try_for_each(|child| self.push(child))?;
+            self.end_page()?;
+        }
+        self.flush()?;
+        let (root, pages, packed) = (self.level[0].page, self.pages, (self.pages, pointers.suffixes()));
+        Ok(SbTree { file: Arc::new(self.file), pointers, root, height, pages, packed, page_set: Default::default() })
     }
 }

@@ -1,159 +1,184 @@
 //! The bytes of a page.
 //!
 //! ```text
-//! keys u16, long skips u16, blind trie, fields, zeros, checksum u64
+//! keys u16, long skips u16, field width u8, blind trie, fields, zeros, checksum u64
 //! ```
 //!
-//! A leaf page has one field a key: the pointer to its suffix. An inner page has three for each child:
-//! the pointer to its last suffix, its page number, and the suffixes under it and the children before it.
-//! The checksum is XXH3 seeded with the page number, so a page in the wrong place fails it too.
-
-use std::io;
+//! A leaf page has one field a key: the pointer to its suffix. An inner page has two keys for each
+//! child, its first suffix and its last, and four fields: their pointers, the child's page number, and
+//! the suffixes under it and the children before it. The checksum is XXH3 seeded with the page number,
+//! so a page in the wrong place fails it too.
 
 use twox_hash::XxHash3_64;
 
-use super::alphabet::Depth;
+use super::alphabet::{Depth, EQUAL};
 use super::bits;
 use super::blind_trie::{Trie, TrieWriter};
 use super::pointers::Pointer;
 
-const HEADER: usize = 4;
+const HEADER: usize = 5;
 const CHECKSUM: usize = 8;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct PageNumber(pub u32);
 
 impl PageNumber {
-    pub(super) fn damaged(self) -> io::Error {
-        io::Error::new(io::ErrorKind::InvalidData, format!("index page {} is damaged", self.0))
-    }
-
     fn checksum(self, body: &[u8]) -> [u8; CHECKSUM] {
         XxHash3_64::oneshot_with_seed(self.0.into(), body).to_le_bytes()
     }
 
-    pub(super) fn verify(self, page: &[u8]) -> io::Result<()> {
-        let intact = page.split_last_chunk().is_some_and(|(body, checksum)| self.checksum(body) == *checksum);
-        if intact { Ok(()) } else { Err(self.damaged()) }
+    pub(super) fn is_intact(self, page: &[u8]) -> bool {
+        page.split_last_chunk().is_some_and(|(body, checksum)| self.checksum(body) == *checksum)
     }
 }
 
-/// What all the pages of a tree have in common.
-#[derive(Clone, Copy)]
-pub(super) struct Layout {
-    pub size: usize,
-    /// Enough for any pointer, page number or count in the tree.
-    pub field_bits: u32,
-}
-
-impl Layout {
-    pub(super) fn offset(self, page: PageNumber) -> u64 {
-        u64::from(page.0) * self.size as u64
-    }
-}
-
-fn fields_per_key(height: u8) -> usize {
-    if height == 0 { 1 } else { 3 }
-}
-
-/// A key of a page. On the leaf level it has one suffix and no page.
-#[derive(Clone, Copy)]
+/// A child of an inner page, or a suffix in a leaf page, which is its own first and last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Item {
-    pub pointer: Pointer,
-    /// Where the key leaves the one before it on its level.
-    pub fork: Depth,
+    pub first: Pointer,
+    pub last: Pointer,
+    /// Where the first suffix leaves the one before it. A page does not store this for its first item.
+    pub entry: Depth,
+    /// Where the last suffix leaves the first.
+    pub span: Depth,
     pub page: PageNumber,
     pub suffixes: u32,
 }
 
+impl Item {
+    #[inline]
+    pub(super) fn suffix(pointer: Pointer, fork: Depth) -> Self {
+        Self { first: pointer, last: pointer, entry: fork, span: EQUAL, page: PageNumber(0), suffixes: 1 }
+    }
+}
+
 pub(super) struct PageWriter {
-    layout: Layout,
-    height: u8,
+    page_size: usize,
+    field_bits: u32,
+    is_leaf: bool,
     trie: TrieWriter,
     fields: Vec<u32>,
-    keys: usize,
     /// The page so far, as its parent will list it.
     summary: Item,
 }
 
 impl PageWriter {
-    const NOTHING: Item = Item { pointer: Pointer(0), fork: Depth::MAX, page: PageNumber(0), suffixes: 0 };
+    /// A writer of pages whose fields are all at most `largest`.
+    pub(super) fn new(page_size: usize, height: u8, largest: u32) -> Self {
+        let (field_bits, summary) = (largest.max(1).ilog2() + 1, Item::suffix(Pointer(0), 0));
+        Self { page_size, field_bits, is_leaf: height == 0, trie: TrieWriter::default(), fields: Vec::new(), summary }
+    }
 
-    pub(super) fn new(layout: Layout, height: u8) -> Self {
-        Self { layout, height, trie: TrieWriter::default(), fields: Vec::new(), keys: 0, summary: Self::NOTHING }
+    /// About how many items a page holds.
+    pub(super) fn capacity(&self) -> usize {
+        let bits = if self.is_leaf { self.field_bits + 12 } else { 4 * self.field_bits + 32 };
+        8 * (self.page_size - HEADER - CHECKSUM) / bits as usize
     }
 
     #[inline]
     pub(super) fn has_room(&self) -> bool {
-        let field_bits = (self.fields.len() + fields_per_key(self.height)) * self.layout.field_bits as usize;
-        HEADER + self.trie.bound(self.keys + 1) + field_bits.div_ceil(8) + CHECKSUM <= self.layout.size
+        let (keys, fields) = if self.is_leaf { (1, 1) } else { (2, 4) };
+        let field_bits = (self.fields.len() + fields) * self.field_bits as usize;
+        HEADER + self.trie.bound(keys) + field_bits.div_ceil(8) + CHECKSUM <= self.page_size
     }
 
     #[inline]
     pub(super) fn push(&mut self, item: Item) {
-        self.trie.push(item.fork);
-        self.keys += 1;
-        self.summary.pointer = item.pointer;
-        self.summary.fork = self.summary.fork.min(item.fork);
-        self.summary.suffixes += item.suffixes;
-        self.fields.push(item.pointer.0);
-        if self.height > 0 {
-            self.fields.extend([item.page.0, self.summary.suffixes]);
+        let summary = &mut self.summary;
+        if self.fields.is_empty() {
+            *summary = item;
+        } else {
+            (summary.last, summary.span) = (item.last, summary.span.min(item.entry).min(item.span));
+            summary.suffixes = summary.suffixes.saturating_add(item.suffixes);
         }
+        self.trie.push(item.entry);
+        self.fields.push(item.first.0);
+        if !self.is_leaf {
+            self.trie.push(item.span);
+            self.fields.extend([item.last.0, item.page.0, summary.suffixes]);
+        }
+    }
+
+    pub(super) fn clear(&mut self) {
+        (self.trie, self.fields) = Default::default();
     }
 
     /// Appends the page to `out` and starts afresh. Returns the item for its parent.
     pub(super) fn finish(&mut self, page: PageNumber, out: &mut Vec<u8>) -> Item {
         let start = out.len();
-        out.extend([0; HEADER]);
-        let counts = [std::mem::take(&mut self.keys), self.trie.finish(out)];
-        out[start..start + HEADER].copy_from_slice(counts.map(|count| (count as u16).to_le_bytes()).as_flattened());
-        bits::pack(self.fields.drain(..), self.layout.field_bits, out);
-        out.resize(start + self.layout.size - CHECKSUM, 0);
+        out.extend([0, 0, 0, 0, self.field_bits as u8]);
+        let counts = self.trie.finish(out);
+        out[start..start + 4].copy_from_slice(counts.map(|count| (count as u16).to_le_bytes()).as_flattened());
+        bits::pack(self.fields.drain(..), self.field_bits, out);
+        out.resize(start + self.page_size - CHECKSUM, 0);
         out.extend(page.checksum(&out[start..]));
-        Item { page, ..std::mem::replace(&mut self.summary, Self::NOTHING) }
+        Item { page, ..self.summary }
     }
 }
 
-/// A stored page. Its methods return `None` for a key that it does not have.
+/// A stored page. Its methods return `None` for what it does not have.
 pub(super) struct Page<'a> {
     pub keys: usize,
     pub trie: Trie<'a>,
     fields: &'a [u8],
     field_bits: u32,
-    fields_per_key: usize,
+    is_leaf: bool,
 }
 
 impl<'a> Page<'a> {
-    pub(super) fn new(bytes: &'a [u8], layout: Layout, height: u8) -> Option<Self> {
-        let (&[a, b, c, d], rest) = bytes.split_first_chunk::<HEADER>()?;
+    pub(super) fn new(bytes: &'a [u8], height: u8) -> Option<Self> {
+        let (&[a, b, c, d, field_bits @ 1..=32], rest) = bytes.split_first_chunk::<HEADER>()? else { return None };
         let [keys, long_skips] = [[a, b], [c, d]].map(|count| usize::from(u16::from_le_bytes(count)));
         Some(Self {
-            keys,
+            keys: Some(keys).filter(|keys| height == 0 || keys % 2 == 0)?,
             trie: Trie::new(rest, keys, long_skips)?,
             fields: rest.get(Trie::size(keys, long_skips)..)?,
-            field_bits: layout.field_bits,
-            fields_per_key: fields_per_key(height),
+            field_bits: field_bits.into(),
+            is_leaf: height == 0,
         })
     }
 
     #[inline]
-    fn field(&self, key: usize, field: usize) -> Option<u32> {
-        let position = (key * self.fields_per_key + field) * self.field_bits as usize;
-        bits::read(self.fields, position, self.field_bits).filter(|_| key < self.keys)
+    fn field(&self, index: usize) -> Option<u32> {
+        bits::read(self.fields, index * self.field_bits as usize, self.field_bits)
     }
 
     #[inline]
     pub(super) fn pointer(&self, key: usize) -> Option<Pointer> {
-        self.field(key, 0).map(Pointer)
+        self.field(if self.is_leaf { key } else { 2 * key - key % 2 }).filter(|_| key < self.keys).map(Pointer)
     }
 
-    pub(super) fn child(&self, key: usize) -> Option<PageNumber> {
-        self.field(key, 1).map(PageNumber)
+    pub(super) fn children(&self) -> usize {
+        self.keys / 2
     }
 
-    /// The number of suffixes under the children before `key`, which may be one past the last.
-    pub(super) fn suffixes_before(&self, key: usize) -> Option<u32> {
-        key.checked_sub(1).map_or(Some(0), |previous| self.field(previous, 2))
+    pub(super) fn child(&self, child: usize) -> Option<PageNumber> {
+        self.field(4 * child + 2).filter(|_| child < self.children()).map(PageNumber)
+    }
+
+    /// The number of suffixes under the children before `child`, which may be one past the last.
+    pub(super) fn suffixes_before(&self, child: usize) -> Option<u32> {
+        if child == 0 { Some(0) } else { self.field(4 * child - 1).filter(|_| child <= self.children()) }
+    }
+
+    pub(super) fn items(&self) -> Option<Vec<Item>> {
+        let forks = self.trie.forks()?;
+        if self.is_leaf {
+            return forks.iter().enumerate().map(|(key, &fork)| Some(Item::suffix(self.pointer(key)?, fork))).collect();
+        }
+        let item = |child| {
+            Some(Item {
+                first: self.pointer(2 * child)?,
+                last: self.pointer(2 * child + 1)?,
+                entry: forks[2 * child],
+                span: forks[2 * child + 1],
+                page: self.child(child)?,
+                suffixes: self
+                    .suffixes_before(child + 1)?
+                    .checked_sub(self.suffixes_before(child)?)
+                    .filter(|&n| n > 0)?,
+            })
+        };
+        (0..self.children()).map(item).collect()
     }
 }

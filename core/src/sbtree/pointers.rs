@@ -1,4 +1,5 @@
-//! Suffix pointers: positions in the tree's strings laid end to end, each followed by an end mark.
+//! Suffix pointers: positions in the tree's strings laid end to end, each followed by an end mark. A
+//! deleted string leaves a gap.
 
 use std::io;
 
@@ -12,32 +13,64 @@ pub(super) struct Pointer(pub u32);
 const SIGNPOST_EVERY: usize = 2048;
 
 /// Turns a pointer into a string's number and an offset, in O(1) for strings of the usual length.
+#[derive(Clone, Default)]
 pub(super) struct Pointers {
-    /// Where each string starts, and then the end.
     starts: Vec<u32>,
-    /// The string at each multiple of `SIGNPOST_EVERY`, and then the last string.
+    lens: Vec<u32>,
+    /// The last string that starts at or before each multiple of `SIGNPOST_EVERY`, or else the first.
     signposts: Vec<u32>,
+    end: u32,
+    suffixes: u32,
 }
 
 impl Pointers {
     pub(super) fn new(strings: &impl Strings) -> io::Result<Self> {
-        let (mut starts, mut signposts, mut end) = (vec![0], Vec::new(), 0);
-        for number in 0..strings.count() {
-            end += strings.len_of(number) + 1;
-            // The suffix sorter counts in `i32`.
-            if end > i32::MAX as u64 {
-                return Err(io::Error::new(io::ErrorKind::InvalidInput, "one index tree holds at most 2 GiB of text"));
-            }
-            starts.push(end as u32);
-            signposts.resize((end as usize).div_ceil(SIGNPOST_EVERY), number as u32);
+        let mut pointers = Self::default();
+        (0..strings.count()).try_for_each(|number| pointers.push(0, strings.len_of(number))).map(|()| pointers)
+    }
+
+    /// Adds a string, `gap` positions after the end mark of the last.
+    pub(super) fn push(&mut self, gap: u32, len: u64) -> io::Result<()> {
+        let start = u64::from(self.end) + u64::from(gap);
+        // The suffix sorter counts in `i32`.
+        if start.saturating_add(len) >= i32::MAX as u64 {
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, "one index tree holds at most 2 GiB of text"));
         }
-        signposts.push(strings.count().saturating_sub(1) as u32);
-        Ok(Self { starts, signposts })
+        let number = self.starts.len() as u32;
+        self.signposts.resize((start as usize).div_ceil(SIGNPOST_EVERY), number.saturating_sub(1));
+        self.end = (start + len + 1) as u32;
+        self.signposts.resize((self.end as usize).div_ceil(SIGNPOST_EVERY), number);
+        self.starts.push(start as u32);
+        self.lens.push(len as u32);
+        self.suffixes += len as u32;
+        Ok(())
+    }
+
+    /// The same pointers for the strings that `keeps` picks by number.
+    pub(super) fn retain(&self, keeps: impl Fn(usize) -> bool) -> Self {
+        let mut kept = Self::default();
+        for number in (0..self.lens.len()).filter(|&number| keeps(number)) {
+            kept.push(self.starts[number] - kept.end, self.lens[number].into()).expect("they fitted before");
+        }
+        kept
     }
 
     /// One more than the last pointer.
     pub(super) fn end(&self) -> u32 {
-        self.starts[self.starts.len() - 1]
+        self.end
+    }
+
+    pub(super) fn suffixes(&self) -> u32 {
+        self.suffixes
+    }
+
+    pub(super) fn lens(&self) -> &[u32] {
+        &self.lens
+    }
+
+    #[inline]
+    pub(super) fn to(&self, number: usize, offset: usize) -> Pointer {
+        Pointer(self.starts[number] + offset as u32)
     }
 
     #[inline]
@@ -45,11 +78,14 @@ impl Pointers {
         prefetch(self.signposts.as_ptr().wrapping_add(pointer as usize / SIGNPOST_EVERY));
     }
 
+    /// The string and the offset in it, unless the pointer is to no suffix.
     #[inline]
     pub(super) fn resolve(&self, Pointer(pointer): Pointer) -> Option<(usize, usize)> {
-        let &[first, last] = self.signposts.get(pointer as usize / SIGNPOST_EVERY..)?.first_chunk()?;
-        let number =
-            first as usize + self.starts[first as usize + 1..=last as usize].partition_point(|&start| start <= pointer);
-        (pointer < self.end()).then(|| (number, (pointer - self.starts[number]) as usize))
+        let signpost = pointer as usize / SIGNPOST_EVERY;
+        let first = *self.signposts.get(signpost)? as usize;
+        let last = self.signposts.get(signpost + 1).map_or(self.starts.len() - 1, |&last| last as usize);
+        let number = first + self.starts[first + 1..=last].partition_point(|&start| start <= pointer);
+        let offset = pointer.checked_sub(self.starts[number]).filter(|&offset| offset < self.lens[number])?;
+        Some((number, offset as usize))
     }
 }

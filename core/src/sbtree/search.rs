@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use sigrope_signatures::find::prefetch;
 
-use super::alphabet::Probe;
+use super::alphabet::{Depth, EQUAL, Probe};
 use super::blind_trie::Descent;
 use super::page::{Page, PageNumber};
 use super::pointers::Pointer;
@@ -40,6 +40,8 @@ struct Visit {
     wanted: Wanted,
     /// The number of suffixes before those under the page.
     rank: u32,
+    /// Some key of the page agrees with the pattern this far, so the pattern is not scanned twice.
+    known: Depth,
 }
 
 /// A visit that has got as far as its witness: the one key that has to be compared with the pattern.
@@ -51,13 +53,13 @@ struct Probed {
 }
 
 /// Finds the suffixes that start with `pattern`, which is not empty, in each of some trees. A search
-/// reads one page and one string a level, or two where the occurrences straddle pages. An error comes
-/// with the index of its tree.
+/// reads one page and one string a level; where the occurrences straddle pages, two pages and no string.
+/// An error comes with the index of its tree.
 ///
 /// The trees are descended side by side, each step for all of them before the next, so that their
 /// waits for memory overlap.
-pub(crate) fn search_all<'a, S: Strings>(
-    trees: impl Iterator<Item = (&'a SbTree, &'a S)>,
+pub(crate) fn search_all<'a, 'tree: 'a, S: Strings + 'tree>(
+    trees: impl Iterator<Item = (&'tree SbTree, &'tree S)>,
     pattern: &'a [u8],
 ) -> Result<Vec<Search<'a, S>>, (usize, io::Error)> {
     let start = |(tree, strings)| Search { tree, strings, pattern, ranks: 0..0, leaf_page: None, reads: 0 };
@@ -68,6 +70,7 @@ pub(crate) fn search_all<'a, S: Strings>(
         height: tree.height,
         wanted: Wanted::Both,
         rank: 0,
+        known: 0,
     };
     let mut visits: Vec<Visit> = searches.iter().enumerate().map(at_root).collect();
     while !visits.is_empty() {
@@ -89,15 +92,6 @@ pub(crate) fn search_all<'a, S: Strings>(
     Ok(searches)
 }
 
-impl SbTree {
-    fn read(&self, number: PageNumber) -> io::Result<Arc<Vec<u8>>> {
-        let mut bytes = vec![0; self.layout.size];
-        self.storage.read_at(self.layout.offset(number), &mut bytes)?;
-        number.verify(&bytes)?;
-        Ok(Arc::new(bytes))
-    }
-}
-
 impl<S: Strings> Search<'_, S> {
     /// The number of occurrences, or a little more if they have to be checked against the text.
     pub(crate) fn at_most(&self) -> usize {
@@ -107,7 +101,7 @@ impl<S: Strings> Search<'_, S> {
     /// Reports each occurrence as a string's number and an offset, in the order of the suffixes.
     pub(crate) fn list(&mut self, mut visit: impl FnMut(usize, usize)) -> io::Result<()> {
         let (tree, strings, pattern) = (self.tree, self.strings, self.pattern);
-        let exact = Probe::new(pattern).is_exactly(pattern);
+        let exact = Probe::prefix(pattern).is_exactly(pattern);
         let mut checked = 0;
         self.list_under(tree.root, tree.height, self.ranks.clone(), &mut |(number, offset)| {
             checked += u64::from(!exact);
@@ -124,48 +118,50 @@ impl<S: Strings> Search<'_, S> {
         self.reads += 1;
         if height == 0 {
             let kept = self.leaf_page.take().filter(|(kept, _)| *kept == number);
-            let bytes = kept.map_or_else(|| self.tree.read(number), |(_, bytes)| Ok(bytes))?;
+            let bytes = kept.map_or_else(|| self.tree.file.read(number).map(Arc::new), |(_, bytes)| Ok(bytes))?;
             return Ok(self.leaf_page.insert((number, bytes)).1.clone());
         }
-        if let Some(bytes) = self.tree.inner_pages.read().get(&number) {
-            // The trie is in about the first sixth.
-            bytes[..bytes.len() / 6].chunks(64).for_each(|line| prefetch(line.as_ptr()));
-            return Ok(bytes.clone());
-        }
-        let bytes = self.tree.read(number)?;
-        self.tree.inner_pages.write().insert(number, bytes.clone());
+        let bytes = self.tree.file.read_inner(number)?;
+        // The trie is in about the first fifth.
+        bytes[..bytes.len() / 5].chunks(64).for_each(|line| prefetch(line.as_ptr()));
         Ok(bytes)
     }
 
     fn probe(&self, visit: Visit, bytes: Arc<Vec<u8>>) -> io::Result<Probed> {
-        let found = Page::new(&bytes, self.tree.layout, visit.height).and_then(|page| {
-            let descent = page.trie.descend(Probe::new(self.pattern))?;
+        let found = Page::new(&bytes, visit.height).and_then(|page| {
+            let descent = page.trie.descend(Probe::prefix(self.pattern))?;
             Some((page.pointer(page.trie.witness(&descent)?)?, descent))
         });
-        let (witness, descent) = found.ok_or_else(|| visit.page.damaged())?;
+        let (witness, descent) = found.ok_or_else(|| self.tree.file.damaged(visit.page))?;
         self.tree.pointers.prefetch(witness);
         Ok(Probed { visit, bytes, descent, witness })
     }
 
     /// Compares the witness with the pattern, which settles ends of the range or gives the pages to visit next.
     fn place(&mut self, probed: &Probed, witness: Option<(usize, usize)>, visits: &mut Vec<Visit>) -> io::Result<()> {
-        let (Probed { visit, bytes, descent, .. }, probe) = (probed, Probe::new(self.pattern));
-        let damaged = || visit.page.damaged();
+        let (Probed { visit, bytes, descent, .. }, probe) = (probed, Probe::prefix(self.pattern));
+        let damaged = || self.tree.file.damaged(visit.page);
         let (string, offset) = witness.ok_or_else(damaged)?;
-        self.reads += 1;
-        let fork = probe.fork_from(self.strings.get(string)?.get(offset..).ok_or_else(damaged)?);
-        let page = Page::new(bytes, self.tree.layout, visit.height).ok_or_else(damaged)?;
-        let keys = page.trie.range(descent, probe, fork).ok_or_else(damaged)?;
+        let mut known = visit.known;
+        if known != EQUAL {
+            self.reads += 1;
+            known = probe.fork_from(self.strings.get(string)?.get(offset..).ok_or_else(damaged)?, known);
+        }
+        let page = Page::new(bytes, visit.height).ok_or_else(damaged)?;
+        let keys = page.trie.range(descent, probe, known).ok_or_else(damaged)?;
 
-        // A key of an inner page is the last suffix of its child, so an end of the range lies under the key there.
         let mut follow = |key: usize, wanted| {
-            let before = if visit.height == 0 { Some(key as u32) } else { page.suffixes_before(key) };
+            let before = if visit.height == 0 { Some(key as u32) } else { page.suffixes_before(key / 2) };
             let rank = before.and_then(|before| visit.rank.checked_add(before)).ok_or_else(damaged)?;
-            match (visit.height.checked_sub(1).and_then(|height| Some((page.child(key)?, height))), wanted) {
-                (Some((page, height)), _) => visits.push(Visit { page, height, wanted, rank, ..*visit }),
-                (None, Wanted::Start) => self.ranks.start = rank,
-                (None, Wanted::End) => self.ranks.end = rank,
-                (None, Wanted::Both) => self.ranks = rank..rank,
+            match wanted {
+                // The place is between the first and the last suffix of a child.
+                _ if visit.height > 0 && key % 2 == 1 => {
+                    let page = page.child(key / 2).ok_or_else(damaged)?;
+                    visits.push(Visit { page, height: visit.height - 1, wanted, rank, known, ..*visit });
+                }
+                Wanted::Start => self.ranks.start = rank,
+                Wanted::End => self.ranks.end = rank,
+                Wanted::Both => self.ranks = rank..rank,
             }
             Ok(())
         };
@@ -194,24 +190,27 @@ impl<S: Strings> Search<'_, S> {
             return Ok(());
         }
         let bytes = self.page(number, height)?;
-        let damaged = || number.damaged();
-        let page = Page::new(&bytes, self.tree.layout, height).ok_or_else(damaged)?;
+        let tree = self.tree;
+        let damaged = || tree.file.damaged(number);
+        let page = Page::new(&bytes, height).ok_or_else(damaged)?;
         if height == 0 {
             return ranks
                 .map(|key| self.resolve(page.pointer(key as usize)).ok_or_else(damaged))
                 .try_for_each(|at| visit(at?));
         }
-        let before = |key| page.suffixes_before(key).ok_or_else(damaged);
-        let (mut key, mut past) = (0, page.keys);
-        while past - key > 1 {
-            let middle = key.midpoint(past);
-            if before(middle)? <= ranks.start { key = middle } else { past = middle }
+        let before = |child| page.suffixes_before(child).ok_or_else(damaged);
+        let (mut child, mut past) = (0, page.children());
+        while past - child > 1 {
+            let middle = child.midpoint(past);
+            if before(middle)? <= ranks.start { child = middle } else { past = middle }
         }
-        while before(key)? < ranks.end {
-            let (start, end) = (before(key)?, before(key + 1)?);
+        while before(child)? < ranks.end {
+            let (start, end) = (before(child)?, before(child + 1)?);
             let inside = ranks.start.saturating_sub(start)..ranks.end.min(end).saturating_sub(start);
-            self.list_under(page.child(key).ok_or_else(damaged)?, height - 1, inside, visit)?;
-            key += 1;
+            // Children that overlap would list more than was counted.
+            let page = page.child(child).filter(|_| start < end).ok_or_else(damaged)?;
+            self.list_under(page, height - 1, inside, visit)?;
+            child += 1;
         }
         Ok(())
     }

@@ -11,29 +11,74 @@ use memmap2::MmapMut;
 use sigrope_signatures::find::prefetch;
 
 use super::Strings;
-use super::alphabet::{Depth, fork, symbol};
-use super::pointers::Pointer;
+use super::alphabet::{DISTINCT_SYMBOLS, Depth, END, EQUAL, fork, symbol};
+use super::pointers::{Pointer, Pointers};
 
 /// Memory at random places is asked for this many steps early.
 const AHEAD: usize = 32;
 const WORD: usize = 8;
 
-/// `len` is the total length of the strings with an end mark each.
-pub(super) fn in_order(
-    strings: &impl Strings,
-    len: usize,
-    mut visit: impl FnMut(Pointer, Depth) -> io::Result<()>,
-) -> io::Result<()> {
-    let (mut text, mut order, mut forks) = (zeroed(len + WORD)?, zeroed(4 * len)?, zeroed(4 * len)?);
-    let (order, forks): (&mut [i32], &mut [u32]) = (cast_slice_mut(&mut order), cast_slice_mut(&mut forks));
-    let mut start = 0;
-    for number in 0..strings.count() {
-        let string = strings.get(number)?;
-        text[start..].iter_mut().zip(string.iter()).for_each(|(to, &byte)| *to = symbol(byte));
-        start += string.len() + 1;
+/// The symbols of some strings, each at its pointer, with end marks everywhere else.
+pub(super) struct Symbols(MmapMut);
+
+impl Symbols {
+    pub(super) fn load(strings: &impl Strings, pointers: &Pointers) -> io::Result<Self> {
+        let mut text = zeroed(pointers.end() as usize + WORD)?;
+        for number in 0..strings.count() {
+            let place = &mut text[pointers.to(number, 0).0 as usize..];
+            place.iter_mut().zip(strings.get(number)?.iter()).for_each(|(to, &byte)| *to = symbol(byte));
+        }
+        Ok(Self(text))
     }
 
-    SuffixArrayConstruction::for_text(&text[..len])
+    pub(super) fn none() -> io::Result<Self> {
+        zeroed(WORD).map(Self)
+    }
+
+    pub(super) fn as_ptr(&self) -> *const u8 {
+        self.0.as_ptr()
+    }
+
+    /// How many symbols two suffixes have in common before an end mark, given that it is at least
+    /// `common`. It may stop once that is `enough`.
+    #[inline]
+    fn common(&self, a: usize, b: usize, mut common: usize, enough: usize) -> usize {
+        let word =
+            |at: usize| self.0.get(at..).and_then(<[u8]>::first_chunk).map_or(0, |&word| u64::from_le_bytes(word));
+        loop {
+            let ours = word(a + common);
+            let ends = ours.wrapping_sub(0x0101_0101_0101_0101) & !ours & 0x8080_8080_8080_8080;
+            let stops = (ours ^ word(b + common)) | ends;
+            if stops != 0 || common >= enough {
+                return common + stops.trailing_zeros() as usize / 8;
+            }
+            common += WORD;
+        }
+    }
+
+    /// The fork of two suffixes that agree up to `known`, and whether the first may stand before the second.
+    #[inline]
+    pub(super) fn compare(&self, Pointer(a): Pointer, Pointer(b): Pointer, known: Depth) -> (Depth, bool) {
+        if known == EQUAL {
+            return (EQUAL, true);
+        }
+        let common = self.common(a as usize, b as usize, usize::from(known / 8), DISTINCT_SYMBOLS);
+        let [ours, theirs] = [a, b].map(|start| self.0.get(start as usize + common).copied().unwrap_or(END));
+        let fork = fork(common, ours, theirs);
+        (fork, (ours < theirs) | (fork == EQUAL))
+    }
+}
+
+/// `pointers` are those of the strings, with no gaps.
+pub(super) fn in_order(
+    strings: &impl Strings,
+    pointers: &Pointers,
+    mut visit: impl FnMut(Pointer, Depth) -> io::Result<()>,
+) -> io::Result<()> {
+    let len = pointers.end() as usize;
+    let (text, mut order, mut forks) = (Symbols::load(strings, pointers)?, zeroed(4 * len)?, zeroed(4 * len)?);
+    let (order, forks): (&mut [i32], &mut [u32]) = (cast_slice_mut(&mut order), cast_slice_mut(&mut forks));
+    SuffixArrayConstruction::for_text(&text.0[..len])
         .in_borrowed_buffer(order)
         .single_threaded()
         .generalized_suffix_array()
@@ -59,27 +104,18 @@ fn zeroed(len: usize) -> io::Result<MmapMut> {
 }
 
 /// Fills `table` with the fork of the suffix at each position.
-fn find_forks(text: &[u8], order: &[i32], table: &mut [u32]) {
+fn find_forks(text: &Symbols, order: &[i32], table: &mut [u32]) {
     // First the position of the suffix before each, which is then overwritten by the fork from it.
     for (rank, pair) in order.windows(2).enumerate() {
         order.get(rank + AHEAD).inspect(|&&later| prefetch(table.as_ptr().wrapping_add(later as usize)));
         table[pair[1] as usize] = pair[0] as u32;
     }
-    let word = |position: usize| u64::from_le_bytes(*text[position..].first_chunk().expect("the text is padded"));
     let mut common = 0_usize;
     for position in 0..table.len() {
         table.get(position + AHEAD).inspect(|&&later| prefetch(text.as_ptr().wrapping_add(later as usize + common)));
         let before = table[position] as usize;
-        loop {
-            let ours = word(position + common);
-            let ends = ours.wrapping_sub(0x0101_0101_0101_0101) & !ours & 0x8080_8080_8080_8080;
-            let equal = ((ours ^ word(before + common)) | ends).trailing_zeros() as usize / 8;
-            common += equal;
-            if equal < WORD {
-                break;
-            }
-        }
-        table[position] = fork(common, text[position + common], text[before + common]).into();
+        common = text.common(position, before, common, usize::MAX);
+        table[position] = fork(common, text.0[position + common], text.0[before + common]).into();
         common = common.saturating_sub(1);
     }
 }

@@ -46,7 +46,8 @@ impl Engine {
             (None, Needle::Text(text)) => Pattern::from_string(store, text.string())?,
             (None, Needle::Regex(_)) => unreachable!("a regex is always compiled"),
         };
-        let grain = u64::from(store.window()).max(1) * if purpose == Purpose::Watch { 32 } else { 256 };
+        let grain = u64::from(store.window().clamp(1, Store::DEFAULT_WINDOW))
+            * if purpose == Purpose::Watch { 32 } else { 256 };
         Ok(Self::Exact { matcher: Box::new(Matcher::new(pattern, query.overlap, grain)), overlap: query.overlap })
     }
 

@@ -13,4 +13,5 @@ pub use cancel::CancelToken;
 pub use matches::{Match, Matches, SearchCost};
 pub use query::{Case, Query};
 pub(crate) use regex::Need;
+pub use replace::Replacement;
 pub use watch::Watch;

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::CancelToken;
-use super::regex::{self, Compiled};
+use super::regex::{self, Compiled, Need};
 use crate::error::{Error, Result};
 use crate::text::Text;
 use crate::view::ReadText;
@@ -140,8 +140,16 @@ impl Query {
         self.compiled().map(drop)
     }
 
-    pub(crate) fn cancel_token(&self) -> &CancelToken {
-        &self.cancel
+    /// What every match has in it, and whether each line can be searched alone.
+    pub(crate) fn need(&self) -> Result<Option<(Need, bool)>> {
+        let literal = match (self.compiled()?, &self.needle) {
+            (Some(regex), _) => return Ok(regex.need().map(|need| (need, regex.is_within_lines()))),
+            (None, Needle::Bytes(bytes)) => crate::Slice::from(&bytes[..]),
+            (None, Needle::Text(text)) => text.as_slice(),
+            (None, Needle::Regex(_)) => return Ok(None),
+        };
+        let start: Vec<u8> = literal.bytes().take(1024).collect::<Result<_>>()?;
+        Ok(Some((Need::literal(start), literal.len_lines()? == 1)).filter(|_| !literal.is_empty()))
     }
 
     /// The regex that the query comes to, or `None` if it is a matter of exact bytes.

@@ -1,5 +1,6 @@
 //! Working out a replace-all: each match, and what takes its place.
 
+use std::fmt;
 use std::ops::Range;
 
 use regex_automata::util::captures::Captures;
@@ -7,13 +8,14 @@ use regex_automata::{Anchored, Input};
 
 use super::query::{Needle, Query};
 use super::regex::{CONTEXT, Compiled};
+use crate::document::Prepared;
 use crate::error::{Error, Result};
 use crate::text::Text;
 use crate::view::ReadText;
 use crate::workspace::{DocId, Snapshot};
 
 /// A step of history takes some 50 bytes a match while it is made.
-pub(crate) const MOST_REPLACED: u64 = 100_000_000;
+const MOST_REPLACED: u64 = 100_000_000;
 /// Matches this close together are read in one go.
 const READ_AHEAD: u64 = 512;
 
@@ -53,8 +55,35 @@ impl Expander<'_> {
     }
 }
 
+/// A replace-all that has been worked out. See [`Snapshot::plan_replacement`].
+#[must_use]
+pub struct Replacement {
+    pub(crate) changes: Vec<(DocId, Prepared)>,
+    pub(crate) count: u64,
+}
+
+impl fmt::Debug for Replacement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Replacement").field("count", &self.count).finish_non_exhaustive()
+    }
+}
+
+impl Snapshot {
+    /// Does the work of [`Workspace::replace_all`](crate::Workspace::replace_all), at its cost but on any
+    /// thread. [`Workspace::apply_replacement`](crate::Workspace::apply_replacement) then makes the change.
+    pub fn plan_replacement(&self, query: &Query, with: impl AsRef<[u8]>) -> Result<Replacement> {
+        let (mut changes, mut count) = (Vec::new(), 0);
+        for (doc, replacements) in plan(self, query, with.as_ref())? {
+            count += replacements.places.len() as u64;
+            let change = Prepared::replacing(self.text(doc)?, &replacements, &query.cancel);
+            changes.push((doc, change.map_err(|error| error.in_document(doc, None))?));
+        }
+        Ok(Replacement { changes, count })
+    }
+}
+
 /// The replacements in each document that has a match.
-pub(crate) fn plan(snapshot: &Snapshot, query: &Query, with: &[u8]) -> Result<Vec<(DocId, Replacements)>> {
+fn plan(snapshot: &Snapshot, query: &Query, with: &[u8]) -> Result<Vec<(DocId, Replacements)>> {
     if query.overlap {
         return Err(Error::invalid_query("matches that overlap cannot be replaced"));
     }

@@ -102,7 +102,10 @@ impl Searcher {
 
     fn ask(&mut self, effort: Effort) -> Result<()> {
         let mut cost = SearchCost::default();
-        let answer = self.engine.ask(self.snapshot.index(), effort, &mut cost.pages_read)?;
+        let answer = self.engine.ask(self.snapshot.index(), effort, &mut cost.pages_read);
+        // An anchor may have led to damaged text. Whether that matters to this search, the scan will tell.
+        let answer = answer
+            .or_else(|error| if matches!(error, Error::Damaged { .. }) { Ok(Answer::Scan) } else { Err(error) })?;
         self.account(cost);
         self.stage = Stage::Asked;
         match answer {
@@ -183,7 +186,7 @@ impl Searcher {
             if from < until { self.engine.search(text.string(), &request, &mut ranges, &mut cost) } else { Ok(0) };
         self.account(cost);
         found.extend(ranges.into_iter().map(|range| Match { doc, range }));
-        passed
+        passed.map_err(|error| error.in_document(doc, None))
     }
 
     /// The number of a document's matches that start before `until`.
@@ -198,7 +201,8 @@ impl Searcher {
 
     /// A cursor at or before a place, from which the same matches are found as from the start.
     fn restart_before(&mut self, (doc, offset): Place) -> Result<Cursor> {
-        let from = self.snapshot.get(doc).map_or(Ok(0), |text| self.engine.restart_before(text.string(), offset))?;
+        let from = self.snapshot.get(doc).map_or(Ok(0), |text| self.engine.restart_before(text.string(), offset));
+        let from = from.map_err(|error| error.in_document(doc, None))?;
         Ok(Cursor { doc, from, after_match: false })
     }
 

@@ -2,9 +2,10 @@
 
 use std::{io, thread};
 
-use sigrope_signatures::SigString;
+use sigrope_signatures::{SigString, Store};
 
-use super::{Text, common_store};
+use super::Text;
+use crate::error::Result;
 use crate::threads;
 
 /// Pieces are collected up to this size before they are parsed.
@@ -26,37 +27,42 @@ impl TextBuilder {
         Self::default()
     }
 
+    pub(crate) fn in_store(store: &Store) -> Self {
+        Self { parsed: Text(store.empty()), unparsed: Vec::new() }
+    }
+
     /// Adds bytes at the end.
     pub fn push(&mut self, bytes: impl AsRef<[u8]>) {
-        let bytes = bytes.as_ref();
+        self.try_push(bytes.as_ref()).expect(FRESH);
+    }
+
+    pub(crate) fn try_push(&mut self, bytes: &[u8]) -> Result<()> {
         if bytes.len() >= BUFFER {
-            self.parse_buffer();
-            self.parsed.0 = self.parsed.0.concat(&Self::parse(bytes).0).expect(FRESH);
-            return;
+            let more = Self::parse(self.parse_buffer()?.0.store(), bytes);
+            self.parsed.0 = self.parsed.0.concat(&more.0)?;
+            return Ok(());
         }
         self.unparsed.extend_from_slice(bytes);
-        if self.unparsed.len() >= BUFFER {
-            self.parse_buffer();
-        }
+        if self.unparsed.len() >= BUFFER { self.parse_buffer().map(drop) } else { Ok(()) }
     }
 
     /// The text of all the pieces.
     pub fn finish(mut self) -> Text {
-        self.parse_buffer();
-        self.parsed
+        self.parse_buffer().expect(FRESH).clone()
     }
 
-    fn parse_buffer(&mut self) {
+    /// The text of the pieces so far.
+    pub(crate) fn parse_buffer(&mut self) -> Result<&Text> {
         if !self.unparsed.is_empty() {
             let parsed = &self.parsed.0;
-            self.parsed.0 = parsed.splice(parsed.len(), &self.unparsed, parsed, parsed.len()).expect(FRESH);
+            self.parsed.0 = parsed.splice(parsed.len(), &self.unparsed, parsed, parsed.len())?;
             self.unparsed.clear();
         }
+        Ok(&self.parsed)
     }
 
     /// The parse is canonical, so parts can be parsed on all cores and joined.
-    pub(crate) fn parse(bytes: &[u8]) -> Text {
-        let store = common_store();
+    pub(crate) fn parse(store: &Store, bytes: &[u8]) -> Text {
         if bytes.len() < 2 * SMALLEST_PART {
             return Text(store.string(bytes));
         }
@@ -78,8 +84,7 @@ impl TextBuilder {
 
 impl io::Write for TextBuilder {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.push(bytes);
-        Ok(bytes.len())
+        self.try_push(bytes).map(|()| bytes.len()).map_err(io::Error::other)
     }
 
     fn flush(&mut self) -> io::Result<()> {

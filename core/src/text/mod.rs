@@ -4,23 +4,35 @@ mod builder;
 pub(crate) mod edit;
 #[cfg(feature = "ropey")]
 mod ropey;
+pub(crate) mod stored;
 
 use std::io;
 use std::ops::{Range, RangeBounds};
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use sigrope_signatures::{Key, SigString, Store};
 
 pub use self::builder::TextBuilder;
 pub use self::edit::Edit;
+use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::threads;
+use crate::pager::LeafPager;
+use crate::storage::{Native, Volume};
 use crate::view::{ReadText, resolve};
 
-/// The store of every text that is not made in a workspace with leaves of its own size.
+/// The pager and the store of every text that is not made in a workspace with its own. Most programs
+/// never have so much text that the pager gets any.
+pub(crate) fn common() -> &'static (Arc<LeafPager>, Store) {
+    static COMMON: LazyLock<(Arc<LeafPager>, Store)> = LazyLock::new(|| {
+        let memory = Budget::default().leaves();
+        let pager = LeafPager::new(Volume::new(Native(None)), memory / 16);
+        (pager.clone(), pager.store(Store::DEFAULT_WINDOW, memory))
+    });
+    &COMMON
+}
+
 pub(crate) fn common_store() -> &'static Store {
-    static STORE: LazyLock<Store> = LazyLock::new(|| Store::with_janitor(Store::DEFAULT_WINDOW, threads::janitor));
-    &STORE
+    &common().1
 }
 
 /// A persistent text: a value that is cloned and compared for equality in O(1), and can be read on any thread.
@@ -67,7 +79,7 @@ impl Text {
 
     /// The text with these bytes, UTF-8 or not. O(n), on all cores.
     pub fn from_bytes(bytes: &[u8]) -> Self {
-        TextBuilder::parse(bytes)
+        TextBuilder::parse(common_store(), bytes)
     }
 
     /// The text with all the bytes of `reader`, as they are. O(n). See [`decode`](Self::decode) for other encodings.
@@ -119,7 +131,11 @@ impl Text {
 
     /// Adds another text at the end, in O(log n).
     pub fn append(&mut self, other: &Text) -> Result<()> {
-        self.0 = self.0.concat(&other.0)?;
+        // Texts of workspaces with a budget or a store are kept apart, and then the shorter is copied.
+        self.0 = self
+            .0
+            .in_store(if self.len() < other.len() { other.0.store() } else { self.0.store() })?
+            .concat(&other.0)?;
         Ok(())
     }
 

@@ -10,7 +10,7 @@ use super::measure::first_char;
 use super::{Bytes, Chars, Chunks, Graphemes, Lines, Slice, Source, graphemes};
 use crate::document::Document;
 use crate::error::{Error, Result, Unit};
-use crate::text::{Text, TextBuilder};
+use crate::text::Text;
 
 /// A place as the Language Server Protocol gives it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -283,7 +283,7 @@ pub trait ReadText<'a>: Copy + sealed::Sealed {
     fn to_text(self) -> Result<Text> {
         let Slice { source, start, end } = self.as_slice();
         Ok(Text::from_string(match source {
-            Source::Flat(bytes) => return Ok(TextBuilder::parse(&bytes[start as usize..end as usize])),
+            Source::Flat(bytes) => return Ok(Text::from_bytes(&bytes[start as usize..end as usize])),
             Source::Stored(string) => string.slice(start..end)?,
             Source::Edited(buffer) => buffer.snapshot()?.string().slice(start..end)?,
         }))

@@ -81,7 +81,7 @@ impl PartialOrd for Text {
     }
 }
 
-/// O(1).
+/// O(1), but O(n) for a text of a workspace with a budget or a store.
 impl Hash for Text {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.in_store(common_store()).map_or(0, |text| text.string().content_hash()).hash(state);

@@ -1,24 +1,35 @@
 //! A set of documents that are edited and searched together.
 
 mod blocks;
+mod durable;
+mod memory;
 mod snapshot;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::{Deref, DerefMut, RangeBounds};
+use std::sync::Arc;
 
 use parking_lot::Mutex;
-use sigrope_signatures::Store;
 
+pub use self::durable::Commit;
+use self::durable::Durable;
+use self::memory::Memory;
+pub use self::memory::MemoryUse;
 pub use self::snapshot::Snapshot;
-use crate::document::Document;
+use crate::document::{Document, Opener};
 use crate::error::{Error, Result};
 use crate::index::{Index, IndexStatus};
 use crate::options::Options;
-use crate::search::{Matches, Query, SearchCost, Watch, replace};
-use crate::storage::{Scratch, Volume};
-use crate::text::{Text, common_store};
-use crate::threads;
+use crate::pager::LeafPager;
+use crate::sbtree::PageAllowance;
+use crate::search::{Matches, Query, Replacement, SearchCost, Watch};
+use crate::storage::{Native, Volume};
+use crate::text::{self, Text};
+
+/// The leaf window of a workspace with a budget or a store. Its leaves of about 8 KiB are read from
+/// disk as quickly as smaller ones, and need a quarter of the nodes, which cannot be spilled.
+const PAGED_WINDOW: u16 = 4096;
 
 /// Names a document of a workspace. Ids rise in the order of opening and are never used again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -51,17 +62,6 @@ impl fmt::Display for DocId {
     }
 }
 
-/// The memory that texts take. Texts share equal parts, even between workspaces, so this counts every
-/// text of the process, old versions too, and garbage until it is freed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct MemoryUse {
-    /// The nodes of all trees. Each takes about 150 bytes.
-    pub nodes: u64,
-    /// The bytes of text in the leaves.
-    pub leaf_bytes: u64,
-}
-
 /// Documents with one index across them all.
 ///
 /// The index is built in the background and survives edits and block moves. Searches are exact whatever
@@ -79,10 +79,14 @@ pub struct MemoryUse {
 /// # Ok::<(), sigrope::Error>(())
 /// ```
 pub struct Workspace {
+    /// It is dropped first, so that the store is closed before any text is freed.
+    durable: Option<Durable>,
     docs: BTreeMap<DocId, Box<Document>>,
     last_id: DocId,
     ledger: Mutex<Ledger>,
     index: Index,
+    memory: Memory,
+    notes: BTreeMap<String, Vec<u8>>,
 }
 
 struct Ledger {
@@ -97,6 +101,8 @@ pub struct DocumentMut<'a> {
     doc: DocId,
     document: &'a mut Document,
     committed: &'a mut Snapshot,
+    /// The memory of all the histories but this document's, until it is given back.
+    history: &'a mut u64,
 }
 
 impl Deref for DocumentMut<'_> {
@@ -119,6 +125,7 @@ impl DerefMut for DocumentMut<'_> {
 impl Drop for DocumentMut<'_> {
     #[inline]
     fn drop(&mut self) {
+        *self.history += self.document.history_resident();
         let stored = self.document.buffer().stored();
         if self.committed.index().store() == stored.string().store() {
             self.committed.set(self.doc, Some(stored));
@@ -140,31 +147,57 @@ impl Workspace {
 
     /// An empty workspace with these settings.
     pub fn with_options(options: &Options) -> Self {
-        Self::on_volume(options, Box::new(Scratch { folder: options.scratch_folder.clone() }))
+        Self::on_volume(options, Volume::new(Native(options.scratch_folder.clone())))
     }
 
-    pub(crate) fn on_volume(options: &Options, volume: Box<dyn Volume>) -> Self {
-        let own_store = options.leaf_window.map(|window| Store::with_janitor(window, threads::janitor));
-        let store = own_store.unwrap_or_else(|| common_store().clone());
-        let index = Index::new(&store, options, volume);
+    pub(crate) fn on_volume(options: &Options, volume: Arc<Volume>) -> Self {
+        let own = |window, pinned_bytes| {
+            let pager = LeafPager::new(volume.clone(), options.budget().leaves());
+            (pager.clone(), pager.store(window, pinned_bytes))
+        };
+        let (pager, store) = match (options.memory, options.leaf_window) {
+            (Some(_), window) => own(window.unwrap_or(PAGED_WINDOW), 0),
+            (None, Some(window)) => own(window, options.budget().leaves()),
+            (None, None) => text::common().clone(),
+        };
+        Self::assemble(
+            Index::new(&store, options, volume, PageAllowance::new(options.budget().pages())),
+            pager,
+            options,
+        )
+    }
+
+    fn assemble(index: Index, pager: Arc<LeafPager>, options: &Options) -> Self {
         let ledger = Mutex::new(Ledger { committed: Snapshot::empty(index.clone()), unsettled: BTreeSet::new() });
-        Self { docs: BTreeMap::new(), last_id: DocId::MIN, ledger, index }
+        let (docs, notes, memory) = (BTreeMap::new(), BTreeMap::new(), Memory::new(pager, options));
+        Self { durable: None, docs, last_id: DocId::MIN, ledger, index, memory, notes }
     }
 
-    /// Adds a [`Document`], or one made from a [`Text`] or a `&str`. It can be searched at once. O(1).
+    /// What reads files for this workspace. O(1).
+    pub fn opener(&self) -> Opener {
+        Opener::new(self.index.store())
+    }
+
+    /// Adds a [`Document`], or one made from a [`Text`] or a `&str`. It can be searched at once. O(1), but
+    /// a workspace with a budget or a store copies in what is not from its [`opener`](Self::opener) or its own texts.
     pub fn open(&mut self, document: impl Into<Document>) -> Result<DocId> {
         let mut document = document.into();
         document.move_to(self.index.store())?;
         let text = document.snapshot()?;
         self.last_id = self.last_id.next();
         self.ledger.get_mut().committed.set(self.last_id, Some(&text));
+        self.memory.history += document.history_resident();
+        self.durable.iter_mut().for_each(|durable| _ = durable.changed.insert(self.last_id));
         self.docs.insert(self.last_id, Box::new(document));
         Ok(self.last_id)
     }
 
     /// Takes a document out of the workspace, saved or not, and gives it back. O(1).
     pub fn close(&mut self, doc: DocId) -> Result<Document> {
-        let document = self.docs.remove(&doc).ok_or(Error::UnknownDocument(doc))?;
+        let mut document = self.docs.remove(&doc).ok_or(Error::UnknownDocument(doc))?;
+        document.forget_receipt();
+        self.memory.history = self.memory.history.saturating_sub(document.history_resident());
+        self.durable.iter_mut().for_each(|durable| _ = durable.changed.insert(doc));
         let ledger = self.ledger.get_mut();
         ledger.unsettled.remove(&doc);
         ledger.committed.set(doc, None);
@@ -184,15 +217,21 @@ impl Workspace {
     /// A document, to change.
     #[inline]
     pub fn document_mut(&mut self, doc: DocId) -> Result<DocumentMut<'_>> {
+        if self.memory.history > self.memory.history_limit {
+            self.trim_histories();
+        }
         let Some(document) = self.docs.get_mut(&doc) else { return Err(Error::UnknownDocument(doc)) };
         let ledger = self.ledger.get_mut();
         ledger.unsettled.insert(doc);
-        Ok(DocumentMut { doc, document, committed: &mut ledger.committed })
+        self.durable.iter_mut().for_each(|durable| _ = durable.changed.insert(doc));
+        self.memory.history = self.memory.history.saturating_sub(document.history_resident());
+        Ok(DocumentMut { doc, document, committed: &mut ledger.committed, history: &mut self.memory.history })
     }
 
     /// A snapshot of a document. See [`Document::snapshot`].
     pub fn text(&self, doc: DocId) -> Result<Text> {
-        self.document(doc)?.snapshot()
+        self.document(doc)
+            .and_then(|document| document.snapshot().map_err(|error| error.in_document(doc, document.path())))
     }
 
     /// Inserts text or bytes in a document. See [`Document::insert`].
@@ -231,12 +270,18 @@ impl Workspace {
     /// It is one undo step in each document changed, and takes time linear in the matches and in the text
     /// near them. After an error, such as cancellation or more than 100 million matches, nothing has changed.
     pub fn replace_all(&mut self, query: &Query, with: impl AsRef<[u8]>) -> Result<u64> {
-        let (mut prepared, mut count) = (Vec::new(), 0);
-        for (doc, replacements) in replace::plan(&self.snapshot()?, query, with.as_ref())? {
-            count += replacements.iter().len() as u64;
-            prepared.push((doc, self.document(doc)?.prepare_replacements(&replacements, query.cancel_token())?));
+        self.apply_replacement(self.snapshot()?.plan_replacement(query, with)?)
+    }
+
+    /// Makes a replace-all that a snapshot has planned, and returns the number of its matches. It is
+    /// refused if a document that it changes has changed since. It takes some nanoseconds a match.
+    pub fn apply_replacement(&mut self, Replacement { changes, count }: Replacement) -> Result<u64> {
+        for (doc, change) in &changes {
+            if self.text(*doc)? != *change.before() {
+                return Err(Error::Outdated(*doc));
+            }
         }
-        for (doc, change) in prepared {
+        for (doc, change) in changes {
             self.document_mut(doc)?.install(change);
         }
         Ok(count)
@@ -250,12 +295,6 @@ impl Workspace {
     /// The number of matches of a query. No list of them is built.
     pub fn count(&self, query: &Query) -> Result<u64> {
         self.find(query)?.total()
-    }
-
-    /// The text in memory. O(1).
-    pub fn memory(&self) -> MemoryUse {
-        let usage = self.index.store().usage();
-        MemoryUse { nodes: usage.nodes, leaf_bytes: usage.leaf_bytes }
     }
 
     /// How far the index has come with the edits that are committed. O(1).

@@ -1,6 +1,7 @@
 //! `sigrope find`: the arguments, and the walk over the files.
 
 mod report;
+mod stored;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
@@ -12,9 +13,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Context, Result};
 use clap::ColorChoice;
 use ignore::{DirEntry, WalkState};
-use sigrope::{Case, Document, Encoding, Query, Text};
+use sigrope::{Case, Encoding, Indexing, Options, Query, Text, Workspace};
 
 use self::report::{Reporter, Style};
+use crate::settings::Settings;
 use crate::walk::{self, Filters};
 use crate::{TROUBLE, complain};
 
@@ -26,7 +28,7 @@ use crate::{TROUBLE, complain};
 pub(crate) struct Arguments {
     /// A regex, unless -F is given. Put -- before a pattern that starts with a dash
     pattern: OsString,
-    /// Files and folders; - is standard input [default: piped input, or else .]
+    /// Files and folders; - is standard input [default: all that the store was given; with no store, piped input or else .]
     paths: Vec<PathBuf>,
     /// Take the pattern literally
     #[arg(short = 'F', long)]
@@ -107,7 +109,69 @@ fn has_piped_input() -> bool {
     false
 }
 
-pub(crate) fn run(arguments: &Arguments) -> Result<ExitCode> {
+/// A search under way, and how it has gone so far.
+struct Search<'a> {
+    arguments: &'a Arguments,
+    reporter: Reporter,
+    /// For the workspace of one file.
+    options: Options,
+    found: AtomicBool,
+    failed: AtomicBool,
+    output_error: OnceLock<anyhow::Error>,
+}
+
+impl Search<'_> {
+    fn scan(&self, path: &Path, shown: &Path, named: bool) -> Result<bool> {
+        let workspace = Workspace::with_options(&self.options);
+        let opener =
+            self.arguments.encoding.map_or(workspace.opener(), |encoding| workspace.opener().encoding(encoding));
+        self.reporter.report(shown, workspace, opener.open(path)?.snapshot()?, named)
+    }
+
+    fn visit(&self, entry: &DirEntry) -> Result<bool> {
+        if entry.is_stdin() {
+            let (text, _) = Text::decode(io::stdin(), self.arguments.encoding)?;
+            return self.reporter.report(Path::new("<stdin>"), Workspace::with_options(&self.options), text, true);
+        }
+        let path =
+            entry.path().strip_prefix(".").ok().filter(|_| self.arguments.paths.is_empty()).unwrap_or(entry.path());
+        if walk::is_to_be_read(entry) { self.scan(path, path, walk::is_named(entry)) } else { Ok(false) }
+    }
+
+    fn fail(&self, error: &dyn std::fmt::Display) {
+        complain(error);
+        self.failed.store(true, Ordering::Relaxed);
+    }
+
+    /// Takes in whether a file matched. Returns whether to go on.
+    fn note(&self, outcome: Result<bool>) -> bool {
+        match outcome {
+            Ok(matched) => _ = self.found.fetch_or(matched, Ordering::Relaxed),
+            // Errors of the files read come as the library's own, so this one is the output's.
+            Err(error) if error.is::<io::Error>() => _ = self.output_error.set(error),
+            Err(error) => self.fail(&error),
+        }
+        self.output_error.get().is_none()
+    }
+
+    fn walk(&self) {
+        let piped = [PathBuf::from("-")];
+        let paths =
+            if self.arguments.paths.is_empty() && has_piped_input() { &piped[..] } else { &self.arguments.paths };
+        self.arguments.filters.walk(paths).build_parallel().run(|| {
+            Box::new(|entry| {
+                let entry = entry.map_err(|error| anyhow::anyhow!(walk::explain(&error)));
+                if self.note(entry.and_then(|entry| self.visit(&entry))) {
+                    WalkState::Continue
+                } else {
+                    WalkState::Quit
+                }
+            })
+        });
+    }
+}
+
+pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode> {
     let style = match (arguments.files_with_matches, arguments.count_matches) {
         (true, _) => Style::Paths,
         (_, true) => Style::Counts,
@@ -119,43 +183,15 @@ pub(crate) fn run(arguments: &Arguments) -> Result<ExitCode> {
         coloured: arguments.is_coloured(),
         binary_as_text: arguments.text,
     };
-    let search = |entry: &DirEntry| -> Result<bool> {
-        if entry.is_stdin() {
-            return reporter.report(
-                Path::new("<stdin>"),
-                Text::decode(io::stdin(), arguments.encoding)?.0.into(),
-                true,
-            );
-        }
-        if !walk::is_to_be_read(entry) {
-            return Ok(false);
-        }
-        let path = entry.path().strip_prefix(".").ok().filter(|_| arguments.paths.is_empty()).unwrap_or(entry.path());
-        let document =
-            arguments.encoding.map_or_else(|| Document::open(path), |encoding| Document::open_as(path, encoding))?;
-        reporter.report(path, document, walk::is_named(entry))
-    };
-
-    let (found, failed, output_error) = (AtomicBool::new(false), AtomicBool::new(false), OnceLock::new());
-    let piped = [PathBuf::from("-")];
-    let paths = if arguments.paths.is_empty() && has_piped_input() { &piped[..] } else { &arguments.paths };
-    arguments.filters.walk(paths).build_parallel().run(|| {
-        Box::new(|entry| {
-            match entry.map_err(|error| anyhow::anyhow!(walk::explain(&error))).and_then(|entry| search(&entry)) {
-                Ok(matched) => _ = found.fetch_or(matched, Ordering::Relaxed),
-                // Errors of the files read come as the library's own, so this one is the output's.
-                Err(error) if error.is::<io::Error>() => {
-                    _ = output_error.set(error);
-                    return WalkState::Quit;
-                }
-                Err(error) => {
-                    complain(&error);
-                    failed.store(true, Ordering::Relaxed);
-                }
-            }
-            WalkState::Continue
-        })
-    });
-    output_error.into_inner().map_or(Ok(()), Err)?;
-    Ok(ExitCode::from(if failed.into_inner() { TROUBLE } else { u8::from(!found.into_inner()) }))
+    let threads = std::thread::available_parallelism().map_or(1, |threads| threads.get() as u64);
+    let options =
+        Settings { store: None, memory: settings.memory.map(|bytes| bytes / threads) }.options(Indexing::OnDemand);
+    let (found, failed, output_error) = Default::default();
+    let search = Search { arguments, reporter, options, found, failed, output_error };
+    match &settings.store {
+        Some(folder) => stored::run(&search, folder, settings)?,
+        None => search.walk(),
+    }
+    search.output_error.into_inner().map_or(Ok(()), Err)?;
+    Ok(ExitCode::from(if search.failed.into_inner() { TROUBLE } else { u8::from(!search.found.into_inner()) }))
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use anyhow::Result;
-use sigrope::{Document, Indexing, Match, Options, Query, ReadText, Text, Workspace};
+use sigrope::{DocId, Excerpt, Indexing, Match, Options, Query, ReadText, Text, Workspace};
 
 const PATH_COLOUR: &str = "\x1b[35m";
 const LINE_COLOUR: &str = "\x1b[32m";
@@ -28,31 +28,58 @@ pub(super) struct Reporter {
     pub binary_as_text: bool,
 }
 
+/// Whole lines of a file, as a document of the workspace that is searched.
+struct Part {
+    doc: DocId,
+    text: Text,
+    first_line: u64,
+}
+
 impl Reporter {
-    /// Returns whether the document has a match. A binary file is passed over unless it was `named`.
-    pub(super) fn report(&self, path: &Path, document: Document, named: bool) -> Result<bool> {
+    /// Returns whether the text has a match. A binary file is passed over unless it was `named`.
+    pub(super) fn report(&self, path: &Path, mut workspace: Workspace, text: Text, named: bool) -> Result<bool> {
+        let part = Part { doc: workspace.open(text.clone())?, text, first_line: 0 };
+        let nul = || Ok(workspace.find(&Query::literal("\0"))?.page(0, 1)?.pop().map(|nul| nul.range.start));
+        self.print(path, &workspace, &[part], nul, named)
+    }
+
+    /// The same for a file that has no match outside these lines.
+    pub(super) fn report_lines(&self, path: &Path, lines: &[Excerpt], nul: Option<u64>, named: bool) -> Result<bool> {
         let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
-        let text = document.snapshot()?;
-        workspace.open(document)?;
-        let on_a_line =
-            |found: &sigrope::Result<Match>| !found.as_ref().is_ok_and(|found| is_between_lines(&text, &found.range));
-        let mut matches = workspace.find(&self.query)?.filter(on_a_line).peekable();
+        let part = |line: &Excerpt| {
+            Ok(Part { doc: workspace.open(line.text.clone())?, text: line.text.clone(), first_line: line.line })
+        };
+        let parts = lines.iter().map(part).collect::<Result<Vec<Part>>>()?;
+        self.print(path, &workspace, &parts, || Ok(nul), named)
+    }
+
+    fn print(
+        &self,
+        path: &Path,
+        workspace: &Workspace,
+        parts: &[Part],
+        first_nul: impl FnOnce() -> Result<Option<u64>>,
+        named: bool,
+    ) -> Result<bool> {
+        let locate = |found: Match| (&parts[parts.partition_point(|part| part.doc < found.doc)], found.range);
+        let matches = workspace.find(&self.query)?.map(|found| found.map(locate));
+        let mut matches = matches
+            .filter(|found| !found.as_ref().is_ok_and(|(part, range)| is_between_lines(&part.text, range)))
+            .peekable();
         if matches.peek().is_none() {
             return Ok(false);
         }
-        let nul = if self.binary_as_text { None } else { workspace.find(&Query::literal("\0"))?.page(0, 1)?.pop() };
+        let nul = if self.binary_as_text { None } else { first_nul()? };
         if nul.is_some() && !named {
             return Ok(false);
         }
 
         let mut output = Output { buffer: Vec::new(), lock: None, coloured: self.coloured };
         match (self.style, nul) {
-            (Style::Lines, None) => output.lines(path, &text, matches)?,
+            (Style::Lines, None) => output.lines(path, matches)?,
             (Style::Lines, Some(nul)) => {
-                output.labelled(
-                    path,
-                    format_args!(": binary file matches (found \"\\0\" byte around offset {})", nul.range.start),
-                )?;
+                output
+                    .labelled(path, format_args!(": binary file matches (found \"\\0\" byte around offset {nul})"))?;
             }
             (Style::Paths, _) => output.labelled(path, "")?,
             (Style::Counts, _) => output.labelled(
@@ -93,13 +120,17 @@ impl Output {
         writeln!(self.buffer, "{rest}")
     }
 
-    fn lines(&mut self, path: &Path, text: &Text, matches: impl Iterator<Item = sigrope::Result<Match>>) -> Result<()> {
-        let (mut number, mut start, mut line) = (String::new(), 0, Vec::new());
+    fn lines<'a>(
+        &mut self,
+        path: &Path,
+        matches: impl Iterator<Item = sigrope::Result<(&'a Part, Range<u64>)>>,
+    ) -> Result<()> {
+        let (mut doc, mut number, mut start, mut line) = (None, String::new(), 0, Vec::new());
         for found in matches {
-            let range = found?.range;
-            if number.is_empty() || range.start > start + line.len() as u64 {
+            let (Part { doc: its_doc, text, first_line }, range) = found?;
+            if doc.replace(its_doc) != Some(its_doc) || range.start > start + line.len() as u64 {
                 let index = text.byte_to_line(text.floor_char_boundary(range.start)?)?;
-                (number, start) = ((index + 1).to_string(), text.line_to_byte(index)?);
+                (number, start) = ((first_line + index + 1).to_string(), text.line_to_byte(index)?);
                 line = text.line(index)?.without_line_break()?.to_vec()?;
             }
             let column = range.start - start + 1;

@@ -48,6 +48,7 @@ fn method(name: &str) -> Option<Method> {
         "replace" => Edit(replace),
         "save" => Edit(save),
         "reload" => Edit(|workspace, mut params, _| done(workspace.document_mut(params.doc("doc")?)?.reload())),
+        "commit" => Edit(|workspace, _, _| done(workspace.commit())),
         "stats" => Edit(stats),
         "read" => Search(read),
         "compare" => Search(compare),
@@ -61,17 +62,19 @@ fn method(name: &str) -> Option<Method> {
 impl Server {
     pub(super) fn dispatch(&mut self, name: &str, params: Value, reply: Reply) {
         let mut params = Params(params);
+        let docs = params.documents();
         match (name, method(name)) {
             (_, Some(Method::Edit(work))) => {
                 self.service.edit(move |workspace| {
-                    reply.send_result_of(|token| work(workspace, params, token));
+                    reply
+                        .send_result_of(|token| work(workspace, params, token).map_err(|failure| failure.about(&docs)));
                     Ok(())
                 });
                 self.watches.refresh();
             }
-            (_, Some(Method::Search(work))) => {
-                self.search(move |snapshot| reply.send_result_of(|token| work(snapshot, params, token)))
-            }
+            (_, Some(Method::Search(work))) => self.search(move |snapshot| {
+                reply.send_result_of(|token| work(snapshot, params, token).map_err(|failure| failure.about(&docs)))
+            }),
             ("watch", _) => self.watch(params, reply),
             ("matches", _) => self.matches(params, reply),
             ("unwatch", _) => reply.send(self.watches.remove(params)),
@@ -116,10 +119,12 @@ fn encoding(params: &mut Params) -> Result<Option<Encoding>, Failure> {
     Ok(params.optional::<String>("encoding")?.map(|label| label.parse()).transpose()?)
 }
 
-fn open(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+fn open(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
     let document = match (params.optional::<PathBuf>("path")?, params.optional::<String>("text")?) {
-        (Some(path), None) => encoding(&mut params)?
-            .map_or_else(|| Document::open(&path), |encoding| Document::open_as(&path, encoding))?,
+        (Some(path), None) => {
+            let opener = workspace.opener().cancelled_by(token);
+            encoding(&mut params)?.map_or(opener.clone(), |encoding| opener.encoding(encoding)).open(path)?
+        }
         (None, Some(text)) => Text::from(text).into(),
         _ => return Err(Failure::invalid("`open` needs either `path` or `text`")),
     };
@@ -207,13 +212,17 @@ fn save(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outco
 }
 
 fn stats(workspace: &mut Workspace, _: Params, _: &CancelToken) -> Outcome {
-    let (cost, index) = (workspace.search_costs(), workspace.index_status());
+    let (cost, index, memory) = (workspace.search_costs(), workspace.index_status(), workspace.memory());
     Ok(json!({
         "bytes_scanned": cost.bytes_scanned,
         "pages_read": cost.pages_read,
         "trees": index.trees,
         "index_bytes": index.index_bytes,
         "indexed_bytes": index.indexed_bytes,
+        "index_failure": index.failure,
+        "resident_bytes": memory.resident_bytes,
+        "spilled_bytes": memory.spilled_bytes,
+        "spill_failure": workspace.spill_failure(),
     }))
 }
 

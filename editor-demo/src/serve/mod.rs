@@ -14,10 +14,11 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use serde_json::{Map, Value};
-use sigrope::{Service, Workspace};
+use sigrope::{Indexing, Service};
 
 use self::reply::{Batch, Code, Failure, Output, Reply};
 use self::watches::Watches;
+use crate::settings::Settings;
 
 /// The longest message, in bytes. Longer text is opened from a file or sent in several edits.
 const MAX_MESSAGE: u64 = 64 << 20;
@@ -28,8 +29,8 @@ struct Server {
     watches: Watches,
 }
 
-pub(crate) fn run() -> Result<ExitCode> {
-    let (service, output) = (Service::start(Workspace::new())?, Arc::new(Output::default()));
+pub(crate) fn run(settings: &Settings) -> Result<ExitCode> {
+    let (service, output) = (Service::start(settings.workspace(Indexing::Background)?)?, Arc::new(Output::default()));
     let mut server = Server { watches: Watches::start(service.clone(), output.clone())?, service, output };
     let (mut input, mut line) = (io::stdin().lock(), Vec::new());
     while !server.output.is_closed() && (&mut input).take(MAX_MESSAGE + 1).read_until(b'\n', &mut line)? > 0 {
@@ -47,8 +48,12 @@ pub(crate) fn run() -> Result<ExitCode> {
         line.shrink_to(1 << 20);
     }
     server.watches.finish();
-    // The process is about to end, which frees the documents sooner than dropping them would.
-    std::mem::forget(server.service.shutdown()?);
+    let mut workspace = server.service.shutdown()?;
+    match settings.store {
+        Some(_) => workspace.commit()?,
+        // The process is about to end, which frees the documents sooner than dropping them would.
+        None => std::mem::forget(workspace),
+    }
     Ok(ExitCode::SUCCESS)
 }
 

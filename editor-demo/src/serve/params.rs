@@ -28,6 +28,14 @@ impl Params {
         Ok(self.optional::<u64>(name)?.map(DocId::from))
     }
 
+    /// The documents that the parameters name.
+    pub(super) fn documents(&self) -> Vec<u64> {
+        let names = ["/doc", "/to_doc", "/left", "/right", "/a", "/b", "/query/doc"];
+        let mut docs: Vec<u64> = names.iter().filter_map(|name| self.0.pointer(name)?.as_u64()).collect();
+        docs.dedup();
+        docs
+    }
+
     pub(super) fn limit(&mut self) -> Result<usize, Failure> {
         const DEFAULT: usize = 1000;
         Ok(self.optional("limit")?.unwrap_or(DEFAULT))

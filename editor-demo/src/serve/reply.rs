@@ -25,13 +25,24 @@ pub(super) enum Code {
 pub(super) struct Failure {
     code: Code,
     message: String,
+    /// It is about damaged text, and does not say whose.
+    lacks_document: bool,
 }
 
 pub(super) type Outcome = Result<Value, Failure>;
 
 impl Failure {
     pub(super) fn new(code: Code, message: impl Display) -> Self {
-        Self { code, message: message.to_string() }
+        Self { code, message: message.to_string(), lacks_document: false }
+    }
+
+    /// Says which documents the request was about, if the message has to.
+    pub(super) fn about(self, docs: &[u64]) -> Self {
+        if !self.lacks_document || docs.is_empty() {
+            return self;
+        }
+        let docs: Vec<String> = docs.iter().map(u64::to_string).collect();
+        Self::new(self.code, format!("document {}: {}", docs.join(" or "), self.message))
     }
 
     pub(super) fn invalid(message: impl Display) -> Self {
@@ -42,6 +53,10 @@ impl Failure {
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let code = match error {
+            Error::Damaged { document: None, .. } => {
+                return Self { lacks_document: true, ..Self::new(Code::Io, error) };
+            }
+            Error::Damaged { .. } | Error::NoStore => Code::Io,
             Error::Io(_) | Error::File { .. } | Error::IndexStopped { .. } | Error::Unencodable { .. } => Code::Io,
             Error::ChangedOnDisk { .. } => Code::ChangedOnDisk,
             Error::Cancelled => Code::Cancelled,
@@ -130,7 +145,7 @@ impl Reply {
         let mut answer = json!({"jsonrpc": "2.0", "id": id});
         match outcome {
             Ok(result) => answer["result"] = result,
-            Err(Failure { code, message }) => answer["error"] = json!({"code": code as i32, "message": message}),
+            Err(Failure { code, message, .. }) => answer["error"] = json!({"code": code as i32, "message": message}),
         }
         match &self.batch {
             Some(batch) => batch.answers.lock().push(answer),

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::memo::NodeRef;
 use crate::error::Result;
 use crate::node::{Node, NodeId};
 use crate::read::Chunk;
@@ -35,6 +36,11 @@ impl Leaves {
     /// The ids of the leaves, in order.
     pub fn ids(&self) -> &[NodeId] {
         &self.ids
+    }
+
+    /// The leaf at `index`.
+    pub fn node(&self, index: usize) -> NodeRef<'_> {
+        NodeRef(&self.nodes[index])
     }
 
     /// The length of the leaf at `index`.

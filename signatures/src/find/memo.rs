@@ -10,7 +10,7 @@ use crate::string::SigString;
 
 /// A node of a string's tree.
 #[derive(Clone, Copy)]
-pub struct NodeRef<'a>(pub(super) &'a Arc<Node>);
+pub struct NodeRef<'a>(pub(crate) &'a Arc<Node>);
 
 impl<'a> NodeRef<'a> {
     /// The root of a string, unless it is empty.

@@ -1,17 +1,22 @@
 //! sigrope's public API against plain bytes.
 
+mod crashes;
 mod diff;
 mod encodings;
 mod history;
 mod huge;
 mod index;
 mod marks;
+mod models;
 mod positions;
 mod replace;
 #[cfg(unix)]
 mod saving;
+mod sbtree;
 mod search;
 mod service;
+mod spill;
+mod store;
 mod text;
 mod watch;
 mod workspace;
@@ -20,11 +25,15 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use sigrope_tests::WINDOWS;
 
+/// How many times as long as usual the models run.
+fn factor() -> u32 {
+    std::env::var("SIGROPE_TEST_FACTOR").map_or(1, |factor| factor.parse().expect("a whole number"))
+}
+
 /// Runs a model for each leaf window with `cases` seeds, or with a quarter of that for the default window.
 fn for_each_window(cases: u32, model: impl Fn(Option<u16>, &mut fastrand::Rng)) {
-    let factor = std::env::var("SIGROPE_TEST_FACTOR").map_or(1, |factor| factor.parse().expect("a whole number"));
     for window in WINDOWS {
-        let cases = factor * if window.is_some() { cases } else { cases.div_ceil(4) };
+        let cases = factor() * if window.is_some() { cases } else { cases.div_ceil(4) };
         let rng_seed = RngSeed::Fixed(window.map_or(u64::MAX, u64::from));
         let config = Config { cases, rng_seed, failure_persistence: None, max_shrink_iters: 0, ..Config::default() };
         let outcome = TestRunner::new(config).run(&any::<u64>(), |seed| {

@@ -63,6 +63,13 @@ impl Compiled {
         Need::of(&self.hir)
     }
 
+    /// Whether a search of one line alone finds what a search of the whole text finds there.
+    pub(super) fn is_within_lines(&self) -> bool {
+        self.reach.is_barrier(b'\n')
+            && self.reach.is_barrier(b'\r')
+            && !self.hir.properties().look_set().contains_anchor_haystack()
+    }
+
     /// The first match in `bytes[span]`.
     #[inline]
     fn find(&self, bytes: &[u8], Range { mut start, end }: Range<usize>) -> Option<Range<usize>> {

@@ -3,6 +3,7 @@
 //! The index sorts exact bytes. A literal that ignores case has exponentially many spellings, but a text
 //! has few of them, so they are grown a letter at a time and those that the index lacks are dropped.
 
+use regex_automata::meta;
 use regex_syntax::hir::literal::Extractor;
 use regex_syntax::hir::{Hir, HirKind};
 
@@ -12,19 +13,36 @@ const MOST_CHOICES: usize = 16;
 const MOST_SPELLINGS: usize = 256;
 /// With so few occurrences, checking them costs less than narrowing them down.
 const FEW: usize = 48;
+/// The most literals that are counted in order to choose some.
+const MOST_COUNTED: usize = 1024;
+
+/// Some strings, one of which stands at a place.
+type Step = Vec<Vec<u8>>;
 
 /// Something that every match contains.
 pub(crate) enum Need {
     /// One choice from each step, in a row.
-    Chain(Vec<Vec<Vec<u8>>>),
+    Chain(Vec<Step>),
     All(Vec<Need>),
     Any(Vec<Need>),
 }
 
 /// Literals of which every match in the indexed text contains one, and about how often they occur.
-pub(crate) struct Spellings {
+pub(crate) struct Spellings<'a> {
     pub literals: Vec<Vec<u8>>,
     pub hits: usize,
+    /// What they are the spellings of.
+    chains: Vec<&'a [Step]>,
+}
+
+impl Spellings<'_> {
+    /// A regex for every spelling, also those that the index lacks.
+    pub(crate) fn regex(&self) -> Option<meta::Regex> {
+        let step = |choices: &Step| Hir::alternation(choices.iter().map(|choice| Hir::literal(&choice[..])).collect());
+        let hir =
+            Hir::alternation(self.chains.iter().map(|chain| Hir::concat(chain.iter().map(step).collect())).collect());
+        meta::Builder::new().configure(meta::Config::new().utf8_empty(false)).build_from_hir(&hir).ok()
+    }
 }
 
 impl Need {
@@ -34,6 +52,43 @@ impl Need {
         needs.extend((!chain.is_empty()).then_some(Self::Chain(chain)));
         needs.sort_by_key(|need| std::cmp::Reverse(need.promise()));
         (!needs.is_empty()).then_some(Self::All(needs))
+    }
+
+    pub(crate) fn literal(bytes: Vec<u8>) -> Self {
+        Self::Chain(vec![vec![bytes]])
+    }
+
+    /// A weaker need, whose literals have at most `len` bytes.
+    pub(crate) fn clipped(self, len: usize) -> Self {
+        let clip = |needs: Vec<Self>| needs.into_iter().map(|need| need.clipped(len)).collect();
+        let steps = match self {
+            Self::All(needs) => return Self::All(clip(needs)),
+            Self::Any(needs) => return Self::Any(clip(needs)),
+            Self::Chain(steps) => steps,
+        };
+        let bytewise = |step: Step| match &step[..] {
+            [only] => only.iter().map(|&byte| vec![vec![byte]]).collect(),
+            _ => vec![step],
+        };
+        let steps: Vec<Step> = steps.into_iter().flat_map(bytewise).collect();
+        let (mut windows, mut start) = (Vec::new(), 0);
+        loop {
+            let (mut window, mut room) = (Vec::new(), len);
+            for step in steps[start..].iter().take(len) {
+                let longest = step.iter().map(Vec::len).max().unwrap_or(0);
+                window.push(step.iter().map(|choice| choice[..choice.len().min(room)].to_vec()).collect());
+                room = room.saturating_sub(longest);
+                if room == 0 {
+                    break;
+                }
+            }
+            let (taken, is_last) = (window.len(), start + window.len() == steps.len());
+            windows.push(Self::Chain(window));
+            if is_last {
+                return Self::All(windows);
+            }
+            start += taken.div_ceil(4);
+        }
     }
 
     /// The length of the literals, roughly: the longest are tried first.
@@ -47,8 +102,16 @@ impl Need {
 
     /// The rarest spellings that can be found by asking `count`, which gives 0 only for a literal that is
     /// nowhere in the indexed text, and `None` when it will answer no more.
-    pub(crate) fn spell(&self, count: &mut impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<Option<Spellings>> {
-        let mut best: Option<Spellings> = None;
+    pub(crate) fn rarest(
+        &self,
+        mut count: impl FnMut(&[u8]) -> Result<Option<usize>>,
+    ) -> Result<Option<Spellings<'_>>> {
+        let mut turns = 0..MOST_COUNTED;
+        self.spell(&mut |literal| turns.next().map_or(Ok(None), |_| count(literal)))
+    }
+
+    fn spell(&self, count: &mut impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<Option<Spellings<'_>>> {
+        let mut best: Option<Spellings<'_>> = None;
         match self {
             Self::Chain(steps) => return spell_chain(steps, count),
             Self::All(needs) => {
@@ -61,8 +124,9 @@ impl Need {
             }
             Self::Any(needs) => {
                 for need in needs {
-                    let Some(Spellings { literals, hits }) = need.spell(count)? else { return Ok(None) };
-                    let all = best.get_or_insert(Spellings { literals: Vec::new(), hits: 0 });
+                    let Some(Spellings { literals, hits, chains }) = need.spell(count)? else { return Ok(None) };
+                    let all = best.get_or_insert(Spellings { literals: Vec::new(), hits: 0, chains: Vec::new() });
+                    all.chains.extend(chains);
                     all.literals.extend(literals);
                     all.hits += hits;
                 }
@@ -73,7 +137,7 @@ impl Need {
 }
 
 /// Carries `chain` on through `hir`. Where it has to end, it goes to `needs` with whatever else is required.
-fn gather(hir: &Hir, chain: &mut Vec<Vec<Vec<u8>>>, needs: &mut Vec<Need>) {
+fn gather(hir: &Hir, chain: &mut Vec<Step>, needs: &mut Vec<Need>) {
     match hir.kind() {
         HirKind::Empty | HirKind::Look(_) => {}
         HirKind::Literal(literal) => chain.push(vec![literal.0.to_vec()]),
@@ -93,10 +157,10 @@ fn gather(hir: &Hir, chain: &mut Vec<Vec<Vec<u8>>>, needs: &mut Vec<Need>) {
     }
 }
 
-fn spell_chain(
-    steps: &[Vec<Vec<u8>>],
+fn spell_chain<'a>(
+    steps: &'a [Step],
     count: &mut impl FnMut(&[u8]) -> Result<Option<usize>>,
-) -> Result<Option<Spellings>> {
+) -> Result<Option<Spellings<'a>>> {
     let (mut literals, mut best) = (vec![Vec::new()], None);
     for (index, choices) in steps.iter().enumerate() {
         literals = literals
@@ -117,7 +181,8 @@ fn spell_chain(
             present.extend((count > 0).then_some(literal));
             hits += count;
         }
-        (literals, best) = (present.clone(), Some(Spellings { literals: present, hits }));
+        (literals, best) =
+            (present.clone(), Some(Spellings { literals: present, hits, chains: vec![&steps[..=index]] }));
         if hits <= FEW {
             break;
         }

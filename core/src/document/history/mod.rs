@@ -4,16 +4,23 @@
 //! its few bytes instead, because a signature would need a commit at each jump of the cursor. The
 //! parse is canonical, so undoing it arrives at the old signature all the same.
 
+mod stored;
+
 use std::collections::VecDeque;
 
 use smallvec::SmallVec;
 
+use self::stored::Journal;
+pub(crate) use self::stored::{Outline, Receipt, StepRecord};
 use super::change::{Change, Span};
 use super::marks::Displaced;
 use crate::text::Text;
+use crate::view::ReadText;
 
 /// What one changed place can keep alive in an old signature: a leaf or two, and the nodes above.
 const SEAM_BYTES: u64 = 8 << 10;
+/// The part of that which is nodes, and cannot be spilled.
+const SEAM_NODE_BYTES: u64 = 4 << 10;
 /// The default budget is this much more than twice the document's greatest length.
 const SPARE_BYTES: u64 = 128 << 20;
 /// An edit of more bytes than this is no keystroke, and is a step of its own.
@@ -56,6 +63,18 @@ impl Step {
         let own = size_of::<State>() + size_of_val(spans) + size_of_val(&self.displaced[..]);
         held.saturating_add(seams + own as u64)
     }
+
+    /// About how much of its memory cannot be spilled.
+    fn resident(&self) -> u64 {
+        let spans = self.change.spans();
+        let content = match &self.content {
+            Content::Bytes(_) => spans.iter().map(|span| span.removed.max(span.inserted)).sum(),
+            Content::Texts { before, after } => {
+                (spans.len().max(3) as u64 * SEAM_NODE_BYTES).min(before.len().max(after.len()) / 32)
+            }
+        };
+        (size_of::<State>() + size_of_val(spans)) as u64 + content
+    }
 }
 
 struct State {
@@ -78,15 +97,29 @@ pub(super) struct History {
     /// What the burst has deleted backwards, last byte first.
     erased: Vec<u8>,
     cost: u64,
+    resident: u64,
     budget: Option<u64>,
     greatest_len: u64,
+    /// Kept only for a document in a store.
+    journal: Option<Box<Journal>>,
 }
 
 impl History {
     pub(super) fn new(len: u64) -> Self {
         let root = State { origin: None, children: SmallVec::new(), applied: true, cost: 0 };
         let (root, current, states) = (Version(0), Version(0), VecDeque::from([Some(root)]));
-        Self { states, root, current, burst: None, erased: Vec::new(), cost: 0, budget: None, greatest_len: len }
+        Self {
+            states,
+            root,
+            current,
+            burst: None,
+            erased: Vec::new(),
+            cost: 0,
+            resident: 0,
+            budget: None,
+            greatest_len: len,
+            journal: None,
+        }
     }
 
     fn get(&self, version: Version) -> Option<&State> {
@@ -114,6 +147,16 @@ impl History {
 
     pub(super) fn cost(&self) -> u64 {
         self.cost
+    }
+
+    #[inline]
+    pub(super) fn resident(&self) -> u64 {
+        self.resident
+    }
+
+    #[inline]
+    fn next_version(&self) -> Version {
+        Version(self.root.0 + self.states.len() as u64)
     }
 
     pub(super) fn parent(&self, version: Version) -> Option<Version> {
@@ -156,6 +199,7 @@ impl History {
         }
         let more = span.removed.max(span.inserted) - first.removed.max(first.inserted);
         (*cost, self.cost) = (*cost + more, self.cost.saturating_add(more));
+        self.resident += more;
         self.trim();
     }
 
@@ -164,6 +208,7 @@ impl History {
         let left = std::mem::replace(&mut self.current, version);
         let (parent, child) = (left.min(version), left.max(version));
         self.state(child).applied = child == version;
+        Journal::touch(&mut self.journal, child);
         let children = &mut self.state(parent).children;
         children.retain(|other| *other != child);
         children.push(child);
@@ -176,7 +221,8 @@ impl History {
             return;
         }
         self.end_step();
-        let (version, cost) = (Version(self.root.0 + self.states.len() as u64), step.cost(len));
+        let (version, cost) = (self.next_version(), step.cost(len));
+        self.resident += step.resident();
         let parent = std::mem::replace(&mut self.current, version);
         self.state(parent).children.push(version);
         self.states.push_back(Some(State {
@@ -260,8 +306,7 @@ impl History {
     pub(super) fn set_budget(&mut self, bytes: u64) {
         self.end_step();
         if bytes == 0 {
-            let root = Version(self.root.0 + self.states.len() as u64);
-            *self = Self { root, current: root, ..Self::new(self.greatest_len) };
+            self.clear();
         }
         self.budget = Some(bytes);
         self.trim();
@@ -275,34 +320,53 @@ impl History {
         }
     }
 
+    #[cold]
     fn forget_oldest(&mut self) {
-        while self.cost > self.budget() {
-            let children = self.state(self.root).children.clone();
-            if let Some(branch) = children.iter().copied().filter(|&child| self.is_applied(child) == Some(false)).min()
-            {
-                self.forget_branch(self.root, branch);
-            } else if let Some(&next) = children.first().filter(|&&next| next != self.current) {
-                // Everything older than the only child was the root or one of its other branches.
-                self.states.drain(..(next.0 - self.root.0) as usize);
-                self.root = next;
-                let state = self.state(next);
-                state.origin = None;
-                let cost = std::mem::take(&mut state.cost);
-                self.cost = self.cost.saturating_sub(cost);
-            } else if let Some(undone) = self.redo_target() {
-                self.forget_branch(self.current, undone);
-            } else {
-                return;
-            }
+        while self.cost > self.budget() && self.forget_one() {}
+    }
+
+    /// Forgets the oldest states until at most this much of the rest cannot be spilled.
+    pub(super) fn shrink(&mut self, resident: u64) {
+        while self.resident > resident && self.forget_one() {}
+    }
+
+    pub(super) fn clear(&mut self) {
+        let root = self.next_version();
+        *self = Self { root, current: root, budget: self.budget, ..Self::new(self.greatest_len) };
+    }
+
+    /// Returns false if only the current step is left.
+    fn forget_one(&mut self) -> bool {
+        let children = self.state(self.root).children.clone();
+        if let Some(branch) = children.iter().copied().filter(|&child| self.is_applied(child) == Some(false)).min() {
+            self.forget_branch(self.root, branch);
+        } else if let Some(&next) = children.first().filter(|&&next| next != self.current) {
+            // Everything older than the only child was the root or one of its other branches.
+            self.states.drain(..(next.0 - self.root.0) as usize);
+            self.root = next;
+            let state = self.state(next);
+            let (origin, cost) = (state.origin.take(), std::mem::take(&mut state.cost));
+            self.refund(origin, cost);
+        } else if let Some(undone) = self.redo_target() {
+            self.forget_branch(self.current, undone);
+        } else {
+            return false;
         }
+        true
     }
 
     fn forget_branch(&mut self, parent: Version, branch: Version) {
         self.state(parent).children.retain(|child| *child != branch);
         let mut doomed = vec![branch];
-        while let Some(state) = doomed.pop().and_then(|version| self.slot(version).take()) {
-            self.cost = self.cost.saturating_sub(state.cost);
+        while let Some((version, Some(state))) = doomed.pop().map(|version| (version, self.slot(version).take())) {
+            Journal::touch(&mut self.journal, version);
+            self.refund(state.origin, state.cost);
             doomed.extend(state.children);
         }
+    }
+
+    fn refund(&mut self, origin: Option<(Version, Step)>, cost: u64) {
+        self.cost = self.cost.saturating_sub(cost);
+        self.resident = self.resident.saturating_sub(origin.map_or(0, |(_, step)| step.resident()));
     }
 }

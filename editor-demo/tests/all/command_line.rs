@@ -1,4 +1,4 @@
-//! The real binary, on files that each test makes.
+//! `find` and `demo`, on files that each test makes.
 
 use std::fs;
 use std::io::{Read, Write};
@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use sigrope::{Encoding, Text};
 use tempfile::TempDir;
 
-fn folder(files: &[(&str, &[u8])]) -> TempDir {
+pub(crate) fn folder(files: &[(&str, &[u8])]) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     for (name, bytes) in files {
         let path = folder.path().join(name);
@@ -24,7 +24,7 @@ fn command(folder: &TempDir, arguments: &[&str]) -> Command {
 }
 
 /// The exit status, the sorted lines of output, and the errors.
-fn run(folder: &TempDir, arguments: &[&str]) -> (i32, Vec<String>, String) {
+pub(crate) fn run(folder: &TempDir, arguments: &[&str]) -> (i32, Vec<String>, String) {
     let output = command(folder, arguments).output().unwrap();
     let mut lines: Vec<String> =
         String::from_utf8_lossy(&output.stdout).split_terminator('\n').map(String::from).collect();
@@ -32,7 +32,7 @@ fn run(folder: &TempDir, arguments: &[&str]) -> (i32, Vec<String>, String) {
     (output.status.code().unwrap(), lines, String::from_utf8_lossy(&output.stderr).into())
 }
 
-fn found(folder: &TempDir, arguments: &[&str]) -> Vec<String> {
+pub(crate) fn found(folder: &TempDir, arguments: &[&str]) -> Vec<String> {
     let (status, lines, errors) = run(folder, &[&["find"], arguments].concat());
     assert_eq!((status, errors.as_str()), (i32::from(lines.is_empty()), ""));
     lines

@@ -1,0 +1,79 @@
+//! Reading files into documents, on any thread.
+
+use std::path::Path;
+
+use sigrope_signatures::Store;
+
+use super::Document;
+use super::disk::Saved;
+use crate::error::{Error, Result};
+use crate::file::Encoding;
+use crate::search::CancelToken;
+use crate::text::{Text, common_store};
+
+/// Reads files for one workspace, within its [memory budget](crate::Options::memory). It borrows nothing,
+/// so a large file can be read on another thread; [`Workspace::open`](crate::Workspace::open) then takes O(1).
+///
+/// ```
+/// use sigrope::{Options, ReadText, Workspace};
+///
+/// let mut workspace = Workspace::with_options(&Options::new().memory(64 << 20));
+/// let opener = workspace.opener();
+/// let document = std::thread::spawn(move || opener.open("Cargo.toml")).join().unwrap()?;
+/// let doc = workspace.open(document)?;
+/// assert!(workspace.document(doc)?.len_lines()? > 1);
+/// # Ok::<(), sigrope::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Opener {
+    store: Store,
+    encoding: Option<Encoding>,
+    cancel: CancelToken,
+}
+
+/// How far the reading of a file has come.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Loading {
+    /// The text so far, to show meanwhile. It starts again if the file turns out to have a legacy encoding.
+    pub text: Text,
+    /// The length of the file.
+    pub file_bytes: u64,
+    /// How much of the file that text comes from.
+    pub read_bytes: u64,
+}
+
+impl Opener {
+    pub(crate) fn new(store: &Store) -> Self {
+        Self { store: store.clone(), encoding: None, cancel: CancelToken::new() }
+    }
+
+    pub(super) fn common() -> Self {
+        Self::new(common_store())
+    }
+
+    /// Reads in this encoding instead of detecting one. See [`Document::open_as`].
+    pub fn encoding(self, encoding: Encoding) -> Self {
+        Self { encoding: Some(encoding), ..self }
+    }
+
+    /// Lets `token` cancel the reading.
+    pub fn cancelled_by(self, token: &CancelToken) -> Self {
+        Self { cancel: token.clone(), ..self }
+    }
+
+    /// Reads a file, like [`Document::open`]. O(n).
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Document> {
+        self.open_with_progress(path, |_| {})
+    }
+
+    /// Reads a file, and calls `progress` about every 256 KiB. O(n).
+    pub fn open_with_progress(&self, path: impl AsRef<Path>, mut progress: impl FnMut(Loading)) -> Result<Document> {
+        let mut observe = |text: &Text, read_bytes, file_bytes| {
+            progress(Loading { text: text.clone(), file_bytes, read_bytes });
+            if self.cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+        };
+        Saved::read(&self.store, path.as_ref(), self.encoding, &mut observe).map(Document::from_saved)
+    }
+}

@@ -1,0 +1,123 @@
+//! A document as records.
+
+use std::path::PathBuf;
+
+use super::buffer::Buffer;
+use super::disk::{Origin, Saved};
+use super::history::{History, Outline, Receipt, StepRecord};
+use super::{Document, Marks};
+use crate::codec::{Reader, Writer};
+use crate::error::Result;
+use crate::file::{Encoding, Fingerprint, Sighting, Stamp};
+use crate::text::Text;
+use crate::text::stored::{Draft, TextRef};
+use crate::view::ReadText;
+
+/// All of a document but its steps.
+pub(crate) struct DocumentRecord {
+    pub text: TextRef,
+    pub saved: TextRef,
+    pub origin: Origin,
+    pub history: Outline,
+}
+
+impl DocumentRecord {
+    pub(crate) fn read(bytes: &[u8]) -> Option<Self> {
+        let reader = &mut Reader(bytes);
+        let text = TextRef::read(reader)?;
+        let saved = if reader.flag()? { TextRef::read(reader)? } else { text };
+        Some(Self { text, saved, origin: Origin::read(reader)?, history: Outline::read(reader)? })
+    }
+}
+
+impl Document {
+    pub(crate) fn receipt(&self) -> Option<Receipt> {
+        self.history.receipt()
+    }
+
+    pub(crate) fn forget_receipt(&mut self) {
+        self.history.forget_receipt();
+    }
+
+    /// The document's own record. It ends the current step.
+    pub(crate) fn record_of_itself(&mut self) -> Result<Draft> {
+        self.end_step();
+        let (text, mut draft) = (self.buffer.snapshot()?, Draft::default());
+        draft.text(text);
+        draft.out.number(*text != self.saved.text);
+        if *text != self.saved.text {
+            draft.text(&self.saved.text);
+        }
+        self.saved.origin.write(&mut draft.out);
+        self.history.write_outline(&mut draft.out);
+        Ok(draft)
+    }
+
+    /// See [`History::store`].
+    pub(crate) fn record_steps(&mut self, record: impl FnMut(u64, Draft)) -> Receipt {
+        self.history.store(record)
+    }
+
+    /// The document of some records, and whether its history made sense. If not, it has none.
+    pub(crate) fn restore(
+        record: DocumentRecord,
+        steps: &[StepRecord<'_>],
+        resolve: &mut impl FnMut(TextRef) -> Text,
+    ) -> (Self, bool) {
+        let (text, saved) = (resolve(record.text), Saved { text: resolve(record.saved), origin: record.origin });
+        let history = History::restore(record.history, steps, text.len(), resolve);
+        let is_sound = history.is_some();
+        let history = history.unwrap_or_else(|| History::new(text.len()));
+        (Self { buffer: Buffer::new(text), marks: Marks::default(), history, saved }, is_sound)
+    }
+
+    /// The earlier texts that the document holds.
+    pub(crate) fn past_texts(&self) -> impl Iterator<Item = &Text> {
+        self.history.texts().chain([&self.saved.text])
+    }
+}
+
+impl Origin {
+    fn write(&self, out: &mut Writer) {
+        out.number(self.file.is_some());
+        if let Some((path, Fingerprint { len, hash })) = &self.file {
+            out.bytes(path.as_os_str().as_encoded_bytes());
+            out.number(*len);
+            out.word(*hash);
+        }
+        out.number(self.sighting.is_some());
+        if let Some(Sighting { stamp, first_nul }) = self.sighting {
+            out.word(stamp.0);
+            out.optional(first_nul);
+        }
+        out.number(self.chosen.is_some());
+        for encoding in self.chosen.iter().chain([&self.encoding, &self.saved_encoding]) {
+            out.bytes(if encoding.with_bom(false) == Encoding::UTF_8 { b"" } else { encoding.name().as_bytes() });
+            out.number(encoding.has_bom());
+        }
+    }
+
+    fn read(reader: &mut Reader<'_>) -> Option<Self> {
+        let encoding = |reader: &mut Reader<'_>| {
+            let name = str::from_utf8(reader.bytes()?).ok()?;
+            Some(if name.is_empty() { Encoding::UTF_8 } else { name.parse().ok()? }.with_bom(reader.flag()?))
+        };
+        let file = match reader.flag()? {
+            true => Some((path(reader.bytes()?), Fingerprint { len: reader.number()?, hash: reader.word()? })),
+            false => None,
+        };
+        let sighting = match reader.flag()? {
+            true => Some(Sighting { stamp: Stamp(reader.word()?), first_nul: reader.optional()? }),
+            false => None,
+        };
+        let chosen = if reader.flag()? { Some(encoding(reader)?) } else { None };
+        Some(Self { file, sighting, chosen, encoding: encoding(reader)?, saved_encoding: encoding(reader)? })
+    }
+}
+
+fn path(bytes: &[u8]) -> PathBuf {
+    #[cfg(unix)]
+    return <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into();
+    #[cfg(not(unix))]
+    return String::from_utf8_lossy(bytes).into_owned().into();
+}

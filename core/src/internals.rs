@@ -1,0 +1,105 @@
+//! What the tests, benchmarks and fuzz targets reach past the public API for. It may change in any release.
+
+use std::io;
+use std::ops::Deref;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use crate::archive::forge::reseal;
+use crate::sbtree::{PageAllowance, SbTree, Strings, Workshop, search_all};
+pub use crate::storage::simulated::{Disk, Fault, Traffic};
+use crate::storage::{Native, Volume};
+use crate::{Options, Result, StoreReader, Workspace};
+
+impl Disk {
+    /// A workspace that spills to this disk.
+    pub fn workspace(&self, options: &Options) -> Workspace {
+        Workspace::on_volume(options, Volume::new(self.clone()))
+    }
+
+    /// A workspace with its store on this disk.
+    pub fn open_store(&self, options: &Options) -> Result<Workspace> {
+        Workspace::open_store_on(Volume::new(self.clone()), Path::new("store"), options)
+    }
+
+    /// A reader of the store on this disk.
+    pub fn reader(&self) -> Result<StoreReader> {
+        StoreReader::on_volume(Volume::new(self.clone()), Path::new("store"))
+    }
+}
+
+impl Strings for Vec<Arc<[u8]>> {
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    fn get(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
+        Ok(&self[number][..])
+    }
+
+    fn len_of(&self, number: usize) -> u64 {
+        self[number].len() as u64
+    }
+}
+
+/// An SB-tree alone, with its strings. There is at least one, and none is empty.
+pub struct Tree {
+    tree: SbTree,
+    workshop: Workshop,
+    /// The strings, by number.
+    pub strings: Vec<Arc<[u8]>>,
+}
+
+/// What a search of a [`Tree`] found.
+pub struct Found {
+    /// Each occurrence as a string's number and an offset, in order.
+    pub occurrences: Vec<(usize, usize)>,
+    /// The pages and strings read to find their range, before any was listed.
+    pub reads: u64,
+}
+
+impl Tree {
+    /// Builds a tree within `memory`, on a simulated disk or else in a real file. No page is cached.
+    pub fn build(strings: Vec<Arc<[u8]>>, disk: Option<&Disk>, page_size: usize, memory: u64) -> io::Result<Self> {
+        let volume = disk.map_or_else(|| Volume::new(Native(None)), |disk| Volume::new(disk.clone()));
+        let workshop = Workshop { volume, page_size, allowance: PageAllowance::new(0) };
+        Ok(Self { tree: workshop.build(&strings, memory)?, workshop, strings })
+    }
+
+    /// The tree with some more strings, and without those that have these numbers.
+    pub fn update(&self, added: &[Arc<[u8]>], removed: &[usize]) -> io::Result<Self> {
+        let all = [&self.strings, added].concat();
+        let tree = self.tree.update(&all, removed)?;
+        let strings = (0..).zip(all).filter(|(number, _)| !removed.contains(number)).map(|(_, string)| string);
+        Ok(Self { tree, workshop: self.workshop.clone(), strings: strings.collect() })
+    }
+
+    /// The tree of the strings that `keeps` picks by tree and number.
+    pub fn merge(trees: &[&Self], keeps: impl Fn(usize, usize) -> bool) -> io::Result<Self> {
+        let all = trees.iter().enumerate().flat_map(|(tree, its)| (0..its.strings.len()).map(move |at| (tree, at)));
+        let strings =
+            all.filter(|&(tree, at)| keeps(tree, at)).map(|(tree, at)| trees[tree].strings[at].clone()).collect();
+        let (workshop, inner) = (trees[0].workshop.clone(), trees.iter().map(|its| &its.tree).collect::<Vec<_>>());
+        Ok(Self { tree: workshop.merge(&inner, keeps, &strings)?, workshop, strings })
+    }
+
+    /// Searches for a pattern that is not empty.
+    pub fn find(&self, pattern: &[u8]) -> io::Result<Found> {
+        let searches = search_all([(&self.tree, &self.strings)].into_iter(), pattern);
+        let mut search = searches.map_err(|(_, error)| error)?.remove(0);
+        let (reads, mut occurrences) = (search.reads, Vec::new());
+        search.list(|string, offset| occurrences.push((string, offset)))?;
+        occurrences.sort_unstable();
+        Ok(Found { occurrences, reads })
+    }
+
+    /// Verifies every invariant.
+    pub fn check(&self) -> io::Result<()> {
+        self.tree.check(&self.strings)
+    }
+
+    /// The number of pages, and of their levels.
+    pub fn size(&self) -> (u64, u8) {
+        (self.tree.pages(), self.tree.levels())
+    }
+}

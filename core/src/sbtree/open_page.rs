@@ -1,0 +1,68 @@
+//! A page's blind trie with links, the paper's `Uncompress`: for placing many keys in one page.
+
+use std::io;
+use std::ops::Range;
+
+use super::alphabet::{Depth, EQUAL, Probe};
+
+/// Node i is the fork between keys i - 1 and i. The keys under a node are known from the way down.
+pub(super) struct OpenTrie {
+    forks: Vec<Depth>,
+    /// The nodes of the lesser and the greater keys, where those are more than one.
+    children: Vec<[u16; 2]>,
+    root: usize,
+}
+
+/// Where a probe belongs among a page's keys.
+pub(super) struct Placing {
+    /// The keys that equal it, or the empty range where it would be.
+    pub keys: Range<usize>,
+    /// Its fork from the key that it has most in common with.
+    pub fork: Depth,
+    /// Whether that is the key before it, and not the one after.
+    pub leans_back: bool,
+}
+
+impl OpenTrie {
+    /// The trie of the keys with these forks; the first is ignored. O(n).
+    pub(super) fn new(forks: Vec<Depth>) -> Self {
+        let (mut children, mut spine) = (vec![[0; 2]; forks.len()], Vec::<u16>::new());
+        for (node, &fork) in (0..).zip(&forks).skip(1) {
+            while let Some(deeper) = spine.pop_if(|other| forks[usize::from(*other)] >= fork) {
+                children[usize::from(node)][0] = deeper;
+            }
+            spine.last().inspect(|&&above| children[usize::from(above)][1] = node);
+            spine.push(node);
+        }
+        Self { root: spine.first().map_or(0, |&root| root.into()), forks, children }
+    }
+
+    /// The keys under the first node on the probe's way that forks at `depth` or deeper.
+    #[inline]
+    fn descend(&self, probe: Probe<'_>, depth: Depth) -> Range<usize> {
+        let (mut keys, mut node) = (0..self.forks.len(), self.root);
+        while keys.len() > 1 && self.forks[node] < depth {
+            let Some(greater) = probe.bit(self.forks[node].into()) else { break };
+            keys = if greater { node..keys.end } else { keys.start..node };
+            node = self.children[node][usize::from(greater)].into();
+        }
+        keys
+    }
+
+    /// `fork_from` compares the probe with the one key that has to be read.
+    #[inline]
+    pub(super) fn place(
+        &self,
+        probe: Probe<'_>,
+        fork_from: impl FnOnce(usize) -> io::Result<Depth>,
+    ) -> io::Result<Placing> {
+        let reached = self.descend(probe, EQUAL);
+        let fork = fork_from(reached.start)?;
+        if fork == EQUAL {
+            return Ok(Placing { keys: reached, fork, leans_back: false });
+        }
+        let (nearest, leans_back) = (self.descend(probe, fork), probe.bit(fork.into()) == Some(true));
+        let at = if leans_back { nearest.end } else { nearest.start };
+        Ok(Placing { keys: at..at, fork, leans_back })
+    }
+}

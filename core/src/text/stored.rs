@@ -1,0 +1,56 @@
+//! How a stored record refers to a text.
+
+use sigrope_signatures::SigString;
+use sigrope_signatures::layout::Extent;
+
+use super::Text;
+use crate::codec::{Reader, Writer};
+
+/// A record being written. The numbers of its texts' roots are filled in once their nodes are stored.
+#[derive(Default)]
+pub(crate) struct Draft {
+    pub out: Writer,
+    /// Each text that is not empty, with the offset of the four bytes for its number.
+    pub texts: Vec<(usize, SigString)>,
+}
+
+impl Draft {
+    pub(crate) fn text(&mut self, text: &Text) {
+        let (string, out) = (text.string(), &mut self.out);
+        out.numbers(string.extent().counts());
+        if !string.is_empty() {
+            out.word(TextRef::seal(string));
+            self.texts.push((out.0.len(), string.clone()));
+            out.0.extend([0; 4]);
+        }
+    }
+}
+
+/// A text's root, and enough to tell whether what is found there is that text.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct TextRef {
+    pub extent: Extent,
+    pub seal: u64,
+    pub root: u32,
+}
+
+impl TextRef {
+    /// It covers every byte, the shape of the tree, and the window that the shape is canonical for.
+    pub(crate) fn seal(string: &SigString) -> u64 {
+        string.content_hash() ^ u64::from(string.store().window())
+    }
+
+    pub(crate) fn read(reader: &mut Reader<'_>) -> Option<Self> {
+        let counts: [u64; 4] = [reader.number()?, reader.number()?, reader.number()?, reader.number()?];
+        let extent = Extent::from_counts(Some(counts).filter(is_plausible)?);
+        match extent.bytes() {
+            0 => Some(Self::default()),
+            _ => Some(Self { extent, seal: reader.word()?, root: u32::from_le_bytes(reader.array()?) }),
+        }
+    }
+}
+
+/// Whether some text could have these bytes, characters, UTF-16 units and line breaks.
+pub(crate) fn is_plausible(&[bytes, chars, utf16, breaks]: &[u64; 4]) -> bool {
+    breaks <= chars && chars <= utf16 && utf16 <= bytes && (chars > 0 || bytes == 0)
+}

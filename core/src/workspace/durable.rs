@@ -1,0 +1,179 @@
+//! A workspace that is kept in a store.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use ahash::AHashMap;
+use sigrope_signatures::find::{IdSet, NodeRef};
+
+use super::{DocId, Workspace};
+use crate::archive::{Archive, Capture, Contents, Frame, Key, Opened};
+use crate::codec::Writer;
+use crate::document::Receipt;
+use crate::error::{Error, Result};
+use crate::index::{Index, Revision};
+use crate::options::Options;
+use crate::storage::{Native, Volume};
+use crate::text::stored::Draft;
+
+pub(super) struct Durable {
+    archive: Arc<Archive>,
+    /// The documents and notes that may differ from those last captured.
+    pub changed: BTreeSet<DocId>,
+    changed_notes: BTreeSet<String>,
+    receipts: AHashMap<DocId, Receipt>,
+}
+
+/// A commit that has been captured and is yet to be written. See [`Workspace::begin_commit`].
+#[must_use = "nothing is durable until `finish` returns"]
+pub struct Commit {
+    archive: Arc<Archive>,
+    ticket: u64,
+}
+
+impl Commit {
+    /// Writes and syncs the commit, on any thread. It writes O(what has changed), amortised.
+    ///
+    /// After an error the store has this commit or the one before, and the workspace has lost nothing.
+    pub fn finish(self) -> Result<()> {
+        self.archive.write(self.ticket)
+    }
+}
+
+impl fmt::Debug for Commit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Commit").finish_non_exhaustive()
+    }
+}
+
+impl Workspace {
+    /// Opens the store in a folder, or makes one if the folder is empty or missing. The workspace has the
+    /// documents, ids, unsaved edits, undo trees and index of the last [`commit`](Self::commit); marks are
+    /// not kept. It reads no text: O(nodes + steps).
+    ///
+    /// A document whose text is damaged is there all the same, and reading it is an [`Error::Damaged`].
+    /// Dropping the workspace does not commit.
+    ///
+    /// ```
+    /// use sigrope::{Options, Workspace};
+    ///
+    /// let folder = tempfile::tempdir()?;
+    /// let mut workspace = Workspace::open_store(&folder, &Options::new())?;
+    /// let doc = workspace.open("one")?;
+    /// workspace.insert(doc, 3, ", two")?;
+    /// workspace.commit()?;
+    /// drop(workspace);
+    ///
+    /// let mut workspace = Workspace::open_store(&folder, &Options::new())?;
+    /// assert_eq!(workspace.text(doc)?, "one, two");
+    /// workspace.document_mut(doc)?.undo()?;
+    /// assert_eq!(workspace.text(doc)?, "one");
+    /// # Ok::<(), sigrope::Error>(())
+    /// ```
+    pub fn open_store(folder: impl AsRef<Path>, options: &Options) -> Result<Self> {
+        let path = crate::file::absolute(folder.as_ref())?;
+        Native::make(&path).map_err(|source| Error::File { path: folder.as_ref().into(), source })?;
+        Self::open_store_on(Volume::new(Native(Some(path))), folder.as_ref(), options)
+    }
+
+    pub(crate) fn open_store_on(volume: Arc<Volume>, path: &Path, options: &Options) -> Result<Self> {
+        let opened = Opened::new(volume.clone(), path, Some(options.leaf_window.unwrap_or(super::PAGED_WINDOW)))?;
+        let (archive, contents) = Archive::open(opened, options.budget())?;
+        let Contents { store, pager, allowance, documents, last_doc, notes, segments, unindexed, .. } = contents;
+        let index = Index::new(&store, options, volume, allowance);
+        index.restore(segments, documents.keys().fold(Revision::default(), |revision, _| revision.next()), unindexed);
+
+        let mut workspace = Self::assemble(index, pager, options);
+        for (&doc, document) in &documents {
+            workspace.ledger.get_mut().committed.set(doc, Some(document.buffer().stored()));
+            workspace.memory.history += document.history_resident();
+        }
+        let receipts = documents.iter().filter_map(|(&doc, document)| Some((doc, document.receipt()?))).collect();
+        workspace.durable =
+            Some(Durable { archive, changed: BTreeSet::new(), changed_notes: BTreeSet::new(), receipts });
+        (workspace.docs, workspace.last_id, workspace.notes) = (documents, last_doc, notes);
+        Ok(workspace)
+    }
+
+    /// Makes every document and its history durable, with the index as far as it has come. It is atomic,
+    /// writes O(what has changed), amortised, and ends the current undo step of each document edited.
+    pub fn commit(&mut self) -> Result<()> {
+        self.index.store().reclaim();
+        self.begin_commit()?.finish()?;
+        // What has just become garbage goes now, since there may be no later commit. That is a bonus.
+        self.index.store().reclaim();
+        if self.durable.as_ref().is_some_and(|durable| durable.archive.wants_whole()) {
+            _ = self.begin_commit().and_then(Commit::finish);
+        }
+        Ok(())
+    }
+
+    /// Like [`commit`](Self::commit), but leaves the writing to [`Commit::finish`], so that editing can go
+    /// on meanwhile. O(documents and steps that have changed), amortised.
+    pub fn begin_commit(&mut self) -> Result<Commit> {
+        let archive = self.durable.as_ref().ok_or(Error::NoStore)?.archive.clone();
+        // A capture that is given up halfway has used up what was known of the changes.
+        let capture = self.capture(archive.wants_whole()).inspect_err(|_| archive.distrust())?;
+        Ok(Commit { ticket: archive.enqueue(capture), archive })
+    }
+
+    fn capture(&mut self, is_whole: bool) -> Result<Capture> {
+        let snapshot = self.snapshot()?;
+        let Durable { changed, changed_notes, receipts, .. } = self.durable.as_mut().ok_or(Error::NoStore)?;
+        let (mut changed, mut changed_notes, mut frame) =
+            (std::mem::take(changed), std::mem::take(changed_notes), Frame::new());
+        if is_whole {
+            receipts.clear();
+            (changed, changed_notes) = (self.docs.keys().copied().collect(), self.notes.keys().cloned().collect());
+        }
+        for doc in changed {
+            let (receipt, mut document) = (receipts.remove(&doc), self.docs.get_mut(&doc));
+            if receipt.is_none() || receipt != document.as_ref().and_then(|document| document.receipt()) {
+                (!is_whole).then(|| frame.put(Key::Document(doc), Draft::default()));
+                document.iter_mut().for_each(|document| document.forget_receipt());
+            }
+            if let Some(document) = document {
+                document.move_to(self.index.store())?;
+                frame.put(Key::Document(doc), document.record_of_itself()?);
+                receipts.insert(doc, document.record_steps(|version, step| frame.put(Key::Step(doc, version), step)));
+            }
+        }
+        for name in changed_notes {
+            let out = Writer(self.notes.get(&name).cloned().unwrap_or_default());
+            frame.put(Key::Note(&name), Draft { out, texts: Vec::new() });
+        }
+        let (segments, unindexed) = self.index.coverage(&snapshot);
+        Ok(Capture { frame, is_whole, last_doc: self.last_id, segments, unindexed })
+    }
+
+    /// Sets a note: a few bytes of the embedder's own, such as the places of its cursors, that are
+    /// committed with the documents. An empty note is none. O(bytes).
+    pub fn set_note(&mut self, name: &str, bytes: impl Into<Vec<u8>>) {
+        let bytes = bytes.into();
+        if self.note(name).unwrap_or_default() != bytes {
+            self.durable.iter_mut().for_each(|durable| _ = durable.changed_notes.insert(name.into()));
+            _ = if bytes.is_empty() { self.notes.remove(name) } else { self.notes.insert(name.into(), bytes) };
+        }
+    }
+
+    /// The note with this name. O(log notes).
+    pub fn note(&self, name: &str) -> Option<&[u8]> {
+        self.notes.get(name).map(Vec::as_slice)
+    }
+
+    /// Reads all the text and every page of the index that are on disk, and has damaged trees rebuilt.
+    /// Returns the documents that cannot be read, each with its error. Reading the same text from a file
+    /// again heals it. O(n).
+    pub fn verify(&self) -> Result<BTreeMap<DocId, Error>> {
+        let (snapshot, mut sound, mut damaged) = (self.snapshot()?, IdSet::default(), BTreeMap::new());
+        for (doc, text) in snapshot.documents() {
+            if let Some(Err(error)) = NodeRef::root(text.string()).map(|root| root.verify(&mut sound)) {
+                damaged.insert(doc, Error::from(error).in_document(doc, self.document(doc)?.path()));
+            }
+        }
+        self.index.verify(&mut sound);
+        Ok(damaged)
+    }
+}

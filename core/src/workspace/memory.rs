@@ -1,0 +1,83 @@
+//! What a workspace takes of memory, and keeping its undo trees within their share.
+
+use std::sync::Arc;
+
+use super::Workspace;
+use crate::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE, Budget};
+use crate::options::Options;
+use crate::pager::LeafPager;
+
+pub(super) struct Memory {
+    budget: Budget,
+    pager: Arc<LeafPager>,
+    /// The memory of the steps of all undo trees, and how much they may have.
+    pub history: u64,
+    pub history_limit: u64,
+}
+
+impl Memory {
+    pub(super) fn new(pager: Arc<LeafPager>, options: &Options) -> Self {
+        let history_limit = options.memory.map_or(u64::MAX, Budget::history);
+        Self { budget: options.budget(), pager, history: 0, history_limit }
+    }
+}
+
+/// The memory that texts take. Texts share equal parts, so unless the workspace has a budget or a store
+/// this counts every text of the process. Old versions count too, and garbage until it is freed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MemoryUse {
+    /// The nodes of all trees.
+    pub nodes: u64,
+    /// The bytes of text in the leaves, in memory or not.
+    pub leaf_bytes: u64,
+    /// The bytes of text that have been written to disk.
+    pub spilled_bytes: u64,
+    /// An estimate of the memory in use for text, nodes, anchors and history.
+    pub resident_bytes: u64,
+    /// The [budget](crate::Options::memory).
+    pub budget_bytes: u64,
+}
+
+impl Workspace {
+    /// What the workspace holds. O(1).
+    pub fn memory(&self) -> MemoryUse {
+        let (usage, paged) = (self.index.store().usage(), self.memory.pager.usage());
+        let structures = usage.nodes * BYTES_PER_NODE + self.docs.len() as u64 * BYTES_PER_DOCUMENT;
+        MemoryUse {
+            nodes: usage.nodes,
+            leaf_bytes: usage.leaf_bytes,
+            spilled_bytes: paged.written_bytes,
+            resident_bytes: usage.pinned_bytes + paged.cached_bytes + structures + self.memory.history,
+            budget_bytes: self.memory.budget.0,
+        }
+    }
+
+    /// Why text cannot be spilled, if that is so now. Edits then stay in memory, over the budget, and
+    /// a large file is refused. O(1).
+    pub fn spill_failure(&self) -> Option<String> {
+        self.memory.pager.failure()
+    }
+
+    /// Forgets the oldest steps of the largest histories.
+    #[cold]
+    pub(super) fn trim_histories(&mut self) {
+        let mut sizes: Vec<_> = self.docs.iter().map(|(&doc, document)| (document.history_resident(), doc)).collect();
+        sizes.sort_unstable();
+        // Each may keep an equal part of what the smaller ones leave.
+        let (mut room, count) = (self.memory.budget.history() / 8 * 7, sizes.len() as u64);
+        self.memory.history = 0;
+        for (done, (size, doc)) in (0..).zip(sizes) {
+            let Some(document) = self.docs.get_mut(&doc) else { continue };
+            if size > room / (count - done) {
+                document.shrink_history(room / (count - done));
+                self.durable.iter_mut().for_each(|durable| _ = durable.changed.insert(doc));
+            }
+            room = room.saturating_sub(document.history_resident());
+            self.memory.history += document.history_resident();
+        }
+        // The latest steps always stay. If they alone are too much, trying again at once would not help.
+        self.memory.history_limit =
+            self.memory.budget.history().max(self.memory.history + self.memory.budget.history() / 8);
+    }
+}

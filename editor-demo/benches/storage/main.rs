@@ -1,0 +1,64 @@
+//! The memory budget and the store, beside memmem and ripgrep. It needs Linux, and `rg` on the path.
+//!
+//! Every answer is checked against the peer's. docs/performance.md has the method.
+
+mod budget;
+mod churn;
+#[allow(dead_code)]
+#[path = "../../tests/all/client.rs"]
+mod client;
+mod process;
+#[path = "../../../core/benches/support/mod.rs"]
+mod support;
+
+use std::path::Path;
+use std::process::Command;
+
+use memchr::memmem;
+
+use self::support::{Arguments, figure, timed};
+
+fn main() {
+    let arguments = Arguments::parse("storage -- CORPUS", 1, &["budget", "process", "churn"]);
+    // The temporary folder may be held in memory.
+    let (corpus, scratch) = (&arguments.folders[0], tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
+    if arguments.wants("budget") {
+        budget::run(&corpus.join("kernel-1g.txt"), scratch.path());
+    }
+    if arguments.wants("process") {
+        process::run(corpus, scratch.path());
+    }
+    if arguments.wants("churn") {
+        churn::run(corpus, scratch.path());
+    }
+}
+
+/// Random substrings of 8 to 64 printable bytes that occur at most `most` times.
+fn rare_patterns(text: &[u8], count: usize, most: usize) -> Vec<&str> {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let substrings = std::iter::repeat_with(|| &text[rng.usize(..text.len() - 64)..][..rng.usize(8..=64)]);
+    let printable = substrings.filter(|bytes| bytes.iter().all(|byte| (b' '..=b'~').contains(byte)));
+    printable
+        .filter(|bytes| memmem::find_iter(text, bytes).nth(most).is_none())
+        .take(count)
+        .flat_map(str::from_utf8)
+        .collect()
+}
+
+/// The lines that a command prints, sorted, and the time that the process takes.
+fn output(command: &mut Command) -> (Vec<String>, f64) {
+    let (output, time) = timed(|| command.output().unwrap());
+    assert!(output.status.code() < Some(2), "{}", String::from_utf8_lossy(&output.stderr));
+    let mut lines: Vec<String> = String::from_utf8_lossy(&output.stdout).lines().map(String::from).collect();
+    lines.sort();
+    (lines, time)
+}
+
+fn folder_size(folder: &Path) -> f64 {
+    let entries = std::fs::read_dir(folder).unwrap();
+    entries.filter_map(|entry| entry.ok()?.metadata().ok()).map(|metadata| metadata.len() as f64).sum()
+}
+
+fn mib(bytes: f64) -> String {
+    format!("{} MiB", figure(bytes / f64::from(1 << 20)))
+}

@@ -1,0 +1,98 @@
+//! `sigrope find --store`: the index says which lines of the unchanged files to look at, and the others are scanned.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::{io, thread};
+
+use anyhow::{Result, ensure};
+use sigrope::{Candidates, Error, Excerpt, StoreReader};
+
+use super::{Arguments, Search};
+use crate::complain;
+use crate::settings::Settings;
+use crate::store::survey::{self, Changes, Sighted, Survey};
+use crate::store::update::{Depth, update};
+
+pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Result<()> {
+    let (Arguments { paths, filters, .. }, query) = (search.arguments, &search.reporter.query);
+    ensure!(!paths.iter().any(|path| path.as_os_str() == "-"), "standard input cannot be searched with --store");
+    let mut reader = crate::store::reader(folder)?;
+    ensure!(
+        reader.is_some() || !paths.is_empty(),
+        "{}: there is no store yet; name the files to search",
+        folder.display()
+    );
+    let ask =
+        |reader: &Option<StoreReader>| reader.as_ref().map_or(Ok(Candidates::All), |reader| reader.candidates(query));
+
+    // Mostly nothing has changed, so the index is asked while that is being found out.
+    let (survey, mut candidates) = thread::scope(|scope| {
+        let asker = thread::Builder::new().spawn_scoped(scope, || ask(&reader));
+        let survey = Survey::new(folder, reader.as_ref(), paths, *filters);
+        (survey, asker.ok().and_then(|asker| asker.join().ok()).unwrap_or_else(|| ask(&reader)))
+    });
+    let survey = survey?;
+    survey.errors.iter().for_each(|error| search.fail(error));
+    let changes = survey.changes(reader.as_ref());
+    let is_damaged = matches!(candidates, Err(Error::Damaged { .. }));
+    if is_damaged || !changes.is_empty() {
+        drop(reader);
+        pick_up(settings, &changes, if is_damaged { Depth::Repair } else { Depth::Changes })?;
+        // If a writer has got in between, everything is scanned.
+        reader = crate::store::reader(folder).unwrap_or(None);
+        candidates = ask(&reader);
+    }
+    let candidates = candidates.ok().filter(|_| search.arguments.encoding.is_none()).unwrap_or(Candidates::All);
+
+    let (stored, mut to_scan) = (survey::by_path(reader.as_ref()), Vec::new());
+    for file in &survey.files {
+        let known =
+            stored.get(file.path.as_os_str()).filter(|known| known.is_indexed() && known.is_current(&file.metadata));
+        match (known, &candidates) {
+            (Some(known), Candidates::Documents(docs)) if docs.binary_search(&known.doc()).is_err() => {}
+            (Some(known), Candidates::Lines(lines)) => {
+                let rest = &lines[lines.partition_point(|line| line.doc < known.doc())..];
+                let lines: &[Excerpt] = &rest[..rest.iter().take_while(|line| line.doc == known.doc()).count()];
+                let report =
+                    || search.reporter.report_lines(&survey.shown(file), lines, known.first_nul(), file.is_named);
+                if !lines.is_empty() && !search.note(report()) {
+                    return Ok(());
+                }
+            }
+            _ => to_scan.push(file),
+        }
+    }
+    scan(search, &survey, &to_scan);
+    // The process is about to end, which frees these sooner.
+    std::mem::forget((stored, candidates));
+    Ok(())
+}
+
+/// Updates the store if that is possible. The search is right without it, only slower.
+fn pick_up(settings: &Settings, changes: &Changes, depth: Depth) -> Result<()> {
+    match update(settings, changes, depth) {
+        // A file that cannot be read is reported when it is scanned.
+        Ok(summary) => {
+            summary.errors.iter().filter(|error| !matches!(error, Error::File { .. })).for_each(|error| complain(error))
+        }
+        Err(Error::StoreInUse { .. }) => {}
+        Err(Error::File { path, source, .. }) if source.kind() != io::ErrorKind::NotADirectory && path.is_dir() => {
+            complain(&format_args!("{}: the store was not updated: {source}", path.display()));
+        }
+        Err(error) => return Err(error.into()),
+    }
+    Ok(())
+}
+
+fn scan(search: &Search<'_>, survey: &Survey, files: &[&Sighted]) {
+    let next = AtomicUsize::new(0);
+    let work = || {
+        let mut turns = std::iter::from_fn(|| files.get(next.fetch_add(1, Ordering::Relaxed)));
+        turns.all(|file| search.note(search.scan(&file.path, &survey.shown(file), file.is_named)));
+    };
+    thread::scope(|scope| {
+        let threads = thread::available_parallelism().map_or(1, usize::from).min(files.len());
+        (1..threads).for_each(|_| _ = thread::Builder::new().spawn_scoped(scope, work));
+        work();
+    });
+}

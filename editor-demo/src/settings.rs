@@ -1,0 +1,64 @@
+//! The flags that every command has.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use sigrope::{Indexing, Options, Workspace};
+
+const LEAST_MEMORY: u64 = 1 << 20;
+
+#[derive(clap::Args, Clone, Default)]
+pub(crate) struct Settings {
+    /// Keep text, history and index in this folder between runs
+    #[arg(long, global = true, value_name = "DIR")]
+    pub store: Option<PathBuf>,
+    /// The memory budget, such as 256M or 2G [default: half of the machine's]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
+    pub memory: Option<u64>,
+}
+
+impl Settings {
+    pub(crate) fn options(&self, indexing: Indexing) -> Options {
+        let options = Options::new().indexing(indexing);
+        self.memory.map_or(options.clone(), |bytes| options.memory(bytes))
+    }
+
+    pub(crate) fn workspace(&self, indexing: Indexing) -> sigrope::Result<Workspace> {
+        let options = self.options(indexing);
+        self.store
+            .as_ref()
+            .map_or_else(|| Ok(Workspace::with_options(&options)), |store| Workspace::open_store(store, &options))
+    }
+
+    pub(crate) fn required_store(&self) -> Result<&Path> {
+        self.store.as_deref().context("this command needs --store DIR")
+    }
+}
+
+fn size(text: &str) -> Result<u64, String> {
+    let (number, unit) = text.split_at(text.find(|letter: char| letter.is_alphabetic()).unwrap_or(text.len()));
+    let unit = unit.to_ascii_uppercase();
+    let unit = unit.strip_suffix("IB").filter(|unit| !unit.is_empty()).or(unit.strip_suffix('B')).unwrap_or(&unit);
+    let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == unit);
+    let bytes =
+        number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * (1_u64 << (10 * power)) as f64);
+    match bytes.filter(|&bytes| bytes < u64::MAX as f64) {
+        Some(bytes) if bytes >= LEAST_MEMORY as f64 => Ok(bytes as u64),
+        Some(_) => Err("the budget must be at least 1M".into()),
+        None => Err("expected a number with K, M, G or T, such as 256M".into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn sizes_are_binary_and_bad_ones_are_refused() {
+        let sizes = ["256M", "2g", "1.5GiB", "64 MB", "2097152"].map(|text| super::size(text).unwrap());
+        assert_eq!(sizes, [256 << 20, 2 << 30, 3 << 29, 64 << 20, 2 << 20]);
+        assert!(
+            ["", "M", "-5M", "12X", "1K", "0", "99999999999T", "nan", "5iB"]
+                .iter()
+                .all(|text| super::size(text).is_err())
+        );
+    }
+}

@@ -1,0 +1,76 @@
+//! `sigrope index` and `sigrope check`, and keeping a store in step with files.
+
+pub(crate) mod roots;
+pub(crate) mod survey;
+pub(crate) mod update;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Result, ensure};
+use indicatif::{HumanBytes, HumanCount, ProgressBar};
+use sigrope::{Error, Indexing, StoreReader};
+
+use self::survey::Survey;
+use self::update::Depth;
+use crate::settings::Settings;
+use crate::walk::Filters;
+use crate::{TROUBLE, complain};
+
+#[derive(clap::Args)]
+pub(crate) struct IndexArguments {
+    /// Files and folders [default: all that the store was given]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    filters: Filters,
+}
+
+/// A reader of the store, unless the store is yet to be made.
+pub(crate) fn reader(folder: &Path) -> sigrope::Result<Option<StoreReader>> {
+    match StoreReader::open(folder) {
+        Err(Error::NotAStore { .. }) => Ok(None),
+        Err(Error::File { .. }) if !folder.exists() => Ok(None),
+        reader => reader.map(Some),
+    }
+}
+
+pub(crate) fn index(arguments: &IndexArguments, settings: &Settings) -> Result<ExitCode> {
+    let folder = settings.required_store()?;
+    let reader = reader(folder)?;
+    ensure!(reader.is_some() || !arguments.paths.is_empty(), "name the files or folders to index");
+    let survey = Survey::new(folder, reader.as_ref(), &arguments.paths, arguments.filters)?;
+    let changes = survey.changes(reader.as_ref());
+    drop(reader);
+    survey.errors.iter().for_each(|error| complain(error));
+    let summary = update::update(settings, &changes, Depth::Repair)?;
+    summary.errors.iter().for_each(|error| complain(error));
+    let count = |count: usize| HumanCount(count as u64);
+    writeln!(
+        io::stdout(),
+        "Documents: {} ({} read, {} removed). Index: {} for {} of distinct text.",
+        count(summary.documents),
+        count(summary.read),
+        count(summary.removed),
+        HumanBytes(summary.index.index_bytes),
+        HumanBytes(summary.index.indexed_bytes),
+    )?;
+    Ok(ExitCode::from(if survey.errors.is_empty() && summary.errors.is_empty() { 0 } else { TROUBLE }))
+}
+
+pub(crate) fn check(settings: &Settings) -> Result<ExitCode> {
+    let folder = settings.required_store()?;
+    let reader = StoreReader::open(folder)?;
+    let spinner = ProgressBar::new_spinner().with_message("checking");
+    spinner.enable_steady_tick(std::time::Duration::from_millis(100));
+    let faults = reader.check(&settings.options(Indexing::OnDemand));
+    spinner.finish_and_clear();
+    let faults = faults?;
+    if faults.is_empty() {
+        writeln!(io::stdout(), "{}: sound", folder.display())?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    faults.iter().for_each(|fault| complain(fault));
+    complain(&format_args!("{}: damaged; `sigrope index` mends what the files still have", folder.display()));
+    Ok(ExitCode::FAILURE)
+}

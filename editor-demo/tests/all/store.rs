@@ -1,0 +1,190 @@
+//! `--store`, `--memory`, `index` and `check`.
+
+use std::fs;
+use std::io::Write;
+use std::time::Duration;
+
+use fastrand::Rng;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::client::{Client, request};
+use crate::command_line::{folder, found, run};
+
+/// Files are known by their times only once they are a little older than the clock's tick.
+fn let_files_settle() {
+    std::thread::sleep(Duration::from_millis(50));
+}
+
+fn lines(seed: u64, count: usize) -> String {
+    let mut rng = Rng::with_seed(seed);
+    (0..count).map(|line| format!("line {line} has {:x}\n", rng.u64(..))).collect()
+}
+
+fn serve(folder: &TempDir, flags: &[&str]) -> Client {
+    Client::start_with(&[&["--store", folder.path().join("store").to_str().unwrap()], flags].concat())
+}
+
+fn assert_sound(folder: &TempDir) {
+    assert_eq!(run(folder, &["check", "--store", "store"]), (0, vec!["store: sound".into()], String::new()));
+}
+
+fn assert_same_as_a_scan(folder: &TempDir, arguments: &[&str]) {
+    let scanned = found(folder, &[arguments, &["src"]].concat());
+    assert_eq!(found(folder, &[&["--store", "store"], arguments, &["src"]].concat()), scanned, "{arguments:?}");
+    assert_eq!(found(folder, &[&["--store", "store"], arguments].concat()), scanned, "{arguments:?} with no path");
+}
+
+#[test]
+fn find_with_a_store_prints_what_a_scan_does_and_is_never_stale() {
+    let long = lines(1, 9000);
+    let folder = folder(&[
+        ("src/long", long.as_bytes()),
+        ("src/crlf", b"a Needle\r\nneedle needle\rlast needle"),
+        ("src/utf16", b"\xff\xfen\0e\0e\0d\0l\0e\0"),
+        ("src/binary", b"needle\0"),
+        ("src/late", &[long.as_bytes(), b"needle\n\0"].concat()),
+        ("src/.hidden", b"needle"),
+        ("src/empty", b""),
+    ]);
+    let_files_settle();
+    let (status, report, _) = run(&folder, &["index", "--store", "store", "src"]);
+    assert!(status == 0 && report[0].starts_with("Documents: 5 (5 read, 0 removed)"), "{report:?}");
+    let head = || fs::read(folder.path().join("store/head")).unwrap();
+    let indexed = head();
+    let queries: [&[&str]; 9] = [
+        &["needle"],
+        &["-i", "NEEDLE$"],
+        &["-aw", "needle"],
+        &["-l", r"\Aa|le\z"],
+        &["--count-matches", "line"],
+        &["-U", r"\nline 777 "],
+        &["line 8[0-9]1 has"],
+        &["-F", long.lines().nth(4000).unwrap()],
+        &["absent"],
+    ];
+    queries.iter().for_each(|query| assert_same_as_a_scan(&folder, query));
+    assert!(head() == indexed, "a search of unchanged files wrote to the store");
+    assert_eq!(found(&folder, &["--store", "store", "needle", "src/late"]), found(&folder, &["needle", "src/late"]));
+
+    // The same length, and at once.
+    fs::write(folder.path().join("src/crlf"), b"a Noodle\r\nneedle noodle\rlast needle").unwrap();
+    fs::write(folder.path().join("src/new"), "another needle").unwrap();
+    fs::remove_file(folder.path().join("src/utf16")).unwrap();
+    queries.iter().for_each(|query| assert_same_as_a_scan(&folder, query));
+    assert_eq!(serve(&folder, &[]).call("list", json!({}))["docs"].as_array().unwrap().len(), 5);
+}
+
+#[test]
+fn a_store_inside_its_folder_is_left_out_and_unsaved_edits_are_kept() {
+    let folder = folder(&[("file", b"on disk")]);
+    assert_eq!(found(&folder, &["--store", "store", "disk", "."]), ["./file:1:4:on disk"]);
+    let mut client = serve(&folder, &[]);
+    client.call("edit", json!({"doc": 1, "edits": [{"start": 0, "end": 7, "text": "unsaved"}]}));
+    let (status, _, refusal) = run(&folder, &["index", "--store", "store"]);
+    assert!(status == 2 && refusal.contains("in use"), "{refusal}");
+    client.finish();
+    fs::write(folder.path().join("file"), "new on disk").unwrap();
+    assert_eq!(run(&folder, &["index", "--store", "store"]).0, 0);
+    assert_eq!(found(&folder, &["--store", "store", "-a", "disk|sigrope"]), ["file:1:8:new on disk"]);
+    assert_eq!(serve(&folder, &[]).read(&json!(1)), "unsaved");
+}
+
+#[test]
+fn damage_to_any_file_is_reported_searched_around_and_mended() {
+    let folder = folder(&[("src/a", lines(1, 3000).as_bytes()), ("src/b", lines(2, 3000).as_bytes())]);
+    let_files_settle();
+    for extension in ["head", "text", "tree", "nodes", "catalog"] {
+        assert_eq!(run(&folder, &["index", "--store", "store", "src"]).0, 0);
+        assert_sound(&folder);
+        let paths = fs::read_dir(folder.path().join("store")).unwrap().map(|entry| entry.unwrap().path());
+        let path = paths.filter(|path| path.to_str().unwrap().ends_with(extension)).min().unwrap();
+        let mut bytes = fs::read(&path).unwrap();
+        let at = bytes.len() / 3;
+        bytes[at] ^= 0x10;
+        fs::write(&path, bytes).unwrap();
+        let (status, _, report) = run(&folder, &["check", "--store", "store"]);
+        assert!(status == 1 && report.contains("damaged"), "{extension}: {report}");
+        assert!(extension != "text" || report.contains("src/a"), "{report}");
+        assert_same_as_a_scan(&folder, &["line 1[0-9]00 "]);
+    }
+    assert_eq!(run(&folder, &["index", "--store", "store"]).0, 0);
+    assert_sound(&folder);
+}
+
+#[test]
+fn wrong_stores_and_budgets_are_refused_with_their_cause() {
+    let folder = folder(&[("file", b"text")]);
+    for (arguments, cause) in [
+        (&["index", "file"][..], "--store"),
+        (&["check", "--store", "missing"], "missing"),
+        (&["index", "--store", ".", "file"], "empty folder"),
+        (&["index", "--store", "file", "file"], "file: "),
+        (&["index", "--store", "store", "absent"], "absent: "),
+        (&["find", "--store", "new", "text"], "name the files"),
+        (&["serve", "--memory", "lots"], "such as 256M"),
+    ] {
+        let (status, _, errors) = run(&folder, arguments);
+        assert!(status == 2 && errors.contains(cause), "{arguments:?}: {errors}");
+    }
+    Client::start().assert_fails(request(1, "commit", json!({})), -32000, "no store");
+}
+
+#[test]
+fn a_needle_on_the_last_line_of_a_file_larger_than_the_budget_is_found() {
+    let folder = folder(&[("large", (lines(3, 200_000) + "needle").as_bytes())]);
+    assert_eq!(found(&folder, &["--memory", "1M", "needle"]), ["large:200001:1:needle"]);
+    let mut client = Client::start_with(&["--memory", "4M"]);
+    client.call("open", json!({"path": folder.path().join("large")}));
+    client.call("sync", json!({}));
+    assert_eq!(client.call("find", json!({"query": {"pattern": "needle"}}))["count"], 1);
+    let stats = client.call("stats", json!({}));
+    assert!(stats["bytes_scanned"] == 0 && stats["spilled_bytes"].as_u64() > Some(5 << 20), "{stats}");
+}
+
+#[test]
+fn a_process_killed_at_random_keeps_every_acknowledged_commit() {
+    let (folder, mut rng) = (folder(&[]), Rng::with_seed(1));
+    let kills = 25 * std::env::var("SIGROPE_TEST_FACTOR").map_or(1, |factor| factor.parse().unwrap());
+    let part = |step: usize| lines(step as u64, 1 + step % 7 * 100);
+    let (mut acknowledged, mut sent) = (0, 0);
+    for kill in 0..=kills {
+        let mut client = serve(&folder, &["--memory", "16M"]);
+        if kill == 0 {
+            client.open("");
+            client.call("commit", json!({}));
+        }
+        // Step n puts part n in front of the first 50 kB.
+        let text =
+            |steps: usize| (0..steps).fold(String::new(), |old, step| part(step) + &old[..old.len().min(50_000)]);
+        let read = client.read(&json!(1));
+        let steps = (acknowledged..=sent).find(|&steps| read == text(steps)).expect("a commit is lost");
+        if steps > 0 {
+            client.call("undo", json!({"doc": 1}));
+            assert_eq!(client.read(&json!(1)), text(steps - 1));
+            client.call("redo", json!({"doc": 1}));
+        }
+
+        let (mut len, mut requests) = (read.as_str().unwrap().len(), String::new());
+        (acknowledged, sent) = (steps, steps + 6);
+        for step in steps..sent {
+            let edits =
+                json!([{"start": 0, "end": 0, "text": part(step)}, {"start": len.min(50_000), "end": len, "text": ""}]);
+            len = part(step).len() + len.min(50_000);
+            let edit = request("edit", "edit", json!({"doc": 1, "edits": edits}));
+            requests += &format!(
+                "{edit}\n{}\n{}\n",
+                request("sync", "sync", Value::Null),
+                request(step + 1, "commit", Value::Null)
+            );
+        }
+        client.child.stdin.as_mut().unwrap().write_all(requests.as_bytes()).unwrap();
+        std::thread::sleep(Duration::from_micros(rng.u64(..20_000)));
+        client.child.kill().and_then(|()| client.child.wait()).unwrap();
+        while let Some(answer) = client.receive() {
+            assert!(answer.get("error").is_none(), "{answer}");
+            acknowledged = answer["id"].as_u64().map_or(acknowledged, |steps| steps as usize);
+        }
+        assert_sound(&folder);
+    }
+}

@@ -1,0 +1,45 @@
+//! The models of the fuzz targets, driven by seeds.
+
+use fastrand::Rng;
+use sigrope_tests::models::{damage, decoding, editing, random, randoms, strings, tree, workspace};
+
+use crate::factor;
+
+fn for_each_seed(seeds: u32, model: impl Fn(&mut Rng) + std::panic::RefUnwindSafe) {
+    for seed in 0..seeds * factor() {
+        assert!(std::panic::catch_unwind(|| model(&mut Rng::with_seed(seed.into()))).is_ok(), "seed {seed}");
+    }
+}
+
+#[test]
+fn signatures_are_canonical_ordered_and_freed() {
+    for_each_seed(100, |rng| strings::run(random(rng), &randoms(rng, 50)));
+}
+
+#[test]
+fn a_tree_is_a_sorted_list_of_suffixes_through_updates_and_merges() {
+    for_each_seed(200, |rng| tree::run(random::<u8>(rng) >> rng.u8(..8), &randoms(rng, 40)));
+}
+
+#[test]
+fn a_workspace_survives_eviction_indexing_commits_and_restarts() {
+    for_each_seed(120, |rng| workspace::run(random(rng), &randoms(rng, 80)));
+}
+
+#[test]
+fn typing_undo_marks_and_watches_follow_plain_bytes() {
+    for_each_seed(100, |rng| editing::run(random(rng), &random(rng), &randoms(rng, 50)));
+}
+
+#[test]
+fn any_bytes_come_back_from_any_encoding() {
+    for_each_seed(1000, |rng| decoding::run(&random(rng)));
+}
+
+#[test]
+fn a_damaged_store_gives_errors_and_a_forged_one_no_panic() {
+    for_each_seed(600, |rng| {
+        let count = rng.usize(1..4);
+        damage::run(&randoms(rng, count), rng.bool());
+    });
+}

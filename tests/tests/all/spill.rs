@@ -1,0 +1,166 @@
+//! The memory budget, and a scratch disk that rots, fills up or stands still.
+
+use fastrand::Rng;
+use sigrope::internals::{Disk, Fault};
+use sigrope::{CancelToken, DocId, Error, Indexing, Options, Query, ReadText, Text, Workspace};
+
+use crate::store::words;
+
+const NEEDLE: &str = "needle";
+
+fn workspace_on(disk: &Disk, indexing: Indexing) -> (Workspace, DocId) {
+    let options = Options::new().leaf_window(32).page_size(256).indexing(indexing);
+    let mut workspace = disk.workspace(&options);
+    let mut rng = Rng::with_seed(1);
+    let mut hay = || (0..20_000).map(|_| rng.digit(10)).collect::<String>();
+    let doc = workspace.open(Text::from(format!("{}{NEEDLE}{}", hay(), hay()))).unwrap();
+    (workspace, doc)
+}
+
+/// Where the needle is, and how many bytes were scanned to find out.
+fn search(workspace: &Workspace) -> (Vec<u64>, u64) {
+    let mut matches = workspace.find(&Query::literal(NEEDLE)).unwrap();
+    (matches.by_ref().map(|found| found.unwrap().range.start).collect(), matches.cost().bytes_scanned)
+}
+
+#[test]
+fn a_damaged_tree_is_scanned_around_and_rebuilt() {
+    let disk = Disk::default();
+    let (workspace, _) = workspace_on(&disk, Indexing::OnDemand);
+    workspace.wait_for_index().unwrap();
+    disk.each_file(|file| file.iter_mut().step_by(100).for_each(|byte| *byte ^= 4));
+    let (starts, scanned) = search(&workspace);
+    assert!(starts == [20_000] && scanned > 0);
+    workspace.wait_for_index().unwrap();
+    assert_eq!(search(&workspace), (vec![20_000], 0));
+}
+
+#[test]
+fn a_full_disk_stops_the_index_and_nothing_else() {
+    let disk = Disk::default();
+    let (mut workspace, doc) = workspace_on(&disk, Indexing::OnDemand);
+    workspace.wait_for_index().unwrap();
+    disk.set_fault(Fault::Full);
+    workspace.insert(doc, 5, NEEDLE).unwrap();
+    assert!(matches!(workspace.wait_for_index(), Err(Error::IndexStopped { .. })));
+    assert_eq!(workspace.index_status().failure.unwrap(), std::io::ErrorKind::StorageFull.to_string());
+    workspace.insert(doc, 0, NEEDLE).unwrap();
+    assert_eq!(search(&workspace).0, [0, 11, 20_012]);
+}
+
+#[test]
+fn edits_and_searches_do_not_wait_for_a_stuck_indexer() {
+    let disk = Disk::default();
+    let stuck = disk.hold();
+    let (mut workspace, doc) = workspace_on(&disk, Indexing::Background);
+    while workspace.index_status().pending_bytes == 0 {
+        std::thread::yield_now();
+    }
+    for moved in 1..=100 {
+        workspace.insert(doc, 0, "x").unwrap();
+        assert_eq!(search(&workspace).0, [20_000 + moved]);
+    }
+    assert!(!workspace.index_status().caught_up);
+    drop(stuck);
+    workspace.wait_for_index().unwrap();
+    assert_eq!(search(&workspace), (vec![20_100], 0));
+}
+
+const BUDGET: u64 = 2 << 20;
+
+fn within_budget(disk: &Disk, text: &str) -> (Workspace, DocId) {
+    let mut workspace = disk.workspace(&Options::new().memory(BUDGET).indexing(Indexing::OnDemand));
+    let doc = workspace.open(text).unwrap();
+    (workspace, doc)
+}
+
+#[test]
+fn text_larger_than_the_budget_is_searched_and_moved_by_its_ends() {
+    let (disk, text) = (Disk::default(), words(1, 6 << 20) + "\nthe last " + NEEDLE);
+    let (mut workspace, doc) = within_budget(&disk, &text);
+    let memory = workspace.memory();
+    assert!(memory.resident_bytes < BUDGET / 2 && memory.spilled_bytes > 5 << 20, "{memory:?}");
+
+    let (before, last) = (disk.traffic().reads, text.len() as u64 - 6);
+    assert_eq!(search(&workspace).0, [last]);
+    assert!(disk.traffic().reads - before < 250, "a scan took {} reads", disk.traffic().reads - before);
+    workspace.wait_for_index().unwrap();
+    assert_eq!(search(&workspace), (vec![last], 0));
+    assert!(workspace.index_status().trees <= 8 && workspace.index_status().index_bytes < 6 * text.len() as u64);
+
+    let before = disk.traffic().reads;
+    workspace.move_block(doc, 1 << 20..4 << 20, doc, 5 << 20).unwrap();
+    assert!(disk.traffic().reads - before <= 15, "a move took {} reads", disk.traffic().reads - before);
+    workspace.document_mut(doc).unwrap().undo().unwrap();
+    let read = workspace.text(doc).unwrap();
+    assert!(read == text && read.lines().rev().map(Result::unwrap).eq(text.split_inclusive('\n').rev()));
+    assert!(workspace.memory().resident_bytes < BUDGET / 2);
+}
+
+#[test]
+fn edits_stay_in_memory_while_the_disk_is_full_and_a_large_file_is_refused() {
+    let (disk, folder, text) = (Disk::default(), tempfile::tempdir().unwrap(), words(2, 1 << 20));
+    let (mut workspace, doc) = within_budget(&disk, &text);
+    disk.set_fault(Fault::Full);
+    let more = words(3, 1 << 20) + NEEDLE;
+    workspace.insert(doc, 0, &more).unwrap();
+    assert!(workspace.spill_failure().is_some() && workspace.wait_for_index().is_err());
+    assert_eq!(search(&workspace).0, [1 << 20]);
+    std::fs::write(folder.path().join("large"), words(4, 1 << 20)).unwrap();
+    let refusal = workspace.opener().open(folder.path().join("large")).unwrap_err().to_string();
+    assert!(refusal.contains("cannot be put on disk"), "{refusal}");
+
+    disk.set_fault(Fault::None);
+    let most = words(5, 1 << 20);
+    workspace.insert(doc, 0, &most).unwrap();
+    assert!(workspace.spill_failure().is_none() && workspace.memory().resident_bytes < BUDGET / 2);
+    assert_eq!(workspace.text(doc).unwrap(), most + &more + &text);
+}
+
+#[test]
+fn spilled_text_that_dies_leaves_the_disk() {
+    let disk = Disk::default();
+    let (mut workspace, doc) = within_budget(&disk, "");
+    let mut document = workspace.document_mut(doc).unwrap();
+    document.set_history_budget(0);
+    document.insert(0, words(6, 8 << 20)).unwrap();
+    (0..32).for_each(|kept| document.remove(kept << 15..(kept + 7) << 15).unwrap());
+    drop(document);
+    let text = workspace.text(doc).unwrap().to_vec().unwrap();
+    workspace.wait_for_index().unwrap();
+    let size = || {
+        let mut size = 0;
+        disk.each_file(|file| size += file.len() as u64);
+        size - workspace.index_status().index_bytes
+    };
+    // Compaction is on a thread of its own.
+    let mut pauses = std::iter::repeat_with(|| std::thread::sleep(std::time::Duration::from_millis(50))).take(1200);
+    assert!(pauses.any(|()| size() < 3 << 20), "{} bytes: {:?}", size(), workspace.memory());
+    assert_eq!(workspace.text(doc).unwrap(), text[..]);
+}
+
+#[test]
+fn all_the_histories_together_stay_within_their_share() {
+    let (mut workspace, first) = within_budget(&Disk::default(), "");
+    let docs = [first, workspace.open("").unwrap(), workspace.open("").unwrap()];
+    workspace.insert(docs[2], 0, "the only step").unwrap();
+    for doc in docs[..2].iter().flat_map(|&doc| [doc; 5000]) {
+        workspace.insert(doc, 0, "x".repeat(100)).and_then(|()| workspace.remove(doc, ..)).unwrap();
+    }
+    let steps = docs.map(|doc| workspace.document(doc).unwrap().versions().count() - 1);
+    assert!(steps[..2].iter().all(|steps| (100..600).contains(steps)) && steps[2] == 1, "{steps:?}");
+}
+
+#[test]
+fn an_opener_shows_the_text_so_far_and_can_be_cancelled() {
+    let (folder, text, token) = (tempfile::tempdir().unwrap(), words(7, 1 << 20), CancelToken::new());
+    let path = folder.path().join("file");
+    std::fs::write(&path, &text).unwrap();
+    let (opener, mut seen) = (Workspace::new().opener().cancelled_by(&token), Vec::new());
+    let outcome = opener.open_with_progress(&path, |loading| {
+        assert!(loading.text == text[..loading.read_bytes as usize] && loading.file_bytes == 1 << 20);
+        seen.push(loading.read_bytes >> 10);
+        (seen.len() == 2).then(|| token.cancel());
+    });
+    assert!(matches!(outcome, Err(Error::Cancelled)) && seen == [256, 512]);
+}

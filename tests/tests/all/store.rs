@@ -1,0 +1,261 @@
+//! A workspace that is kept in a store.
+
+use std::fs;
+use std::path::Path;
+
+use fastrand::Rng;
+use sigrope::internals::Disk;
+use sigrope::{
+    Candidates, DocId, Document, Encoding, Error, Indexing, Options, Query, ReadText, StoreReader, Text, Workspace,
+};
+
+pub(crate) fn words(seed: u64, len: usize) -> String {
+    let mut rng = Rng::with_seed(seed);
+    (0..len).map(|_| [' ', '\n'].get(rng.usize(..12)).copied().unwrap_or_else(|| rng.lowercase())).collect()
+}
+
+fn on_demand() -> Options {
+    Options::new().indexing(Indexing::OnDemand)
+}
+
+fn size(disk: &Disk) -> usize {
+    disk.files().values().map(Vec::len).sum()
+}
+
+fn settle(workspace: &mut Workspace) {
+    workspace.wait_for_index().unwrap();
+    workspace.commit().unwrap();
+}
+
+fn contents(folder: &Path) -> Vec<(std::ffi::OsString, Vec<u8>)> {
+    let read = |entry: fs::DirEntry| (entry.file_name(), fs::read(entry.path()).unwrap());
+    let mut files: Vec<_> = fs::read_dir(folder).unwrap().map(Result::unwrap).map(read).collect();
+    files.sort();
+    files
+}
+
+#[test]
+fn a_store_keeps_files_unsaved_edits_branches_notes_and_the_index() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, path) = (folder.path().join("deep/store"), folder.path().join("file"));
+    fs::write(&path, [b"caf\xe9 cr\xe8me\n", words(1, 100_000).as_bytes()].concat()).unwrap();
+    let mut workspace = Workspace::open_store(&store, &on_demand()).unwrap();
+    let closed = workspace.open("closed").unwrap();
+    let doc = workspace.open(workspace.opener().encoding("latin1".parse().unwrap()).open(&path).unwrap()).unwrap();
+    workspace.close(closed).unwrap();
+    workspace.insert(doc, 0, "first ").unwrap();
+    workspace.document_mut(doc).unwrap().undo().unwrap();
+    workspace.insert(doc, 0, "second ").unwrap();
+    workspace.set_note("cursor", "7");
+    settle(&mut workspace);
+    let (status, versions) =
+        (workspace.index_status(), workspace.document(doc).unwrap().versions().collect::<Vec<_>>());
+    workspace.insert(doc, 0, "not committed").unwrap();
+    drop(workspace);
+
+    let mut workspace = Workspace::open_store(&store, &on_demand()).unwrap();
+    let before = contents(&store);
+    settle(&mut workspace);
+    assert!(contents(&store) == before && workspace.index_status() == status, "something was indexed or written again");
+    let mut matches = workspace.find(&Query::literal("second café")).unwrap();
+    assert_eq!((matches.total().unwrap(), matches.cost().bytes_scanned), (1, 0));
+    assert_eq!((workspace.open("new").unwrap(), workspace.note("cursor")), (DocId::from(3), Some(&b"7"[..])));
+    let mut document = workspace.document_mut(doc).unwrap();
+    assert!(document.is_modified() && document.path() == Some(&path) && document.versions().eq(versions.clone()));
+    document.go_to(versions[1].0).unwrap();
+    document.save().unwrap();
+    assert!(fs::read(&path).unwrap().starts_with(b"first caf\xe9"));
+    #[cfg(unix)]
+    for path in fs::read_dir(&store).unwrap().map(|entry| entry.unwrap().path()).chain([store]) {
+        assert_eq!(std::os::unix::fs::MetadataExt::mode(&path.metadata().unwrap()) & 0o077, 0);
+    }
+}
+
+#[test]
+fn a_second_writer_a_newer_format_and_a_foreign_folder_are_refused_untouched() {
+    let folder = tempfile::tempdir().unwrap();
+    let open = || Workspace::open_store(&folder, &on_demand());
+    let mut workspace = open().unwrap();
+    let doc = workspace.open("text").unwrap();
+    let (text, commit) = (workspace.text(doc).unwrap(), workspace.begin_commit().unwrap());
+    assert!(matches!(open(), Err(Error::StoreInUse { .. })) && StoreReader::open(&folder).is_err());
+    drop(workspace);
+    commit.finish().unwrap();
+    let readers = [StoreReader::open(&folder).unwrap(), StoreReader::open(&folder).unwrap()];
+    assert!(matches!(open(), Err(Error::StoreInUse { .. })));
+    drop(readers);
+    assert_eq!(open().unwrap().text(doc).unwrap(), text);
+
+    let head = folder.path().join("head");
+    fs::write(&head, "sigrope store, format 2\nanything").unwrap();
+    fs::remove_file(folder.path().join("lock")).unwrap();
+    let before = contents(folder.path());
+    assert!(matches!(open(), Err(Error::NewerStore { format: 2, .. })) && contents(folder.path()) == before);
+    fs::remove_file(head).unwrap();
+    assert!(matches!(open(), Err(Error::Damaged { .. })) && contents(folder.path()).len() == before.len() - 1);
+
+    let other = tempfile::tempdir().unwrap();
+    fs::write(other.path().join("thesis"), "mine").unwrap();
+    assert!(matches!(Workspace::open_store(&other, &on_demand()), Err(Error::NotAStore { .. })));
+    assert!(contents(other.path()).len() == 1 && matches!(Workspace::new().commit(), Err(Error::NoStore)));
+}
+
+#[test]
+fn a_commit_writes_in_proportion_to_what_changed() {
+    let disk = Disk::default();
+    let mut workspace = disk.open_store(&on_demand()).unwrap();
+    let doc = workspace.open(&*words(2, 4 << 20)).unwrap();
+    (0..2000).for_each(|seed| _ = workspace.open(&*words(seed, 50)).unwrap());
+    (0..3000).for_each(|step| workspace.insert(doc, step % 7, "a step\n").unwrap());
+    settle(&mut workspace);
+    let mut written = |edit: &dyn Fn(&mut Workspace)| {
+        let before = disk.traffic().bytes_written;
+        edit(&mut workspace);
+        workspace.commit().unwrap();
+        disk.traffic().bytes_written - before
+    };
+    assert_eq!(written(&|_| {}), 0);
+    assert!(written(&|workspace| workspace.insert(doc, 1 << 20, "x").unwrap()) < 40_000);
+    assert!(written(&|workspace| workspace.move_block(doc, 100..2 << 20, doc, 3 << 20).unwrap()) < 200_000);
+    assert!(written(&|workspace| _ = workspace.document_mut(doc).unwrap().undo().unwrap()) < 1000);
+}
+
+#[test]
+fn dead_text_leaves_the_index_and_the_disk() {
+    let (disk, mut rng, options) = (Disk::default(), Rng::with_seed(3), on_demand().leaf_window(256));
+    let mut workspace = disk.open_store(&options).unwrap();
+    let doc = workspace.open(&*words(3, 600_000)).unwrap();
+    workspace.document_mut(doc).unwrap().set_history_budget(30_000);
+    settle(&mut workspace);
+    let fresh = size(&disk);
+    for round in 0..300 {
+        let (start, len) = (rng.u64(..550_000), 1 << rng.u8(..15));
+        workspace.document_mut(doc).unwrap().replace(start..start + len, words(100 + round, len as usize)).unwrap();
+        settle(&mut workspace);
+        assert!(size(&disk) < 2 * fresh && workspace.index_status().trees <= 8, "{} against {fresh}", size(&disk));
+    }
+    workspace.close(doc).unwrap();
+    settle(&mut workspace);
+    assert!(size(&disk) < 100_000 && workspace.index_status().trees == 0, "{} bytes", size(&disk));
+}
+
+#[test]
+fn many_short_runs_leave_few_files() {
+    let disk = Disk::default();
+    for run in 0..100 {
+        let mut workspace = disk.open_store(&on_demand()).unwrap();
+        workspace.open(&*words(run, 300)).unwrap();
+        settle(&mut workspace);
+        assert!(disk.files().len() < 45 && workspace.documents().len() as u64 == run + 1);
+    }
+}
+
+#[test]
+fn damaged_text_names_its_document_spares_the_others_and_is_healed_by_its_file() {
+    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let (path, text) = (folder.path().join("hurt.txt"), words(4, 60_000));
+    fs::write(&path, &text).unwrap();
+    let mut workspace = disk.open_store(&on_demand()).unwrap();
+    let hurt = workspace.open(workspace.opener().open(&path).unwrap()).unwrap();
+    let sound = workspace.open(&*(words(5, 60_000) + "NEEDLE")).unwrap();
+    settle(&mut workspace);
+    drop(workspace);
+    let flip = |(name, mut bytes): (String, Vec<u8>)| {
+        name.ends_with(".text").then(|| bytes[30_000] ^= 1);
+        (name, bytes)
+    };
+    let disk = Disk::with_files(disk.files().into_iter().map(flip));
+    let faults = disk.reader().unwrap().check(&on_demand()).unwrap();
+    assert!(faults[0].to_string().starts_with(&format!("document 1 ({}): the text at offset", path.display())));
+
+    let mut workspace = disk.open_store(&on_demand()).unwrap();
+    let names_it = |error| matches!(error, Error::Damaged { document: Some(doc), .. } if doc == hurt);
+    assert!(names_it(workspace.count(&Query::literal("e")).unwrap_err()));
+    assert!(workspace.document_mut(hurt).unwrap().save().is_err() && fs::read_to_string(&path).unwrap() == text);
+    assert_eq!(workspace.verify().unwrap().into_keys().collect::<Vec<_>>(), [hurt]);
+    workspace.wait_for_index().unwrap();
+    let mut matches = workspace.find(&Query::literal("NEEDLE").in_documents([sound])).unwrap();
+    assert_eq!((matches.total().unwrap(), matches.cost().bytes_scanned), (1, 0));
+
+    assert!(workspace.document_mut(hurt).unwrap().refresh().unwrap());
+    assert_eq!(workspace.text(hurt).unwrap(), text);
+    settle(&mut workspace);
+    drop(workspace);
+    assert!(disk.reader().unwrap().check(&on_demand()).unwrap().is_empty());
+}
+
+#[test]
+fn documents_that_are_swapped_or_replaced_are_committed_as_they_are() {
+    let disk = Disk::default();
+    let mut workspace = disk.open_store(&on_demand()).unwrap();
+    let [a, b] = ["a", "b"].map(|text| workspace.open(text).unwrap());
+    workspace.insert(a, 1, "1").and_then(|()| workspace.commit()).unwrap();
+    let mut taken = std::mem::replace(&mut *workspace.document_mut(a).unwrap(), Document::from("foreign"));
+    std::mem::swap(&mut taken, &mut workspace.document_mut(b).unwrap());
+    workspace.commit().unwrap();
+    drop(workspace);
+    let mut workspace = disk.open_store(&on_demand()).unwrap();
+    assert!(workspace.text(a).unwrap() == "foreign" && !workspace.document(a).unwrap().can_undo());
+    assert!(workspace.document_mut(b).unwrap().undo().unwrap() && workspace.text(b).unwrap() == "a");
+}
+
+#[test]
+fn a_petabyte_of_doubled_text_is_stored_in_kilobytes() {
+    let (disk, mut text) = (Disk::default(), Text::from("a needle in hay\n"));
+    let mut workspace = disk.open_store(&on_demand()).unwrap();
+    let first = workspace.open(text.clone()).unwrap();
+    text = workspace.text(first).unwrap();
+    (0..46).for_each(|_| text.append(&text.clone()).unwrap());
+    let doc = workspace.open(text).unwrap();
+    settle(&mut workspace);
+    drop(workspace);
+    let candidates = disk.reader().unwrap().candidates(&Query::literal("needle")).unwrap();
+    assert!(matches!(candidates, Candidates::Documents(docs) if docs == [first, doc]) && size(&disk) < 200_000);
+    assert_eq!(disk.open_store(&on_demand()).unwrap().count(&Query::literal("needle")).unwrap(), 1 + (1 << 46));
+}
+
+/// `SIGROPE_MAKE_FIXTURE=1` writes it, which is right only for a format that has never been released.
+#[test]
+fn the_store_of_format_1_opens_whole() {
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/format-1");
+    let (text, edited) = (words(6, 20_000), format!("é😀 needle\r\n{}", &words(6, 20_000)[..19_000]));
+    if std::env::var_os("SIGROPE_MAKE_FIXTURE").is_some() {
+        let mut workspace = Workspace::open_store(&fixture, &on_demand().page_size(1024)).unwrap();
+        // A path that is on any Linux system, and that says nothing of the one it was made on.
+        let file = workspace.opener().encoding("latin1".parse().unwrap()).open("/proc/sys/kernel/ostype").unwrap();
+        let [doc, _] = [Document::from(&*text), file].map(|document| workspace.open(document).unwrap());
+        workspace.open(&*"ab".repeat(20_000)).unwrap();
+        settle(&mut workspace);
+        let mut document = workspace.document_mut(doc).unwrap();
+        document.move_block(0..100, 5000).and_then(|()| document.undo()).unwrap();
+        document.remove(19_000..).and_then(|()| document.replace_with_text(0..0, &"é😀 needle\r\n".into())).unwrap();
+        document.set_encoding(Encoding::UTF_16BE.with_bom(true));
+        drop(document);
+        workspace.set_note("note", "kept");
+        settle(&mut workspace);
+    }
+    let disk =
+        Disk::with_files(contents(&fixture).into_iter().map(|(name, bytes)| (name.into_string().unwrap(), bytes)));
+    let (reader, query) = (disk.reader().unwrap(), Query::literal("😀 needle"));
+    assert!(
+        matches!(reader.candidates(&query).unwrap(), Candidates::Lines(lines) if lines[0].text == "é😀 needle\r\n")
+    );
+    assert!(reader.check(&on_demand()).unwrap().is_empty());
+
+    let mut workspace = disk.open_store(&on_demand()).unwrap();
+    let [doc, file, run] = [1, 2, 3].map(DocId::from);
+    // Equality within a store is that of signatures, so this also pins the parse.
+    for (doc, bytes) in [(doc, &*edited), (file, "Linux\n"), (run, &"ab".repeat(20_000))] {
+        let fresh = workspace.open(bytes).unwrap();
+        assert_eq!(workspace.text(doc).unwrap(), workspace.text(fresh).unwrap());
+    }
+    assert_eq!((workspace.count(&query).unwrap(), workspace.note("note")), (2, Some(&b"kept"[..])));
+    let file = workspace.document(file).unwrap();
+    assert!(file.path() == Some(Path::new("/proc/sys/kernel/ostype")) && file.encoding().name() == "windows-1252");
+    let mut document = workspace.document_mut(doc).unwrap();
+    let versions: Vec<_> = document.versions().collect();
+    assert!(document.is_modified() && document.encoding().has_bom() && versions.len() == 4);
+    document.go_to(versions[1].0).unwrap();
+    assert_eq!(document.slice(4900..5000).unwrap(), text[..100]);
+    assert!(document.undo().unwrap() && *document == text);
+}
