@@ -46,7 +46,7 @@ fn insert_into(mut text: Text, mut rope: Rope, memory: &str) -> (Text, Rope) {
         [ours.1, theirs.1].map(|seconds| seconds / INSERTS as f64)
     });
     assert!(as_utf8(&text.to_vec().unwrap()) == rope, "the texts differ");
-    compare(&format!("one random insert, old version kept {memory}"), ours, ("ropey", theirs), Target::AtMost(4.0));
+    compare(&format!("one random insert, old version kept {memory}"), ours, ("ropey", theirs), Target::AtMost(2.0));
     (text, rope)
 }
 

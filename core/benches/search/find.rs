@@ -8,8 +8,8 @@ use crate::support::{Target, duration, quantile, row, timed};
 
 const QUERIES: usize = 500;
 
-/// Prints the median and the 99th percentile, and returns our median time.
-pub(crate) fn rare_substrings(corpus: &Corpus, when: &str, [median, p99]: [Target; 2]) -> f64 {
+/// Returns our median time and the peer's. With targets, it prints the median and the 99th percentile.
+pub(crate) fn rare_substrings(corpus: &Corpus, when: &str, targets: Option<[Target; 2]>) -> [f64; 2] {
     // The peer's one buffer has all the documents. It drops matches that join two, which are very rare.
     let flat = corpus.docs.iter().map(|(_, bytes)| &bytes[..]).collect::<Vec<_>>().concat();
     let ends = corpus.docs.iter().scan(0, |end, (_, bytes)| Some(std::mem::replace(end, *end + bytes.len())));
@@ -40,9 +40,9 @@ pub(crate) fn rare_substrings(corpus: &Corpus, when: &str, [median, p99]: [Targe
     let [ours, theirs] = [ours, theirs].map(|runs| runs.iter().map(|run| run.1).collect::<Vec<f64>>());
     let ratios: Vec<f64> = ours.iter().zip(&theirs).map(|(ours, theirs)| ours / theirs).collect();
     let peer = format!("memmem {}", duration(quantile(&theirs, 0.5)));
-    for (name, at, target) in [("median", 0.5, median), ("p99", 0.99, p99)] {
+    for ((name, at), target) in [("median", 0.5), ("p99", 0.99)].into_iter().zip(targets.into_iter().flatten()) {
         let work = format!("list a rare substring of {}{when}, {name}", corpus.name);
         row(&work, &duration(quantile(&ours, at)), &peer, quantile(&ratios, at), target);
     }
-    quantile(&ours, 0.5)
+    [ours, theirs].map(|times| quantile(&times, 0.5))
 }

@@ -3,6 +3,7 @@
 //! Every answer is checked against the peer's. docs/performance.md describes the corpus and the method.
 
 mod build;
+mod chart;
 mod edits;
 mod find;
 mod scan;
@@ -13,7 +14,7 @@ use std::path::Path;
 
 use sigrope::{DocId, Indexing, Options, Text, Workspace};
 
-use self::support::{Arguments, Target, compare, figure, read, resident_bytes, row, wait_for_empty_store};
+use self::support::{Arguments, Target, compare, mib, read, resident_bytes, row, wait_for_empty_store};
 
 /// Some documents, both in a workspace and as flat buffers for the peers.
 struct Corpus {
@@ -51,26 +52,35 @@ fn main() {
         let mut large = Corpus::open("kernel-1g.txt", files, Indexing::Background);
         let built = build::ours(&large);
         let held = resident_bytes() - before;
-        let mib = |bytes: f64| format!("{} MiB", figure(bytes / f64::from(1 << 20)));
         let text = format!("the text {}", mib(text_bytes));
         row("resident memory, indexed", &mib(held), &text, held / text_bytes, Target::AtMost(1.15));
         build::compare(&large, built);
 
-        let fresh = find::rare_substrings(&large, "", [Target::TimesFaster(300.0), Target::TimesFaster(50.0)]);
+        let fresh = find::rare_substrings(&large, "", Some([Target::TimesFaster(1000.0), Target::TimesFaster(50.0)]));
         let versions = edits::churn(&mut large);
-        let churned = find::rare_substrings(&large, " after the edits", [Target::None; 2]);
+        let churned = find::rare_substrings(&large, " after the edits", Some([Target::None; 2]));
         compare(
             "the median after 10,000 moves and 100,000 kept versions",
-            churned,
-            ("fresh", fresh),
+            churned[0],
+            ("fresh", fresh[0]),
             Target::AtMost(2.0),
         );
         drop((large, versions));
 
         let small = open("kernel-100m.txt", Indexing::Background);
         small.workspace.wait_for_index().unwrap();
-        let tenth = find::rare_substrings(&small, "", [Target::None; 2]);
-        compare("the median on ten times the text", fresh, ("`kernel-100m.txt`", tenth), Target::AtMost(4.0));
+        let tenth = find::rare_substrings(&small, "", Some([Target::None; 2]));
+        compare("the median on ten times the text", fresh[0], ("`kernel-100m.txt`", tenth[0]), Target::AtMost(4.0));
+        drop(small);
+
+        let whole = Corpus::read(&arguments.folders[0].join("kernel-1g.txt")).concat();
+        let point = |len: usize| {
+            let start = Corpus::open("", vec![whole[..len].to_vec()], Indexing::OnDemand);
+            start.workspace.wait_for_index().unwrap();
+            (len, find::rare_substrings(&start, "", None))
+        };
+        let points: Vec<_> = (20..30).step_by(2).map(|power| point(1 << power)).chain([(whole.len(), fresh)]).collect();
+        std::fs::write(Path::new(env!("CARGO_TARGET_TMPDIR")).join("search-time.svg"), chart::draw(&points)).unwrap();
     }
     if arguments.wants("scan") {
         scan::load(&files("kernel-1g.txt")[0]);
@@ -85,7 +95,7 @@ fn main() {
         for name in ["dictionary.txt", "genome.txt", "kernel/"] {
             let corpus = open(name, Indexing::OnDemand);
             build::compare(&corpus, build::ours(&corpus));
-            find::rare_substrings(&corpus, "", [Target::None; 2]);
+            find::rare_substrings(&corpus, "", Some([Target::None; 2]));
         }
     }
 }

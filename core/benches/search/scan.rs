@@ -19,7 +19,7 @@ pub(crate) fn load(bytes: &[u8]) {
         assert_eq!(rope.len_bytes(), source.len());
         [ours, theirs]
     });
-    compare("load from memory", ours, ("ropey", theirs), Target::AtMost(1.0));
+    compare("load from memory", ours, ("ropey", theirs), Target::AtMost(0.5));
 }
 
 pub(crate) fn count(corpus: &Corpus) {

@@ -72,11 +72,24 @@ pub(crate) fn wait_for_empty_store() {
     }
 }
 
-/// The process's resident memory in bytes, where the system tells.
-pub(crate) fn resident_bytes() -> f64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
+/// A size in a process's status, in bytes, where the system tells.
+fn status_bytes(process: &str, field: &str) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default();
+    let line = status.lines().find_map(|line| line.strip_prefix(field));
     line.and_then(|line| line.split_whitespace().next()?.parse().ok()).map_or(f64::NAN, |kib: f64| kib * 1024.0)
+}
+
+pub(crate) fn resident_bytes() -> f64 {
+    status_bytes("self", "VmRSS:")
+}
+
+/// The most that a process has had resident. That includes its code, so it bounds the anonymous memory.
+pub(crate) fn peak_bytes(process: &str) -> f64 {
+    status_bytes(process, "VmHWM:")
+}
+
+pub(crate) fn mib(bytes: f64) -> String {
+    format!("{} MiB", figure(bytes / f64::from(1 << 20)))
 }
 
 /// The result, and the seconds that it took.

@@ -32,7 +32,7 @@ pub(super) struct TrieWriter {
 
 impl TrieWriter {
     /// Adds a key. The fork of the first is ignored.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, fork: Depth) {
         if !self.shape.is_empty() {
             self.close_forks(fork);
@@ -41,7 +41,7 @@ impl TrieWriter {
         self.shape.push(false);
     }
 
-    #[inline]
+    #[inline(always)]
     fn close_forks(&mut self, fork: Depth) {
         while let Some(depth) = self.spine.pop_if(|depth| *depth >= fork) {
             let skip = depth - self.spine.last().map_or(fork, |&above| above.max(fork));

@@ -7,9 +7,10 @@
 use std::io;
 use std::sync::Arc;
 
+use super::alphabet::Depth;
 use super::page::{Item, PageNumber, PageWriter};
 use super::page_file::{PageAllowance, PageFile};
-use super::pointers::Pointers;
+use super::pointers::{Pointer, Pointers};
 use super::{Picked, SbTree, Strings, suffixes};
 use crate::storage::{DataFile, Kind, Volume};
 
@@ -49,7 +50,7 @@ impl Workshop {
     fn sort(&self, strings: &impl Strings, file: Arc<DataFile>) -> io::Result<SbTree> {
         let pointers = Pointers::new(strings)?;
         let mut loader = Loader::new(self, file, pointers.end());
-        suffixes::in_order(strings, &pointers, |pointer, fork| loader.push(Item::suffix(pointer, fork)))?;
+        suffixes::in_order(strings, &pointers, |pointer, fork| loader.push(pointer, fork))?;
         loader.finish(pointers)
     }
 }
@@ -59,6 +60,7 @@ pub(super) struct Loader {
     file: PageFile,
     largest: u32,
     writer: PageWriter,
+    sure_room: usize,
     /// The finished pages of the level being written.
     level: Vec<Item>,
     unwritten: Vec<u8>,
@@ -69,15 +71,26 @@ impl Loader {
     pub(super) fn new(workshop: &Workshop, file: Arc<DataFile>, pointers_end: u32) -> Self {
         let file = PageFile::new(file, workshop.page_size, 0, workshop.allowance.clone());
         let writer = PageWriter::new(workshop.page_size, 0, pointers_end);
-        Self { file, largest: pointers_end, writer, level: Vec::new(), unwritten: Vec::new(), pages: 0 }
+        Self { file, largest: pointers_end, writer, sure_room: 0, level: Vec::new(), unwritten: Vec::new(), pages: 0 }
     }
 
-    #[inline]
-    pub(super) fn push(&mut self, item: Item) -> io::Result<()> {
-        if !self.writer.has_room() {
+    #[inline(always)]
+    pub(super) fn push(&mut self, pointer: Pointer, fork: Depth) -> io::Result<()> {
+        // Working out the room takes as long as adding a key, so it is done only when that may be needed.
+        if self.sure_room == 0 {
+            self.make_room()?;
+        }
+        self.sure_room -= 1;
+        self.writer.push_suffix(pointer, fork);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn make_room(&mut self) -> io::Result<()> {
+        if self.writer.room() == 0 {
             self.end_page()?;
         }
-        self.writer.push(item);
+        self.sure_room = self.writer.room();
         Ok(())
     }
 
@@ -97,7 +110,10 @@ impl Loader {
         while self.level.len() > 1 {
             height += 1;
             self.writer = PageWriter::new(self.file.page_size, height, self.largest);
-            std::mem::take(&mut self.level).into_iter().try_for_each(|child| self.push(child))?;
+            for child in std::mem::take(&mut self.level) {
+                self.make_room()?;
+                self.writer.push(child);
+            }
             self.end_page()?;
         }
         self.flush()?;

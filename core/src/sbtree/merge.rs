@@ -10,7 +10,6 @@ use sigrope_signatures::find::prefetch;
 
 use super::alphabet::{Depth, EQUAL};
 use super::build::{Loader, Workshop};
-use super::page::Item;
 use super::pointers::{Pointer, Pointers};
 use super::scan::Scan;
 use super::suffixes::Symbols;
@@ -63,7 +62,7 @@ impl Contestant {
     }
 
     /// The winner, and the loser with its fork from the winner.
-    #[inline]
+    #[inline(always)]
     fn play(self, other: Self, text: &Symbols) -> (Self, Self) {
         if self.standing() != other.standing() || self.0 == 0 {
             return (Self(self.0.max(other.0)), Self(self.0.min(other.0)));
@@ -141,7 +140,7 @@ impl Workshop {
         let mut loader = Loader::new(self, self.volume.create(Kind::Tree)?, pointers.end());
         let (mut winner, mut count) = (winners[1], 0_u64);
         while winner.0 != 0 {
-            loader.push(Item::suffix(winner.pointer(), winner.fork()))?;
+            loader.push(winner.pointer(), winner.fork())?;
             count += 1;
             let mut place = runs.len() + winner.run();
             winner = runs[winner.run()].take(winner.run(), &text)?;

@@ -75,15 +75,34 @@ impl PageWriter {
         8 * (self.page_size - HEADER - CHECKSUM) / bits as usize
     }
 
+    /// How many more items are sure to fit.
     #[inline]
-    pub(super) fn has_room(&self) -> bool {
+    pub(super) fn room(&self) -> usize {
         let (keys, fields) = if self.is_leaf { (1, 1) } else { (2, 4) };
         let field_bits = (self.fields.len() + fields) * self.field_bits as usize;
-        HEADER + self.trie.bound(keys) + field_bits.div_ceil(8) + CHECKSUM <= self.page_size
+        let with_one_more = HEADER + self.trie.bound(keys) + field_bits.div_ceil(8) + CHECKSUM;
+        // A key takes at most four bytes of the trie, and a field four.
+        self.page_size.checked_sub(with_one_more).map_or(0, |spare| 1 + spare / (4 * (keys + fields)))
+    }
+
+    #[inline(always)]
+    pub(super) fn push_suffix(&mut self, pointer: Pointer, fork: Depth) {
+        debug_assert!(self.is_leaf);
+        if self.fields.is_empty() {
+            self.summary = Item::suffix(pointer, fork);
+        } else {
+            let summary = &mut self.summary;
+            (summary.last, summary.span, summary.suffixes) = (pointer, summary.span.min(fork), summary.suffixes + 1);
+        }
+        self.trie.push(fork);
+        self.fields.push(pointer.0);
     }
 
     #[inline]
     pub(super) fn push(&mut self, item: Item) {
+        if self.is_leaf {
+            return self.push_suffix(item.first, item.entry);
+        }
         let summary = &mut self.summary;
         if self.fields.is_empty() {
             *summary = item;
@@ -91,12 +110,8 @@ impl PageWriter {
             (summary.last, summary.span) = (item.last, summary.span.min(item.entry).min(item.span));
             summary.suffixes = summary.suffixes.saturating_add(item.suffixes);
         }
-        self.trie.push(item.entry);
-        self.fields.push(item.first.0);
-        if !self.is_leaf {
-            self.trie.push(item.span);
-            self.fields.extend([item.last.0, item.page.0, summary.suffixes]);
-        }
+        self.fields.extend([item.first.0, item.last.0, item.page.0, summary.suffixes]);
+        [item.entry, item.span].into_iter().for_each(|fork| self.trie.push(fork));
     }
 
     pub(super) fn clear(&mut self) {

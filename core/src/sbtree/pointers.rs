@@ -79,10 +79,13 @@ impl Pointers {
     }
 
     /// The string and the offset in it, unless the pointer is to no suffix.
-    #[inline]
+    #[inline(always)]
     pub(super) fn resolve(&self, Pointer(pointer): Pointer) -> Option<(usize, usize)> {
         let signpost = pointer as usize / SIGNPOST_EVERY;
         let first = *self.signposts.get(signpost)? as usize;
+        if let Some(offset) = pointer.checked_sub(self.starts[first]).filter(|&offset| offset < self.lens[first]) {
+            return Some((first, offset as usize));
+        }
         let last = self.signposts.get(signpost + 1).map_or(self.starts.len() - 1, |&last| last as usize);
         let number = first + self.starts[first + 1..=last].partition_point(|&start| start <= pointer);
         let offset = pointer.checked_sub(self.starts[number]).filter(|&offset| offset < self.lens[number])?;

@@ -334,7 +334,7 @@ impl<S: Strings> Update<'_, S> {
         }
         let (mut writer, mut rest, mut bytes) = (self.writer(height), &pool[..], Vec::new());
         let fill = |writer: &mut PageWriter, items: &[Item]| {
-            items.iter().take_while(|&&item| writer.has_room().then(|| writer.push(item)).is_some()).count()
+            items.iter().take_while(|&&item| (writer.room() > 0).then(|| writer.push(item)).is_some()).count()
         };
         while rest.len() > keep {
             let mut taken = fill(&mut writer, rest);

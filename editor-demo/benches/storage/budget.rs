@@ -8,8 +8,8 @@ use memchr::memmem;
 use serde_json::json;
 
 use crate::client::Client;
-use crate::support::{Target, compare, duration, figure, quantile, read, row, timed};
-use crate::{mib, output, rare_patterns};
+use crate::support::{Target, compare, duration, figure, mib, peak_bytes, quantile, read, row, timed};
+use crate::{output, rare_patterns};
 
 /// Has the system drop a file from its cache.
 fn evict(path: &Path) {
@@ -92,11 +92,7 @@ pub(crate) fn run(path: &Path, scratch: &Path) {
         Target::TimesFaster(10.0),
     );
 
-    // The high-water mark also counts the program's code, so it is an upper bound.
-    let status = fs::read_to_string(process.join("status")).unwrap();
-    let peak =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<f64>().ok());
-    let (peak, allowed) = (peak.unwrap() * 1024.0, f64::from(320 << 20));
+    let (peak, allowed) = (peak_bytes(&client.child.id().to_string()), f64::from(320 << 20));
     row(
         "peak memory over all of that",
         &mib(peak),

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use sigrope::{Options, ReadText, Text, Workspace};
 
-use crate::support::{Target, duration, quantile, random_offset, read, row, timed};
-use crate::{folder_size, mib};
+use crate::folder_size;
+use crate::support::{Target, duration, mib, quantile, random_offset, read, row, timed};
 
 const ROUNDS: usize = 100;
 const EDITS: usize = 50;

@@ -16,7 +16,7 @@ use std::process::Command;
 
 use memchr::memmem;
 
-use self::support::{Arguments, figure, timed};
+use self::support::{Arguments, timed};
 
 fn main() {
     let arguments = Arguments::parse("storage -- CORPUS", 1, &["budget", "process", "churn"]);
@@ -57,8 +57,4 @@ fn output(command: &mut Command) -> (Vec<String>, f64) {
 fn folder_size(folder: &Path) -> f64 {
     let entries = std::fs::read_dir(folder).unwrap();
     entries.filter_map(|entry| entry.ok()?.metadata().ok()).map(|metadata| metadata.len() as f64).sum()
-}
-
-fn mib(bytes: f64) -> String {
-    format!("{} MiB", figure(bytes / f64::from(1 << 20)))
 }

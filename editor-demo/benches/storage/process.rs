@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::{Target, compare, duration, quantile, read, row};
-use crate::{folder_size, mib, output, rare_patterns};
+use crate::support::{Target, compare, duration, mib, quantile, read, row};
+use crate::{folder_size, output, rare_patterns};
 
 fn sigrope(command: &str, store: &Path) -> Command {
     let mut sigrope = Command::new(env!("CARGO_BIN_EXE_sigrope"));

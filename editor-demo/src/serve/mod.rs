@@ -8,13 +8,13 @@ mod params;
 mod reply;
 mod watches;
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead, Read, Write};
 use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::Result;
 use serde_json::{Map, Value};
-use sigrope::{Indexing, Service};
+use sigrope::{Indexing, Service, Workspace};
 
 use self::reply::{Batch, Code, Failure, Output, Reply};
 use self::watches::Watches;
@@ -30,9 +30,20 @@ struct Server {
 }
 
 pub(crate) fn run(settings: &Settings) -> Result<ExitCode> {
-    let (service, output) = (Service::start(settings.workspace(Indexing::Background)?)?, Arc::new(Output::default()));
+    let mut workspace = serve(settings.workspace(Indexing::Background)?, io::stdin().lock(), Box::new(io::stdout()))?;
+    match settings.store {
+        Some(_) => workspace.commit()?,
+        // The process is about to end, which frees the documents sooner than dropping them would.
+        None => std::mem::forget(workspace),
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Answers until the input ends, and gives the workspace back.
+pub(crate) fn serve(workspace: Workspace, mut input: impl BufRead, output: Box<dyn Write + Send>) -> Result<Workspace> {
+    let (service, output) = (Service::start(workspace)?, Arc::new(Output::new(output)));
     let mut server = Server { watches: Watches::start(service.clone(), output.clone())?, service, output };
-    let (mut input, mut line) = (io::stdin().lock(), Vec::new());
+    let mut line = Vec::new();
     while !server.output.is_closed() && (&mut input).take(MAX_MESSAGE + 1).read_until(b'\n', &mut line)? > 0 {
         if line.len() as u64 > MAX_MESSAGE && !line.ends_with(b"\n") {
             input.skip_until(b'\n')?;
@@ -48,13 +59,7 @@ pub(crate) fn run(settings: &Settings) -> Result<ExitCode> {
         line.shrink_to(1 << 20);
     }
     server.watches.finish();
-    let mut workspace = server.service.shutdown()?;
-    match settings.store {
-        Some(_) => workspace.commit()?,
-        // The process is about to end, which frees the documents sooner than dropping them would.
-        None => std::mem::forget(workspace),
-    }
-    Ok(ExitCode::SUCCESS)
+    Ok(server.service.shutdown()?)
 }
 
 impl Server {

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::Write;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -67,18 +67,22 @@ impl From<Error> for Failure {
     }
 }
 
-/// Standard output, and the requests that have yet to be answered on it.
-#[derive(Default)]
+/// The output, and the requests that have yet to be answered on it.
 pub(super) struct Output {
+    writer: Mutex<Box<dyn Write + Send>>,
     /// By the JSON of their ids.
     unanswered: Mutex<HashMap<String, CancelToken>>,
     closed: AtomicBool,
 }
 
 impl Output {
+    pub(super) fn new(writer: Box<dyn Write + Send>) -> Self {
+        Self { writer: Mutex::new(writer), unanswered: Mutex::default(), closed: AtomicBool::new(false) }
+    }
+
     pub(super) fn write(&self, message: &Value) {
         let line = format!("{message}\n");
-        let mut output = io::stdout().lock();
+        let mut output = self.writer.lock();
         if output.write_all(line.as_bytes()).and_then(|()| output.flush()).is_err() {
             self.closed.store(true, Ordering::Relaxed);
         }

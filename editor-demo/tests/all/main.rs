@@ -2,5 +2,7 @@
 
 mod client;
 mod command_line;
+#[cfg(unix)]
+mod journeys;
 mod serve;
 mod store;

@@ -139,7 +139,7 @@ impl Session {
                 assert_eq!(self.workspace.replace_all(&twin.query, key(pick)).unwrap(), matches.len() as u64);
                 matches.into_iter().rev().for_each(|range| self.replaced(range, key(pick)));
             }
-            Op::EndStep => self.edit(|document| Ok(document.end_step())),
+            Op::EndStep => self.workspace.document_mut(self.doc).unwrap().end_step(),
             Op::Undo => self.travel(Document::undo),
             Op::Redo => self.travel(Document::redo),
             Op::GoTo(pick) => {

@@ -1,7 +1,7 @@
 //! The models of the fuzz targets, driven by seeds.
 
 use fastrand::Rng;
-use sigrope_tests::models::{damage, decoding, editing, random, randoms, strings, tree, workspace};
+use sigrope_tests::models::{damage, decoding, editing, protocol, random, randoms, strings, tree, workspace};
 
 use crate::factor;
 
@@ -34,6 +34,11 @@ fn typing_undo_marks_and_watches_follow_plain_bytes() {
 #[test]
 fn any_bytes_come_back_from_any_encoding() {
     for_each_seed(1000, |rng| decoding::run(&random(rng)));
+}
+
+#[test]
+fn every_request_gets_one_answer_and_the_right_one() {
+    for_each_seed(100, |rng| protocol::run(random(rng), &randoms(rng, 40)));
 }
 
 #[test]

@@ -18,7 +18,7 @@ fn replacing_equals_expanding_each_match_and_is_one_step_a_document() {
         if twin.overlap {
             return assert!(matches!(count, Err(Error::InvalidQuery { .. })));
         }
-        assert_eq!(count.unwrap(), docs.iter().map(|(_, bytes)| twin.matches(bytes).len() as u64).sum());
+        assert_eq!(count.unwrap(), docs.iter().map(|(_, bytes)| twin.matches(bytes).len() as u64).sum::<u64>());
         for (doc, bytes) in docs {
             let (mut expected, mut done) = (Vec::new(), 0);
             for range in twin.matches(&bytes).iter().map(indexes) {

@@ -156,10 +156,10 @@ impl History {
     /// The texts that steps hold.
     pub(crate) fn texts(&self) -> impl Iterator<Item = &Text> {
         let steps = self.states.iter().filter_map(|state| Some(&state.as_ref()?.origin.as_ref()?.1.content));
-        let texts = |content| {
-            if let &Content::Texts { ref before, ref after } = content { Some([before, after]) } else { None }
-        };
-        steps.filter_map(texts).flatten()
+        steps.flat_map(|content| match content {
+            Content::Texts { before, after } => vec![before, after],
+            Content::Bytes(_) => Vec::new(),
+        })
     }
 }
 

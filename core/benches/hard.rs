@@ -1,0 +1,89 @@
+//! Inputs that are hard on signatures and indexes, each beside a tenth of itself.
+//!
+//! Ten times the input in much more than ten times the time would show a quadratic step. Each count is
+//! checked against memmem's. docs/performance.md has the method.
+
+mod support;
+
+use memchr::memmem;
+use sigrope::{Indexing, Options, Query, ReadText, Text, Workspace};
+
+use self::support::{
+    Arguments, Target, duration, mib, peak_bytes, random_offset, read, resident_bytes, row, timed, wait_for_empty_store,
+};
+
+const GIB: usize = 1 << 30;
+
+/// Some documents, and patterns to count in them.
+type Input = (Vec<Vec<u8>>, Vec<Vec<u8>>);
+
+type Make<'a> = dyn Fn(usize) -> Input + 'a;
+
+fn repeated(unit: &[u8], len: usize) -> Input {
+    let text = unit.repeat(len / unit.len());
+    let patterns = vec![text[..3].to_vec(), text[..100_000].to_vec(), [&text[..20], b"!"].concat()];
+    (vec![text], patterns)
+}
+
+fn random(len: usize) -> Input {
+    let mut text = vec![0; len];
+    fastrand::Rng::with_seed(1).fill(&mut text);
+    let patterns = [2, 16, 100_000].map(|pattern| text[len / 2..][..pattern].to_vec()).into();
+    (vec![text], patterns)
+}
+
+fn tiny_documents(count: usize) -> Input {
+    let docs = (0..count).map(|doc| format!("note {doc}: {:x}\n", doc * 2_654_435_761 % 1_000_003).into()).collect();
+    (docs, vec![b"note".into(), b"note 777:".into()])
+}
+
+/// Loads, indexes, counts, makes a thousand edits and counts again. Returns the time and the peak of memory.
+fn exercise((mut docs, patterns): Input) -> (f64, f64) {
+    wait_for_empty_store();
+    let (before, mut time, mut rng) = (resident_bytes(), 0.0, fastrand::Rng::with_seed(2));
+    _ = std::fs::write("/proc/self/clear_refs", "5");
+    let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
+    let (ids, loading) =
+        timed(|| docs.iter().map(|bytes| workspace.open(Text::from_bytes(bytes)).unwrap()).collect::<Vec<_>>());
+    for edits in [0, 1000] {
+        for _ in 0..edits {
+            let doc = rng.usize(..docs.len());
+            let text = workspace.text(ids[doc]).unwrap();
+            let at = random_offset(&text, &mut rng, text.len() - 1);
+            if docs[doc][at as usize].is_ascii() {
+                docs[doc][at as usize] = b'!';
+                time += timed(|| workspace.document_mut(ids[doc]).unwrap().replace(at..at + 1, "!").unwrap()).1;
+            }
+        }
+        time += timed(|| workspace.wait_for_index().unwrap()).1;
+        for pattern in &patterns {
+            let (count, counting) = timed(|| workspace.count(&Query::literal(pattern)).unwrap());
+            let finder = memmem::Finder::new(pattern);
+            assert_eq!(count, docs.iter().map(|doc| finder.find_iter(doc).count() as u64).sum(), "the counts differ");
+            time += counting;
+        }
+    }
+    (loading + time, (peak_bytes("self") - before).max(0.0))
+}
+
+fn main() {
+    let arguments =
+        Arguments::parse("hard -- CORPUS", 1, &["letter", "pair", "line", "random", "documents", "pattern"]);
+    let long_pattern = |len: usize| {
+        let text = read(&arguments.folders[0].join("dictionary.txt"))[..4 * len].to_vec();
+        (vec![text.clone()], vec![text[len..2 * len].to_vec(), [&text[len..2 * len], b"\0"].concat()])
+    };
+    let cases: [(&str, &str, usize, &Make); 6] = [
+        ("letter", "1 GiB of one letter", GIB, &|len| repeated(b"a", len)),
+        ("pair", "1 GiB of `ab`", GIB, &|len| repeated(b"ab", len)),
+        ("line", "1 GiB of one line", GIB, &|len| repeated(b"12:00:01 INFO worker 7 is waiting for a job\n", len)),
+        ("random", "1 GiB of random bytes", GIB, &random),
+        ("documents", "100,000 tiny documents", 100_000, &tiny_documents),
+        ("pattern", "a 10 MB pattern in 40 MB of English", 9_980_000, &long_pattern),
+    ];
+    for (_, name, size, input) in cases.into_iter().filter(|case| arguments.wants(case.0)) {
+        let [small, large] = [size / 10, size].map(|size| exercise(input(size)));
+        let [ours, tenth] = [large, small].map(|(time, memory)| format!("{}, {}", duration(time), mib(memory)));
+        row(name, &ours, &format!("a tenth: {tenth}"), large.0 / small.0, Target::AtMost(20.0));
+    }
+}

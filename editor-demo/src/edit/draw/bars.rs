@@ -1,0 +1,174 @@
+//! The search bar, the status line and the line for remarks.
+
+use std::time::Duration;
+
+use indicatif::{HumanBytes, HumanCount};
+use ratatui::buffer::Buffer;
+use ratatui::layout::Position;
+use sigrope::{LineEnding, ReadText};
+use unicode_width::UnicodeWidthStr;
+
+use super::{BAR, FAINT, PLAIN, Pen, last_columns};
+use crate::edit::editor::{Editor, Focus};
+use crate::edit::finder::Tally;
+use crate::edit::layout::{Along, printable};
+use crate::edit::tasks::Work;
+
+/// The status line drops its details before it cuts the name to less than this.
+const LEAST_NAME: usize = 14;
+
+fn short_time(time: Duration) -> String {
+    match time.as_nanos() {
+        nanoseconds @ ..1000 => format!("{nanoseconds}ns"),
+        1000..1_000_000 => format!("{}µs", time.as_micros()),
+        1_000_000..1_000_000_000 => format!("{}ms", time.as_millis()),
+        _ => format!("{:.1}s", time.as_secs_f64()),
+    }
+}
+
+fn short_size(bytes: u64) -> String {
+    if bytes < 1 << 30 {
+        format!("{}M", bytes.div_ceil(1 << 20))
+    } else {
+        format!("{:.1}G", bytes as f64 / f64::from(1 << 30))
+    }
+}
+
+impl Editor {
+    /// The name of what is on the screen.
+    pub(in crate::edit) fn title(&self) -> String {
+        self.preview
+            .as_ref()
+            .map(|preview| self.shown(&preview.path))
+            .or(self.current.map(|doc| self.name(doc)))
+            .unwrap_or_default()
+    }
+
+    /// Returns where the cursor is, if it is in the bar.
+    pub(super) fn draw_search(&self, buffer: &mut Buffer) -> Option<Position> {
+        let search = &self.search;
+        let label = |focus| if self.focus == focus { PLAIN.bold() } else { FAINT };
+        let mut pen = Pen::new(buffer, self.regions.pattern, 0);
+        pen.write("Find: ", label(Focus::Pattern));
+        if pen.room() >= 50 && search.selection.is_none() {
+            for (name, is_on) in [("regex", search.is_regex), ("word", search.is_word), ("case", search.matches_case)] {
+                pen.write_right(
+                    if is_on { format!("[{name}]") } else { format!(" {name} ") },
+                    if is_on { BAR } else { FAINT },
+                );
+            }
+        }
+        let (outcome, style) = match (&search.error, &search.tally) {
+            _ if !search.is_active() => (String::new(), PLAIN),
+            (Some(error), _) => (printable(error), self.theme.error),
+            (_, None) => ("counting…".into(), FAINT),
+            (_, Some(Tally { count: 0, .. })) => ("no matches".into(), self.theme.error),
+            (_, Some(Tally { count, before, current: Some(_) })) => {
+                (format!("{} of {}", HumanCount(before + 1), HumanCount(*count)), PLAIN)
+            }
+            (_, Some(Tally { count: 1, .. })) => ("1 match".into(), PLAIN),
+            (_, Some(Tally { count, .. })) => (format!("{} matches", HumanCount(*count)), PLAIN),
+        };
+        let outcome: String = outcome
+            .chars()
+            .take(pen.room().saturating_sub(search.pattern.text.width().min(pen.room() / 3) + 4))
+            .collect();
+        pen.write_right(format!(" {outcome} "), style);
+        search
+            .selection
+            .iter()
+            .for_each(|text| pen.write(format!("the selected {}", HumanBytes(text.len())), self.theme.placeholder));
+        let in_pattern = pen.write_field(&search.pattern).filter(|_| self.focus == Focus::Pattern);
+
+        let mut pen = Pen::new(buffer, self.regions.replacement, 0);
+        pen.write("With: ", label(Focus::Replacement));
+        pen.write_field(&search.replacement).filter(|_| self.focus == Focus::Replacement).or(in_pattern)
+    }
+
+    /// What the status line says after the name, most important first.
+    fn details(&self) -> Vec<String> {
+        let (view, text) = (self.view(), self.text().ok());
+        let position = text.and_then(|text| view.position(text).ok()).map(|(line, along)| match along {
+            Along::Column(column) => format!("{}:{}", line + 1, column + 1),
+            Along::Char(index) => format!("{}:{}", line + 1, index + 1),
+        });
+        let document =
+            self.current.filter(|_| self.preview.is_none()).and_then(|doc| self.workspace.document(doc).ok());
+        let ending = match text.and_then(|text| text.line_ending().ok()?) {
+            Some(LineEnding::CrLf) => "CRLF",
+            Some(LineEnding::Cr) => "CR",
+            _ => "LF",
+        };
+        let (index, memory) = (self.workspace.index_status(), self.workspace.memory());
+        let progress = match (&self.preview, self.loaders.last()) {
+            (Some(preview), _) => format!("loading {}%", preview.percent),
+            (None, Some(loader)) => format!("loading {}", HumanCount(loader.files_read)),
+            _ if index.failure.is_some() => "no index".into(),
+            // The few leaves of an edit are not worth a flicker.
+            _ if index.pending_bytes < 1 << 20 => "indexed".into(),
+            _ => format!(
+                "indexing {:.0}%",
+                100.0 * index.indexed_bytes as f64 / (index.indexed_bytes as f64 + index.pending_bytes as f64)
+            ),
+        };
+        let details = [
+            position,
+            Some(progress),
+            document.map(|document| format!("{} {ending}", document.encoding())),
+            self.store.as_ref().map(|_| self.session.state().into()),
+            Some(format!("{}/{}", short_size(memory.resident_bytes), short_size(memory.budget_bytes))),
+            self.search.time.map(|time| format!("find {}", short_time(time))),
+            self.edit_time.map(|time| format!("edit {}", short_time(time))),
+        ];
+        details.into_iter().flatten().collect()
+    }
+
+    pub(super) fn draw_status(&self, buffer: &mut Buffer) {
+        buffer.set_style(self.regions.status, BAR);
+        let mut pen = Pen::new(buffer, self.regions.status, 0);
+        let document =
+            self.current.filter(|_| self.preview.is_none()).and_then(|doc| self.workspace.document(doc).ok());
+        let name = self.title() + if document.is_some_and(Self::is_unsaved) { " [+]" } else { "" };
+        let mut details = self.details();
+        let width = |details: &[String]| details.iter().map(|detail| detail.width() + 2).sum::<usize>();
+        while width(&details) + name.width().min(LEAST_NAME) + 2 > pen.room() && details.pop().is_some() {}
+        pen.write_right(details.iter().fold(String::new(), |all, detail| all + "  " + detail) + " ", BAR);
+        pen.write(format!(" {}", last_columns(&name, pen.room().saturating_sub(1))), BAR.bold());
+    }
+
+    pub(super) fn draw_remark(&self, buffer: &mut Buffer) {
+        let (view, work) = (self.view(), self.task.as_ref().map(|task| task.work));
+        let selected = view.selection().map(|range| format!("{} selected", HumanBytes(range.end - range.start)));
+        let trouble = self.workspace.spill_failure().map(|cause| format!("Over the memory budget: {cause}"));
+        let trouble = trouble.or(self
+            .workspace
+            .index_status()
+            .failure
+            .map(|cause| format!("Searches scan, as indexing has stopped: {cause}")));
+        let hint = |hint: &str| (hint.to_string(), FAINT);
+        let (text, style) = match (&self.remark, self.focus) {
+            _ if work == Some(Work::Saving) => ("Saving…  Esc cancels".into(), PLAIN),
+            _ if work == Some(Work::Replacing) => ("Replacing…  Esc cancels".into(), PLAIN),
+            (Some((remark, is_error)), _) => (remark.clone(), if *is_error { self.theme.error } else { PLAIN }),
+            _ if work.is_some() || self.awaits_file() => ("Loading…  Esc cancels".into(), PLAIN),
+            (_, Focus::Pattern) if self.search.has_replacement => {
+                hint("Tab to the replacement  Enter next  Alt-C case  Alt-W word  Alt-R regex")
+            }
+            (_, Focus::Pattern) => {
+                hint("Enter next  ↑ previous  F4 list  Alt-C case  Alt-W word  Alt-R regex  Esc edit")
+            }
+            (_, Focus::Replacement) => {
+                hint("Enter replace  ↓ skip  Alt-A all here  Alt-E everywhere  Tab pattern  Esc edit")
+            }
+            (_, Focus::List) => hint("↑ ↓ PgUp PgDn Home End choose  Enter edit  Esc close"),
+            _ if view.has_mark() => {
+                (format!("Mark set: {}  Esc clears", selected.unwrap_or("move to select".into())), PLAIN)
+            }
+            _ if selected.is_some() => (selected.unwrap_or_default(), PLAIN),
+            _ if trouble.is_some() => (printable(trouble.unwrap_or_default()), self.theme.error),
+            _ if self.search.is_active() => hint("F3 next  Shift-F3 previous  F4 list  ^R replace  Esc clear  F1 help"),
+            _ => hint("F1 help  ^F find  ^G go to  ^P documents  ^S save  ^Q quit"),
+        };
+        Pen::new(buffer, self.regions.remark, 0).write(text, style);
+    }
+}

@@ -1,0 +1,166 @@
+//! Drawing a frame from the editor's state.
+
+mod bars;
+mod popups;
+mod text;
+
+use ratatui::Frame;
+use ratatui::buffer::Buffer;
+use ratatui::layout::{Position, Rect};
+use ratatui::style::{Color, Style};
+use sigrope::ReadText;
+use unicode_width::UnicodeWidthStr;
+
+use super::editor::Editor;
+use super::field::Field;
+use super::layout::{glyphs, printable};
+
+/// Where each part of the screen is. A part that is not shown is empty.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Regions {
+    gutter: Rect,
+    pub text: Rect,
+    pub strip: Rect,
+    list_title: Rect,
+    pub list: Rect,
+    pub pattern: Rect,
+    pub replacement: Rect,
+    status: Rect,
+    remark: Rect,
+}
+
+impl Regions {
+    pub(super) fn new(area: Rect, editor: &Editor) -> Self {
+        let (search, mut height) = (&editor.search, area.height);
+        // From the bottom up, as long as a line is left for the text.
+        let mut take = |rows: u16| {
+            let rows = rows.min(height.saturating_sub(1));
+            height -= rows;
+            Rect { y: height, height: rows, ..area }
+        };
+        let (remark, status) = (take(1), take(1));
+        let (replacement, pattern) = (take(search.has_replacement.into()), take(search.is_open.into()));
+        let (list, list_title) =
+            (take(u16::from(search.has_list) * (area.height / 3).max(1)), take(search.has_list.into()));
+
+        let digits = editor.text().and_then(ReadText::len_lines).map_or(0, u64::ilog10) as u16 + 1;
+        let (gutter, strip) = (if area.width >= 40 { digits.max(3) + 1 } else { 0 }, u16::from(area.width >= 10));
+        let column = |x, width| Rect { x, width, height, ..area };
+        let (gutter, text, strip) =
+            (column(0, gutter), column(gutter, area.width - gutter - strip), column(area.width - strip, strip));
+        Self { gutter, text, strip, list_title, list, pattern, replacement, status, remark }
+    }
+}
+
+/// Every style has a form without colour.
+#[derive(Clone, Copy)]
+pub(super) struct Theme {
+    selection: Style,
+    found: Style,
+    current: Style,
+    placeholder: Style,
+    marker: Style,
+    error: Style,
+}
+
+const PLAIN: Style = Style::new();
+const FAINT: Style = Style::new().dim();
+const BAR: Style = Style::new().reversed();
+
+impl Theme {
+    pub(super) fn from_environment() -> Self {
+        Self::new(std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()))
+    }
+
+    pub(super) fn new(has_colour: bool) -> Self {
+        let choose = |coloured: Style, plain: Style| if has_colour { coloured } else { plain };
+        Self {
+            selection: BAR,
+            found: choose(PLAIN.fg(Color::Black).bg(Color::Yellow), PLAIN.bold().underlined()),
+            current: choose(PLAIN.fg(Color::Black).bg(Color::LightCyan), BAR.bold().underlined()),
+            placeholder: choose(PLAIN.fg(Color::Magenta), PLAIN.italic().dim()),
+            marker: choose(PLAIN.fg(Color::Yellow), PLAIN.bold()),
+            error: choose(PLAIN.fg(Color::Red).bold(), PLAIN.bold()),
+        }
+    }
+}
+
+impl Editor {
+    pub(super) fn draw(&self, frame: &mut Frame<'_>) {
+        let buffer = frame.buffer_mut();
+        let in_text = self.draw_text(buffer);
+        self.draw_strip(buffer);
+        self.draw_list(buffer);
+        let in_search = self.draw_search(buffer);
+        self.draw_status(buffer);
+        let cursor = match &self.dialog {
+            Some(dialog) => self.draw_dialog(dialog, buffer),
+            None => {
+                self.draw_remark(buffer);
+                in_search.or(in_text)
+            }
+        };
+        cursor.into_iter().for_each(|cursor| frame.set_cursor_position(cursor));
+    }
+}
+
+/// The unwritten part of one line of the screen.
+struct Pen<'a> {
+    buffer: &'a mut Buffer,
+    rest: Rect,
+}
+
+impl<'a> Pen<'a> {
+    fn new(buffer: &'a mut Buffer, area: Rect, row: usize) -> Self {
+        let is_inside = row < usize::from(area.height);
+        Self { buffer, rest: if is_inside { Rect { y: area.y + row as u16, height: 1, ..area } } else { Rect::ZERO } }
+    }
+
+    fn room(&self) -> usize {
+        self.rest.width.into()
+    }
+
+    /// Writes as much as fits of text that is safe to draw.
+    fn write(&mut self, text: impl AsRef<str>, style: Style) {
+        if !self.rest.is_empty() {
+            let (x, _) = self.buffer.set_stringn(self.rest.x, self.rest.y, text, self.room(), style);
+            (self.rest.width, self.rest.x) = (self.rest.right() - x, x);
+        }
+    }
+
+    /// Writes one ASCII character, without the cost of finding its width.
+    #[inline]
+    fn put(&mut self, character: &str, style: Style) {
+        if let Some(cell) = self.buffer.cell_mut(self.rest.as_position()).filter(|_| !self.rest.is_empty()) {
+            cell.set_symbol(character).set_style(style);
+            (self.rest.x, self.rest.width) = (self.rest.x + 1, self.rest.width - 1);
+        }
+    }
+
+    /// Writes at the right end, and leaves the rest to the left of it.
+    fn write_right(&mut self, text: impl AsRef<str>, style: Style) {
+        let width = text.as_ref().width().min(self.room()) as u16;
+        self.rest.width -= width;
+        Pen { buffer: self.buffer, rest: Rect { x: self.rest.right(), width, ..self.rest } }.write(text, style);
+    }
+
+    /// Writes a field, scrolled so that its cursor is in sight, and returns where that is.
+    fn write_field(&mut self, field: &Field) -> Option<Position> {
+        let (before, after) = field.text.split_at(field.cursor);
+        let style = if field.is_selected { BAR } else { PLAIN };
+        self.write(last_columns(&printable(before), self.room().saturating_sub(1)), style);
+        let cursor = (!self.rest.is_empty()).then_some(self.rest.as_position());
+        self.write(printable(after), style);
+        cursor
+    }
+}
+
+/// The end of some printable text, with an ellipsis if the rest does not fit.
+fn last_columns(text: &str, columns: usize) -> String {
+    let excess = text.width().saturating_sub(columns);
+    match glyphs(text.as_bytes()).find(|glyph| glyph.columns.start > excess) {
+        _ if excess == 0 => text.into(),
+        Some(first) => format!("…{}", &text[first.bytes.start..]),
+        None => String::new(),
+    }
+}

@@ -1,0 +1,88 @@
+//! Dialogs: prompts and questions on the last line, and boxes over the text.
+
+use indicatif::{HumanBytes, HumanCount};
+use ratatui::buffer::Buffer;
+use ratatui::layout::{Position, Rect};
+use ratatui::widgets::{Block, Clear, Padding, Widget};
+use sigrope::ReadText;
+use unicode_width::UnicodeWidthStr;
+
+use super::{BAR, FAINT, PLAIN, Pen, last_columns};
+use crate::edit::dialog::{Dialog, Picker};
+use crate::edit::editor::Editor;
+use crate::edit::keys::HELP;
+
+/// Draws a box in the middle, and returns its inside.
+fn open_box(buffer: &mut Buffer, title: &str, width: u16, rows: usize) -> Rect {
+    let screen = buffer.area;
+    let (width, height) = (width.min(screen.width), (rows + 2).min(screen.height.into()) as u16);
+    let area = Rect { x: (screen.width - width) / 2, y: (screen.height - height) / 3, width, height };
+    let block = Block::bordered().title(format!(" {title} ")).padding(Padding::horizontal(1));
+    let inside = block.inner(area).intersection(area);
+    Clear.render(area, buffer);
+    block.render(area, buffer);
+    inside
+}
+
+impl Editor {
+    /// Returns where the cursor is, if the dialog has one.
+    pub(super) fn draw_dialog(&self, dialog: &Dialog, buffer: &mut Buffer) -> Option<Position> {
+        let mut line = Pen::new(buffer, self.regions.remark, 0);
+        match dialog {
+            Dialog::Prompt(purpose, field) => {
+                line.write(purpose.label(), PLAIN.bold());
+                line.write_field(field)
+            }
+            Dialog::Question(text, question) => {
+                let choices = question.choices(self.store.is_some());
+                // What does not fit beside the choices goes over the status line.
+                if text.width() + 2 + choices.width() > line.room() {
+                    line.write(choices, PLAIN);
+                    Clear.render(self.regions.status, buffer);
+                    let mut above = Pen::new(buffer, self.regions.status, 0);
+                    above.write(text, self.theme.marker.bold());
+                } else {
+                    line.write(text, self.theme.marker.bold());
+                    line.write(format!("  {choices}"), PLAIN);
+                }
+                None
+            }
+            Dialog::Picker(picker) => self.draw_picker(picker, buffer),
+            Dialog::Help(first) => {
+                let fits = HELP.len() + 2 <= buffer.area.height.into();
+                let inside = open_box(buffer, if fits { "Keys" } else { "Keys: ↓ for more" }, 66, HELP.len());
+                let first = HELP.len().saturating_sub(inside.height.into()).min(*first);
+                for (row, (keys, meaning)) in HELP[first..].iter().enumerate() {
+                    let mut pen = Pen::new(buffer, inside, row);
+                    pen.write(format!("{keys:<27}"), PLAIN.bold());
+                    pen.write(meaning, PLAIN);
+                }
+                None
+            }
+        }
+    }
+
+    fn draw_picker(&self, picker: &Picker, buffer: &mut Buffer) -> Option<Position> {
+        let inside = open_box(buffer, if picker.joins { "Append to this document" } else { "Documents" }, 90, 17);
+        let rows = usize::from(inside.height).saturating_sub(1).max(1);
+        let first = picker.chosen / rows * rows;
+        for (index, &doc) in picker.passed.iter().enumerate().skip(first).take(rows) {
+            let (Ok(document), style) =
+                (self.workspace.document(doc), if index == picker.chosen { BAR } else { PLAIN })
+            else {
+                continue;
+            };
+            let mut pen = Pen::new(buffer, inside, index - first + 1);
+            pen.buffer.set_style(pen.rest, style);
+            pen.write_right(format!(" {}", HumanBytes(document.len())), style);
+            pen.write(
+                last_columns(&(self.name(doc) + if Self::is_unsaved(document) { " [+]" } else { "" }), pen.room()),
+                style,
+            );
+        }
+        let mut pen = Pen::new(buffer, inside, 0);
+        pen.write("> ", PLAIN.bold());
+        pen.write_right(format!(" {}", HumanCount(picker.passed.len() as u64)), FAINT);
+        pen.write_field(&picker.filter)
+    }
+}

@@ -1,0 +1,102 @@
+//! The text, its line numbers, the strip beside it and the list of matches.
+
+use std::ops::Range;
+
+use indicatif::HumanCount;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Position;
+use sigrope::ReadText;
+
+use super::{BAR, FAINT, PLAIN, Pen, last_columns};
+use crate::edit::editor::{Editor, Focus};
+use crate::edit::layout::{Glyph, Kind, glyphs};
+
+impl Editor {
+    /// Returns where the cursor is, if it is in sight.
+    pub(super) fn draw_text(&self, buffer: &mut Buffer) -> Option<Position> {
+        let (view, area, theme) = (self.view(), self.regions.text, self.theme);
+        let (selection, mut found) = (view.selection().unwrap_or(0..0), &self.search.highlights[..]);
+        let mut style_of = |bytes: Range<u64>| {
+            found = &found[found.iter().take_while(|range| range.end <= bytes.start).count()..];
+            match found.first().filter(|range| range.start < bytes.end && !range.is_empty()) {
+                _ if selection.contains(&bytes.start) => Some(theme.selection),
+                Some(range) => Some(if range.start == view.cursor { theme.current } else { theme.found }),
+                None => None,
+            }
+        };
+        let mut cursor = None;
+        for (y, row) in self.rows.iter().enumerate() {
+            let x = row.x_of(view.cursor);
+            cursor = cursor.or(x.map(|x| Position::new(area.x + x as u16, area.y + y as u16)));
+            let number = format!("{} ", view.top + y as u64 + 1);
+            Pen::new(buffer, self.regions.gutter, y).write_right(number, if x.is_some() { PLAIN } else { FAINT });
+
+            let mut pen = Pen::new(buffer, area, y);
+            for glyph in &row.glyphs {
+                let (start, look) = (row.offset_of(glyph), glyph.look(&row.bytes));
+                let own = if glyph.kind == Kind::Placeholder { theme.placeholder } else { PLAIN };
+                let style = style_of(start..start + glyph.bytes.len() as u64).unwrap_or(own);
+                match row.left.saturating_sub(glyph.columns.start) {
+                    0 if look.len() == 1 => pen.put(&look, style),
+                    0 => pen.write(look, style),
+                    hidden => pen.write(" ".repeat(glyph.columns.len() - hidden), style),
+                }
+            }
+            // The line break shows as a cell when it is selected or found.
+            let end = row.range().end;
+            row.end.and_then(|_| style_of(end..end + 1)).into_iter().for_each(|style| pen.write(" ", style));
+        }
+        cursor
+    }
+
+    pub(super) fn draw_strip(&self, buffer: &mut Buffer) {
+        let (area, len) = (self.regions.strip, self.text().map_or(0, ReadText::len));
+        let row_of = |offset: u64| (u128::from(offset) * u128::from(area.height) / u128::from(len.max(1))) as usize;
+        let first = self
+            .rows
+            .first()
+            .map_or(0, |row| row_of(row.range().start))
+            .min(usize::from(area.height).saturating_sub(1));
+        let thumb = first..=self.rows.last().map_or(0, |row| row_of(row.range().end));
+        for y in 0..area.height.into() {
+            let (look, style) =
+                match (self.search.strip.get(y) == Some(&true) && self.preview.is_none(), thumb.contains(&y)) {
+                    (true, true) => ("╋", self.theme.marker),
+                    (true, false) => ("━", self.theme.marker),
+                    (false, true) => ("┃", PLAIN),
+                    (false, false) => ("│", FAINT),
+                };
+            Pen::new(buffer, area, y).write(look, style);
+        }
+    }
+
+    pub(super) fn draw_list(&self, buffer: &mut Buffer) {
+        let (area, search) = (self.regions.list, &self.search);
+        let mut title = Pen::new(buffer, self.regions.list_title, 0);
+        let range = search.list.first().zip(search.list.last());
+        let range =
+            range.map(|(first, last)| format!("{} to {} ", HumanCount(first.rank + 1), HumanCount(last.rank + 1)));
+        title.write(format!("── Matches {}{}", range.unwrap_or_default(), "─".repeat(area.width.into())), FAINT);
+
+        let chosen = search.tally.as_ref().filter(|tally| tally.current.is_some()).map(|tally| tally.before);
+        for (y, entry) in search.list.iter().enumerate() {
+            let mut pen = Pen::new(buffer, area, y);
+            let style = match chosen == Some(entry.rank) {
+                true if self.focus == Focus::List => BAR,
+                true => PLAIN.bold(),
+                false => FAINT,
+            };
+            pen.write(last_columns(&format!("{}:{}", self.name(entry.doc), entry.line + 1), pen.room() * 2 / 5), style);
+            pen.write(" ", PLAIN);
+            let is_indent = |glyph: &Glyph| {
+                entry.bytes[glyph.bytes.start].is_ascii_whitespace() && glyph.bytes.start < entry.matched.start
+            };
+            for glyph in glyphs(&entry.bytes).skip_while(is_indent).take(area.width.into()) {
+                pen.write(
+                    glyph.look(&entry.bytes),
+                    if entry.matched.contains(&glyph.bytes.start) { self.theme.found } else { PLAIN },
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,296 @@
+//! The editor's state, and the loop that turns messages into changes of it.
+
+use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::fmt::Display;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::bail;
+use crossbeam_channel::{Receiver, Sender, never, select_biased, unbounded};
+use crossterm::event::{Event, KeyEventKind, MouseEvent, MouseEventKind};
+use ratatui::Terminal;
+use ratatui::backend::Backend;
+use ratatui::layout::{Position, Rect};
+use sigrope::{DocId, Indexing, ReadText, Result, Slice, Text, Workspace};
+
+use super::dialog::Dialog;
+use super::draw::{Regions, Theme};
+use super::files::Preview;
+use super::finder::Finder;
+use super::layout::{Row, printable};
+use super::loader::Loader;
+use super::search::Search;
+use super::session::Session;
+use super::tasks::{Sequel, Task, Work};
+use super::view::View;
+use crate::settings::Settings;
+use crate::walk::Filters;
+
+/// A frame waits this long for its highlights, so that they do not flicker.
+const FRAME_WAIT: Duration = Duration::from_millis(8);
+/// While files stream in, a frame is drawn this often; while the index is built, ten times less.
+const BUSY_FRAME: Duration = Duration::from_millis(25);
+
+pub(super) enum Message {
+    Input(Event),
+    Done(Sequel),
+    Committed(Result<()>),
+    Fatal(String),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Focus {
+    Text,
+    Pattern,
+    Replacement,
+    List,
+}
+
+/// The editor, without its terminal.
+pub(crate) struct Editor {
+    pub(super) workspace: Workspace,
+    pub(super) store: Option<PathBuf>,
+    pub(super) filters: Filters,
+    /// Paths are shown relative to this.
+    pub(super) folder: PathBuf,
+    /// `None` only while the first file is awaited.
+    pub(super) current: Option<DocId>,
+    pub(super) preview: Option<Preview>,
+    pub(super) views: BTreeMap<DocId, View>,
+    pub(super) by_path: HashMap<PathBuf, DocId>,
+    /// Of the documents that have no file yet.
+    pub(super) names: BTreeMap<DocId, PathBuf>,
+    pub(super) clipboard: Text,
+    /// What is yet to be offered to the system's clipboard.
+    pub(super) copied: Option<Vec<u8>>,
+    pub(super) search: Search,
+    pub(super) finder: Finder,
+    pub(super) focus: Focus,
+    pub(super) dialog: Option<Dialog>,
+    /// What the last key had to say, and whether it is an error.
+    pub(super) remark: Option<(String, bool)>,
+    pub(super) edit_time: Option<Duration>,
+    pub(super) loaders: Vec<Loader>,
+    pub(super) task: Option<Task>,
+    /// Whether the save under way leads to something that keys must not overtake.
+    pub(super) holds_keys: bool,
+    pub(super) waiting: VecDeque<Event>,
+    pub(super) waiting_since: Option<Instant>,
+    pub(super) session: Session,
+    pub(super) theme: Theme,
+    /// The screen as it was last laid out.
+    pub(super) regions: Regions,
+    pub(super) rows: Vec<Row>,
+    pub(super) last_click: Option<(Instant, Position)>,
+    messages: (Sender<Message>, Receiver<Message>),
+    pub(super) is_done: bool,
+}
+
+impl Editor {
+    pub(crate) fn start(paths: &[PathBuf], filters: Filters, settings: &Settings) -> anyhow::Result<Self> {
+        let reader =
+            settings.store.as_deref().filter(|_| !paths.is_empty()).map(crate::store::reader).transpose()?.flatten();
+        let stored =
+            reader.iter().flat_map(|reader| reader.files()).map(|file| (file.path().into(), file.clone())).collect();
+        drop(reader);
+        let mut editor = Self {
+            workspace: settings.workspace(Indexing::Background)?,
+            store: settings.store.clone(),
+            filters,
+            folder: std::env::current_dir().unwrap_or_default(),
+            current: None,
+            preview: None,
+            views: BTreeMap::new(),
+            by_path: HashMap::new(),
+            names: BTreeMap::new(),
+            clipboard: Text::new(),
+            copied: None,
+            search: Search::default(),
+            finder: Finder::start()?,
+            focus: Focus::Text,
+            dialog: None,
+            remark: None,
+            edit_time: None,
+            loaders: Vec::new(),
+            task: None,
+            holds_keys: false,
+            waiting: VecDeque::new(),
+            waiting_since: None,
+            session: Session::default(),
+            theme: Theme::from_environment(),
+            regions: Regions::default(),
+            rows: Vec::new(),
+            last_click: None,
+            messages: unbounded(),
+            is_done: false,
+        };
+        editor.restore_session();
+        if !paths.is_empty() {
+            editor.load(paths.to_vec(), stored)?;
+            // The unchanged files of a folder send nothing, and the store has something to show already.
+            let names_file = paths.iter().any(|path| !path.is_dir());
+            editor.loaders[0].is_awaited = names_file || editor.workspace.documents().len() == 0;
+        }
+        editor.show_something()?;
+        editor.resume();
+        Ok(editor)
+    }
+
+    /// Commits, if there is a store, after waiting for a save that is under way.
+    pub(super) fn finish(mut self) -> anyhow::Result<()> {
+        self.task.iter().filter(|task| task.work != Work::Saving).for_each(|task| task.cancel.cancel());
+        (self.loaders, self.is_done) = (Vec::new(), true);
+        while self.task.as_ref().is_some_and(|task| task.work == Work::Saving) {
+            match self.messages.1.recv()? {
+                Message::Done(sequel) => self.finish_task(sequel),
+                Message::Fatal(_) => break,
+                _ => {}
+            }
+        }
+        if self.store.is_some() {
+            let is_blank = |&doc: &DocId| {
+                self.workspace.document(doc).is_ok_and(|document| document.is_empty() && !document.can_undo())
+            };
+            self.names
+                .keys()
+                .copied()
+                .filter(is_blank)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .try_for_each(|doc| self.close(doc))?;
+            self.note_session();
+            self.workspace.commit()?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn messenger(&self) -> Sender<Message> {
+        self.messages.0.clone()
+    }
+
+    pub(super) fn is_done(&self) -> bool {
+        self.is_done
+    }
+
+    pub(super) fn take_copied(&mut self) -> Option<Vec<u8>> {
+        self.copied.take()
+    }
+
+    pub(super) fn say(&mut self, remark: impl Display) {
+        self.remark = Some((printable(remark.to_string()), false));
+    }
+
+    pub(super) fn complain(&mut self, error: impl Display) {
+        self.remark = Some((printable(error.to_string()), true));
+    }
+
+    /// The text on the screen.
+    pub(super) fn text(&self) -> Result<Slice<'_>> {
+        match (&self.preview, self.current) {
+            (Some(preview), _) => Ok(preview.text.as_slice()),
+            (None, Some(doc)) => self.workspace.document(doc).map(ReadText::as_slice),
+            (None, None) => Ok("".into()),
+        }
+    }
+
+    pub(super) fn view(&self) -> View {
+        let own = self.current.and_then(|doc| self.views.get(&doc));
+        self.preview.as_ref().map(|preview| &preview.view).or(own).cloned().unwrap_or_default()
+    }
+
+    pub(super) fn view_mut(&mut self) -> &mut View {
+        match &mut self.preview {
+            Some(preview) => &mut preview.view,
+            None => self.views.entry(self.current.unwrap_or(DocId::from(0))).or_default(),
+        }
+    }
+
+    /// Changes the view by looking at its text.
+    pub(super) fn with_view<T>(&mut self, change: impl FnOnce(&mut View, Slice<'_>) -> Result<T>) -> Result<T> {
+        let (mut view, text) = (self.view(), self.text()?);
+        let outcome = view.fit(text).and_then(|()| change(&mut view, text));
+        *self.view_mut() = view;
+        outcome
+    }
+
+    pub(super) fn show(&mut self, doc: DocId) {
+        if self.current != Some(doc) {
+            self.end_step();
+            self.search.strip.clear();
+            self.current = Some(doc);
+        }
+    }
+
+    /// Takes a key, a click or a paste.
+    pub(crate) fn press(&mut self, event: Event) {
+        match event {
+            Event::Key(key) if key.kind == KeyEventKind::Release => {}
+            Event::Mouse(MouseEvent { kind: MouseEventKind::Moved, .. }) | Event::Resize(..) => {}
+            event => self.take_input(event),
+        }
+    }
+
+    /// Waits until something happens, and takes in all that has.
+    pub(crate) fn wait(&mut self) -> anyhow::Result<()> {
+        let index = self.workspace.index_status();
+        let is_ticking = self.task.is_some() || !index.caught_up && index.failure.is_none();
+        let wake = self.session.due().into_iter().chain(is_ticking.then(|| Instant::now() + 10 * BUSY_FRAME)).min();
+        let (mut deadline, mut frame_due) = (wake, None);
+        while !self.is_done && frame_due.is_none_or(|due| Instant::now() < due) {
+            let loads = self.loaders.last().map_or(never(), |loader| loader.loads.clone());
+            let (alarm, mut linger) = (deadline.map_or(never(), crossbeam_channel::at), Duration::ZERO);
+            select_biased! {
+                recv(self.messages.1) -> message => match message? {
+                    Message::Input(event) => self.press(event),
+                    Message::Done(sequel) => self.finish_task(sequel),
+                    Message::Committed(outcome) => {
+                        (self.session.is_committing, self.session.has_failed) = (false, outcome.is_err());
+                        outcome.unwrap_or_else(|error| self.complain(format!("Not kept in the store: {error}")));
+                    }
+                    Message::Fatal(cause) => bail!(cause),
+                },
+                recv(self.finder.answers) -> answer => answer.map(|(serial, answer)| self.take_answer(serial, answer))?,
+                recv(loads) -> load => {
+                    linger = if self.awaits_file() || load.is_err() { Duration::ZERO } else { BUSY_FRAME };
+                    self.take_load(load.ok()).unwrap_or_else(|error| self.complain(error));
+                }
+                recv(alarm) -> _ => break,
+            }
+            self.resume();
+            let due = *frame_due.get_or_insert_with(|| Instant::now() + BUSY_FRAME);
+            deadline = deadline.into_iter().chain([due.min(Instant::now() + linger)]).min();
+        }
+        self.pause_if_due().unwrap_or_else(|error| self.complain(error));
+        Ok(())
+    }
+
+    /// Draws a frame.
+    pub(crate) fn draw_on<B: Backend>(&mut self, terminal: &mut Terminal<B>) -> std::result::Result<(), B::Error> {
+        terminal.autoresize()?;
+        let (area, deadline) = (terminal.get_frame().area(), Instant::now() + FRAME_WAIT);
+        self.lay_out(area);
+        while !self.search.is_highlighted || self.search.jump.is_some() {
+            let Ok((serial, answer)) = self.finder.answers.recv_deadline(deadline) else { break };
+            let was_jumping = self.search.jump.is_some();
+            self.take_answer(serial, answer);
+            if was_jumping && self.search.jump.is_none() {
+                self.resume();
+                self.lay_out(area);
+            }
+        }
+        terminal.draw(|frame| self.draw(frame)).map(drop)
+    }
+
+    fn lay_out(&mut self, area: Rect) {
+        self.regions = Regions::new(area, self);
+        let Rect { width, height, .. } = self.regions.text;
+        let rows = self.with_view(|view, text| view.rows(text, width.into(), height.into()));
+        self.rows = rows.map_err(|error| self.complain(format!("{}: {error}", self.title()))).unwrap_or_default();
+        if self.preview.is_some() {
+            self.search.highlights.clear();
+        } else if let Err(error) = self.send_wish() {
+            self.search.close();
+            self.complain(error);
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! The terminal editor. It uses sigrope's public API alone, and shows how to embed it:
+//!
+//! - The drawing thread owns the `Workspace`, and does only what costs a logarithm or a viewport.
+//! - `finder.rs` keeps a `Watch` on another thread, and is sent a `Snapshot` after each change.
+//! - Reading, saving, replacing and committing are begun here, done on other threads, and finished here.
+
+mod commands;
+mod dialog;
+mod draw;
+mod editing;
+mod editor;
+mod field;
+mod files;
+mod finder;
+mod keys;
+mod layout;
+mod loader;
+mod mouse;
+#[cfg(feature = "internals")]
+mod probes;
+mod search;
+mod session;
+mod tasks;
+mod terminal;
+#[cfg(test)]
+mod tests;
+mod view;
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Result, ensure};
+use ratatui::Terminal;
+use ratatui::backend::CrosstermBackend;
+
+pub(crate) use self::editor::Editor;
+use crate::settings::Settings;
+use crate::walk::Filters;
+
+#[derive(clap::Args, Default, PartialEq)]
+#[group(skip)]
+pub(crate) struct Arguments {
+    /// Files to edit. A folder adds its files to the documents that are searched
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    filters: Filters,
+}
+
+pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode> {
+    ensure!(
+        io::stdout().is_terminal() && io::stdin().is_terminal(),
+        "the editor needs a terminal; without one, try `sigrope demo` or `sigrope find`"
+    );
+    let mut editor = Editor::start(&arguments.paths, arguments.filters, settings)?;
+    let mut edit = || -> Result<()> {
+        let _takeover = terminal::Takeover::begin(editor.messenger())?;
+        let mut terminal = Terminal::new(CrosstermBackend::new(io::BufWriter::new(io::stdout())))?;
+        while !editor.is_done() {
+            editor.draw_on(&mut terminal)?;
+            editor.take_copied().into_iter().try_for_each(terminal::copy)?;
+            editor.wait()?;
+        }
+        Ok(())
+    };
+    // Whatever has ended the editor, the work in a store is kept.
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(&mut edit));
+    let kept = editor.finish();
+    outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+    kept.map(|()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,28 @@
+//! What tests and benchmarks ask of an editor.
+
+use sigrope::{ReadText, Text, Workspace};
+
+use super::Editor;
+
+impl Editor {
+    /// Whether nothing is under way that will change the screen, but for indexing.
+    pub(crate) fn is_settled(&self) -> bool {
+        self.loaders.is_empty() && self.task.is_none() && self.is_highlighted() && self.search.is_answered
+    }
+
+    pub(crate) fn is_highlighted(&self) -> bool {
+        self.waiting.is_empty() && self.search.jump.is_none() && self.search.is_highlighted
+    }
+
+    pub(crate) fn workspace(&self) -> &Workspace {
+        &self.workspace
+    }
+
+    pub(crate) fn shown_text(&self) -> Option<Text> {
+        self.text().and_then(ReadText::to_text).ok()
+    }
+
+    pub(crate) fn count(&self) -> Option<u64> {
+        self.search.tally.as_ref().map(|tally| tally.count)
+    }
+}

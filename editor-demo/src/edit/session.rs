@@ -1,0 +1,102 @@
+//! What happens at a pause: the undo step ends, and with a store all is committed, the cursors in a note.
+
+use std::ffi::OsString;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+use sigrope::{DocId, Result};
+
+use super::editor::{Editor, Message};
+use super::view::View;
+
+const NOTE: &str = "sigrope/editor";
+const PAUSE: Duration = Duration::from_millis(600);
+/// Someone who never pauses has a commit this often all the same.
+const LONGEST_WAIT: Duration = Duration::from_secs(5);
+
+#[derive(Default)]
+pub(super) struct Session {
+    /// The first and the last change that no commit has.
+    changed: Option<(Instant, Instant)>,
+    pub is_committing: bool,
+    pub has_failed: bool,
+    /// The size of the index at the last commit.
+    index_bytes: u64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Note {
+    current: Option<u64>,
+    /// Each document with its cursor and its first line on the screen.
+    views: Vec<(u64, u64, u64)>,
+    names: Vec<(u64, OsString)>,
+}
+
+impl Session {
+    pub(super) fn touch(&mut self) {
+        self.changed = Some((self.changed.map_or_else(Instant::now, |(first, _)| first), Instant::now()));
+    }
+
+    pub(super) fn state(&self) -> &'static str {
+        match self {
+            Self { has_failed: true, .. } => "not stored",
+            Self { changed: None, is_committing: false, .. } => "stored",
+            _ => "storing",
+        }
+    }
+
+    pub(super) fn due(&self) -> Option<Instant> {
+        self.changed.filter(|_| !self.is_committing).map(|(first, last)| (last + PAUSE).min(first + LONGEST_WAIT))
+    }
+}
+
+impl Editor {
+    pub(super) fn restore_session(&mut self) {
+        let note: Note =
+            self.workspace.note(NOTE).and_then(|note| serde_json::from_slice(note).ok()).unwrap_or_default();
+        let open = |doc: u64| Some(DocId::from(doc)).filter(|&doc| self.workspace.document(doc).is_ok());
+        self.current = note.current.and_then(open);
+        self.views =
+            note.views.into_iter().filter_map(|(doc, cursor, top)| Some((open(doc)?, View::at(cursor, top)))).collect();
+        self.names = note.names.into_iter().filter_map(|(doc, name)| Some((open(doc)?, name.into()))).collect();
+        let files = self.workspace.documents().filter_map(|(doc, document)| Some((document.path()?.into(), doc)));
+        let unwritten =
+            self.names.iter().filter(|(_, name)| name.is_absolute()).map(|(&doc, name)| (name.clone(), doc));
+        self.by_path = unwritten.chain(files).collect();
+        self.session.index_bytes = self.workspace.index_status().index_bytes;
+    }
+
+    pub(super) fn note_session(&mut self) {
+        let note = Note {
+            current: self.current.map(u64::from),
+            views: self.views.iter().map(|(&doc, view)| (doc.into(), view.cursor, view.top)).collect(),
+            names: self.names.iter().map(|(&doc, name)| (doc.into(), name.into())).collect(),
+        };
+        self.workspace.set_note(NOTE, serde_json::to_vec(&note).unwrap_or_default());
+    }
+
+    pub(super) fn pause_if_due(&mut self) -> Result<()> {
+        let index = self.workspace.index_status();
+        if self.store.is_some() && self.session.changed.is_none() && index.index_bytes != self.session.index_bytes {
+            self.session.touch();
+        }
+        if self.session.due().is_none_or(|due| due > Instant::now()) {
+            return Ok(());
+        }
+        (self.session.changed, self.session.index_bytes) = (None, index.index_bytes);
+        self.end_step();
+        if self.store.is_none() {
+            // This commits the edit window, so that the index follows.
+            return self.workspace.snapshot().map(drop);
+        }
+        self.note_session();
+        self.session.has_failed = true;
+        let (commit, messenger) = (self.workspace.begin_commit()?, self.messenger());
+        thread::Builder::new()
+            .name("sigrope-commit".into())
+            .spawn(move || _ = messenger.send(Message::Committed(commit.finish())))?;
+        (self.session.is_committing, self.session.has_failed) = (true, false);
+        Ok(())
+    }
+}

@@ -1,0 +1,81 @@
+//! Taking over the terminal, and giving it back on exit, error, panic or signal.
+
+use std::io::{self, Write};
+use std::{panic, thread};
+
+use crossbeam_channel::Sender;
+use crossterm::clipboard::CopyToClipboard;
+use crossterm::event::{self, DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture};
+use crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
+use crossterm::{cursor, execute, style};
+
+use super::editor::Message;
+
+pub(super) struct Takeover(());
+
+fn restore() {
+    if terminal::is_raw_mode_enabled().unwrap_or(false) {
+        let plain = style::SetAttribute(style::Attribute::Reset);
+        _ = execute!(
+            io::stdout(),
+            plain,
+            DisableMouseCapture,
+            DisableBracketedPaste,
+            LeaveAlternateScreen,
+            cursor::Show
+        );
+        _ = terminal::disable_raw_mode();
+    }
+}
+
+impl Takeover {
+    /// From now on, keys and signals arrive as messages.
+    pub(super) fn begin(messenger: Sender<Message>) -> io::Result<Self> {
+        let (report, drawer, panics) = (panic::take_hook(), thread::current().id(), messenger.clone());
+        panic::set_hook(Box::new(move |panic| {
+            // The message would be lost with the alternate screen.
+            if thread::current().id() == drawer {
+                restore();
+                report(panic);
+            } else {
+                _ = panics.send(Message::Fatal(format!("a background thread {panic}")));
+            }
+        }));
+        #[cfg(unix)]
+        {
+            use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+            let (mut signals, messenger) =
+                (signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?, messenger.clone());
+            thread::Builder::new().spawn(move || {
+                signals
+                    .forever()
+                    .for_each(|signal| _ = messenger.send(Message::Fatal(format!("stopped by signal {signal}"))));
+            })?;
+        }
+
+        terminal::enable_raw_mode()?;
+        let takeover = Self(());
+        execute!(io::stdout(), EnterAlternateScreen, EnableBracketedPaste, EnableMouseCapture)?;
+        thread::Builder::new().name("sigrope-input".into()).spawn(move || {
+            let cause = loop {
+                match event::read() {
+                    Ok(event) => _ = messenger.send(Message::Input(event)),
+                    Err(cause) => break cause,
+                }
+            };
+            _ = messenger.send(Message::Fatal(format!("cannot read the terminal: {cause}")));
+        })?;
+        Ok(takeover)
+    }
+}
+
+impl Drop for Takeover {
+    fn drop(&mut self) {
+        restore();
+    }
+}
+
+/// Offers bytes to the system's clipboard, which some terminals allow.
+pub(super) fn copy(bytes: Vec<u8>) -> io::Result<()> {
+    execute!(io::stdout(), CopyToClipboard::to_clipboard_from(bytes)).and_then(|()| io::stdout().flush())
+}

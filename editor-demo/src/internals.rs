@@ -1,0 +1,83 @@
+//! What the benchmarks and fuzz targets drive without a terminal or a process. It may change in any release.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use crossterm::event::Event;
+use parking_lot::Mutex;
+use ratatui::backend::CrosstermBackend;
+use ratatui::layout::Rect;
+use ratatui::{Terminal, TerminalOptions, Viewport};
+use sigrope::{Text, Workspace};
+
+use crate::edit::Editor;
+use crate::settings::Settings;
+
+#[derive(Clone, Default)]
+struct Sink(Arc<Mutex<Vec<u8>>>);
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.lock().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// All that `sigrope serve` prints for this input.
+pub fn serve(workspace: Workspace, input: &[u8]) -> anyhow::Result<Vec<u8>> {
+    let sink = Sink::default();
+    crate::serve::serve(workspace, input, Box::new(sink.clone()))?;
+    Ok(std::mem::take(&mut sink.0.lock()))
+}
+
+/// The editor, writing its escape sequences to nowhere.
+pub struct Headless {
+    editor: Editor,
+    terminal: Terminal<CrosstermBackend<io::BufWriter<io::Sink>>>,
+}
+
+impl Headless {
+    /// Starts to read a file, and returns once its first screen has been drawn.
+    pub fn open(path: &Path, width: u16, height: u16) -> anyhow::Result<Self> {
+        let options = TerminalOptions { viewport: Viewport::Fixed(Rect::new(0, 0, width, height)) };
+        let terminal = Terminal::with_options(CrosstermBackend::new(io::BufWriter::new(io::sink())), options)?;
+        let mut headless =
+            Self { editor: Editor::start(&[path.into()], Default::default(), &Settings::default())?, terminal };
+        headless.draw_until(|editor| editor.is_settled() || editor.shown_text().is_some_and(|text| text != ""))?;
+        Ok(headless)
+    }
+
+    fn draw_until(&mut self, is_reached: impl Fn(&Editor) -> bool) -> anyhow::Result<()> {
+        self.editor.draw_on(&mut self.terminal)?;
+        while !is_reached(&self.editor) {
+            self.editor.wait()?;
+            self.editor.draw_on(&mut self.terminal)?;
+        }
+        Ok(())
+    }
+
+    /// Returns once a frame has been drawn with the event's effect, and with the matches highlighted.
+    pub fn press(&mut self, event: Event) -> anyhow::Result<()> {
+        self.editor.press(event);
+        self.draw_until(Editor::is_highlighted)
+    }
+
+    /// Returns once all is read, counted and drawn.
+    pub fn settle(&mut self) -> anyhow::Result<()> {
+        if self.editor.is_settled() { Ok(()) } else { self.draw_until(Editor::is_settled) }
+    }
+
+    /// Waits for the index.
+    pub fn wait_for_index(&self) -> sigrope::Result<()> {
+        self.editor.workspace().wait_for_index()
+    }
+
+    /// The text being edited, and the count in the search bar.
+    pub fn text_and_count(&self) -> Option<(Text, u64)> {
+        self.editor.shown_text().zip(self.editor.count())
+    }
+}
