@@ -17,7 +17,7 @@ pub enum Indexing {
     OnDemand,
 }
 
-/// The settings of a [`Workspace`](crate::Workspace). The defaults suit an editor.
+/// The settings of a [`Workspace`](crate::Workspace). The defaults suit an editor. Each method is O(1).
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Options {

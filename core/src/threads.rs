@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use std::{io, thread};
 
 use crossbeam_channel::Sender;
+use parking_lot::Mutex;
 use sigrope_signatures::Store;
 
 pub(crate) fn available() -> usize {
@@ -14,6 +15,21 @@ pub(crate) fn available() -> usize {
 
 pub(crate) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
     thread::Builder::new().name(name.into()).spawn(work).map(drop)
+}
+
+/// Runs the first job here and each other on a thread of its own, or here too if no thread is to be had.
+pub(crate) fn in_parallel<T: Send>(jobs: impl Iterator<Item = impl FnOnce() -> T + Send>) -> Vec<T> {
+    let jobs: Vec<_> = jobs.map(|job| Mutex::new(Some(job))).collect();
+    let run = |index: usize| jobs[index].lock().take().map(|job| job());
+    thread::scope(|scope| {
+        let spawn = |index| (index > 0).then(|| thread::Builder::new().spawn_scoped(scope, move || run(index)).ok())?;
+        let helpers: Vec<_> = (0..jobs.len()).map(spawn).collect();
+        let finish = |(index, helper): (usize, Option<thread::ScopedJoinHandle<'_, _>>)| match helper {
+            Some(helper) => helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            None => run(index),
+        };
+        helpers.into_iter().enumerate().filter_map(finish).collect()
+    })
 }
 
 /// Lets every other thread go first, where the system has a priority for each thread.

@@ -1,7 +1,7 @@
 //! Verifying everything in a store.
 
+use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::{io, thread};
 
 use sigrope_signatures::find::{IdSet, NodeRef};
 
@@ -71,12 +71,5 @@ fn check_trees(Contents { segments, .. }: &Contents, budget: Budget) -> Vec<io::
         let turns = std::iter::from_fn(|| segments.get(next.fetch_add(1, Ordering::Relaxed)));
         turns.filter_map(|segment| segment.tree.check(&segment.leaves).err()).collect::<Vec<_>>()
     };
-    thread::scope(|scope| {
-        let helpers: Vec<_> =
-            (1..threads).filter_map(|_| thread::Builder::new().spawn_scoped(scope, work).ok()).collect();
-        let join = |helper: thread::ScopedJoinHandle<'_, _>| {
-            helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        };
-        work().into_iter().chain(helpers.into_iter().flat_map(join)).collect()
-    })
+    threads::in_parallel(std::iter::repeat_n(work, threads.max(1))).into_iter().flatten().collect()
 }

@@ -40,7 +40,7 @@ pub struct Change {
 }
 
 impl Change {
-    /// The replacement.
+    /// The replacement. O(1).
     pub fn text(&self) -> crate::Slice<'_> {
         self.new.as_slice().part(self.start.offset..self.new_end.offset)
     }

@@ -80,6 +80,7 @@ impl Document {
     }
 
     /// Reads a file in a given encoding. Bytes that are invalid in it read as U+FFFD and are saved as they were.
+    /// O(n).
     pub fn open_as(path: impl AsRef<Path>, encoding: Encoding) -> Result<Self> {
         Opener::common().encoding(encoding).open(path)
     }
@@ -89,17 +90,17 @@ impl Document {
         Self { saved, ..document }
     }
 
-    /// The absolute path of the document's file, if it has one.
+    /// The absolute path of the document's file, if it has one. O(1).
     pub fn path(&self) -> Option<&Path> {
         self.saved.origin.file.as_ref().map(|(path, _)| path.as_path())
     }
 
-    /// The encoding that the document is saved in.
+    /// The encoding that the document is saved in. O(1).
     pub fn encoding(&self) -> Encoding {
         self.saved.origin.encoding
     }
 
-    /// Chooses the encoding for the next save. The text stays as it is.
+    /// Chooses the encoding for the next save. The text stays as it is. O(1).
     pub fn set_encoding(&mut self, encoding: Encoding) {
         self.saved.origin.encoding = encoding;
     }
@@ -127,6 +128,7 @@ impl Document {
     }
 
     /// Writes the document to `path`, whatever is there, and makes that its file. Otherwise like [`save`](Self::save).
+    /// O(n).
     pub fn save_as(&mut self, path: impl AsRef<Path>) -> Result<()> {
         self.begin_save(Some(path.as_ref()))?.write(&CancelToken::new()).map(|written| self.finish_save(written))
     }

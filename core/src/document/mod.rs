@@ -59,7 +59,7 @@ pub struct Document {
 }
 
 impl Document {
-    /// An empty document with no file.
+    /// An empty document with no file. O(1).
     pub fn new() -> Self {
         Self::default()
     }

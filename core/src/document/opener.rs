@@ -53,12 +53,12 @@ impl Opener {
         Self::new(common_store())
     }
 
-    /// Reads in this encoding instead of detecting one. See [`Document::open_as`].
+    /// Reads in this encoding instead of detecting one. See [`Document::open_as`]. O(1).
     pub fn encoding(self, encoding: Encoding) -> Self {
         Self { encoding: Some(encoding), ..self }
     }
 
-    /// Lets `token` cancel the reading.
+    /// Lets `token` cancel the reading. O(1).
     pub fn cancelled_by(self, token: &CancelToken) -> Self {
         Self { cancel: token.clone(), ..self }
     }

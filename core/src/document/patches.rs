@@ -143,7 +143,7 @@ impl Patches {
     }
 
     /// The patches as edits of the stored text, in order.
-    pub(super) fn edits(&self) -> impl Iterator<Item = (Range<u64>, &[u8])> {
+    pub(super) fn edits(&self) -> impl Iterator<Item = (Range<u64>, &[u8])> + Clone {
         self.patches.iter().enumerate().flat_map(|(index, patch)| {
             let ([head, tail], end) = (self.bytes(index), patch.base_end.bytes());
             [(patch.base_start..end, head), (end..end, tail)].into_iter().take(1 + usize::from(!tail.is_empty()))

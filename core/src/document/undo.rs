@@ -22,6 +22,7 @@ impl Document {
     }
 
     /// Makes again the step that was last undone from here. Returns false if there is none.
+    /// It costs what an undo does.
     pub fn redo(&mut self) -> Result<bool> {
         self.history.redo_target().map_or(Ok(false), |child| self.redo_to(child).map(|()| true))
     }
@@ -42,12 +43,12 @@ impl Document {
     }
 
     /// Every state of the undo tree, oldest first, each with the one that it was made from. An edit
-    /// after an undo starts a branch and loses nothing.
+    /// after an undo starts a branch and loses nothing. O(1) each.
     pub fn versions(&self) -> impl Iterator<Item = (Version, Option<Version>)> {
         self.history.versions().map(|version| (version, self.history.parent(version)))
     }
 
-    /// Undoes and redoes the steps on the way to a state.
+    /// Undoes and redoes the steps on the way to a state. It costs what they do.
     pub fn go_to(&mut self, version: Version) -> Result<()> {
         self.end_step();
         self.history.is_applied(version).ok_or(Error::UnknownVersion)?;
@@ -65,7 +66,7 @@ impl Document {
 
     /// Limits the memory that history keeps alive; the oldest steps are forgotten first, but never
     /// the latest. The default is 128 MiB more than twice the document's greatest length. A budget of
-    /// 0 turns history off, for an editor that keeps its own.
+    /// 0 turns history off, for an editor that keeps its own. O(steps forgotten).
     pub fn set_history_budget(&mut self, bytes: u64) {
         self.history.set_budget(bytes);
     }

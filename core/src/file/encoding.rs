@@ -52,17 +52,17 @@ impl Encoding {
         Self { charset, bom: false }
     }
 
-    /// The standard name of the character encoding, such as `UTF-8` or `windows-1252`.
+    /// The standard name of the character encoding, such as `UTF-8` or `windows-1252`. O(1).
     pub fn name(self) -> &'static str {
         self.charset.name()
     }
 
-    /// Whether the file starts with a byte-order mark. The mark is not part of the text.
+    /// Whether the file starts with a byte-order mark. The mark is not part of the text. O(1).
     pub fn has_bom(self) -> bool {
         self.bom
     }
 
-    /// The same encoding with or without a byte-order mark. Only UTF-8 and UTF-16 can have one.
+    /// The same encoding with or without a byte-order mark. Only UTF-8 and UTF-16 can have one. O(1).
     #[must_use]
     pub fn with_bom(self, bom: bool) -> Self {
         Self { bom: bom && !matches!(self.family(), Family::Legacy(_)), ..self }

@@ -33,6 +33,10 @@ use crate::workspace::DocId;
 const COLLECT_FOR: Duration = Duration::from_millis(50);
 /// The nodes mapped before searches get a turn.
 const STEPS_PER_TURN: usize = 64;
+/// Text that has been cut may be pasted, and a large deletion undone. So when this much of a tree dies, it
+/// stays indexed this long, unless someone is waiting for the index.
+const WORTH_SPARING: u64 = 1 << 20;
+const REPRIEVE: Duration = Duration::from_secs(300);
 /// A disk that keeps losing text is not read again and again.
 const MOST_QUARANTINES: usize = 8;
 
@@ -75,6 +79,8 @@ struct Indexer<'a> {
     revision: Revision,
     /// When the changes in the inbox have been collected for long enough.
     due: Option<Instant>,
+    /// Until when dead leaves are being spared.
+    reprieve: Option<Instant>,
     being_replaced: Vec<Arc<Segment>>,
     pending_bytes: u64,
 }
@@ -93,6 +99,7 @@ impl<'a> Indexer<'a> {
             round: None,
             revision: Revision::default(),
             due: None,
+            reprieve: None,
             being_replaced: Vec::new(),
             pending_bytes: 0,
         })
@@ -114,7 +121,10 @@ impl<'a> Indexer<'a> {
                 self.begin_upkeep();
             }
             self.report();
-            let alarm = self.due.map_or(crossbeam_channel::never(), crossbeam_channel::at);
+            let alarm = self
+                .due
+                .or(self.reprieve.filter(|_| self.round.is_none()))
+                .map_or(crossbeam_channel::never(), crossbeam_channel::at);
             select! {
                 recv(self.results) -> built => self.publish(built.map_err(io::Error::other)??),
                 recv(bell) -> _ => {}
@@ -237,7 +247,14 @@ impl<'a> Indexer<'a> {
             return;
         }
         let (mapped, limits) = (catalog.atlas.mapped(), self.limits(catalog.texts().len()));
-        let ((idle, weights), mut dead) = (self.idle_segments(&catalog), Vec::new());
+        let ((mut idle, mut weights), mut dead) = (self.idle_segments(&catalog), Vec::new());
+        let is_dying = |weight: &Weight| weight.total - weight.live >= WORTH_SPARING && !weight.damaged;
+        let may_spare = weights.iter().any(is_dying) && self.shared.inbox.lock().waiters == 0;
+        let until = self.reprieve.unwrap_or(Instant::now() + REPRIEVE);
+        self.reprieve = Some(until).filter(|&until| may_spare && until > Instant::now());
+        if self.reprieve.is_some() {
+            (idle, weights) = idle.into_iter().zip(weights).filter(|(_, weight)| !is_dying(weight)).unzip();
+        }
         for (group, method) in limits.upkeep(&weights) {
             let (mut leaves, mut replaces) = (Leaves::new(&self.shared.store), Vec::new());
             for segment in group.into_iter().map(|index| &idle[index]) {
@@ -264,7 +281,7 @@ impl<'a> Indexer<'a> {
         let caught_up = sound && self.round.is_none() && self.being_replaced.is_empty();
         let status = IndexStatus { caught_up, pending_bytes: self.pending_bytes, ..catalog.sizes() };
         let mut inbox = self.shared.inbox.lock();
-        if status.caught_up {
+        if status.caught_up && self.reprieve.is_none() {
             inbox.rests = (inbox.rests.0 + 1, self.revision);
         }
         (inbox.status, inbox.reported) =

@@ -72,6 +72,7 @@ struct Inbox {
     revision: Revision,
     /// Someone is waiting for the index to reach this revision.
     wanted: Revision,
+    waiters: usize,
     /// The revision that `status` describes.
     reported: Revision,
     status: IndexStatus,
@@ -198,14 +199,17 @@ impl Index {
         let mut inbox = self.shared.inbox.lock();
         inbox.wanted = inbox.revision;
         let (wanted, rests) = (inbox.revision, inbox.rests.0);
+        inbox.waiters += 1;
         MutexGuard::unlocked(&mut inbox, || self.ring());
-        loop {
+        let outcome = loop {
             match &inbox.status.failure {
-                Some(failure) => return Err(Error::IndexStopped { cause: failure.clone() }),
-                None if inbox.rests.0 > rests && inbox.rests.1 >= wanted => return Ok(()),
+                Some(failure) => break Err(Error::IndexStopped { cause: failure.clone() }),
+                None if inbox.rests.0 > rests && inbox.rests.1 >= wanted => break Ok(()),
                 None => self.shared.reported.wait(&mut inbox),
             }
-        }
+        };
+        inbox.waiters -= 1;
+        outcome
     }
 
     /// What the index knows of a target, if that is worth the effort.

@@ -8,17 +8,18 @@ use std::sync::atomic::{AtomicBool, Ordering};
 pub struct CancelToken(Arc<AtomicBool>);
 
 impl CancelToken {
-    /// A token that is not cancelled.
+    /// A token that is not cancelled. O(1).
     pub fn new() -> Self {
         Self::default()
     }
 
     /// Makes the work under way, and any later work, fail soon with [`Error::Cancelled`](crate::Error::Cancelled).
+    /// O(1).
     pub fn cancel(&self) {
         self.0.store(true, Ordering::Relaxed);
     }
 
-    /// Whether [`cancel`](Self::cancel) has been called.
+    /// Whether [`cancel`](Self::cancel) has been called. O(1).
     pub fn is_cancelled(&self) -> bool {
         self.0.load(Ordering::Relaxed)
     }

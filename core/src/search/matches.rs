@@ -79,6 +79,7 @@ impl Matches {
     }
 
     /// Up to `limit` matches after the first `skip`, wherever the iterator stands.
+    /// It costs a search up to the last of them.
     pub fn page(&mut self, mut skip: u64, limit: usize) -> Result<Vec<Match>> {
         let (mut page, mut after) = (Vec::new(), Bound::Unbounded);
         if skip == 0 && limit < LARGEST_BATCH {
@@ -92,7 +93,7 @@ impl Matches {
         Ok(page)
     }
 
-    /// The work done so far.
+    /// The work done so far. O(1).
     pub fn cost(&self) -> SearchCost {
         self.searcher.cost
     }

@@ -82,60 +82,62 @@ impl Query {
         }
     }
 
-    /// Exactly these bytes. An empty literal has no matches.
+    /// Exactly these bytes. An empty literal has no matches. O(m).
     pub fn literal(bytes: impl AsRef<[u8]>) -> Self {
         Self::new(Needle::Bytes(bytes.as_ref().into()))
     }
 
-    /// Exactly the bytes of a text, however long: the text is never read whole.
+    /// Exactly the bytes of a text, however long: the text is never read whole. O(1).
     pub fn text(text: &Text) -> Self {
         Self::new(Needle::Text(text.clone()))
     }
 
     /// A regex in the syntax of the regex crate, with that crate's results. `^` and `$` match at LF, CRLF
     /// and CR, and `.` at none of them. An error in it is reported by [`check`](Self::check) or the first search.
+    /// O(m).
     pub fn regex(pattern: &str) -> Self {
         Self::new(Needle::Regex(pattern.into()))
     }
 
-    /// How case counts. The default is [`Case::Sensitive`].
+    /// How case counts. The default is [`Case::Sensitive`]. O(1).
     pub fn case(self, case: Case) -> Self {
         Self { case, compiled: OnceLock::new(), ..self }
     }
 
-    /// Whether a match may have no word character next to it on either side. The default is false.
+    /// Whether a match may have no word character next to it on either side. The default is false. O(1).
     pub fn whole_word(self, whole_word: bool) -> Self {
         Self { whole_word, compiled: OnceLock::new(), ..self }
     }
 
     /// Whether a match may span lines, as it may by default. If not, classes such as `\s` and `[^a]`
-    /// leave out CR and LF, and a pattern that spells out an LF is an error.
+    /// leave out CR and LF, and a pattern that spells out an LF is an error. O(1).
     pub fn multi_line(self, multi_line: bool) -> Self {
         Self { multi_line, compiled: OnceLock::new(), ..self }
     }
 
-    /// Whether every occurrence of a literal is a match: `aa` then has three in `aaaa`, not two.
+    /// Whether every occurrence of a literal is a match: `aa` then has three in `aaaa`, not two. O(1).
     pub fn overlapping(self, overlap: bool) -> Self {
         Self { overlap, compiled: OnceLock::new(), ..self }
     }
 
-    /// Searches only these documents.
+    /// Searches only these documents. O(k log k).
     pub fn in_documents(self, docs: impl IntoIterator<Item = DocId>) -> Self {
         let docs: std::collections::BTreeSet<DocId> = docs.into_iter().collect();
         Self { scope: Scope::Documents(docs.into_iter().collect()), ..self }
     }
 
-    /// Searches only a range of one document. `^`, `\b` and the like still see the text around it.
+    /// Searches only a range of one document. `^`, `\b` and the like still see the text around it. O(1).
     pub fn in_range(self, doc: DocId, range: Range<u64>) -> Self {
         Self { scope: Scope::Range(doc, range), ..self }
     }
 
-    /// Lets `token` cancel what is done with this query.
+    /// Lets `token` cancel what is done with this query. O(1).
     pub fn cancelled_by(self, token: &CancelToken) -> Self {
         Self { cancel: token.clone(), ..self }
     }
 
     /// Reports what is wrong with the pattern, if anything, without searching.
+    /// It costs compiling the pattern, which is done once.
     pub fn check(&self) -> Result<()> {
         self.compiled().map(drop)
     }

@@ -28,7 +28,7 @@ pub(crate) struct Replacements {
 }
 
 impl Replacements {
-    pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = (Range<u64>, &[u8])> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (Range<u64>, &[u8])> + Clone {
         self.places.iter().map(|(range, with)| (range.clone(), &self.bytes[with.clone()]))
     }
 }

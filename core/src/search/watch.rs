@@ -59,6 +59,7 @@ impl Watch {
     }
 
     /// Moves to another snapshot of the same workspace, earlier or later. It searches nothing.
+    /// O(documents changed), or O(documents) if any was opened or closed.
     pub fn update(&mut self, snapshot: &Snapshot) -> Result<()> {
         let old = &self.searcher.snapshot;
         if !old.index().is(snapshot.index()) {
@@ -79,7 +80,7 @@ impl Watch {
     }
 
     /// Lets `token` cancel the work from now on, in place of the query's token. A cancelled call loses
-    /// nothing: the next carries on from what it had counted.
+    /// nothing: the next carries on from what it had counted. O(1).
     pub fn set_cancel_token(&mut self, token: &CancelToken) {
         self.searcher.cancel = token.clone();
     }
@@ -108,13 +109,14 @@ impl Watch {
         Ok(counts)
     }
 
-    /// The number of matches.
+    /// The number of matches. It costs a search of the nodes that are new since the last count.
     pub fn count(&mut self) -> Result<u64> {
         self.counts()?;
         Ok(self.total as u64)
     }
 
     /// How many matches come before a place, in all the documents. A match that starts there is the next one.
+    /// After the count, O(documents with matches + log n).
     pub fn rank(&mut self, doc: DocId, offset: u64) -> Result<u64> {
         self.check(doc, offset)?;
         let earlier: u64 = self.counts()?.range(..doc).map(|(_, count)| count).sum();
@@ -122,6 +124,7 @@ impl Watch {
     }
 
     /// Up to `limit` matches after the first `skip`. `page(k, 1)` is match k, from 0.
+    /// After the count, O(documents with matches + log n + limit).
     pub fn page(&mut self, mut skip: u64, limit: usize) -> Result<Vec<Match>> {
         self.counts()?;
         let mut page = Vec::new();
@@ -138,7 +141,7 @@ impl Watch {
     }
 
     /// Up to `limit` of the matches that start in a range, such as a viewport. A range with no end also
-    /// takes an empty match at the end of the document.
+    /// takes an empty match at the end of the document. It costs a search of that range.
     pub fn matches_in(&mut self, doc: DocId, range: impl RangeBounds<u64>, limit: usize) -> Result<Vec<Match>> {
         let is_open = range.end_bound() == Bound::Unbounded;
         let range = resolve(range, self.searcher.snapshot.text(doc)?.len())?;
@@ -148,6 +151,7 @@ impl Watch {
     }
 
     /// The first match that starts at `offset` or later, in this document or a later one. It does not wrap.
+    /// It costs a search up to there, or O(log n) after a count.
     pub fn next(&mut self, doc: DocId, offset: u64) -> Result<Option<Match>> {
         self.check(doc, offset)?;
         let (cursor, mut found) = (self.searcher.seek((doc, offset))?, Vec::new());
@@ -156,12 +160,13 @@ impl Watch {
     }
 
     /// The last match that starts before `offset`, in this document or an earlier one. It does not wrap.
+    /// It costs a search up to there, or O(log n) after a count.
     pub fn previous(&mut self, doc: DocId, offset: u64) -> Result<Option<Match>> {
         self.check(doc, offset)?;
         Ok(self.searcher.backwards((doc, offset), 1)?.pop())
     }
 
-    /// The work done so far.
+    /// The work done so far. O(1).
     pub fn cost(&self) -> SearchCost {
         self.searcher.cost
     }

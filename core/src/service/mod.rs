@@ -87,7 +87,7 @@ impl Service {
     /// How many edits, and how many searches, may be waiting.
     pub const QUEUE: usize = 1024;
 
-    /// Starts the threads: one for edits, and for searches one a core but at least four.
+    /// Starts the threads: one for edits, and for searches one a core but at least four. O(threads).
     pub fn start(mut workspace: Workspace) -> Result<Self> {
         let (commands, command_queue) = bounded(Self::QUEUE);
         // There is room for every search that has a ticket, so the writer never waits here.
@@ -123,6 +123,7 @@ impl Service {
     }
 
     /// Runs `edit` on the workspace after every earlier request. It must not wait for another request.
+    /// Asking is O(1).
     pub fn edit<T: Send + 'static>(
         &self,
         edit: impl FnOnce(&mut Workspace) -> Result<T> + Send + 'static,
@@ -148,6 +149,7 @@ impl Service {
     }
 
     /// Runs `search` on a worker thread, with a snapshot that shows every earlier request and no later one.
+    /// Asking is O(1).
     pub fn search<T: Send + 'static>(
         &self,
         search: impl FnOnce(&Snapshot) -> Result<T> + Send + 'static,
@@ -164,6 +166,7 @@ impl Service {
 
     /// Searches as a search box does: the `first` matches, and then the count. It cancels the last live
     /// search made through this handle, whose answers become [`Error::Cancelled`] if they are not ready.
+    /// Asking is O(1).
     pub fn live_search(&self, query: &Query, first: usize) -> LiveSearch {
         let token = CancelToken::new();
         std::mem::replace(&mut *self.live.lock(), token.clone()).cancel();
@@ -185,7 +188,7 @@ impl Service {
     }
 
     /// Finishes the requests made so far, ends the threads and gives the workspace back. Later requests
-    /// through any handle fail with [`Error::ServiceStopped`].
+    /// through any handle fail with [`Error::ServiceStopped`]. It takes as long as they do.
     pub fn shutdown(self) -> Result<Workspace> {
         let writer = self.writer.write().take().ok_or(Error::ServiceStopped)?;
         _ = self.commands.send(Command::Stop);

@@ -1,8 +1,8 @@
 //! Making a text from bytes that arrive in pieces, or from very many at once.
 
-use std::{io, thread};
+use std::io;
 
-use sigrope_signatures::{SigString, Store};
+use sigrope_signatures::Store;
 
 use super::Text;
 use crate::error::Result;
@@ -15,6 +15,9 @@ const SMALLEST_PART: usize = 4 << 20;
 const FRESH: &str = "what was just parsed is in memory, and its length fits";
 
 /// Makes a [`Text`] from pieces of any size, in O(total length). A piece may end inside a character.
+///
+/// Like every maker of a text that returns no `Result`, it panics if text that it has just spilled cannot be
+/// read back.
 #[derive(Clone, Debug, Default)]
 pub struct TextBuilder {
     parsed: Text,
@@ -22,7 +25,7 @@ pub struct TextBuilder {
 }
 
 impl TextBuilder {
-    /// A builder with no bytes yet.
+    /// A builder with no bytes yet. O(1).
     pub fn new() -> Self {
         Self::default()
     }
@@ -31,7 +34,7 @@ impl TextBuilder {
         Self { parsed: Text(store.empty()), unparsed: Vec::new() }
     }
 
-    /// Adds bytes at the end.
+    /// Adds bytes at the end. O(bytes), amortised.
     pub fn push(&mut self, bytes: impl AsRef<[u8]>) {
         self.try_push(bytes.as_ref()).expect(FRESH);
     }
@@ -46,7 +49,7 @@ impl TextBuilder {
         if self.unparsed.len() >= BUFFER { self.parse_buffer().map(drop) } else { Ok(()) }
     }
 
-    /// The text of all the pieces.
+    /// The text of all the pieces. O(log n), and up to 256 KiB that are not parsed yet.
     pub fn finish(mut self) -> Text {
         self.parse_buffer().expect(FRESH).clone()
     }
@@ -67,18 +70,8 @@ impl TextBuilder {
             return Text(store.string(bytes));
         }
         let part_len = bytes.len().div_ceil(threads::available()).max(SMALLEST_PART);
-        let (first, others) = bytes.split_at(part_len);
-        Text(thread::scope(|scope| {
-            let spawn = |part| (part, thread::Builder::new().spawn_scoped(scope, move || store.string(part)));
-            let others: Vec<_> = others.chunks(part_len).map(spawn).collect();
-            others.into_iter().fold(store.string(first), |whole: SigString, (part, parser)| {
-                let part = match parser {
-                    Ok(parser) => parser.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-                    Err(_) => store.string(part),
-                };
-                whole.concat(&part).expect(FRESH)
-            })
-        }))
+        let parts = threads::in_parallel(bytes.chunks(part_len).map(|part| || store.string(part)));
+        Text(parts.into_iter().reduce(|whole, part| whole.concat(&part).expect(FRESH)).unwrap_or(store.empty()))
     }
 }
 

@@ -6,10 +6,13 @@ use std::ops::Range;
 use sigrope_signatures::SigString;
 
 use crate::error::{Error, Result};
+use crate::threads;
 use crate::view::resolve;
 
 /// Edits this close together are cheaper to parse as one stretch than to splice apart.
 const JOIN_WITHIN: u64 = 16 << 10;
+/// Fewer splices than this are not worth a thread.
+const GROUPS_PER_THREAD: u64 = 64;
 const LONGEST_STRETCH: usize = 1 << 20;
 
 /// One part of a transaction: a range of the text as it was before, and what takes its place.
@@ -20,22 +23,22 @@ pub struct Edit<'a> {
 }
 
 impl<'a> Edit<'a> {
-    /// Replaces a range by some text or bytes.
+    /// Replaces a range by some text or bytes. O(1).
     pub fn replace(range: Range<u64>, with: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
         Self { range, with: Cow::Borrowed(with.as_ref()) }
     }
 
-    /// Like [`replace`](Self::replace), but the edit keeps the bytes.
+    /// Like [`replace`](Self::replace), but the edit keeps the bytes. O(bytes) at most.
     pub fn replace_owned(range: Range<u64>, with: impl Into<Vec<u8>>) -> Self {
         Self { range, with: Cow::Owned(with.into()) }
     }
 
-    /// Inserts at an offset. Inserts at one offset keep the order in which they are given.
+    /// Inserts at an offset. Inserts at one offset keep the order in which they are given. O(1).
     pub fn insert(at: u64, text: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
         Self::replace(at..at, text)
     }
 
-    /// Removes a range.
+    /// Removes a range. O(1).
     pub fn remove(range: Range<u64>) -> Self {
         Self::replace(range, "")
     }
@@ -58,11 +61,34 @@ pub(crate) fn sorted<'a>(edits: impl IntoIterator<Item = Edit<'a>>, len: u64) ->
     Ok(edits)
 }
 
-/// Applies sorted edits from left to right, with one splice for each group of neighbours.
+/// Applies sorted edits. If they are many and far apart, each core applies a part to the old string, and
+/// the results are spliced together: the parse is canonical, so the outcome is the same.
 pub(crate) fn splice_all<'a>(
     old: &SigString,
-    edits: impl Iterator<Item = (Range<u64>, &'a [u8])>,
+    edits: impl Iterator<Item = (Range<u64>, &'a [u8])> + Clone + Send,
 ) -> Result<SigString> {
+    let places = edits.clone().map(|(range, _)| range.start);
+    let (count, first, last) =
+        places.fold((0_usize, u64::MAX, 0), |(count, first, _), at| (count + 1, first.min(at), at));
+    let groups = (last.saturating_sub(first) / JOIN_WITHIN).min(count as u64);
+    let parts = (groups / GROUPS_PER_THREAD).min(threads::available() as u64) as usize;
+    if parts < 2 {
+        return splice_in_turn(old, edits);
+    }
+    let part = |index: usize| edits.clone().skip(index * count.div_ceil(parts)).take(count.div_ceil(parts));
+    let work = |part| move || splice_in_turn(old, part);
+    let spliced = threads::in_parallel((0..parts).map(|index| work(part(index))));
+    let mut whole = old.clone();
+    for (index, spliced) in spliced.into_iter().enumerate() {
+        // Up to its first edit a part is the old string, and so is the whole after the edits so far.
+        let Some((Range { start, .. }, _)) = part(index).next() else { break };
+        whole = whole.splice(whole.len() - (old.len() - start), &[], &spliced?, start)?;
+    }
+    Ok(whole)
+}
+
+/// Applies sorted edits from left to right, with one splice for each group of neighbours.
+fn splice_in_turn<'a>(old: &SigString, edits: impl Iterator<Item = (Range<u64>, &'a [u8])>) -> Result<SigString> {
     let (mut edits, mut new, mut stretch) = (edits.peekable(), old.clone(), Vec::new());
     while let Some((mut range, with)) = edits.next() {
         stretch.clear();

@@ -89,17 +89,17 @@ impl Text {
         Ok(builder.finish())
     }
 
-    /// Inserts text or bytes at an offset.
+    /// Inserts text or bytes at an offset. O(log n + bytes).
     pub fn insert(&mut self, at: u64, text: impl AsRef<[u8]>) -> Result<()> {
         self.replace(at..at, text)
     }
 
-    /// Removes a range.
+    /// Removes a range. O(log n).
     pub fn remove(&mut self, range: impl RangeBounds<u64>) -> Result<()> {
         self.replace(range, "")
     }
 
-    /// Replaces a range by text or bytes.
+    /// Replaces a range by text or bytes. O(log n + bytes).
     pub fn replace(&mut self, range: impl RangeBounds<u64>, with: impl AsRef<[u8]>) -> Result<()> {
         let range = resolve(range, self.len())?;
         let replaced = self.0.splice(range.start, with.as_ref(), &self.0, range.end)?;

@@ -33,7 +33,7 @@ pub enum LineEnding {
 }
 
 impl LineEnding {
-    /// The characters of the line break.
+    /// The characters of the line break. O(1).
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Lf => "\n",

@@ -140,12 +140,12 @@ impl fmt::Debug for DocumentMut<'_> {
 }
 
 impl Workspace {
-    /// An empty workspace that indexes in the background.
+    /// An empty workspace that indexes in the background. O(1).
     pub fn new() -> Self {
         Self::with_options(&Options::default())
     }
 
-    /// An empty workspace with these settings.
+    /// An empty workspace with these settings. O(1).
     pub fn with_options(options: &Options) -> Self {
         Self::on_volume(options, Volume::new(Native(options.scratch_folder.clone())))
     }
@@ -204,17 +204,17 @@ impl Workspace {
         Ok(*document)
     }
 
-    /// The open documents, in order.
+    /// The open documents, in order. O(1) each.
     pub fn documents(&self) -> impl ExactSizeIterator<Item = (DocId, &Document)> {
         self.docs.iter().map(|(&doc, document)| (doc, &**document))
     }
 
-    /// A document, to read.
+    /// A document, to read. O(log documents).
     pub fn document(&self, doc: DocId) -> Result<&Document> {
         self.docs.get(&doc).map(|document| &**document).ok_or(Error::UnknownDocument(doc))
     }
 
-    /// A document, to change.
+    /// A document, to change. O(log documents).
     #[inline]
     pub fn document_mut(&mut self, doc: DocId) -> Result<DocumentMut<'_>> {
         if self.memory.history > self.memory.history_limit {
@@ -292,7 +292,7 @@ impl Workspace {
         self.index.search_costs()
     }
 
-    /// The number of matches of a query. No list of them is built.
+    /// The number of matches of a query. No list of them is built. See [`Matches::total`] for the cost.
     pub fn count(&self, query: &Query) -> Result<u64> {
         self.find(query)?.total()
     }
@@ -303,6 +303,7 @@ impl Workspace {
     }
 
     /// Commits every edit and waits until the index has caught up. Only speed depends on that.
+    /// It takes O(new text), amortised over merges.
     pub fn wait_for_index(&self) -> Result<()> {
         self.snapshot()?.wait_for_index()
     }

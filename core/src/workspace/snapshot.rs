@@ -92,7 +92,7 @@ impl Snapshot {
         self.get(doc).ok_or(Error::UnknownDocument(doc))
     }
 
-    /// The documents, in order.
+    /// The documents, in order. O(1) each.
     pub fn documents(&self) -> impl Iterator<Item = (DocId, &Text)> {
         self.texts.iter().map(|(&doc, (text, _))| (doc, text))
     }
@@ -106,12 +106,13 @@ impl Snapshot {
         Matches::new(self, query)
     }
 
-    /// Starts to watch a query. It searches nothing yet.
+    /// Starts to watch a query. It searches nothing yet. It costs compiling the query.
     pub fn watch(&self, query: &Query) -> Result<Watch> {
         Watch::new(self, query)
     }
 
     /// Waits until the index has caught up with this snapshot or a later one. Only speed depends on that.
+    /// It takes O(new text), amortised over merges.
     pub fn wait_for_index(&self) -> Result<()> {
         self.index.catch_up()
     }

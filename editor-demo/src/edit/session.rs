@@ -23,6 +23,8 @@ pub(super) struct Session {
     pub has_failed: bool,
     /// The size of the index at the last commit.
     index_bytes: u64,
+    /// Since when the index has been behind the text.
+    pub index_behind_since: Option<Instant>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -78,6 +80,8 @@ impl Editor {
 
     pub(super) fn pause_if_due(&mut self) -> Result<()> {
         let index = self.workspace.index_status();
+        let since = &mut self.session.index_behind_since;
+        *since = (!index.caught_up).then(|| since.unwrap_or_else(Instant::now));
         if self.store.is_some() && self.session.changed.is_none() && index.index_bytes != self.session.index_bytes {
             self.session.touch();
         }

@@ -8,46 +8,44 @@ use anyhow::{Result, ensure};
 use sigrope::{Candidates, Error, Excerpt, StoreReader};
 
 use super::{Arguments, Search};
-use crate::complain;
 use crate::settings::Settings;
-use crate::store::survey::{self, Changes, Sighted, Survey};
+use crate::store::survey::{Changes, Sighted, Survey};
 use crate::store::update::{Depth, update};
+use crate::{complain, store};
 
 pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Result<()> {
     let (Arguments { paths, filters, .. }, query) = (search.arguments, &search.reporter.query);
     ensure!(!paths.iter().any(|path| path.as_os_str() == "-"), "standard input cannot be searched with --store");
-    let mut reader = crate::store::reader(folder)?;
-    ensure!(
-        reader.is_some() || !paths.is_empty(),
-        "{}: there is no store yet; name the files to search",
-        folder.display()
-    );
-    let ask =
-        |reader: &Option<StoreReader>| reader.as_ref().map_or(Ok(Candidates::All), |reader| reader.candidates(query));
-
-    // Mostly nothing has changed, so the index is asked while that is being found out.
-    let (survey, mut candidates) = thread::scope(|scope| {
-        let asker = thread::Builder::new().spawn_scoped(scope, || ask(&reader));
-        let survey = Survey::new(folder, reader.as_ref(), paths, *filters);
-        (survey, asker.ok().and_then(|asker| asker.join().ok()).unwrap_or_else(|| ask(&reader)))
-    });
-    let survey = survey?;
+    let ask = |reader: Option<StoreReader>| {
+        let candidates = reader.as_ref().map_or(Ok(Candidates::All), |reader| reader.candidates(query));
+        (reader, candidates)
+    };
+    let (mut survey, (mut reader, mut candidates)) = if paths.is_empty() {
+        let reader = store::reader(folder)?;
+        ensure!(reader.is_some(), "{}: there is no store yet; name the files to search", folder.display());
+        (Survey::new(folder, reader.as_ref(), paths, *filters)?, ask(reader))
+    } else {
+        // Mostly nothing has changed, so the index is asked while that is being found out.
+        thread::scope(|scope| {
+            let asker = thread::Builder::new().spawn_scoped(scope, || store::reader(folder).map(ask))?;
+            let survey = Survey::new(folder, None, paths, *filters)?;
+            anyhow::Ok((survey, asker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?))
+        })?
+    };
     survey.errors.iter().for_each(|error| search.fail(error));
-    let changes = survey.changes(reader.as_ref());
-    let is_damaged = matches!(candidates, Err(Error::Damaged { .. }));
+    let (changes, is_damaged) = (survey.compare(reader.as_ref()), matches!(candidates, Err(Error::Damaged { .. })));
     if is_damaged || !changes.is_empty() {
         drop(reader);
         pick_up(settings, &changes, if is_damaged { Depth::Repair } else { Depth::Changes })?;
         // If a writer has got in between, everything is scanned.
-        reader = crate::store::reader(folder).unwrap_or(None);
-        candidates = ask(&reader);
+        (reader, candidates) = ask(store::reader(folder).unwrap_or(None));
+        survey.compare(reader.as_ref());
     }
     let candidates = candidates.ok().filter(|_| search.arguments.encoding.is_none()).unwrap_or(Candidates::All);
 
-    let (stored, mut to_scan) = (survey::by_path(reader.as_ref()), Vec::new());
+    let mut to_scan = Vec::new();
     for file in &survey.files {
-        let known =
-            stored.get(file.path.as_os_str()).filter(|known| known.is_indexed() && known.is_current(&file.metadata));
+        let known = reader.as_ref().zip(file.indexed).map(|(reader, place)| &reader.files()[place]);
         match (known, &candidates) {
             (Some(known), Candidates::Documents(docs)) if docs.binary_search(&known.doc()).is_err() => {}
             (Some(known), Candidates::Lines(lines)) => {
@@ -64,7 +62,7 @@ pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Re
     }
     scan(search, &survey, &to_scan);
     // The process is about to end, which frees these sooner.
-    std::mem::forget((stored, candidates));
+    std::mem::forget((survey, reader));
     Ok(())
 }
 

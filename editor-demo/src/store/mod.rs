@@ -39,8 +39,8 @@ pub(crate) fn index(arguments: &IndexArguments, settings: &Settings) -> Result<E
     let folder = settings.required_store()?;
     let reader = reader(folder)?;
     ensure!(reader.is_some() || !arguments.paths.is_empty(), "name the files or folders to index");
-    let survey = Survey::new(folder, reader.as_ref(), &arguments.paths, arguments.filters)?;
-    let changes = survey.changes(reader.as_ref());
+    let mut survey = Survey::new(folder, reader.as_ref(), &arguments.paths, arguments.filters)?;
+    let changes = survey.compare(reader.as_ref());
     drop(reader);
     survey.errors.iter().for_each(|error| complain(error));
     let summary = update::update(settings, &changes, Depth::Repair)?;

@@ -21,6 +21,8 @@ pub(crate) struct Sighted {
     /// The index of its root, unless it is a document that the store got in some other way.
     root: Option<usize>,
     pub is_named: bool,
+    /// Its place among the files of the store last compared, if the index there speaks for it.
+    pub indexed: Option<usize>,
 }
 
 pub(crate) struct Survey {
@@ -49,13 +51,15 @@ impl Changes {
     }
 }
 
-/// A store's documents by path. Of several for one file, a plain copy is preferred.
-pub(crate) fn by_path(reader: Option<&StoreReader>) -> HashMap<&OsStr, &StoredFile, ahash::RandomState> {
-    let files = reader.map_or(&[][..], StoreReader::files);
-    let (plain, others) =
-        (files.iter().filter(|file| file.is_plain_copy()), files.iter().filter(|file| !file.is_plain_copy()));
+/// The place of each path among a store's files. Of several for one path, the first plain copy counts.
+fn by_path(files: &[StoredFile]) -> HashMap<&OsStr, usize, ahash::RandomState> {
     let mut by_path = HashMap::with_capacity_and_hasher(files.len(), ahash::RandomState::new());
-    by_path.extend(others.chain(plain.rev()).map(|file| (file.path().as_os_str(), file)));
+    for (index, file) in files.iter().enumerate() {
+        let chosen = by_path.entry(file.path().as_os_str()).or_insert(index);
+        if file.is_plain_copy() && !files[*chosen].is_plain_copy() {
+            *chosen = index;
+        }
+    }
     by_path
 }
 
@@ -65,7 +69,7 @@ fn is_gone(path: &Path) -> bool {
 }
 
 impl Survey {
-    /// Walks `paths`, or with none, all that the store was given.
+    /// Walks `paths`, or with none, all that the store was given. Only then is the reader needed.
     pub(crate) fn new(store: &Path, reader: Option<&StoreReader>, paths: &[PathBuf], filters: Filters) -> Result<Self> {
         let (files, errors) = Default::default();
         let mut survey =
@@ -104,7 +108,9 @@ impl Survey {
                     Ok(entry) if walk::is_to_be_read(&entry) => {
                         let (is_named, path) = (walk::is_named(&entry), entry.into_path());
                         match fs::metadata(&path) {
-                            Ok(metadata) => files.lock().push(Sighted { path, metadata, root: Some(root), is_named }),
+                            Ok(metadata) => {
+                                files.lock().push(Sighted { path, metadata, root: Some(root), is_named, indexed: None })
+                            }
                             Err(error) => errors.lock().push(format!("{}: {error}", path.display())),
                         }
                     }
@@ -120,7 +126,7 @@ impl Survey {
         let is_stray = |file: &&StoredFile| !self.roots.iter().any(|root| is_under(file.path(), root.path()));
         let sight = |file: &StoredFile| {
             let metadata = fs::metadata(file.path()).ok().filter(Metadata::is_file)?;
-            Some(Sighted { path: file.path().into(), metadata, root: None, is_named: true })
+            Some(Sighted { path: file.path().into(), metadata, root: None, is_named: true, indexed: None })
         };
         let strays: Vec<Sighted> = reader.files().iter().filter(is_stray).filter_map(sight).collect();
         if self.roots.len() > 1 || !strays.is_empty() {
@@ -139,37 +145,41 @@ impl Survey {
         }
     }
 
-    pub(crate) fn changes(&self, reader: Option<&StoreReader>) -> Changes {
-        let (mut unseen, mut changes) = (by_path(reader), Changes::default());
-        let stored_roots = reader.map_or(Vec::new(), Root::stored_in);
-        let mut has_news = vec![false; self.roots.len()];
+    /// Notes which files the store's index speaks for, and returns what the store lacks.
+    pub(crate) fn compare(&mut self, reader: Option<&StoreReader>) -> Changes {
+        let (stored, stored_roots) =
+            (reader.map_or(&[][..], StoreReader::files), reader.map_or(Vec::new(), Root::stored_in));
+        let (by_path, mut changes) = (by_path(stored), Changes::default());
+        let (mut is_seen, mut has_news) = (vec![false; stored.len()], vec![false; self.roots.len()]);
         let (mut all_bytes, mut unindexed_bytes) = (0, 0);
-        let mut seen = HashSet::new();
-        for Sighted { path, metadata, root, is_named } in self.files.iter().filter(|file| file.metadata.is_file()) {
-            if self.roots.len() > 1 && !seen.insert(path) {
-                continue;
-            }
-            let (to_read, is_indexed) = match unseen.remove(path.as_os_str()) {
-                Some(stored) if !stored.is_plain_copy() => continue,
-                Some(stored) => (!stored.is_current(metadata), stored.is_indexed()),
+        for Sighted { path, metadata, root, is_named, indexed } in
+            self.files.iter_mut().filter(|file| file.metadata.is_file())
+        {
+            let place = by_path.get(path.as_os_str()).copied().inspect(|&place| is_seen[place] = true);
+            let is_current = place.is_some_and(|place| stored[place].is_current(metadata));
+            *indexed = place.filter(|&place| is_current && stored[place].is_indexed());
+            match place {
+                Some(place) if !stored[place].is_plain_copy() => continue,
+                Some(_) => {}
                 // In the index it would take five times its size, to be searched only with -a.
-                None if !is_named && walk::starts_as_binary(path) => continue,
-                None => {
-                    root.iter().for_each(|&root| has_news[root] = true);
-                    (true, false)
-                }
-            };
-            changes.to_read.extend(to_read.then(|| (path.clone(), metadata.len())));
+                None if !*is_named && walk::starts_as_binary(path) => continue,
+                None => root.iter().for_each(|&root| has_news[root] = true),
+            }
+            changes.to_read.extend((!is_current).then(|| (path.clone(), metadata.len())));
             all_bytes += metadata.len();
-            unindexed_bytes += if to_read || !is_indexed { metadata.len() } else { 0 };
+            unindexed_bytes += if indexed.is_none() { metadata.len() } else { 0 };
         }
         changes.to_read.sort_unstable();
+        changes.to_read.dedup_by(|a, b| a.0 == b.0);
         changes.needs_indexing = unindexed_bytes > all_bytes / 64;
 
         let is_surveyed =
             |path: &Path| self.are_roots_stored || self.roots.iter().any(|root| is_under(path, root.path()));
-        let gone = unseen
-            .into_values()
+        let gone = stored
+            .iter()
+            .zip(is_seen)
+            .filter(|&(_, is_seen)| !is_seen)
+            .map(|(file, _)| file)
             .filter(|file| file.is_plain_copy() && is_surveyed(file.path()) && is_gone(file.path()));
         changes.gone = gone.map(|file| file.path().into()).collect();
         for (root, has_news) in self.roots.iter().zip(has_news) {

@@ -99,3 +99,22 @@ fn a_missing_scratch_folder_is_named_and_searches_go_on() {
     assert!(workspace.wait_for_index().unwrap_err().to_string().contains(folder.to_str().unwrap()));
     assert_eq!(workspace.count(&Query::literal("t")).unwrap(), 2);
 }
+
+#[test]
+fn a_block_stays_indexed_between_its_cut_and_its_paste() {
+    let mut workspace = Workspace::new();
+    let doc = workspace.open(&*crate::store::words(11, 6 << 20)).unwrap();
+    workspace.wait_for_index().unwrap();
+    let caught_up = |workspace: &Workspace| loop {
+        match workspace.index_status() {
+            status if status.caught_up => return status.indexed_bytes,
+            _ => std::thread::yield_now(),
+        }
+    };
+    workspace.remove(doc, ..5 << 20).unwrap();
+    assert!(caught_up(&workspace) >= 6 << 20);
+    workspace.document_mut(doc).unwrap().undo().unwrap();
+    assert!(caught_up(&workspace) < (6 << 20) + 100_000);
+    workspace.remove(doc, ..5 << 20).and_then(|()| workspace.wait_for_index()).unwrap();
+    assert!(caught_up(&workspace) < 2 << 20);
+}

@@ -117,3 +117,15 @@ fn snapshots_are_read_on_other_threads_while_editing_goes_on() {
     drop(sender);
     assert_eq!(reader.join().unwrap(), 2000);
 }
+
+#[test]
+fn edits_that_are_shared_among_threads_give_the_text_of_a_fresh_parse() {
+    let mut bytes = crate::store::words(1, 5 << 20).into_bytes();
+    let mut text = Text::from_bytes(&bytes);
+    // Each insert is followed by a removal at the same offset, so some part begins where another ends.
+    let starts: Vec<u64> = (0..251).map(|place| place * 20_000).collect();
+    let pair = |&at: &u64| [sigrope::Edit::insert(at, "new"), sigrope::Edit::remove(at..at + at % 7)];
+    text.apply(starts.iter().flat_map(pair)).unwrap();
+    starts.iter().rev().for_each(|&at| drop(bytes.splice(at as usize..(at + at % 7) as usize, *b"new")));
+    assert_eq!(text, Text::from_bytes(&bytes));
+}

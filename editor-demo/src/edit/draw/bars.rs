@@ -16,6 +16,7 @@ use crate::edit::tasks::Work;
 
 /// The status line drops its details before it cuts the name to less than this.
 const LEAST_NAME: usize = 14;
+const SHORT_LAG: Duration = Duration::from_millis(400);
 
 fn short_time(time: Duration) -> String {
     match time.as_nanos() {
@@ -105,7 +106,10 @@ impl Editor {
             (None, Some(loader)) => format!("loading {}", HumanCount(loader.files_read)),
             _ if index.failure.is_some() => "no index".into(),
             // The few leaves of an edit are not worth a flicker.
-            _ if index.pending_bytes < 1 << 20 => "indexed".into(),
+            _ if index.pending_bytes < 1 << 20 => {
+                let is_behind = self.session.index_behind_since.is_some_and(|since| since.elapsed() > SHORT_LAG);
+                if is_behind && !index.caught_up { "indexing" } else { "indexed" }.into()
+            }
             _ => format!(
                 "indexing {:.0}%",
                 100.0 * index.indexed_bytes as f64 / (index.indexed_bytes as f64 + index.pending_bytes as f64)
