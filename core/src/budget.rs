@@ -42,7 +42,7 @@ impl Budget {
 
     /// For the inner pages of the SB-trees.
     pub(crate) fn pages(self) -> u64 {
-        self.0 / 32
+        self.0 / 20
     }
 
     /// For building SB-trees: what the others and the `resident` structures leave. If those are too

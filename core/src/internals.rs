@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use crate::archive::forge::reseal;
-use crate::sbtree::{PageAllowance, SbTree, Strings, Workshop, search_all};
+use crate::sbtree::{Memory, PageAllowance, SbTree, Strings, Workshop, search_all};
 pub use crate::storage::simulated::{Disk, Fault, Traffic};
 use crate::storage::{Native, Volume};
 use crate::{Options, Result, StoreReader, Workspace};
@@ -62,8 +62,8 @@ impl Tree {
     /// Builds a tree within `memory`, on a simulated disk or else in a real file. No page is cached.
     pub fn build(strings: Vec<Arc<[u8]>>, disk: Option<&Disk>, page_size: usize, memory: u64) -> io::Result<Self> {
         let volume = disk.map_or_else(|| Volume::new(Native(None)), |disk| Volume::new(disk.clone()));
-        let workshop = Workshop { volume, page_size, allowance: PageAllowance::new(0) };
-        Ok(Self { tree: workshop.build(&strings, memory)?, workshop, strings })
+        let workshop = Workshop::new(volume, page_size, PageAllowance::new(0));
+        Ok(Self { tree: workshop.build(&strings, Memory { bytes: memory, threads: 1 })?, workshop, strings })
     }
 
     /// The tree with some more strings, and without those that have these numbers.
@@ -80,7 +80,11 @@ impl Tree {
         let strings =
             all.filter(|&(tree, at)| keeps(tree, at)).map(|(tree, at)| trees[tree].strings[at].clone()).collect();
         let (workshop, inner) = (trees[0].workshop.clone(), trees.iter().map(|its| &its.tree).collect::<Vec<_>>());
-        Ok(Self { tree: workshop.merge(&inner, keeps, &strings)?, workshop, strings })
+        Ok(Self {
+            tree: workshop.merge(&inner, keeps, &strings, Memory { bytes: u64::MAX, threads: 1 })?,
+            workshop,
+            strings,
+        })
     }
 
     /// Searches for a pattern that is not empty.

@@ -81,7 +81,7 @@ impl Options {
         Self { scratch_folder: Some(folder.into()), ..self }
     }
 
-    /// The most text in one tree of the index, up to 512 MiB and to what a thread's share of the memory can
+    /// The most text in one tree of the index, up to 512 MiB and to what the memory for building it can
     /// hold. A search looks in every tree. The default is 256 MiB.
     pub fn batch_bytes(self, bytes: u64) -> Self {
         Self { batch_bytes: Some(bytes.clamp(1, 512 << 20)), ..self }

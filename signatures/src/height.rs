@@ -9,9 +9,12 @@ use std::cmp::Ordering;
 use twox_hash::XxHash3_64;
 use wide::{CmpGt, i16x8};
 
+#[cfg(target_arch = "x86_64")]
+use crate::avx2::Avx2;
+
 pub(crate) const RANK_SPAN: usize = 4;
 pub(crate) const HEIGHT_SPAN: usize = 64;
-const SCATTER: i16 = -25_033;
+pub(crate) const SCATTER: i16 = -25_033;
 
 /// A run of one or two bytes has the middling rank 0, so padding inside ordinary text is not cut up.
 fn rank(bytes: &[u8], position: usize) -> i16 {
@@ -44,14 +47,45 @@ fn highest_of_64(bytes: &[u8], position: usize) -> Option<i16x8> {
     Some(quarter(0)?.max(quarter(1)?).max(quarter(2)?.max(quarter(3)?)))
 }
 
+/// Passes over the groups of 64 positions that have no rank above `below`, as far as `last`.
+#[inline]
+pub(crate) fn skip_low(bytes: &[u8], mut position: usize, last: usize, below: i16) -> usize {
+    let is_low =
+        |position| highest_of_64(bytes, position).is_some_and(|ranks| !ranks.cmp_gt(i16x8::splat(below)).any());
+    while position <= last && is_low(position) {
+        position += 64;
+    }
+    position
+}
+
+/// The greatest, among the whole groups of 64 positions in `first..=last`, of the group's highest rank
+/// above its distance from `last`. It has no branch that depends on the text.
+#[inline]
+pub(crate) fn best_group(bytes: &[u8], first: usize, last: usize) -> i64 {
+    let mut best = i64::MIN;
+    for start in (first..last.saturating_sub(62)).step_by(64) {
+        let Some(highest) = highest_of_64(bytes, start).map(i16x8::reduce_max) else { break };
+        best = best.max(i64::from(highest) << 32 | (last - start) as i64);
+    }
+    best
+}
+
+/// Calls a scan with the widest vectors that the processor has.
+macro_rules! widest {
+    ($scan:ident($($argument:expr),*)) => {{
+        #[cfg(target_arch = "x86_64")]
+        let result = Avx2::detect().map_or_else(|| $scan($($argument),*), |avx2| avx2.$scan($($argument),*));
+        #[cfg(not(target_arch = "x86_64"))]
+        let result = $scan($($argument),*);
+        result
+    }};
+}
+
 /// The first position in `position..=last` whose rank is at least `bar`.
 #[inline]
 fn next_with_rank(bytes: &[u8], mut position: usize, last: usize, bar: i16) -> Option<usize> {
     if let Some(below) = bar.checked_sub(1).map(i16x8::splat) {
-        let is_low = |position| highest_of_64(bytes, position).is_some_and(|ranks| !ranks.cmp_gt(below).any());
-        while position <= last && is_low(position) {
-            position += 64;
-        }
+        position = widest!(skip_low(bytes, position, last, bar - 1));
         while let Some((even, odd)) = ranks_at(bytes, position).filter(|_| position <= last) {
             if even.max(odd).cmp_gt(below).any() {
                 let first = |ranks: i16x8| 2 * ranks.cmp_gt(below).move_mask().trailing_zeros() as usize;
@@ -64,15 +98,10 @@ fn next_with_rank(bytes: &[u8], mut position: usize, last: usize, bar: i16) -> O
 }
 
 /// The start of the first group of 64 positions in `first..=last` with the highest rank, and that rank. A last,
-/// partial group is not looked at. It has no branch that depends on the text.
+/// partial group is not looked at.
 #[inline]
 fn summit(bytes: &[u8], first: usize, last: usize) -> Option<(usize, i16)> {
-    // The rank is above the distance from the end, so that the greatest number is the group wanted.
-    let mut best = i64::MIN;
-    for start in (first..last.saturating_sub(62)).step_by(64) {
-        let Some(highest) = highest_of_64(bytes, start).map(i16x8::reduce_max) else { break };
-        best = best.max(i64::from(highest) << 32 | (last - start) as i64);
-    }
+    let best = widest!(best_group(bytes, first, last));
     (best > i64::MIN).then(|| (last - best as u32 as usize, (best >> 32) as i16))
 }
 

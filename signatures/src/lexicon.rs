@@ -4,12 +4,13 @@
 //! O(log n / log fan-out) in all, however much the strings share: prefixes of one text, which turn
 //! a single trie into a chain, are no worse than any others. Removal reads no string.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use crate::error::Result;
 use crate::order::{Entry, OrderList, Tag};
+use crate::prefetch::prefetch;
 use crate::strand::{Strand, Symbol};
-use crate::trie::{Branch, locate};
+use crate::trie::{Branch, locate, settle, witness};
 
 const FAN_OUT: usize = if cfg!(test) { 8 } else { 40 };
 
@@ -84,16 +85,41 @@ impl Lexicon {
         prefix: &Strand<'_>,
         strand_of: impl Fn(Entry) -> Strand<'a>,
     ) -> Result<Option<RangeInclusive<Tag>>> {
-        // One descent serves both ends until they lie in different children.
-        let mut page = &self.root;
-        let range = loop {
-            let range = locate(&page.trie, prefix, &strand_of)?;
-            match page.children.get(range.start) {
-                _ if !range.is_empty() => break range,
-                Some(child) => page = child,
-                None => return Ok(None),
+        Ok(Self::with_prefixes([(self, prefix)].into_iter(), |entry, _| strand_of(entry), |_| {})?.pop().flatten())
+    }
+
+    /// The same for many lookups. They go down side by side, each step for all of them before the next, so
+    /// that their waits for memory overlap. `expect` is told of each entry before `strand_of` is.
+    pub(crate) fn with_prefixes<'a, 'p>(
+        lookups: impl Iterator<Item = (&'p Self, &'p Strand<'p>)>,
+        strand_of: impl Fn(Entry, &Strand<'_>) -> Strand<'a>,
+        expect: impl Fn(Entry),
+    ) -> Result<Vec<Option<RangeInclusive<Tag>>>> {
+        let start = |(index, (lexicon, prefix)): (usize, (&'p Self, _))| (index, lexicon, prefix, &lexicon.root, 0);
+        let mut descents: Vec<_> = lookups.enumerate().map(start).collect();
+        let mut ranges = vec![None; descents.len()];
+        descents.retain(|(.., page, _)| !page.trie.is_empty());
+        while !descents.is_empty() {
+            descents.iter().flat_map(|(.., page, _)| page.trie.chunks(4)).for_each(|line| prefetch(line.as_ptr()));
+            for (_, _, prefix, page, found) in &mut descents {
+                *found = witness(&page.trie, prefix)?;
+                expect(page.trie[*found].entry);
+                prefetch(page.children.as_ptr().wrapping_add(*found));
             }
-        };
+            // One descent serves both ends of a range until they lie in different children.
+            for (index, lexicon, prefix, page, found) in std::mem::take(&mut descents) {
+                let range = settle(&page.trie, found, prefix, &|entry| strand_of(entry, prefix))?;
+                match page.children.get(range.start) {
+                    _ if !range.is_empty() => ranges[index] = Some(lexicon.widen(page, range, prefix)),
+                    child => descents.extend(child.map(|child| (index, lexicon, prefix, child, 0))),
+                }
+            }
+        }
+        Ok(ranges)
+    }
+
+    /// The tags of all the strings with a prefix, given the branches of one page that have it.
+    fn widen(&self, page: &Page, range: Range<usize>, prefix: &Strand<'_>) -> RangeInclusive<Tag> {
         let (mut first, mut below) = (page.trie[range.start].entry, page.children.get(range.start));
         while let Some(page) = below {
             // The page's last string has the prefix, so the forks alone tell which others do.
@@ -107,7 +133,7 @@ impl Lexicon {
             last = page.trie[..count].last().map_or(last, |branch| branch.entry);
             below = page.children.get(count);
         }
-        Ok(Some(self.tag(first)..=self.tag(last)))
+        self.tag(first)..=self.tag(last)
     }
 }
 

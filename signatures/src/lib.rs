@@ -14,6 +14,8 @@
 //! # Ok::<(), sigrope_signatures::Error>(())
 //! ```
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 mod bytes;
 mod coin;
 mod cuts;

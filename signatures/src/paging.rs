@@ -16,6 +16,8 @@ pub trait Pager: Send + Sync {
     fn adopt(&self, hash: u64, bytes: &[u8]) -> Slot;
     /// Exactly the bytes that were adopted, or an error.
     fn read(&self, slot: Slot) -> io::Result<Chunk<'static>>;
+    /// The same, for a leaf that is unlikely to be wanted again.
+    fn glance(&self, slot: Slot) -> io::Result<Chunk<'static>>;
     /// Takes the bytes of a leaf that could not be read.
     fn heal(&self, slot: Slot, bytes: &[u8]);
     /// The leaf is gone, and its slot may be used again.

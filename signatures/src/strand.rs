@@ -29,6 +29,7 @@ impl Symbol {
 /// The first bytes of a strand, padded with zeros. Most comparisons end here and read no leaf.
 pub(crate) type Head = [u8; HEAD_LEN];
 const HEAD_LEN: usize = 16;
+const GATHERED: usize = 16 << 10;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Source<'a> {
@@ -160,8 +161,8 @@ impl<'a> Strand<'a> {
                     continue;
                 }
             }
-            ours.fill()?;
-            theirs.fill()?;
+            ours.fill(theirs.chunk.len())?;
+            theirs.fill(ours.chunk.len())?;
             let span = (ours.chunk.len().min(theirs.chunk.len()) as u64).min(limit - common) as usize;
             let (a, b) = (ours.take(span), theirs.take(span));
             let equal =
@@ -199,9 +200,19 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn fill(&mut self) -> Result<()> {
-        if self.chunk.is_empty() {
-            self.chunk = self.flank.pop(0).expect("the strand lies inside its source").bytes()?;
+    /// Reads the next leaf unless some bytes are left. Of a run of small leaves it takes enough to meet the
+    /// `wanted` bytes of the other side at once.
+    fn fill(&mut self, wanted: usize) -> Result<()> {
+        if !self.chunk.is_empty() {
+            return Ok(());
+        }
+        let leaf = self.flank.pop(0).expect("the strand lies inside its source");
+        self.chunk = leaf.bytes()?;
+        let same = self.flank.top().filter(|next| Arc::ptr_eq(next.node, leaf)).map_or(0, |next| next.count);
+        let more = same.min((wanted.min(GATHERED) / self.chunk.len()).saturating_sub(1) as u64);
+        if more > 0 {
+            self.flank.take(more);
+            self.chunk = Chunk::shared(self.chunk.repeat(1 + more as usize).into());
         }
         Ok(())
     }

@@ -34,6 +34,12 @@ pub(crate) fn locate<'a>(
     if trie.is_empty() {
         return Ok(0..0);
     }
+    settle(trie, witness(trie, probe)?, probe, strand_of)
+}
+
+/// The one branch of a trie that is not empty that the probe has to be compared with.
+#[inline]
+pub(crate) fn witness(trie: &[Branch], probe: &Strand<'_>) -> Result<usize> {
     let mut found = 0;
     // Forks deeper than this belong to a subtree that the probe did not enter.
     let mut horizon = u64::MAX;
@@ -46,7 +52,17 @@ pub(crate) fn locate<'a>(
             }
         }
     }
+    Ok(found)
+}
 
+/// The rest of [`locate`], given the witness.
+#[inline]
+pub(crate) fn settle<'a>(
+    trie: &[Branch],
+    found: usize,
+    probe: &Strand<'_>,
+    strand_of: &impl Fn(Entry) -> Strand<'a>,
+) -> Result<Range<usize>> {
     let parting = probe.diverge(&strand_of(trie[found].entry))?;
     let first = |least: u64| found - trie[1..=found].iter().rev().take_while(|branch| branch.depth >= least).count();
     let end = |inside: &dyn Fn(&&Branch) -> bool| found + 1 + trie[found + 1..].iter().take_while(inside).count();

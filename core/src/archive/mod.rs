@@ -66,8 +66,10 @@ struct Queue {
     captures: VecDeque<(u64, Capture)>,
     last_ticket: u64,
     durable_ticket: u64,
-    /// `None` if the next commit has to be whole.
+    /// `None` unless the logs are in step with the head.
     waste: Option<Waste>,
+    /// Whether something is known that no queued capture has, and that only a whole one would.
+    is_distrusted: bool,
     /// The dead text and the files that the last whole commit could not get rid of.
     excused: (u64, u64),
 }
@@ -120,8 +122,8 @@ impl Archive {
     /// takes as much garbage as there are nodes and entries to write, so it adds O(1) to what each costs.
     pub(crate) fn wants_whole(&self) -> bool {
         let mut queue = self.queue.lock();
-        queue.waste.take_if(|_| self.pager.take_healed());
-        let Some(waste) = queue.waste else { return true };
+        queue.is_distrusted |= self.pager.take_healed();
+        let Some(waste) = queue.waste.filter(|_| !queue.is_distrusted) else { return true };
         let log_bytes = waste.records * RECORD as u64 + 2 * waste.catalog_bytes;
         let dead_nodes = waste.nodes.saturating_sub(self.store.usage().nodes);
         let dead_log_bytes =
@@ -140,13 +142,14 @@ impl Archive {
 
     /// Has the next commit write everything afresh.
     pub(crate) fn distrust(&self) {
-        self.queue.lock().waste = None;
+        self.queue.lock().is_distrusted = true;
     }
 
     /// Queues a capture, and returns its ticket. The next to write writes it too, whoever that is.
     pub(crate) fn enqueue(&self, capture: Capture) -> u64 {
         let mut queue = self.queue.lock();
         queue.last_ticket += 1;
+        queue.is_distrusted &= !capture.is_whole;
         let ticket = queue.last_ticket;
         let outdated = if capture.is_whole { std::mem::take(&mut queue.captures) } else { VecDeque::new() };
         queue.captures.push_back((ticket, capture));
@@ -163,7 +166,7 @@ impl Archive {
             };
             let (is_whole, outcome) = (capture.is_whole, committer.commit(capture));
             let mut queue = self.queue.lock();
-            queue.waste = committer.waste().filter(|_| is_whole || queue.waste.is_some());
+            queue.waste = committer.waste();
             if let Some(waste) = queue.waste.filter(|_| is_whole) {
                 let (text_bytes, pack_bytes) = self.text_bytes(waste);
                 queue.excused = (pack_bytes.saturating_sub(text_bytes / 4 * 5), waste.packs);

@@ -111,7 +111,7 @@ impl Index {
             reported: Condvar::new(),
             closed: AtomicBool::new(false),
             store: store.clone(),
-            workshop: Workshop { volume, page_size: options.page_size, allowance },
+            workshop: Workshop::new(volume, options.page_size, allowance),
             policy: Policy::new(options),
             indexing: options.indexing,
             bell,

@@ -2,6 +2,7 @@
 
 use crate::budget::Budget;
 use crate::options::Options;
+use crate::sbtree::Memory;
 
 /// Less text than this is not worth a thread of its own.
 const SMALLEST_SHARE: u64 = 1 << 20;
@@ -24,9 +25,7 @@ pub(super) struct Policy {
 /// The policy at one moment: it has less memory as the text grows.
 #[derive(Clone, Copy)]
 pub(super) struct Limits {
-    threads: u64,
-    /// For each thread.
-    pub memory: u64,
+    pub memory: Memory,
     tree_size: u64,
 }
 
@@ -64,18 +63,15 @@ impl Policy {
 
     /// `resident` is the memory that cannot be spilled.
     pub(super) fn limits(self, resident: u64) -> Limits {
-        let threads = self.threads as u64;
-        let memory = self.budget.construction(resident) / threads;
-        // A merge holds its text in memory, and a few pages.
-        let largest = memory - memory / 16;
-        Limits { threads, memory, tree_size: self.chosen_tree_size.unwrap_or(LARGEST_TREE).min(largest).max(1) }
+        let memory = Memory { bytes: self.budget.construction(resident), threads: self.threads as u64 };
+        Limits { memory, tree_size: self.chosen_tree_size.unwrap_or(LARGEST_TREE).min(memory.for_merging()).max(1) }
     }
 }
 
 impl Limits {
     /// The size of the trees for `bytes` of text: equal, and so many that no thread idles.
     pub(super) fn share(self, bytes: u64) -> u64 {
-        let threads = self.threads.min(bytes / SMALLEST_SHARE).max(1);
+        let threads = self.memory.threads.min(bytes / SMALLEST_SHARE).max(1);
         bytes.div_ceil(bytes.div_ceil(self.tree_size).max(1).next_multiple_of(threads))
     }
 
@@ -121,7 +117,7 @@ impl Limits {
 mod tests {
     use super::*;
 
-    const LIMITS: Limits = Limits { threads: 2, memory: 0, tree_size: LARGEST_TREE };
+    const LIMITS: Limits = Limits { memory: Memory { bytes: 0, threads: 2 }, tree_size: LARGEST_TREE };
 
     fn fresh(live: u64) -> Weight {
         Weight { live, total: live, pages: live.div_ceil(1600), worn: false, damaged: false }

@@ -18,6 +18,10 @@ impl Strings for Leaves {
         self.bytes(number).map_err(io::Error::other)
     }
 
+    fn glance(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
+        Leaves::glance(self, number).map_err(io::Error::other)
+    }
+
     fn len_of(&self, number: usize) -> u64 {
         Leaves::len_of(self, number)
     }

@@ -11,7 +11,7 @@ use sigrope_signatures::find::Leaves;
 use super::Shared;
 use super::policy::Method;
 use super::segment::Segment;
-use crate::sbtree::SbTree;
+use crate::sbtree::{Memory, SbTree};
 use crate::threads;
 
 pub(super) struct Job {
@@ -20,7 +20,7 @@ pub(super) struct Job {
     /// The segments that the new one takes the place of, each with which of its leaves are kept.
     pub replaces: Vec<(Arc<Segment>, Vec<bool>)>,
     pub method: Method,
-    pub memory: u64,
+    pub memory: Memory,
 }
 
 pub(super) struct Built {
@@ -70,7 +70,7 @@ impl Job {
             }
             Method::Merge => {
                 let trees: Vec<&SbTree> = self.replaces.iter().map(|(segment, _)| &*segment.tree).collect();
-                Some(shared.workshop.merge(&trees, |tree, leaf| self.replaces[tree].1[leaf], &self.leaves))
+                Some(shared.workshop.merge(&trees, |tree, leaf| self.replaces[tree].1[leaf], &self.leaves, self.memory))
             }
         }
     }

@@ -226,6 +226,11 @@ impl Pager for LeafPager {
         Ok(Chunk::shared(bytes))
     }
 
+    fn glance(&self, slot: Slot) -> io::Result<Chunk<'static>> {
+        let location = self.location(slot).filter(|_| self.ledger.lock().cached(slot).is_none());
+        location.map_or_else(|| self.read(slot), |(location, _)| location.read().map(Chunk::shared))
+    }
+
     fn heal(&self, slot: Slot, bytes: &[u8]) {
         let mut ledger = self.ledger.lock();
         ledger.healed = true;

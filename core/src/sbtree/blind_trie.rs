@@ -92,6 +92,22 @@ static KEYS_AHEAD: [u8; 256] = {
     table
 };
 
+/// How many of the first six bytes of some shape are sure not to end a subtree that owes so many keys,
+/// because each has fewer keys than are owed before it; and how many forks they have.
+#[inline]
+fn passable(word: u64, owed: u32) -> (u32, u32) {
+    const EACH: u64 = 0x0101_0101_0101_0101;
+    /// In byte i, 127 less the bits up to its end.
+    const BIAS: u64 = 0x3f47_4f57_5f67_6f77;
+    let pairs = word - (word >> 1 & (0x55 * EACH));
+    let nibbles = (pairs & (0x33 * EACH)) + (pairs >> 2 & (0x33 * EACH));
+    let forks = (nibbles + (nibbles >> 4)) & (0x0f * EACH);
+    let before = forks.wrapping_mul(EACH) << 8;
+    let is_sure = BIAS + u64::from(owed.min(65)) * EACH + 2 * before + forks;
+    let bytes = ((!is_sure & (0x80 * EACH)).trailing_zeros() / 8).min(6);
+    (bytes, u32::from((before >> (8 * bytes)) as u8))
+}
+
 /// A stored trie. Its methods return `None` only if the bytes are not a trie.
 pub(super) struct Trie<'a> {
     keys: usize,
@@ -150,14 +166,16 @@ impl<'a> Trie<'a> {
     /// The node listed after the subtree of `node`.
     fn after(&self, node: Node) -> Option<Node> {
         let (mut position, mut owed) = (node.position, 1);
-        let mut byte = bits::read(self.shape, position, 8)?;
-        while u32::from(KEYS_AHEAD[byte as usize]) < owed {
-            // A subtree that owes more keys than a word has bits cannot end in it.
-            let width = if owed > 32 { 32 } else { 8 };
-            owed = owed + 2 * bits::read(self.shape, position, width)?.count_ones() - width;
-            position += width as usize;
-            byte = bits::read(self.shape, position, 8)?;
-        }
+        let mut byte = loop {
+            let word = bits::read_word(self.shape, position)?;
+            let (bytes, forks) = passable(word, owed);
+            let byte = (word >> (8 * bytes)) as u8;
+            (owed, position) = (owed + 2 * forks - 8 * bytes, position + 8 * bytes as usize);
+            if u32::from(KEYS_AHEAD[usize::from(byte)]) >= owed {
+                break u32::from(byte);
+            }
+            (owed, position) = (owed + 2 * byte.count_ones() - 8, position + 8);
+        };
         while owed > 0 {
             (owed, byte, position) = (owed + 2 * (byte & 1) - 1, byte >> 1, position + 1);
         }

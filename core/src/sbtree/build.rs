@@ -8,6 +8,7 @@ use std::io;
 use std::sync::Arc;
 
 use super::alphabet::Depth;
+use super::memory::{Memory, Reservations};
 use super::page::{Item, PageNumber, PageWriter};
 use super::page_file::{PageAllowance, PageFile};
 use super::pointers::{Pointer, Pointers};
@@ -15,6 +16,10 @@ use super::{Picked, SbTree, Strings, suffixes};
 use crate::storage::{DataFile, Kind, Volume};
 
 const WRITE_AT_ONCE: usize = 256 << 10;
+/// The memory that sorting takes for each byte of text.
+const SORTING_COST: u64 = 9;
+/// Each batch is an open file, and a page in memory while it is merged.
+const MOST_BATCHES: u64 = 48;
 
 /// What it takes to make trees.
 #[derive(Clone)]
@@ -22,33 +27,39 @@ pub(crate) struct Workshop {
     pub volume: Arc<Volume>,
     pub page_size: usize,
     pub allowance: Arc<PageAllowance>,
+    pub(super) reservations: Arc<Reservations>,
 }
 
 impl Workshop {
-    /// The memory that sorting takes for each byte of text.
-    pub(crate) const SORTING_COST: u64 = 9;
+    pub(crate) fn new(volume: Arc<Volume>, page_size: usize, allowance: Arc<PageAllowance>) -> Self {
+        Self { volume, page_size, allowance, reservations: Arc::default() }
+    }
 
-    /// Indexes at least one string, in O(n). It takes `memory`, or the size of the text if that is more.
-    pub(crate) fn build(&self, strings: &impl Strings, memory: u64) -> io::Result<SbTree> {
+    /// Indexes at least one string, in O(n). It keeps within `memory` if that can hold the text.
+    pub(crate) fn build(&self, strings: &impl Strings, memory: Memory) -> io::Result<SbTree> {
         let size = u64::from(Pointers::new(strings)?.end());
-        // Each batch is an open file, and a page in memory while it is merged.
-        let batches = (Self::SORTING_COST * size).div_ceil(memory.max(1)).min(2 * Self::SORTING_COST);
-        if batches == 1 {
-            return self.sort(strings, self.volume.create(Kind::Tree)?);
+        if SORTING_COST * size <= memory.for_sorting(0) {
+            return self.sort(strings, self.volume.create(Kind::Tree)?, memory);
         }
+        let batches = (SORTING_COST * size).div_ceil(memory.for_sorting(size).max(1)).min(MOST_BATCHES);
         let (mut runs, mut batch, mut bytes) = (Vec::new(), Vec::new(), 0);
         for number in 0..strings.count() {
             batch.push(number);
             bytes += strings.len_of(number) + 1;
             if bytes * batches >= size * (runs.len() as u64 + 1) {
-                runs.push(self.sort(&Picked(strings, std::mem::take(&mut batch)), self.volume.temporary(Kind::Tree)?)?);
+                runs.push(self.sort(
+                    &Picked(strings, std::mem::take(&mut batch)),
+                    self.volume.temporary(Kind::Tree)?,
+                    memory,
+                )?);
             }
         }
-        self.merge(&runs.iter().collect::<Vec<_>>(), |_, _| true, strings)
+        self.merge(&runs.iter().collect::<Vec<_>>(), |_, _| true, strings, memory)
     }
 
-    fn sort(&self, strings: &impl Strings, file: Arc<DataFile>) -> io::Result<SbTree> {
+    fn sort(&self, strings: &impl Strings, file: Arc<DataFile>, memory: Memory) -> io::Result<SbTree> {
         let pointers = Pointers::new(strings)?;
+        let _reserved = self.reservations.take(SORTING_COST * u64::from(pointers.end()), memory);
         let mut loader = Loader::new(self, file, pointers.end());
         suffixes::in_order(strings, &pointers, |pointer, fork| loader.push(pointer, fork))?;
         loader.finish(pointers)

@@ -13,7 +13,7 @@ use super::build::{Loader, Workshop};
 use super::pointers::{Pointer, Pointers};
 use super::scan::Scan;
 use super::suffixes::Symbols;
-use super::{SbTree, Strings};
+use super::{Memory, SbTree, Strings};
 use crate::storage::{Kind, damaged};
 
 /// The text of a suffix is asked for this many turns of its run early.
@@ -116,6 +116,7 @@ impl Workshop {
         trees: &[&SbTree],
         keeps: impl Fn(usize, usize) -> bool,
         strings: &impl Strings,
+        memory: Memory,
     ) -> io::Result<SbTree> {
         let (pointers, mut kept) = (Pointers::new(strings)?, 0..);
         let mut runs = Vec::new();
@@ -125,6 +126,7 @@ impl Workshop {
             runs.push(Run { scan: Scan::new(tree), starts, ready: Vec::new(), next: 0, skipped: EQUAL });
         }
         assert!(runs.len() <= usize::from(u16::MAX), "a contestant has 16 bits for its run");
+        let _reserved = self.reservations.take(if runs.len() > 1 { pointers.end().into() } else { 0 }, memory);
         let text = if runs.len() > 1 { Symbols::load(strings, &pointers)? } else { Symbols::none()? };
 
         // Place i keeps the loser of the match between the winners of places 2i and 2i + 1.

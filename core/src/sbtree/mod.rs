@@ -11,6 +11,7 @@ mod blind_trie;
 mod build;
 mod check;
 mod header;
+mod memory;
 mod merge;
 mod open_page;
 mod page;
@@ -26,6 +27,7 @@ use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use self::build::Workshop;
+pub(crate) use self::memory::Memory;
 use self::page::PageNumber;
 pub(crate) use self::page_file::PageAllowance;
 use self::page_file::{PageFile, PageSet};
@@ -37,6 +39,10 @@ use crate::storage::DataFile;
 pub(crate) trait Strings {
     fn count(&self) -> usize;
     fn get(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>>;
+    /// Like [`get`](Self::get), for a string that is unlikely to be wanted again.
+    fn glance(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
+        self.get(number)
+    }
     fn len_of(&self, number: usize) -> u64;
     /// Says that the string is about to be read at `offset`.
     fn prefetch(&self, _number: usize, _offset: usize) {}

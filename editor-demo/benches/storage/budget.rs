@@ -5,11 +5,12 @@ use std::path::Path;
 use std::process::Command;
 
 use memchr::memmem;
-use serde_json::json;
+use serde_json::{Value, json};
+use sigrope::{Options, Query, Workspace};
 
 use crate::client::Client;
 use crate::support::{Target, compare, duration, figure, mib, peak_bytes, quantile, read, row, timed};
-use crate::{output, rare_patterns};
+use crate::{folder_size, output, rare_patterns};
 
 /// Has the system drop a file from its cache.
 fn evict(path: &Path) {
@@ -19,20 +20,37 @@ fn evict(path: &Path) {
     rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::DontNeed).unwrap();
 }
 
-pub(crate) fn run(path: &Path, scratch: &Path) {
-    let (mut flat, mut client) = (read(path), Client::start_with(&["--memory", "256M"]));
-    let process = Path::new("/proc").join(client.child.id().to_string());
+/// A service with a new store, its document, and the time to open, index and commit that.
+fn start(path: &Path, store: &Path) -> (Client, Value, f64) {
+    let mut client = Client::start_with(&["--memory", "256M", "--store", store.to_str().unwrap()]);
     let (doc, opening) = timed(|| client.call("open", json!({"path": path}))["doc"].take());
-    let (_, indexing) = timed(|| client.call("sync", json!({})));
-    let stats = client.call("stats", json!({}));
-    println!(
-        "| open and index `kernel-1g.txt` in 256 MiB, {} trees | {} and {} | | | |",
-        stats["trees"],
-        duration(opening),
-        duration(indexing)
+    let (_, indexing) = timed(|| ["sync", "commit"].map(|method| client.call(method, json!({}))));
+    (client, doc, opening + indexing)
+}
+
+pub(crate) fn run(corpus: &Path, scratch: &Path) {
+    let (path, store, tenth) = (corpus.join("kernel-1g.txt"), scratch.join("store"), scratch.join("tenth"));
+    let (mut flat, (_, _, tenth_time)) = (read(&path), start(&corpus.join("kernel-100m.txt"), &tenth));
+    let (mut client, doc, time) = start(&path, &store);
+    let (process, stats) = (Path::new("/proc").join(client.child.id().to_string()), client.call("stats", json!({})));
+    let work = format!("open, index in {} trees, and commit", stats["trees"]);
+    compare(&work, time, ("`kernel-100m.txt`", tenth_time), Target::AtMost(12.0));
+    let [size, tenth_size] = [&store, &tenth].map(|store| folder_size(store));
+    row(
+        "the store's size",
+        &mib(size),
+        &format!("`kernel-100m.txt` {}", mib(tenth_size)),
+        size / tenth_size,
+        Target::AtMost(12.0),
     );
     let size = stats["index_bytes"].as_f64().unwrap() / stats["indexed_bytes"].as_f64().unwrap();
-    row("bytes of index for each byte indexed", &figure(size), "the paper 12.25", size / 6.0, Target::AtMost(1.0));
+    row(
+        "bytes of index for each byte indexed; the paper has 12.25",
+        &figure(size),
+        "allowed 6",
+        size / 6.0,
+        Target::AtMost(1.0),
+    );
 
     let mut rng = fastrand::Rng::with_seed(1);
     let mut moves = Vec::new();
@@ -71,6 +89,8 @@ pub(crate) fn run(path: &Path, scratch: &Path) {
         Target::TimesFaster(50.0),
     );
 
+    let (patterns, expected): (Vec<String>, _) = (patterns.into_iter().map(String::from).collect(), theirs);
+
     let saved = scratch.join("saved");
     client.call("save", json!({"doc": doc, "path": saved}));
     assert!(read(&saved) == flat, "the saved file differs");
@@ -100,4 +120,31 @@ pub(crate) fn run(path: &Path, scratch: &Path) {
         peak / allowed,
         Target::AtMost(1.0),
     );
+
+    client.call("commit", json!({}));
+    drop(client);
+    // The files were evicted above.
+    fs::read_dir(&store)
+        .unwrap()
+        .for_each(|entry| _ = std::io::copy(&mut File::open(entry.unwrap().path()).unwrap(), &mut std::io::sink()));
+    let (workspace, opening) = timed(|| Workspace::open_store(&store, &Options::new().memory(256 << 20)).unwrap());
+    let mapping = timed(|| workspace.wait_for_index().unwrap()).1;
+    println!(
+        "| open the store again, and then make its anchors | {} and {} | | | |",
+        duration(opening),
+        duration(mapping)
+    );
+    let list = |pattern: &String| {
+        workspace.find(&Query::literal(pattern)).unwrap().map(|found| found.unwrap().range.start as usize).collect()
+    };
+    let ours: Vec<(Vec<usize>, f64)> = patterns.iter().map(|pattern| timed(|| list(pattern))).collect();
+    assert!(ours.iter().zip(&expected).all(|(ours, theirs)| ours.0 == theirs.0), "the answers differ");
+    compare(
+        "list a rare literal there, in the library, median",
+        median(&ours),
+        ("memmem", median(&expected)),
+        Target::TimesFaster(50.0),
+    );
+    drop(workspace);
+    crate::process::race("`kernel-1g.txt`", &store, &saved, &rare_patterns(&flat, 15, 100));
 }

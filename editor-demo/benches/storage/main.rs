@@ -19,13 +19,16 @@ use memchr::memmem;
 use self::support::{Arguments, timed};
 
 fn main() {
-    let arguments = Arguments::parse("storage -- CORPUS", 1, &["budget", "process", "churn"]);
+    let arguments = Arguments::parse("storage -- CORPUS", 1, &["budget", "scale", "tree", "churn"]);
     // The temporary folder may be held in memory.
     let (corpus, scratch) = (&arguments.folders[0], tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
     if arguments.wants("budget") {
-        budget::run(&corpus.join("kernel-1g.txt"), scratch.path());
+        budget::run(corpus, scratch.path());
     }
-    if arguments.wants("process") {
+    if arguments.wants("scale") {
+        process::scale(corpus, scratch.path());
+    }
+    if arguments.wants("tree") {
         process::run(corpus, scratch.path());
     }
     if arguments.wants("churn") {

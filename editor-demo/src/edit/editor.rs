@@ -35,6 +35,8 @@ pub(super) enum Message {
     Input(Event),
     Done(Sequel),
     Committed(Result<()>),
+    /// On another thread. The user can still save.
+    Panicked(String),
     Fatal(String),
 }
 
@@ -247,6 +249,7 @@ impl Editor {
                         (self.session.is_committing, self.session.has_failed) = (false, outcome.is_err());
                         outcome.unwrap_or_else(|error| self.complain(format!("Not kept in the store: {error}")));
                     }
+                    Message::Panicked(cause) => self.complain(format!("A fault in sigrope: {cause}")),
                     Message::Fatal(cause) => bail!(cause),
                 },
                 recv(self.finder.answers) -> answer => answer.map(|(serial, answer)| self.take_answer(serial, answer))?,

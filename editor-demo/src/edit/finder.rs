@@ -10,6 +10,8 @@ use std::{io, thread};
 use crossbeam_channel::{Receiver, Sender, unbounded};
 use sigrope::{CancelToken, DocId, Error, Match, Query, ReadText, Result, Revision, Snapshot, Watch};
 
+use super::tasks::guarded;
+
 /// So few matches are listed to draw the strip. More are counted, a row at a time.
 const FEW: u64 = 2000;
 const MOST_HIGHLIGHTS: usize = 20_000;
@@ -95,7 +97,8 @@ impl Finder {
                     None => worker = None,
                     Some(request) => {
                         let send = |answer| _ = outbox.send((request.serial, answer));
-                        Worker::serve(&mut worker, &request, &send).unwrap_or_else(|error| send(Answer::Failed(error)));
+                        guarded(|| Worker::serve(&mut worker, &request, &send))
+                            .unwrap_or_else(|error| send(Answer::Failed(error)));
                     }
                 }
             }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use sigrope::{DocId, Result};
 
 use super::editor::{Editor, Message};
+use super::tasks::guarded;
 use super::view::View;
 
 const NOTE: &str = "sigrope/editor";
@@ -99,7 +100,7 @@ impl Editor {
         let (commit, messenger) = (self.workspace.begin_commit()?, self.messenger());
         thread::Builder::new()
             .name("sigrope-commit".into())
-            .spawn(move || _ = messenger.send(Message::Committed(commit.finish())))?;
+            .spawn(move || _ = messenger.send(Message::Committed(guarded(|| commit.finish()))))?;
         (self.session.is_committing, self.session.has_failed) = (true, false);
         Ok(())
     }

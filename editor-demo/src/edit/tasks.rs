@@ -1,7 +1,8 @@
 //! Long work on other threads, and the keys that have to wait for it.
 
-use std::thread;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
+use std::{io, thread};
 
 use crossterm::event::{Event, MouseEventKind};
 use sigrope::{CancelToken, Error, Result};
@@ -29,6 +30,11 @@ pub(super) struct Task {
     pub since: Instant,
 }
 
+/// Turns a panic into an error, so that whoever waits for the work goes on.
+pub(super) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(io::Error::other("a fault in sigrope").into()))
+}
+
 impl Editor {
     pub(super) fn begin(
         &mut self,
@@ -37,9 +43,10 @@ impl Editor {
     ) -> Result<()> {
         let (cancel, messenger) = (CancelToken::new(), self.messenger());
         let task = Task { work, cancel: cancel.clone(), since: Instant::now() };
-        thread::Builder::new()
-            .name("sigrope-task".into())
-            .spawn(move || _ = messenger.send(Message::Done(run(&cancel))))?;
+        thread::Builder::new().name("sigrope-task".into()).spawn(move || {
+            let sequel = guarded(|| Ok(run(&cancel))).unwrap_or_else(|error| Box::new(|_| Err(error)));
+            _ = messenger.send(Message::Done(sequel));
+        })?;
         self.task = Some(task);
         Ok(())
     }

@@ -38,7 +38,7 @@ impl Takeover {
                 restore();
                 report(panic);
             } else {
-                _ = panics.send(Message::Fatal(format!("a background thread {panic}")));
+                _ = panics.send(Message::Panicked(panic.to_string()));
             }
         }));
         #[cfg(unix)]

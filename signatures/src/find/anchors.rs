@@ -106,15 +106,21 @@ impl Anchors {
     /// Appends the occurrences across boundaries; in a run, those that start in its first copy.
     /// Gives up once `hits` holds more than `limit`.
     pub(super) fn find(&self, pattern: &Pattern, limit: usize, hits: &mut Vec<Hit>) -> Result<ControlFlow<()>> {
-        let range = |half: &Strand<'_>| {
-            let lexicon = if half.direction == Direction::Backward { &self.left } else { &self.right };
-            lexicon.with_prefix(half, |entry| self.anchors[entry].context(half.direction))
-        };
-        for [left, right] in pattern.halves()? {
-            // The longer half is the likelier to have no range at all.
-            let left_first = left.len >= right.len;
-            let Some(first) = range(if left_first { &left } else { &right })? else { continue };
-            let Some(second) = range(if left_first { &right } else { &left })? else { continue };
+        let lexicon = |half: &Strand<'_>| if half.direction == Direction::Backward { &self.left } else { &self.right };
+        // The longer half is the likelier to have no range at all.
+        let splits: Vec<[Strand<'_>; 2]> = pattern.halves()?.collect();
+        let longer = splits.iter().map(|[left, right]| if left.len >= right.len { left } else { right });
+        let ranges = Lexicon::with_prefixes(
+            longer.map(|half| (lexicon(half), half)),
+            |entry, half| self.anchors[entry].context(half.direction),
+            |entry| self.anchors.prefetch(entry),
+        )?;
+        for ([left, right], first) in splits.iter().zip(ranges) {
+            let (Some(first), left_first) = (first, left.len >= right.len) else { continue };
+            let shorter = if left_first { right } else { left };
+            let second =
+                lexicon(shorter).with_prefix(shorter, |entry| self.anchors[entry].context(shorter.direction))?;
+            let Some(second) = second else { continue };
             let area = if left_first { Rectangle { x: first, y: second } } else { Rectangle { x: second, y: first } };
             let outcome = self.points.report(&area, &axes(&self.left, &self.right), &mut |entry| {
                 let anchor = &self.anchors[entry];

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::memo::NodeRef;
-use crate::error::Result;
-use crate::node::{Node, NodeId};
+use crate::error::{Error, Result};
+use crate::node::{Node, NodeId, Shape};
 use crate::read::Chunk;
 use crate::store::Store;
 
@@ -52,6 +52,15 @@ impl Leaves {
     #[inline]
     pub fn prefetch(&self, index: usize, offset: usize) {
         self.nodes[index].prefetch_bytes(offset..offset + 65);
+    }
+
+    /// Like [`bytes`](Self::bytes), but a leaf that is on disk is not kept in memory for it.
+    #[inline]
+    pub fn glance(&self, index: usize) -> Result<Chunk<'_>> {
+        match &self.nodes[index].shape {
+            Shape::Paged(paged) => paged.pager.glance(paged.slot).map_err(Error::Unreadable),
+            _ => self.bytes(index),
+        }
     }
 
     /// The bytes of the leaf at `index`.

@@ -14,6 +14,11 @@ use crate::store::Store;
 use crate::strand::{Head, Source, Strand};
 use crate::string::SigString;
 
+/// More splits than any pattern has that is not periodic at an end.
+const MANY_SPLITS: u64 = 512;
+/// Trying a split that fits costs about as much as scanning around a pattern of this many bytes.
+const BYTES_PER_SPLIT: u64 = 1024;
+
 /// Some bytes to look for in the strings of one store.
 pub struct Pattern {
     store: Store,
@@ -24,8 +29,8 @@ pub struct Pattern {
 enum Form {
     /// No longer than a leaf and its margins, so it may lie inside a leaf.
     Flat(Box<Flat>),
-    /// Has a cut in it wherever it occurs, and is never read whole: it may be a petabyte long.
-    Parsed { string: SigString, core: (u64, u64) },
+    /// Has a cut in it wherever it occurs, and need not be read whole: it may be a petabyte long.
+    Parsed { string: SigString, core: (u64, u64), for_seams: OnceLock<Box<Flat>> },
 }
 
 struct Split {
@@ -97,7 +102,7 @@ impl Pattern {
     pub fn from_string(store: &Store, string: &SigString) -> Result<Self> {
         let string = string.in_store(store)?;
         if let Some(core) = string.root().and_then(|root| leaf_core(store.0.window, root)) {
-            return Ok(Self::new(store, Form::Parsed { string, core }));
+            return Ok(Self::new(store, Form::Parsed { string, core, for_seams: OnceLock::new() }));
         }
         let mut bytes = Vec::new();
         string.read(0..string.len(), &mut bytes)?;
@@ -140,6 +145,20 @@ impl Pattern {
         if let Form::Flat(flat) = &self.form { Some(flat) } else { None }
     }
 
+    /// The bytes, if scanning around a boundary is quicker than trying each split. A periodic pattern has
+    /// thousands of those.
+    #[inline]
+    fn flat_for_seams(&self) -> Result<Option<&Flat>> {
+        let Form::Parsed { string, for_seams, .. } = &self.form else { return Ok(self.flat()) };
+        let splits = self.halves()?.len() as u64;
+        if for_seams.get().is_none() && splits > MANY_SPLITS && string.len() < splits * BYTES_PER_SPLIT {
+            let mut bytes = Vec::new();
+            string.read(0..string.len(), &mut bytes)?;
+            for_seams.get_or_init(|| Box::new(Flat::new(&bytes)));
+        }
+        Ok(for_seams.get().map(|flat| &**flat))
+    }
+
     fn source(&self) -> Source<'_> {
         match &self.form {
             Form::Flat(flat) => Source::Bytes(flat.bytes()),
@@ -165,7 +184,7 @@ impl Pattern {
     }
 
     /// For each possible split in ascending order, the two halves read away from it.
-    pub(crate) fn halves(&self) -> Result<impl DoubleEndedIterator<Item = [Strand<'_>; 2]>> {
+    pub(crate) fn halves(&self) -> Result<impl DoubleEndedIterator<Item = [Strand<'_>; 2]> + ExactSizeIterator> {
         let splits = match self.splits.get() {
             Some(splits) => splits,
             None => self.find_splits().map(|splits| self.splits.get_or_init(|| splits))?,
@@ -195,7 +214,7 @@ impl Pattern {
         if around.end - around.start < self.len() {
             return Ok(0);
         }
-        if let Some(flat) = self.flat() {
+        if let Some(flat) = self.flat_for_seams()? {
             scratch.clear();
             append_range(node, around.clone(), scratch)?;
             flat.occurrences(scratch, |start| {

@@ -101,3 +101,17 @@ fn a_key_at_the_end_of_a_50_mb_line_touches_a_few_leaves() {
     let after = workspace.memory();
     assert!(after.nodes < before.nodes + 60 && after.leaf_bytes < before.leaf_bytes + 20_000);
 }
+
+#[test]
+fn a_long_periodic_pattern_is_counted_in_a_run_with_many_breaks() {
+    let mut bytes = vec![b'a'; 3_000_000];
+    (1..100).for_each(|place| bytes[place * 30_000 + place * place] = b'!');
+    let mut workspace = Workspace::new();
+    workspace.open(Text::from_bytes(&bytes)).unwrap();
+    for overlap in [false, true, false] {
+        let in_run = |run: &[u8]| if overlap { run.len().saturating_sub(9_999) } else { run.len() / 10_000 } as u64;
+        let count = workspace.count(&Query::literal(&bytes[..10_000]).overlapping(overlap)).unwrap();
+        assert_eq!(count, bytes.split(|&byte| byte == b'!').map(in_run).sum::<u64>());
+        overlap.then(|| workspace.wait_for_index().unwrap());
+    }
+}

@@ -103,7 +103,8 @@ impl Editor {
         let (index, memory) = (self.workspace.index_status(), self.workspace.memory());
         let progress = match (&self.preview, self.loaders.last()) {
             (Some(preview), _) => format!("loading {}%", preview.percent),
-            (None, Some(loader)) => format!("loading {}", HumanCount(loader.files_read)),
+            (None, Some(loader)) if loader.files_read > 0 => format!("loading {}", HumanCount(loader.files_read)),
+            (None, Some(_)) => "loading".into(),
             _ if index.failure.is_some() => "no index".into(),
             // The few leaves of an edit are not worth a flicker.
             _ if index.pending_bytes < 1 << 20 => {
