@@ -32,15 +32,17 @@ pub(crate) struct Coins {
 }
 
 impl Coins {
-    /// Says for each element whether it starts a block.
-    pub(crate) fn toss(&mut self, labels: &[Label]) -> &[bool] {
+    /// Says for each element whether it starts a block. `faces` has the low byte of each label, which is
+    /// all that matters unless a neighbour's is the same.
+    #[inline]
+    pub(crate) fn toss(&mut self, faces: &[u8], label: impl Fn(usize) -> Label) -> &[bool] {
         self.starts.clear();
-        let Some(last) = labels.len().checked_sub(1) else { return &self.starts };
-        self.colour(labels);
-        let colours = &self.colours[1..=labels.len()];
+        let Some(last) = faces.len().checked_sub(1) else { return &self.starts };
+        self.colour(faces, label);
+        let colours = &self.colours[1..=faces.len()];
         self.starts.push(true);
         self.starts.extend(colours.windows(3).map(|three| (three[0] < three[1]) & (three[1] > three[2])));
-        self.starts.resize(labels.len(), false);
+        self.starts.resize(faces.len(), false);
         // The end is never a maximum, so 2 1 0 1 2 would be a last block of five.
         if colours.ends_with(&[0, 1, 2]) {
             self.starts[last - 1] = true;
@@ -48,45 +50,53 @@ impl Coins {
         &self.starts
     }
 
+    #[cfg(test)]
+    pub(crate) fn toss_labels(&mut self, labels: &[Label]) -> &[bool] {
+        self.toss(&labels.iter().map(|&label| label as u8).collect::<Vec<_>>(), |index| labels[index])
+    }
+
     /// Leaves a three-colouring in `colours`.
-    fn colour(&mut self, labels: &[Label]) {
+    #[inline]
+    fn colour(&mut self, faces: &[u8], label: impl Fn(usize) -> Label) {
         const NO_NEIGHBOUR: u8 = 7;
-        let padded = labels.len().next_multiple_of(LANES) + 2;
-        // The first element has no left neighbour and acts as if that differed in bit 0.
-        let mut before = !labels.first().copied().unwrap_or(0);
+        let padded = faces.len().next_multiple_of(LANES) + 2;
         self.colours.clear();
         self.colours.push(NO_NEIGHBOUR);
-        self.colours.extend(labels.iter().map(|&label| {
-            let difference = label ^ std::mem::replace(&mut before, label);
-            let (bit, value) = match (difference as u64).trailing_zeros() {
-                bit @ ..64 => (bit, (label as u64 >> bit) as u8),
-                _ => (difference.trailing_zeros(), (label >> difference.trailing_zeros()) as u8),
-            };
-            2 * bit as u8 + (value & 1)
-        }));
+        self.colours.extend_from_slice(faces);
         self.colours.resize(padded, 0);
         self.spare.resize(padded, 0);
 
-        let all = i8x16::splat;
-        for _ in 0..3 {
-            self.colours[0] = !self.colours[1];
-            self.pass(|left, own, _| {
-                let lowest = (left ^ own) & (all(0) - (left ^ own));
-                let if_in = |bits: i8x16, value| !(lowest & bits).cmp_eq(all(0)) & all(value);
-                if_in(own, 1)
-                    | if_in(all(0xaa_u8 as i8), 2)
-                    | if_in(all(0xcc_u8 as i8), 4)
-                    | if_in(all(0xf0_u8 as i8), 8)
-            });
+        self.colour_by_lowest_difference();
+        let pairs = || faces.iter().zip(&faces[1..]);
+        if pairs().fold(false, |any, (left, own)| any | (left == own)) {
+            for (index, _) in (1..).zip(pairs()).filter(|(_, (left, own))| left == own) {
+                let bit = (label(index - 1) ^ label(index)).trailing_zeros();
+                self.colours[1 + index] = 2 * bit as u8 + (label(index) >> bit & 1) as u8;
+            }
         }
+        (0..3).for_each(|_| self.colour_by_lowest_difference());
+
+        let all = i8x16::splat;
         for retired in [5, 4, 3] {
-            (self.colours[0], self.colours[labels.len() + 1]) = (NO_NEIGHBOUR, NO_NEIGHBOUR);
+            (self.colours[0], self.colours[faces.len() + 1]) = (NO_NEIGHBOUR, NO_NEIGHBOUR);
             self.pass(|left, own, right| {
                 let is_near = |colour| left.cmp_eq(all(colour)) | right.cmp_eq(all(colour));
                 // A true lane is -1.
                 own.cmp_eq(all(retired)).blend(is_near(0) & (all(1) - is_near(1)), own)
             });
         }
+    }
+
+    #[inline(always)]
+    fn colour_by_lowest_difference(&mut self) {
+        let all = i8x16::splat;
+        // The first element has no left neighbour and acts as if that differed in bit 0.
+        self.colours[0] = !self.colours[1];
+        self.pass(|left, own, _| {
+            let lowest = (left ^ own) & (all(0) - (left ^ own));
+            let if_in = |bits: i8x16, value| !(lowest & bits).cmp_eq(all(0)) & all(value);
+            if_in(own, 1) | if_in(all(0xaa_u8 as i8), 2) | if_in(all(0xcc_u8 as i8), 4) | if_in(all(0xf0_u8 as i8), 8)
+        });
     }
 
     /// Gives every element a new colour from its left neighbour's, its own and its right neighbour's.
@@ -137,7 +147,7 @@ mod tests {
 
     fn assert_block_sizes(labels: &[Label]) {
         let mut coins = Coins::default();
-        let sizes: Vec<usize> = coins.toss(labels).chunk_by(|_, starts| !starts).map(<[bool]>::len).collect();
+        let sizes: Vec<usize> = coins.toss_labels(labels).chunk_by(|_, starts| !starts).map(<[bool]>::len).collect();
         assert!(sizes.iter().all(|&size| size <= 4), "{sizes:?}");
         assert!(sizes.iter().skip(1).all(|&size| size >= 2), "{sizes:?}");
         assert!(sizes.len() <= labels.len().div_ceil(2));
@@ -165,15 +175,15 @@ mod tests {
         #[test]
         fn the_colours_are_the_paper_s(labels in labels(80)) {
             let mut coins = Coins::default();
-            coins.toss(&labels);
+            coins.toss_labels(&labels);
             prop_assert!(coins.colours.iter().skip(1).take(labels.len()).eq(&naive_colours(&labels)));
         }
 
         #[test]
         fn a_block_start_depends_only_on_its_neighbourhood(labels in labels(60)) {
-            let whole = Coins::default().toss(&labels).to_vec();
+            let whole = Coins::default().toss_labels(&labels).to_vec();
             for (index, near) in labels.windows(LOOK_BEHIND + 1 + LOOK_AHEAD).enumerate() {
-                prop_assert_eq!(Coins::default().toss(near)[LOOK_BEHIND], whole[index + LOOK_BEHIND]);
+                prop_assert_eq!(Coins::default().toss_labels(near)[LOOK_BEHIND], whole[index + LOOK_BEHIND]);
             }
         }
     }

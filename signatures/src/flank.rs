@@ -151,40 +151,9 @@ impl<'a> Flank<'a> {
         }
     }
 
-    /// Shows `visit` the elements of the sequence at `level`, nearest first, each with the joint at
-    /// its near edge, until it returns false.
+    /// The flank's pieces, nearest first.
     #[inline]
-    pub(crate) fn peek(&self, level: Level, mut visit: impl FnMut(&'a Arc<Node>, Level) -> bool) {
-        self.pieces.iter().rev().all(|&piece| self.peek_into(piece, level, &mut visit));
-    }
-
-    fn peek_into(&self, piece: Piece<'a>, level: Level, visit: &mut impl FnMut(&'a Arc<Node>, Level) -> bool) -> bool {
-        let Piece { node, count, mut joint } = piece;
-        for _ in 0..count {
-            if node.level <= level {
-                if !visit(node, joint) {
-                    return false;
-                }
-            } else {
-                let (children, count) = (node.children(), node.repeats());
-                for step in 0..children.len() {
-                    let child = match self.direction {
-                        Direction::Forward => &children[step],
-                        Direction::Backward => &children[children.len() - 1 - step],
-                    };
-                    let goes_on = if child.level <= level && count == 1 {
-                        visit(child, joint)
-                    } else {
-                        self.peek_into(Piece { node: child, count, joint }, level, visit)
-                    };
-                    if !goes_on {
-                        return false;
-                    }
-                    joint = node.level;
-                }
-            }
-            joint = node.level + 1;
-        }
-        true
+    pub(crate) fn pieces(&self) -> impl Iterator<Item = Piece<'a>> {
+        self.pieces.iter().rev().copied()
     }
 }

@@ -28,6 +28,7 @@ mod height;
 mod intern;
 mod key;
 mod lexicon;
+mod margin;
 mod node;
 mod order;
 mod outline;

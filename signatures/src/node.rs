@@ -37,21 +37,55 @@ pub(crate) enum Shape {
     Leaf(Box<[u8]>),
     Paged(Paged),
     Run([Arc<Node>; 1], u64),
-    Two([Arc<Node>; 2]),
-    Three([Arc<Node>; 3]),
-    Four([Arc<Node>; 4]),
+    Two(Faces, [Arc<Node>; 2]),
+    Three(Faces, [Arc<Node>; 3]),
+    Four(Faces, [Arc<Node>; 4]),
 }
 
+/// The [face](Node::face) of each child, in what would be padding. Coins are tossed on these, so the
+/// children in a splice's margins need not be loaded.
+type Faces = [u8; 4];
+
 impl Shape {
+    /// The block of the next `size` nodes, if that is a block's size.
+    #[inline]
+    pub(crate) fn block(size: usize, mut next: impl FnMut() -> Arc<Node>) -> Option<Self> {
+        fn gather<const N: usize>(next: impl FnMut(usize) -> Arc<Node>) -> (Faces, [Arc<Node>; N]) {
+            let children: [_; N] = std::array::from_fn(next);
+            (std::array::from_fn(|index| children.get(index).map_or(0, |child| child.face())), children)
+        }
+        Some(match size {
+            2 => {
+                let (faces, children) = gather(|_| next());
+                Self::Two(faces, children)
+            }
+            3 => {
+                let (faces, children) = gather(|_| next());
+                Self::Three(faces, children)
+            }
+            4 => {
+                let (faces, children) = gather(|_| next());
+                Self::Four(faces, children)
+            }
+            _ => return None,
+        })
+    }
+
+    /// The faces of a block's children.
+    #[inline]
+    pub(crate) fn faces(&self) -> Faces {
+        if let Self::Two(faces, _) | Self::Three(faces, _) | Self::Four(faces, _) = self { *faces } else { [0; 4] }
+    }
+
     /// The distinct positions below: a run's child is listed once.
     #[inline]
     pub(crate) fn children(&self) -> &[Arc<Node>] {
         match self {
             Self::Leaf(_) | Self::Paged(_) => &[],
             Self::Run(child, _) => child,
-            Self::Two(children) => children,
-            Self::Three(children) => children,
-            Self::Four(children) => children,
+            Self::Two(_, children) => children,
+            Self::Three(_, children) => children,
+            Self::Four(_, children) => children,
         }
     }
 
@@ -65,9 +99,9 @@ impl Shape {
         match self {
             Self::Leaf(_) | Self::Paged(_) => {}
             Self::Run(child, _) => released.extend(child),
-            Self::Two(children) => released.extend(children),
-            Self::Three(children) => released.extend(children),
-            Self::Four(children) => released.extend(children),
+            Self::Two(_, children) => released.extend(children),
+            Self::Three(_, children) => released.extend(children),
+            Self::Four(_, children) => released.extend(children),
         }
     }
 }
@@ -104,6 +138,12 @@ impl Node {
         Label::from(self.hash) | Label::from(self.id.0) << 64
     }
 
+    /// The low byte of the label.
+    #[inline]
+    pub(crate) fn face(&self) -> u8 {
+        self.hash as u8
+    }
+
     /// The bytes of a leaf. Every read of text goes through here.
     #[inline]
     pub(crate) fn bytes(&self) -> Result<Chunk<'_>> {
@@ -117,11 +157,7 @@ impl Node {
     /// Starts loading the children.
     #[inline]
     pub(crate) fn prefetch_children(&self) {
-        for child in self.children() {
-            let start = Arc::as_ptr(child).cast::<u8>();
-            prefetch(start);
-            prefetch(start.wrapping_add(size_of::<Self>() - 1));
-        }
+        self.children().iter().for_each(prefetch_node);
     }
 
     /// Starts loading the bytes of a leaf.
@@ -170,6 +206,13 @@ impl Node {
             Some(Boundary { offset: *offset, child_len: child.len() })
         })
     }
+}
+
+/// Starts loading a node, which lies in two or three cache lines.
+#[inline]
+pub(crate) fn prefetch_node(node: &Arc<Node>) {
+    let start = Arc::as_ptr(node).cast::<u8>();
+    [0, 64, size_of::<Node>() - 1].into_iter().for_each(|offset| prefetch(start.wrapping_add(offset)));
 }
 
 /// A place inside a node where one child ends and the next starts.

@@ -15,17 +15,14 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use crate::coin::{Coins, LOOK_AHEAD, LOOK_BEHIND, Label};
+use crate::coin::{Coins, LOOK_AHEAD, LOOK_BEHIND};
 use crate::error::Result;
 use crate::flank::{Direction, Flank};
 use crate::intern::{Draft, Hash, Interner};
+use crate::margin::{Margin, prefetch_margins};
 use crate::node::{Level, Node, Shape};
-use crate::prefetch::prefetch;
 use crate::read::append_range;
 use crate::store::Store;
-
-/// The elements of a flank that decide every block start that an edit can move.
-const CONTEXT: usize = LOOK_BEHIND + LOOK_AHEAD;
 
 /// A string's root, unless it is empty, and an offset in it.
 pub(crate) type Side<'a> = (Option<&'a Arc<Node>>, u64);
@@ -38,56 +35,22 @@ pub(crate) fn splice(store: &Store, left: Side<'_>, bytes: &[u8], right: Side<'_
         right: Flank::new(Direction::Forward),
         middle: Vec::with_capacity(32),
         row: Vec::with_capacity(32),
-        labels: Vec::with_capacity(32 + 2 * CONTEXT),
+        margins: [Margin::EMPTY; 2],
+        faces: Vec::with_capacity(64),
         coins: Coins::default(),
         blocks: Vec::with_capacity(16),
     };
     if let (Some(root), end) = left {
-        prefetch_around(root, end);
+        prefetch_margins(root, end);
     }
     // An edit inside one string has both its flanks in one place.
     if let (Some(root), start) = right
         && !(left.0.is_some_and(|left| Arc::ptr_eq(left, root)) && start.abs_diff(left.1) < 4096)
     {
-        prefetch_around(root, start);
+        prefetch_margins(root, start);
     }
     seam.cut_leaves(store, left, bytes, right)?;
     Ok(seam.parse())
-}
-
-/// Starts loading the nodes that the margins around `offset` will need, a level at a time, so that
-/// the splice waits for memory once a level and not once a node.
-fn prefetch_around(root: &Node, mut offset: u64) {
-    const PARENTS: usize = CONTEXT / 2 + 1;
-    // A small tree is in the cache anyway.
-    if root.len() < 1 << 20 {
-        return;
-    }
-    let (mut row, mut below): (Vec<&Node>, Vec<&Node>) = (Vec::with_capacity(64), Vec::with_capacity(64));
-    row.push(root);
-    let mut centre = 0;
-    while !row[centre].is_leaf() {
-        let (child, start) = row[centre].child_at(offset.min(row[centre].len() - 1));
-        offset -= start;
-        let first = centre.saturating_sub(PARENTS);
-        let mut next_centre = 0;
-        for (index, node) in row.iter().enumerate().take(centre + PARENTS + 1).skip(first) {
-            if index == centre {
-                next_centre =
-                    below.len() + node.children().iter().take_while(|other| !std::ptr::eq(*other, child)).count();
-            }
-            node.prefetch_children();
-            if index.abs_diff(centre) <= 2 {
-                // These may get a new parent, which raises the count that is stored before a node.
-                node.children().iter().for_each(|child| prefetch(Arc::as_ptr(child).cast::<usize>().wrapping_sub(2)));
-            }
-            node.children().iter().for_each(|child| below.push(child));
-        }
-        std::mem::swap(&mut row, &mut below);
-        below.clear();
-        centre = next_centre;
-    }
-    row[centre.saturating_sub(1)..].iter().take(3).for_each(|leaf| leaf.prefetch_bytes(0..4096));
 }
 
 struct Seam<'a> {
@@ -98,7 +61,9 @@ struct Seam<'a> {
     middle: Vec<(Arc<Node>, u64)>,
     /// The same after runs are formed.
     row: Vec<Arc<Node>>,
-    labels: Vec<Label>,
+    /// The left flank's and the right's, for the next blocks.
+    margins: [Margin<'a>; 2],
+    faces: Vec<u8>,
     coins: Coins,
     /// The size and the hash of each block about to be made.
     blocks: Vec<(usize, Hash)>,
@@ -165,6 +130,7 @@ impl<'a> Seam<'a> {
             self.middle.push((leaf.clone(), 1));
         }
         let mut level = 1;
+        self.read_margins(level + 1);
         loop {
             self.form_runs(level);
             if self.row.len() == 1 && self.left.top().is_none() && self.right.top().is_none() {
@@ -175,13 +141,20 @@ impl<'a> Seam<'a> {
         }
     }
 
+    fn read_margins(&mut self, level: Level) {
+        self.margins[0].read(&self.left, level);
+        self.margins[1].read(&self.right, level);
+    }
+
     /// Turns `middle` into `row`.
     fn form_runs(&mut self, level: Level) {
         if let Some(run) = take_run(&mut self.left, level, &self.middle[0].0) {
             self.middle.insert(0, run);
+            self.margins[0].read(&self.left, level + 1);
         }
         if let Some(run) = take_run(&mut self.right, level, &self.middle[self.middle.len() - 1].0) {
             self.middle.push(run);
+            self.margins[1].read(&self.right, level + 1);
         }
         let mut middle = self.middle.drain(..).peekable();
         while let Some((node, mut count)) = middle.next() {
@@ -197,14 +170,18 @@ impl<'a> Seam<'a> {
 
     /// Turns `row` into `middle`.
     fn form_blocks(&mut self, level: Level) {
-        self.labels.clear();
-        let before = Margin::read(&self.left, level, &mut self.labels);
-        self.labels.reverse();
-        self.labels.extend(self.row.iter().map(|node| node.label()));
-        let (first, end) = (before.len, self.labels.len());
-        let after = Margin::read(&self.right, level, &mut self.labels);
+        let [before, after] = &self.margins;
+        self.faces.clear();
+        self.faces.extend(before.faces().iter().rev());
+        self.faces.extend(self.row.iter().map(|node| node.face()));
+        let (first, end) = (before.faces().len(), self.faces.len());
+        self.faces.extend_from_slice(after.faces());
 
-        let starts = self.coins.toss(&self.labels);
+        let starts = self.coins.toss(&self.faces, |index| match index {
+            _ if index < first => before.label(first - 1 - index),
+            _ if index < end => self.row[index - first].label(),
+            _ => after.label(index - end),
+        });
         let starts_at = |index: usize| starts.get(index).is_none_or(|&starts| starts);
         let taken_left = before.changed(LOOK_AHEAD + 1, |distance| starts_at(first - distance));
         let taken_right = after.changed(LOOK_BEHIND, |distance| starts_at(end + distance));
@@ -226,15 +203,15 @@ impl<'a> Seam<'a> {
             self.blocks.push((size, self.interner.expect_parent(level, &self.row[done..done + size], 1)));
             done += size;
         }
+        // This goes on while the table's slots for the new blocks are being loaded.
+        self.read_margins(level + 2);
         let mut row = self.row.drain(..);
         for (size, hash) in self.blocks.drain(..) {
             let mut next = || row.next().expect("the sizes add up to the row");
-            let block = match size {
-                1 => next(),
-                2 => self.interner.parent(hash, level, Shape::Two([next(), next()])),
-                3 => self.interner.parent(hash, level, Shape::Three([next(), next(), next()])),
-                4 => self.interner.parent(hash, level, Shape::Four([next(), next(), next(), next()])),
-                _ => unreachable!("coin tossing gives no block of {size}"),
+            let block = match Shape::block(size, &mut next) {
+                Some(shape) => self.interner.parent(hash, level, shape),
+                None if size == 1 => next(),
+                None => unreachable!("coin tossing gives no block of {size}"),
             };
             self.middle.push((block, 1));
         }
@@ -260,37 +237,4 @@ fn take_run(flank: &mut Flank<'_>, level: Level, neighbour: &Arc<Node>) -> Optio
         flank.pop(level);
         (unit.clone(), count)
     })
-}
-
-/// The nearest elements of a flank, and which of the edges between them were block boundaries.
-/// Edges are counted by their distance from the seam.
-struct Margin {
-    len: usize,
-    boundaries: u32,
-}
-
-impl Margin {
-    fn read(flank: &Flank<'_>, level: Level, labels: &mut Vec<Label>) -> Self {
-        let (mut len, mut boundaries) = (0, 0);
-        flank.peek(level - 1, |node, joint| {
-            labels.push(node.label());
-            boundaries |= u32::from(joint > level) << len;
-            len += 1;
-            len < CONTEXT
-        });
-        // A short margin reaches the end of the string; a full one is never taken to its far edge.
-        Self { len, boundaries: boundaries | 1 << len }
-    }
-
-    fn was_boundary(&self, distance: usize) -> bool {
-        self.boundaries >> distance & 1 == 1
-    }
-
-    /// How many elements must be parsed again, given the new state of the `reach` nearest edges:
-    /// those up to the first boundary, old and new, beyond which nothing differs.
-    fn changed(&self, reach: usize, is_boundary: impl Fn(usize) -> bool) -> usize {
-        let differs = |&distance: &usize| is_boundary(distance) != self.was_boundary(distance);
-        let settled = (0..reach.min(self.len)).rfind(differs).map_or(0, |distance| distance + 1);
-        settled + (self.boundaries >> settled).trailing_zeros() as usize
-    }
 }

@@ -117,12 +117,10 @@ impl Restorer {
 
     /// The run or block of these children, unless there can be none.
     pub fn parent(&mut self, level: u8, children: &[Restored], repeats: u64) -> Option<Restored> {
-        let child = |index: usize| self.nodes[children[index].0 as usize].clone();
+        let mut nodes = children.iter().map(|child| self.nodes[child.0 as usize].clone());
         let shape = match (level % 2, children.len(), repeats) {
-            (1, 1, 2..) => Shape::Run([child(0)], repeats),
-            (0, 2, 1) => Shape::Two(std::array::from_fn(child)),
-            (0, 3, 1) => Shape::Three(std::array::from_fn(child)),
-            (0, 4, 1) => Shape::Four(std::array::from_fn(child)),
+            (1, 1, 2..) => Shape::Run([nodes.next()?], repeats),
+            (0, size, 1) => Shape::block(size, || nodes.next().expect("there are so many"))?,
             _ => return None,
         };
         let add = |len: u64, child: &Arc<Node>| len.checked_add(child.len()).filter(|_| child.level < level);

@@ -32,7 +32,7 @@ fn assert_follows_definition(string: &SigString, bytes: &[u8], w: usize) {
         let labels: Vec<_> = below.iter().map(|(node, _)| node.label()).collect();
         let is_start = match level % 2 {
             1 => (0..labels.len()).map(|index| index == 0 || labels[index - 1] != labels[index]).collect(),
-            _ => Coins::default().toss(&labels).to_vec(),
+            _ => Coins::default().toss_labels(&labels).to_vec(),
         };
         let expected = (1..below.len()).filter(|&index| is_start[index]).map(|index| below[index].1 as usize);
         assert_eq!(starts(level), expected.collect::<Vec<_>>(), "level {level}");
