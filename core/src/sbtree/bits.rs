@@ -3,13 +3,8 @@
 /// The field of `width` bits at bit `position`. Eight bytes must be readable from there.
 #[inline]
 pub(super) fn read(bytes: &[u8], position: usize, width: u32) -> Option<u32> {
-    read_word(bytes, position).map(|word| (word & ((1 << width) - 1)) as u32)
-}
-
-/// At least 57 bits from bit `position` on.
-#[inline]
-pub(super) fn read_word(bytes: &[u8], position: usize) -> Option<u64> {
-    Some(u64::from_le_bytes(*bytes.get(position / 8..)?.first_chunk()?) >> (position % 8))
+    let word = u64::from_le_bytes(*bytes.get(position / 8..)?.first_chunk()?) >> (position % 8);
+    Some((word & ((1 << width) - 1)) as u32)
 }
 
 /// Appends the fields to `out`, padded to a whole byte.

@@ -74,39 +74,33 @@ impl TrieWriter {
     }
 }
 
-/// For each byte of a shape, how far keys get ahead of forks at most, reading from the low bit.
-static KEYS_AHEAD: [u8; 256] = {
-    let mut table = [0; 256];
+/// What a byte of a shape does to the keys that a subtree still owes, reading from the low bit.
+struct Steps {
+    /// Its forks less its keys.
+    balance: [i8; 256],
+    /// How far its keys get ahead of its forks at most.
+    most_ahead: [i8; 256],
+    /// By one less than is owed, after how many bits they first get so far.
+    paid_after: [[u8; 8]; 256],
+}
+
+static STEPS: Steps = {
+    let mut steps = Steps { balance: [0; 256], most_ahead: [0; 256], paid_after: [[0; 8]; 256] };
     let mut byte = 0;
     while byte < 256 {
-        let (mut bit, mut ahead) = (0, 0_i8);
+        let mut bit = 0;
         while bit < 8 {
-            ahead += if byte >> bit & 1 == 0 { 1 } else { -1 };
-            if ahead > table[byte] as i8 {
-                table[byte] = ahead as u8;
-            }
+            steps.balance[byte] += if byte >> bit & 1 == 1 { 1 } else { -1 };
             bit += 1;
+            if -steps.balance[byte] > steps.most_ahead[byte] {
+                steps.paid_after[byte][steps.most_ahead[byte] as usize] = bit;
+                steps.most_ahead[byte] += 1;
+            }
         }
         byte += 1;
     }
-    table
+    steps
 };
-
-/// How many of the first six bytes of some shape are sure not to end a subtree that owes so many keys,
-/// because each has fewer keys than are owed before it; and how many forks they have.
-#[inline]
-fn passable(word: u64, owed: u32) -> (u32, u32) {
-    const EACH: u64 = 0x0101_0101_0101_0101;
-    /// In byte i, 127 less the bits up to its end.
-    const BIAS: u64 = 0x3f47_4f57_5f67_6f77;
-    let pairs = word - (word >> 1 & (0x55 * EACH));
-    let nibbles = (pairs & (0x33 * EACH)) + (pairs >> 2 & (0x33 * EACH));
-    let forks = (nibbles + (nibbles >> 4)) & (0x0f * EACH);
-    let before = forks.wrapping_mul(EACH) << 8;
-    let is_sure = BIAS + u64::from(owed.min(65)) * EACH + 2 * before + forks;
-    let bytes = ((!is_sure & (0x80 * EACH)).trailing_zeros() / 8).min(6);
-    (bytes, u32::from((before >> (8 * bytes)) as u8))
-}
 
 /// A stored trie. Its methods return `None` only if the bytes are not a trie.
 pub(super) struct Trie<'a> {
@@ -165,20 +159,16 @@ impl<'a> Trie<'a> {
 
     /// The node listed after the subtree of `node`.
     fn after(&self, node: Node) -> Option<Node> {
-        let (mut position, mut owed) = (node.position, 1);
-        let mut byte = loop {
-            let word = bits::read_word(self.shape, position)?;
-            let (bytes, forks) = passable(word, owed);
-            let byte = (word >> (8 * bytes)) as u8;
-            (owed, position) = (owed + 2 * forks - 8 * bytes, position + 8 * bytes as usize);
-            if u32::from(KEYS_AHEAD[usize::from(byte)]) >= owed {
-                break u32::from(byte);
-            }
-            (owed, position) = (owed + 2 * byte.count_ones() - 8, position + 8);
-        };
-        while owed > 0 {
-            (owed, byte, position) = (owed + 2 * (byte & 1) - 1, byte >> 1, position + 1);
+        // The bits before the node are read as keys that are owed too.
+        let (start, before) = (node.position / 8, node.position % 8);
+        let (&first, rest) = self.shape.get(start..)?.split_first()?;
+        let (mut byte, mut owed, mut rest) = (usize::from(first >> before << before), 1 + before as i32, rest.iter());
+        while i32::from(STEPS.most_ahead[byte]) < owed {
+            owed += i32::from(STEPS.balance[byte]);
+            byte = usize::from(*rest.next()?);
         }
+        let last = self.shape.len() - rest.len() - 1;
+        let position = 8 * last + usize::from(STEPS.paid_after[byte][owed as usize - 1]);
         Some(Node { position, keys_before: node.keys_before + (position - node.position).div_ceil(2) })
     }
 
