@@ -107,3 +107,16 @@ impl Tree {
         (self.tree.pages(), self.tree.levels())
     }
 }
+
+/// The settings that give tests deep trees, and many of them, from little text.
+impl Options {
+    /// Cuts leaves of about twice this many bytes. A store keeps the window that it was made with.
+    pub fn leaf_window(self, window: u16) -> Self {
+        Self { leaf_window: Some(window), ..self }
+    }
+
+    /// The most text in one tree of the index, up to 512 MiB and to what the memory for building it can hold.
+    pub fn batch_bytes(self, bytes: u64) -> Self {
+        Self { batch_bytes: Some(bytes.clamp(1, 512 << 20)), ..self }
+    }
+}

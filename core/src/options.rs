@@ -81,21 +81,8 @@ impl Options {
         Self { scratch_folder: Some(folder.into()), ..self }
     }
 
-    /// The most text in one tree of the index, up to 512 MiB and to what the memory for building it can
-    /// hold. A search looks in every tree. The default is 256 MiB.
-    pub fn batch_bytes(self, bytes: u64) -> Self {
-        Self { batch_bytes: Some(bytes.clamp(1, 512 << 20)), ..self }
-    }
-
     /// The size of the index's pages, from 64 bytes to 64 KiB. The default is 8 KiB.
     pub fn page_size(self, bytes: usize) -> Self {
         Self { page_size: bytes.clamp(*SbTree::PAGE_SIZES.start(), *SbTree::PAGE_SIZES.end()), ..self }
-    }
-
-    /// Cuts leaves of about twice this many bytes instead of the usual 2 KiB, so that tests get deep
-    /// trees from little text. Such a workspace shares nothing with others: a text from outside is
-    /// copied in, in O(n). A store keeps the window that it was made with.
-    pub fn leaf_window(self, window: u16) -> Self {
-        Self { leaf_window: Some(window), ..self }
     }
 }

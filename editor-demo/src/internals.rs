@@ -1,4 +1,4 @@
-//! What the benchmarks and fuzz targets drive without a terminal or a process. It may change in any release.
+//! What the tests, benchmarks and fuzz targets drive from inside. It may change in any release.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -12,6 +12,7 @@ use ratatui::{Terminal, TerminalOptions, Viewport};
 use sigrope::{Text, Workspace};
 
 use crate::edit::Editor;
+pub use crate::edit::with_terminal;
 use crate::settings::Settings;
 
 #[derive(Clone, Default)]

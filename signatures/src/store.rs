@@ -47,13 +47,8 @@ impl Store {
         Self::build(window, None, Interner::new(u64::MAX, None))
     }
 
-    /// Like [`new`](Self::new), but calls `janitor` when a drop leaves more garbage than it frees
-    /// itself. The janitor should have another thread call [`reclaim`](Self::reclaim).
-    pub fn with_janitor(window: u16, janitor: fn(Store)) -> Self {
-        Self::build(window, Some(janitor), Interner::new(u64::MAX, None))
-    }
-
-    /// Like [`with_janitor`](Self::with_janitor), with a pager for the bytes of leaves.
+    /// Like [`new`](Self::new), with a pager for the bytes of leaves. It calls `janitor` when a drop leaves
+    /// more garbage than it frees itself, and that should have another thread call [`reclaim`](Self::reclaim).
     #[doc(hidden)]
     pub fn with_paging(window: u16, janitor: fn(Store), paging: Paging) -> Self {
         Self::build(window, Some(janitor), Interner::new(u64::MAX, Some(paging)))

@@ -94,7 +94,7 @@ impl Record {
     }
 
     /// The record, unless it is damaged.
-    #[inline]
+    #[inline(always)]
     pub(super) fn parse(number: u32, record: &[u8; RECORD]) -> Option<Self> {
         if checksum(number, record) != record[BODY..] {
             return None;

@@ -30,6 +30,7 @@ impl Pointers {
     }
 
     /// Adds a string, `gap` positions after the end mark of the last.
+    #[inline]
     pub(super) fn push(&mut self, gap: u32, len: u64) -> io::Result<()> {
         let start = u64::from(self.end) + u64::from(gap);
         // The suffix sorter counts in `i32`.

@@ -86,7 +86,7 @@ impl Text {
     pub fn from_reader(reader: impl io::Read) -> Result<Self> {
         let mut builder = TextBuilder::new();
         io::copy(&mut io::BufReader::with_capacity(64 << 10, reader), &mut builder)?;
-        Ok(builder.finish())
+        builder.parse_buffer().cloned()
     }
 
     /// Inserts text or bytes at an offset. O(log n + bytes).

@@ -2,18 +2,22 @@
 
 mod blocks;
 mod durable;
+mod id;
+mod lent;
 mod memory;
 mod snapshot;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
-use std::ops::{Deref, DerefMut, RangeBounds};
+use std::ops::RangeBounds;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
 pub use self::durable::Commit;
 use self::durable::Durable;
+pub use self::id::DocId;
+pub use self::lent::DocumentMut;
 use self::memory::Memory;
 pub use self::memory::MemoryUse;
 pub use self::snapshot::Snapshot;
@@ -30,37 +34,6 @@ use crate::text::{self, Text};
 /// The leaf window of a workspace with a budget or a store. Its leaves of about 8 KiB are read from
 /// disk as quickly as smaller ones, and need a quarter of the nodes, which cannot be spilled.
 const PAGED_WINDOW: u16 = 4096;
-
-/// Names a document of a workspace. Ids rise in the order of opening and are never used again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct DocId(u64);
-
-impl DocId {
-    pub(crate) const MIN: Self = Self(0);
-    pub(crate) const MAX: Self = Self(u64::MAX);
-
-    pub(crate) fn next(self) -> Self {
-        Self(self.0 + 1)
-    }
-}
-
-impl From<DocId> for u64 {
-    fn from(doc: DocId) -> Self {
-        doc.0
-    }
-}
-
-impl From<u64> for DocId {
-    fn from(number: u64) -> Self {
-        Self(number)
-    }
-}
-
-impl fmt::Display for DocId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
 
 /// Documents with one index across them all.
 ///
@@ -94,49 +67,6 @@ struct Ledger {
     committed: Snapshot,
     /// The documents that may differ from that.
     unsettled: BTreeSet<DocId>,
-}
-
-/// A document of a workspace, borrowed for editing. It dereferences to [`Document`].
-pub struct DocumentMut<'a> {
-    doc: DocId,
-    document: &'a mut Document,
-    committed: &'a mut Snapshot,
-    /// The memory of all the histories but this document's, until it is given back.
-    history: &'a mut u64,
-}
-
-impl Deref for DocumentMut<'_> {
-    type Target = Document;
-
-    #[inline]
-    fn deref(&self) -> &Document {
-        self.document
-    }
-}
-
-impl DerefMut for DocumentMut<'_> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut Document {
-        self.document
-    }
-}
-
-/// Whatever has been committed is indexed without delay. The rest waits for the next search.
-impl Drop for DocumentMut<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        *self.history += self.document.history_resident();
-        let stored = self.document.buffer().stored();
-        if self.committed.index().store() == stored.string().store() {
-            self.committed.set(self.doc, Some(stored));
-        }
-    }
-}
-
-impl fmt::Debug for DocumentMut<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.document.fmt(f)
-    }
 }
 
 impl Workspace {

@@ -18,6 +18,7 @@ mod loader;
 mod mouse;
 #[cfg(feature = "internals")]
 mod probes;
+mod replace;
 mod search;
 mod session;
 mod tasks;
@@ -35,6 +36,8 @@ use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
 
 pub(crate) use self::editor::Editor;
+#[cfg(feature = "internals")]
+pub use self::terminal::with_terminal;
 use crate::settings::Settings;
 use crate::walk::Filters;
 

@@ -1,4 +1,4 @@
-//! The search bar: its query, what is known of the matches, moving among them and replacing them.
+//! The search bar: its query, what is known of the matches, and moving among them.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -10,7 +10,6 @@ use super::editor::{Editor, Focus};
 use super::field::Field;
 use super::finder::{Answer, Entry, Jump, Tally, Wish};
 use super::keys::{Command, Toggle};
-use super::tasks::Work;
 use super::view::Motion;
 
 /// A selection up to this long, on one line, is put in the field.
@@ -32,7 +31,7 @@ pub(super) struct Search {
     pub has_list: bool,
     /// Where the cursor was when the pattern began to be typed.
     origin: Option<(DocId, u64)>,
-    query: Option<Arc<Query>>,
+    pub query: Option<Arc<Query>>,
     queries: u64,
     pub jump: Option<Jump>,
     /// The last wish sent, and whether it has had its highlights, its tally and its last answer.
@@ -205,41 +204,6 @@ impl Editor {
         self.search.jump = jump.filter(|_| self.search.is_active() && self.search.error.is_none());
         self.search.origin = None;
         self.search.wish = None;
-    }
-
-    fn replace_one(&mut self) {
-        let Some((doc, query)) = self.current.zip(self.search.query.clone()) else { return };
-        match self.search.tally.as_ref().and_then(|tally| tally.current.clone()) {
-            Some(range) => {
-                let after = self.text().map_or(0, |text| text.len() - range.end);
-                let begun = self.begin_replacing(
-                    Query::clone(&query).in_range(doc, range.clone()),
-                    Some((after, range.is_empty())),
-                );
-                begun.unwrap_or_else(|error| self.complain(error));
-            }
-            None => self.jump(Some(Jump::From(doc, self.view().cursor))),
-        }
-    }
-
-    /// `one` is for a single match: the bytes after it, and whether it is empty.
-    fn begin_replacing(&mut self, query: Query, one: Option<(u64, bool)>) -> Result<()> {
-        let (snapshot, with) = (self.workspace.snapshot()?, self.search.replacement.text.clone());
-        self.begin(Work::Replacing, move |cancel| {
-            let replacement = snapshot.plan_replacement(&query.cancelled_by(cancel), with);
-            Box::new(move |editor| {
-                let count = editor.keeping_cursor(|workspace| workspace.apply_replacement(replacement?))?;
-                match one.zip(editor.current) {
-                    Some(((after, was_empty), doc)) => {
-                        let end = editor.text()?.len() - after;
-                        editor.place_cursor(end);
-                        editor.jump(Some(if was_empty { Jump::After(doc, end) } else { Jump::From(doc, end) }));
-                    }
-                    None => editor.say(format!("Replaced {}", indicatif::HumanCount(count))),
-                }
-                Ok(())
-            })
-        })
     }
 
     /// Whether the tally is of the query, the text and the cursor as they are.

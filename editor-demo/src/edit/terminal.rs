@@ -75,6 +75,12 @@ impl Drop for Takeover {
     }
 }
 
+/// Runs `work` with the terminal taken over as the editor does it.
+#[cfg(feature = "internals")]
+pub fn with_terminal(work: impl FnOnce()) -> io::Result<()> {
+    Takeover::begin(crossbeam_channel::unbounded().0).map(|_takeover| work())
+}
+
 /// Offers bytes to the system's clipboard, which some terminals allow.
 pub(super) fn copy(bytes: Vec<u8>) -> io::Result<()> {
     execute!(io::stdout(), CopyToClipboard::to_clipboard_from(bytes)).and_then(|()| io::stdout().flush())

@@ -28,10 +28,14 @@ fn control(letter: char) -> String {
 
 impl Session {
     fn start(folder: &TempDir, arguments: &[&str]) -> Self {
-        let pair = native_pty_system().openpty(PtySize { rows: 24, cols: 100, ..PtySize::default() }).unwrap();
         let mut command = CommandBuilder::new(env!("CARGO_BIN_EXE_sigrope"));
         command.args(arguments);
         command.cwd(folder.path());
+        Self::of(command)
+    }
+
+    fn of(command: CommandBuilder) -> Self {
+        let pair = native_pty_system().openpty(PtySize { rows: 24, cols: 100, ..PtySize::default() }).unwrap();
         let (mut reader, (sender, output)) = (pair.master.try_clone_reader().unwrap(), channel());
         std::thread::spawn(move || {
             let mut bytes = [0; 4096];
@@ -133,6 +137,22 @@ fn a_signal_restores_the_terminal_and_keeps_the_work() {
     let mut session = Session::start(&folder, &["--store", "store", "new.txt"]);
     session.sees("last words").press(control('s') + &control('q'));
     assert_eq!((session.ends(), fs::read(folder.path().join("new.txt")).unwrap()), (0, b"last words".to_vec()));
+}
+
+/// No key makes the editor panic, so the test runs itself in the terminal.
+#[test]
+fn a_panic_restores_the_terminal_and_then_says_why() {
+    const INSIDE: &str = "SIGROPE_TEST_PANICS";
+    if std::env::var_os(INSIDE).is_some() {
+        return sigrope_editor::internals::with_terminal(|| panic!("a planted fault")).unwrap();
+    }
+    let mut command = CommandBuilder::new(std::env::current_exe().unwrap());
+    command.args(["a_panic_restores_the_terminal", "--nocapture"]);
+    command.env(INSIDE, "1");
+    command.env("RUST_BACKTRACE", "0");
+    let mut session = Session::of(command);
+    assert_eq!(session.ends(), 101);
+    assert!(session.terminal.screen().contents().contains("a planted fault"));
 }
 
 #[test]

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use fastrand::Rng;
 
 use crate::flank::Direction;
+use crate::intern::Interner;
 use crate::{Key, SigString, Store};
 
 fn random_string(store: &Store, rng: &mut Rng, len: usize) -> SigString {
@@ -94,7 +95,7 @@ fn a_million_edits_leave_memory_flat() {
 #[test]
 fn dropping_a_large_string_frees_a_slice_and_calls_the_janitor() {
     static CALLS: AtomicUsize = AtomicUsize::new(0);
-    let store = Store::with_janitor(2, |_| _ = CALLS.fetch_add(1, Ordering::Relaxed));
+    let store = Store::build(2, Some(|_| _ = CALLS.fetch_add(1, Ordering::Relaxed)), Interner::new(u64::MAX, None));
     let string = random_string(&store, &mut Rng::with_seed(14), 200_000);
     let before = store.usage().nodes;
     assert_eq!(CALLS.load(Ordering::Relaxed), 0);

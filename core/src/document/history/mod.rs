@@ -1,9 +1,10 @@
-//! The undo tree, and its budget.
+//! The undo tree.
 //!
 //! A large step holds the signatures before and after it, so undoing it is O(1). A small one holds
 //! its few bytes instead, because a signature would need a commit at each jump of the cursor. The
 //! parse is canonical, so undoing it arrives at the old signature all the same.
 
+mod budget;
 mod stored;
 
 use std::collections::VecDeque;
@@ -15,14 +16,7 @@ pub(crate) use self::stored::{Outline, Receipt, StepRecord};
 use super::change::{Change, Span};
 use super::marks::Displaced;
 use crate::text::Text;
-use crate::view::ReadText;
 
-/// What one changed place can keep alive in an old signature: a leaf or two, and the nodes above.
-const SEAM_BYTES: u64 = 8 << 10;
-/// The part of that which is nodes, and cannot be spilled.
-const SEAM_NODE_BYTES: u64 = 4 << 10;
-/// The default budget is this much more than twice the document's greatest length.
-const SPARE_BYTES: u64 = 128 << 20;
 /// An edit of more bytes than this is no keystroke, and is a step of its own.
 const LONGEST_KEYSTROKE: usize = 16;
 const LONGEST_BURST: u64 = 1024;
@@ -47,34 +41,6 @@ pub(super) struct Step {
     pub content: Content,
     /// The marks that were displaced when the step was last made or undone.
     pub displaced: Vec<Displaced>,
-}
-
-impl Step {
-    /// A bound on the memory that the step keeps alive, for a text of `len` bytes.
-    fn cost(&self, len: u64) -> u64 {
-        let spans = self.change.spans();
-        let total = |part: fn(&Span) -> u64| spans.iter().map(part).sum::<u64>();
-        let (removed, inserted) = (total(|span| span.removed), total(|span| span.inserted));
-        // One side or the other is part of the present text.
-        let held = removed.max(inserted);
-        // Even a small step makes the text differ from the signatures that older steps hold.
-        let places = if spans.is_empty() { 3 } else { spans.len() as u64 };
-        let seams = (places * SEAM_BYTES).min(len.saturating_mul(2));
-        let own = size_of::<State>() + size_of_val(spans) + size_of_val(&self.displaced[..]);
-        held.saturating_add(seams + own as u64)
-    }
-
-    /// About how much of its memory cannot be spilled.
-    fn resident(&self) -> u64 {
-        let spans = self.change.spans();
-        let content = match &self.content {
-            Content::Bytes(_) => spans.iter().map(|span| span.removed.max(span.inserted)).sum(),
-            Content::Texts { before, after } => {
-                (spans.len().max(3) as u64 * SEAM_NODE_BYTES).min(before.len().max(after.len()) / 32)
-            }
-        };
-        (size_of::<State>() + size_of_val(spans)) as u64 + content
-    }
 }
 
 struct State {
@@ -296,77 +262,5 @@ impl History {
             self.step(self.current).displaced.append(displaced);
         }
         true
-    }
-
-    #[inline]
-    fn budget(&self) -> u64 {
-        self.budget.unwrap_or(self.greatest_len.saturating_mul(2).saturating_add(SPARE_BYTES))
-    }
-
-    pub(super) fn set_budget(&mut self, bytes: u64) {
-        self.end_step();
-        if bytes == 0 {
-            self.clear();
-        }
-        self.budget = Some(bytes);
-        self.trim();
-    }
-
-    /// Forgets the oldest states until the rest fit the budget. The current step always stays.
-    #[inline]
-    fn trim(&mut self) {
-        if self.cost > self.budget() {
-            self.forget_oldest();
-        }
-    }
-
-    #[cold]
-    fn forget_oldest(&mut self) {
-        while self.cost > self.budget() && self.forget_one() {}
-    }
-
-    /// Forgets the oldest states until at most this much of the rest cannot be spilled.
-    pub(super) fn shrink(&mut self, resident: u64) {
-        while self.resident > resident && self.forget_one() {}
-    }
-
-    pub(super) fn clear(&mut self) {
-        let root = self.next_version();
-        *self = Self { root, current: root, budget: self.budget, ..Self::new(self.greatest_len) };
-    }
-
-    /// Returns false if only the current step is left.
-    fn forget_one(&mut self) -> bool {
-        let children = self.state(self.root).children.clone();
-        if let Some(branch) = children.iter().copied().filter(|&child| self.is_applied(child) == Some(false)).min() {
-            self.forget_branch(self.root, branch);
-        } else if let Some(&next) = children.first().filter(|&&next| next != self.current) {
-            // Everything older than the only child was the root or one of its other branches.
-            self.states.drain(..(next.0 - self.root.0) as usize);
-            self.root = next;
-            let state = self.state(next);
-            let (origin, cost) = (state.origin.take(), std::mem::take(&mut state.cost));
-            self.refund(origin, cost);
-        } else if let Some(undone) = self.redo_target() {
-            self.forget_branch(self.current, undone);
-        } else {
-            return false;
-        }
-        true
-    }
-
-    fn forget_branch(&mut self, parent: Version, branch: Version) {
-        self.state(parent).children.retain(|child| *child != branch);
-        let mut doomed = vec![branch];
-        while let Some((version, Some(state))) = doomed.pop().map(|version| (version, self.slot(version).take())) {
-            Journal::touch(&mut self.journal, version);
-            self.refund(state.origin, state.cost);
-            doomed.extend(state.children);
-        }
-    }
-
-    fn refund(&mut self, origin: Option<(Version, Step)>, cost: u64) {
-        self.cost = self.cost.saturating_sub(cost);
-        self.resident = self.resident.saturating_sub(origin.map_or(0, |(_, step)| step.resident()));
     }
 }
