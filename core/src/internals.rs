@@ -63,7 +63,7 @@ impl Tree {
     pub fn build(strings: Vec<Arc<[u8]>>, disk: Option<&Disk>, page_size: usize, memory: u64) -> io::Result<Self> {
         let volume = disk.map_or_else(|| Volume::new(Native(None)), |disk| Volume::new(disk.clone()));
         let workshop = Workshop::new(volume, page_size, PageAllowance::new(0));
-        Ok(Self { tree: workshop.build(&strings, Memory { bytes: memory, threads: 1 })?, workshop, strings })
+        Ok(Self { tree: workshop.build(&strings, Memory { bytes: memory, threads: 2 })?, workshop, strings })
     }
 
     /// The tree with some more strings, and without those that have these numbers.
@@ -80,11 +80,7 @@ impl Tree {
         let strings =
             all.filter(|&(tree, at)| keeps(tree, at)).map(|(tree, at)| trees[tree].strings[at].clone()).collect();
         let (workshop, inner) = (trees[0].workshop.clone(), trees.iter().map(|its| &its.tree).collect::<Vec<_>>());
-        Ok(Self {
-            tree: workshop.merge(&inner, keeps, &strings, Memory { bytes: u64::MAX, threads: 1 })?,
-            workshop,
-            strings,
-        })
+        Ok(Self { tree: workshop.merge(&inner, keeps, &strings, Memory { bytes: 0, threads: 3 })?, workshop, strings })
     }
 
     /// Searches for a pattern that is not empty.

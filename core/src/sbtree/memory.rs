@@ -1,4 +1,6 @@
-//! The memory that the threads making trees share. A large merge has most of it, while others sort small batches.
+//! The memory that the threads making trees share. A merge that leaves no room for others uses their cores.
+
+use std::ops::Range;
 
 use parking_lot::{Condvar, Mutex};
 
@@ -12,20 +14,31 @@ pub(crate) struct Memory {
 impl Memory {
     /// The most text that one merge should hold.
     pub(crate) fn for_merging(self) -> u64 {
-        if self.threads > 1 { self.bytes / 4 * 3 } else { self.bytes - self.bytes / 16 }
+        self.bytes - self.bytes / 16
     }
 
-    /// What one thread may sort in, while another merges so much text.
-    pub(super) fn for_sorting(self, merged: u64) -> u64 {
-        let left = self.bytes - merged.min(self.for_merging());
-        (self.bytes / self.threads).min(left.checked_div(self.threads - 1).unwrap_or(u64::MAX))
+    /// What one thread may sort in.
+    pub(super) fn for_sorting(self) -> u64 {
+        (self.bytes / self.threads).max(1)
+    }
+
+    /// How many threads' shares a merge of so much text takes.
+    pub(super) fn shares(self, text: u64) -> u64 {
+        text.div_ceil(self.for_sorting()).clamp(1, self.threads)
     }
 }
 
 #[derive(Default)]
 pub(crate) struct Reservations {
-    bytes: Mutex<u64>,
-    returned: Condvar,
+    queue: Mutex<Queue>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct Queue {
+    bytes: u64,
+    /// The tickets that are waiting. They are served in order, or small batches would starve a merge.
+    tickets: Range<u64>,
 }
 
 pub(super) struct Reservation<'a>(&'a Reservations, u64);
@@ -33,16 +46,21 @@ pub(super) struct Reservation<'a>(&'a Reservations, u64);
 impl Reservations {
     /// Waits until there is room for `bytes`, or nothing else is reserved.
     pub(super) fn take(&self, bytes: u64, memory: Memory) -> Reservation<'_> {
-        let mut taken = self.bytes.lock();
-        self.returned.wait_while(&mut taken, |taken| *taken > 0 && *taken + bytes > memory.bytes);
-        *taken += bytes;
+        let mut queue = self.queue.lock();
+        let ticket = queue.tickets.end;
+        queue.tickets.end += 1;
+        let has_room = |queue: &Queue| queue.bytes == 0 || queue.bytes + bytes <= memory.bytes;
+        self.changed.wait_while(&mut queue, |queue| queue.tickets.start < ticket || !has_room(queue));
+        queue.tickets.start += 1;
+        queue.bytes += bytes;
+        self.changed.notify_all();
         Reservation(self, bytes)
     }
 }
 
 impl Drop for Reservation<'_> {
     fn drop(&mut self) {
-        *self.0.bytes.lock() -= self.1;
-        self.0.returned.notify_all();
+        self.0.queue.lock().bytes -= self.1;
+        self.0.changed.notify_all();
     }
 }

@@ -11,6 +11,7 @@ mod blind_trie;
 mod build;
 mod check;
 mod header;
+mod loader;
 mod memory;
 mod merge;
 mod open_page;

@@ -1,6 +1,7 @@
 //! Reading a tree from left to right, a leaf page at a time.
 
 use std::io;
+use std::ops::Range;
 
 use super::SbTree;
 use super::alphabet::Depth;
@@ -12,11 +13,14 @@ pub(super) struct Scan<'a> {
     pages: Vec<(PageNumber, u8, Depth)>,
     /// Bounds the work if damage has made a loop of the pages.
     unread: u32,
+    /// The suffixes that are wanted, counted from the start of the next page.
+    ranks: Range<u32>,
 }
 
 impl<'a> Scan<'a> {
-    pub(super) fn new(tree: &'a SbTree) -> Self {
-        Self { tree, pages: vec![(tree.root, tree.height, 0)], unread: tree.pages }
+    /// A scan of the suffixes with these ranks.
+    pub(super) fn new(tree: &'a SbTree, ranks: Range<u32>) -> Self {
+        Self { tree, pages: vec![(tree.root, tree.height, 0)], unread: tree.pages, ranks }
     }
 
     /// Shows `visit` each suffix of the next leaf page, as a string and an offset, with its fork from
@@ -24,25 +28,37 @@ impl<'a> Scan<'a> {
     #[inline]
     pub(super) fn next_page(&mut self, mut visit: impl FnMut((usize, usize), Depth)) -> io::Result<bool> {
         let SbTree { file, pointers, .. } = self.tree;
-        while let Some((number, height, entry)) = self.pages.pop() {
+        while let Some((number, height, entry)) = self.pages.pop().filter(|_| !self.ranks.is_empty()) {
             let damaged = || file.damaged(number);
             self.unread = self.unread.checked_sub(1).ok_or_else(damaged)?;
             if height > 0 {
                 let mut children = file.items(number, height)?;
                 children[0].entry = entry;
-                self.pages.extend(children.iter().rev().map(|child| (child.page, height - 1, child.entry)));
+                let mut passed = 0;
+                while let Some(child) = children.get(passed).filter(|child| child.suffixes <= self.ranks.start) {
+                    self.pass(child.suffixes);
+                    passed += 1;
+                }
+                self.pages.extend(children[passed..].iter().rev().map(|child| (child.page, height - 1, child.entry)));
                 continue;
             }
             let bytes = file.read(number)?;
             let page = Page::new(&bytes, 0).ok_or_else(damaged)?;
             let mut forks = page.trie.forks().ok_or_else(damaged)?;
             forks[0] = entry;
-            for (key, fork) in forks.into_iter().enumerate() {
+            for (key, fork) in
+                forks.into_iter().enumerate().take(self.ranks.end as usize).skip(self.ranks.start as usize)
+            {
                 let suffix = page.pointer(key).and_then(|pointer| pointers.resolve(pointer));
                 visit(suffix.ok_or_else(damaged)?, fork);
             }
+            self.pass(page.keys as u32);
             return Ok(true);
         }
         Ok(false)
+    }
+
+    fn pass(&mut self, suffixes: u32) {
+        self.ranks = self.ranks.start.saturating_sub(suffixes)..self.ranks.end.saturating_sub(suffixes);
     }
 }

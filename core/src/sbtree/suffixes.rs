@@ -4,6 +4,7 @@
 //! to the bit. It all costs O(n) time and 9n bytes.
 
 use std::io;
+use std::ops::Range;
 
 use bytemuck::cast_slice_mut;
 use libsais::SuffixArrayConstruction;
@@ -37,6 +38,13 @@ impl Symbols {
 
     pub(super) fn as_ptr(&self) -> *const u8 {
         self.0.as_ptr()
+    }
+
+    /// How often each symbol occurs between two pointers.
+    pub(super) fn histogram(&self, range: Range<usize>) -> [u32; 256] {
+        let mut counts = [0; 256];
+        self.0.get(range).unwrap_or_default().iter().for_each(|&symbol| counts[usize::from(symbol)] += 1);
+        counts
     }
 
     /// How many symbols two suffixes have in common before an end mark, given that it is at least

@@ -19,7 +19,7 @@ pub enum Op {
     Delete(Pick),
     /// Deletes those whose bits are set and inserts others, in one batch.
     Batch(u32, [Snippet; 2]),
-    /// Merges with the older tree, without the strings whose bits are set.
+    /// Merges with the older tree, without the strings whose bits are set, or one time in four with all.
     Merge(u32),
     /// Keeps the tree as the older one, whose pages must then stay as they are.
     Keep,
@@ -71,7 +71,9 @@ pub fn run(page_size: u8, ops: &[Op]) {
                 (0..count).filter(|at| bits >> (at % 32) & 1 == 1).collect(),
             ),
             Op::Merge(bits) => {
-                let keeps = |tree: usize, at: usize| (tree, at) == (0, 0) || bits >> ((at + 16 * tree) % 32) & 1 == 0;
+                let keeps = |tree: usize, at: usize| {
+                    (tree, at) == (0, 0) || bits % 4 == 0 || bits >> ((at + 16 * tree) % 32) & 1 == 0
+                };
                 Some(Tree::merge(&[&tree, &older][..1 + usize::from(has_room(&tree))], keeps).unwrap())
             }
             Op::Keep => {

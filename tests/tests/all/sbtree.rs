@@ -23,6 +23,23 @@ fn random_strings(rng: &mut Rng, letters: &[u8], count: usize, longest: usize) -
 }
 
 #[test]
+fn a_merge_that_threads_share_by_first_symbol_is_whole() {
+    let mut rng = Rng::with_seed(9);
+    let alphabets: [&[u8]; 5] = [b"a", b"ab", b"aaaaaaaaaz", b"\0\xfe\xff", b"etaoin shrdlu"];
+    for letters in alphabets {
+        let mut string = || std::iter::repeat_with(|| letters[rng.usize(..letters.len())]).take(150).collect();
+        let mut build =
+            |count| Tree::build((0..count).map(|_| string()).collect(), Some(&Disk::default()), 64, u64::MAX);
+        let trees = [1, 12, 5].map(|count| build(count).unwrap());
+        let merged = Tree::merge(&trees.each_ref(), |_, _| true).unwrap();
+        merged.check().unwrap();
+        for pattern in letters.chunks(1).chain(merged.strings.iter().map(|string| &string[140..])) {
+            assert_eq!(merged.find(pattern).unwrap().occurrences, naive(&merged.strings, pattern));
+        }
+    }
+}
+
+#[test]
 fn finds_what_a_list_of_suffixes_holds_however_it_was_made() {
     let (mut rng, every_byte) = (Rng::with_seed(1), (0..=255).collect::<Vec<u8>>());
     for letters in [&b"a"[..], b"ab", b"acgt", b"\x00\x01\xfd\xfe\xff", &every_byte] {
