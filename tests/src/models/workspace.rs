@@ -140,10 +140,7 @@ impl Model {
                 let text = self.pick(which).1;
                 let pattern = &text[span.within(text.len())];
                 let query = if *as_text { Query::text(&Text::from_bytes(pattern)) } else { Query::literal(pattern) };
-                let ranges = |text: &[u8]| {
-                    occurrences(text, pattern, *overlap).into_iter().map(|at| at..at + pattern.len() as u64).collect()
-                };
-                self.assert_finds(workspace, &query.overlapping(*overlap), ranges)?;
+                self.assert_finds(workspace, &query.overlapping(*overlap), |text| ranges(text, pattern, *overlap))?;
             }
             Op::FindRegex(seed) => {
                 let twin = queries::Twin::random(&mut Rng::with_seed((*seed).into()));
@@ -167,6 +164,17 @@ impl Model {
         assert_eq!(found, expected.collect::<Vec<_>>(), "{query:?}");
         assert_eq!(count, found.len() as u64);
         Ok(())
+    }
+
+    /// Searches for pieces from all over the documents. A hole in the index changes no coverage, so a
+    /// fuzzer would not be led to the one search that shows it.
+    fn assert_finds_pieces(&self, workspace: &Workspace) {
+        let all: Vec<u8> = self.0.values().flat_map(|twin| &twin.text).copied().collect();
+        for (start, len) in (0..all.len()).step_by(all.len() / 8 + 1).zip([2, 3, 2, 5, 2, 9, 2, 40]) {
+            let piece = &all[start..all.len().min(start + len)];
+            let query = Query::literal(piece).overlapping(true);
+            self.assert_finds(workspace, &query, |text| ranges(text, piece, true)).unwrap();
+        }
     }
 
     /// Whether the workspace has just these documents, with these texts.
@@ -218,6 +226,10 @@ impl Model {
     }
 }
 
+fn ranges(text: &[u8], pattern: &[u8], overlap: bool) -> Vec<Range<u64>> {
+    occurrences(text, pattern, overlap).into_iter().map(|at| at..at + pattern.len() as u64).collect()
+}
+
 /// Runs the operations in a store on a simulated disk.
 pub fn run(window: Window, ops: &[Op]) {
     let (disk, options) = (Disk::default(), options(window.get()));
@@ -240,14 +252,15 @@ pub fn run(window: Window, ops: &[Op]) {
     }
 
     workspace.wait_for_index().and_then(|()| workspace.commit()).unwrap();
+    model.assert_finds_pieces(&workspace);
     drop(workspace);
     let reader = disk.reader().unwrap();
     for op in ops.iter().rev().filter(|_| !model.0.is_empty()).take(8) {
         if let Op::Find(which, span, ..) = op {
             let text = model.pick(which).1;
             let pattern = &text[span.within(text.len())];
-            let ranges = |text: &[u8]| occurrences(text, pattern, true).into_iter().map(|at| at..at + 1).collect();
-            model.assert_covered(&reader.candidates(&Query::literal(pattern)).unwrap(), ranges);
+            let candidates = reader.candidates(&Query::literal(pattern)).unwrap();
+            model.assert_covered(&candidates, |text| ranges(text, pattern, true));
         } else if let Op::FindRegex(seed) = op {
             let twin = queries::Twin::random(&mut Rng::with_seed((*seed).into()));
             model.assert_covered(&reader.candidates(&twin.query).unwrap(), |text| twin.matches(text));
