@@ -20,6 +20,8 @@ pub enum Op {
     /// Types one of a few characters where the last edit ended.
     Type(Pick),
     Backspace,
+    /// Backspace, held down.
+    Erase(Pick),
     Replace(Span, Snippet),
     /// A transaction, of those edits that do not overlap.
     Apply([(Span, Pick); 3]),
@@ -60,16 +62,22 @@ pub fn run(window: Window, start: &Snippet, ops: &[Op]) {
     let feed = (ChangeFeed::new(workspace.text(doc).unwrap()), text.clone());
     let (versions, marks, watches) = Default::default();
     let mut session = Session { workspace, doc, text, cursor: 0, versions, marks, watches, feed };
-    for op in ops {
-        session.versions.insert(session.document().version(), session.text.clone());
-        session.apply(op);
-        assert_eq!(session.document().to_vec().unwrap(), session.text, "after {op:?}");
-        session.check_marks();
-    }
+    ops.iter().for_each(|op| session.step(op));
     session.look(Pick(0));
+    // A step that was recorded wrongly shows only when it is undone.
+    for op in [Op::Undo, Op::Redo] {
+        ops.iter().for_each(|_| session.step(&op));
+    }
 }
 
 impl Session {
+    fn step(&mut self, op: &Op) {
+        self.versions.insert(self.document().version(), self.text.clone());
+        self.apply(op);
+        assert_eq!(self.document().to_vec().unwrap(), self.text, "after {op:?}");
+        self.check_marks();
+    }
+
     fn document(&self) -> &Document {
         self.workspace.document(self.doc).unwrap()
     }
@@ -108,6 +116,7 @@ impl Session {
             Op::Backspace => {
                 self.replace(self.document().floor_char_boundary(cursor.saturating_sub(1)).unwrap()..cursor, b"")
             }
+            Op::Erase(times) => (0..times.below(8)).for_each(|_| self.step(&Op::Backspace)),
             Op::Replace(span, with) if self.text.len() < LONGEST => self.replace(span.range(&self.text), &with.bytes()),
             Op::Replace(span, _) => self.replace(span.range(&self.text), b""),
             Op::Apply(edits) => {
