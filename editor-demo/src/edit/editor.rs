@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 use anyhow::bail;
 use crossbeam_channel::{Receiver, Sender, never, select_biased, unbounded};
 use crossterm::event::{Event, KeyEventKind, MouseEvent, MouseEventKind};
-use ratatui::Terminal;
 use ratatui::backend::Backend;
 use ratatui::layout::{Position, Rect};
+use ratatui::{Frame, Terminal};
 use sigrope::{DocId, Indexing, ReadText, Result, Slice, Text, Workspace};
 
 use super::dialog::Dialog;
@@ -269,8 +269,17 @@ impl Editor {
 
     /// Draws a frame.
     pub(crate) fn draw_on<B: Backend>(&mut self, terminal: &mut Terminal<B>) -> std::result::Result<(), B::Error> {
-        terminal.autoresize()?;
-        let (area, deadline) = (terminal.get_frame().area(), Instant::now() + FRAME_WAIT);
+        // The terminal can be resized at any moment, so only the frame itself knows its size.
+        let draw = |frame: &mut Frame<'_>| {
+            self.prepare(frame.area());
+            self.draw(frame);
+        };
+        terminal.draw(draw).map(drop)
+    }
+
+    /// Lays out the screen, and waits a moment for its highlights.
+    fn prepare(&mut self, area: Rect) {
+        let deadline = Instant::now() + FRAME_WAIT;
         self.lay_out(area);
         while !self.search.is_highlighted || self.search.jump.is_some() {
             let Ok((serial, answer)) = self.finder.answers.recv_deadline(deadline) else { break };
@@ -281,7 +290,6 @@ impl Editor {
                 self.lay_out(area);
             }
         }
-        terminal.draw(|frame| self.draw(frame)).map(drop)
     }
 
     fn lay_out(&mut self, area: Rect) {

@@ -1,12 +1,16 @@
 //! The screen, on ratatui's test backend.
 
+use std::cell::Cell;
+use std::convert::Infallible;
 use std::fs;
 use std::path::PathBuf;
 
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 use fastrand::Rng;
 use ratatui::Terminal;
-use ratatui::backend::TestBackend;
+use ratatui::backend::{Backend, ClearType, TestBackend, WindowSize};
+use ratatui::buffer;
+use ratatui::layout::{Position, Size};
 use ratatui::style::Color;
 use sigrope::ReadText;
 use tempfile::TempDir;
@@ -318,5 +322,55 @@ fn no_keys_at_any_size_panic_and_without_colour_none_is_drawn() {
                     .all(|cell| (cell.fg, cell.bg) == (Color::Reset, Color::Reset))
             );
         }
+    }
+}
+
+/// A window that is being dragged smaller: it has another size each time it is asked.
+struct Shrinking(Cell<Size>);
+
+impl Backend for Shrinking {
+    type Error = Infallible;
+
+    fn size(&self) -> Result<Size, Infallible> {
+        let Size { width, height } = self.0.get();
+        Ok(self.0.replace(Size::new(width.saturating_sub(3), height.saturating_sub(1))))
+    }
+    fn window_size(&mut self) -> Result<WindowSize, Infallible> {
+        Ok(WindowSize { columns_rows: self.size()?, pixels: Size::ZERO })
+    }
+    fn draw<'a, I: Iterator<Item = (u16, u16, &'a buffer::Cell)>>(&mut self, _: I) -> Result<(), Infallible> {
+        Ok(())
+    }
+    fn hide_cursor(&mut self) -> Result<(), Infallible> {
+        Ok(())
+    }
+    fn show_cursor(&mut self) -> Result<(), Infallible> {
+        Ok(())
+    }
+    fn get_cursor_position(&mut self) -> Result<Position, Infallible> {
+        Ok(Position::ORIGIN)
+    }
+    fn set_cursor_position<P: Into<Position>>(&mut self, _: P) -> Result<(), Infallible> {
+        Ok(())
+    }
+    fn clear(&mut self) -> Result<(), Infallible> {
+        Ok(())
+    }
+    fn clear_region(&mut self, _: ClearType) -> Result<(), Infallible> {
+        Ok(())
+    }
+    fn flush(&mut self) -> Result<(), Infallible> {
+        Ok(())
+    }
+}
+
+#[test]
+fn a_frame_is_laid_out_for_the_size_that_it_is_drawn_at() {
+    let mut screen = Screen::new(&[("a", "one two\n".repeat(100).as_bytes())]);
+    let editor = &mut screen.keys("C-f 'two F4").editor;
+    let mut terminal = Terminal::new(Shrinking(Cell::new(Size::new(100, 30)))).unwrap();
+    for _ in 0..30 {
+        editor.draw_on(&mut terminal).unwrap();
+        assert_eq!(editor.regions.strip.right(), terminal.get_frame().area().width);
     }
 }

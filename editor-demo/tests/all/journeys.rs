@@ -112,6 +112,24 @@ fn open_search_cut_paste_undo_and_save() {
 }
 
 #[test]
+fn typing_goes_on_while_the_window_is_dragged_about() {
+    let folder = folder(&[("file", b"end\n")]);
+    let mut session = Session::start(&folder, &["file"]);
+    session.sees("end");
+    for step in 0..2000 {
+        let size = PtySize { rows: 24 - step % 20, cols: 100 - step % 70, ..PtySize::default() };
+        session.master.resize(size).unwrap();
+        if step % 4 == 0 {
+            session.press("x");
+        }
+        std::thread::sleep(Duration::from_micros(100));
+    }
+    session.press(control('s') + &control('q'));
+    assert_eq!(session.ends(), 0);
+    assert_eq!(fs::read_to_string(folder.path().join("file")).unwrap(), "x".repeat(500) + "end\n");
+}
+
+#[test]
 fn unsaved_work_and_undo_come_back_after_a_kill() {
     let folder = folder(&[("file", b"saved\n")]);
     let mut session = Session::start(&folder, &["edit", "--store", "store", "file"]);
