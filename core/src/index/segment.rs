@@ -42,6 +42,7 @@ pub(crate) struct Segment {
 
 impl Segment {
     pub(crate) fn new(tree: SbTree, leaves: Leaves) -> Self {
+        tree.expect_much_use();
         Self { tree: Arc::new(tree), leaves, damaged: AtomicBool::new(false) }
     }
 

@@ -41,6 +41,7 @@ impl SbTree {
     /// Checks that the tree has each suffix once, in order, and that every fork and count is true. It
     /// takes O(n) comparisons, and the text in memory.
     pub(crate) fn check(&self, strings: &impl Strings) -> io::Result<()> {
+        self.expect_much_use();
         let (text, seen) =
             (Symbols::load(strings, &self.pointers)?, vec![0; self.pointers.end().div_ceil(64) as usize]);
         let mut check = Check { tree: self, text, pages: PageSet::default(), seen, last: None };

@@ -91,6 +91,11 @@ impl SbTree {
         self.pointers.suffixes().into()
     }
 
+    /// Spends O(strings) to make each later search and scan quicker.
+    pub(crate) fn expect_much_use(&self) {
+        self.pointers.signpost();
+    }
+
     /// The length of each string.
     pub(crate) fn lens(&self) -> &[u32] {
         self.pointers.lens()

@@ -2,6 +2,7 @@
 //! deleted string leaves a gap.
 
 use std::io;
+use std::sync::OnceLock;
 
 use sigrope_signatures::find::prefetch;
 
@@ -12,13 +13,14 @@ pub(super) struct Pointer(pub u32);
 
 const SIGNPOST_EVERY: usize = 2048;
 
-/// Turns a pointer into a string's number and an offset, in O(1) for strings of the usual length.
+/// Turns a pointer into a string's number and an offset: in O(log n), or with signposts in O(1) for strings of
+/// the usual length.
 #[derive(Clone, Default)]
 pub(super) struct Pointers {
     starts: Vec<u32>,
     lens: Vec<u32>,
     /// The last string that starts at or before each multiple of `SIGNPOST_EVERY`, or else the first.
-    signposts: Vec<u32>,
+    signposts: OnceLock<Vec<u32>>,
     end: u32,
     suffixes: u32,
 }
@@ -37,14 +39,23 @@ impl Pointers {
         if start.saturating_add(len) >= i32::MAX as u64 {
             return Err(io::Error::new(io::ErrorKind::InvalidInput, "one index tree holds at most 2 GiB of text"));
         }
-        let number = self.starts.len() as u32;
-        self.signposts.resize((start as usize).div_ceil(SIGNPOST_EVERY), number.saturating_sub(1));
+        self.signposts.take();
         self.end = (start + len + 1) as u32;
-        self.signposts.resize((self.end as usize).div_ceil(SIGNPOST_EVERY), number);
         self.starts.push(start as u32);
         self.lens.push(len as u32);
         self.suffixes += len as u32;
         Ok(())
+    }
+
+    /// Puts up the signposts, in O(n). That pays only if many pointers are to be resolved.
+    pub(super) fn signpost(&self) {
+        self.signposts.get_or_init(|| {
+            let mut signposts = Vec::with_capacity((self.end as usize).div_ceil(SIGNPOST_EVERY));
+            for (number, &next) in (0..).zip(self.starts.iter().skip(1).chain([&self.end])) {
+                signposts.resize((next as usize).div_ceil(SIGNPOST_EVERY), number);
+            }
+            signposts
+        });
     }
 
     /// The same pointers for the strings that `keeps` picks by number.
@@ -76,18 +87,20 @@ impl Pointers {
 
     #[inline]
     pub(super) fn prefetch(&self, Pointer(pointer): Pointer) {
-        prefetch(self.signposts.as_ptr().wrapping_add(pointer as usize / SIGNPOST_EVERY));
+        self.signposts.get().inspect(|all| prefetch(all.as_ptr().wrapping_add(pointer as usize / SIGNPOST_EVERY)));
     }
 
     /// The string and the offset in it, unless the pointer is to no suffix.
     #[inline(always)]
     pub(super) fn resolve(&self, Pointer(pointer): Pointer) -> Option<(usize, usize)> {
-        let signpost = pointer as usize / SIGNPOST_EVERY;
-        let first = *self.signposts.get(signpost)? as usize;
-        if let Some(offset) = pointer.checked_sub(self.starts[first]).filter(|&offset| offset < self.lens[first]) {
+        let (signposts, signpost) =
+            (self.signposts.get().map_or(&[][..], Vec::as_slice), pointer as usize / SIGNPOST_EVERY);
+        let first = signposts.get(signpost).map_or(0, |&first| first as usize);
+        if let Some(offset) = pointer.checked_sub(*self.starts.get(first)?).filter(|&offset| offset < self.lens[first])
+        {
             return Some((first, offset as usize));
         }
-        let last = self.signposts.get(signpost + 1).map_or(self.starts.len() - 1, |&last| last as usize);
+        let last = signposts.get(signpost + 1).map_or(self.starts.len() - 1, |&last| last as usize);
         let number = first + self.starts[first + 1..=last].partition_point(|&start| start <= pointer);
         let offset = pointer.checked_sub(self.starts[number]).filter(|&offset| offset < self.lens[number])?;
         Some((number, offset as usize))

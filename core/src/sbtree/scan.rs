@@ -20,6 +20,7 @@ pub(super) struct Scan<'a> {
 impl<'a> Scan<'a> {
     /// A scan of the suffixes with these ranks.
     pub(super) fn new(tree: &'a SbTree, ranks: Range<u32>) -> Self {
+        tree.expect_much_use();
         Self { tree, pages: vec![(tree.root, tree.height, 0)], unread: tree.pages, ranks }
     }
 

@@ -3,6 +3,7 @@
 mod lines;
 mod marks;
 mod nodes;
+mod skim;
 
 use std::fmt;
 use std::fs::Metadata;
