@@ -120,7 +120,8 @@ struct Node {
 
 /// The forks that a probe passed, with their depths, and the node at which it stopped.
 pub(super) struct Descent {
-    forks: Vec<(Node, usize)>,
+    /// Position, keys before and depth. They are small so that the allocator has such a list at hand.
+    forks: Vec<[u32; 3]>,
     end: Node,
 }
 
@@ -187,7 +188,7 @@ impl<'a> Trie<'a> {
                 short => usize::from(short),
             };
             let Some(bit) = probe.bit(depth) else { break };
-            forks.push((node, depth));
+            forks.push([node.position, node.keys_before, depth].map(|number| number as u32));
             let greater = Node { position: node.position + 1, ..node };
             node = if bit { greater } else { self.after(greater)? };
         }
@@ -208,7 +209,9 @@ impl<'a> Trie<'a> {
             return keys_under(descent.end);
         }
         let fork = usize::from(fork);
-        let below = descent.forks.iter().find(|&&(_, depth)| depth > fork).map_or(descent.end, |&(node, _)| node);
+        let below =
+            descent.forks.iter().map(|passed| passed.map(|number| number as usize)).find(|&[.., depth]| depth > fork);
+        let below = below.map_or(descent.end, |[position, keys_before, _]| Node { position, keys_before });
         let keys = keys_under(below)?;
         Some(if probe.bit(fork)? { keys.end..keys.end } else { keys.start..keys.start })
     }

@@ -1,14 +1,19 @@
 //! The file that a tree shares with its updates: its cache, and which of its pages are free.
 
+use std::cell::RefCell;
 use std::io;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use ahash::AHashMap;
 use parking_lot::{Mutex, RwLock};
+use sigrope_signatures::find::prefetch;
 
 use super::page::{Item, Page, PageNumber};
 use crate::storage::{DataFile, Storage, damaged};
+
+/// Enough for the leaf pages of one search in all trees.
+const SPARE_PAGES: usize = 16;
 
 /// The bytes that some trees may still use to cache their inner pages. Leaf pages are never cached:
 /// two searches seldom want the same.
@@ -51,7 +56,7 @@ pub(super) struct PageFile {
     /// The pages of each tree that has been updated or is an update. No other page is in use, and an
     /// update holds this lock throughout.
     pub trees: Mutex<Vec<Weak<PageSet>>>,
-    inner_pages: RwLock<AHashMap<PageNumber, Arc<Vec<u8>>>>,
+    inner_pages: RwLock<AHashMap<PageNumber, Arc<[u8]>>>,
     allowance: Arc<PageAllowance>,
 }
 
@@ -92,8 +97,29 @@ impl PageFile {
     /// A page straight from the file, verified.
     pub(super) fn read(&self, page: PageNumber) -> io::Result<Vec<u8>> {
         let mut bytes = vec![0; self.page_size];
-        match self.storage.read_at(self.offset(page), &mut bytes) {
-            Ok(()) if page.is_intact(&bytes) => Ok(bytes),
+        self.read_into(page, &mut bytes).map(|()| bytes)
+    }
+
+    /// The same, for a page that is soon dropped. Memory that this thread has had for another page is
+    /// likely to be in the processor's cache, and what the allocator gives is not.
+    pub(super) fn read_briefly(&self, page: PageNumber) -> io::Result<Arc<[u8]>> {
+        thread_local!(static SPARE: RefCell<Vec<Arc<[u8]>>> = const { RefCell::new(Vec::new()) });
+        let is_free = |bytes: &Arc<[u8]>| Arc::strong_count(bytes) == 1 && bytes.len() == self.page_size;
+        let take = |spare: &mut Vec<_>| spare.iter().rposition(is_free).map(|index| spare.remove(index));
+        let spare = SPARE.try_with(|spare| take(&mut spare.borrow_mut())).ok().flatten();
+        let mut bytes = spare.unwrap_or_else(|| vec![0; self.page_size].into());
+        self.read_into(page, Arc::make_mut(&mut bytes))?;
+        _ = SPARE.try_with(|spare| {
+            let mut spare = spare.borrow_mut();
+            spare.push(bytes.clone());
+            (spare.len() > SPARE_PAGES).then(|| spare.remove(0))
+        });
+        Ok(bytes)
+    }
+
+    fn read_into(&self, page: PageNumber, bytes: &mut [u8]) -> io::Result<()> {
+        match self.storage.read_at(self.offset(page), bytes) {
+            Ok(()) if page.is_intact(bytes) => Ok(()),
             Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => Err(error),
             _ => Err(self.damaged(page)),
         }
@@ -106,11 +132,13 @@ impl PageFile {
     }
 
     /// An inner page, through the cache.
-    pub(super) fn read_inner(&self, page: PageNumber) -> io::Result<Arc<Vec<u8>>> {
+    pub(super) fn read_inner(&self, page: PageNumber) -> io::Result<Arc<[u8]>> {
         if let Some(bytes) = self.inner_pages.read().get(&page) {
+            // The trie is in about the first fifth. Raising the count would wait for memory before asking for that.
+            bytes[..bytes.len() / 5].chunks(64).for_each(|line| prefetch(line.as_ptr()));
             return Ok(bytes.clone());
         }
-        let bytes = Arc::new(self.read(page)?);
+        let bytes: Arc<[u8]> = self.read(page)?.into();
         let mut cache = self.inner_pages.write();
         // The table's order is random, which is as good a choice of victim as any.
         let victim = |cache: &mut AHashMap<_, _>| cache.keys().next().copied().and_then(|old| cache.remove(&old));

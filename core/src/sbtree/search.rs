@@ -4,8 +4,6 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use sigrope_signatures::find::prefetch;
-
 use super::alphabet::{Depth, EQUAL, Probe};
 use super::blind_trie::Descent;
 use super::page::{Page, PageNumber};
@@ -19,7 +17,7 @@ pub(crate) struct Search<'a, S> {
     pattern: &'a [u8],
     ranks: Range<u32>,
     /// The leaf page read last, which listing is likely to want again.
-    leaf_page: Option<(PageNumber, Arc<Vec<u8>>)>,
+    leaf_page: Option<(PageNumber, Arc<[u8]>)>,
     /// The pages and strings asked for, cached or not.
     pub reads: u64,
 }
@@ -47,7 +45,7 @@ struct Visit {
 /// A visit that has got as far as its witness: the one key that has to be compared with the pattern.
 struct Probed {
     visit: Visit,
-    bytes: Arc<Vec<u8>>,
+    bytes: Arc<[u8]>,
     descent: Descent,
     witness: Pointer,
 }
@@ -114,20 +112,17 @@ impl<S: Strings> Search<'_, S> {
         Ok(())
     }
 
-    fn page(&mut self, number: PageNumber, height: u8) -> io::Result<Arc<Vec<u8>>> {
+    fn page(&mut self, number: PageNumber, height: u8) -> io::Result<Arc<[u8]>> {
         self.reads += 1;
         if height == 0 {
             let kept = self.leaf_page.take().filter(|(kept, _)| *kept == number);
-            let bytes = kept.map_or_else(|| self.tree.file.read(number).map(Arc::new), |(_, bytes)| Ok(bytes))?;
+            let bytes = kept.map_or_else(|| self.tree.file.read_briefly(number), |(_, bytes)| Ok(bytes))?;
             return Ok(self.leaf_page.insert((number, bytes)).1.clone());
         }
-        let bytes = self.tree.file.read_inner(number)?;
-        // The trie is in about the first fifth.
-        bytes[..bytes.len() / 5].chunks(64).for_each(|line| prefetch(line.as_ptr()));
-        Ok(bytes)
+        self.tree.file.read_inner(number)
     }
 
-    fn probe(&self, visit: Visit, bytes: Arc<Vec<u8>>) -> io::Result<Probed> {
+    fn probe(&self, visit: Visit, bytes: Arc<[u8]>) -> io::Result<Probed> {
         let found = Page::new(&bytes, visit.height).and_then(|page| {
             let descent = page.trie.descend(Probe::prefix(self.pattern))?;
             Some((page.pointer(page.trie.witness(&descent)?)?, descent))

@@ -1,10 +1,12 @@
 //! A list of leaves, kept alive for an index of their bytes.
 
+use std::ptr::without_provenance;
 use std::sync::Arc;
 
 use super::memo::NodeRef;
 use crate::error::{Error, Result};
-use crate::node::{Node, NodeId, Shape};
+use crate::node::{Node, NodeId, Shape, prefetch_node};
+use crate::prefetch::prefetch;
 use crate::read::Chunk;
 use crate::store::Store;
 
@@ -14,16 +16,19 @@ pub struct Leaves {
     nodes: Vec<Arc<Node>>,
     /// A copy of each id, so that a hit can be named without touching its node.
     ids: Vec<NodeId>,
+    /// Where each leaf's bytes are, or 0, so that they can be asked for together with its node.
+    addresses: Vec<usize>,
 }
 
 impl Leaves {
     /// An empty list for leaves of `store`.
     pub fn new(store: &Store) -> Self {
-        Self { store: store.clone(), nodes: Vec::new(), ids: Vec::new() }
+        Self { store: store.clone(), nodes: Vec::new(), ids: Vec::new(), addresses: Vec::new() }
     }
 
     pub(crate) fn push(&mut self, leaf: &Arc<Node>) {
         self.ids.push(leaf.id);
+        self.addresses.push(if let Shape::Leaf(bytes) = &leaf.shape { bytes.as_ptr().addr() } else { 0 });
         self.nodes.push(leaf.clone());
     }
 
@@ -51,7 +56,12 @@ impl Leaves {
     /// Starts loading the bytes at `offset` of the leaf at `index`.
     #[inline]
     pub fn prefetch(&self, index: usize, offset: usize) {
-        self.nodes[index].prefetch_bytes(offset..offset + 65);
+        prefetch_node(&self.nodes[index]);
+        if self.addresses[index] != 0 {
+            [0, 64]
+                .into_iter()
+                .for_each(|more| prefetch(without_provenance::<u8>(self.addresses[index] + offset + more)));
+        }
     }
 
     /// Like [`bytes`](Self::bytes), but a leaf that is on disk is not kept in memory for it.
