@@ -15,7 +15,7 @@ use super::loader::{Loader, Output};
 use super::page::Item;
 use super::pointers::{Pointer, Pointers};
 use super::scan::Scan;
-use super::suffixes::Symbols;
+use super::suffixes::{STRIDE, Symbols};
 use super::{Memory, SbTree, Strings};
 use crate::storage::{Kind, damaged};
 use crate::threads;
@@ -84,8 +84,8 @@ impl Run<'_> {
             return Ok(Contestant::default());
         }
         if let Some(&(Pointer(later), fork)) = self.ready.get(self.next + AHEAD) {
-            prefetch(text.as_ptr().wrapping_add(later as usize + usize::from(fork % EQUAL / 8)));
-            prefetch(text.as_ptr().wrapping_add(later as usize + usize::from(fork % EQUAL / 8) + 32));
+            let start = text.as_ptr().wrapping_add(later as usize + usize::from(fork % EQUAL / 8));
+            [start, start.wrapping_add(STRIDE)].into_iter().for_each(prefetch);
         }
         let (pointer, fork) = self.ready[self.next];
         self.next += 1;

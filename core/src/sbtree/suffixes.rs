@@ -6,10 +6,11 @@
 use std::io;
 use std::ops::Range;
 
-use bytemuck::cast_slice_mut;
+use bytemuck::{cast_slice_mut, pod_read_unaligned};
 use libsais::SuffixArrayConstruction;
 use memmap2::MmapMut;
 use sigrope_signatures::find::prefetch;
+use wide::{CmpEq, i8x16};
 
 use super::Strings;
 use super::alphabet::{DISTINCT_SYMBOLS, Depth, END, EQUAL, fork, symbol};
@@ -18,13 +19,15 @@ use super::pointers::{Pointer, Pointers};
 /// Memory at random places is asked for this many steps early.
 const AHEAD: usize = 32;
 const WORD: usize = 8;
+/// Suffixes are compared this many symbols at a time.
+pub(super) const STRIDE: usize = 64;
 
 /// The symbols of some strings, each at its pointer, with end marks everywhere else.
 pub(super) struct Symbols(MmapMut);
 
 impl Symbols {
     pub(super) fn load(strings: &impl Strings, pointers: &Pointers) -> io::Result<Self> {
-        let mut text = zeroed(pointers.end() as usize + WORD)?;
+        let mut text = zeroed(pointers.end() as usize + STRIDE)?;
         for number in 0..strings.count() {
             let place = &mut text[pointers.to(number, 0).0 as usize..];
             place.iter_mut().zip(strings.get(number)?.iter()).for_each(|(to, &byte)| *to = symbol(byte));
@@ -33,7 +36,7 @@ impl Symbols {
     }
 
     pub(super) fn none() -> io::Result<Self> {
-        zeroed(WORD).map(Self)
+        zeroed(STRIDE).map(Self)
     }
 
     pub(super) fn as_ptr(&self) -> *const u8 {
@@ -48,19 +51,38 @@ impl Symbols {
     }
 
     /// How many symbols two suffixes have in common before an end mark, given that it is at least
-    /// `common`. It may stop once that is `enough`.
+    /// `common` and seldom much more.
     #[inline]
-    fn common(&self, a: usize, b: usize, mut common: usize, enough: usize) -> usize {
+    fn common(&self, a: usize, b: usize, mut common: usize) -> usize {
         let word =
             |at: usize| self.0.get(at..).and_then(<[u8]>::first_chunk).map_or(0, |&word| u64::from_le_bytes(word));
         loop {
             let ours = word(a + common);
             let ends = ours.wrapping_sub(0x0101_0101_0101_0101) & !ours & 0x8080_8080_8080_8080;
             let stops = (ours ^ word(b + common)) | ends;
-            if stops != 0 || common >= enough {
+            if stops != 0 {
                 return common + stops.trailing_zeros() as usize / 8;
             }
             common += WORD;
+        }
+    }
+
+    /// The same where it can be thousands more, as between two versions of a file. It stops once the suffixes
+    /// count as equal.
+    #[inline]
+    fn far_common(&self, a: usize, b: usize, mut common: usize) -> usize {
+        loop {
+            let stride = |start: usize| self.0.get(start + common..).and_then(<[u8]>::first_chunk::<STRIDE>);
+            let (Some(ours), Some(theirs)) = (stride(a), stride(b)) else { return common };
+            let stops_in = |part: usize| {
+                let [ours, theirs] = [ours, theirs].map(|bytes| pod_read_unaligned::<i8x16>(&bytes[part..part + 16]));
+                ((ours.cmp_eq(theirs) & ours).cmp_eq(i8x16::ZERO).move_mask() as u64) << part
+            };
+            let stops = stops_in(0) | stops_in(16) | stops_in(32) | stops_in(48);
+            if stops != 0 || common >= DISTINCT_SYMBOLS {
+                return common + stops.trailing_zeros() as usize;
+            }
+            common += STRIDE;
         }
     }
 
@@ -70,7 +92,7 @@ impl Symbols {
         if known == EQUAL {
             return (EQUAL, true);
         }
-        let common = self.common(a as usize, b as usize, usize::from(known / 8), DISTINCT_SYMBOLS);
+        let common = self.far_common(a as usize, b as usize, usize::from(known / 8));
         let [ours, theirs] = [a, b].map(|start| self.0.get(start as usize + common).copied().unwrap_or(END));
         let fork = fork(common, ours, theirs);
         (fork, (ours < theirs) | (fork == EQUAL))
@@ -122,7 +144,7 @@ fn find_forks(text: &Symbols, order: &[i32], table: &mut [u32]) {
     for position in 0..table.len() {
         table.get(position + AHEAD).inspect(|&&later| prefetch(text.as_ptr().wrapping_add(later as usize + common)));
         let before = table[position] as usize;
-        common = text.common(position, before, common, usize::MAX);
+        common = text.common(position, before, common);
         table[position] = fork(common, text.0[position + common], text.0[before + common]).into();
         common = common.saturating_sub(1);
     }
