@@ -127,7 +127,7 @@ pub enum Error {
     /// The service has been shut down.
     #[error("the service has stopped")]
     ServiceStopped,
-    /// Indexing has stopped for good. Edits and searches still work.
+    /// Indexing has stopped. Edits and searches still work. After a full disk, waiting again tries again.
     #[error("indexing has stopped: {cause}")]
     #[non_exhaustive]
     IndexStopped {

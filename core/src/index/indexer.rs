@@ -20,7 +20,7 @@ use sigrope_signatures::find::{IdSet, Leaves, Progress};
 
 use super::catalog::Catalog;
 use super::policy::{Limits, MOST_TOUCHED, Method, Weight};
-use super::quarantine::quarantine;
+use super::recovery::{quarantine, wait_for_room};
 use super::segment::Segment;
 use super::workers::{self, Built, Job};
 use super::{IndexStatus, Revision, Shared};
@@ -52,20 +52,25 @@ pub(super) fn start(shared: Arc<Shared>, bell: Receiver<()>) {
 }
 
 fn run(shared: &Arc<Shared>, bell: &Receiver<()>) -> io::Result<()> {
-    let mut quarantines = 0;
-    loop {
+    let (mut quarantines, mut due) = (0, None);
+    while !shared.closed.load(Ordering::Relaxed) {
         let mut indexer = Indexer::new(shared)?;
-        // After a quarantine, everything is in the inbox again.
-        indexer.due = (quarantines > 0).then(Instant::now);
+        indexer.due = due;
         let Err(cause) = indexer.run(bell) else { return Ok(()) };
         let round = indexer.round.take().unwrap_or_default();
         drop(indexer);
-        quarantines += 1;
-        let is_final = cause.kind() == io::ErrorKind::StorageFull || shared.closed.load(Ordering::Relaxed);
-        if is_final || quarantines > MOST_QUARANTINES || !quarantine(shared, round) {
-            return Err(cause);
+        if matches!(cause.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded) {
+            wait_for_room(shared, round, &cause, bell);
+        } else {
+            quarantines += 1;
+            if shared.closed.load(Ordering::Relaxed) || quarantines > MOST_QUARANTINES || !quarantine(shared, round) {
+                return Err(cause);
+            }
         }
+        // Everything is in the inbox again.
+        due = Some(Instant::now());
     }
+    Ok(())
 }
 
 struct Indexer<'a> {
@@ -137,7 +142,8 @@ impl<'a> Indexer<'a> {
     fn begin_round(&mut self) {
         let mut inbox = self.shared.inbox.lock();
         let urgent = inbox.wanted > self.revision;
-        if inbox.changes.is_empty() || !(urgent || self.shared.indexing == Indexing::Background) {
+        let is_news = !inbox.changes.is_empty() || inbox.revision > self.revision;
+        if !is_news || !(urgent || self.shared.indexing == Indexing::Background) {
             return;
         }
         if !urgent && *self.due.get_or_insert_with(|| Instant::now() + COLLECT_FOR) > Instant::now() {

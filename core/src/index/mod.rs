@@ -7,7 +7,7 @@
 mod catalog;
 mod indexer;
 mod policy;
-mod quarantine;
+mod recovery;
 mod segment;
 mod workers;
 
@@ -61,7 +61,8 @@ pub struct IndexStatus {
     pub index_bytes: u64,
     /// The number of SB-trees.
     pub trees: usize,
-    /// Why indexing has stopped for good, if it has. Searches then scan whatever is new.
+    /// Why indexing has stopped, if it has. Searches then scan whatever is new. After a full disk,
+    /// [`Workspace::wait_for_index`](crate::Workspace::wait_for_index) tries again.
     pub failure: Option<String>,
 }
 
@@ -76,6 +77,8 @@ struct Inbox {
     /// The revision that `status` describes.
     reported: Revision,
     status: IndexStatus,
+    /// Whether the indexer goes on if the failure in `status` is taken away.
+    may_retry: bool,
     /// How many times the indexer has had nothing left to do, and at which revision it last had.
     rests: (u64, Revision),
 }
@@ -197,6 +200,9 @@ impl Index {
     /// Waits until everything noted so far is indexed.
     pub(crate) fn catch_up(&self) -> Result<()> {
         let mut inbox = self.shared.inbox.lock();
+        if std::mem::take(&mut inbox.may_retry) {
+            inbox.status.failure = None;
+        }
         inbox.wanted = inbox.revision;
         let (wanted, rests) = (inbox.revision, inbox.rests.0);
         inbox.waiters += 1;
@@ -233,7 +239,10 @@ impl Index {
 
 impl Shared {
     fn fail(&self, cause: String) {
-        self.inbox.lock().status.failure.get_or_insert(cause);
+        let mut inbox = self.inbox.lock();
+        inbox.may_retry = false;
+        inbox.status.failure.get_or_insert(cause);
+        drop(inbox);
         self.reported.notify_all();
     }
 }

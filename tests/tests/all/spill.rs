@@ -36,7 +36,7 @@ fn a_damaged_tree_is_scanned_around_and_rebuilt() {
 }
 
 #[test]
-fn a_full_disk_stops_the_index_and_nothing_else() {
+fn a_full_disk_stops_the_index_and_nothing_else_until_it_has_room() {
     let disk = Disk::default();
     let (mut workspace, doc) = workspace_on(&disk, Indexing::OnDemand);
     workspace.wait_for_index().unwrap();
@@ -46,6 +46,12 @@ fn a_full_disk_stops_the_index_and_nothing_else() {
     assert_eq!(workspace.index_status().failure.unwrap(), std::io::ErrorKind::StorageFull.to_string());
     workspace.insert(doc, 0, NEEDLE).unwrap();
     assert_eq!(search(&workspace).0, [0, 11, 20_012]);
+    (0..10).for_each(|_| assert!(matches!(workspace.wait_for_index(), Err(Error::IndexStopped { .. }))));
+
+    disk.set_fault(Fault::None);
+    assert!(workspace.index_status().failure.is_some());
+    workspace.wait_for_index().unwrap();
+    assert_eq!((search(&workspace), workspace.index_status().failure), ((vec![0, 11, 20_012], 0), None));
 }
 
 #[test]
