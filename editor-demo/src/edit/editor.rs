@@ -245,10 +245,7 @@ impl Editor {
                 recv(self.messages.1) -> message => match message? {
                     Message::Input(event) => self.press(event),
                     Message::Done(sequel) => self.finish_task(sequel),
-                    Message::Committed(outcome) => {
-                        (self.session.is_committing, self.session.has_failed) = (false, outcome.is_err());
-                        outcome.unwrap_or_else(|error| self.complain(format!("Not kept in the store: {error}")));
-                    }
+                    Message::Committed(outcome) => self.end_commit(outcome),
                     Message::Panicked(cause) => self.complain(format!("A fault in sigrope: {cause}")),
                     Message::Fatal(cause) => bail!(cause),
                 },

@@ -15,13 +15,16 @@ const NOTE: &str = "sigrope/editor";
 const PAUSE: Duration = Duration::from_millis(600);
 /// Someone who never pauses has a commit this often all the same.
 const LONGEST_WAIT: Duration = Duration::from_secs(5);
+/// A commit that has failed is tried again after this long, in case the disk has room by then.
+const RETRY_AFTER: Duration = Duration::from_secs(if cfg!(test) { 0 } else { 15 });
 
 #[derive(Default)]
 pub(super) struct Session {
     /// The first and the last change that no commit has.
     changed: Option<(Instant, Instant)>,
-    pub is_committing: bool,
-    pub has_failed: bool,
+    is_committing: bool,
+    /// When the last commit failed, if it did.
+    failed: Option<Instant>,
     /// The size of the index at the last commit.
     index_bytes: u64,
     /// Since when the index has been behind the text.
@@ -43,14 +46,15 @@ impl Session {
 
     pub(super) fn state(&self) -> &'static str {
         match self {
-            Self { has_failed: true, .. } => "not stored",
+            Self { failed: Some(_), .. } => "not stored",
             Self { changed: None, is_committing: false, .. } => "stored",
             _ => "storing",
         }
     }
 
     pub(super) fn due(&self) -> Option<Instant> {
-        self.changed.filter(|_| !self.is_committing).map(|(first, last)| (last + PAUSE).min(first + LONGEST_WAIT))
+        let pause = self.changed.map(|(first, last)| (last + PAUSE).min(first + LONGEST_WAIT));
+        pause.or(self.failed.map(|failed| failed + RETRY_AFTER)).filter(|_| !self.is_committing)
     }
 }
 
@@ -96,12 +100,22 @@ impl Editor {
             return self.workspace.snapshot().map(drop);
         }
         self.note_session();
-        self.session.has_failed = true;
+        let failed = self.session.failed.replace(Instant::now());
         let (commit, messenger) = (self.workspace.begin_commit()?, self.messenger());
         thread::Builder::new()
             .name("sigrope-commit".into())
             .spawn(move || _ = messenger.send(Message::Committed(guarded(|| commit.finish()))))?;
-        (self.session.is_committing, self.session.has_failed) = (true, false);
+        (self.session.is_committing, self.session.failed) = (true, failed);
         Ok(())
+    }
+
+    pub(super) fn end_commit(&mut self, outcome: Result<()>) {
+        let had_failed = self.session.failed.is_some();
+        (self.session.is_committing, self.session.failed) = (false, outcome.is_err().then(Instant::now));
+        match outcome {
+            Err(error) => self.complain(format!("Not kept in the store: {error}")),
+            Ok(()) if had_failed => self.say("Kept in the store"),
+            Ok(()) => {}
+        }
     }
 }

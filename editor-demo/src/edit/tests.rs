@@ -284,6 +284,24 @@ fn a_store_brings_back_unsaved_work_undo_and_the_cursor() {
 }
 
 #[test]
+fn a_commit_that_fails_is_tried_again_without_a_key() {
+    let Screen { folder, .. } = Screen::new(&[("a", b"one")]);
+    let (store, paths) = (folder.path().join("store"), [folder.path().join("a")]);
+    let mut screen = Screen::open(folder, &paths, &Settings { store: Some(store.clone()), memory: None });
+    let wait_until = |screen: &mut Screen, state| {
+        while screen.editor.session.state() != state {
+            screen.editor.wait().unwrap();
+        }
+    };
+    fs::create_dir(store.join("head.new")).unwrap();
+    wait_until(screen.keys("'!"), "not stored");
+    fs::remove_dir(store.join("head.new")).unwrap();
+    wait_until(&mut screen, "stored");
+    drop(screen.editor);
+    assert!(!sigrope::StoreReader::open(&store).unwrap().files()[0].is_plain_copy());
+}
+
+#[test]
 fn no_keys_at_any_size_panic_and_without_colour_none_is_drawn() {
     const KEYS: &str = "Left Right Up Down Home End PgUp PgDn C-Left C-Right C-Home C-End S-Left S-Down S-End Back Del Enter Tab Esc \
         'a '漢 '( '\u{301} '9 'n C-a C-b C-c C-d C-f C-g C-n C-p C-r C-u C-v C-w C-x C-y C-z C-PgDn A-a A-c A-r A-w F1 F3 S-F3 F4 F6 F7";
