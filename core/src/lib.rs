@@ -50,7 +50,7 @@ pub use archive::{Candidates, Excerpt, StoreReader, StoredFile};
 pub use diff::{Change, ChangeFeed, Hunk, Point};
 pub use document::{Bias, Document, Loading, Mark, Opener, Save, Version, Written};
 pub use error::{Error, Result, Unit};
-pub use file::Encoding;
+pub use file::{Encoding, Sifted};
 pub use index::{IndexStatus, Revision};
 pub use options::{Indexing, Options};
 pub use search::{CancelToken, Case, Match, Matches, Query, Replacement, SearchCost, Watch};

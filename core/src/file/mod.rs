@@ -7,6 +7,7 @@ mod encoding;
 mod escape;
 mod fingerprint;
 mod replace;
+mod sift;
 mod stamp;
 
 use std::fs::{self, File};
@@ -20,6 +21,8 @@ pub use self::encoding::Encoding;
 pub(crate) use self::fingerprint::Fingerprint;
 use self::fingerprint::Fingerprinting;
 pub(crate) use self::replace::sync_folder;
+pub use self::sift::Sifted;
+pub(crate) use self::sift::sift;
 pub(crate) use self::stamp::Stamp;
 use crate::error::{Error, Result};
 use crate::search::CancelToken;

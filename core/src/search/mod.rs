@@ -7,6 +7,7 @@ mod query;
 mod regex;
 pub(crate) mod replace;
 mod searcher;
+mod sift;
 mod watch;
 
 pub use cancel::CancelToken;

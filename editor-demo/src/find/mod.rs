@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Context, Result};
 use clap::ColorChoice;
 use ignore::{DirEntry, WalkState};
-use sigrope::{Case, Encoding, Indexing, Options, Query, Text, Workspace};
+use sigrope::{Case, Encoding, Error, Indexing, Options, Query, Text, Workspace};
 
 use self::report::{Reporter, Style};
 use crate::settings::Settings;
@@ -122,6 +122,13 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn scan(&self, path: &Path, shown: &Path, named: bool) -> Result<bool> {
+        if self.arguments.encoding.is_none() {
+            if let Some(sifted) = self.reporter.query.sift(path)? {
+                return self.reporter.report_sifted(shown, sifted, named);
+            } else if !named && !self.arguments.text && walk::starts_as_binary(path) {
+                return Ok(false);
+            }
+        }
         let workspace = Workspace::with_options(&self.options);
         let opener =
             self.arguments.encoding.map_or(workspace.opener(), |encoding| workspace.opener().encoding(encoding));
@@ -189,7 +196,16 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
     let (found, failed, output_error) = Default::default();
     let search = Search { arguments, reporter, options, found, failed, output_error };
     match &settings.store {
-        Some(folder) => stored::run(&search, folder, settings)?,
+        Some(folder) => match stored::run(&search, folder, settings) {
+            // The store would only have made it quicker.
+            Err(error)
+                if !arguments.paths.is_empty() && matches!(error.downcast_ref(), Some(Error::StoreInUse { .. })) =>
+            {
+                complain(&format_args!("{error}; scanning instead"));
+                search.walk();
+            }
+            outcome => outcome?,
+        },
         None => search.walk(),
     }
     search.output_error.into_inner().map_or(Ok(()), Err)?;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use anyhow::Result;
-use sigrope::{DocId, Excerpt, Indexing, Match, Options, Query, ReadText, Text, Workspace};
+use sigrope::{DocId, Excerpt, Indexing, Match, Options, Query, ReadText, Sifted, Text, Workspace};
 
 const PATH_COLOUR: &str = "\x1b[35m";
 const LINE_COLOUR: &str = "\x1b[32m";
@@ -32,13 +32,19 @@ pub(super) struct Reporter {
 struct Part {
     doc: DocId,
     text: Text,
-    first_line: u64,
+    numbers: Numbers,
+}
+
+/// Where in the file the lines of a part are.
+enum Numbers {
+    From(u64),
+    Listed(Vec<u64>),
 }
 
 impl Reporter {
     /// Returns whether the text has a match. A binary file is passed over unless it was `named`.
     pub(super) fn report(&self, path: &Path, mut workspace: Workspace, text: Text, named: bool) -> Result<bool> {
-        let part = Part { doc: workspace.open(text.clone())?, text, first_line: 0 };
+        let part = Part { doc: workspace.open(text.clone())?, text, numbers: Numbers::From(0) };
         let nul = || Ok(workspace.find(&Query::literal("\0"))?.page(0, 1)?.pop().map(|nul| nul.range.start));
         self.print(path, &workspace, &[part], nul, named)
     }
@@ -47,10 +53,25 @@ impl Reporter {
     pub(super) fn report_lines(&self, path: &Path, lines: &[Excerpt], nul: Option<u64>, named: bool) -> Result<bool> {
         let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
         let part = |line: &Excerpt| {
-            Ok(Part { doc: workspace.open(line.text.clone())?, text: line.text.clone(), first_line: line.line })
+            Ok(Part {
+                doc: workspace.open(line.text.clone())?,
+                text: line.text.clone(),
+                numbers: Numbers::From(line.line),
+            })
         };
         let parts = lines.iter().map(part).collect::<Result<Vec<Part>>>()?;
         self.print(path, &workspace, &parts, || Ok(nul), named)
+    }
+
+    /// The same for a file that has been sifted.
+    pub(super) fn report_sifted(&self, path: &Path, sifted: Sifted, named: bool) -> Result<bool> {
+        let Sifted { text, lines, first_nul, .. } = sifted;
+        if lines.is_empty() {
+            return Ok(false);
+        }
+        let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
+        let part = Part { doc: workspace.open(text.clone())?, text, numbers: Numbers::Listed(lines) };
+        self.print(path, &workspace, &[part], || Ok(first_nul), named)
     }
 
     fn print(
@@ -127,10 +148,14 @@ impl Output {
     ) -> Result<()> {
         let (mut doc, mut number, mut start, mut line) = (None, String::new(), 0, Vec::new());
         for found in matches {
-            let (Part { doc: its_doc, text, first_line }, range) = found?;
+            let (Part { doc: its_doc, text, numbers }, range) = found?;
             if doc.replace(its_doc) != Some(its_doc) || range.start > start + line.len() as u64 {
                 let index = text.byte_to_line(text.floor_char_boundary(range.start)?)?;
-                (number, start) = ((first_line + index + 1).to_string(), text.line_to_byte(index)?);
+                let in_file = match numbers {
+                    Numbers::From(first) => first + index,
+                    Numbers::Listed(lines) => lines[index as usize],
+                };
+                (number, start) = ((in_file + 1).to_string(), text.line_to_byte(index)?);
                 line = text.line(index)?.without_line_break()?.to_vec()?;
             }
             let column = range.start - start + 1;

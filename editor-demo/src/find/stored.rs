@@ -11,7 +11,7 @@ use super::{Arguments, Search};
 use crate::settings::Settings;
 use crate::store::survey::{Changes, Sighted, Survey};
 use crate::store::update::{Depth, update};
-use crate::{complain, store, walk};
+use crate::{complain, store};
 
 pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Result<()> {
     let (Arguments { paths, filters, .. }, query) = (search.arguments, &search.reporter.query);
@@ -86,15 +86,7 @@ fn scan(search: &Search<'_>, survey: &Survey, files: &[&Sighted]) {
     let next = AtomicUsize::new(0);
     let work = || {
         let mut turns = std::iter::from_fn(|| files.get(next.fetch_add(1, Ordering::Relaxed)));
-        let is_passed_over = |file: &Sighted| {
-            !file.is_named
-                && !search.arguments.text
-                && search.arguments.encoding.is_none()
-                && walk::starts_as_binary(&file.path)
-        };
-        turns.all(|file| {
-            is_passed_over(file) || search.note(search.scan(&file.path, &survey.shown(file), file.is_named))
-        });
+        turns.all(|file| search.note(search.scan(&file.path, &survey.shown(file), file.is_named)));
     };
     thread::scope(|scope| {
         let threads = thread::available_parallelism().map_or(1, usize::from).min(files.len());

@@ -83,6 +83,9 @@ fn a_store_inside_its_folder_is_left_out_and_unsaved_edits_are_kept() {
     client.call("edit", json!({"doc": 1, "edits": [{"start": 0, "end": 7, "text": "unsaved"}]}));
     let (status, _, refusal) = run(&folder, &["index", "--store", "store"]);
     assert!(status == 2 && refusal.contains("in use"), "{refusal}");
+    let (status, output, notice) = run(&folder, &["find", "--store", "store", "on disk", "file"]);
+    assert!(status == 0 && output == ["file:1:1:on disk"] && notice.contains("in use"), "{output:?} {notice}");
+    assert_eq!(run(&folder, &["find", "--store", "store", "on disk"]).0, 2);
     client.finish();
     fs::write(folder.path().join("file"), "new on disk").unwrap();
     assert_eq!(run(&folder, &["index", "--store", "store"]).0, 0);

@@ -15,6 +15,7 @@ mod saving;
 mod sbtree;
 mod search;
 mod service;
+mod sift;
 mod spill;
 mod store;
 mod text;

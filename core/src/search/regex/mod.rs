@@ -72,7 +72,7 @@ impl Compiled {
 
     /// The first match in `bytes[span]`.
     #[inline]
-    fn find(&self, bytes: &[u8], Range { mut start, end }: Range<usize>) -> Option<Range<usize>> {
+    pub(super) fn find(&self, bytes: &[u8], Range { mut start, end }: Range<usize>) -> Option<Range<usize>> {
         let search = |span| self.flat.search(&Input::new(bytes).range::<Range<usize>>(span)).map(|found| found.range());
         let Some(sieve) = &self.sieve else { return search(start..end) };
         // Where the sieve lets much through, the regex is given longer and longer stretches.
