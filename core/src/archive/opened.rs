@@ -102,8 +102,8 @@ impl Opened {
         let name = file.name;
         let tree = self.catalog.tree(id).and_then(|mut entry| {
             let tree = SbTree::open(&mut entry, file, allowance.clone())?;
-            let leaves = tree.lens().iter().map(|_| entry.array().map(u32::from_le_bytes)).collect::<Option<_>>()?;
-            Some((tree, leaves))
+            let leaves = entry.0.as_chunks().0.get(..tree.lens().len())?;
+            Some((tree, leaves.iter().copied().map(u32::from_le_bytes).collect()))
         });
         tree.ok_or_else(|| damaged(name))
     }

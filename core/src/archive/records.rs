@@ -47,6 +47,7 @@ impl Parent {
     }
 }
 
+#[inline(always)]
 pub(super) fn checksum(number: u32, record: &[u8; RECORD]) -> [u8; RECORD - BODY] {
     XxHash3_64::oneshot_with_seed(number.into(), &record[..BODY]).to_le_bytes()
 }
@@ -119,6 +120,17 @@ impl Record {
             [3, is_known, ..] => Some(Self::Seam(Reader(&record[2..]).array().filter(|_| is_known == 1))),
             _ => None,
         }
+    }
+
+    /// True only of a record that is intact, and is neither an unknown seam nor the parent of a marked node.
+    /// Kinds come in no order, so this does not branch on them.
+    #[inline(always)]
+    pub(super) fn is_dull(number: u32, record: &[u8; RECORD], is_marked: impl Fn(u32) -> bool) -> bool {
+        // Record 0 stands in for the children that there are not.
+        let mask = u32::from(record[0] == 2).wrapping_neg();
+        let children = record[4..20].as_chunks().0.iter().map(|&child| u32::from_le_bytes(child) & mask);
+        let has_marked_child = children.fold(false, |any, child| any | is_marked(child));
+        (checksum(number, record) == record[BODY..]) & !has_marked_child & ((record[0] != 3) | (record[1] == 1))
     }
 
     pub(super) fn read(file: &DataFile, number: u32) -> io::Result<Self> {

@@ -29,8 +29,11 @@ impl SbTree {
         let root = PageNumber(header.number().filter(|&root| root < len)?);
         let (height, pages) = (header.number()?, header.number().filter(|&pages| pages <= len)?);
         let (packed, mut pointers) = ((header.number()?, header.number()?), Pointers::default());
-        header
-            .list::<(), ()>(|header| pointers.push(header.number()?, header.number().filter(|&len| len > 0)?).ok())?;
+        let strings = header.number().filter(|&strings| strings <= header.0.len())?;
+        pointers.reserve(strings);
+        for _ in 0..strings {
+            pointers.push(header.number()?, header.number().filter(|&len| len > 0)?).ok()?;
+        }
         let file = Arc::new(PageFile::new(storage, page_size, len, allowance));
         (pointers.suffixes() > 0).then(|| Self {
             file,

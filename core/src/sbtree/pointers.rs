@@ -31,6 +31,11 @@ impl Pointers {
         (0..strings.count()).try_for_each(|number| pointers.push(0, strings.len_of(number))).map(|()| pointers)
     }
 
+    pub(super) fn reserve(&mut self, strings: usize) {
+        self.starts.reserve_exact(strings);
+        self.lens.reserve_exact(strings);
+    }
+
     /// Adds a string, `gap` positions after the end mark of the last.
     #[inline]
     pub(super) fn push(&mut self, gap: u32, len: u64) -> io::Result<()> {

@@ -28,15 +28,17 @@ pub(crate) fn race(name: &str, store: &Path, path: &Path, patterns: &[&str]) {
         let flags = ["-aF", "--", pattern];
         let (theirs, their_time) = output(Command::new("rg").arg("--vimgrep").args(flags).arg(path));
         let (ours, our_time) = output(sigrope("find", store).args(flags).arg(path));
+        let (scanned, scan_time) =
+            output(Command::new(env!("CARGO_BIN_EXE_sigrope")).arg("find").args(flags).arg(path));
+        assert_eq!(ours, scanned, "the index and the scan differ for {pattern:?}");
         assert_eq!(unnumbered(ours), unnumbered(theirs), "the answers for {pattern:?} differ");
-        (our_time, their_time)
+        (our_time, scan_time, their_time)
     };
-    let scanned =
-        output(Command::new(env!("CARGO_BIN_EXE_sigrope")).args(["find", "-aF", "--", patterns[0]]).arg(path));
-    assert_eq!(output(sigrope("find", store).args(["-aF", "--", patterns[0]]).arg(path)).0, scanned.0);
-    let (ours, theirs): (Vec<f64>, Vec<f64>) = patterns.iter().map(race).unzip();
+    let times: (Vec<f64>, Vec<f64>, Vec<f64>) = patterns.iter().map(race).collect();
+    let [ours, scan, theirs] = [times.0, times.1, times.2].map(|times| quantile(&times, 0.5));
     let work = format!("`find --store` of a rare literal in {name}, the whole process, median");
-    compare(&work, quantile(&ours, 0.5), ("ripgrep", quantile(&theirs, 0.5)), Target::TimesFaster(5.0));
+    compare(&work, ours, ("ripgrep", theirs), Target::TimesFaster(5.0));
+    compare("the same without a store", scan, ("ripgrep", theirs), Target::None);
 }
 
 pub(crate) fn scale(corpus: &Path, scratch: &Path) {

@@ -3,22 +3,21 @@
 //! The SB-trees give the occurrences inside leaves. One that is no longer than a seam's reach and crosses
 //! a boundary is in a seam. Children come before parents, so one pass finds those and marks all above.
 
-use std::collections::VecDeque;
 use std::io;
 
 use ahash::AHashMap;
-use regex_automata::meta;
+use regex_automata::{Input, meta};
 use smallvec::SmallVec;
 
 use super::nodes::{Nodes, TreeLeaves};
-use super::skim::{Links, Skim};
 use crate::archive::opened::Opened;
-use crate::archive::records::{REACH, RECORD};
+use crate::archive::records::{REACH, RECORD, Record};
 use crate::error::{Error, Result};
 use crate::sbtree::{PageAllowance, Search, search_all};
 use crate::search::Need;
 use crate::storage::Storage;
 
+const RECORDS_AT_ONCE: u32 = 2048;
 const PAGE_CACHE: u64 = 16 << 20;
 
 #[derive(Default)]
@@ -80,16 +79,34 @@ impl Marks {
     }
 
     fn spread(&mut self, nodes: &Nodes<'_>, regex: &meta::Regex) -> io::Result<()> {
-        let (mut seams, mut parents) = (VecDeque::new(), Vec::new());
-        for part in Skim::all(nodes, regex) {
-            let part = part?;
-            seams.extend(part.seams);
-            parents.push(part.parents);
-        }
-        for &Links { number, children, seams: own } in parents.iter().flatten() {
-            let found = seams.iter().take_while(|&&seam| seam < number).count();
-            if found > 0 || children.iter().fold(false, |any, &child| any | self.contains(child)) {
-                self.mark(number, seams.drain(..found).filter_map(|seam| (seam + own).checked_sub(number)));
+        let mut buffer = vec![0; RECORDS_AT_ONCE as usize * RECORD];
+        // The seams since the last node that may have an occurrence.
+        let mut seams = SmallVec::<[u32; 4]>::new();
+        for first in (0..nodes.count).step_by(RECORDS_AT_ONCE as usize) {
+            let block = &mut buffer[..RECORDS_AT_ONCE.min(nodes.count - first) as usize * RECORD];
+            nodes.file.read_at(u64::from(first) * RECORD as u64, block)?;
+            // Searching the records as they are finds too much, which does no harm.
+            let found_from =
+                |index: usize| Some(regex.search(&Input::new(block).range(index * RECORD..))?.start() / RECORD);
+            let mut found = found_from(0);
+            for ((index, number), record) in (0..).zip(first..).zip(block.as_chunks().0) {
+                let has_match = found == Some(index);
+                if !has_match && seams.is_empty() && Record::is_dull(number, record, |child| self.contains(child)) {
+                    continue;
+                }
+                found = if has_match { found_from(index + 1) } else { found };
+                match Record::parse(number, record).ok_or_else(|| nodes.damaged(number))? {
+                    Record::Seam(window) if has_match || window.is_none() => seams.push(number),
+                    Record::Parent(parent)
+                        if !seams.is_empty() || parent.children.iter().any(|&child| self.contains(child)) =>
+                    {
+                        self.mark(
+                            number,
+                            seams.drain(..).filter_map(|seam| (seam + parent.seams()).checked_sub(number)),
+                        );
+                    }
+                    _ => {}
+                }
             }
         }
         Ok(())

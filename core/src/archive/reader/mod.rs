@@ -3,7 +3,6 @@
 mod lines;
 mod marks;
 mod nodes;
-mod skim;
 
 use std::fmt;
 use std::fs::Metadata;
