@@ -16,6 +16,7 @@ use ahash::AHashMap;
 use smallvec::SmallVec;
 
 use super::atlas::{Findings, Hit};
+use super::count::count_short;
 use super::flatten::flatten;
 use super::memo::{Memo, NodeRef};
 use super::pattern::{Flat, Pattern};
@@ -281,12 +282,12 @@ impl<'a> Walk<'a> {
         }
         self.memory.effort.bytes_scanned += bytes.len() as u64;
         let mut found = false;
-        match *flat.bytes() {
-            [byte] if self.skips(bytes.len() as u64, offset + bytes.len() as u64) => {
-                let count = memchr::memchr_iter(byte, bytes).count() as u64;
-                (self.seen, found) = (self.seen + count, count > 0);
-            }
-            _ => flat.occurrences(bytes, |start| {
+        // Occurrences that cannot exclude each other, and are all passed over, need only be counted.
+        let are_all_skipped =
+            (self.stride == 1 || !flat.may_overlap()) && self.skips(bytes.len() as u64, offset + bytes.len() as u64);
+        match are_all_skipped.then(|| count_short(flat.bytes(), bytes)).flatten() {
+            Some(count) => (self.seen, found) = (self.seen + count, count > 0),
+            None => flat.occurrences(bytes, |start| {
                 found = true;
                 self.offer(offset + start as u64)
             }),

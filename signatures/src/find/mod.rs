@@ -8,6 +8,7 @@
 mod anchors;
 mod atlas;
 mod column;
+mod count;
 mod flatten;
 mod id_set;
 mod leaves;

@@ -62,6 +62,11 @@ impl Flat {
         self.finder.needle()
     }
 
+    #[inline]
+    pub(super) fn may_overlap(&self) -> bool {
+        self.period < self.bytes().len()
+    }
+
     /// Reports every occurrence in order, in O(haystack), until `visit` returns false.
     #[inline]
     pub(super) fn occurrences(&self, haystack: &[u8], mut visit: impl FnMut(usize) -> bool) {
@@ -133,7 +138,7 @@ impl Pattern {
 
     /// Whether two occurrences might overlap.
     pub fn may_overlap(&self) -> bool {
-        self.flat().is_none_or(|flat| flat.period < flat.bytes().len())
+        self.flat().is_none_or(Flat::may_overlap)
     }
 
     pub(super) fn store(&self) -> &Store {
