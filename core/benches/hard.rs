@@ -9,7 +9,8 @@ use memchr::memmem;
 use sigrope::{Indexing, Options, Query, ReadText, Text, Workspace};
 
 use self::support::{
-    Arguments, Target, duration, mib, peak_bytes, random_offset, read, resident_bytes, row, timed, wait_for_empty_store,
+    Arguments, Target, compare, duration, mib, peak_bytes, random_offset, read, resident_bytes, row, timed,
+    wait_for_empty_store,
 };
 
 const GIB: usize = 1 << 30;
@@ -68,7 +69,7 @@ fn exercise((mut docs, patterns): Input) -> (f64, f64) {
 
 fn main() {
     let arguments =
-        Arguments::parse("hard -- CORPUS", 1, &["letter", "pair", "line", "random", "documents", "pattern"]);
+        Arguments::parse("hard -- CORPUS", 1, &["letter", "pair", "line", "random", "documents", "pattern", "diff"]);
     let long_pattern = |len: usize| {
         let text = read(&arguments.folders[0].join("dictionary.txt"))[..4 * len].to_vec();
         (vec![text.clone()], vec![text[len..2 * len].to_vec(), [&text[len..2 * len], b"\0"].concat()])
@@ -86,4 +87,21 @@ fn main() {
         let [ours, tenth] = [large, small].map(|(time, memory)| format!("{}, {}", duration(time), mib(memory)));
         row(name, &ours, &format!("a tenth: {tenth}"), large.0 / small.0, Target::AtMost(20.0));
     }
+    if arguments.wants("diff") {
+        for (lines, period) in [("distinct", usize::MAX), ("recurring", 1000)] {
+            let [small, large] = [400_000, 4_000_000].map(|count| dense_diff(count, period));
+            let name = format!("diff of 4 million {lines} lines, every tenth changed");
+            compare(&name, large, ("a tenth:", small), Target::AtMost(20.0));
+        }
+    }
+}
+
+fn dense_diff(lines: usize, period: usize) -> f64 {
+    let [old, new] = ["warn", "WARN"].map(|word| {
+        let line = |line: usize| format!("{} {}\n", line % period, if line % 10 == 3 { word } else { "info" });
+        Text::from((0..lines).map(line).collect::<String>())
+    });
+    let (hunks, time) = timed(|| old.diff(&new).unwrap());
+    assert_eq!(hunks.len(), lines / 10);
+    time
 }

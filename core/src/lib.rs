@@ -48,7 +48,7 @@ mod workspace;
 
 pub use archive::{Candidates, Excerpt, StoreReader, StoredFile};
 pub use diff::{Change, ChangeFeed, Hunk, Point};
-pub use document::{Bias, Document, Loading, Mark, Opener, Save, Version, Written};
+pub use document::{Bias, Document, Loading, Mark, Opener, Reload, Reloaded, Save, Version, Written};
 pub use error::{Error, Result, Unit};
 pub use file::{Encoding, Sifted};
 pub use index::{IndexStatus, Revision};

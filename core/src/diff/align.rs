@@ -8,9 +8,9 @@
 
 use std::ops::Range;
 
-use imara_diff::{Algorithm, Diff, InternedInput, Interner};
 use sigrope_signatures::layout::Element;
 
+use super::rows::{self, Span};
 use super::{Hunk, Pair};
 use crate::error::Result;
 
@@ -55,18 +55,19 @@ pub(super) fn differences(pair: &Pair) -> Result<Vec<Hunk>> {
 
 /// The parts of the hunk between the nodes that its rows have in common, if they have any.
 fn gaps(hunk: &Hunk, old: &[Element], new: &[Element]) -> Option<Vec<Hunk>> {
-    let mut input = InternedInput { before: Vec::new(), after: Vec::new(), interner: Interner::new(old.len()) };
-    input.update_before(old.iter().map(|element| element.id));
-    input.update_after(new.iter().map(|element| element.id));
-    let diff = Diff::compute(Algorithm::Myers, &input);
-    let kept_old = (0..).zip(old).filter(|&(index, _)| !diff.is_removed(index));
-    let kept_new = (0..).zip(new).filter(|&(index, _)| !diff.is_added(index));
+    let [old_ids, new_ids] = [old, new].map(|row| row.iter().map(|element| element.id));
+    let end = Span { old: old.len()..old.len(), new: new.len()..new.len() };
+    let kept_before = |from: &mut (usize, usize), change: Span| {
+        let (old_from, new_from) = std::mem::replace(from, (change.old.end, change.new.end));
+        Some(old[old_from..change.old.start].iter().zip(&new[new_from..]))
+    };
+    let kept = rows::changes(old_ids, new_ids, &rows::myers).into_iter().chain([end]).scan((0, 0), kept_before);
 
     let (mut gaps, mut done) = (Vec::new(), (hunk.old.start, hunk.new.start));
     let mut add_gap = |old: Range<u64>, new: Range<u64>| {
         gaps.extend((!old.is_empty() || !new.is_empty()).then_some(Hunk { old, new }));
     };
-    for ((_, a), (_, b)) in kept_old.zip(kept_new) {
+    for (a, b) in kept.flatten() {
         add_gap(done.0..a.range.start, done.1..b.range.start);
         // Two runs of one node are equal as far as the shorter goes.
         let equal = (a.range.end - a.range.start).min(b.range.end - b.range.start);

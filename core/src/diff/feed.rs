@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::narrow_hunks;
 use crate::error::Result;
+use crate::search::CancelToken;
 use crate::text::Text;
 use crate::view::{Position, ReadText};
 
@@ -76,7 +77,7 @@ impl ChangeFeed {
 
     /// The changes that, made in order, turn the consumer's text into `text`. About O(log n) each.
     pub fn advance(&mut self, text: &Text) -> Result<Vec<Change>> {
-        let hunks = narrow_hunks(&self.seen, text)?;
+        let hunks = narrow_hunks(&self.seen, text, &CancelToken::new())?;
         let changes = hunks.into_iter().map(|hunk| self.change(hunk.old, text, hunk.new)).collect::<Result<_>>()?;
         self.seen = text.clone();
         Ok(changes)

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use imara_diff::{Algorithm, Diff, InternedInput};
 
-use super::{Grid, Hunk, Pair};
+use super::{Grid, Hunk, Pair, rows};
 use crate::error::Result;
 use crate::text::Text;
 use crate::view::{ReadText, Slice, first_break_end};
@@ -28,14 +28,22 @@ pub(super) const LINES: Grid = Grid {
     },
 };
 
-fn lines(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
-    std::iter::from_fn(move || {
-        bytes.split_off(..first_break_end(bytes).unwrap_or(bytes.len())).filter(|line| !line.is_empty())
-    })
+/// Where each line starts, and then where the last ends.
+fn line_starts(bytes: &[u8]) -> Vec<u32> {
+    let next = |&start: &u32| {
+        let rest = &bytes[start as usize..];
+        (!rest.is_empty()).then(|| start + first_break_end(rest).unwrap_or(rest.len()) as u32)
+    };
+    std::iter::successors(Some(0), next).collect()
+}
+
+fn lines<'a>(bytes: &'a [u8], starts: &'a [u32]) -> impl Iterator<Item = &'a [u8]> {
+    starts.windows(2).map(|ends| &bytes[ends[0] as usize..ends[1] as usize])
 }
 
 /// Appends the parts of `hunk` that a diff of its lines finds changed.
 pub(super) fn refine(pair: &Pair, hunk: Hunk, hunks: &mut Vec<Hunk>) -> Result<()> {
+    pair.go_on()?;
     let lens = [&hunk.old, &hunk.new].map(|range| range.end - range.start);
     if lens.iter().any(|&len| len == 0 || len > LONGEST) {
         hunks.push(hunk);
@@ -46,23 +54,20 @@ pub(super) fn refine(pair: &Pair, hunk: Hunk, hunks: &mut Vec<Hunk>) -> Result<(
         text.string().read(range.clone(), &mut bytes).map(|()| bytes)
     };
     let (old, new) = (read(&pair.old, &hunk.old)?, read(&pair.new, &hunk.new)?);
-    let mut input = InternedInput::default();
-    input.update_before(lines(&old));
-    input.update_after(lines(&new));
-    let mut diff = Diff::compute(Algorithm::Histogram, &input);
-    diff.postprocess_lines(&input);
-
-    let starts = |bytes, start: u64| -> Vec<u64> {
-        let ends = lines(bytes).scan(start, |end, line| {
-            *end += line.len() as u64;
-            Some(*end)
-        });
-        std::iter::once(start).chain(ends).collect()
+    let (old_starts, new_starts) = (line_starts(&old), line_starts(&new));
+    let changes = rows::changes(lines(&old, &old_starts), lines(&new, &new_starts), &diff_short);
+    let bytes = |starts: &[u32], lines: Range<usize>, origin: u64| {
+        origin + u64::from(starts[lines.start])..origin + u64::from(starts[lines.end])
     };
-    let (old_starts, new_starts) = (starts(&old, hunk.old.start), starts(&new, hunk.new.start));
-    let bytes = |starts: &[u64], lines: Range<u32>| starts[lines.start as usize]..starts[lines.end as usize];
-    hunks.extend(
-        diff.hunks().map(|lines| Hunk { old: bytes(&old_starts, lines.before), new: bytes(&new_starts, lines.after) }),
-    );
+    hunks.extend(changes.into_iter().map(|lines| Hunk {
+        old: bytes(&old_starts, lines.old, hunk.old.start),
+        new: bytes(&new_starts, lines.new, hunk.new.start),
+    }));
     Ok(())
+}
+
+fn diff_short(input: &InternedInput<&[u8]>) -> Diff {
+    let mut diff = Diff::compute(Algorithm::Histogram, input);
+    diff.postprocess_lines(input);
+    diff
 }

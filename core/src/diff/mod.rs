@@ -3,11 +3,13 @@
 mod align;
 mod feed;
 mod lines;
+mod rows;
 
 use std::ops::Range;
 
 pub use self::feed::{Change, ChangeFeed, Point};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::search::CancelToken;
 use crate::text::Text;
 use crate::view::{ReadText, Slice};
 
@@ -27,8 +29,9 @@ pub struct Hunk {
 impl Text {
     /// The hunks of whole lines that turn this text into `new`, in order.
     ///
-    /// Shared nodes are skipped, so k scattered changes cost about O(k log n) plus the changed lines. A
-    /// changed stretch of more than 64 MiB that shares no leaf with the other text is one hunk.
+    /// Shared nodes are skipped, so k scattered changes cost about O(k log n) plus O(log n) for each
+    /// line of the changed leaves. A changed stretch of more than 64 MiB that shares no leaf with the other text
+    /// is one hunk.
     ///
     /// ```
     /// use sigrope::Text;
@@ -38,7 +41,7 @@ impl Text {
     /// # Ok::<(), sigrope::Error>(())
     /// ```
     pub fn diff(&self, new: &Text) -> Result<Vec<Hunk>> {
-        let pair = Pair::new(self, new)?;
+        let pair = Pair::new(self, new, &CancelToken::new())?;
         let mut hunks = Vec::new();
         for hunk in pair.widen(align::differences(&pair)?, &lines::LINES)? {
             lines::refine(&pair, hunk, &mut hunks)?;
@@ -49,8 +52,8 @@ impl Text {
 
 /// Like [`Text::diff`], but each hunk is as narrow as it can be without parting a character or a CRLF.
 /// No line is read whole, so a change inside a huge line costs no more than any other.
-pub(crate) fn narrow_hunks(old: &Text, new: &Text) -> Result<Vec<Hunk>> {
-    let pair = Pair::new(old, new)?;
+pub(crate) fn narrow_hunks(old: &Text, new: &Text, cancel: &CancelToken) -> Result<Vec<Hunk>> {
+    let pair = Pair::new(old, new, cancel)?;
     let (mut hunks, mut done) = (Vec::new(), 0);
     let mut coarse = align::differences(&pair)?.into_iter().peekable();
     while let Some(Hunk { old, new }) = coarse.next() {
@@ -72,6 +75,7 @@ pub(crate) fn narrow_hunks(old: &Text, new: &Text) -> Result<Vec<Hunk>> {
 struct Pair {
     old: Text,
     new: Text,
+    cancel: CancelToken,
 }
 
 /// The places at which a hunk may start and end. The start and the end of a text are among them.
@@ -97,12 +101,17 @@ const CHARACTERS: Grid = Grid {
 };
 
 impl Pair {
-    fn new(old: &Text, new: &Text) -> Result<Self> {
-        Ok(Self { old: old.clone(), new: new.in_store(old.string().store())? })
+    fn new(old: &Text, new: &Text, cancel: &CancelToken) -> Result<Self> {
+        Ok(Self { old: old.clone(), new: new.in_store(old.string().store())?, cancel: cancel.clone() })
+    }
+
+    fn go_on(&self) -> Result<()> {
+        if self.cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     /// The hunk without what its two sides share at their ends, or `None` if they are equal.
     fn trim(&self, Hunk { mut old, mut new }: Hunk) -> Result<Option<Hunk>> {
+        self.go_on()?;
         let (a, b) = (self.old.string(), self.new.string());
         let prefix = a.common_prefix_in(old.clone(), b, new.clone())?;
         (old.start, new.start) = (old.start + prefix, new.start + prefix);
@@ -117,6 +126,7 @@ impl Pair {
         let (a, b) = (self.old.as_slice(), self.new.as_slice());
         let (mut hunks, mut wide) = (hunks.into_iter().peekable(), Vec::<Hunk>::new());
         while let Some(Hunk { mut old, mut new }) = hunks.next() {
+            self.go_on()?;
             // The hunk before ends on the grid in both texts, so this stops there at the latest.
             while let back @ 1.. =
                 (old.start - (grid.at_or_before)(a, old.start)?).max(new.start - (grid.at_or_before)(b, new.start)?)

@@ -154,41 +154,6 @@ impl Document {
         self.saved = Saved { text, origin };
     }
 
-    /// Reads the file again, as one undo step that keeps the marks in unchanged text. Unsaved edits can be
-    /// had back by undoing it. O(n).
-    pub fn reload(&mut self) -> Result<()> {
-        let path = self.path().ok_or(Error::NoPath)?;
-        self.adopt(Saved::read(self.store(), path, self.saved.origin.chosen, &mut |_, _, _| Ok(()))?)
-    }
-
-    /// Like [`reload`](Self::reload), for a file that has been read on another thread. It takes over the
-    /// text and the file of `fresh`, and costs what [`Text::diff`] does.
-    pub fn reload_from(&mut self, fresh: Document) -> Result<()> {
-        self.adopt(Saved { text: fresh.saved.text.in_store(self.store())?, ..fresh.saved })
-    }
-
-    fn adopt(&mut self, saved: Saved) -> Result<()> {
-        // A diff needs the old text, which may be damaged.
-        self.set_text(&saved.text).or_else(|_| self.replace_with_text(.., &saved.text))?;
-        self.saved = saved;
-        self.end_step();
-        Ok(())
-    }
-
-    /// Reads the file again unless the document is modified, and returns whether it did. It is like
-    /// [`reload`](Self::reload), but a document with no history gets none, so its old text can go. O(n).
-    pub fn refresh(&mut self) -> Result<bool> {
-        if self.is_modified() {
-            return Ok(false);
-        }
-        let had_history = self.can_undo() || self.can_redo();
-        self.reload()?;
-        if !had_history {
-            self.history.clear();
-        }
-        Ok(true)
-    }
-
     /// Moves every text of the document to `store`. O(1) if it is there.
     pub(crate) fn move_to(&mut self, store: &Store) -> Result<()> {
         if self.store() == store {

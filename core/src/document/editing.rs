@@ -25,6 +25,12 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
+    pub(super) fn by_diff(before: Text, after: Text, cancel: &CancelToken) -> Result<Self> {
+        let span = |hunk: diff::Hunk| Span::new(&hunk.old, hunk.new.end - hunk.new.start);
+        let change = Change::Spans(diff::narrow_hunks(&before, &after, cancel)?.into_iter().map(span).collect());
+        Ok(Self { before, after, change })
+    }
+
     pub(crate) fn replacing(before: &Text, replacements: &Replacements, cancel: &CancelToken) -> Result<Self> {
         let edits = || replacements.iter().filter(|(range, with)| !range.is_empty() || !with.is_empty());
         let change = Change::Spans(edits().map(|(range, with)| Span::new(&range, with.len() as u64)).collect());
@@ -141,10 +147,7 @@ impl Document {
     /// Changes the document to `text` as one undo step. Only what differs counts as replaced, so marks
     /// elsewhere keep their places. It costs what [`Text::diff`] does.
     pub fn set_text(&mut self, text: &Text) -> Result<()> {
-        let (before, after) = (self.snapshot()?, text.in_store(self.store())?);
-        let span = |hunk: diff::Hunk| Span::new(&hunk.old, hunk.new.end - hunk.new.start);
-        let change = Change::Spans(diff::narrow_hunks(&before, &after)?.into_iter().map(span).collect());
-        self.install(Prepared { before, after, change });
+        self.install(Prepared::by_diff(self.snapshot()?, text.in_store(self.store())?, &CancelToken::new())?);
         Ok(())
     }
 

@@ -9,6 +9,7 @@ mod history;
 mod marks;
 mod opener;
 mod patches;
+mod reload;
 mod stored;
 mod undo;
 
@@ -28,6 +29,7 @@ use self::marks::Marks;
 pub use self::marks::{Bias, Mark};
 pub use self::opener::{Loading, Opener};
 pub(crate) use self::patches::Part;
+pub use self::reload::{Reload, Reloaded};
 pub(crate) use self::stored::DocumentRecord;
 use crate::error::Result;
 use crate::text::Text;

@@ -62,6 +62,8 @@ pub(crate) struct Editor {
     pub(super) by_path: HashMap<PathBuf, DocId>,
     /// Of the documents that have no file yet.
     pub(super) names: BTreeMap<DocId, PathBuf>,
+    /// The documents from the store that have a history, and whose files have changed since.
+    pub(super) stale: Vec<DocId>,
     pub(super) clipboard: Text,
     /// What is yet to be offered to the system's clipboard.
     pub(super) copied: Option<Vec<u8>>,
@@ -105,6 +107,7 @@ impl Editor {
             views: BTreeMap::new(),
             by_path: HashMap::new(),
             names: BTreeMap::new(),
+            stale: Vec::new(),
             clipboard: Text::new(),
             copied: None,
             search: Search::default(),

@@ -98,7 +98,7 @@ impl Editor {
         let mut old = self.workspace.document_mut(doc)?;
         match () {
             () if old.is_modified() => {}
-            () if old.can_undo() || old.can_redo() => old.reload_from(document)?,
+            () if old.can_undo() || old.can_redo() => self.stale.push(doc),
             () => *old = document,
         }
         Ok(doc)
@@ -218,16 +218,26 @@ impl Editor {
     }
 
     pub(super) fn reload(&mut self, doc: DocId) -> Result<()> {
-        let document = self.workspace.document(doc)?;
-        let (path, opener) = (document.path().ok_or(Error::NoPath)?.to_path_buf(), self.workspace.opener());
+        let reload = self.workspace.document(doc)?.begin_reload()?;
         self.begin(Work::Reloading, move |cancel| {
-            let fresh = opener.cancelled_by(cancel).open(path);
+            let reloaded = reload.read(cancel);
             Box::new(move |editor| {
-                editor.keeping_cursor(|workspace| workspace.document_mut(doc)?.reload_from(fresh?))?;
-                editor.say("Read again; Ctrl-Z brings back what was there");
+                editor.keeping_cursor(|workspace| workspace.document_mut(doc)?.finish_reload(reloaded?))?;
+                editor.say(format!("Read {} again; Ctrl-Z there brings back what it had", editor.name(doc)));
                 Ok(())
             })
         })
+    }
+
+    /// Begins to reload the next document that is behind its file, unless other work is under way.
+    pub(super) fn reload_stale(&mut self) {
+        while self.task.is_none()
+            && let Some(doc) = self.stale.pop()
+        {
+            if self.workspace.document(doc).is_ok_and(|document| !document.is_modified()) {
+                self.reload(doc).unwrap_or_else(|error| self.complain(error));
+            }
+        }
     }
 
     pub(super) fn close(&mut self, doc: DocId) -> Result<()> {

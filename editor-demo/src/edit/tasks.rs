@@ -117,6 +117,7 @@ impl Editor {
 
     /// Obeys the events that need wait no longer.
     pub(super) fn resume(&mut self) {
+        self.reload_stale();
         while self.waiting.front().is_some_and(|event| !self.must_wait(event)) && !self.is_done() {
             let Some(event) = self.waiting.pop_front() else { break };
             self.waiting_since = None;

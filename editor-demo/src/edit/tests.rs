@@ -281,6 +281,12 @@ fn a_store_brings_back_unsaved_work_undo_and_the_cursor() {
         .keys("C-PgDn")
         .holds("newer");
     assert_eq!(screen.editor.workspace.documents().len(), 2);
+
+    screen.keys("C-End '! C-s");
+    screen.editor.finish().unwrap();
+    fs::write(screen.folder.path().join("b"), "the newer!").unwrap();
+    let mut screen = Screen::open(screen.folder, &paths, &settings);
+    screen.shows("Read b again").keys("'?").holds("the newer!?").keys("C-z C-z").holds("newer!");
 }
 
 #[test]

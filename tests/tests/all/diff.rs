@@ -97,3 +97,16 @@ fn the_feed_never_parts_a_crlf() {
     assert_eq!((changes.len(), changes[0].start.offset, changes[0].old_end.offset), (1, 1, 2));
     assert_eq!(changes[0].text(), "\r\n");
 }
+
+#[test]
+fn a_change_in_every_tenth_line_gives_those_lines_whether_or_not_lines_repeat() {
+    for period in [usize::MAX, 1000] {
+        let text = |word: &str| {
+            let line = |line: usize| format!("{:06} {}\n", line % period, if line % 10 == 3 { word } else { "info" });
+            Text::from((0..300_000).map(line).collect::<String>())
+        };
+        let hunks = text("warn").diff(&text("WARN")).unwrap();
+        let lines = (3..300_000).step_by(10).map(|line| (12 * line..12 * line + 12, 12 * line..12 * line + 12));
+        assert!(hunks.into_iter().map(|hunk| (hunk.old, hunk.new)).eq(lines));
+    }
+}

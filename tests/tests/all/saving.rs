@@ -4,7 +4,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
 use std::path::{Path, PathBuf};
 
-use sigrope::{Document, Error};
+use sigrope::{Bias, CancelToken, Document, Error};
 use tempfile::TempDir;
 
 fn folder_with_file() -> (TempDir, PathBuf) {
@@ -130,5 +130,26 @@ fn a_save_that_runs_out_of_room_leaves_the_old_file_whole() {
         assert!(matches!(document.save(), Err(Error::File { .. })));
         assert!(document.is_modified() && fs::read(&path).unwrap() == b"the old text" && names(&folder) == links);
         assert!(!document.changed_on_disk().unwrap());
+    }
+}
+
+#[test]
+fn a_reload_on_another_thread_keeps_marks_and_edits_made_meanwhile_can_be_had_back() {
+    let (_folder, path) = folder_with_file();
+    for (typed, before) in [("", "one\ntwo\n"), ("!", "!one\ntwo\n")] {
+        fs::write(&path, "one\ntwo\n").unwrap();
+        let mut document = Document::open(&path).unwrap();
+        let (mark, cancelled) = (document.add_mark(5, Bias::Left).unwrap(), CancelToken::new());
+        fs::write(&path, "none\ntwo\n").unwrap();
+        cancelled.cancel();
+        assert!(matches!(document.begin_reload().unwrap().read(&cancelled), Err(Error::Cancelled)));
+
+        let reload = document.begin_reload().unwrap();
+        let reloaded = std::thread::spawn(|| reload.read(&CancelToken::new())).join().unwrap().unwrap();
+        document.insert(0, typed).unwrap();
+        document.end_step();
+        document.finish_reload(reloaded).unwrap();
+        assert!(document == "none\ntwo\n" && !document.is_modified() && document.mark(mark).unwrap() == 6);
+        assert!(document.undo().unwrap() && document == before);
     }
 }

@@ -1,0 +1,90 @@
+//! Reading a document's file again.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use super::disk::Saved;
+use super::{Document, Prepared};
+use crate::error::{Error, Result};
+use crate::file::Encoding;
+use crate::search::CancelToken;
+use crate::text::Text;
+
+/// A file that is to be read again. See [`Document::begin_reload`].
+#[derive(Debug)]
+#[must_use = "nothing is read until `read` is called"]
+pub struct Reload {
+    text: Text,
+    path: PathBuf,
+    chosen: Option<Encoding>,
+}
+
+/// A file that has been read again, for [`Document::finish_reload`].
+#[must_use = "the document is unchanged until it is given this"]
+pub struct Reloaded {
+    saved: Saved,
+    /// `None` if the old text is damaged.
+    step: Option<Prepared>,
+}
+
+impl Reload {
+    /// Reads the file, and finds how it differs from the document. O(n), and what [`Text::diff`] costs.
+    pub fn read(self, cancel: &CancelToken) -> Result<Reloaded> {
+        let mut observe = |_: &Text, _, _| if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) };
+        let saved = Saved::read(self.text.string().store(), &self.path, self.chosen, &mut observe)?;
+        match Prepared::by_diff(self.text, saved.text.clone(), cancel) {
+            Err(Error::Cancelled) => Err(Error::Cancelled),
+            step => Ok(Reloaded { saved, step: step.ok() }),
+        }
+    }
+}
+
+impl Document {
+    /// Reads the file again, as one undo step that keeps the marks in unchanged text. Unsaved edits can be
+    /// had back by undoing it. O(n).
+    pub fn reload(&mut self) -> Result<()> {
+        self.finish_reload(self.begin_reload()?.read(&CancelToken::new())?)
+    }
+
+    /// The start of [`reload`](Self::reload), whose long part another thread can then do. It costs a
+    /// [`snapshot`](Self::snapshot).
+    pub fn begin_reload(&self) -> Result<Reload> {
+        let path = self.path().ok_or(Error::NoPath)?.into();
+        Ok(Reload { text: self.snapshot()?, path, chosen: self.saved.origin.chosen })
+    }
+
+    /// The end of a reload. O(differences), unless the document has been edited since it began: then the
+    /// differences are found again.
+    pub fn finish_reload(&mut self, Reloaded { mut saved, step }: Reloaded) -> Result<()> {
+        let (now, text) = (self.snapshot()?, saved.text.in_store(self.store())?);
+        match step.filter(|step| step.before().string().store() == self.store() && *step.before() == now) {
+            Some(step) => self.install(step),
+            // A diff needs the old text, which may be damaged.
+            None => self.set_text(&text).or_else(|_| self.replace_with_text(.., &text))?,
+        }
+        saved.text = text;
+        self.saved = saved;
+        self.end_step();
+        Ok(())
+    }
+
+    /// Reads the file again unless the document is modified, and returns whether it did. It is like
+    /// [`reload`](Self::reload), but a document with no history gets none, so its old text can go. O(n).
+    pub fn refresh(&mut self) -> Result<bool> {
+        if self.is_modified() {
+            return Ok(false);
+        }
+        let had_history = self.can_undo() || self.can_redo();
+        self.reload()?;
+        if !had_history {
+            self.history.clear();
+        }
+        Ok(true)
+    }
+}
+
+impl fmt::Debug for Reloaded {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Reloaded").finish_non_exhaustive()
+    }
+}
