@@ -10,7 +10,7 @@ use imara_diff::{Algorithm, Diff, InternedInput, Interner, Token};
 
 /// Rows whose lengths have at most this product are short.
 const SHORT_AREA: usize = 512 * 512;
-const WINDOW: usize = 4096;
+const WINDOW: usize = 2048;
 /// A token that was not alone in a row may be alone in a part of it. This bounds how often that is tried.
 const MOST_DIVISIONS: usize = 4;
 
@@ -145,7 +145,7 @@ impl<'a, T: Copy + Eq + Hash> Rows<'a, T> {
             (rest.old.start, rest.new.start) = (window.old.end, window.new.end);
             for change in window.parts(&myers(&self.input(&window))) {
                 let passed = change.old.start - window.old.start + change.new.start - window.new.start;
-                if passed >= WINDOW / 2 {
+                if passed >= WINDOW {
                     (rest.old.start, rest.new.start) = (change.old.start, change.new.start);
                     break;
                 }
