@@ -5,10 +5,10 @@ use std::ops::Deref;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use crate::archive::forge::reseal;
-use crate::sbtree::{Memory, PageAllowance, SbTree, Strings, Workshop, search_all};
-pub use crate::storage::simulated::{Disk, Fault, Traffic};
-use crate::storage::{Native, Volume};
+use crate::index::sbtree::{Memory, PageAllowance, SbTree, Strings, Workshop, search_all};
+pub use crate::io::storage::simulated::{Disk, Fault, Traffic};
+use crate::io::storage::{Native, Volume};
+pub use crate::store::reseal::reseal;
 use crate::{Options, Result, StoreReader, Workspace};
 
 impl Disk {

@@ -24,38 +24,34 @@
 //! # Ok::<(), sigrope::Error>(())
 //! ```
 
-mod archive;
-mod budget;
-mod codec;
-mod diff;
+mod base;
 mod document;
-mod error;
 mod file;
 mod index;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
-mod options;
-mod pager;
-mod sbtree;
+mod io;
+mod query;
 mod search;
-mod service;
-mod storage;
+mod store;
 mod text;
-mod threads;
-mod view;
 mod workspace;
 
-pub use archive::{Candidates, Excerpt, StoreReader, StoredFile};
-pub use diff::{Change, ChangeFeed, Hunk, Point};
+pub use base::cancel::CancelToken;
+pub use base::encoding::Encoding;
+pub use base::error::{Error, Result, Unit};
+pub use base::ids::{DocId, Revision};
+pub use base::options::{Indexing, Options};
 pub use document::{Bias, Document, Loading, Mark, Opener, Reload, Reloaded, Save, Version, Written};
-pub use error::{Error, Result, Unit};
-pub use file::{Encoding, Sifted};
-pub use index::{IndexStatus, Revision};
-pub use options::{Indexing, Options};
-pub use search::{CancelToken, Case, Match, Matches, Query, Replacement, SearchCost, Watch};
-pub use service::{LiveSearch, Pending, Service, Versioned};
+pub use file::Sifted;
+pub use index::IndexStatus;
+pub use query::{Case, Query, SearchCost};
+pub use search::{Match, Matches, Snapshot, Watch};
 pub use sigrope_signatures::Chunk;
+pub use store::{Candidates, Excerpt, StoreReader, StoredFile};
+pub use text::diff::{Change, ChangeFeed, Hunk, Point};
+pub use text::read::{Bytes, Chars, Chunks, Graphemes, LineEnding, Lines, Position, ReadText, Slice};
 pub use text::{Edit, OrderKey, Text, TextBuilder};
-pub use view::{Bytes, Chars, Chunks, Graphemes, LineEnding, Lines, Position, ReadText, Slice};
-pub use workspace::{Commit, DocId, DocumentMut, MemoryUse, Snapshot, Workspace};
+pub use workspace::service::{LiveSearch, Pending, Service, Versioned};
+pub use workspace::{Commit, DocumentMut, MemoryUse, Replacement, Workspace};

@@ -4,14 +4,15 @@ use std::path::{Path, PathBuf};
 
 use sigrope_signatures::Store;
 
-use super::buffer::Buffer;
 use super::history::{Content, Version};
 use super::{Document, Opener};
-use crate::error::{Error, Result};
-use crate::file::{self, Encoding, Fingerprint, Observer, Sighting};
-use crate::search::CancelToken;
+use crate::base::cancel::CancelToken;
+use crate::base::encoding::Encoding;
+use crate::base::error::{Error, Result};
+use crate::file::{self, Fingerprint, Observer, Sighting};
 use crate::text::Text;
-use crate::view::ReadText;
+use crate::text::buffer::Buffer;
+use crate::text::read::ReadText;
 
 /// What was last read from the file or written to it.
 pub(super) struct Saved {

@@ -3,19 +3,31 @@
 use std::ops::{Range, RangeBounds};
 
 use super::Document;
-use super::buffer::{Buffer, LARGEST_EDIT};
 use super::change::{Change, Span};
 use super::history::{Content, History, Step, StepBytes};
 use super::marks::Marks;
-use crate::diff;
-use crate::error::{Error, Result};
-use crate::search::CancelToken;
-use crate::search::replace::Replacements;
-use crate::text::{Edit, Text, edit};
-use crate::view::{ReadText, resolve};
+use crate::base::cancel::CancelToken;
+use crate::base::error::{Error, Result};
+use crate::text::buffer::{Buffer, LARGEST_EDIT};
+use crate::text::read::{ReadText, resolve};
+use crate::text::{Edit, Text, diff, edit};
 
 /// A transaction with more edits than this goes straight to the stored text.
 const MOST_EDITS_IN_WINDOW: usize = 16 << 10;
+
+/// The replacements in one document, in order.
+#[derive(Default)]
+pub(crate) struct Replacements {
+    /// Each match, and the part of `bytes` that takes its place.
+    pub places: Vec<(Range<u64>, Range<usize>)>,
+    pub bytes: Vec<u8>,
+}
+
+impl Replacements {
+    fn iter(&self) -> impl Iterator<Item = (Range<u64>, &[u8])> + Clone {
+        self.places.iter().map(|(range, with)| (range.clone(), &self.bytes[with.clone()]))
+    }
+}
 
 /// A change that has been worked out and can no longer fail.
 pub(crate) struct Prepared {

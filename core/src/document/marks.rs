@@ -7,7 +7,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::change::{Change, Span};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// A place in a document that follows edits, undo and block moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

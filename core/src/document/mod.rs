@@ -1,14 +1,12 @@
 //! A text that is being edited: the edit window, marks, history and its file.
 
-mod buffer;
 mod change;
 mod disk;
 mod editing;
-mod gap;
 mod history;
 mod marks;
 mod opener;
-mod patches;
+mod read;
 mod reload;
 mod stored;
 mod undo;
@@ -18,22 +16,21 @@ use std::ops::RangeBounds;
 
 use sigrope_signatures::Store;
 
-pub(crate) use self::buffer::Buffer;
 use self::disk::Saved;
 pub use self::disk::{Save, Written};
-pub(crate) use self::editing::Prepared;
+pub(crate) use self::editing::{Prepared, Replacements};
 use self::history::History;
 pub use self::history::Version;
 pub(crate) use self::history::{Receipt, StepRecord};
 use self::marks::Marks;
 pub use self::marks::{Bias, Mark};
 pub use self::opener::{Loading, Opener};
-pub(crate) use self::patches::Part;
 pub use self::reload::{Reload, Reloaded};
 pub(crate) use self::stored::DocumentRecord;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::text::Text;
-use crate::view::{ReadText, resolve};
+use crate::text::buffer::Buffer;
+use crate::text::read::{ReadText, resolve};
 
 /// A text that is being edited, with its marks, its undo tree and its file. It is read through [`ReadText`].
 ///

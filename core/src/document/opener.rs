@@ -6,9 +6,9 @@ use sigrope_signatures::Store;
 
 use super::Document;
 use super::disk::Saved;
-use crate::error::{Error, Result};
-use crate::file::Encoding;
-use crate::search::CancelToken;
+use crate::base::cancel::CancelToken;
+use crate::base::encoding::Encoding;
+use crate::base::error::{Error, Result};
 use crate::text::{Text, common_store};
 
 /// Reads files for one workspace, within its [memory budget](crate::Options::memory). It borrows nothing,

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use super::disk::Saved;
 use super::{Document, Prepared};
-use crate::error::{Error, Result};
-use crate::file::Encoding;
-use crate::search::CancelToken;
+use crate::base::cancel::CancelToken;
+use crate::base::encoding::Encoding;
+use crate::base::error::{Error, Result};
 use crate::text::Text;
 
 /// A file that is to be read again. See [`Document::begin_reload`].

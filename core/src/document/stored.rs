@@ -2,16 +2,17 @@
 
 use std::path::PathBuf;
 
-use super::buffer::Buffer;
 use super::disk::{Origin, Saved};
 use super::history::{History, Outline, Receipt, StepRecord};
 use super::{Document, Marks};
-use crate::codec::{Reader, Writer};
-use crate::error::Result;
-use crate::file::{Encoding, Fingerprint, Sighting, Stamp};
+use crate::base::codec::{Reader, Writer};
+use crate::base::encoding::Encoding;
+use crate::base::error::Result;
+use crate::file::{Fingerprint, Sighting, Stamp};
 use crate::text::Text;
+use crate::text::buffer::Buffer;
+use crate::text::read::ReadText;
 use crate::text::stored::{Draft, TextRef};
-use crate::view::ReadText;
 
 /// All of a document but its steps.
 pub(crate) struct DocumentRecord {

@@ -1,9 +1,9 @@
 //! Moving about in a document's undo tree.
 
-use super::buffer::Buffer;
 use super::history::{Content, Step, StepBytes};
 use super::{Document, Version};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::text::buffer::Buffer;
 
 impl Document {
     /// Ends the current undo step, so that the next keystroke starts another. An editor calls this

@@ -4,12 +4,12 @@ use std::io::{self, Read};
 
 use sigrope_signatures::Store;
 
-use super::encoding::{ByteOrder, Encoding, Family};
 use super::escape::Escape;
 use super::{BLOCK, detect, encode};
-use crate::error::Result;
+use crate::base::encoding::{ByteOrder, Encoding, Family};
+use crate::base::error::Result;
+use crate::text::read::ReadText;
 use crate::text::{Text, TextBuilder, common_store};
-use crate::view::ReadText;
 
 /// The longest character of any legacy encoding.
 const LONGEST: usize = 4;

@@ -2,10 +2,10 @@
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 
-use super::encoding::{ByteOrder, Encoding};
-use crate::error::Result;
+use crate::base::encoding::{ByteOrder, Encoding};
+use crate::base::error::Result;
 use crate::text::Text;
-use crate::view::ReadText;
+use crate::text::read::ReadText;
 
 /// The bytes that the statistical detector is shown.
 const SAMPLE: usize = 256 << 10;

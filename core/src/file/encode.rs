@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 use std::io::Write;
 
-use super::encoding::{Encoding, Family};
 use super::escape::Escape;
-use crate::error::{Error, Result};
+use crate::base::encoding::{Encoding, Family};
+use crate::base::error::{Error, Result};
 use crate::text::Text;
-use crate::view::ReadText;
+use crate::text::read::ReadText;
 
 /// The text in a legacy encoding, if decoding that gives the same text.
 pub(super) fn to_legacy<'a>(text: &'a str, charset: &'static encoding_rs::Encoding) -> Option<Cow<'a, [u8]>> {

@@ -3,7 +3,6 @@
 mod decode;
 mod detect;
 mod encode;
-mod encoding;
 mod escape;
 mod fingerprint;
 mod replace;
@@ -17,15 +16,14 @@ use std::path::{Path, PathBuf};
 use sigrope_signatures::Store;
 
 use self::decode::Decoded;
-pub use self::encoding::Encoding;
 pub(crate) use self::fingerprint::Fingerprint;
 use self::fingerprint::Fingerprinting;
-pub(crate) use self::replace::sync_folder;
 pub use self::sift::Sifted;
 pub(crate) use self::sift::sift;
 pub(crate) use self::stamp::Stamp;
-use crate::error::{Error, Result};
-use crate::search::CancelToken;
+use crate::base::cancel::CancelToken;
+use crate::base::encoding::Encoding;
+use crate::base::error::{Error, Result};
 use crate::text::Text;
 
 const BLOCK: usize = 64 << 10;

@@ -11,7 +11,8 @@ use std::path::{Path, PathBuf};
 use tempfile::{Builder, NamedTempFile};
 
 use super::existing_file;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::io::storage::sync_folder;
 
 const MOST_LINKS: usize = 40;
 
@@ -134,16 +135,6 @@ fn copy_attributes(from: &Path, to: &Path) {
 fn permissions_of_new_files(folder: &Path) -> io::Result<fs::Permissions> {
     let probe = Builder::new().prefix(".sigrope-save-").make_in(folder, |path| File::create_new(path))?;
     Ok(probe.as_file().metadata()?.permissions())
-}
-
-pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
-    // Some systems cannot open or sync a folder, and need not.
-    match File::open(folder).map(|folder| folder.sync_all()) {
-        Ok(Err(error)) if !matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => {
-            Err(error)
-        }
-        _ => Ok(()),
-    }
 }
 
 #[cfg(all(test, unix))]

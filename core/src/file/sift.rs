@@ -5,11 +5,11 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use memchr::{memchr, memrchr};
-use sigrope_signatures::layout::Measure;
+use sigrope_signatures::unstable::Measure;
 
 use super::{BLOCK, about, detect, regular_file};
-use crate::error::{Error, Result};
-use crate::search::CancelToken;
+use crate::base::cancel::CancelToken;
+use crate::base::error::{Error, Result};
 use crate::text::Text;
 
 /// More than this, in one line or in all that are picked, is for a text, which keeps to a memory budget.

@@ -4,15 +4,15 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ahash::AHashMap;
-use sigrope_signatures::find::{Atlas, Findings, Hit, Leaves, NodeId, Pattern};
+use sigrope_signatures::unstable::{Atlas, Findings, Hit, Leaves, NodeId, Pattern};
 use sigrope_signatures::{SigString, Store};
 
+use super::IndexStatus;
+use super::sbtree::{Search, search_all};
 use super::segment::Segment;
-use super::{IndexStatus, Revision};
-use crate::error::Result;
-use crate::sbtree::{Search, search_all};
-use crate::search::Need;
-use crate::workspace::DocId;
+use crate::base::error::Result;
+use crate::base::ids::{DocId, Revision};
+use crate::query::Need;
 
 /// Following one hit up to its document costs about as much as scanning this many bytes.
 const SCAN_PER_HIT: u64 = 4096;

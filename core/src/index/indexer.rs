@@ -16,18 +16,18 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender, select};
 use parking_lot::RwLockWriteGuard;
 use sigrope_signatures::SigString;
-use sigrope_signatures::find::{IdSet, Leaves, Progress};
+use sigrope_signatures::unstable::{IdSet, Leaves, Progress};
 
 use super::catalog::Catalog;
 use super::policy::{Limits, MOST_TOUCHED, Method, Weight};
 use super::recovery::{quarantine, wait_for_room};
 use super::segment::Segment;
 use super::workers::{self, Built, Job};
-use super::{IndexStatus, Revision, Shared};
-use crate::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE};
-use crate::options::Indexing;
-use crate::threads;
-use crate::workspace::DocId;
+use super::{IndexStatus, Shared};
+use crate::base::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE};
+use crate::base::ids::{DocId, Revision};
+use crate::base::options::Indexing;
+use crate::base::threads;
 
 /// Edits are collected this long, so that a burst of them makes one tree.
 const COLLECT_FOR: Duration = Duration::from_millis(50);

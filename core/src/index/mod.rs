@@ -8,6 +8,7 @@ mod catalog;
 mod indexer;
 mod policy;
 mod recovery;
+pub(crate) mod sbtree;
 mod segment;
 mod workers;
 
@@ -17,35 +18,19 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use ahash::AHashMap;
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
-use sigrope_signatures::find::IdSet;
+use sigrope_signatures::unstable::IdSet;
 use sigrope_signatures::{SigString, Store};
 
 use self::catalog::Catalog;
 pub(crate) use self::catalog::{Answer, Effort, Lookup, Target};
 use self::policy::Policy;
+use self::sbtree::{PageAllowance, Workshop};
 pub(crate) use self::segment::Segment;
-use crate::error::{Error, Result};
-use crate::options::{Indexing, Options};
-use crate::sbtree::{PageAllowance, Workshop};
-use crate::search::SearchCost;
-use crate::storage::Volume;
-use crate::workspace::{DocId, Snapshot};
-
-/// Names a state of a workspace's documents. Later states have greater revisions.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Revision(u64);
-
-impl Revision {
-    pub(crate) fn next(self) -> Self {
-        Self(self.0 + 1)
-    }
-}
-
-impl From<Revision> for u64 {
-    fn from(revision: Revision) -> Self {
-        revision.0
-    }
-}
+use crate::base::error::{Error, Result};
+use crate::base::ids::{DocId, Revision};
+use crate::base::options::{Indexing, Options};
+use crate::io::storage::Volume;
+use crate::query::SearchCost;
 
 /// How far the index has come.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -132,10 +117,13 @@ impl Index {
     }
 
     /// The segments, and the documents of the latest snapshot that may have leaves in none of them.
-    pub(crate) fn coverage(&self, snapshot: &Snapshot) -> (Vec<Arc<Segment>>, Vec<DocId>) {
+    pub(crate) fn coverage<I: Iterator<Item = DocId>>(
+        &self,
+        changed_since: impl FnOnce(Revision) -> I,
+    ) -> (Vec<Arc<Segment>>, Vec<DocId>) {
         let catalog = self.shared.catalog.read();
         let (revision, unindexed) = &catalog.covered;
-        let mut docs: Vec<DocId> = snapshot.changed_since(*revision).chain(unindexed.iter().copied()).collect();
+        let mut docs: Vec<DocId> = changed_since(*revision).chain(unindexed.iter().copied()).collect();
         docs.sort_unstable();
         docs.dedup();
         (catalog.segments.clone(), docs)

@@ -1,8 +1,8 @@
 //! How new text gets into the trees, and when trees are merged or rid of dead leaves.
 
-use crate::budget::Budget;
-use crate::options::Options;
-use crate::sbtree::Memory;
+use super::sbtree::Memory;
+use crate::base::budget::Budget;
+use crate::base::options::Options;
 
 /// Less text than this is not worth a thread of its own.
 const SMALLEST_SHARE: u64 = 1 << 20;
@@ -57,7 +57,7 @@ impl Policy {
     pub(super) fn new(options: &Options) -> Self {
         let budget = options.budget();
         let affordable = (budget.construction(0) / LEAST_MEMORY).max(1) as usize;
-        let threads = options.threads.unwrap_or(crate::threads::available().min(affordable));
+        let threads = options.threads.unwrap_or(crate::base::threads::available().min(affordable));
         Self { threads, budget, chosen_tree_size: options.batch_bytes }
     }
 

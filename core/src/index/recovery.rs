@@ -5,10 +5,10 @@ use std::sync::atomic::Ordering;
 
 use crossbeam_channel::Receiver;
 use sigrope_signatures::SigString;
-use sigrope_signatures::find::{IdSet, NodeRef};
+use sigrope_signatures::unstable::{IdSet, NodeRef};
 
 use super::Shared;
-use crate::workspace::DocId;
+use crate::base::ids::DocId;
 
 /// The changes that were being mapped.
 type Round = Vec<(DocId, Option<SigString>)>;

@@ -5,9 +5,9 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use sigrope_signatures::find::{IdSet, Leaves};
+use sigrope_signatures::unstable::{IdSet, Leaves};
 
-use crate::sbtree::{SbTree, Strings};
+use super::sbtree::{SbTree, Strings};
 
 impl Strings for Leaves {
     fn count(&self) -> usize {

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use crossbeam_channel::{Receiver, Sender};
-use sigrope_signatures::find::Leaves;
+use sigrope_signatures::unstable::Leaves;
 
 use super::Shared;
 use super::policy::Method;
+use super::sbtree::{Memory, SbTree};
 use super::segment::Segment;
-use crate::sbtree::{Memory, SbTree};
-use crate::threads;
+use crate::base::threads;
 
 pub(super) struct Job {
     /// The leaves of the new segment: those kept from the old ones, in their order, and then any new to the index.

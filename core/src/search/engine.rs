@@ -3,14 +3,13 @@
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
-use sigrope_signatures::find::{self, Findings, Matcher, Pattern};
+use sigrope_signatures::unstable::{self, Findings, Matcher, Pattern};
 use sigrope_signatures::{SigString, Store};
 
-use super::SearchCost;
-use super::query::{Needle, Query};
-use super::regex::RegexMatcher;
-use crate::error::Result;
+use super::regex_walk::RegexMatcher;
+use crate::base::error::Result;
 use crate::index::{Answer, Effort, Index, Target};
+use crate::query::{Needle, Query, SearchCost};
 
 /// Which of a text's matches are wanted.
 #[derive(Clone, Copy)]
@@ -97,8 +96,11 @@ impl Engine {
         };
         let Request { from, until, end, skip, limit, cancelled, .. } = *request;
         let fits_until = end.checked_sub(matcher.pattern().len()).map_or(0, |last| last.saturating_add(1));
-        let passed =
-            matcher.search(text, find::Request { starts: from..until.min(fits_until), skip, limit, cancelled }, found);
+        let passed = matcher.search(
+            text,
+            unstable::Request { starts: from..until.min(fits_until), skip, limit, cancelled },
+            found,
+        );
         let effort = matcher.take_effort();
         cost.bytes_scanned += effort.bytes_scanned;
         cost.nodes_visited += effort.nodes_visited;

@@ -3,13 +3,14 @@
 use std::collections::VecDeque;
 use std::fmt;
 use std::iter::FusedIterator;
-use std::ops::{AddAssign, Bound, Range};
+use std::ops::{Bound, Range};
 
-use super::Query;
+use super::Snapshot;
 use super::engine::Purpose;
 use super::searcher::{Cursor, Place, Searcher};
-use crate::error::{Error, Result};
-use crate::workspace::{DocId, Snapshot};
+use crate::base::error::{Error, Result};
+use crate::base::ids::DocId;
+use crate::query::{Query, SearchCost};
 
 /// The iterator looks for one match at first, and for more at a time the further it is taken.
 const BATCH_GROWTH: usize = 16;
@@ -24,26 +25,6 @@ pub struct Match {
     pub doc: DocId,
     /// The matching bytes.
     pub range: Range<u64>,
-}
-
-/// The work that searching has done.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct SearchCost {
-    /// The bytes of text that it examined.
-    pub bytes_scanned: u64,
-    /// The pages and leaves that it asked the index for, cached or not.
-    pub pages_read: u64,
-    /// The nodes of the documents' trees that it entered.
-    pub nodes_visited: u64,
-}
-
-impl AddAssign for SearchCost {
-    fn add_assign(&mut self, other: Self) {
-        self.bytes_scanned += other.bytes_scanned;
-        self.pages_read += other.pages_read;
-        self.nodes_visited += other.nodes_visited;
-    }
 }
 
 /// The matches of a query in (document, offset) order, in the documents as they were when it was asked.

@@ -1,18 +1,12 @@
 //! Finding a query in the documents of a snapshot.
 
-mod cancel;
 mod engine;
 mod matches;
-mod query;
-mod regex;
-pub(crate) mod replace;
+mod regex_walk;
 mod searcher;
-mod sift;
+mod snapshot;
 mod watch;
 
-pub use cancel::CancelToken;
-pub use matches::{Match, Matches, SearchCost};
-pub use query::{Case, Query};
-pub(crate) use regex::Need;
-pub use replace::Replacement;
+pub use matches::{Match, Matches};
+pub use snapshot::Snapshot;
 pub use watch::Watch;

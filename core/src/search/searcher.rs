@@ -2,15 +2,16 @@
 
 use std::ops::{Bound, Range};
 
-use sigrope_signatures::find::Findings;
+use sigrope_signatures::unstable::Findings;
 
 use super::engine::{Engine, Purpose, Request};
-use super::query::{Query, Scope};
-use super::{CancelToken, Match, SearchCost};
-use crate::error::{Error, Result};
+use super::{Match, Snapshot};
+use crate::base::cancel::CancelToken;
+use crate::base::error::{Error, Result};
+use crate::base::ids::DocId;
 use crate::index::{Answer, Effort, Lookup};
-use crate::view::ReadText;
-use crate::workspace::{DocId, Snapshot};
+use crate::query::{Query, Scope, SearchCost};
+use crate::text::read::ReadText;
 
 /// Before the index is asked at some cost, this much is scanned for the nearest matches.
 const HEAD_START: u64 = 1 << 20;

@@ -7,11 +7,12 @@ use std::ops::{Bound, RangeBounds};
 use super::engine::Purpose;
 use super::matches::THE_END;
 use super::searcher::Searcher;
-use super::{CancelToken, Match, Query, SearchCost};
-use crate::error::{Error, Result};
-use crate::index::Revision;
-use crate::view::{ReadText, resolve};
-use crate::workspace::{DocId, Snapshot};
+use super::{Match, Snapshot};
+use crate::base::cancel::CancelToken;
+use crate::base::error::{Error, Result};
+use crate::base::ids::{DocId, Revision};
+use crate::query::{Query, SearchCost};
+use crate::text::read::{ReadText, resolve};
 
 /// What the index said keeps the texts of that time alive, so it is asked again after this many updates.
 const ASK_AGAIN_AFTER: u32 = 4096;

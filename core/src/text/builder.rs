@@ -5,8 +5,8 @@ use std::io;
 use sigrope_signatures::Store;
 
 use super::Text;
-use crate::error::Result;
-use crate::threads;
+use crate::base::error::Result;
+use crate::base::threads;
 
 /// Pieces are collected up to this size before they are parsed.
 const BUFFER: usize = 256 << 10;

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use sigrope_signatures::SigString;
 
-use crate::error::{Error, Result};
-use crate::threads;
-use crate::view::resolve;
+use super::read::resolve;
+use crate::base::error::{Error, Result};
+use crate::base::threads;
 
 /// Edits this close together are cheaper to parse as one stretch than to splice apart.
 const JOIN_WITHIN: u64 = 16 << 10;

@@ -1,7 +1,12 @@
 //! Persistent text.
 
+pub(crate) mod buffer;
 mod builder;
+pub(crate) mod diff;
 pub(crate) mod edit;
+mod gap;
+mod patches;
+pub(crate) mod read;
 #[cfg(feature = "ropey")]
 mod ropey;
 pub(crate) mod stored;
@@ -14,11 +19,11 @@ use sigrope_signatures::{Key, SigString, Store};
 
 pub use self::builder::TextBuilder;
 pub use self::edit::Edit;
-use crate::budget::Budget;
-use crate::error::{Error, Result};
-use crate::pager::LeafPager;
-use crate::storage::{Native, Volume};
-use crate::view::{ReadText, resolve};
+use self::read::{ReadText, resolve};
+use crate::base::budget::Budget;
+use crate::base::error::{Error, Result};
+use crate::io::pager::LeafPager;
+use crate::io::storage::{Native, Volume};
 
 /// The pager and the store of every text that is not made in a workspace with its own. Most programs
 /// never have so much text that the pager gets any.

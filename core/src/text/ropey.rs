@@ -3,8 +3,8 @@
 use ropey::{Rope, RopeBuilder};
 
 use super::Text;
-use crate::error::{Error, Result};
-use crate::view::ReadText;
+use super::read::ReadText;
+use crate::base::error::{Error, Result};
 
 /// O(n).
 impl From<&Rope> for Text {

@@ -1,10 +1,10 @@
 //! How a stored record refers to a text.
 
 use sigrope_signatures::SigString;
-use sigrope_signatures::layout::Extent;
+use sigrope_signatures::unstable::Extent;
 
 use super::Text;
-use crate::codec::{Reader, Writer};
+use crate::base::codec::{Reader, Writer};
 
 /// A record being written. The numbers of its texts' roots are filled in once their nodes are stored.
 #[derive(Default)]

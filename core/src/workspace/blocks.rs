@@ -2,9 +2,11 @@
 
 use std::ops::RangeBounds;
 
-use super::{DocId, Workspace};
-use crate::error::Result;
-use crate::view::ReadText;
+use super::Workspace;
+use crate::base::error::Result;
+use crate::base::ids::DocId;
+use crate::text::Text;
+use crate::text::read::ReadText;
 
 impl Workspace {
     /// Opens the text before `at` and the text from it on as two new documents. `doc` stays open. O(log n).
@@ -37,7 +39,7 @@ impl Workspace {
         let (source, target) = (self.document(doc)?, self.document(to_doc)?);
         let block = source.as_slice().check_range(block)?;
         let insertion = target.prepare_replace(to..to, &source.slice(block.clone())?.to_text()?)?;
-        let removal = source.prepare_replace(block, &crate::Text::new())?;
+        let removal = source.prepare_replace(block, &Text::new())?;
         self.document_mut(doc)?.install(removal);
         self.document_mut(to_doc)?.install(insertion);
         Ok(())

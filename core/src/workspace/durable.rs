@@ -6,16 +6,17 @@ use std::path::Path;
 use std::sync::Arc;
 
 use ahash::AHashMap;
-use sigrope_signatures::find::{IdSet, NodeRef};
+use sigrope_signatures::unstable::{IdSet, NodeRef};
 
-use super::{DocId, Workspace};
-use crate::archive::{Archive, Capture, Contents, Frame, Key, Opened};
-use crate::codec::Writer;
+use super::Workspace;
+use crate::base::codec::Writer;
+use crate::base::error::{Error, Result};
+use crate::base::ids::{DocId, Revision};
+use crate::base::options::Options;
 use crate::document::Receipt;
-use crate::error::{Error, Result};
-use crate::index::{Index, Revision};
-use crate::options::Options;
-use crate::storage::{Native, Volume};
+use crate::index::Index;
+use crate::io::storage::{Native, Volume};
+use crate::store::{Archive, Capture, Contents, Frame, Key, Opened};
 use crate::text::stored::Draft;
 
 pub(super) struct Durable {
@@ -144,7 +145,7 @@ impl Workspace {
             let out = Writer(self.notes.get(&name).cloned().unwrap_or_default());
             frame.put(Key::Note(&name), Draft { out, texts: Vec::new() });
         }
-        let (segments, unindexed) = self.index.coverage(&snapshot);
+        let (segments, unindexed) = self.index.coverage(|revision| snapshot.changed_since(revision));
         Ok(Capture { frame, is_whole, last_doc: self.last_id, segments, unindexed })
     }
 

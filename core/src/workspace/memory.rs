@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::Workspace;
-use crate::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE, Budget};
-use crate::options::Options;
-use crate::pager::LeafPager;
+use crate::base::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE, Budget};
+use crate::base::options::Options;
+use crate::io::pager::LeafPager;
 
 pub(super) struct Memory {
     budget: Budget,

@@ -1,11 +1,11 @@
 //! A set of documents that are edited and searched together.
 
 mod blocks;
+mod document_mut;
 mod durable;
-mod id;
-mod lent;
 mod memory;
-mod snapshot;
+mod replace;
+pub(crate) mod service;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -14,21 +14,23 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+pub use self::document_mut::DocumentMut;
 pub use self::durable::Commit;
 use self::durable::Durable;
-pub use self::id::DocId;
-pub use self::lent::DocumentMut;
 use self::memory::Memory;
 pub use self::memory::MemoryUse;
-pub use self::snapshot::Snapshot;
+pub use self::replace::Replacement;
+use crate::base::error::{Error, Result};
+use crate::base::ids::DocId;
+use crate::base::options::Options;
 use crate::document::{Document, Opener};
-use crate::error::{Error, Result};
+use crate::index::sbtree::PageAllowance;
 use crate::index::{Index, IndexStatus};
-use crate::options::Options;
-use crate::pager::LeafPager;
-use crate::sbtree::PageAllowance;
-use crate::search::{Matches, Query, Replacement, SearchCost, Watch};
-use crate::storage::{Native, Volume};
+use crate::io::pager::LeafPager;
+use crate::io::storage::{Native, Volume};
+use crate::query::{Query, SearchCost};
+use crate::search::Snapshot;
+use crate::search::{Matches, Watch};
 use crate::text::{self, Text};
 
 /// The leaf window of a workspace with a budget or a store. Its leaves of about 8 KiB are read from

@@ -13,16 +13,17 @@ use ratatui::layout::{Position, Rect};
 use ratatui::{Frame, Terminal};
 use sigrope::{DocId, Indexing, ReadText, Result, Slice, Text, Workspace};
 
-use super::dialog::Dialog;
-use super::draw::{Regions, Theme};
-use super::files::Preview;
-use super::finder::Finder;
-use super::layout::{Row, printable};
-use super::loader::Loader;
-use super::search::Search;
-use super::session::Session;
-use super::tasks::{Sequel, Task, Work};
+use super::commands::dialog::Dialog;
+use super::commands::files::Preview;
+use super::commands::search::Search;
+use super::commands::session::Session;
+use super::commands::tasks::{Sequel, Task, Work};
+use super::draw::Theme;
 use super::view::View;
+use super::view::layout::{Row, printable};
+use super::view::regions::Regions;
+use super::workers::finder::Finder;
+use super::workers::loader::Loader;
 use crate::settings::Settings;
 use crate::walk::Filters;
 

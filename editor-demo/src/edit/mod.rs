@@ -1,31 +1,23 @@
 //! The terminal editor. It uses sigrope's public API alone, and shows how to embed it:
 //!
 //! - The drawing thread owns the `Workspace`, and does only what costs a logarithm or a viewport.
-//! - `finder.rs` keeps a `Watch` on another thread, and is sent a `Snapshot` after each change.
+//! - `workers/finder.rs` keeps a `Watch` on another thread, and is sent a `Snapshot` after each change.
 //! - Reading, saving, replacing and committing are begun here, done on other threads, and finished here.
+//!
+//! The folders import each other in one direction: `view` (cursor and layout), `input` (keys), `workers`
+//! (threads), `commands` (what changes the `Editor`), `draw`.
 
 mod commands;
-mod dialog;
 mod draw;
-mod editing;
 mod editor;
-mod field;
-mod files;
-mod finder;
-mod keys;
-mod layout;
-mod loader;
-mod mouse;
+mod input;
 #[cfg(feature = "internals")]
 mod probes;
-mod replace;
-mod search;
-mod session;
-mod tasks;
 mod terminal;
 #[cfg(test)]
 mod tests;
 mod view;
+mod workers;
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;

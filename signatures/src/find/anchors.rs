@@ -8,16 +8,16 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::atlas::Hit;
+use super::node_index::Hit;
 use super::pattern::Pattern;
 use super::range_tree::{Axes, Axis, RangeTree, Rectangle};
-use crate::error::Result;
-use crate::flank::Direction;
-use crate::lexicon::Lexicon;
-use crate::node::{Boundary, Node, NodeId};
-use crate::order::Entry;
-use crate::slab::Slab;
-use crate::strand::{Head, Source, Strand};
+use crate::base::error::Result;
+use crate::dag::cursor::Direction;
+use crate::dag::directed_slice::{Head, Source, Strand};
+use crate::dag::node::{Boundary, Node, NodeId};
+use crate::order::list::Entry;
+use crate::order::ordered_strings::Lexicon;
+use crate::order::slab::Slab;
 
 struct Anchor {
     /// Lives no longer than the root that the atlas holds above it.

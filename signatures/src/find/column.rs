@@ -1,6 +1,6 @@
 //! Entries sorted by their tags, in short pieces so that an update moves little.
 
-use crate::order::{Entry, Tag};
+use crate::order::list::{Entry, Tag};
 
 const PIECE: usize = if cfg!(test) { 4 } else { 512 };
 

@@ -5,8 +5,8 @@
 
 use std::collections::VecDeque;
 
-use super::atlas::Findings;
-use crate::node::Node;
+use super::node_index::Findings;
+use crate::dag::node::Node;
 
 /// The starts of the occurrences of a pattern of `len` bytes, in order. Each marked node and each
 /// occurrence takes a step from `budget`; the answer is `None` if that runs out.

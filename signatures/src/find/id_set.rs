@@ -1,6 +1,6 @@
 //! A set of nodes, one bit each.
 
-use crate::node::NodeId;
+use crate::dag::node::NodeId;
 
 /// A set of node ids.
 #[derive(Clone, Debug, Default)]

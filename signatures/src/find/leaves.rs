@@ -4,11 +4,11 @@ use std::ptr::without_provenance;
 use std::sync::Arc;
 
 use super::memo::NodeRef;
-use crate::error::{Error, Result};
-use crate::node::{Node, NodeId, Shape, prefetch_node};
-use crate::prefetch::prefetch;
-use crate::read::Chunk;
-use crate::store::Store;
+use crate::base::error::{Error, Result};
+use crate::base::prefetch::prefetch;
+use crate::dag::node::{Node, NodeId, Shape, prefetch_node};
+use crate::dag::read::Chunk;
+use crate::string::pool::Store;
 
 /// A list of leaves. They stay alive, and keep their ids, while it exists.
 pub struct Leaves {

@@ -15,14 +15,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use ahash::AHashMap;
 use smallvec::SmallVec;
 
-use super::atlas::{Findings, Hit};
 use super::count::count_short;
 use super::flatten::flatten;
 use super::memo::{Memo, NodeRef};
+use super::node_index::{Findings, Hit};
 use super::pattern::{Flat, Pattern};
 use super::sweep::{Sweeper, leaves_under};
-use crate::error::{Error, Result};
-use crate::node::{Boundary, Node};
+use crate::base::error::{Error, Result};
+use crate::dag::node::{Boundary, Node};
 use crate::string::SigString;
 
 /// Flattening remembers nothing of the nodes under its top, so it too is bounded by the grain.

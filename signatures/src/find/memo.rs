@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 
 use ahash::AHashMap;
 
-use crate::node::{Node, NodeId};
+use crate::dag::node::{Node, NodeId};
 use crate::string::SigString;
 
 /// A node of a string's tree.

@@ -1,4 +1,4 @@
-//! Pattern matching over the signature DAG: the interface between this crate and sigrope's index.
+//! Pattern matching over the signature DAG.
 //!
 //! Every occurrence has one lowest node that covers it. A [`Matcher`] walks down from a root and
 //! finds the occurrences of each node by scanning. An [`Atlas`] spares it that work for the nodes
@@ -6,7 +6,6 @@
 //! anchors and marks the nodes above them all, so that the walk enters nothing else.
 
 mod anchors;
-mod atlas;
 mod column;
 mod count;
 mod flatten;
@@ -14,18 +13,18 @@ mod id_set;
 mod leaves;
 mod matcher;
 mod memo;
+mod node_index;
 mod parents;
 mod pattern;
 mod range_tree;
 mod splits;
+mod stored;
 mod sweep;
 
-pub use atlas::{Atlas, Findings, Hit, Progress};
 pub use id_set::IdSet;
 pub use leaves::Leaves;
 pub use matcher::{Effort, Matcher, Request};
 pub use memo::{Memo, NodeRef};
+pub use node_index::{Atlas, Findings, Hit, Progress};
 pub use pattern::Pattern;
-
-pub use crate::node::NodeId;
-pub use crate::prefetch::prefetch;
+pub use stored::{Numbering, Restored, Restorer};

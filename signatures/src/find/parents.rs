@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::id_set::IdSet;
-use crate::node::NodeId;
+use crate::dag::node::NodeId;
 
 const NONE: NodeId = NodeId(u32::MAX);
 

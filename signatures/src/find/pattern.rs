@@ -6,13 +6,13 @@ use memchr::memmem::Finder;
 
 use super::anchors::contexts;
 use super::splits::{leaf_core, possible_cuts, splits};
-use crate::error::Result;
-use crate::flank::Direction;
-use crate::node::{Boundary, Node};
-use crate::read::append_range;
-use crate::store::Store;
-use crate::strand::{Head, Source, Strand};
+use crate::base::error::Result;
+use crate::dag::cursor::Direction;
+use crate::dag::directed_slice::{Head, Source, Strand};
+use crate::dag::node::{Boundary, Node};
+use crate::dag::read::append_range;
 use crate::string::SigString;
+use crate::string::pool::Store;
 
 /// More splits than any pattern has that is not periodic at an end.
 const MANY_SPLITS: u64 = 512;

@@ -7,7 +7,7 @@
 use std::ops::{ControlFlow, RangeInclusive};
 
 use super::column::Column;
-use crate::order::{Entry, Tag};
+use crate::order::list::{Entry, Tag};
 
 const LEAF_POINTS: usize = if cfg!(test) { 4 } else { 128 };
 const FAN_OUT: usize = if cfg!(test) { 3 } else { 24 };
@@ -161,7 +161,7 @@ impl Strip {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::order::OrderList;
+    use crate::order::list::OrderList;
 
     #[test]
     fn agrees_with_filtering_all_points_while_tags_are_renumbered() {

@@ -11,11 +11,11 @@
 
 use std::ops::Range;
 
-use crate::coin::{LOOK_AHEAD, LOOK_BEHIND};
-use crate::cuts::{MAX_SNAP, Window, snap};
-use crate::error::Result;
-use crate::height::{RANK_SPAN, Scale};
-use crate::node::{Level, Node};
+use crate::base::error::Result;
+use crate::dag::node::{Level, Node};
+use crate::parse::coin::{LOOK_AHEAD, LOOK_BEHIND};
+use crate::parse::cuts::{MAX_SNAP, Window, snap};
+use crate::parse::height::{RANK_SPAN, Scale};
 
 /// Every position inside `bytes` at which some surroundings could put a leaf cut.
 pub(super) fn possible_cuts(window: Window, bytes: &[u8]) -> Vec<usize> {
@@ -61,7 +61,7 @@ pub(super) fn splits(window: Window, root: &Node, (mut first, mut last): (u64, u
     let mut add_margin = |margin: Range<u64>| -> Result<()> {
         let around = margin.start.saturating_sub(behind)..margin.end.saturating_add(ahead).min(root.len());
         let mut bytes = Vec::new();
-        crate::read::append_range(root, around.clone(), &mut bytes)?;
+        crate::dag::read::append_range(root, around.clone(), &mut bytes)?;
         let cuts = possible_cuts(window, &bytes).into_iter().map(|cut| around.start + cut as u64);
         splits.extend(cuts.filter(|cut| margin.contains(cut)));
         Ok(())

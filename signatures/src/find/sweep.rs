@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 
 use super::id_set::IdSet;
 use super::pattern::Flat;
-use crate::error::Result;
-use crate::node::Node;
+use crate::base::error::Result;
+use crate::dag::node::Node;
 
 /// How many leaves ahead of the scan their ends are asked for.
 const AHEAD: usize = 6;

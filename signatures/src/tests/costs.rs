@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fastrand::Rng;
 
-use crate::flank::Direction;
-use crate::intern::Interner;
+use crate::dag::cursor::Direction;
+use crate::dag::intern::Interner;
 use crate::{Key, SigString, Store};
 
 fn random_string(store: &Store, rng: &mut Rng, len: usize) -> SigString {

@@ -6,6 +6,7 @@ mod encodings;
 mod history;
 mod huge;
 mod index;
+mod layers;
 mod marks;
 mod models;
 mod positions;

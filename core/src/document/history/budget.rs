@@ -3,7 +3,7 @@
 use super::stored::Journal;
 use super::{Content, History, State, Step, Version};
 use crate::document::change::Span;
-use crate::view::ReadText;
+use crate::text::read::ReadText;
 
 /// What one changed place can keep alive in an old signature: a leaf or two, and the nodes above.
 const SEAM_BYTES: u64 = 8 << 10;

@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use smallvec::SmallVec;
 
 use super::{Content, History, State, Step, StepBytes, Version};
-use crate::codec::{Reader, Writer};
+use crate::base::codec::{Reader, Writer};
 use crate::document::change::{Change, Span};
 use crate::text::Text;
+use crate::text::read::ReadText;
 use crate::text::stored::{Draft, TextRef};
-use crate::view::ReadText;
 
 /// Names one moment at which a history was stored, among all in the process. A history with any other
 /// receipt is not the one in the store: documents can be swapped.

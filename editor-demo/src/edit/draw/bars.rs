@@ -9,10 +9,10 @@ use sigrope::{LineEnding, ReadText};
 use unicode_width::UnicodeWidthStr;
 
 use super::{BAR, FAINT, PLAIN, Pen, last_columns};
+use crate::edit::commands::tasks::Work;
 use crate::edit::editor::{Editor, Focus};
-use crate::edit::finder::Tally;
-use crate::edit::layout::{Along, printable};
-use crate::edit::tasks::Work;
+use crate::edit::view::layout::{Along, printable};
+use crate::edit::workers::finder::Tally;
 
 /// The status line drops its details before it cuts the name to less than this.
 const LEAST_NAME: usize = 14;

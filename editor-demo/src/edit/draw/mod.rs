@@ -12,22 +12,9 @@ use sigrope::ReadText;
 use unicode_width::UnicodeWidthStr;
 
 use super::editor::Editor;
-use super::field::Field;
-use super::layout::{glyphs, printable};
-
-/// Where each part of the screen is. A part that is not shown is empty.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Regions {
-    gutter: Rect,
-    pub text: Rect,
-    pub strip: Rect,
-    list_title: Rect,
-    pub list: Rect,
-    pub pattern: Rect,
-    pub replacement: Rect,
-    status: Rect,
-    remark: Rect,
-}
+use super::input::field::Field;
+use super::view::layout::{glyphs, printable};
+use super::view::regions::Regions;
 
 impl Regions {
     pub(super) fn new(area: Rect, editor: &Editor) -> Self {

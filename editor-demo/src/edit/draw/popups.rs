@@ -8,9 +8,9 @@ use sigrope::ReadText;
 use unicode_width::UnicodeWidthStr;
 
 use super::{BAR, FAINT, PLAIN, Pen, last_columns};
-use crate::edit::dialog::{Dialog, Picker};
+use crate::edit::commands::dialog::{Dialog, Picker};
 use crate::edit::editor::Editor;
-use crate::edit::keys::HELP;
+use crate::edit::input::keys::HELP;
 
 /// Draws a box in the middle, and returns its inside.
 fn open_box(buffer: &mut Buffer, title: &str, width: u16, rows: usize) -> Rect {

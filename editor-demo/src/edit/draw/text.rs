@@ -9,7 +9,7 @@ use sigrope::ReadText;
 
 use super::{BAR, FAINT, PLAIN, Pen, last_columns};
 use crate::edit::editor::{Editor, Focus};
-use crate::edit::layout::{Glyph, Kind, glyphs};
+use crate::edit::view::layout::{Glyph, Kind, glyphs};
 
 impl Editor {
     /// Returns where the cursor is, if it is in sight.

@@ -1,0 +1,10 @@
+//! The small types and settings that every other layer uses.
+
+pub(crate) mod budget;
+pub(crate) mod cancel;
+pub(crate) mod codec;
+pub(crate) mod encoding;
+pub(crate) mod error;
+pub(crate) mod ids;
+pub(crate) mod options;
+pub(crate) mod threads;

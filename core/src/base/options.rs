@@ -1,0 +1,91 @@
+//! The settings of a workspace.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use super::budget::Budget;
+
+const DEFAULT_PAGE_SIZE: usize = 8192;
+pub(crate) const PAGE_SIZES: RangeInclusive<usize> = 64..=1 << 16;
+
+/// When the index is brought up to date. Searches give the same answers either way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Indexing {
+    /// On background threads, shortly after each change.
+    #[default]
+    Background,
+    /// Only during [`Workspace::wait_for_index`](crate::Workspace::wait_for_index). If that is never
+    /// called, no thread is started and no file is made.
+    OnDemand,
+}
+
+/// The settings of a [`Workspace`](crate::Workspace). The defaults suit an editor. Each method is O(1).
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) indexing: Indexing,
+    pub(crate) memory: Option<Budget>,
+    pub(crate) threads: Option<usize>,
+    pub(crate) scratch_folder: Option<PathBuf>,
+    pub(crate) batch_bytes: Option<u64>,
+    pub(crate) page_size: usize,
+    pub(crate) leaf_window: Option<u16>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            indexing: Indexing::default(),
+            memory: None,
+            threads: None,
+            scratch_folder: None,
+            batch_bytes: None,
+            page_size: DEFAULT_PAGE_SIZE,
+            leaf_window: None,
+        }
+    }
+}
+
+impl Options {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// When to index. The default is [`Indexing::Background`].
+    pub fn indexing(self, indexing: Indexing) -> Self {
+        Self { indexing, ..self }
+    }
+
+    /// The memory for text, the index's cache, undo steps and building the index, at least 64 KiB. The
+    /// text that does not fit goes to disk. The default is half of the machine's memory, and no limit on
+    /// undo steps but each document's own.
+    ///
+    /// A workspace with this setting keeps its texts apart from all others, so one from outside is copied
+    /// in, in O(n). Read files with its [`opener`](crate::Workspace::opener).
+    pub fn memory(self, bytes: u64) -> Self {
+        Self { memory: Some(Budget(bytes.clamp(64 << 10, 1 << 56))), ..self }
+    }
+
+    pub(crate) fn budget(&self) -> Budget {
+        self.memory.unwrap_or_default()
+    }
+
+    /// How many threads build the index, from 1 to 256. The default is one for each core, if the memory allows.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads.clamp(1, 256)), ..self }
+    }
+
+    /// The folder for the index and for spilled text when there is no store. Those files have no names and
+    /// vanish with the workspace. The default is the user's cache folder, or else the temporary one.
+    /// Unless [`memory`](Self::memory) is set, text is shared with other workspaces and spills to the default.
+    pub fn scratch_folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { scratch_folder: Some(folder.into()), ..self }
+    }
+
+    /// The size of the index's pages, from 64 bytes to 64 KiB. The default is 8 KiB.
+    pub fn page_size(self, bytes: usize) -> Self {
+        Self { page_size: bytes.clamp(*PAGE_SIZES.start(), *PAGE_SIZES.end()), ..self }
+    }
+}

@@ -1,0 +1,79 @@
+//! How bytes are ordered in the tree, and how far keys are told apart.
+//!
+//! The suffix sorter needs 0 for the end of a string, and a string may hold any byte. So each byte
+//! stands as its successor, and 0xFE and 0xFF, which UTF-8 never uses, share a symbol. A pattern with
+//! either has its occurrences checked against the text.
+
+use sigrope_signatures::unstable::common_prefix;
+
+/// A position in a key, in bits of symbols.
+pub(super) type Depth = u16;
+
+/// Keys that agree on this many symbols count as equal, so that a depth fits in 16 bits.
+pub(super) const DISTINCT_SYMBOLS: usize = 8191;
+/// The fork of two equal keys. They stand in any order.
+pub(super) const EQUAL: Depth = 8 * DISTINCT_SYMBOLS as Depth;
+pub(super) const END: u8 = 0;
+
+#[inline]
+pub(super) fn symbol(byte: u8) -> u8 {
+    byte.saturating_add(1)
+}
+
+/// The depth at which two keys fork that have `common` symbols in common and then `a` and `b`.
+#[inline]
+pub(super) fn fork(common: usize, a: u8, b: u8) -> Depth {
+    if a == b { EQUAL } else { (8 * common + (a ^ b).leading_zeros() as usize).min(EQUAL.into()) as Depth }
+}
+
+/// What the tree can look for: the start of a pattern, or a whole key with its end.
+#[derive(Clone, Copy)]
+pub(super) struct Probe<'a> {
+    bytes: &'a [u8],
+    /// One more than the bytes if the end counts.
+    symbols: usize,
+}
+
+impl<'a> Probe<'a> {
+    pub(super) fn prefix(pattern: &'a [u8]) -> Self {
+        let bytes = &pattern[..pattern.len().min(DISTINCT_SYMBOLS)];
+        Self { bytes, symbols: bytes.len() }
+    }
+
+    pub(super) fn key(key: &'a [u8]) -> Self {
+        Self { symbols: (key.len() + 1).min(DISTINCT_SYMBOLS), ..Self::prefix(key) }
+    }
+
+    /// Whether every key that starts with the probe starts with `pattern`.
+    pub(super) fn is_exactly(self, pattern: &[u8]) -> bool {
+        self.bytes.len() == pattern.len() && pattern.iter().all(|&byte| symbol(byte) < u8::MAX)
+    }
+
+    /// The bit at `depth`, or `None` past the end.
+    #[inline]
+    pub(super) fn bit(self, depth: usize) -> Option<bool> {
+        (depth / 8 < self.symbols).then(|| symbol_at(self.bytes, depth / 8) << (depth % 8) >= 0x80)
+    }
+
+    /// The depth at which `key` leaves the probe, or [`EQUAL`] if it starts with it. They are known to
+    /// agree up to `known`, and that part is not looked at again.
+    #[inline]
+    pub(super) fn fork_from(self, key: &[u8], known: Depth) -> Depth {
+        let mut common = usize::from(known / 8).min(self.bytes.len()).min(key.len());
+        loop {
+            common += common_prefix(&self.bytes[common..], &key[common..]);
+            let (ours, theirs) = (symbol_at(self.bytes, common), symbol_at(key, common));
+            if common == self.symbols {
+                return EQUAL;
+            } else if ours != theirs || ours == END {
+                return fork(common, ours, theirs);
+            }
+            common += 1;
+        }
+    }
+}
+
+#[inline]
+fn symbol_at(bytes: &[u8], at: usize) -> u8 {
+    bytes.get(at).map_or(END, |&byte| symbol(byte))
+}

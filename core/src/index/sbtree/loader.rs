@@ -1,0 +1,103 @@
+//! Writing a tree from its suffixes in order. They fill leaf pages from left to right, and each full page
+//! becomes an item of the level above. Every page is written once, at the end of the file.
+
+use std::io;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::SbTree;
+use super::alphabet::Depth;
+use super::build::Workshop;
+use super::page::{Item, PageNumber, PageWriter};
+use super::page_file::PageFile;
+use super::pointers::{Pointer, Pointers};
+use crate::io::storage::DataFile;
+
+const WRITE_AT_ONCE: usize = 256 << 10;
+
+/// The file of a new tree. Several loaders can add pages to it at once.
+pub(super) struct Output {
+    file: PageFile,
+    largest: u32,
+    unwritten: Mutex<Vec<u8>>,
+}
+
+impl Output {
+    pub(super) fn new(workshop: &Workshop, file: Arc<DataFile>, pointers_end: u32) -> Self {
+        let file = PageFile::new(file, workshop.page_size, 0, workshop.allowance.clone());
+        Self { file, largest: pointers_end, unwritten: Mutex::default() }
+    }
+
+    fn add(&self, writer: &mut PageWriter) -> io::Result<Item> {
+        let mut unwritten = self.unwritten.lock();
+        let number = PageNumber(self.file.len() + (unwritten.len() / self.file.page_size) as u32);
+        let item = writer.finish(number, &mut unwritten);
+        if unwritten.len() >= WRITE_AT_ONCE {
+            self.flush(&mut unwritten)?;
+        }
+        Ok(item)
+    }
+
+    fn flush(&self, unwritten: &mut Vec<u8>) -> io::Result<()> {
+        self.file.write(PageNumber(self.file.len()), unwritten).map(|()| unwritten.clear())
+    }
+
+    /// Puts the inner pages above at least one leaf page.
+    pub(super) fn finish(self, mut level: Vec<Item>, pointers: Pointers) -> io::Result<SbTree> {
+        let mut height = 0;
+        while level.len() > 1 {
+            height += 1;
+            let mut loader = Loader::new(&self, height);
+            for child in level {
+                loader.make_room()?;
+                loader.writer.push(child);
+            }
+            level = loader.finish()?;
+        }
+        self.flush(&mut self.unwritten.lock())?;
+        let (root, pages, packed) = (level[0].page, self.file.len(), (self.file.len(), pointers.suffixes()));
+        Ok(SbTree { file: Arc::new(self.file), pointers, root, height, pages, packed, page_set: Default::default() })
+    }
+}
+
+/// Writes some consecutive pages of one level.
+pub(super) struct Loader<'a> {
+    output: &'a Output,
+    writer: PageWriter,
+    sure_room: usize,
+    pages: Vec<Item>,
+}
+
+impl<'a> Loader<'a> {
+    pub(super) fn new(output: &'a Output, height: u8) -> Self {
+        let writer = PageWriter::new(output.file.page_size, height, output.largest);
+        Self { output, writer, sure_room: 0, pages: Vec::new() }
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, pointer: Pointer, fork: Depth) -> io::Result<()> {
+        // Working out the room takes as long as adding a key, so it is done only when that may be needed.
+        if self.sure_room == 0 {
+            self.make_room()?;
+        }
+        self.sure_room -= 1;
+        self.writer.push_suffix(pointer, fork);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn make_room(&mut self) -> io::Result<()> {
+        if self.writer.room() == 0 {
+            self.pages.push(self.output.add(&mut self.writer)?);
+        }
+        self.sure_room = self.writer.room();
+        Ok(())
+    }
+
+    /// The pages, as their parents will list them. Something has been pushed.
+    pub(super) fn finish(mut self) -> io::Result<Vec<Item>> {
+        self.pages.push(self.output.add(&mut self.writer)?);
+        Ok(self.pages)
+    }
+}

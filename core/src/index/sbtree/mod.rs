@@ -1,0 +1,122 @@
+//! The SB-tree of Ferragina and Grossi: a B+-tree over all the suffixes of a set of strings.
+//!
+//! Each page holds pointers to suffixes and a succinct blind trie over them. A search reads one page
+//! and one string on each level and gives the ranks of the first and last occurrence, so their number
+//! is known before any is listed. A tree never changes: an update makes a new one that shares the
+//! pages it did not touch. A tree knows its file and its [`Strings`], nothing else.
+
+mod alphabet;
+mod bits;
+mod blind_trie;
+mod build;
+mod check;
+mod header;
+mod loader;
+mod memory;
+mod merge;
+mod open_page;
+mod page;
+mod page_file;
+mod pointers;
+mod scan;
+mod search;
+mod suffixes;
+mod update;
+
+use std::io;
+use std::ops::Deref;
+use std::sync::{Arc, OnceLock};
+
+pub(crate) use self::build::Workshop;
+pub(crate) use self::memory::Memory;
+use self::page::PageNumber;
+pub(crate) use self::page_file::PageAllowance;
+use self::page_file::{PageFile, PageSet};
+use self::pointers::Pointers;
+pub(crate) use self::search::{Search, search_all};
+use crate::io::storage::DataFile;
+
+/// The strings that a tree indexes, by number. None is empty.
+pub(crate) trait Strings {
+    fn count(&self) -> usize;
+    fn get(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>>;
+    /// Like [`get`](Self::get), for a string that is unlikely to be wanted again.
+    fn glance(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
+        self.get(number)
+    }
+    fn len_of(&self, number: usize) -> u64;
+    /// Says that the string is about to be read at `offset`.
+    fn prefetch(&self, _number: usize, _offset: usize) {}
+}
+
+/// Some of the strings, numbered afresh.
+struct Picked<'a, S>(&'a S, Vec<usize>);
+
+impl<S: Strings> Strings for Picked<'_, S> {
+    fn count(&self) -> usize {
+        self.1.len()
+    }
+
+    fn get(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
+        self.0.get(self.1[number])
+    }
+
+    fn len_of(&self, number: usize) -> u64 {
+        self.0.len_of(self.1[number])
+    }
+}
+
+pub(crate) struct SbTree {
+    file: Arc<PageFile>,
+    pointers: Pointers,
+    root: PageNumber,
+    /// The levels of pages above the leaf pages.
+    height: u8,
+    pages: u32,
+    /// The pages and the suffixes that the tree had when it was last written in one go.
+    packed: (u32, u32),
+    /// Which pages the tree has, once an update has needed to know.
+    page_set: OnceLock<Arc<PageSet>>,
+}
+
+impl SbTree {
+    pub(crate) fn file(&self) -> &Arc<DataFile> {
+        &self.file.storage
+    }
+
+    pub(crate) fn suffixes(&self) -> u64 {
+        self.pointers.suffixes().into()
+    }
+
+    /// Spends O(strings) to make each later search and scan quicker.
+    pub(crate) fn expect_much_use(&self) {
+        self.pointers.signpost();
+    }
+
+    /// The length of each string.
+    pub(crate) fn lens(&self) -> &[u32] {
+        self.pointers.lens()
+    }
+
+    pub(crate) fn pages(&self) -> u64 {
+        self.pages.into()
+    }
+
+    #[cfg(feature = "internals")]
+    pub(crate) fn levels(&self) -> u8 {
+        self.height + 1
+    }
+
+    /// The size of the tree's pages.
+    pub(crate) fn bytes(&self) -> u64 {
+        self.pages() * self.file.page_size as u64
+    }
+
+    /// Whether updates have left so much room in the file, the pages or the pointers that writing the
+    /// tree again would pay. `slack` is in pages.
+    pub(crate) fn is_worn(&self, slack: u64) -> bool {
+        let if_packed = u64::from(self.packed.0) * self.suffixes() / u64::from(self.packed.1.max(1));
+        u64::from(self.file.len()) > if_packed + if_packed / 8 + slack
+            || u64::from(self.pointers.end()) > 2 * self.suffixes() + (16 << 20)
+    }
+}

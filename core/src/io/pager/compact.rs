@@ -1,0 +1,62 @@
+//! Moving the living leaves out of files that are mostly dead, which then go.
+
+use std::time::Duration;
+use std::{io, thread};
+
+use super::ledger::{Leaf, Pack};
+use super::{LeafPager, PACK_SIZE};
+use crate::base::threads;
+use crate::io::storage::FileId;
+
+/// Leaves die in crowds, and moving those that are about to would be wasted.
+const DELAY: Duration = Duration::from_secs(1);
+/// Each run that commits starts a file. The small ones are joined when they are more than this.
+const MOST_SMALL_PACKS: usize = 8;
+
+impl LeafPager {
+    pub(super) fn compact_if_sparse(&self) {
+        if !self.ledger.lock().begin_compaction(self.limit.min(PACK_SIZE / 4)) {
+            return;
+        }
+        let this = self.this.clone();
+        let spawned = threads::spawn("sigrope-compact", move || {
+            thread::sleep(DELAY);
+            let Some(this) = this.upgrade() else { return };
+            let (before, _) = (this.usage().file_bytes, this.compact());
+            this.ledger.lock().is_compacting = false;
+            // More may have died meanwhile. After a failure, the next leaf to die tries again.
+            if this.usage().file_bytes != before {
+                this.compact_if_sparse();
+            }
+        });
+        if spawned.is_err() {
+            self.ledger.lock().is_compacting = false;
+        }
+    }
+
+    /// Empties the files that are more than a fifth dead, or that a sync has failed on.
+    pub(crate) fn compact(&self) -> io::Result<()> {
+        let pen = self.pen.lock();
+        let mut ledger = self.ledger.lock();
+        let is_small = |pack: &Pack| pack.len < PACK_SIZE.min(4 * self.limit) / 16;
+        let joins_small = ledger.packs().filter(|pack| is_small(pack)).count() > MOST_SMALL_PACKS;
+        let is_doomed = |pack: &&Pack| {
+            pack.live < pack.len - pack.len / 5 || pack.file.is_suspect() || joins_small && is_small(pack)
+        };
+        let doomed: Vec<FileId> = ledger.packs().filter(is_doomed).map(|pack| pack.file.id()).collect();
+        let retired = ledger.tail().filter(|(tail, _)| doomed.contains(&tail.id())).map(|_| ledger.set_tail(None));
+        let slots = if doomed.is_empty() { Vec::new() } else { ledger.slots_in(&doomed) };
+        drop((ledger, retired, pen));
+
+        slots.chunks(64).try_for_each(|slots| {
+            let read = |&slot| {
+                let (location, _) = self.location(slot)?;
+                // A leaf that cannot be read stays, with its file.
+                Some(Leaf { slot, hash: location.hash, bytes: location.read().ok()? })
+            };
+            let leaves: Vec<Leaf> = slots.iter().filter_map(read).collect();
+            let _pen = self.pen.lock();
+            self.write(&leaves)
+        })
+    }
+}

@@ -1,0 +1,134 @@
+//! Folders and files of the operating system.
+
+use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::{Access, Folder, LOCK, Lock, Storage};
+
+/// A folder, or else the user's cache, which is for nameless files only.
+pub(crate) struct Native(pub Option<PathBuf>);
+
+impl Native {
+    /// Makes the folder if it is not there, for its owner alone.
+    pub(crate) fn make(folder: &Path) -> io::Result<()> {
+        let missing: Vec<&Path> = folder.ancestors().take_while(|ancestor| !ancestor.exists()).collect();
+        let mut builder = DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        builder.recursive(true).create(folder)?;
+        missing.iter().filter_map(|made| made.parent()).try_for_each(sync_folder)
+    }
+
+    fn folder(&self) -> io::Result<&Path> {
+        self.0.as_deref().ok_or(io::ErrorKind::Unsupported.into())
+    }
+
+    fn file(&self, name: &str, options: &mut OpenOptions) -> io::Result<File> {
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(options, 0o600);
+        options.read(true).open(self.folder()?.join(name))
+    }
+}
+
+impl Folder for Native {
+    fn nameless(&self) -> io::Result<Box<dyn Storage>> {
+        // The cache folder comes first because the temporary one is often held in memory.
+        let in_cache = || {
+            let cache = self.0.is_none().then(dirs::cache_dir)??;
+            Self::make(&cache).and_then(|()| tempfile::tempfile_in(cache)).ok()
+        };
+        let elsewhere = || {
+            let folder = self.0.clone().unwrap_or_else(std::env::temp_dir);
+            tempfile::tempfile_in(&folder).map_err(|error| {
+                io::Error::new(error.kind(), format!("cannot make a file in {}: {error}", folder.display()))
+            })
+        };
+        Ok(Box::new(in_cache().map_or_else(elsewhere, Ok)?))
+    }
+
+    fn create(&self, name: &str) -> io::Result<Box<dyn Storage>> {
+        Ok(Box::new(self.file(name, OpenOptions::new().write(true).create(true).truncate(true))?))
+    }
+
+    fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn Storage>> {
+        Ok(Box::new(self.file(name, OpenOptions::new().write(access == Access::Write))?))
+    }
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        fs::rename(self.folder()?.join(from), self.folder()?.join(to))
+    }
+
+    fn remove(&self, name: &str) -> io::Result<()> {
+        fs::remove_file(self.folder()?.join(name))
+    }
+
+    fn names(&self) -> io::Result<Vec<String>> {
+        fs::read_dir(self.folder()?)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into())).collect()
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        sync_folder(self.folder()?)
+    }
+
+    fn lock(&self, access: Access) -> io::Result<Option<Lock>> {
+        let existing = (access == Access::Read).then(|| self.file(LOCK, &mut OpenOptions::new()).ok()).flatten();
+        let file = existing.map_or_else(|| self.file(LOCK, OpenOptions::new().write(true).create(true)), Ok)?;
+        match if access == Access::Write { file.try_lock() } else { file.try_lock_shared() } {
+            Ok(()) => Ok(Some(Box::new(Held(file)))),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(error)) => Err(error),
+        }
+    }
+}
+
+struct Held(File);
+
+/// Closing is not enough while a child process that is being started has a copy of the descriptor.
+impl Drop for Held {
+    fn drop(&mut self) {
+        _ = self.0.unlock();
+    }
+}
+
+impl Storage for File {
+    #[cfg(unix)]
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        std::os::unix::fs::FileExt::read_exact_at(self, buffer, offset)
+    }
+
+    #[cfg(unix)]
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        std::os::unix::fs::FileExt::write_all_at(self, bytes, offset)
+    }
+
+    #[cfg(windows)]
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let read = std::os::windows::fs::FileExt::seek_read(self, buffer, offset)?;
+        if read == buffer.len() { Ok(()) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
+    }
+
+    #[cfg(windows)]
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        let written = std::os::windows::fs::FileExt::seek_write(self, bytes, offset)?;
+        if written == bytes.len() { Ok(()) } else { Err(io::ErrorKind::WriteZero.into()) }
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.sync_data()
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.metadata()?.len())
+    }
+}
+
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
+    // Some systems cannot open or sync a folder, and need not.
+    match File::open(folder).map(|folder| folder.sync_all()) {
+        Ok(Err(error)) if !matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => {
+            Err(error)
+        }
+        _ => Ok(()),
+    }
+}

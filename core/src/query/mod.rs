@@ -1,0 +1,200 @@
+//! What to look for, and where.
+
+mod cost;
+mod prefilter;
+mod reach;
+pub(crate) mod reader;
+pub(crate) mod regex;
+mod required;
+mod sift;
+pub(crate) mod stream;
+mod syntax;
+
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+pub use self::cost::SearchCost;
+use self::regex::Compiled;
+pub(crate) use self::required::Need;
+use crate::base::cancel::CancelToken;
+use crate::base::error::{Error, Result};
+use crate::base::ids::DocId;
+use crate::text::Text;
+use crate::text::read::{ReadText, Slice};
+
+/// Whether upper and lower case are told apart.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Case {
+    /// They are.
+    #[default]
+    Sensitive,
+    /// They are not, by Unicode's simple case folding.
+    Insensitive,
+    /// They are if the pattern spells out an upper-case letter.
+    Smart,
+}
+
+/// What to look for, and where. Matches are leftmost and do not overlap.
+///
+/// ```
+/// use sigrope::{Case, Query, Workspace};
+///
+/// let mut workspace = Workspace::new();
+/// workspace.open("ДОМ дом домик")?;
+/// assert_eq!(workspace.count(&Query::literal("дом").case(Case::Smart).whole_word(true))?, 2);
+/// assert_eq!(workspace.count(&Query::regex(r"\w+$"))?, 1);
+/// # Ok::<(), sigrope::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Query {
+    pub(crate) needle: Needle,
+    pub(crate) case: Case,
+    pub(crate) whole_word: bool,
+    pub(crate) multi_line: bool,
+    pub(crate) overlap: bool,
+    pub(crate) scope: Scope,
+    pub(crate) cancel: CancelToken,
+    /// Compiling is done once, however many searches and threads use the query.
+    compiled: OnceLock<Option<Arc<Compiled>>>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Needle {
+    Bytes(Arc<[u8]>),
+    Text(Text),
+    Regex(Arc<str>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Scope {
+    Everywhere,
+    /// In order, and each once.
+    Documents(Arc<[DocId]>),
+    Range(DocId, Range<u64>),
+}
+
+impl Query {
+    /// The longest regex, and the longest literal that ignores case or is a whole word, in bytes.
+    pub const MAX_REGEX_LEN: usize = 64 << 10;
+    /// The most memory that the automaton of such a query may take, in bytes.
+    pub const MAX_COMPILED_SIZE: usize = 10 << 20;
+
+    fn new(needle: Needle) -> Self {
+        Self {
+            needle,
+            case: Case::default(),
+            whole_word: false,
+            multi_line: true,
+            overlap: false,
+            scope: Scope::Everywhere,
+            cancel: CancelToken::new(),
+            compiled: OnceLock::new(),
+        }
+    }
+
+    /// Exactly these bytes. An empty literal has no matches. O(m).
+    pub fn literal(bytes: impl AsRef<[u8]>) -> Self {
+        Self::new(Needle::Bytes(bytes.as_ref().into()))
+    }
+
+    /// Exactly the bytes of a text, however long: the text is never read whole. O(1).
+    pub fn text(text: &Text) -> Self {
+        Self::new(Needle::Text(text.clone()))
+    }
+
+    /// A regex in the syntax of the regex crate, with that crate's results. `^` and `$` match at LF, CRLF
+    /// and CR, and `.` at none of them. An error in it is reported by [`check`](Self::check) or the first search.
+    /// O(m).
+    pub fn regex(pattern: &str) -> Self {
+        Self::new(Needle::Regex(pattern.into()))
+    }
+
+    /// How case counts. The default is [`Case::Sensitive`]. O(1).
+    pub fn case(self, case: Case) -> Self {
+        Self { case, compiled: OnceLock::new(), ..self }
+    }
+
+    /// Whether a match may have no word character next to it on either side. The default is false. O(1).
+    pub fn whole_word(self, whole_word: bool) -> Self {
+        Self { whole_word, compiled: OnceLock::new(), ..self }
+    }
+
+    /// Whether a match may span lines, as it may by default. If not, classes such as `\s` and `[^a]`
+    /// leave out CR and LF, and a pattern that spells out an LF is an error. O(1).
+    pub fn multi_line(self, multi_line: bool) -> Self {
+        Self { multi_line, compiled: OnceLock::new(), ..self }
+    }
+
+    /// Whether every occurrence of a literal is a match: `aa` then has three in `aaaa`, not two. O(1).
+    pub fn overlapping(self, overlap: bool) -> Self {
+        Self { overlap, compiled: OnceLock::new(), ..self }
+    }
+
+    /// Searches only these documents. O(k log k).
+    pub fn in_documents(self, docs: impl IntoIterator<Item = DocId>) -> Self {
+        let docs: std::collections::BTreeSet<DocId> = docs.into_iter().collect();
+        Self { scope: Scope::Documents(docs.into_iter().collect()), ..self }
+    }
+
+    /// Searches only a range of one document. `^`, `\b` and the like still see the text around it. O(1).
+    pub fn in_range(self, doc: DocId, range: Range<u64>) -> Self {
+        Self { scope: Scope::Range(doc, range), ..self }
+    }
+
+    /// Lets `token` cancel what is done with this query. O(1).
+    pub fn cancelled_by(self, token: &CancelToken) -> Self {
+        Self { cancel: token.clone(), ..self }
+    }
+
+    /// Reports what is wrong with the pattern, if anything, without searching.
+    /// It costs compiling the pattern, which is done once.
+    pub fn check(&self) -> Result<()> {
+        self.compiled().map(drop)
+    }
+
+    /// What every match has in it, and whether each line can be searched alone.
+    pub(crate) fn need(&self) -> Result<Option<(Need, bool)>> {
+        let literal = match (self.compiled()?, &self.needle) {
+            (Some(regex), _) => return Ok(regex.need().map(|need| (need, regex.is_within_lines()))),
+            (None, Needle::Bytes(bytes)) => Slice::from(&bytes[..]),
+            (None, Needle::Text(text)) => text.as_slice(),
+            (None, Needle::Regex(_)) => return Ok(None),
+        };
+        let start: Vec<u8> = literal.bytes().take(1024).collect::<Result<_>>()?;
+        Ok(Some((Need::literal(start), literal.len_lines()? == 1)).filter(|_| !literal.is_empty()))
+    }
+
+    /// The regex that the query comes to, or `None` if it is a matter of exact bytes.
+    pub(crate) fn compiled(&self) -> Result<Option<Arc<Compiled>>> {
+        if let Some(compiled) = self.compiled.get() {
+            return Ok(compiled.clone());
+        }
+        let compiled = self.compile()?.map(Arc::new);
+        Ok(self.compiled.get_or_init(|| compiled).clone())
+    }
+
+    fn compile(&self) -> Result<Option<Compiled>> {
+        let literal = match &self.needle {
+            Needle::Regex(_) if self.overlap => {
+                return Err(Error::invalid_query("only the matches of a literal can overlap"));
+            }
+            Needle::Regex(pattern) => {
+                return syntax::parse(pattern, self.case).and_then(|hir| Compiled::new(hir, self)).map(Some);
+            }
+            Needle::Bytes(bytes) => Slice::from(&bytes[..]),
+            Needle::Text(text) => text.as_slice(),
+        };
+        if !self.multi_line && literal.len_lines()? > 1 {
+            return Err(syntax::line_break_error());
+        }
+        if literal.is_empty() || self.case == Case::Sensitive && !self.whole_word {
+            return Ok(None);
+        }
+        syntax::check_len(literal.len())?;
+        let hir = syntax::literal(&literal.to_vec()?, self.case);
+        let is_exact = hir.properties().is_literal() && !self.whole_word;
+        if is_exact { Ok(None) } else { Compiled::new(hir, self).map(Some) }
+    }
+}

@@ -1,0 +1,94 @@
+//! Regexes, and the literals that ignore case or are whole words, which are compiled to regexes.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use regex_automata::{Input, meta};
+use regex_syntax::hir::{Hir, Look};
+
+use super::prefilter::Sieve;
+use super::reach::Reach;
+use super::stream::Automata;
+use super::{Need, Query, syntax};
+use crate::base::error::{Error, Result};
+
+/// How many bytes on each side of an offset decide whether an assertion holds there.
+pub(crate) const CONTEXT: u64 = 4;
+
+pub(crate) struct Compiled {
+    pub hir: Hir,
+    /// For stretches that have been copied out.
+    pub flat: meta::Regex,
+    pub reach: Reach,
+    /// Only if `flat` has no literals to look for.
+    sieve: Option<Sieve>,
+    /// For matches that have no bound, built when one is first met.
+    automata: OnceLock<Result<Automata, String>>,
+}
+
+impl Compiled {
+    pub(crate) fn new(hir: Hir, query: &Query) -> Result<Self> {
+        let mut hir = if query.multi_line { hir } else { syntax::within_lines(hir)? };
+        if query.whole_word {
+            hir = Hir::concat(vec![Hir::look(Look::WordStartHalfUnicode), hir, Hir::look(Look::WordEndHalfUnicode)]);
+        }
+        // Empty matches inside characters are left out by the walk, alike for both engines.
+        let config = meta::Config::new().utf8_empty(false).nfa_size_limit(Some(Query::MAX_COMPILED_SIZE));
+        let flat =
+            meta::Builder::new().configure(config).build_from_hir(&hir).map_err(|error| match error.size_limit() {
+                Some(limit) => {
+                    Error::invalid_query(format!("the pattern compiles to more than the limit of {limit} bytes"))
+                }
+                None => Error::invalid_query(error),
+            })?;
+        let reach = Reach::of(&hir);
+        let sieve = (!flat.is_accelerated()).then(|| Sieve::new(&hir, reach)).flatten();
+        Ok(Self { reach, sieve, hir, flat, automata: OnceLock::new() })
+    }
+
+    /// What every match has in it.
+    pub(crate) fn need(&self) -> Option<Need> {
+        Need::of(&self.hir)
+    }
+
+    /// Whether a search of one line alone finds what a search of the whole text finds there.
+    pub(crate) fn is_within_lines(&self) -> bool {
+        self.reach.is_barrier(b'\n')
+            && self.reach.is_barrier(b'\r')
+            && !self.hir.properties().look_set().contains_anchor_haystack()
+    }
+
+    /// The first match in `bytes[span]`.
+    #[inline]
+    pub(crate) fn find(&self, bytes: &[u8], Range { mut start, end }: Range<usize>) -> Option<Range<usize>> {
+        let search = |span| self.flat.search(&Input::new(bytes).range::<Range<usize>>(span)).map(|found| found.range());
+        let Some(sieve) = &self.sieve else { return search(start..end) };
+        // Where the sieve lets much through, the regex is given longer and longer stretches.
+        let mut stretch = 16;
+        loop {
+            let skipped = sieve.first_candidate(&bytes[start..end])?;
+            stretch = if skipped < 64 { 4 * stretch } else { 16 };
+            start += skipped;
+            // Looking far for a barrier at each of many matches would be quadratic.
+            let stop = (start + stretch..end).take(64).find(|&at| self.reach.is_barrier(bytes[at])).unwrap_or(end);
+            if let Some(found) = search(start..stop) {
+                return Some(found);
+            }
+            start = stop;
+        }
+    }
+
+    pub(crate) fn automata(&self) -> Result<&Automata> {
+        self.automata
+            .get_or_init(|| Automata::new(&self.hir).map_err(|error| error.to_string()))
+            .as_ref()
+            .map_err(Error::invalid_query)
+    }
+}
+
+impl fmt::Debug for Compiled {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Compiled").finish_non_exhaustive()
+    }
+}

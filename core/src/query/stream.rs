@@ -1,0 +1,225 @@
+//! Finding a match of any length while holding only a block of the text at a time.
+//!
+//! A lazy DFA runs forwards to the match's end, and another backwards to its start. They cannot judge a
+//! Unicode word boundary beside a character that is not ASCII; there the NFA is simulated instead.
+
+use std::error::Error;
+use std::ops::Range;
+
+use regex_automata::hybrid::LazyStateID;
+use regex_automata::hybrid::dfa::{Cache, DFA};
+use regex_automata::nfa::thompson::{self, NFA, State, WhichCaptures};
+use regex_automata::util::prefilter::Prefilter;
+use regex_automata::util::primitives::StateID;
+use regex_automata::util::start;
+use regex_automata::{Anchored, MatchKind};
+use regex_syntax::hir::Hir;
+
+use super::reader::Reader;
+use crate::base::error::Result;
+
+const BLOCK: u64 = if cfg!(test) { 5 } else { 16 << 10 };
+
+pub(crate) struct Automata {
+    forward: DFA,
+    backward: DFA,
+    prefilter: Option<Prefilter>,
+}
+
+pub(crate) struct Caches([Cache; 2]);
+
+/// A DFA met something that it cannot judge.
+struct GaveUp;
+
+impl Automata {
+    pub(crate) fn new(hir: &Hir) -> Result<Self, Box<dyn Error>> {
+        let prefilter = Prefilter::from_hir_prefix(MatchKind::LeftmostFirst, hir).filter(Prefilter::is_fast);
+        let build = |backwards: bool, kind| -> Result<DFA, Box<dyn Error>> {
+            let config = NFA::config().utf8(false).which_captures(WhichCaptures::None).reverse(backwards);
+            let nfa = thompson::Compiler::new().configure(config).build_from_hir(hir)?;
+            let config = DFA::config().match_kind(kind).unicode_word_boundary(true).skip_cache_capacity_check(true);
+            Ok(DFA::builder()
+                .configure(config.specialize_start_states(!backwards && prefilter.is_some()))
+                .build_from_nfa(nfa)?)
+        };
+        Ok(Self { forward: build(false, MatchKind::LeftmostFirst)?, backward: build(true, MatchKind::All)?, prefilter })
+    }
+
+    pub(crate) fn caches(&self) -> Caches {
+        Caches([self.forward.create_cache(), self.backward.create_cache()])
+    }
+
+    /// The first match within `span`. Unless it `needs_start`, the start of the span may stand for its own.
+    pub(crate) fn find(
+        &self,
+        Caches([forward, backward]): &mut Caches,
+        reader: &mut Reader<'_>,
+        span: Range<u64>,
+        needs_start: bool,
+    ) -> Result<Option<Range<u64>>> {
+        match Run::new(&self.forward, forward, false).last_match(reader, span.clone(), self.prefilter.as_ref())? {
+            Ok(None) => return Ok(None),
+            Ok(Some(end)) if !needs_start => return Ok(Some(span.start..end)),
+            Ok(Some(end)) => {
+                if let Ok(Some(start)) =
+                    Run::new(&self.backward, backward, true).last_match(reader, span.start..end, None)?
+                {
+                    return Ok(Some(start..end));
+                }
+            }
+            Err(GaveUp) => {}
+        }
+        simulate(self.forward.get_nfa(), reader, span)
+    }
+}
+
+/// One pass of a DFA. Only the newest state id is valid, so none is kept but the current one.
+struct Run<'a> {
+    dfa: &'a DFA,
+    cache: &'a mut Cache,
+    backwards: bool,
+}
+
+impl<'a> Run<'a> {
+    fn new(dfa: &'a DFA, cache: &'a mut Cache, backwards: bool) -> Self {
+        Self { dfa, cache, backwards }
+    }
+
+    fn start(&mut self, behind: Option<u8>) -> Option<LazyStateID> {
+        let config = start::Config::new().look_behind(behind).anchored(if self.backwards {
+            Anchored::Yes
+        } else {
+            Anchored::No
+        });
+        self.dfa.start_state(self.cache, &config).ok()
+    }
+
+    /// Takes steps for as long as they lead to states that need no attention. Returns how many, and the last state.
+    #[inline]
+    fn run_plain<'b>(&self, mut state: LazyStateID, bytes: impl Iterator<Item = &'b u8>) -> (usize, LazyStateID) {
+        let step = |&&byte: &&u8| {
+            let next = self.dfa.next_state_untagged(self.cache, state, byte);
+            // A state that stays as it is lets the processor run ahead without waiting for the table.
+            if next == state {
+                return true;
+            }
+            if next.is_tagged() {
+                return false;
+            }
+            state = next;
+            true
+        };
+        (bytes.take_while(step).count(), state)
+    }
+
+    /// The furthest offset at which the DFA accepts, going through `span` from one end.
+    fn last_match(
+        &mut self,
+        reader: &mut Reader<'_>,
+        span: Range<u64>,
+        prefilter: Option<&Prefilter>,
+    ) -> Result<Result<Option<u64>, GaveUp>> {
+        let (backwards, len) = (self.backwards, reader.text.len());
+        let spare = if backwards { [BLOCK, 0] } else { [BLOCK / 16, BLOCK] };
+        let beside = |reader: &mut Reader<'_>, offset: u64, before: bool| match offset
+            .checked_sub(before.into())
+            .filter(|&at| at < len)
+        {
+            Some(at) => reader.bytes(at..at + 1, spare).map(|bytes| Some(bytes[0])),
+            None => Ok(None),
+        };
+        let (mut offset, goal) = if backwards { (span.end, span.start) } else { (span.start, span.end) };
+        let Some(mut state) = self.start(beside(reader, offset, !backwards)?) else { return Ok(Err(GaveUp)) };
+        let mut accepted = None;
+        while offset != goal {
+            let (bytes, start) = reader.around(offset..offset, spare)?;
+            let (mut at, stop) =
+                ((offset - start) as usize, (goal.clamp(start, start + bytes.len() as u64) - start) as usize);
+            while at != stop {
+                if let Some(prefilter) = prefilter.filter(|_| state.is_start() && accepted.is_none()) {
+                    let unsure = stop.saturating_sub(prefilter.max_needle_len());
+                    let next = prefilter.find(bytes, (at..stop).into()).map_or(unsure, |found| found.start.min(unsure));
+                    if next > at {
+                        let Some(restart) = self.start(Some(bytes[next - 1])) else { return Ok(Err(GaveUp)) };
+                        (at, state) = (next, restart);
+                    }
+                }
+                if !state.is_tagged() {
+                    // The last byte is left for the general step below.
+                    let (plain, reached) = match backwards {
+                        true => self.run_plain(state, bytes[stop + 1..at].iter().rev()),
+                        false => self.run_plain(state, bytes[at..stop - 1].iter()),
+                    };
+                    (at, state) = (if backwards { at - plain } else { at + plain }, reached);
+                }
+                let Ok(next) = self.dfa.next_state(self.cache, state, bytes[at - usize::from(backwards)]) else {
+                    return Ok(Err(GaveUp));
+                };
+                state = next;
+                // A DFA tells of a match one byte late.
+                if state.is_tagged() {
+                    accepted = state.is_match().then_some(start + at as u64).or(accepted);
+                    if state.is_dead() || state.is_quit() {
+                        return Ok(if state.is_dead() { Ok(accepted) } else { Err(GaveUp) });
+                    }
+                }
+                at = if backwards { at - 1 } else { at + 1 };
+            }
+            offset = start + at as u64;
+        }
+        let last = match beside(reader, goal, backwards)? {
+            Some(byte) => self.dfa.next_state(self.cache, state, byte),
+            None => self.dfa.next_eoi_state(self.cache, state),
+        };
+        Ok(last
+            .ok()
+            .filter(|last| !last.is_quit())
+            .map(|last| last.is_match().then_some(goal).or(accepted))
+            .ok_or(GaveUp))
+    }
+}
+
+/// Pike's simulation of the NFA. Each thread knows where it started; they are kept in order of priority.
+fn simulate(nfa: &NFA, reader: &mut Reader<'_>, span: Range<u64>) -> Result<Option<Range<u64>>> {
+    let (mut threads, mut next, mut stack) = (Vec::<(StateID, u64)>::new(), Vec::new(), Vec::new());
+    let (mut visited_at, mut found) = (vec![None; nfa.states().len()], None);
+    for offset in span.start..=span.end {
+        let (bytes, start) = reader.around(offset..offset, [0, BLOCK])?;
+        let at = (offset - start) as usize;
+        let byte = bytes.get(at).filter(|_| offset < span.end);
+        threads.extend(found.is_none().then_some((nfa.start_anchored(), offset)));
+        'threads: for (state, origin) in threads.drain(..) {
+            stack.push(state);
+            while let Some(state) = stack.pop() {
+                if visited_at[state].replace(offset) == Some(offset) {
+                    continue;
+                }
+                let mut step = |to: Option<StateID>| next.extend(to.map(|to| (to, origin)));
+                match nfa.state(state) {
+                    State::ByteRange { trans } => {
+                        step(byte.filter(|&&byte| trans.matches_byte(byte)).map(|_| trans.next))
+                    }
+                    State::Sparse(transitions) => step(byte.and_then(|&byte| transitions.matches_byte(byte))),
+                    State::Dense(transitions) => step(byte.and_then(|&byte| transitions.matches_byte(byte))),
+                    State::Look { look, next } => {
+                        stack.extend(nfa.look_matcher().matches(*look, bytes, at).then_some(next))
+                    }
+                    State::Union { alternates } => stack.extend(alternates.iter().rev()),
+                    State::BinaryUnion { alt1, alt2 } => stack.extend([alt2, alt1]),
+                    State::Capture { next, .. } => stack.push(*next),
+                    State::Fail => {}
+                    State::Match { .. } => {
+                        found = Some(origin..offset);
+                        stack.clear();
+                        break 'threads;
+                    }
+                }
+            }
+        }
+        std::mem::swap(&mut threads, &mut next);
+        if threads.is_empty() && found.is_some() {
+            break;
+        }
+    }
+    Ok(found)
+}

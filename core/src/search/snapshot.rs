@@ -1,0 +1,126 @@
+//! All the documents of a workspace at one moment.
+
+use std::fmt;
+use std::ops::Bound;
+
+use rpds::RedBlackTreeMapSync as Map;
+
+use super::{Matches, Watch};
+use crate::base::error::{Error, Result};
+use crate::base::ids::{DocId, Revision};
+use crate::index::Index;
+use crate::query::Query;
+use crate::text::Text;
+
+/// The texts of all the documents of a workspace at one revision. It is cloned in O(1) and searched on
+/// any thread, with the workspace's index, while editing goes on.
+#[derive(Clone)]
+pub struct Snapshot {
+    revision: Revision,
+    /// The last revision at which a document was opened or closed.
+    membership: Revision,
+    /// Each text with the revision of its last change, and the other way round.
+    texts: Map<DocId, (Text, Revision)>,
+    by_revision: Map<Revision, DocId>,
+    index: Index,
+}
+
+impl Snapshot {
+    pub(crate) fn empty(index: Index) -> Self {
+        let revision = Revision::default();
+        Self { revision, membership: revision, texts: Map::new_sync(), by_revision: Map::new_sync(), index }
+    }
+
+    /// Records the text of a document and tells the index, unless it is unchanged; `None` means closed.
+    #[inline]
+    pub(crate) fn set(&mut self, doc: DocId, text: Option<&Text>) {
+        if self.get(doc) != text {
+            self.change(doc, text);
+        }
+    }
+
+    fn change(&mut self, doc: DocId, text: Option<&Text>) {
+        self.revision = self.revision.next();
+        self.index.note(self.revision, doc, text.map(|text| text.string().clone()));
+        let was_open = self.texts.get(&doc).is_some_and(|(_, changed)| self.by_revision.remove_mut(changed));
+        if was_open != text.is_some() {
+            self.membership = self.revision;
+        }
+        if let Some(text) = text {
+            self.by_revision.insert_mut(self.revision, doc);
+            self.texts.insert_mut(doc, (text.clone(), self.revision));
+        } else {
+            self.texts.remove_mut(&doc);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn index(&self) -> &Index {
+        &self.index
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, doc: DocId) -> Option<&Text> {
+        self.texts.get(&doc).map(|(text, _)| text)
+    }
+
+    /// The first document within the bound, or going backwards the last.
+    pub(crate) fn doc_from(&self, bound: Bound<DocId>, backwards: bool) -> Option<DocId> {
+        let entry = if backwards {
+            self.texts.range((Bound::Unbounded, bound)).next_back()
+        } else {
+            self.texts.range((bound, Bound::Unbounded)).next()
+        };
+        entry.map(|(&doc, _)| doc)
+    }
+
+    /// The documents that were opened or changed after `revision`.
+    pub(crate) fn changed_since(&self, revision: Revision) -> impl Iterator<Item = DocId> {
+        self.by_revision.range((Bound::Excluded(revision), Bound::Unbounded)).map(|(_, &doc)| doc)
+    }
+
+    pub(crate) fn has_documents_of(&self, other: &Self) -> bool {
+        self.membership == other.membership
+    }
+
+    /// The workspace's revision, which rises with every change to its documents. O(1).
+    pub fn revision(&self) -> Revision {
+        self.revision
+    }
+
+    /// The text of a document. O(log documents).
+    pub fn text(&self, doc: DocId) -> Result<&Text> {
+        self.get(doc).ok_or(Error::UnknownDocument(doc))
+    }
+
+    /// The documents, in order. O(1) each.
+    pub fn documents(&self) -> impl Iterator<Item = (DocId, &Text)> {
+        self.texts.iter().map(|(&doc, (text, _))| (doc, text))
+    }
+
+    /// The matches of a query.
+    ///
+    /// With the index, a query with k occurrences costs about O((k + 1) log n); for a regex, those are of
+    /// the literals that it requires. Text that is not indexed yet is scanned, and so is everything when
+    /// that is quicker.
+    pub fn find(&self, query: &Query) -> Result<Matches> {
+        Matches::new(self, query)
+    }
+
+    /// Starts to watch a query. It searches nothing yet. It costs compiling the query.
+    pub fn watch(&self, query: &Query) -> Result<Watch> {
+        Watch::new(self, query)
+    }
+
+    /// Waits until the index has caught up with this snapshot or a later one. Only speed depends on that.
+    /// It takes O(new text), amortised over merges.
+    pub fn wait_for_index(&self) -> Result<()> {
+        self.index.catch_up()
+    }
+}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Snapshot").field("revision", &self.revision).field("documents", &self.texts.size()).finish()
+    }
+}

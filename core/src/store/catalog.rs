@@ -1,0 +1,213 @@
+//! The log of documents, steps, notes and trees. Each commit appends one frame of entries, and a later
+//! entry replaces an earlier one with the same key.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use twox_hash::XxHash3_64;
+
+use crate::base::codec::Reader;
+use crate::base::ids::DocId;
+use crate::document::{DocumentRecord, StepRecord};
+use crate::io::storage::{DataFile, FileId, Storage, damaged};
+use crate::text::stored::Draft;
+
+/// A frame starts with the length and the checksum of its entries.
+const FRAME_HEADER: usize = 16;
+
+/// An entry with no bytes removes its key, and for a document also its steps.
+#[derive(Clone, Copy)]
+pub(crate) enum Key<'a> {
+    Document(DocId),
+    Step(DocId, u64),
+    Note(&'a str),
+    Tree(FileId),
+    /// Which trees are in use, and which documents they do not cover.
+    Index,
+}
+
+/// A frame being written.
+pub(crate) struct Frame(pub(super) Draft);
+
+impl Frame {
+    pub(crate) fn new() -> Self {
+        let mut draft = Draft::default();
+        draft.out.0.resize(FRAME_HEADER, 0);
+        Self(draft)
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.out.0.len() == FRAME_HEADER
+    }
+
+    pub(crate) fn put(&mut self, key: Key<'_>, entry: Draft) {
+        let Draft { out, texts } = &mut self.0;
+        match key {
+            Key::Document(doc) => out.numbers([1, u64::from(doc)]),
+            Key::Step(doc, version) => out.numbers([2, doc.into(), version]),
+            Key::Note(name) => {
+                out.number(3_u8);
+                out.bytes(name.as_bytes());
+            }
+            Key::Tree(id) => out.numbers([4, id.0]),
+            Key::Index => out.number(5_u8),
+        }
+        out.bytes(&entry.out.0);
+        let start = out.0.len() - entry.out.0.len();
+        texts.extend(entry.texts.into_iter().map(|(at, text)| (start + at, text)));
+    }
+
+    /// Fills in the header of a frame that is to stand at `offset`.
+    pub(super) fn seal(frame: &mut [u8], offset: u64) {
+        let (header, entries) = frame.split_at_mut(FRAME_HEADER);
+        let words = [entries.len() as u64, XxHash3_64::oneshot_with_seed(offset, entries)];
+        header.copy_from_slice(words.map(u64::to_le_bytes).as_flattened());
+    }
+
+    /// Where the entries of the frame at `offset` are, and whether they are intact.
+    pub(super) fn find(log: &[u8], offset: usize) -> Option<(Range<usize>, bool)> {
+        let mut reader = Reader(log.get(offset..)?);
+        let (len, checksum) = (usize::try_from(reader.word()?).ok()?, reader.word()?);
+        let is_intact = XxHash3_64::oneshot_with_seed(offset as u64, reader.0.get(..len)?) == checksum;
+        Some((offset + FRAME_HEADER..offset + FRAME_HEADER + len, is_intact))
+    }
+}
+
+/// The entries that are in force, as ranges of the log.
+#[derive(Default)]
+pub(super) struct Catalog {
+    log: Vec<u8>,
+    documents: BTreeMap<DocId, Range<usize>>,
+    steps: BTreeMap<(DocId, u64), Range<usize>>,
+    notes: BTreeMap<String, Range<usize>>,
+    trees: BTreeMap<FileId, Range<usize>>,
+    index: Range<usize>,
+}
+
+/// What the entry [`Key::Index`] says.
+#[derive(Default)]
+pub(super) struct Coverage {
+    pub trees: Vec<FileId>,
+    /// The documents that have leaves in no tree; `None` if any may.
+    pub unindexed: Option<Vec<DocId>>,
+}
+
+impl Coverage {
+    pub(super) fn entry(&self) -> Draft {
+        let mut draft = Draft::default();
+        draft.out.count(self.trees.len());
+        self.trees.iter().for_each(|tree| draft.out.number(tree.0));
+        draft.out.optional(self.unindexed.as_ref().map(|docs| docs.len() as u64));
+        self.unindexed.iter().flatten().for_each(|&doc| draft.out.number(doc));
+        draft
+    }
+
+    fn read(reader: &mut Reader<'_>) -> Option<Self> {
+        let trees = reader.list(|reader| reader.number().map(FileId))?;
+        let doc = |reader: &mut Reader<'_>| reader.number::<u64>().map(DocId::from);
+        Some(Self { trees, unindexed: if reader.flag()? { Some(reader.list(doc)?) } else { None } })
+    }
+}
+
+fn set<K: Ord>(map: &mut BTreeMap<K, Range<usize>>, key: K, entry: Range<usize>) {
+    _ = if entry.is_empty() { map.remove(&key) } else { map.insert(key, entry) };
+}
+
+impl Catalog {
+    /// Reads the first `len` bytes of the log. A frame that is damaged in the first copy is taken from the second.
+    pub(super) fn read(copies: &[Arc<DataFile>], len: u64) -> io::Result<Self> {
+        let lost = || damaged("each copy of the catalog");
+        let (mut catalog, mut spare) = (Self::default(), None);
+        let (mut log, mut offset) = (copies.first().ok_or_else(lost)?.read_up_to(len)?, 0);
+        while (offset as u64) < len {
+            let intact = |log: &[u8]| Frame::find(log, offset).filter(|frame| frame.1).map(|frame| frame.0);
+            let entries = match intact(&log) {
+                Some(entries) => entries,
+                None => {
+                    let spare = match &mut spare {
+                        Some(spare) => spare,
+                        None => spare.insert(copies.get(1).ok_or_else(lost)?.read_up_to(len)?),
+                    };
+                    let entries = intact(spare).ok_or_else(lost)?;
+                    log.resize(log.len().max(entries.end), 0);
+                    log[offset..entries.end].copy_from_slice(&spare[offset..entries.end]);
+                    entries
+                }
+            };
+            offset = entries.end;
+            catalog.apply(&log, entries).ok_or_else(lost)?;
+        }
+        Ok(Self { log, ..catalog })
+    }
+
+    /// Whether a copy has the bytes that were read.
+    pub(super) fn is_in(&self, copy: &DataFile) -> io::Result<bool> {
+        Ok(copy.read_up_to(self.log.len() as u64)? == self.log)
+    }
+
+    fn apply(&mut self, log: &[u8], entries: Range<usize>) -> Option<()> {
+        let reader = &mut Reader(&log[entries.clone()]);
+        let entry = |reader: &mut Reader<'_>| {
+            let (len, end) = (reader.bytes()?.len(), entries.end - reader.0.len());
+            Some(end - len..end)
+        };
+        while !reader.0.is_empty() {
+            match reader.number::<u8>()? {
+                1 => {
+                    let (doc, entry) = (DocId::from(reader.number::<u64>()?), entry(reader)?);
+                    if entry.is_empty() {
+                        self.steps.extract_if((doc, 0)..=(doc, u64::MAX), |_, _| true).for_each(drop);
+                    }
+                    set(&mut self.documents, doc, entry);
+                }
+                2 => set(&mut self.steps, (reader.number::<u64>()?.into(), reader.number()?), entry(reader)?),
+                3 => set(&mut self.notes, str::from_utf8(reader.bytes()?).ok()?.into(), entry(reader)?),
+                4 => set(&mut self.trees, FileId(reader.number()?), entry(reader)?),
+                5 => self.index = entry(reader)?,
+                _ => return None,
+            }
+        }
+        Some(())
+    }
+
+    pub(super) fn documents(&self) -> impl Iterator<Item = io::Result<(DocId, DocumentRecord)>> {
+        self.documents.iter().map(|(&doc, entry)| {
+            let record = DocumentRecord::read(&self.log[entry.clone()]);
+            Ok((doc, record.ok_or_else(|| damaged(format_args!("the entry of document {doc}")))?))
+        })
+    }
+
+    /// The steps of a document that come after the root of its history, in order.
+    pub(super) fn steps(&self, doc: DocId, root: u64) -> impl Iterator<Item = StepRecord<'_>> {
+        let steps = self.steps.range((doc, root + 1)..=(doc, u64::MAX));
+        steps.map(|(&(_, version), entry)| StepRecord {
+            version,
+            position: entry.start,
+            bytes: &self.log[entry.clone()],
+        })
+    }
+
+    pub(super) fn notes(&self) -> impl Iterator<Item = (&str, &[u8])> {
+        self.notes.iter().map(|(name, entry)| (name.as_str(), &self.log[entry.clone()]))
+    }
+
+    pub(super) fn coverage(&self) -> Coverage {
+        Coverage::read(&mut Reader(&self.log[self.index.clone()])).unwrap_or_default()
+    }
+
+    pub(super) fn tree(&self, id: FileId) -> Option<Reader<'_>> {
+        self.trees.get(&id).map(|entry| Reader(&self.log[entry.clone()]))
+    }
+
+    /// About how long the log would be if it were written afresh.
+    pub(super) fn live_bytes(&self) -> u64 {
+        let size = |len: usize| len as u64 + 8;
+        let steps = |(doc, record): (DocId, DocumentRecord)| self.steps(doc, record.history.root);
+        let steps = self.documents().flatten().flat_map(steps).map(|step| step.bytes.len());
+        let trees = self.coverage().trees.into_iter().filter_map(|id| self.trees.get(&id));
+        let others = self.documents.values().chain(self.notes.values()).chain(trees).map(Range::len);
+        steps.chain(others).map(size).sum()
+    }
+}

@@ -1,0 +1,75 @@
+//! Verifying everything in a store.
+
+use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use sigrope_signatures::unstable::{IdSet, NodeRef};
+
+use super::node_log::{NodeLog, seam};
+use super::opened::{Opened, about};
+use super::records::{Record, damaged_record};
+use super::restore::Contents;
+use crate::base::budget::Budget;
+use crate::base::error::{Error, Result};
+use crate::base::threads;
+use crate::io::storage::damaged;
+
+impl Opened {
+    /// Every fault that is found.
+    pub(super) fn check(&mut self, budget: Budget) -> Result<Vec<Error>> {
+        let contents = self.restore(budget).map_err(about(&self.path))?;
+        let mut faults: Vec<Error> = self.damage.drain(..).map(Error::damaged).collect();
+        let (mut sound, mut seamed, mut indexed) = (IdSet::default(), IdSet::default(), IdSet::default());
+        contents.segments.iter().flat_map(|segment| segment.leaves.ids()).for_each(|&leaf| _ = indexed.insert(leaf));
+        let unindexed: std::collections::BTreeSet<_> = contents.unindexed.iter().collect();
+        for (doc, document) in &contents.documents {
+            let text = document.snapshot()?;
+            let mut check = || -> Result<()> {
+                let Some((root, log)) = NodeRef::root(text.string()).zip(contents.node_log.as_ref()) else {
+                    return Ok(());
+                };
+                root.verify(&mut sound)?;
+                check_seams(root, log, &mut seamed).map_err(Error::damaged)?;
+                let is_covered = unindexed.contains(doc) || is_covered(root, &mut indexed);
+                if is_covered { Ok(()) } else { Err(Error::damaged(damaged("its part of the index"))) }
+            };
+            let fault = check().err().or_else(|| {
+                let mut past = document.past_texts().filter_map(|text| NodeRef::root(text.string()));
+                let error = past.find_map(|root| root.verify(&mut sound).err())?;
+                Some(Error::damaged(format_args!("in an earlier version, {error}")))
+            });
+            faults.extend(fault.map(|fault| fault.in_document(*doc, document.path())));
+        }
+        faults.extend(check_trees(&contents, budget).into_iter().map(Error::damaged));
+        Ok(faults)
+    }
+}
+
+fn check_seams(node: NodeRef<'_>, log: &NodeLog, done: &mut IdSet) -> io::Result<()> {
+    if !done.insert(node.id()) {
+        return Ok(());
+    }
+    node.children().try_for_each(|(child, _)| check_seams(child, log, done))?;
+    let first = log.number(node).saturating_sub(node.boundaries().count() as u32);
+    (first..).zip(node.boundaries()).try_for_each(|(number, boundary)| match Record::read(&log.file, number)? {
+        stored if stored == Record::Seam(None) || stored == seam(node, boundary) => Ok(()),
+        _ => Err(damaged_record(&log.file, number)),
+    })
+}
+
+/// Whether every leaf under the node is in `indexed`, which then gains the nodes above them.
+fn is_covered(node: NodeRef<'_>, indexed: &mut IdSet) -> bool {
+    indexed.contains(node.id())
+        || node.level() > 0 && node.children().all(|(child, _)| is_covered(child, indexed)) && indexed.insert(node.id())
+}
+
+fn check_trees(Contents { segments, .. }: &Contents, budget: Budget) -> Vec<io::Error> {
+    let largest = segments.iter().map(|segment| segment.tree.suffixes()).max().unwrap_or(0);
+    let threads = threads::available().min((budget.construction(0) / largest.max(1)) as usize);
+    let next = AtomicUsize::new(0);
+    let work = || {
+        let turns = std::iter::from_fn(|| segments.get(next.fetch_add(1, Ordering::Relaxed)));
+        turns.filter_map(|segment| segment.tree.check(&segment.leaves).err()).collect::<Vec<_>>()
+    };
+    threads::in_parallel(std::iter::repeat_n(work, threads.max(1))).into_iter().flatten().collect()
+}

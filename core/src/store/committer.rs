@@ -1,0 +1,196 @@
+//! Writing one commit.
+//!
+//! ```text
+//! append the new leaves, their nodes and one frame of the catalog; sync those files and the trees
+//! write and sync a new head; sync the folder; rename it over the old; sync the folder
+//! let go of what only the old head named
+//! ```
+//!
+//! Nothing that a head names is overwritten or removed while that head may be the one in force. A
+//! *whole* commit starts new logs, which is how garbage goes.
+
+use std::io;
+use std::sync::Arc;
+
+use sigrope_signatures::unstable::NodeRef;
+
+use super::catalog::{Catalog, Coverage, Frame, Key};
+use super::head::{Head, LogFiles, NEW_HEAD};
+use super::node_log::NodeLog;
+use super::{Capture, Waste};
+use crate::index::Segment;
+use crate::index::sbtree::SbTree;
+use crate::io::pager::LeafPager;
+use crate::io::storage::{DataFile, FileName, Kind, Storage, Volume};
+use crate::text::stored::Draft;
+
+/// The catalog is read again, to see how much of it is dead, when it has grown by half and is this long.
+const SHORTEST_MEASURED: u64 = 64 << 10;
+
+pub(super) struct Logs {
+    pub nodes: NodeLog,
+    pub catalogs: [Arc<DataFile>; 2],
+    pub catalog_len: u64,
+    /// The length of the catalog when it was last measured, and how much of that was dead.
+    pub measured: (u64, u64),
+    /// The trees that have entries, and the entry that lists them.
+    pub trees: Vec<Arc<SbTree>>,
+    pub coverage: Vec<u8>,
+}
+
+/// What one head names.
+#[derive(Default)]
+pub(super) struct Named {
+    pub files: Vec<Arc<DataFile>>,
+    /// Holding a tree also keeps its pages from being used again.
+    pub trees: Vec<Arc<SbTree>>,
+}
+
+pub(super) struct Committer {
+    pub volume: Arc<Volume>,
+    pub pager: Arc<LeafPager>,
+    pub window: u16,
+    pub logs: Option<Logs>,
+    /// Whether the logs are as the head in force has them. If not, only a whole commit will do.
+    pub is_in_step: bool,
+    /// For each head that may be in force.
+    pub named: Vec<Named>,
+}
+
+impl Committer {
+    pub(super) fn commit(&mut self, capture: Capture) -> io::Result<()> {
+        let was_in_step = std::mem::replace(&mut self.is_in_step, false);
+        let mut old = self.logs.take();
+        let outcome = match old.as_mut().filter(|_| was_in_step) {
+            _ if capture.is_whole => self.rewrite(old.as_ref(), capture).map(|new| old = Some(new)),
+            Some(logs) => self.append(logs, None, capture),
+            None => Err(io::Error::other("an earlier commit has failed; commit again")),
+        };
+        // Logs that failed halfway have numbers for records that were never written.
+        self.logs = old.filter(|_| outcome.is_ok());
+        self.is_in_step = outcome.is_ok();
+        outcome
+    }
+
+    fn rewrite(&mut self, old: Option<&Logs>, capture: Capture) -> io::Result<Logs> {
+        // If this fails the leaves stay where they are, which will do unless a sync has failed there.
+        _ = self.pager.compact();
+        let mut logs = Logs {
+            nodes: NodeLog::new(self.volume.create(Kind::Nodes)?),
+            catalogs: [self.volume.create(Kind::Catalog)?, self.volume.create(Kind::Catalog)?],
+            catalog_len: 0,
+            measured: (0, 0),
+            trees: Vec::new(),
+            coverage: Vec::new(),
+        };
+        self.append(&mut logs, old.map(|old| &old.nodes), capture).map(|()| logs)
+    }
+
+    fn append(&mut self, logs: &mut Logs, older: Option<&NodeLog>, capture: Capture) -> io::Result<()> {
+        let Capture { mut frame, last_doc, segments, unindexed, is_whole } = capture;
+        // The index is derived data, and no trouble of its own may stop a commit.
+        let is_sound = |segment: &&Arc<Segment>| {
+            !segment.is_damaged() && segment.tree.file().sync().inspect_err(|_| segment.mark_damaged()).is_ok()
+        };
+        let sound: Vec<&Arc<Segment>> = segments.iter().filter(is_sound).collect();
+        let is_new = |segment: &&&Arc<Segment>| !logs.trees.iter().any(|tree| Arc::ptr_eq(tree, &segment.tree));
+        let new: Vec<&Segment> = sound.iter().filter(is_new).map(|segment| &***segment).collect();
+        let coverage = Coverage {
+            trees: sound.iter().map(|segment| segment.tree.file().id()).collect(),
+            unindexed: (sound.len() == segments.len()).then_some(unindexed),
+        };
+        let coverage = coverage.entry();
+        if frame.is_empty() && new.is_empty() && coverage.out.0 == logs.coverage {
+            return Ok(());
+        }
+
+        let roots = frame.0.texts.iter().filter_map(|(_, text)| NodeRef::root(text));
+        logs.nodes.append(roots.chain(new.iter().flat_map(|segment| leaves(segment))), &self.pager, older)?;
+        for segment in new {
+            let mut entry = Draft::default();
+            segment.tree.write_header(&mut entry.out);
+            entry.out.0.extend(leaves(segment).flat_map(|leaf| logs.nodes.number(leaf).to_le_bytes()));
+            frame.put(Key::Tree(segment.tree.file().id()), entry);
+        }
+        if coverage.out.0 != logs.coverage {
+            logs.coverage = coverage.out.0.clone();
+            frame.put(Key::Index, coverage);
+        }
+        logs.trees = sound.iter().map(|segment| segment.tree.clone()).collect();
+        logs.append_frame(frame)?;
+
+        let (head, named) = (logs.head(self.window, last_doc.into()), logs.named());
+        named.files.iter().try_for_each(|file| file.sync())?;
+        head.prepare(&*self.volume.folder)?;
+        self.named.push(named);
+        Head::install(&*self.volume.folder)?;
+        self.named.drain(..self.named.len() - 1);
+        logs.measure(is_whole);
+        Ok(())
+    }
+
+    pub(super) fn waste(&self) -> Option<Waste> {
+        let Logs { nodes, catalog_len, measured, .. } = self.logs.as_ref().filter(|_| self.is_in_step)?;
+        Some(Waste {
+            nodes: nodes.nodes,
+            records: nodes.records.into(),
+            catalog_bytes: *catalog_len,
+            dead_catalog_bytes: measured.1,
+            packs: nodes.packs.len() as u64,
+            pack_bytes: nodes.packs.values().map(|(_, len)| len).sum(),
+        })
+    }
+
+    /// Removes the files that no head names: what a crash, or work that was never committed, has left.
+    pub(super) fn sweep(&self) -> io::Result<()> {
+        let is_named = |name: FileName| {
+            let trees = self.named.iter().flat_map(|named| &named.trees).map(|tree| tree.file());
+            self.named.iter().flat_map(|named| &named.files).chain(trees).any(|file| file.name == name)
+        };
+        for name in self.volume.folder.names()? {
+            if FileName::parse(&name).map_or(name == NEW_HEAD, |name| !is_named(name)) {
+                _ = self.volume.folder.remove(&name);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn leaves(segment: &Segment) -> impl Iterator<Item = NodeRef<'_>> {
+    (0..segment.leaves.ids().len()).map(|leaf| segment.leaves.node(leaf))
+}
+
+impl Logs {
+    fn append_frame(&mut self, Frame(Draft { mut out, texts }): Frame) -> io::Result<()> {
+        for (at, root) in texts.iter().filter_map(|(at, text)| Some((*at, NodeRef::root(text)?))) {
+            out.0[at..at + 4].copy_from_slice(&self.nodes.number(root).to_le_bytes());
+        }
+        Frame::seal(&mut out.0, self.catalog_len);
+        self.catalogs.iter().try_for_each(|copy| copy.write_at(self.catalog_len, &out.0))?;
+        self.catalog_len += out.0.len() as u64;
+        Ok(())
+    }
+
+    fn head(&self, window: u16, last_doc: u64) -> Head {
+        let (nodes, catalogs) = (self.nodes.file.id(), self.catalogs.each_ref().map(|copy| copy.id()));
+        let logs = Some(LogFiles { nodes, records: self.nodes.records, catalogs, catalog_len: self.catalog_len });
+        Head { window, last_doc, logs, packs: self.nodes.packs.iter().map(|(&id, &(_, len))| (id, len)).collect() }
+    }
+
+    fn named(&self) -> Named {
+        let packs = self.nodes.packs.values().map(|(file, _)| file);
+        Named {
+            files: packs.chain([&self.nodes.file]).chain(&self.catalogs).cloned().collect(),
+            trees: self.trees.clone(),
+        }
+    }
+
+    fn measure(&mut self, is_fresh: bool) {
+        if is_fresh {
+            self.measured = (self.catalog_len, 0);
+        } else if self.catalog_len >= SHORTEST_MEASURED.max(self.measured.0 + self.measured.0 / 2) {
+            let live = Catalog::read(&self.catalogs, self.catalog_len).map_or(0, |catalog| catalog.live_bytes());
+            self.measured = (self.catalog_len, self.catalog_len.saturating_sub(live));
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! A store on disk: the texts, histories and index of a workspace, as of its last commit.
+//! docs/format.md has the bytes, and the argument that a commit is atomic.
+
+mod catalog;
+mod check;
+mod committer;
+mod head;
+mod node_log;
+mod opened;
+mod reader;
+mod records;
+#[cfg(feature = "internals")]
+pub(crate) mod reseal;
+mod restore;
+
+use std::collections::VecDeque;
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use sigrope_signatures::Store;
+
+pub(crate) use self::catalog::{Frame, Key};
+use self::committer::{Committer, Logs, Named};
+pub(crate) use self::opened::Opened;
+use self::opened::about;
+pub use self::reader::{Candidates, Excerpt, StoreReader, StoredFile};
+use self::records::RECORD;
+pub(crate) use self::restore::Contents;
+use crate::base::budget::Budget;
+use crate::base::error::Result;
+use crate::base::ids::DocId;
+use crate::index::Segment;
+use crate::io::pager::LeafPager;
+use crate::io::storage::{FileId, FileName, Lock};
+
+/// Less garbage than this is not worth a whole commit.
+const LEAST_WASTE: u64 = 64 << 10;
+/// More files of leaves than their size calls for, by this many, are joined.
+const SPARE_PACKS: u64 = 24;
+
+/// A workspace at one moment, or what has changed in it since the capture before.
+pub(crate) struct Capture {
+    pub frame: Frame,
+    pub is_whole: bool,
+    pub last_doc: DocId,
+    pub segments: Vec<Arc<Segment>>,
+    pub unindexed: Vec<DocId>,
+}
+
+/// What the logs hold, dead or alive.
+#[derive(Clone, Copy)]
+struct Waste {
+    nodes: u64,
+    records: u64,
+    catalog_bytes: u64,
+    dead_catalog_bytes: u64,
+    packs: u64,
+    pack_bytes: u64,
+}
+
+#[derive(Default)]
+struct Queue {
+    /// Each with its ticket.
+    captures: VecDeque<(u64, Capture)>,
+    last_ticket: u64,
+    durable_ticket: u64,
+    /// `None` unless the logs are in step with the head.
+    waste: Option<Waste>,
+    /// Whether something is known that no queued capture has, and that only a whole one would.
+    is_distrusted: bool,
+    /// The dead text and the files that the last whole commit could not get rid of.
+    excused: (u64, u64),
+}
+
+pub(crate) struct Archive {
+    path: PathBuf,
+    store: Store,
+    pager: Arc<LeafPager>,
+    /// Never held during I/O, so that a capture does not wait for a commit.
+    queue: Mutex<Queue>,
+    committer: Mutex<Committer>,
+    _lock: Lock,
+}
+
+impl Archive {
+    pub(crate) fn open(mut opened: Opened, budget: Budget) -> Result<(Arc<Self>, Contents)> {
+        let mut contents = opened.restore(budget).map_err(about(&opened.path))?;
+        let Opened { path, volume, head, nodes, catalogs, catalog, packs, damage, lock, .. } = opened;
+        let trees: Vec<_> = contents.segments.iter().map(|segment| segment.tree.clone()).collect();
+        let files = packs.into_values().map(|(file, _)| file).chain(nodes).chain(catalogs.iter().cloned()).collect();
+        let logs =
+            contents.node_log.take().zip(head.logs).zip(catalogs.try_into().ok()).map(|((nodes, logs), catalogs)| {
+                let (catalog_len, coverage) = (logs.catalog_len, catalog.coverage().entry().out.0);
+                let measured = (catalog_len, catalog_len.saturating_sub(catalog.live_bytes()));
+                Logs { nodes, catalogs, catalog_len, measured, trees: trees.clone(), coverage }
+            });
+        let committer = Committer {
+            volume: volume.clone(),
+            pager: contents.pager.clone(),
+            window: head.window,
+            logs,
+            is_in_step: damage.is_empty(),
+            named: vec![Named { files, trees }],
+        };
+
+        // A process that was killed may have left the head that was read not yet durable.
+        let names = volume.folder.sync().and_then(|()| volume.folder.names()).map_err(about(&path))?;
+        committer.sweep().map_err(about(&path))?;
+        let mentioned = head.packs.iter().map(|&(id, _)| id).chain(catalog.coverage().trees);
+        let mentioned = mentioned.chain(head.logs.into_iter().flat_map(|logs| logs.catalogs));
+        let ids = names.iter().filter_map(|name| FileName::parse(name)).map(|name| name.0).chain(mentioned);
+        volume.own(ids.max().unwrap_or(FileId(0)));
+
+        let queue = Mutex::new(Queue { waste: committer.waste(), ..Queue::default() });
+        let (store, pager) = (contents.store.clone(), contents.pager.clone());
+        Ok((Arc::new(Self { path, store, pager, queue, committer: Mutex::new(committer), _lock: lock }), contents))
+    }
+
+    /// Whether the next commit is to be whole: after a failure or damage, or to shed garbage. That
+    /// takes as much garbage as there are nodes and entries to write, so it adds O(1) to what each costs.
+    pub(crate) fn wants_whole(&self) -> bool {
+        let mut queue = self.queue.lock();
+        queue.is_distrusted |= self.pager.take_healed();
+        let Some(waste) = queue.waste.filter(|_| !queue.is_distrusted) else { return true };
+        let log_bytes = waste.records * RECORD as u64 + 2 * waste.catalog_bytes;
+        let dead_nodes = waste.nodes.saturating_sub(self.store.usage().nodes);
+        let dead_log_bytes =
+            dead_nodes * (waste.records * RECORD as u64 / waste.nodes.max(1)) + 2 * waste.dead_catalog_bytes;
+        let (text_bytes, pack_bytes) = self.text_bytes(waste);
+        2 * dead_log_bytes > log_bytes + LEAST_WASTE
+            || pack_bytes.saturating_sub(text_bytes) > queue.excused.0 + text_bytes / 8 * 3 + LEAST_WASTE
+            || waste.packs > queue.excused.1 + SPARE_PACKS + waste.pack_bytes / (16 << 20)
+    }
+
+    /// The bytes of living leaves on disk, and of the files for leaves.
+    fn text_bytes(&self, waste: Waste) -> (u64, u64) {
+        let usage = self.pager.usage();
+        (usage.written_bytes, usage.file_bytes.max(waste.pack_bytes))
+    }
+
+    /// Has the next commit write everything afresh.
+    pub(crate) fn distrust(&self) {
+        self.queue.lock().is_distrusted = true;
+    }
+
+    /// Queues a capture, and returns its ticket. The next to write writes it too, whoever that is.
+    pub(crate) fn enqueue(&self, capture: Capture) -> u64 {
+        let mut queue = self.queue.lock();
+        queue.last_ticket += 1;
+        queue.is_distrusted &= !capture.is_whole;
+        let ticket = queue.last_ticket;
+        let outdated = if capture.is_whole { std::mem::take(&mut queue.captures) } else { VecDeque::new() };
+        queue.captures.push_back((ticket, capture));
+        drop((queue, outdated));
+        ticket
+    }
+
+    /// Returns once the capture with this ticket, or a later one, is durable.
+    pub(crate) fn write(&self, ticket: u64) -> Result<()> {
+        let (mut committer, mut failure) = (self.committer.lock(), None);
+        while self.queue.lock().durable_ticket < ticket {
+            let Some((next, capture)) = self.queue.lock().captures.pop_front() else {
+                return Err(about(&self.path)(failure.unwrap_or(io::Error::other("the commit has failed"))));
+            };
+            let (is_whole, outcome) = (capture.is_whole, committer.commit(capture));
+            let mut queue = self.queue.lock();
+            queue.waste = committer.waste();
+            if let Some(waste) = queue.waste.filter(|_| is_whole) {
+                let (text_bytes, pack_bytes) = self.text_bytes(waste);
+                queue.excused = (pack_bytes.saturating_sub(text_bytes / 4 * 5), waste.packs);
+            }
+            match outcome {
+                Ok(()) => queue.durable_ticket = next,
+                Err(error) => failure = failure.or(Some(error)),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Texts and indexing threads may live on, but they leave the folder alone from here.
+impl Drop for Archive {
+    fn drop(&mut self) {
+        let committer = self.committer.get_mut();
+        committer.volume.disown();
+        _ = committer.sweep();
+    }
+}

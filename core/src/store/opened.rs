@@ -1,0 +1,110 @@
+//! A store's files, opened under its lock: what a workspace and a reader both start from.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::catalog::Catalog;
+use super::head::{Found, HEAD, Head, NEW_HEAD};
+use crate::base::error::{Error, Result};
+use crate::index::sbtree::{PageAllowance, SbTree};
+use crate::io::storage::{Access, DataFile, FileId, FileName, Kind, LOCK, Lock, Storage, Volume, damaged};
+
+pub(crate) struct Opened {
+    pub(super) path: PathBuf,
+    pub(super) volume: Arc<Volume>,
+    pub(super) head: Head,
+    pub(super) nodes: Option<Arc<DataFile>>,
+    pub(super) catalogs: Vec<Arc<DataFile>>,
+    pub(super) catalog: Catalog,
+    /// With the lengths that they really have.
+    pub(super) packs: BTreeMap<FileId, (Arc<DataFile>, u64)>,
+    /// What is wrong but can be done without.
+    pub(super) damage: Vec<io::Error>,
+    access: Access,
+    pub(super) lock: Lock,
+}
+
+/// Gives an I/O error the store that it is about.
+pub(super) fn about(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |source| match source.kind() {
+        io::ErrorKind::InvalidData => Error::damaged(format_args!("{}: {source}", path.display())),
+        _ => Error::File { path: path.into(), source },
+    }
+}
+
+impl Opened {
+    /// Opens the store in a folder. If there is none, a writer makes one with this `window`.
+    pub(crate) fn new(volume: Arc<Volume>, path: &Path, window: Option<u16>) -> Result<Self> {
+        let (folder, access) = (&*volume.folder, if window.is_some() { Access::Write } else { Access::Read });
+        let read_head = || match Head::read(folder).map_err(about(path))? {
+            Found::Newer(format) => Err(Error::NewerStore { path: path.into(), format }),
+            Found::Head { head, is_whole } => Ok(Some((head, is_whole))),
+            Found::Nothing => {
+                let names = folder.names().map_err(about(path))?;
+                if names.iter().any(|name| FileName::parse(name).is_some()) && !names.iter().any(|name| name == HEAD) {
+                    return Err(Error::damaged(format_args!("{}: the file {HEAD} is missing", path.display())));
+                }
+                let is_empty = names.iter().all(|name| [LOCK, HEAD, NEW_HEAD, "lost+found"].contains(&name.as_str()));
+                if is_empty && window.is_some() { Ok(None) } else { Err(Error::NotAStore { path: path.into() }) }
+            }
+        };
+        // The first look is before the lock file is made, so that a folder that is refused is not touched.
+        read_head()?;
+        let lock = folder.lock(access).map_err(about(path))?.ok_or_else(|| Error::StoreInUse { path: path.into() })?;
+        let (head, is_whole) = match read_head()? {
+            Some(found) => found,
+            None => {
+                let head = Head { window: window.unwrap_or_default(), ..Head::default() };
+                head.prepare(folder).and_then(|()| Head::install(folder)).map_err(about(path))?;
+                (head, true)
+            }
+        };
+        let (nodes, catalogs, catalog, packs) = Default::default();
+        let damage = (!is_whole).then(|| damaged(format_args!("one copy of the {HEAD}"))).into_iter().collect();
+        let mut opened =
+            Self { path: path.into(), volume, head, nodes, catalogs, catalog, packs, damage, access, lock };
+        opened.open_files().map_err(about(path))?;
+        Ok(opened)
+    }
+
+    /// A file, unless it is missing. Any other error may pass, and must not be taken for a loss.
+    fn file(&mut self, id: FileId, kind: Kind) -> io::Result<Option<Arc<DataFile>>> {
+        match self.volume.open(FileName(id, kind), self.access) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                self.damage.push(error);
+                Ok(None)
+            }
+            file => file.map(Some),
+        }
+    }
+
+    fn open_files(&mut self) -> io::Result<()> {
+        let Some(logs) = self.head.logs else { return Ok(()) };
+        self.nodes = Some(self.volume.open(FileName(logs.nodes, Kind::Nodes), self.access)?);
+        for id in logs.catalogs {
+            let copy = self.file(id, Kind::Catalog)?;
+            self.catalogs.extend(copy);
+        }
+        self.catalog = Catalog::read(&self.catalogs, logs.catalog_len)?;
+        for (id, len) in self.head.packs.clone() {
+            if let Some(file) = self.file(id, Kind::Text)? {
+                self.packs.insert(id, (file.clone(), file.size()?.min(len)));
+            }
+        }
+        Ok(())
+    }
+
+    /// A tree, and the numbers of its leaves.
+    pub(super) fn tree(&self, id: FileId, allowance: &Arc<PageAllowance>) -> io::Result<(SbTree, Vec<u32>)> {
+        let file = self.volume.open(FileName(id, Kind::Tree), self.access)?;
+        let name = file.name;
+        let tree = self.catalog.tree(id).and_then(|mut entry| {
+            let tree = SbTree::open(&mut entry, file, allowance.clone())?;
+            let leaves = entry.0.as_chunks().0.get(..tree.lens().len())?;
+            Some((tree, leaves.iter().copied().map(u32::from_le_bytes).collect()))
+        });
+        tree.ok_or_else(|| damaged(name))
+    }
+}

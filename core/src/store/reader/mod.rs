@@ -1,0 +1,192 @@
+//! Searching a store as it lies on disk, for a process that has one question.
+
+mod lines;
+mod marks;
+mod nodes;
+
+use std::fmt;
+use std::fs::Metadata;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use self::marks::Marks;
+use self::nodes::Nodes;
+use super::opened::{Opened, about};
+use super::records::LOST;
+use crate::base::error::{Error, Result};
+use crate::base::ids::DocId;
+use crate::base::options::Options;
+use crate::file::{Sighting, Stamp};
+use crate::io::storage::{Native, Volume};
+use crate::query::Query;
+use crate::text::Text;
+use crate::text::stored::TextRef;
+
+/// Following up one occurrence costs about as much as scanning this many bytes.
+const SCAN_PER_HIT: u64 = 128 << 10;
+const ALWAYS_WORTH: u64 = 1024;
+
+/// A store, opened for reading without loading it. It answers in milliseconds where a
+/// [`Workspace`](crate::Workspace) would take seconds to open the store and map its documents.
+///
+/// Any number of readers can have a store open, but not beside a workspace.
+///
+/// ```
+/// use sigrope::{Candidates, Options, Query, StoreReader, Workspace};
+///
+/// let folder = tempfile::tempdir()?;
+/// let mut workspace = Workspace::open_store(&folder, &Options::new())?;
+/// workspace.open("hay\na needle\nhay\n")?;
+/// workspace.wait_for_index()?;
+/// workspace.commit()?;
+/// drop(workspace);
+///
+/// let found = StoreReader::open(&folder)?.candidates(&Query::literal("needle"))?;
+/// assert!(matches!(found, Candidates::Lines(lines) if lines[0].line == 1 && lines[0].text == "a needle\n"));
+/// # Ok::<(), sigrope::Error>(())
+/// ```
+pub struct StoreReader {
+    opened: Opened,
+    /// The documents that the trees cover.
+    indexed: Vec<(DocId, TextRef)>,
+    files: Vec<StoredFile>,
+}
+
+/// A document of a store that has a file.
+#[derive(Clone)]
+pub struct StoredFile {
+    doc: DocId,
+    path: PathBuf,
+    sighting: Option<Sighting>,
+    is_plain_copy: bool,
+    is_indexed: bool,
+}
+
+/// Where a query may match, among the documents that are indexed.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Candidates {
+    /// Only in these lines, which are in order. A search of each alone finds the document's matches there.
+    Lines(Vec<Excerpt>),
+    /// Only in these documents, which are in order.
+    Documents(Vec<DocId>),
+    /// Anywhere: the query requires no literal that is rare.
+    All,
+}
+
+/// One line of a document.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Excerpt {
+    /// The document.
+    pub doc: DocId,
+    /// The number of the line, from 0.
+    pub line: u64,
+    /// The line, with its break.
+    pub text: Text,
+}
+
+impl StoredFile {
+    /// The document's id. O(1).
+    pub fn doc(&self) -> DocId {
+        self.doc
+    }
+
+    /// The absolute path of its file. O(1).
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Whether the document is just what was read from its file: it has no unsaved edits, and its
+    /// encoding was detected and not chosen. O(1).
+    pub fn is_plain_copy(&self) -> bool {
+        self.is_plain_copy
+    }
+
+    /// Whether it is a plain copy, and the file with this metadata has not changed since. It may be
+    /// false of an unchanged file; [`Document::refresh`](crate::Document::refresh) mends that. O(1).
+    pub fn is_current(&self, metadata: &Metadata) -> bool {
+        self.is_plain_copy && self.sighting.is_some_and(|sighting| sighting.stamp == Stamp::of(metadata))
+    }
+
+    /// Whether [`StoreReader::candidates`] speaks for the document. O(1).
+    pub fn is_indexed(&self) -> bool {
+        self.is_indexed
+    }
+
+    /// The offset of the first NUL in a document that [is current](Self::is_current), if it has one. O(1).
+    pub fn first_nul(&self) -> Option<u64> {
+        self.sighting?.first_nul
+    }
+}
+
+impl StoreReader {
+    /// Opens the store in a folder. O(documents + steps).
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+        Self::on_volume(Volume::new(Native(Some(folder.as_ref().into()))), folder.as_ref())
+    }
+
+    pub(crate) fn on_volume(volume: Arc<Volume>, path: &Path) -> Result<Self> {
+        let opened = Opened::new(volume, path, None)?;
+        let mut unindexed = opened.catalog.coverage().unindexed;
+        unindexed.iter_mut().for_each(|docs| docs.sort_unstable());
+        let (mut indexed, mut files) = (Vec::new(), Vec::new());
+        for entry in opened.catalog.documents() {
+            let (doc, record) = entry.map_err(about(path))?;
+            let is_indexed = unindexed.as_ref().is_some_and(|docs| docs.binary_search(&doc).is_err());
+            let is_indexed = is_indexed && record.text.root != LOST;
+            indexed.extend((is_indexed && record.text.extent.bytes() > 0).then_some((doc, record.text)));
+            let origin = record.origin;
+            let is_plain_copy =
+                record.text == record.saved && origin.encoding == origin.saved_encoding && origin.chosen.is_none();
+            let sighting = origin.sighting;
+            files.extend(origin.file.map(|(path, _)| StoredFile { doc, path, sighting, is_plain_copy, is_indexed }));
+        }
+        Ok(Self { opened, indexed, files })
+    }
+
+    /// The documents that have files, in order. O(1).
+    pub fn files(&self) -> &[StoredFile] {
+        &self.files
+    }
+
+    /// A note left by [`Workspace::set_note`](crate::Workspace::set_note). O(notes).
+    pub fn note(&self, name: &str) -> Option<&[u8]> {
+        self.opened.catalog.notes().find(|note| note.0 == name).map(|note| note.1)
+    }
+
+    /// Where a query may match, whatever its scope. It searches the SB-trees for a literal that the
+    /// query requires, and makes one pass over the records of the nodes: O(nodes + occurrences × log n).
+    pub fn candidates(&self, query: &Query) -> Result<Candidates> {
+        let Some((need, is_within_lines)) = query.need()? else { return Ok(Candidates::All) };
+        let Some(mut nodes) = Nodes::new(&self.opened) else { return Ok(Candidates::Documents(Vec::new())) };
+        let bytes = self.indexed.iter().fold(0_u64, |sum, (_, text)| sum.saturating_add(text.extent.bytes()));
+        let limit = (bytes / SCAN_PER_HIT).clamp(ALWAYS_WORTH, 1 << 20) as usize;
+        let about = about(&self.opened.path);
+        let Some(marks) = Marks::find(&self.opened, &nodes, need, 16 * limit, &about)? else {
+            return Ok(Candidates::All);
+        };
+        let marked: Vec<_> = self.indexed.iter().filter(|(_, text)| marks.contains(text.root)).copied().collect();
+        let lines = is_within_lines.then(|| lines::excerpts(&mut nodes, &marks, &marked, limit)).transpose();
+        let documents = || Candidates::Documents(marked.iter().map(|&(doc, _)| doc).collect());
+        Ok(lines.map_err(about)?.flatten().map_or_else(documents, Candidates::Lines))
+    }
+
+    /// Verifies every checksum and invariant of the store, within the memory budget of `options`, and
+    /// returns what is wrong. O(n): it reads everything and compares every suffix with the next.
+    pub fn check(mut self, options: &Options) -> Result<Vec<Error>> {
+        self.opened.check(options.budget())
+    }
+}
+
+impl fmt::Debug for StoreReader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("StoreReader").field("path", &self.opened.path).finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for StoredFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("StoredFile").field("doc", &self.doc).field("path", &self.path).finish_non_exhaustive()
+    }
+}

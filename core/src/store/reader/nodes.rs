@@ -1,0 +1,77 @@
+//! Single records and leaves, straight from a store's files.
+
+use std::io;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use ahash::AHashMap;
+
+use crate::index::sbtree::Strings;
+use crate::io::pager::Location;
+use crate::io::storage::DataFile;
+use crate::store::opened::Opened;
+use crate::store::records::{Record, damaged_record};
+
+pub(super) struct Nodes<'a> {
+    opened: &'a Opened,
+    pub file: &'a DataFile,
+    pub count: u32,
+    known: AHashMap<u32, Record>,
+}
+
+impl<'a> Nodes<'a> {
+    pub(super) fn new(opened: &'a Opened) -> Option<Self> {
+        Some(Self { opened, file: opened.nodes.as_ref()?, count: opened.head.logs?.records, known: AHashMap::new() })
+    }
+
+    pub(super) fn damaged(&self, number: u32) -> io::Error {
+        damaged_record(self.file, number)
+    }
+
+    fn read(&self, number: u32) -> io::Result<Record> {
+        if number < self.count { Record::read(self.file, number) } else { Err(self.damaged(number)) }
+    }
+
+    pub(super) fn get(&mut self, number: u32) -> io::Result<Record> {
+        if let Some(record) = self.known.get(&number) {
+            return Ok(record.clone());
+        }
+        self.read(number).inspect(|record| _ = self.known.insert(number, record.clone()))
+    }
+
+    /// The bytes and the line breaks of a node.
+    pub(super) fn size(&mut self, number: u32) -> io::Result<(u64, u64)> {
+        self.get(number)?.size().filter(|&(bytes, _)| bytes > 0).ok_or_else(|| self.damaged(number))
+    }
+
+    pub(super) fn leaf(&self, number: u32) -> io::Result<Arc<[u8]>> {
+        let Record::Leaf { extent, hash, place: Some(place) } = self.read(number)? else {
+            return Err(self.damaged(number));
+        };
+        let pack =
+            self.opened.packs.get(&place.pack).filter(|(_, len)| place.offset.saturating_add(extent.bytes()) <= *len);
+        let file = pack.ok_or_else(|| self.damaged(number))?.0.clone();
+        Location { file, offset: place.offset, len: extent.bytes() as u32, hash }.read()
+    }
+}
+
+/// The strings of a tree, by the numbers of their records.
+pub(super) struct TreeLeaves<'a> {
+    pub nodes: &'a Nodes<'a>,
+    pub numbers: &'a [u32],
+    pub lens: &'a [u32],
+}
+
+impl Strings for TreeLeaves<'_> {
+    fn count(&self) -> usize {
+        self.numbers.len()
+    }
+
+    fn get(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
+        self.nodes.leaf(self.numbers[number])
+    }
+
+    fn len_of(&self, number: usize) -> u64 {
+        self.lens[number].into()
+    }
+}

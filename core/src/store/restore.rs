@@ -1,0 +1,171 @@
+//! Making a workspace's texts, documents and trees from a store. No text is read.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::Arc;
+
+use sigrope_signatures::Store;
+use sigrope_signatures::unstable::{Leaves, Measure, NodeRef, Numbering, Restored, Restorer};
+
+use super::node_log::NodeLog;
+use super::opened::Opened;
+use super::records::{RECORD, Record, damaged_record};
+use crate::base::budget::Budget;
+use crate::base::ids::DocId;
+use crate::document::Document;
+use crate::index::Segment;
+use crate::index::sbtree::{PageAllowance, SbTree};
+use crate::io::pager::LeafPager;
+use crate::io::storage::{Storage, damaged};
+use crate::text::Text;
+use crate::text::stored::TextRef;
+
+/// What a store holds, in memory.
+pub(crate) struct Contents {
+    pub store: Store,
+    pub pager: Arc<LeafPager>,
+    pub allowance: Arc<PageAllowance>,
+    pub documents: BTreeMap<DocId, Box<Document>>,
+    pub last_doc: DocId,
+    pub notes: BTreeMap<String, Vec<u8>>,
+    pub segments: Vec<Arc<Segment>>,
+    /// The documents that have leaves in no segment.
+    pub unindexed: Vec<DocId>,
+    pub(super) node_log: Option<NodeLog>,
+}
+
+/// The nodes file, and the nodes that have been made from it. Only those that something refers to are.
+struct Nodes<'a> {
+    records: &'a [[u8; RECORD]],
+    /// By number: not tried, damaged, or made.
+    made: Vec<Option<Option<Restored>>>,
+    restorer: Restorer,
+    numbering: Numbering,
+    store: &'a Store,
+    pager: &'a LeafPager,
+}
+
+impl Nodes<'_> {
+    fn node(&mut self, number: u32, highest_level: u8) -> Option<Restored> {
+        if let Some(made) = *self.made.get(number as usize)? {
+            return made;
+        }
+        let made = self.make(number, highest_level);
+        made.inspect(|&node| self.numbering.set(self.restorer.get(node), number));
+        self.made[number as usize] = Some(made);
+        made
+    }
+
+    fn make(&mut self, number: u32, highest_level: u8) -> Option<Restored> {
+        match Record::parse(number, &self.records[number as usize])? {
+            Record::Leaf { extent, hash, place } => {
+                Some(self.restorer.leaf(hash, extent, self.pager.restore(hash, extent.bytes() as u32, place)))
+            }
+            // Levels fall, which bounds the recursion.
+            Record::Parent(parent) if (1..=highest_level).contains(&parent.level) => {
+                let children = parent.children.iter().map(|&child| self.node(child, parent.level - 1));
+                let children = children.collect::<Option<smallvec::SmallVec<[Restored; 4]>>>()?;
+                let node = self.restorer.parent(parent.level, &children, parent.repeats)?;
+                let extent = self.restorer.get(node).extent();
+                ((extent.bytes(), extent[Measure::Breaks]) == (parent.bytes, parent.breaks)).then_some(node)
+            }
+            _ => None,
+        }
+    }
+
+    /// A text whose nodes are lost becomes one leaf that cannot be read. So it has its length and its
+    /// place in the workspace, and any use of its bytes is an error.
+    fn text(&mut self, text: TextRef) -> Text {
+        if text.extent.bytes() == 0 {
+            return Text::from_string(self.store.empty());
+        }
+        let string = self.node(text.root, u8::MAX).map(|root| self.restorer.string(root));
+        let string = string.filter(|string| (string.extent(), TextRef::seal(string)) == (text.extent, text.seal));
+        Text::from_string(string.unwrap_or_else(|| {
+            let hash = text.seal ^ u64::from(self.store.window());
+            let lost =
+                self.restorer.leaf(hash, text.extent, self.pager.restore(hash, text.extent.bytes() as u32, None));
+            self.restorer.string(lost)
+        }))
+    }
+
+    fn segment(&mut self, tree: SbTree, numbers: &[u32]) -> Option<Segment> {
+        let mut leaves = Leaves::new(self.store);
+        for (&number, &len) in numbers.iter().zip(tree.lens()) {
+            let is_it = |leaf: NodeRef<'_>| leaf.level() == 0 && leaf.bytes() == u64::from(len);
+            let leaf = self.node(number, u8::MAX).filter(|&leaf| is_it(self.restorer.get(leaf)))?;
+            self.restorer.push_leaf(leaf, &mut leaves);
+        }
+        Some(Segment::new(tree, leaves))
+    }
+}
+
+impl Opened {
+    /// Takes O(nodes). What is damaged is added to `damage`.
+    pub(super) fn restore(&mut self, budget: Budget) -> io::Result<Contents> {
+        let (pager, allowance) =
+            (LeafPager::new(self.volume.clone(), budget.leaves()), PageAllowance::new(budget.pages()));
+        let store = pager.store(self.head.window, 0);
+        self.packs.values().for_each(|(file, len)| pager.restore_pack(file.clone(), *len));
+        for copy in &self.catalogs {
+            self.damage.extend((!self.catalog.is_in(copy)?).then(|| damaged(copy.name)));
+        }
+
+        let count = self.head.logs.map_or(0, |logs| logs.records);
+        let bytes = self.nodes.as_ref().map(|file| file.read_up_to(u64::from(count) * RECORD as u64)).transpose()?;
+        let records = bytes.as_ref().map_or(&[][..], |bytes| bytes.as_chunks().0);
+        let (mut node_count, mut first_damaged) = (0, Some(records.len() as u32).filter(|&present| present < count));
+        for (number, record) in (0..records.len() as u32).zip(records).rev() {
+            match Record::parse(number, record) {
+                None => first_damaged = Some(number),
+                Some(record) => node_count += u64::from(record.size().is_some()),
+            }
+        }
+        self.damage.extend(self.nodes.as_ref().zip(first_damaged).map(|(file, number)| damaged_record(file, number)));
+        let (restorer, numbering) = (Restorer::new(&store), Numbering::default());
+        let mut nodes =
+            Nodes { records, made: vec![None; records.len()], restorer, numbering, store: &store, pager: &pager };
+
+        let (mut documents, mut last_doc) = (BTreeMap::new(), DocId::from(self.head.last_doc));
+        for entry in self.catalog.documents() {
+            let (doc, record) = entry?;
+            let steps: Vec<_> = self.catalog.steps(doc, record.history.root).collect();
+            let (document, is_sound) = Document::restore(record, &steps, &mut |text| nodes.text(text));
+            self.damage.extend((!is_sound).then(|| damaged(format_args!("the history of document {doc}"))));
+            documents.insert(doc, Box::new(document));
+            last_doc = Some(last_doc).filter(|&last| last >= doc).ok_or_else(|| damaged("the id of a document"))?;
+        }
+
+        let (mut coverage, mut segments) = (self.catalog.coverage(), Vec::new());
+        coverage.trees.sort_unstable();
+        coverage.trees.dedup();
+        for id in coverage.trees {
+            let segment = self.tree(id, &allowance).and_then(|(tree, numbers)| {
+                let name = tree.file().name;
+                nodes.segment(tree, &numbers).ok_or_else(|| damaged(format_args!("the list of the leaves of {name}")))
+            });
+            match segment {
+                Ok(segment) => segments.push(Arc::new(segment)),
+                Err(error) => {
+                    self.damage.push(error);
+                    coverage.unindexed = None;
+                }
+            }
+        }
+
+        let Nodes { numbering, .. } = nodes;
+        pager.drop_empty_packs();
+        let log = |file| NodeLog { file, records: count, nodes: node_count, numbering, packs: self.packs.clone() };
+        Ok(Contents {
+            unindexed: coverage.unindexed.unwrap_or_else(|| documents.keys().copied().collect()),
+            notes: self.catalog.notes().map(|(name, bytes)| (name.into(), bytes.into())).collect(),
+            node_log: self.nodes.clone().map(log),
+            store: store.clone(),
+            pager: pager.clone(),
+            allowance,
+            documents,
+            last_doc,
+            segments,
+        })
+    }
+}

@@ -1,0 +1,78 @@
+//! Aligning two texts by their nodes, from the top down.
+//!
+//! ```text
+//! align(old range, new range, level):
+//!     drop their common prefix and suffix
+//!     diff their rows of nodes at the level; align each gap between equal nodes a level lower
+//! ```
+
+use std::ops::Range;
+
+use sigrope_signatures::unstable::Element;
+
+use super::rows::{self, Span};
+use super::{Hunk, Pair};
+use crate::base::error::Result;
+
+/// Hunks this short are left to the diff of lines.
+const SHORT: u64 = 256;
+/// The nodes looked at in all. Texts made by doubling can have more leaves than could ever be listed.
+const MOST_NODES: usize = 1 << 23;
+
+/// Hunks, in order, outside which the texts are equal. Their ends fall anywhere.
+pub(super) fn differences(pair: &Pair) -> Result<Vec<Hunk>> {
+    let (old, new) = (pair.old.string(), pair.new.string());
+    let whole = Hunk { old: 0..old.len(), new: 0..new.len() };
+    let (mut hunks, mut budget) = (Vec::new(), MOST_NODES);
+    // The next to be dealt with is last. A level of `None` is below the leaves.
+    let mut pending = vec![(whole, Some(old.height().min(new.height())))];
+    while let Some((hunk, level)) = pending.pop() {
+        let Some(hunk) = pair.trim(hunk)? else { continue };
+        let shorter = (hunk.old.end - hunk.old.start).min(hunk.new.end - hunk.new.start);
+        let mut levels = level
+            .filter(|_| shorter > SHORT)
+            .into_iter()
+            .flat_map(|level| (0..=level).rev().step_by(2).chain((level % 2 == 1).then_some(0)));
+        let gaps = loop {
+            let Some(level) = levels.next() else { break None };
+            let rows = old.outline(hunk.old.clone(), level, budget).zip(new.outline(hunk.new.clone(), level, budget));
+            let Some((a, b)) = rows else {
+                budget = 0;
+                break None;
+            };
+            budget = budget.saturating_sub(a.len() + b.len());
+            if let Some(gaps) = gaps(&hunk, &a, &b) {
+                break Some((gaps, level));
+            }
+        };
+        match gaps {
+            Some((gaps, level)) => pending.extend(gaps.into_iter().rev().map(|gap| (gap, level.checked_sub(1)))),
+            None => hunks.push(hunk),
+        }
+    }
+    Ok(hunks)
+}
+
+/// The parts of the hunk between the nodes that its rows have in common, if they have any.
+fn gaps(hunk: &Hunk, old: &[Element], new: &[Element]) -> Option<Vec<Hunk>> {
+    let [old_ids, new_ids] = [old, new].map(|row| row.iter().map(|element| element.id));
+    let end = Span { old: old.len()..old.len(), new: new.len()..new.len() };
+    let kept_before = |from: &mut (usize, usize), change: Span| {
+        let (old_from, new_from) = std::mem::replace(from, (change.old.end, change.new.end));
+        Some(old[old_from..change.old.start].iter().zip(&new[new_from..]))
+    };
+    let kept = rows::changes(old_ids, new_ids, &rows::myers).into_iter().chain([end]).scan((0, 0), kept_before);
+
+    let (mut gaps, mut done) = (Vec::new(), (hunk.old.start, hunk.new.start));
+    let mut add_gap = |old: Range<u64>, new: Range<u64>| {
+        gaps.extend((!old.is_empty() || !new.is_empty()).then_some(Hunk { old, new }));
+    };
+    for (a, b) in kept.flatten() {
+        add_gap(done.0..a.range.start, done.1..b.range.start);
+        // Two runs of one node are equal as far as the shorter goes.
+        let equal = (a.range.end - a.range.start).min(b.range.end - b.range.start);
+        done = (a.range.start + equal, b.range.start + equal);
+    }
+    add_gap(done.0..hunk.old.end, done.1..hunk.new.end);
+    (done.0 > hunk.old.start).then_some(gaps)
+}

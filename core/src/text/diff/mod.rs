@@ -1,0 +1,151 @@
+//! The differences between two texts, found without reading what they share.
+
+mod align;
+mod feed;
+mod lines;
+mod rows;
+
+use std::ops::Range;
+
+pub use self::feed::{Change, ChangeFeed, Point};
+use super::Text;
+use super::read::{ReadText, Slice};
+use crate::base::cancel::CancelToken;
+use crate::base::error::{Error, Result};
+
+/// Longer than most lines.
+const CONTEXT: u64 = 256;
+
+/// A range of the old text, and the range of the new text that takes its place. Either may be empty.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Hunk {
+    /// The bytes of the old text.
+    pub old: Range<u64>,
+    /// The bytes of the new text.
+    pub new: Range<u64>,
+}
+
+impl Text {
+    /// The hunks of whole lines that turn this text into `new`, in order.
+    ///
+    /// Shared nodes are skipped, so k scattered changes cost about O(k log n) plus O(log n) for each
+    /// line of the changed leaves. A changed stretch of more than 64 MiB that shares no leaf with the other text
+    /// is one hunk.
+    ///
+    /// ```
+    /// use sigrope::Text;
+    ///
+    /// let hunks = Text::from("a\nb\nc\n").diff(&Text::from("a\nbee\nc\n"))?;
+    /// assert_eq!((hunks.len(), &hunks[0].old, &hunks[0].new), (1, &(2..4), &(2..6)));
+    /// # Ok::<(), sigrope::Error>(())
+    /// ```
+    pub fn diff(&self, new: &Text) -> Result<Vec<Hunk>> {
+        let pair = Pair::new(self, new, &CancelToken::new())?;
+        let mut hunks = Vec::new();
+        for hunk in pair.widen(align::differences(&pair)?, &lines::LINES)? {
+            lines::refine(&pair, hunk, &mut hunks)?;
+        }
+        Ok(hunks)
+    }
+}
+
+/// Like [`Text::diff`], but each hunk is as narrow as it can be without parting a character or a CRLF.
+/// No line is read whole, so a change inside a huge line costs no more than any other.
+pub(crate) fn narrow_hunks(old: &Text, new: &Text, cancel: &CancelToken) -> Result<Vec<Hunk>> {
+    let pair = Pair::new(old, new, cancel)?;
+    let (mut hunks, mut done) = (Vec::new(), 0);
+    let mut coarse = align::differences(&pair)?.into_iter().peekable();
+    while let Some(Hunk { old, new }) = coarse.next() {
+        // A line that the hunk parts would not be recognised, so some equal text on each side comes along.
+        let next = coarse.peek().map_or(pair.old.len(), |next| old.end.midpoint(next.old.start));
+        let (before, after) = (CONTEXT.min(old.start - done), CONTEXT.min(next - old.end));
+        done = old.end + after;
+        lines::refine(
+            &pair,
+            Hunk { old: old.start - before..done, new: new.start - before..new.end + after },
+            &mut hunks,
+        )?;
+    }
+    let trimmed = hunks.into_iter().filter_map(|hunk| pair.trim(hunk).transpose()).collect::<Result<_>>()?;
+    pair.widen(trimmed, &CHARACTERS)
+}
+
+/// Two texts of one store.
+struct Pair {
+    old: Text,
+    new: Text,
+    cancel: CancelToken,
+}
+
+/// The places at which a hunk may start and end. The start and the end of a text are among them.
+struct Grid {
+    at_or_before: fn(Slice<'_>, u64) -> Result<u64>,
+    at_or_after: fn(Slice<'_>, u64) -> Result<u64>,
+}
+
+fn character_start(text: Slice<'_>, offset: u64) -> Result<u64> {
+    let offset = text.floor_char_boundary(offset)?;
+    let in_crlf = 0 < offset && offset < text.len() && text.byte(offset)? == b'\n' && text.byte(offset - 1)? == b'\r';
+    Ok(offset - u64::from(in_crlf))
+}
+
+const CHARACTERS: Grid = Grid {
+    at_or_before: character_start,
+    at_or_after: |text, mut offset| {
+        while character_start(text, offset)? != offset {
+            offset += 1;
+        }
+        Ok(offset)
+    },
+};
+
+impl Pair {
+    fn new(old: &Text, new: &Text, cancel: &CancelToken) -> Result<Self> {
+        Ok(Self { old: old.clone(), new: new.in_store(old.string().store())?, cancel: cancel.clone() })
+    }
+
+    fn go_on(&self) -> Result<()> {
+        if self.cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// The hunk without what its two sides share at their ends, or `None` if they are equal.
+    fn trim(&self, Hunk { mut old, mut new }: Hunk) -> Result<Option<Hunk>> {
+        self.go_on()?;
+        let (a, b) = (self.old.string(), self.new.string());
+        let prefix = a.common_prefix_in(old.clone(), b, new.clone())?;
+        (old.start, new.start) = (old.start + prefix, new.start + prefix);
+        let suffix = a.common_suffix_in(old.clone(), b, new.clone())?;
+        (old.end, new.end) = (old.end - suffix, new.end - suffix);
+        Ok((!old.is_empty() || !new.is_empty()).then_some(Hunk { old, new }))
+    }
+
+    /// Widens hunks over the text between them until their ends are on the grid in both texts, and
+    /// joins those that then meet.
+    fn widen(&self, hunks: Vec<Hunk>, grid: &Grid) -> Result<Vec<Hunk>> {
+        let (a, b) = (self.old.as_slice(), self.new.as_slice());
+        let (mut hunks, mut wide) = (hunks.into_iter().peekable(), Vec::<Hunk>::new());
+        while let Some(Hunk { mut old, mut new }) = hunks.next() {
+            self.go_on()?;
+            // The hunk before ends on the grid in both texts, so this stops there at the latest.
+            while let back @ 1.. =
+                (old.start - (grid.at_or_before)(a, old.start)?).max(new.start - (grid.at_or_before)(b, new.start)?)
+            {
+                (old.start, new.start) = (old.start - back, new.start - back);
+            }
+            while let on @ 1.. =
+                ((grid.at_or_after)(a, old.end)? - old.end).max((grid.at_or_after)(b, new.end)? - new.end)
+            {
+                (old.end, new.end) = match hunks.next_if(|next| next.old.start - old.end < on) {
+                    Some(next) => (next.old.end, next.new.end),
+                    None => (old.end + on, new.end + on),
+                };
+            }
+            if let Some(last) = wide.pop_if(|last| last.old.end == old.start) {
+                (old.start, new.start) = (last.old.start, last.new.start);
+            }
+            wide.push(Hunk { old, new });
+        }
+        Ok(wide)
+    }
+}

@@ -1,0 +1,51 @@
+//! A document that is lent out for editing, and what the workspace learns when it comes back.
+
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+
+use crate::base::ids::DocId;
+use crate::document::Document;
+use crate::search::Snapshot;
+
+/// A document of a workspace, borrowed for editing. It dereferences to [`Document`].
+pub struct DocumentMut<'a> {
+    pub(super) doc: DocId,
+    pub(super) document: &'a mut Document,
+    pub(super) committed: &'a mut Snapshot,
+    /// The memory of all the histories but this document's, until it is given back.
+    pub(super) history: &'a mut u64,
+}
+
+impl Deref for DocumentMut<'_> {
+    type Target = Document;
+
+    #[inline]
+    fn deref(&self) -> &Document {
+        self.document
+    }
+}
+
+impl DerefMut for DocumentMut<'_> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Document {
+        self.document
+    }
+}
+
+/// Whatever has been committed is indexed without delay. The rest waits for the next search.
+impl Drop for DocumentMut<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        *self.history += self.document.history_resident();
+        let stored = self.document.buffer().stored();
+        if self.committed.index().store() == stored.string().store() {
+            self.committed.set(self.doc, Some(stored));
+        }
+    }
+}
+
+impl fmt::Debug for DocumentMut<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.document.fmt(f)
+    }
+}

@@ -1,0 +1,216 @@
+//! A workspace on a thread of its own, behind a handle that any thread can use.
+
+mod pending;
+
+use std::fmt;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+use parking_lot::{Mutex, RwLock};
+
+pub use self::pending::Pending;
+use self::pending::Promise;
+use super::Workspace;
+use crate::base::cancel::CancelToken;
+use crate::base::error::{Error, Result};
+use crate::base::ids::Revision;
+use crate::base::threads;
+use crate::query::Query;
+use crate::search::{Match, Snapshot};
+
+type Search = Box<dyn FnOnce() + Send>;
+
+/// What the writer does for a request. It may leave a search for the workers.
+type Work = Box<dyn FnOnce(&mut Workspace) -> Option<Search> + Send>;
+
+enum Command {
+    Run(Work),
+    Stop,
+}
+
+/// The result of a search, and the revision of the snapshot that it saw.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Versioned<T> {
+    /// The revision that the result is true of.
+    pub revision: Revision,
+    /// The result.
+    pub value: T,
+}
+
+/// The two answers to [`Service::live_search`]. Both are about one revision.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct LiveSearch {
+    /// The first matches, which come first.
+    pub first: Pending<Versioned<Vec<Match>>>,
+    /// The number of all the matches.
+    pub count: Pending<Versioned<u64>>,
+}
+
+/// A handle to a workspace that lives on its own thread. Clones reach the same workspace.
+///
+/// Requests take effect in the order in which they are made. Edits run one at a time. A search runs on a
+/// worker thread, on a snapshot taken at its turn, so it holds up no later edit. When
+/// [`QUEUE`](Self::QUEUE) edits or searches are waiting, the next call blocks until there is room. A panic
+/// in a request becomes its error, and the service goes on. The threads end at
+/// [`shutdown`](Self::shutdown), or when the last handle is dropped.
+///
+/// ```
+/// use sigrope::{Query, Service, Workspace};
+///
+/// let service = Service::start(Workspace::new())?;
+/// let doc = service.edit(|workspace| workspace.open("one")).wait()?;
+/// service.edit(move |workspace| workspace.insert(doc, 3, ", one"));
+/// let count = service.search(|snapshot| snapshot.find(&Query::literal("one"))?.total());
+/// assert_eq!(count.wait()?.value, 2);
+/// # Ok::<(), sigrope::Error>(())
+/// ```
+pub struct Service {
+    commands: Sender<Command>,
+    /// Holds one token for each search that is waiting or running.
+    searches: (Sender<()>, Receiver<()>),
+    writer: Arc<RwLock<Option<JoinHandle<Workspace>>>>,
+    /// Cancels this handle's latest live search.
+    live: Mutex<CancelToken>,
+}
+
+/// A search's place in the queue, which it gives back however it ends.
+struct Ticket(Receiver<()>);
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        _ = self.0.try_recv();
+    }
+}
+
+impl Service {
+    /// How many edits, and how many searches, may be waiting.
+    pub const QUEUE: usize = 1024;
+
+    /// Starts the threads: one for edits, and for searches one a core but at least four. O(threads).
+    pub fn start(mut workspace: Workspace) -> Result<Self> {
+        let (commands, command_queue) = bounded(Self::QUEUE);
+        // There is room for every search that has a ticket, so the writer never waits here.
+        let (searches, search_queue) = bounded::<Search>(Self::QUEUE);
+        let spawn_worker = |queue: Receiver<Search>| {
+            thread::Builder::new().name("sigrope-search".into()).spawn(move || queue.iter().for_each(|search| search()))
+        };
+        let workers = std::iter::repeat_n(search_queue, threads::available().max(4))
+            .map(spawn_worker)
+            .collect::<Result<Vec<_>, _>>()?;
+        let writer = thread::Builder::new().name("sigrope-edit".into()).spawn(move || {
+            while let Ok(Command::Run(work)) = command_queue.recv() {
+                work(&mut workspace).map(|search| searches.send(search));
+            }
+            drop(searches);
+            workers.into_iter().for_each(|worker| _ = worker.join());
+            workspace
+        })?;
+        Ok(Self {
+            commands,
+            searches: bounded(Self::QUEUE),
+            writer: Arc::new(RwLock::new(Some(writer))),
+            live: Mutex::default(),
+        })
+    }
+
+    fn submit(&self, work: impl FnOnce(&mut Workspace) -> Option<Search> + Send + 'static) {
+        // The lock keeps a request from slipping in behind a shutdown, where nothing would answer it.
+        let writer = self.writer.read();
+        if writer.is_some() {
+            _ = self.commands.send(Command::Run(Box::new(work)));
+        }
+    }
+
+    /// Runs `edit` on the workspace after every earlier request. It must not wait for another request.
+    /// Asking is O(1).
+    pub fn edit<T: Send + 'static>(
+        &self,
+        edit: impl FnOnce(&mut Workspace) -> Result<T> + Send + 'static,
+    ) -> Pending<T> {
+        let (promise, pending) = Promise::new();
+        self.submit(move |workspace| {
+            promise.keep(|| edit(workspace));
+            None
+        });
+        pending
+    }
+
+    fn submit_search(&self, search: impl FnOnce(&dyn Fn() -> Result<Snapshot>) + Send + 'static) {
+        _ = self.searches.0.send(());
+        let ticket = Ticket(self.searches.1.clone());
+        self.submit(move |workspace| {
+            let snapshot = pending::guarded(|| workspace.snapshot()).map_err(|error| error.to_string());
+            Some(Box::new(move || {
+                search(&|| snapshot.clone().map_err(|cause| Error::WorkerFailed { cause }));
+                drop(ticket);
+            }))
+        });
+    }
+
+    /// Runs `search` on a worker thread, with a snapshot that shows every earlier request and no later one.
+    /// Asking is O(1).
+    pub fn search<T: Send + 'static>(
+        &self,
+        search: impl FnOnce(&Snapshot) -> Result<T> + Send + 'static,
+    ) -> Pending<Versioned<T>> {
+        let (promise, pending) = Promise::new();
+        self.submit_search(move |snapshot| {
+            promise.keep(|| {
+                snapshot()
+                    .and_then(|snapshot| Ok(Versioned { revision: snapshot.revision(), value: search(&snapshot)? }))
+            });
+        });
+        pending
+    }
+
+    /// Searches as a search box does: the `first` matches, and then the count. It cancels the last live
+    /// search made through this handle, whose answers become [`Error::Cancelled`] if they are not ready.
+    /// Asking is O(1).
+    pub fn live_search(&self, query: &Query, first: usize) -> LiveSearch {
+        let token = CancelToken::new();
+        std::mem::replace(&mut *self.live.lock(), token.clone()).cancel();
+        let query = query.clone().cancelled_by(&token);
+        let ((first_promise, first_pending), (count_promise, count)) = (Promise::new(), Promise::new());
+        self.submit_search(move |snapshot| {
+            let start = || snapshot().and_then(|snapshot| Ok((snapshot.revision(), snapshot.find(&query)?)));
+            let mut search = None;
+            first_promise.keep(|| {
+                let (revision, matches) = search.insert(start()?);
+                Ok(Versioned { revision: *revision, value: matches.page(0, first)? })
+            });
+            count_promise.keep(|| {
+                let (revision, mut matches) = search.map_or_else(start, Ok)?;
+                Ok(Versioned { revision, value: matches.total()? })
+            });
+        });
+        LiveSearch { first: first_pending, count }
+    }
+
+    /// Finishes the requests made so far, ends the threads and gives the workspace back. Later requests
+    /// through any handle fail with [`Error::ServiceStopped`]. It takes as long as they do.
+    pub fn shutdown(self) -> Result<Workspace> {
+        let writer = self.writer.write().take().ok_or(Error::ServiceStopped)?;
+        _ = self.commands.send(Command::Stop);
+        writer.join().map_err(pending::failure)
+    }
+}
+
+impl Clone for Service {
+    fn clone(&self) -> Self {
+        Self {
+            commands: self.commands.clone(),
+            searches: self.searches.clone(),
+            writer: self.writer.clone(),
+            live: Mutex::default(),
+        }
+    }
+}
+
+impl fmt::Debug for Service {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Service").field("waiting", &self.commands.len()).finish_non_exhaustive()
+    }
+}

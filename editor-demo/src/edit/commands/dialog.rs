@@ -1,0 +1,208 @@
+//! Prompts, questions, the picker of documents, and help.
+
+use std::path::PathBuf;
+
+use sigrope::{DocId, Encoding, ReadText, Result};
+
+use super::files::Then;
+use crate::edit::editor::Editor;
+use crate::edit::input::field::Field;
+use crate::edit::input::keys::Command;
+use crate::edit::view::Motion;
+
+pub(crate) enum Dialog {
+    Prompt(Purpose, Field),
+    Question(String, Question),
+    Picker(Picker),
+    /// With its first line in sight.
+    Help(usize),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose {
+    GoTo,
+    Open,
+    SaveAs(Then),
+}
+
+pub(crate) enum Question {
+    Quit,
+    Close(DocId),
+    Overwrite(DocId, PathBuf, Then),
+    UseUtf8(DocId, Option<PathBuf>, Then),
+}
+
+pub(crate) struct Picker {
+    pub joins: bool,
+    pub filter: Field,
+    /// Every document with its name in lower case, and those that pass the filter.
+    all: Vec<(DocId, String)>,
+    pub passed: Vec<DocId>,
+    pub chosen: usize,
+}
+
+impl Purpose {
+    pub(crate) fn label(self) -> &'static str {
+        match self {
+            Self::GoTo => "Go to line or percentage: ",
+            Self::Open => "Open file or folder: ",
+            Self::SaveAs(_) => "Save as: ",
+        }
+    }
+}
+
+impl Question {
+    pub(crate) fn choices(&self, has_store: bool) -> &'static str {
+        match self {
+            Self::Quit if has_store => "Y save  N discard  K keep in the store  Esc cancel",
+            Self::Quit | Self::Close(_) => "Y save  N discard  Esc cancel",
+            Self::Overwrite(..) => "Y overwrite  N cancel",
+            Self::UseUtf8(..) => "Y save as UTF-8  N cancel",
+        }
+    }
+}
+
+impl Picker {
+    fn refilter(&mut self) {
+        let filter = self.filter.text.to_lowercase();
+        let passes = |(_, name): &&(DocId, String)| filter.split_whitespace().all(|word| name.contains(word));
+        (self.passed, self.chosen) = (self.all.iter().filter(passes).map(|&(doc, _)| doc).collect(), 0);
+    }
+}
+
+/// Moves an index in a list by a key.
+fn moved(index: usize, motion: Motion, len: usize) -> Option<usize> {
+    let by = match motion {
+        Motion::Up => -1,
+        Motion::Down => 1,
+        Motion::PageUp => -10,
+        Motion::PageDown => 10,
+        _ => return None,
+    };
+    Some(index.saturating_add_signed(by).min(len.saturating_sub(1)))
+}
+
+impl Editor {
+    pub(crate) fn open_picker(&mut self, joins: bool) {
+        let others = self.workspace.documents().filter(|&(doc, _)| !joins || Some(doc) != self.current);
+        let name = |(doc, document): (DocId, &sigrope::Document)| {
+            let path = document.path().map(|path| path.to_string_lossy());
+            let path = path
+                .as_deref()
+                .map(|path| path.strip_prefix(&*self.folder.to_string_lossy()).unwrap_or(path).to_lowercase());
+            (doc, path.unwrap_or_else(|| self.name(doc).to_lowercase()))
+        };
+        let mut picker =
+            Picker { joins, filter: Field::default(), all: others.map(name).collect(), passed: Vec::new(), chosen: 0 };
+        picker.refilter();
+        picker.chosen = picker.passed.iter().position(|&doc| Some(doc) >= self.current).unwrap_or(0);
+        self.dialog = Some(Dialog::Picker(picker));
+    }
+
+    pub(crate) fn type_in_dialog(&mut self, text: &str) {
+        match &mut self.dialog {
+            Some(Dialog::Prompt(_, field)) => field.insert(text.trim_end_matches(['\r', '\n'])),
+            Some(Dialog::Picker(picker)) => {
+                picker.filter.insert(text);
+                picker.refilter();
+            }
+            _ => {}
+        }
+    }
+
+    /// The dialog has been taken out of the editor, and stays closed unless it is put back.
+    pub(crate) fn obey_dialog(&mut self, mut dialog: Dialog, command: Command) -> Result<()> {
+        let motion = if let Command::Move { motion, .. } = command { Some(motion) } else { None };
+        match (&mut dialog, command) {
+            (_, Command::Escape) => return Ok(()),
+            (Dialog::Question(..), _) => return self.answer(dialog, command),
+            (_, Command::Quit) => return self.obey(command),
+            (Dialog::Help(first), _) => {
+                match motion.and_then(|motion| moved(*first, motion, super::keys::HELP.len())) {
+                    Some(moved) => *first = moved,
+                    None => return Ok(()),
+                }
+            }
+            (Dialog::Prompt(purpose, field), Command::Enter) if !field.text.is_empty() => {
+                return self.submit(*purpose, &field.text);
+            }
+            (Dialog::Prompt(_, field), _) => _ = field.obey(command),
+            (Dialog::Picker(picker), Command::Enter) => match picker.passed.get(picker.chosen) {
+                Some(&doc) if picker.joins => return self.join(doc),
+                Some(&doc) => {
+                    self.show(doc);
+                    return Ok(());
+                }
+                None => {}
+            },
+            (Dialog::Picker(picker), _) => {
+                match motion.and_then(|motion| moved(picker.chosen, motion, picker.passed.len())) {
+                    Some(chosen) => picker.chosen = chosen,
+                    None => _ = picker.filter.obey(command).then(|| picker.refilter()),
+                }
+            }
+        }
+        self.dialog = Some(dialog);
+        self.short_clipboard()?
+            .filter(|_| command == Command::Paste)
+            .into_iter()
+            .for_each(|text| self.type_in_dialog(&text));
+        Ok(())
+    }
+
+    fn submit(&mut self, purpose: Purpose, text: &str) -> Result<()> {
+        let home = std::env::home_dir().zip(text.strip_prefix("~/"));
+        let path = home.map_or_else(|| self.folder.join(text), |(home, rest)| home.join(rest));
+        match (purpose, self.current) {
+            (Purpose::Open, _) => self.load(vec![path], Default::default()),
+            (Purpose::SaveAs(then), Some(doc)) => self.save_as(doc, path, then),
+            (Purpose::SaveAs(_), None) => Ok(()),
+            (Purpose::GoTo, _) => self.go_to(text),
+        }
+    }
+
+    fn go_to(&mut self, typed: &str) -> Result<()> {
+        let (text, place) = (self.text()?, typed.replace([',', '_', ' '], ""));
+        let offset = match (place.strip_suffix('%').map(str::parse::<f64>), place.parse::<u64>()) {
+            (Some(Ok(percent)), _) if (0.0..=100.0).contains(&percent) => self.line_start_near(percent / 100.0)?,
+            (None, Ok(line)) => text.line_to_byte(line.clamp(1, text.len_lines()?) - 1)?,
+            _ => {
+                self.complain(format!("{typed:?} is neither a line, such as 120, nor a percentage, such as 50%"));
+                return Ok(());
+            }
+        };
+        self.view_mut().go(offset, false);
+        Ok(())
+    }
+
+    /// The start of the line so far through the text, or the place itself in a very long line.
+    pub(crate) fn line_start_near(&self, fraction: f64) -> Result<u64> {
+        let text = self.text()?;
+        let offset = text.floor_char_boundary(text.len().min((text.len() as f64 * fraction) as u64))?;
+        let start = text.line_to_byte(text.byte_to_line(offset)?)?;
+        Ok(if offset - start > 64 << 10 { offset } else { start })
+    }
+
+    fn answer(&mut self, dialog: Dialog, command: Command) -> Result<()> {
+        let Dialog::Question(text, question) = dialog else { return Ok(()) };
+        let letter = if let Command::Type(letter) = command { letter.to_ascii_lowercase() } else { ' ' };
+        match (letter, question) {
+            ('y', Question::Quit) => self.save_all_and_quit()?,
+            ('k', Question::Quit) if self.store.is_some() => self.is_done = true,
+            ('n', Question::Quit) => {
+                self.is_done = true;
+                self.unsaved().collect::<Vec<_>>().into_iter().try_for_each(|doc| self.close(doc))?;
+            }
+            ('y', Question::Close(doc)) => self.save(doc, Then::Close)?,
+            ('n', Question::Close(doc)) => self.close(doc)?,
+            ('y', Question::Overwrite(doc, path, then)) => self.write(doc, Some(path), then)?,
+            ('y', Question::UseUtf8(doc, path, then)) => {
+                self.workspace.document_mut(doc)?.set_encoding(Encoding::UTF_8);
+                self.write(doc, path, then)?;
+            }
+            ('n', _) => {}
+            (_, question) => self.dialog = Some(Dialog::Question(text, question)),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,146 @@
+//! The commands that change a document. None costs more than a logarithm and the bytes typed.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use indicatif::HumanBytes;
+use sigrope::{Bias, DocId, Document, LineEnding, ReadText, Result, Text, Workspace};
+
+use crate::edit::editor::Editor;
+use crate::edit::view::Motion;
+
+/// A longer copy is not offered to the system's clipboard, nor pasted into a field.
+const LONGEST_SHARED: u64 = 16 << 10;
+
+impl Editor {
+    /// Makes a change that gives the cursor's new place, and times it.
+    fn change(&mut self, change: impl FnOnce(&mut Document) -> Result<u64>) -> Result<()> {
+        let (Some(doc), start) = (self.current, Instant::now()) else { return Ok(()) };
+        let cursor = change(&mut *self.workspace.document_mut(doc)?)?;
+        self.edit_time = Some(start.elapsed());
+        self.place_cursor(cursor);
+        self.session.touch();
+        Ok(())
+    }
+
+    pub(crate) fn place_cursor(&mut self, offset: u64) {
+        self.view_mut().deselect();
+        self.view_mut().go(offset, false);
+    }
+
+    /// Makes a change anywhere in the workspace, through which a mark keeps the cursor's place.
+    pub(crate) fn keeping_cursor<T>(&mut self, change: impl FnOnce(&mut Workspace) -> Result<T>) -> Result<T> {
+        let (Some(doc), cursor) = (self.current, self.view().cursor) else { return change(&mut self.workspace) };
+        let mark = self.workspace.document_mut(doc)?.add_mark(cursor, Bias::Left).ok();
+        let outcome = change(&mut self.workspace);
+        if let Some(mark) = mark {
+            self.change(|document| document.mark(mark).and_then(|cursor| document.remove_mark(mark).map(|()| cursor)))?;
+        }
+        outcome
+    }
+
+    fn selection_or_cursor(&self) -> Range<u64> {
+        self.view().selection().unwrap_or(self.view().cursor..self.view().cursor)
+    }
+
+    pub(crate) fn insert(&mut self, text: &str) -> Result<()> {
+        let range = self.selection_or_cursor();
+        self.change(|document| document.replace(range.clone(), text).map(|()| range.start + text.len() as u64))
+    }
+
+    /// Inserts text with the document's own line breaks, as an undo step of its own if it is a paste.
+    pub(crate) fn insert_lines(&mut self, text: &str) -> Result<()> {
+        let ending = self.text()?.line_ending()?.unwrap_or(LineEnding::Lf);
+        (text.len() > 1).then(|| self.end_step());
+        self.insert(&text.replace("\r\n", "\n").replace('\r', "\n").replace('\n', ending.as_str()))?;
+        self.end_step();
+        Ok(())
+    }
+
+    pub(crate) fn end_step(&mut self) {
+        if let Some(mut document) = self.current.and_then(|doc| self.workspace.document_mut(doc).ok()) {
+            document.end_step();
+        }
+    }
+
+    pub(crate) fn delete(&mut self, motion: Motion) -> Result<()> {
+        let view = self.view();
+        let target = view.target(self.text()?, motion, 1)?;
+        let range = view.selection().unwrap_or(target.min(view.cursor)..target.max(view.cursor));
+        self.change(|document| document.remove(range.clone()).map(|()| range.start))
+    }
+
+    /// Copies or cuts the selection, or with none the cursor's line. The clipboard shares the text's nodes.
+    pub(crate) fn copy(&mut self, cuts: bool) -> Result<()> {
+        let (text, view) = (self.text()?, self.view());
+        let line = text.byte_to_line(view.cursor)?;
+        let line = text.line_to_byte(line).and_then(|start| Ok(start..start + text.line(line)?.len()))?;
+        let range = view.selection().unwrap_or(line);
+        if range.is_empty() {
+            return Ok(());
+        }
+        self.clipboard = text.slice(range.clone())?.to_text()?;
+        self.copied = (self.clipboard.len() <= LONGEST_SHARED).then(|| self.clipboard.to_vec()).transpose()?;
+        if cuts {
+            self.change(|document| document.replace_with_text(range.clone(), &Text::new()).map(|()| range.start))?;
+        } else if view.has_mark() {
+            self.view_mut().deselect();
+        }
+        self.say(format!("{} {}", if cuts { "Cut" } else { "Copied" }, HumanBytes(self.clipboard.len())));
+        Ok(())
+    }
+
+    pub(crate) fn paste(&mut self) -> Result<()> {
+        let (range, text) = (self.selection_or_cursor(), self.clipboard.clone());
+        if text.is_empty() {
+            self.say("The clipboard is empty");
+            return Ok(());
+        }
+        self.change(|document| document.replace_with_text(range.clone(), &text).map(|()| range.start + text.len()))
+    }
+
+    pub(crate) fn short_clipboard(&self) -> Result<Option<String>> {
+        let bytes = (self.clipboard.len() <= LONGEST_SHARED).then(|| self.clipboard.to_vec()).transpose()?;
+        Ok(bytes.map(|bytes| String::from_utf8_lossy(&bytes).into()))
+    }
+
+    /// Undoes or redoes, and puts the cursor at the end of what that has changed.
+    pub(crate) fn travel(&mut self, backwards: bool) -> Result<()> {
+        let (cursor, mut has_moved) = (self.view().cursor, false);
+        self.change(|document| {
+            let before = document.snapshot()?;
+            has_moved = if backwards { document.undo() } else { document.redo() }?;
+            let after = document.snapshot()?;
+            let same_start = before.common_prefix(&after).unwrap_or(0);
+            let same_end = before.common_suffix(&after).unwrap_or(0).min(before.len().min(after.len()) - same_start);
+            // Changes far apart, as in a replace-all, leave the cursor where it is if it is among them.
+            let is_among =
+                (same_start..after.len() - same_end).contains(&cursor) && before.len() - same_end > same_start;
+            Ok(if before == after || is_among { cursor } else { after.len() - same_end })
+        })?;
+        if !has_moved {
+            self.say(if backwards { "Nothing to undo" } else { "Nothing to redo" });
+        }
+        Ok(())
+    }
+
+    /// Moves the text from the cursor on to a new document.
+    pub(crate) fn split(&mut self, doc: DocId) -> Result<()> {
+        let (cursor, name) = (self.view().cursor, format!("rest of {}", self.name(doc)));
+        let rest = self.text()?.slice(cursor..)?.to_text()?;
+        self.change(|document| document.replace_with_text(cursor.., &Text::new()).map(|()| cursor))?;
+        self.say(format!("Moved {} to a new document; F7 joins documents", HumanBytes(rest.len())));
+        self.add_unwritten(rest, name.into()).map(|new| self.show(new))
+    }
+
+    /// Appends another document. One that has no file is then closed, since all of it is here.
+    pub(crate) fn join(&mut self, other: DocId) -> Result<()> {
+        let (text, name) = (self.workspace.text(other)?, self.name(other));
+        self.change(|document| {
+            let end = document.len();
+            document.replace_with_text(end.., &text).map(|()| end)
+        })?;
+        self.say(format!("Appended {name}"));
+        if self.workspace.document(other)?.path().is_none() { self.close(other) } else { Ok(()) }
+    }
+}

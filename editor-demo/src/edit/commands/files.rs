@@ -1,0 +1,262 @@
+//! Opening, saving, closing and quitting.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use indicatif::HumanBytes;
+use sigrope::{DocId, Document, Error, ReadText, Result, StoredFile, Text};
+
+use super::dialog::{Dialog, Purpose, Question};
+use super::tasks::Work;
+use crate::edit::editor::Editor;
+use crate::edit::input::field::Field;
+use crate::edit::view::View;
+use crate::edit::view::layout::printable;
+use crate::edit::workers::loader::{Load, Loader, Order};
+
+/// A file that is shown while it is being read.
+pub(crate) struct Preview {
+    pub path: PathBuf,
+    pub text: Text,
+    pub percent: u64,
+    pub view: View,
+}
+
+/// What to do once a save has succeeded.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Then {
+    GoOn,
+    Close,
+    Quit,
+}
+
+impl Editor {
+    pub(crate) fn load(&mut self, paths: Vec<PathBuf>, stored: HashMap<PathBuf, StoredFile>) -> Result<()> {
+        let (opener, open) = (self.workspace.opener(), self.by_path.keys().cloned().collect());
+        let store = self.store.as_deref().and_then(|store| crate::store::roots::absolute(store).ok());
+        // A folder that is still being read goes on afterwards.
+        self.loaders.push(Loader::start(Order { paths, filters: self.filters, opener, open, stored, store })?);
+        Ok(())
+    }
+
+    pub(crate) fn awaits_file(&self) -> bool {
+        self.loaders.last().is_some_and(|loader| loader.is_awaited)
+    }
+
+    pub(crate) fn cancel_loading(&mut self) {
+        self.take_load(None).unwrap_or_else(|error| self.complain(error));
+        self.say("Cancelled");
+    }
+
+    /// Takes in what the latest loader has sent; `None` is its end.
+    pub(crate) fn take_load(&mut self, load: Option<Load>) -> Result<()> {
+        let is_awaited = self.awaits_file();
+        let (doc, is_named) = match load {
+            None => {
+                (self.preview, _) = (None, self.loaders.pop());
+                return self.show_something();
+            }
+            Some(Load::Progress(path, loading)) if is_awaited => {
+                let (percent, view) =
+                    (100 * loading.read_bytes / loading.file_bytes.max(1), self.preview.take().map(|old| old.view));
+                self.preview = Some(Preview { path, text: loading.text, percent, view: view.unwrap_or_default() });
+                return Ok(());
+            }
+            Some(Load::Progress(..)) => return Ok(()),
+            Some(Load::Failed(cause)) => {
+                self.preview = None;
+                self.complain(cause);
+                return Ok(());
+            }
+            Some(Load::Known(path)) => (self.by_path.get(&path).copied(), true),
+            Some(Load::New(path)) => (Some(self.add_unwritten(Text::new(), path)?), true),
+            Some(Load::Read { document, is_named }) => (Some(self.add_file(*document)?), is_named),
+        };
+        self.session.touch();
+        self.loaders
+            .last_mut()
+            .into_iter()
+            .for_each(|loader| (loader.is_awaited, loader.files_read) = (false, loader.files_read + 1));
+        if let Some(doc) = doc.filter(|_| is_awaited && (is_named || self.current.is_none())) {
+            self.views.extend(
+                self.preview
+                    .take()
+                    .filter(|preview| preview.view.cursor > 0 || preview.view.top > 0)
+                    .map(|preview| (doc, preview.view)),
+            );
+            self.show(doc);
+        }
+        Ok(())
+    }
+
+    fn add_file(&mut self, document: Document) -> Result<DocId> {
+        let path = document.path().map(PathBuf::from).unwrap_or_default();
+        let Some(&doc) = self.by_path.get(&path) else {
+            return self.workspace.open(document).inspect(|&doc| _ = self.by_path.insert(path, doc));
+        };
+        // A store had it, and the file has changed since.
+        let mut old = self.workspace.document_mut(doc)?;
+        match () {
+            () if old.is_modified() => {}
+            () if old.can_undo() || old.can_redo() => self.stale.push(doc),
+            () => *old = document,
+        }
+        Ok(doc)
+    }
+
+    /// Adds a document that has no file yet. `name` is the file to make if it is absolute, and else a label.
+    pub(crate) fn add_unwritten(&mut self, text: Text, name: PathBuf) -> Result<DocId> {
+        let doc = self.workspace.open(text)?;
+        self.by_path.extend(name.is_absolute().then(|| (name.clone(), doc)));
+        self.names.insert(doc, name);
+        Ok(doc)
+    }
+
+    pub(crate) fn show_something(&mut self) -> Result<()> {
+        if self.current.is_none() && !self.awaits_file() {
+            let first = self.workspace.documents().next().map(|(doc, _)| doc);
+            self.current = Some(first.map_or_else(|| self.add_unwritten(Text::new(), "untitled".into()), Ok)?);
+        }
+        Ok(())
+    }
+
+    /// A path as the user would type it, safe to draw.
+    pub(crate) fn shown(&self, path: &Path) -> String {
+        printable(path.strip_prefix(&self.folder).unwrap_or(path).as_os_str().as_encoded_bytes())
+    }
+
+    pub(crate) fn name(&self, doc: DocId) -> String {
+        let path =
+            self.workspace.document(doc).ok().and_then(Document::path).or(self.names.get(&doc).map(PathBuf::as_path));
+        path.map_or_else(|| format!("document {doc}"), |path| self.shown(path))
+    }
+
+    /// Whether closing the document would lose text.
+    pub(crate) fn is_unsaved(document: &Document) -> bool {
+        if document.path().is_some() { document.is_modified() } else { !document.is_empty() }
+    }
+
+    pub(crate) fn unsaved(&self) -> impl Iterator<Item = DocId> {
+        self.workspace.documents().filter(|(_, document)| Self::is_unsaved(document)).map(|(doc, _)| doc)
+    }
+
+    pub(crate) fn save(&mut self, doc: DocId, then: Then) -> Result<()> {
+        if self.workspace.document(doc)?.path().is_some() {
+            return self.write(doc, None, then);
+        }
+        match self.names.get(&doc).filter(|name| name.is_absolute()).cloned() {
+            Some(path) => self.save_as(doc, path, then),
+            None => {
+                self.show(doc);
+                self.dialog = Some(Dialog::Prompt(Purpose::SaveAs(then), Field::default()));
+                Ok(())
+            }
+        }
+    }
+
+    pub(crate) fn save_as(&mut self, doc: DocId, path: PathBuf, then: Then) -> Result<()> {
+        let path = crate::store::roots::absolute(&path).unwrap_or(path);
+        if self.workspace.document(doc)?.path() == Some(&path) {
+            return self.write(doc, None, then);
+        } else if !path.exists() {
+            return self.write(doc, Some(path), then);
+        }
+        self.dialog =
+            Some(Dialog::Question(format!("{} exists.", self.shown(&path)), Question::Overwrite(doc, path, then)));
+        Ok(())
+    }
+
+    /// With a path, whatever is there is overwritten.
+    pub(crate) fn write(&mut self, doc: DocId, path: Option<PathBuf>, then: Then) -> Result<()> {
+        let save = self.workspace.document_mut(doc)?.begin_save(path.as_deref())?;
+        self.holds_keys = then != Then::GoOn;
+        self.begin(Work::Saving, move |cancel| {
+            let written = save.write(cancel);
+            Box::new(move |editor| {
+                let (name, old_path) = (editor.name(doc), editor.workspace.document(doc)?.path().map(PathBuf::from));
+                let (cause, question) = match written {
+                    Ok(written) => {
+                        editor.workspace.document_mut(doc)?.finish_save(written);
+                        return editor.saved(doc, then);
+                    }
+                    Err(Error::ChangedOnDisk { .. }) => (
+                        format!("{name} has changed on disk."),
+                        Question::Overwrite(doc, old_path.unwrap_or_default(), then),
+                    ),
+                    Err(error @ Error::Unencodable { .. }) => (format!("{error}?"), Question::UseUtf8(doc, path, then)),
+                    Err(error) => return Err(error),
+                };
+                // The keys typed meanwhile were not meant as an answer.
+                editor.waiting.clear();
+                editor.dialog = Some(Dialog::Question(printable(cause), question));
+                Ok(())
+            })
+        })
+    }
+
+    fn saved(&mut self, doc: DocId, then: Then) -> Result<()> {
+        let document = self.workspace.document(doc)?;
+        let (path, size) = (document.path().map(PathBuf::from).unwrap_or_default(), HumanBytes(document.len()));
+        if self.by_path.get(&path) != Some(&doc) {
+            self.by_path.retain(|_, other| *other != doc);
+            self.by_path.insert(path, doc);
+        }
+        self.names.remove(&doc);
+        self.session.touch();
+        self.say(format!("Saved {}, {size}", self.name(doc)));
+        match then {
+            Then::GoOn => Ok(()),
+            Then::Close => self.close(doc),
+            Then::Quit => self.save_all_and_quit(),
+        }
+    }
+
+    pub(crate) fn save_all_and_quit(&mut self) -> Result<()> {
+        let next = self.unsaved().next();
+        self.is_done = next.is_none();
+        next.map_or(Ok(()), |doc| self.save(doc, Then::Quit))
+    }
+
+    pub(crate) fn reload(&mut self, doc: DocId) -> Result<()> {
+        let reload = self.workspace.document(doc)?.begin_reload()?;
+        self.begin(Work::Reloading, move |cancel| {
+            let reloaded = reload.read(cancel);
+            Box::new(move |editor| {
+                editor.keeping_cursor(|workspace| workspace.document_mut(doc)?.finish_reload(reloaded?))?;
+                editor.say(format!("Read {} again; Ctrl-Z there brings back what it had", editor.name(doc)));
+                Ok(())
+            })
+        })
+    }
+
+    /// Begins to reload the next document that is behind its file, unless other work is under way.
+    pub(crate) fn reload_stale(&mut self) {
+        while self.task.is_none()
+            && let Some(doc) = self.stale.pop()
+        {
+            if self.workspace.document(doc).is_ok_and(|document| !document.is_modified()) {
+                self.reload(doc).unwrap_or_else(|error| self.complain(error));
+            }
+        }
+    }
+
+    pub(crate) fn close(&mut self, doc: DocId) -> Result<()> {
+        if self.current == Some(doc) {
+            self.current = self.neighbour(false).filter(|&other| other != doc);
+        }
+        self.workspace.close(doc)?;
+        self.by_path.retain(|_, other| *other != doc);
+        (_, _) = (self.views.remove(&doc), self.names.remove(&doc));
+        self.session.touch();
+        if self.is_done { Ok(()) } else { self.show_something() }
+    }
+
+    /// The document after or before the current one, wrapping round.
+    pub(crate) fn neighbour(&self, forwards: bool) -> Option<DocId> {
+        let docs = || self.workspace.documents().map(|(doc, _)| doc);
+        match forwards {
+            true => docs().find(|&doc| Some(doc) > self.current).or(docs().next()),
+            false => docs().take_while(|&doc| Some(doc) < self.current).last().or(docs().last()),
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Sending each event to what it is for.
+
+pub(crate) mod dialog;
+mod editing;
+pub(crate) mod files;
+mod mouse;
+mod replace;
+pub(crate) mod search;
+pub(crate) mod session;
+pub(crate) mod tasks;
+
+use crossterm::event::Event;
+use sigrope::{ReadText, Result, Text};
+
+use self::dialog::{Dialog, Purpose, Question};
+use self::files::Then;
+use super::editor::{Editor, Focus};
+use super::input::field::Field;
+use super::input::keys::{self, Command};
+
+impl Editor {
+    pub(crate) fn obey_event(&mut self, event: Event) -> Result<()> {
+        // The cursor of a damaged document cannot be checked, but the document can still be left.
+        _ = self.with_view(|_, _| Ok(()));
+        match event {
+            Event::Key(key) => keys::command(key).map_or(Ok(()), |command| {
+                self.remark = None;
+                self.obey(command)
+            }),
+            Event::Paste(text) if self.dialog.is_some() => {
+                self.type_in_dialog(&text);
+                Ok(())
+            }
+            Event::Paste(text) if matches!(self.focus, Focus::Pattern | Focus::Replacement) => {
+                self.type_in_bar(&text.replace("\r\n", "\n").replace('\r', "\n"));
+                Ok(())
+            }
+            Event::Paste(text) => self.insert_lines(&text),
+            Event::Mouse(mouse) if self.dialog.is_none() => self.obey_mouse(mouse),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn obey(&mut self, command: Command) -> Result<()> {
+        if let Some(dialog) = self.dialog.take() {
+            return self.obey_dialog(dialog, command);
+        } else if self.obey_search(command)? {
+            return Ok(());
+        }
+        if !matches!(command, Command::Undo | Command::Redo | Command::Save | Command::Help) {
+            self.focus = Focus::Text;
+        }
+        let (len, page) = (self.text()?.len(), u64::from(self.regions.text.height.max(1)));
+        let prompt = |purpose| Some(Dialog::Prompt(purpose, Field::default()));
+        match (command, self.current) {
+            (Command::Type(letter), _) => self.insert(letter.encode_utf8(&mut [0; 4]))?,
+            (Command::Tab, _) => self.insert("\t")?,
+            (Command::Enter, _) => self.insert_lines("\n")?,
+            (Command::Delete(motion), _) => self.delete(motion)?,
+            (Command::Move { motion, selects }, _) => {
+                self.with_view(|view, text| view.make(text, motion, selects, page))?
+            }
+            (Command::SelectAll, _) => self.view_mut().select(0..len),
+            (Command::SetMark, _) => self.view_mut().toggle_mark(),
+            (Command::Cut | Command::Copy, _) => self.copy(command == Command::Cut)?,
+            (Command::Paste, _) => self.paste()?,
+            (Command::Undo | Command::Redo, _) => self.travel(command == Command::Undo)?,
+            (Command::Escape, _) if self.view_mut().deselect() => {}
+            (Command::Escape, _) if self.search.is_open => self.search.close(),
+            (Command::Escape, _) if !self.loaders.is_empty() => self.cancel_loading(),
+            (Command::GoTo, _) => self.dialog = prompt(Purpose::GoTo),
+            (Command::Open, _) => self.dialog = prompt(Purpose::Open),
+            (Command::SaveAs, _) => self.dialog = prompt(Purpose::SaveAs(Then::GoOn)),
+            (Command::Help, _) => self.dialog = Some(Dialog::Help(0)),
+            (Command::Pick | Command::Join, _) => self.open_picker(command == Command::Join),
+            (Command::Switch { forwards }, _) => self.neighbour(forwards).into_iter().for_each(|doc| self.show(doc)),
+            (Command::New, _) => self.add_unwritten(Text::new(), "untitled".into()).map(|doc| self.show(doc))?,
+            (Command::Save, Some(doc)) => self.save(doc, Then::GoOn)?,
+            (Command::Reload, Some(doc)) => self.reload(doc)?,
+            (Command::Split, Some(doc)) => self.split(doc)?,
+            (Command::Close, Some(doc)) if Self::is_unsaved(self.workspace.document(doc)?) => {
+                self.dialog = Some(Dialog::Question(format!("Save {}?", self.name(doc)), Question::Close(doc)));
+            }
+            (Command::Close, Some(doc)) => self.close(doc)?,
+            (Command::Quit, _) => {
+                let question = match self.unsaved().collect::<Vec<_>>()[..] {
+                    [] => None,
+                    [only] => Some(format!("Save {}?", self.name(only))),
+                    ref several => Some(format!("Save {} documents?", several.len())),
+                };
+                self.is_done = question.is_none();
+                self.dialog = question.map(|text| Dialog::Question(text, Question::Quit));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}

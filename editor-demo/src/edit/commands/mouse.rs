@@ -1,0 +1,64 @@
+//! Clicks, drags and the wheel.
+
+use std::time::{Duration, Instant};
+
+use crossterm::event::{KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
+use ratatui::layout::Position;
+use sigrope::Result;
+
+use crate::edit::editor::{Editor, Focus};
+use crate::edit::view::regions::Regions;
+use crate::edit::view::{Motion, View};
+use crate::edit::workers::finder::Jump;
+
+const DOUBLE_CLICK: Duration = Duration::from_millis(400);
+
+impl Editor {
+    pub(crate) fn obey_mouse(&mut self, MouseEvent { kind, column, row, modifiers }: MouseEvent) -> Result<()> {
+        let (at, Regions { text, strip, list, pattern, replacement, .. }) = (Position::new(column, row), self.regions);
+        let (is_click, is_drag) =
+            (kind == MouseEventKind::Down(MouseButton::Left), kind == MouseEventKind::Drag(MouseButton::Left));
+        let began_on_strip = self.last_click.is_some_and(|(_, start)| strip.contains(start));
+        let is_double = is_click
+            && self
+                .last_click
+                .replace((Instant::now(), at))
+                .is_some_and(|(then, there)| there == at && then.elapsed() < DOUBLE_CLICK);
+        match kind {
+            MouseEventKind::ScrollUp => self.view_mut().scroll(-3),
+            MouseEventKind::ScrollDown => self.view_mut().scroll(3),
+            _ if is_click && strip.contains(at) || is_drag && began_on_strip => {
+                let offset = self.line_start_near((f64::from(row) / f64::from(strip.height.max(2) - 1)).min(1.0))?;
+                self.view_mut().go(offset, false);
+            }
+            _ if is_click && list.contains(at) => {
+                let rank = self.search.list.get(usize::from(row - list.y)).map(|entry| entry.rank);
+                self.focus = Focus::List;
+                self.jump(rank.map(Jump::Nth));
+            }
+            _ if is_click && pattern.contains(at) => self.focus = Focus::Pattern,
+            _ if is_click && replacement.contains(at) => self.focus = Focus::Replacement,
+            _ if is_click && row < text.bottom() || is_drag => {
+                // Keys in the same burst may have changed the text since it was laid out.
+                self.rows = self.with_view(|view, whole| view.rows(whole, text.width.into(), text.height.into()))?;
+                let clicked = self.rows.get(usize::from(row)).or(self.rows.last());
+                let Some(offset) = clicked.map(|row| row.offset_at(column.saturating_sub(text.x).into())) else {
+                    return Ok(());
+                };
+                self.focus = Focus::Text;
+                self.view_mut().go(offset, is_drag || modifiers.contains(KeyModifiers::SHIFT));
+                let past_edge = [(row == 0, Motion::Up), (row >= text.bottom(), Motion::Down)];
+                match past_edge
+                    .into_iter()
+                    .find(|&(is_past, _)| is_past && is_drag && self.view().top + u64::from(row) > 0)
+                {
+                    Some((_, motion)) => self.with_view(|view, text| view.make(text, motion, true, 1))?,
+                    None if is_double => self.with_view(View::select_word)?,
+                    None => {}
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,44 @@
+//! Replacing one match or all. The replacement is planned on another thread, and made here.
+
+use sigrope::{Query, ReadText, Result};
+
+use super::tasks::Work;
+use crate::edit::editor::Editor;
+use crate::edit::workers::finder::Jump;
+
+impl Editor {
+    pub(crate) fn replace_one(&mut self) {
+        let Some((doc, query)) = self.current.zip(self.search.query.clone()) else { return };
+        match self.search.tally.as_ref().and_then(|tally| tally.current.clone()) {
+            Some(range) => {
+                let after = self.text().map_or(0, |text| text.len() - range.end);
+                let begun = self.begin_replacing(
+                    Query::clone(&query).in_range(doc, range.clone()),
+                    Some((after, range.is_empty())),
+                );
+                begun.unwrap_or_else(|error| self.complain(error));
+            }
+            None => self.jump(Some(Jump::From(doc, self.view().cursor))),
+        }
+    }
+
+    /// `one` is for a single match: the bytes after it, and whether it is empty.
+    pub(crate) fn begin_replacing(&mut self, query: Query, one: Option<(u64, bool)>) -> Result<()> {
+        let (snapshot, with) = (self.workspace.snapshot()?, self.search.replacement.text.clone());
+        self.begin(Work::Replacing, move |cancel| {
+            let replacement = snapshot.plan_replacement(&query.cancelled_by(cancel), with);
+            Box::new(move |editor| {
+                let count = editor.keeping_cursor(|workspace| workspace.apply_replacement(replacement?))?;
+                match one.zip(editor.current) {
+                    Some(((after, was_empty), doc)) => {
+                        let end = editor.text()?.len() - after;
+                        editor.place_cursor(end);
+                        editor.jump(Some(if was_empty { Jump::After(doc, end) } else { Jump::From(doc, end) }));
+                    }
+                    None => editor.say(format!("Replaced {}", indicatif::HumanCount(count))),
+                }
+                Ok(())
+            })
+        })
+    }
+}

@@ -1,0 +1,294 @@
+//! The search bar: its query, what is known of the matches, and moving among them.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sigrope::{Case, DocId, Error, Query, ReadText, Result, Text};
+
+use crate::edit::editor::{Editor, Focus};
+use crate::edit::input::field::Field;
+use crate::edit::input::keys::{Command, Toggle};
+use crate::edit::view::Motion;
+use crate::edit::workers::finder::{Answer, Entry, Jump, Tally, Wish};
+
+/// A selection up to this long, on one line, is put in the field.
+const SHORT: u64 = 200;
+/// Matches that start this far to the left of the screen are still highlighted.
+const OVERHANG: u64 = 256;
+
+#[derive(Default)]
+pub(crate) struct Search {
+    pub pattern: Field,
+    pub replacement: Field,
+    /// What is searched for instead of the pattern.
+    pub selection: Option<Text>,
+    pub matches_case: bool,
+    pub is_word: bool,
+    pub is_regex: bool,
+    pub is_open: bool,
+    pub has_replacement: bool,
+    pub has_list: bool,
+    /// Where the cursor was when the pattern began to be typed.
+    origin: Option<(DocId, u64)>,
+    pub query: Option<Arc<Query>>,
+    queries: u64,
+    pub jump: Option<Jump>,
+    /// The last wish sent, and whether it has had its highlights, its tally and its last answer.
+    wish: Option<Wish>,
+    pub is_highlighted: bool,
+    pub is_counted: bool,
+    pub is_answered: bool,
+    pub highlights: Vec<Range<u64>>,
+    pub tally: Option<Tally>,
+    pub list: Vec<Entry>,
+    pub strip: Vec<bool>,
+    pub error: Option<String>,
+    pub time: Option<Duration>,
+}
+
+impl Search {
+    pub(crate) fn is_active(&self) -> bool {
+        self.query.is_some()
+    }
+
+    fn rebuild_query(&mut self) {
+        let query = match (&self.selection, &*self.pattern.text) {
+            _ if !self.is_open => None,
+            (Some(text), _) => Some(Query::text(text)),
+            (None, "") => None,
+            (None, pattern) => {
+                let query = if self.is_regex { Query::regex(pattern) } else { Query::literal(pattern) };
+                Some(query.case(if self.matches_case { Case::Sensitive } else { Case::Smart }).whole_word(self.is_word))
+            }
+        };
+        (self.query, self.queries, self.jump) = (query.map(Arc::new), self.queries + 1, None);
+        (self.tally, self.error) = (None, None);
+        (self.highlights, self.list, self.strip) = Default::default();
+    }
+
+    pub(crate) fn close(&mut self) {
+        (self.is_open, self.has_replacement, self.has_list) = (false, false, false);
+        self.rebuild_query();
+    }
+}
+
+impl Editor {
+    /// Returns false if the command has nothing to do with searching.
+    pub(crate) fn obey_search(&mut self, command: Command) -> Result<bool> {
+        let (here, focus) = (self.current.map(|doc| (doc, self.view().cursor)), self.focus);
+        let in_bar = matches!(focus, Focus::Pattern | Focus::Replacement);
+        let step = |motion| !matches!(focus, Focus::Text) && command == Command::Move { motion, selects: false };
+        let rank = self.search.tally.as_ref().map_or(0, |tally| tally.before);
+        let page = u64::from(self.regions.list.height);
+        match command {
+            Command::Find | Command::Replace | Command::FindSelection => self.begin_search(command)?,
+            Command::Next | Command::Previous | Command::List if !self.search.is_active() => {
+                self.search.is_open = true;
+                self.search.rebuild_query();
+                if self.search.is_active() { return self.obey_search(command) } else { self.focus = Focus::Pattern }
+            }
+            Command::Enter if focus == Focus::Replacement => self.replace_one(),
+            Command::Enter if focus == Focus::List => self.focus = Focus::Text,
+            _ if command == Command::Next || step(Motion::Down) || in_bar && command == Command::Enter => {
+                self.jump(here.map(|(doc, cursor)| Jump::After(doc, cursor)));
+            }
+            _ if command == Command::Previous || step(Motion::Up) => {
+                self.jump(here.map(|(doc, cursor)| Jump::Before(doc, cursor)))
+            }
+            _ if focus == Focus::List && step(Motion::PageDown) => {
+                self.jump(Some(Jump::Nth(rank.saturating_add(page))))
+            }
+            _ if focus == Focus::List && step(Motion::PageUp) => self.jump(Some(Jump::Nth(rank.saturating_sub(page)))),
+            _ if focus == Focus::List && step(Motion::LineStart) => self.jump(Some(Jump::Nth(0))),
+            _ if focus == Focus::List && step(Motion::LineEnd) => self.jump(Some(Jump::Nth(u64::MAX))),
+            Command::List | Command::Escape if focus == Focus::List => {
+                (self.search.has_list, self.focus) = (false, Focus::Text)
+            }
+            Command::List => (self.search.has_list, self.focus) = (true, Focus::List),
+            Command::Escape if in_bar && self.search.is_active() => {
+                (self.search.has_replacement, self.focus) = (false, Focus::Text)
+            }
+            Command::Escape if in_bar => {
+                self.search.close();
+                self.focus = Focus::Text;
+            }
+            Command::Tab if in_bar && self.search.has_replacement => {
+                self.focus = if focus == Focus::Pattern { Focus::Replacement } else { Focus::Pattern };
+            }
+            Command::Tab if in_bar => self.type_in_bar("\t"),
+            Command::Paste if in_bar => self.short_clipboard()?.into_iter().for_each(|text| self.type_in_bar(&text)),
+            Command::Toggle(toggle) if self.search.is_open => {
+                *match toggle {
+                    Toggle::Case => &mut self.search.matches_case,
+                    Toggle::Word => &mut self.search.is_word,
+                    Toggle::Regex => &mut self.search.is_regex,
+                } ^= true;
+                self.pattern_changed();
+            }
+            Command::ReplaceAll { everywhere } if self.search.has_replacement => {
+                let query = self.search.query.as_deref().cloned();
+                let query = query.map(|query| if everywhere { query } else { query.in_documents(self.current) });
+                query.into_iter().try_for_each(|query| self.begin_replacing(query, None))?;
+            }
+            Command::ReplaceAll { .. } => self.say("Ctrl-R first, to say what to replace with"),
+            _ if focus == Focus::Replacement => return Ok(self.search.replacement.obey(command)),
+            _ if focus == Focus::Pattern => {
+                let (before, is_obeyed) = (self.search.pattern.text.clone(), self.search.pattern.obey(command));
+                let drops_selection =
+                    matches!(command, Command::Delete(_) | Command::Type(_)) && self.search.selection.take().is_some();
+                if drops_selection || before != self.search.pattern.text {
+                    self.pattern_changed();
+                }
+                return Ok(is_obeyed);
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn begin_search(&mut self, command: Command) -> Result<()> {
+        let (mut view, text) = (self.view(), self.text()?);
+        if command == Command::FindSelection && view.selection().is_none() {
+            view.select_word(text)?;
+        }
+        // A mark is set in order to search for the other end of a selection.
+        let range = view
+            .selection()
+            .filter(|_| command == Command::FindSelection || !view.has_mark() && self.focus == Focus::Text);
+        let selected = range.clone().map(|range| text.slice(range)?.to_text()).transpose()?;
+        let (was_open, search) = (self.search.is_open, &mut self.search);
+        let has_changed = selected.is_some();
+        if let Some(selected) = selected {
+            let is_short = selected.len() <= SHORT && selected.len_lines()? == 1;
+            let pattern =
+                is_short.then(|| selected.to_vec()).transpose()?.and_then(|bytes| String::from_utf8(bytes).ok());
+            (search.selection, search.is_regex) = (pattern.is_none().then_some(selected), false);
+            search.pattern.text = pattern.unwrap_or_default();
+        }
+        (search.pattern, search.is_open) = (Field::offering(&*search.pattern.text), true);
+        if has_changed || !was_open {
+            search.rebuild_query();
+        }
+        search.has_replacement |= command == Command::Replace;
+        self.focus = match command {
+            Command::FindSelection if self.search.is_active() => Focus::Text,
+            Command::Replace if self.search.is_active() && (was_open || has_changed) => Focus::Replacement,
+            _ => Focus::Pattern,
+        };
+        self.search.replacement = Field::offering(&*self.search.replacement.text);
+        if let Some(range) = range {
+            self.place_cursor(range.start);
+        }
+        self.search.origin = self.current.map(|doc| (doc, self.view().cursor));
+        Ok(())
+    }
+
+    pub(crate) fn type_in_bar(&mut self, text: &str) {
+        if self.focus == Focus::Replacement {
+            return self.search.replacement.insert(text);
+        }
+        self.search.pattern.insert(text);
+        self.search.selection = None;
+        self.pattern_changed();
+    }
+
+    fn pattern_changed(&mut self) {
+        self.search.rebuild_query();
+        let fit = |(doc, offset): (DocId, u64)| Some((doc, offset.min(self.workspace.document(doc).ok()?.len())));
+        let origin = self.search.origin.and_then(fit).filter(|_| self.focus != Focus::Text);
+        self.search.jump = origin.map(|(doc, offset)| Jump::From(doc, offset)).filter(|_| self.search.is_active());
+    }
+
+    pub(crate) fn jump(&mut self, jump: Option<Jump>) {
+        self.search.jump = jump.filter(|_| self.search.is_active() && self.search.error.is_none());
+        self.search.origin = None;
+        self.search.wish = None;
+    }
+
+    /// Whether the tally is of the query, the text and the cursor as they are.
+    pub(crate) fn is_tally_current(&self) -> bool {
+        let revision = self.workspace.snapshot().ok().map(|snapshot| snapshot.revision());
+        let now = (self.search.queries, revision, self.current, self.view().cursor);
+        let is_of_now = |wish: &Wish| (wish.query, Some(wish.revision), Some(wish.doc), wish.cursor) == now;
+        !self.search.is_active() || self.search.is_counted && self.search.wish.as_ref().is_some_and(is_of_now)
+    }
+
+    /// Tells the finder what the screen now wants, unless it knows.
+    pub(crate) fn send_wish(&mut self) -> Result<()> {
+        let Some((doc, query)) = self.current.zip(self.search.query.clone()) else {
+            if self.search.wish.take().is_some() {
+                self.finder.ask(None);
+            }
+            self.search.highlights.clear();
+            (self.search.is_highlighted, self.search.is_counted, self.search.is_answered) = (true, true, true);
+            return Ok(());
+        };
+        let (snapshot, mut visible) = (self.workspace.snapshot()?, Vec::<Range<u64>>::new());
+        let len = snapshot.text(doc)?.len();
+        for Range { start, end } in self.rows.iter().map(|row| row.range()) {
+            let (start, end) = (start.saturating_sub(OVERHANG), len.min(end + 1));
+            match visible.last_mut() {
+                Some(last) if start <= last.end => last.end = end,
+                _ => visible.push(start..end),
+            }
+        }
+        let wish = Wish {
+            query: self.search.queries,
+            revision: snapshot.revision(),
+            doc,
+            cursor: self.view().cursor,
+            visible,
+            strip_rows: self.regions.strip.height,
+            list_rows: self.regions.list.height,
+            jump: self.search.jump,
+        };
+        let search = &mut self.search;
+        if search.wish.as_ref() != Some(&wish) {
+            if search.wish.as_ref().is_some_and(|old| (old.revision, old.doc) != (wish.revision, doc)) {
+                search.highlights.clear();
+            }
+            (search.is_highlighted, search.is_counted, search.is_answered) = (false, false, false);
+            search.wish = Some(wish.clone());
+            self.finder.ask(Some((wish, query, snapshot)));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn take_answer(&mut self, serial: u64, answer: Answer) {
+        // An answer is also out of date if a key has changed the query or the text since it was asked for.
+        let revision = self.workspace.snapshot().ok().map(|snapshot| snapshot.revision());
+        let search = &mut self.search;
+        let is_wished =
+            |wish: &Wish| (wish.query, wish.jump, Some(wish.revision)) == (search.queries, search.jump, revision);
+        if serial != self.finder.serial || !search.wish.as_ref().is_some_and(is_wished) {
+            return;
+        }
+        match answer {
+            Answer::Highlights(ranges) => (search.highlights, search.is_highlighted) = (ranges, true),
+            Answer::Tally(tally, time) => {
+                (search.tally, search.time, search.error, search.is_counted) =
+                    (Some(tally), time.or(search.time), None, true);
+            }
+            Answer::List(entries) => search.list = entries,
+            Answer::Strip(strip) => (search.strip, search.is_answered) = (strip, true),
+            Answer::Jumped(found) => {
+                search.jump = None;
+                let place = found.map(|found| (found.doc, found.range.start)).or(search.origin);
+                search.origin = search.origin.or(place);
+                if let Some((doc, offset)) = place.filter(|&(doc, _)| self.workspace.document(doc).is_ok()) {
+                    self.show(doc);
+                    self.view_mut().go(offset, false);
+                }
+            }
+            Answer::Failed(error) => {
+                let text = error.to_string();
+                // The regex itself is on the screen.
+                let cause = text.split_once(" of the regex ").filter(|_| matches!(error, Error::InvalidQuery { .. }));
+                (search.error, search.jump, search.tally) =
+                    (Some(cause.map_or(&*text, |parts| parts.0).into()), None, None);
+                (search.is_highlighted, search.is_counted, search.is_answered) = (true, true, true);
+            }
+        }
+    }
+}

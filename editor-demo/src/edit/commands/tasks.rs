@@ -1,0 +1,126 @@
+//! Long work on other threads, and the keys that have to wait for it.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crossterm::event::{Event, MouseEventKind};
+use sigrope::{CancelToken, Error, Result};
+
+use crate::edit::editor::{Editor, Focus, Message};
+use crate::edit::input::keys::{self, Command};
+use crate::edit::view::Motion;
+use crate::edit::workers::guarded;
+
+/// Esc cancels a wait that has lasted this long. Sooner, it was typed for whatever comes next.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+/// What is done with the result of some work, back on the drawing thread.
+pub(crate) type Sequel = Box<dyn FnOnce(&mut Editor) -> Result<()> + Send>;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Work {
+    Saving,
+    Replacing,
+    Reloading,
+}
+
+pub(crate) struct Task {
+    pub work: Work,
+    pub cancel: CancelToken,
+    pub since: Instant,
+}
+
+impl Editor {
+    pub(crate) fn begin(
+        &mut self,
+        work: Work,
+        run: impl FnOnce(&CancelToken) -> Sequel + Send + 'static,
+    ) -> Result<()> {
+        let (cancel, messenger) = (CancelToken::new(), self.messenger());
+        let task = Task { work, cancel: cancel.clone(), since: Instant::now() };
+        thread::Builder::new().name("sigrope-task".into()).spawn(move || {
+            let sequel = guarded(|| Ok(run(&cancel))).unwrap_or_else(|error| Box::new(|_| Err(error)));
+            _ = messenger.send(Message::Done(sequel));
+        })?;
+        self.task = Some(task);
+        Ok(())
+    }
+
+    pub(crate) fn finish_task(&mut self, sequel: Sequel) {
+        self.task = None;
+        match sequel(self) {
+            Err(Error::Cancelled) => self.say("Cancelled"),
+            outcome => outcome.unwrap_or_else(|error| self.complain(error)),
+        }
+    }
+
+    /// Whether an event would mean something else once the work under way is done.
+    fn must_wait(&self, event: &Event) -> bool {
+        let command = match event {
+            Event::Key(key) => keys::command(*key),
+            Event::Paste(_) => Some(Command::Type(' ')),
+            Event::Mouse(mouse) if matches!(mouse.kind, MouseEventKind::Down(_)) => Some(Command::SetMark),
+            _ => None,
+        };
+        let Some(command) = command else { return false };
+        let types = matches!(command, Command::Type(_) | Command::Delete(_) | Command::Toggle(_));
+        let refines_query = self.focus == Focus::Pattern && types;
+        let for_task = match self.task.as_ref().map(|task| task.work) {
+            Some(Work::Saving) => {
+                self.dialog.is_some()
+                    || self.holds_keys
+                    || self.focus == Focus::Replacement
+                    || matches!(
+                        command,
+                        Command::Save
+                            | Command::SaveAs
+                            | Command::Close
+                            | Command::Reload
+                            | Command::Quit
+                            | Command::ReplaceAll { .. }
+                    )
+            }
+            work => work.is_some(),
+        };
+        let for_file = self.awaits_file()
+            && !matches!(command, Command::Move { motion, .. } if motion != Motion::End && self.preview.is_some())
+            && !(matches!(command, Command::Help | Command::Quit) && self.waiting.is_empty() || self.dialog.is_some());
+        let for_count = command == Command::Enter && self.focus == Focus::Replacement && !self.is_tally_current();
+        for_task || for_file || for_count || self.search.jump.is_some() && !refines_query
+    }
+
+    pub(crate) fn take_input(&mut self, event: Event) {
+        let is_escape = matches!(&event, Event::Key(key) if keys::command(*key) == Some(Command::Escape));
+        if is_escape && self.dialog.is_none() && self.waiting_since.is_some_and(|since| since.elapsed() > PATIENCE) {
+            return self.cancel_work();
+        }
+        self.waiting.push_back(event);
+        self.resume();
+    }
+
+    fn cancel_work(&mut self) {
+        self.waiting.clear();
+        if let Some(task) = &self.task {
+            task.cancel.cancel();
+        } else if self.awaits_file() {
+            self.cancel_loading();
+        } else {
+            self.search.close();
+            self.focus = Focus::Text;
+        }
+    }
+
+    /// Obeys the events that need wait no longer.
+    pub(crate) fn resume(&mut self) {
+        self.reload_stale();
+        while self.waiting.front().is_some_and(|event| !self.must_wait(event)) && !self.is_done() {
+            let Some(event) = self.waiting.pop_front() else { break };
+            self.waiting_since = None;
+            self.obey_event(event).unwrap_or_else(|error| self.complain(error));
+        }
+        let is_busy =
+            self.task.is_some() || self.awaits_file() || self.search.jump.is_some() || !self.waiting.is_empty();
+        let since = self.task.as_ref().map_or_else(Instant::now, |task| task.since);
+        self.waiting_since = is_busy.then(|| self.waiting_since.unwrap_or(since));
+    }
+}

@@ -1,0 +1,154 @@
+//! What each key means.
+
+use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+
+use crate::edit::view::Motion;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Command {
+    Type(char),
+    Enter,
+    Tab,
+    Escape,
+    /// Deletes the selection, or else as far as the motion goes.
+    Delete(Motion),
+    Move {
+        motion: Motion,
+        selects: bool,
+    },
+    SelectAll,
+    SetMark,
+    Cut,
+    Copy,
+    Paste,
+    Undo,
+    Redo,
+    GoTo,
+    Find,
+    FindSelection,
+    Next,
+    Previous,
+    List,
+    Replace,
+    ReplaceAll {
+        everywhere: bool,
+    },
+    Toggle(Toggle),
+    New,
+    Open,
+    Save,
+    SaveAs,
+    Reload,
+    Close,
+    Pick,
+    Switch {
+        forwards: bool,
+    },
+    Split,
+    Join,
+    Help,
+    Quit,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Toggle {
+    Case,
+    Word,
+    Regex,
+}
+
+pub(crate) const HELP: [(&str, &str); 24] = [
+    ("Arrows Home End PgUp PgDn", "move; with Shift, select"),
+    ("Ctrl-Left, Ctrl-Right", "by words"),
+    ("Ctrl-Home, Ctrl-End", "to the start, the end"),
+    ("Ctrl-G", "go to a line or a percentage"),
+    ("Ctrl-B, Ctrl-Space", "set a mark: every move selects"),
+    ("Ctrl-A", "select all"),
+    ("Ctrl-X, Ctrl-C, Ctrl-V", "cut, copy, paste"),
+    ("Ctrl-Z, Ctrl-Y", "undo, redo"),
+    ("Ctrl-F", "find in all documents"),
+    ("Ctrl-D", "find the selection, however long"),
+    ("Alt-C, Alt-W, Alt-R", "case, whole word, regex"),
+    ("F3, Shift-F3", "next, previous match"),
+    ("F4, Ctrl-L", "list the matches"),
+    ("Ctrl-R", "replace; Enter replaces one"),
+    ("Alt-A, Alt-E", "replace all here, everywhere"),
+    ("Ctrl-S, F2", "save, save as"),
+    ("Ctrl-O, Ctrl-N, Ctrl-W", "open, new, close"),
+    ("F5", "read the file again"),
+    ("Ctrl-P", "pick a document"),
+    ("Ctrl-PgUp, Ctrl-PgDn", "previous, next document"),
+    ("F6, Alt-S", "split at the cursor"),
+    ("F7, Alt-J", "join another to this one"),
+    ("Esc", "cancel, close, clear"),
+    ("Ctrl-Q", "quit"),
+];
+
+pub(crate) fn command(key: KeyEvent) -> Option<Command> {
+    let [control, alt, shift] =
+        [KeyModifiers::CONTROL, KeyModifiers::ALT, KeyModifiers::SHIFT].map(|held| key.modifiers.contains(held));
+    let go = |plain, with_control| Command::Move { motion: if control { with_control } else { plain }, selects: shift };
+    Some(match key.code {
+        // AltGr arrives as both.
+        KeyCode::Char(letter) if control == alt => Command::Type(letter),
+        KeyCode::Char(letter) if control => match letter.to_ascii_lowercase() {
+            'a' => Command::SelectAll,
+            'b' | ' ' => Command::SetMark,
+            'c' => Command::Copy,
+            'd' => Command::FindSelection,
+            'f' => Command::Find,
+            'g' => Command::GoTo,
+            'h' => Command::Delete(Motion::Left),
+            'j' => Command::Enter,
+            'l' => Command::List,
+            'n' => Command::New,
+            'o' => Command::Open,
+            'p' => Command::Pick,
+            'q' => Command::Quit,
+            'r' => Command::Replace,
+            's' => Command::Save,
+            'u' => Command::Delete(Motion::LineStart),
+            'v' => Command::Paste,
+            'w' => Command::Close,
+            'x' => Command::Cut,
+            'y' => Command::Redo,
+            'z' if shift => Command::Redo,
+            'z' => Command::Undo,
+            _ => return None,
+        },
+        KeyCode::Char(letter) => match letter.to_ascii_lowercase() {
+            'a' => Command::ReplaceAll { everywhere: false },
+            'c' => Command::Toggle(Toggle::Case),
+            'e' => Command::ReplaceAll { everywhere: true },
+            'j' => Command::Join,
+            'r' => Command::Toggle(Toggle::Regex),
+            's' => Command::Split,
+            'w' => Command::Toggle(Toggle::Word),
+            _ => return None,
+        },
+        KeyCode::Enter => Command::Enter,
+        KeyCode::Tab | KeyCode::BackTab => Command::Tab,
+        KeyCode::Esc => Command::Escape,
+        KeyCode::Backspace => Command::Delete(if control || alt { Motion::WordLeft } else { Motion::Left }),
+        KeyCode::Delete => Command::Delete(if control { Motion::WordRight } else { Motion::Right }),
+        KeyCode::Left => go(Motion::Left, Motion::WordLeft),
+        KeyCode::Right => go(Motion::Right, Motion::WordRight),
+        KeyCode::Up => go(Motion::Up, Motion::Up),
+        KeyCode::Down => go(Motion::Down, Motion::Down),
+        KeyCode::Home => go(Motion::LineStart, Motion::Start),
+        KeyCode::End => go(Motion::LineEnd, Motion::End),
+        KeyCode::PageUp | KeyCode::PageDown if control => Command::Switch { forwards: key.code == KeyCode::PageDown },
+        KeyCode::PageUp => go(Motion::PageUp, Motion::PageUp),
+        KeyCode::PageDown => go(Motion::PageDown, Motion::PageDown),
+        KeyCode::F(1) => Command::Help,
+        KeyCode::F(2) => Command::SaveAs,
+        KeyCode::F(3) if shift => Command::Previous,
+        KeyCode::F(3) => Command::Next,
+        KeyCode::F(4) => Command::List,
+        KeyCode::F(5) => Command::Reload,
+        KeyCode::F(6) => Command::Split,
+        KeyCode::F(7) => Command::Join,
+        KeyCode::F(15) => Command::Previous,
+        _ => return None,
+    })
+}

@@ -1,0 +1,242 @@
+//! The thread that searches. It keeps one watch, which after an edit looks only at what is new.
+//!
+//! Each request cancels the one before, and is answered in parts, what the eye needs most first.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{io, thread};
+
+use crossbeam_channel::{Receiver, Sender, unbounded};
+use sigrope::{CancelToken, DocId, Error, Match, Query, ReadText, Result, Revision, Snapshot, Watch};
+
+use super::guarded;
+
+/// So few matches are listed to draw the strip. More are counted, a row at a time.
+const FEW: u64 = 2000;
+const MOST_HIGHLIGHTS: usize = 20_000;
+/// An entry of the list has this many bytes before its match, and this many in all.
+const CONTEXT: [u64; 2] = [40, 400];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Jump {
+    /// To the first match that starts here or later, wrapping round.
+    From(DocId, u64),
+    /// To the first that starts later than here.
+    After(DocId, u64),
+    Before(DocId, u64),
+    /// To the match with this rank, or the last.
+    Nth(u64),
+}
+
+/// What the screen wants to know.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Wish {
+    /// Tells the queries apart.
+    pub query: u64,
+    pub revision: Revision,
+    pub doc: DocId,
+    pub cursor: u64,
+    pub visible: Vec<Range<u64>>,
+    pub strip_rows: u16,
+    pub list_rows: u16,
+    pub jump: Option<Jump>,
+}
+
+struct Request {
+    serial: u64,
+    wish: Wish,
+    query: Arc<Query>,
+    snapshot: Snapshot,
+    cancel: CancelToken,
+}
+
+#[derive(Clone)]
+pub(crate) struct Tally {
+    pub count: u64,
+    /// The matches before the cursor, and the one that starts there.
+    pub before: u64,
+    pub current: Option<Range<u64>>,
+}
+
+pub(crate) struct Entry {
+    pub rank: u64,
+    pub doc: DocId,
+    pub line: u64,
+    pub bytes: Vec<u8>,
+    pub matched: Range<usize>,
+}
+
+pub(crate) enum Answer {
+    Highlights(Vec<Range<u64>>),
+    Jumped(Option<Match>),
+    /// With the time that it took, if anything had to be searched.
+    Tally(Tally, Option<Duration>),
+    List(Vec<Entry>),
+    /// Whether there is a match in each of some equal parts of the document. It is the last answer.
+    Strip(Vec<bool>),
+    Failed(Error),
+}
+
+pub(crate) struct Finder {
+    /// `None` drops the watch.
+    requests: Sender<Option<Request>>,
+    pub answers: Receiver<(u64, Answer)>,
+    /// Of the latest request. Answers to any other are out of date.
+    pub serial: u64,
+    cancel: CancelToken,
+}
+
+impl Finder {
+    pub(crate) fn start() -> io::Result<Self> {
+        let ((requests, inbox), (outbox, answers)) = (unbounded::<Option<Request>>(), unbounded());
+        thread::Builder::new().name("sigrope-find".into()).spawn(move || {
+            let mut worker = None;
+            while let Ok(request) = inbox.recv() {
+                match inbox.try_iter().last().unwrap_or(request) {
+                    None => worker = None,
+                    Some(request) => {
+                        let send = |answer| _ = outbox.send((request.serial, answer));
+                        guarded(|| Worker::serve(&mut worker, &request, &send))
+                            .unwrap_or_else(|error| send(Answer::Failed(error)));
+                    }
+                }
+            }
+        })?;
+        Ok(Self { requests, answers, serial: 0, cancel: CancelToken::new() })
+    }
+
+    pub(crate) fn ask(&mut self, request: Option<(Wish, Arc<Query>, Snapshot)>) {
+        std::mem::take(&mut self.cancel).cancel();
+        self.serial += 1;
+        let (serial, cancel) = (self.serial, self.cancel.clone());
+        _ = self.requests.send(request.map(|(wish, query, snapshot)| Request {
+            serial,
+            wish,
+            query,
+            snapshot,
+            cancel,
+        }));
+    }
+}
+
+struct Worker {
+    query: u64,
+    watch: Watch,
+    /// The work since the query or the text last changed, until the count is known.
+    spent: Option<Duration>,
+    /// The last strip, and what it is of.
+    strip: Option<((Revision, DocId, u16), Vec<bool>)>,
+}
+
+impl Worker {
+    fn serve(worker: &mut Option<Self>, request: &Request, send: &dyn Fn(Answer)) -> Result<()> {
+        let (Request { wish, query, snapshot, cancel, .. }, start) = (request, Instant::now());
+        let worker = match worker.take().filter(|old| old.query == wish.query) {
+            Some(old) => worker.insert(old),
+            None => worker.insert(Self {
+                query: wish.query,
+                watch: snapshot.watch(query)?,
+                spent: Some(Duration::ZERO),
+                strip: None,
+            }),
+        };
+        if worker.watch.revision() != wish.revision {
+            worker.spent = Some(Duration::ZERO);
+        }
+        worker.watch.set_cancel_token(cancel);
+        worker.watch.update(snapshot)?;
+        let tally = worker.look(wish, send);
+        worker.spent.iter_mut().for_each(|spent| *spent += start.elapsed());
+        let Some(tally) = tally? else { return Ok(()) };
+        send(Answer::Tally(tally.clone(), worker.spent.take()));
+
+        // A match can be far longer than the screen, and start before it.
+        let top = wish.visible.first().map_or(0, |range| range.start);
+        if let Some(earlier) = worker.watch.rank(wish.doc, top)?.checked_sub(1) {
+            let earlier =
+                worker.watch.page(earlier, 1)?.pop().filter(|found| found.doc == wish.doc && found.range.end > top);
+            earlier.into_iter().try_for_each(|found| worker.highlights(wish, Some(found.range)).map(send))?;
+        }
+        if wish.list_rows > 0 {
+            send(Answer::List(worker.list(snapshot, &tally, wish.list_rows.into())?));
+        }
+        let of = (wish.revision, wish.doc, wish.strip_rows);
+        let strip = worker.strip.take().filter(|(old, _)| *old == of).map(|(_, strip)| strip);
+        let strip = strip.map_or_else(|| worker.strip(wish, snapshot.text(wish.doc)?.len()), Ok)?;
+        worker.strip = Some((of, strip.clone()));
+        send(Answer::Strip(strip));
+        Ok(())
+    }
+
+    /// Highlights, and then jumps or counts. After a jump the screen has other wishes.
+    fn look(&mut self, wish: &Wish, send: &dyn Fn(Answer)) -> Result<Option<Tally>> {
+        send(self.highlights(wish, None)?);
+        if let Some(jump) = wish.jump {
+            return self.jump(jump).map(|found| send(Answer::Jumped(found))).map(|()| None);
+        }
+        let (count, before) = (self.watch.count()?, self.watch.rank(wish.doc, wish.cursor)?);
+        let current =
+            self.watch.page(before, 1)?.pop().filter(|found| (found.doc, found.range.start) == (wish.doc, wish.cursor));
+        Ok(Some(Tally { count, before, current: current.map(|found| found.range) }))
+    }
+
+    fn highlights(&mut self, wish: &Wish, first: Option<Range<u64>>) -> Result<Answer> {
+        let mut ranges = Vec::from_iter(first);
+        for visible in &wish.visible {
+            let found = self.watch.matches_in(wish.doc, visible.clone(), MOST_HIGHLIGHTS)?;
+            ranges.extend(found.into_iter().map(|found| found.range));
+        }
+        Ok(Answer::Highlights(ranges))
+    }
+
+    fn jump(&mut self, jump: Jump) -> Result<Option<Match>> {
+        let watch = &mut self.watch;
+        let (found, instead) = match jump {
+            Jump::From(doc, offset) => (watch.next(doc, offset)?, 0),
+            Jump::After(doc, offset) => match watch.next(doc, offset + 1) {
+                Err(Error::OutOfRange { .. }) => {
+                    let here = watch.next(doc, offset)?.filter(|found| found.doc == doc).is_some();
+                    let rank = watch.rank(doc, offset)? + u64::from(here);
+                    (watch.page(rank, 1)?.pop(), 0)
+                }
+                found => (found?, 0),
+            },
+            Jump::Before(doc, offset) => (watch.previous(doc, offset)?, u64::MAX),
+            Jump::Nth(rank) => (None, rank),
+        };
+        if found.is_some() {
+            return Ok(found);
+        }
+        let rank = if instead == 0 { 0 } else { instead.min(watch.count()?.saturating_sub(1)) };
+        Ok(watch.page(rank, 1)?.pop())
+    }
+
+    /// The page of the list that has the cursor's match.
+    fn list(&mut self, snapshot: &Snapshot, tally: &Tally, rows: u64) -> Result<Vec<Entry>> {
+        let first = tally.before.min(tally.count.saturating_sub(1)) / rows * rows;
+        let entry = |(rank, Match { doc, range, .. }): (u64, Match)| {
+            let text = snapshot.text(doc)?;
+            let line = text.byte_to_line(text.floor_char_boundary(range.start)?)?;
+            let (start, whole) = (text.line_to_byte(line)?, text.line(line)?.without_line_break()?);
+            let from = whole.floor_char_boundary(whole.len().min((range.start - start).saturating_sub(CONTEXT[0])))?;
+            let bytes = whole.slice(from..whole.floor_char_boundary(whole.len().min(from + CONTEXT[1]))?)?.to_vec()?;
+            let [from, to] = [range.start, range.end].map(|offset| (offset - start - from).min(CONTEXT[1]) as usize);
+            Ok(Entry { rank, doc, line, bytes, matched: from..to })
+        };
+        (first..).zip(self.watch.page(first, rows as usize)?).map(entry).collect()
+    }
+
+    fn strip(&mut self, wish: &Wish, len: u64) -> Result<Vec<bool>> {
+        let rows = u128::from(wish.strip_rows);
+        let bounds = (0..=rows).map(|row| (u128::from(len) * row).div_ceil(rows.max(1)) as u64);
+        let (first, end) = (self.watch.rank(wish.doc, 0)?, self.watch.rank(wish.doc, len)?);
+        let ranks: Vec<u64> = if end - first <= FEW {
+            let matches = self.watch.page(first, (end - first) as usize)?;
+            bounds.map(|bound| matches.partition_point(|found| found.range.start < bound) as u64).collect()
+        } else {
+            bounds.map(|bound| self.watch.rank(wish.doc, bound)).collect::<Result<_>>()?
+        };
+        Ok(ranks.windows(2).map(|pair| pair[0] < pair[1]).collect())
+    }
+}

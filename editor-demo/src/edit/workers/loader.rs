@@ -1,0 +1,113 @@
+//! The thread that reads files and folders.
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use std::{fs, io, thread};
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+use sigrope::{CancelToken, Document, Error, Loading, Opener, StoredFile};
+
+use crate::store::roots::absolute;
+use crate::walk::{self, Filters};
+
+const REPORT_EVERY: Duration = Duration::from_millis(40);
+
+pub(crate) enum Load {
+    /// The start of a file that was named, to look at meanwhile.
+    Progress(PathBuf, Loading),
+    Read {
+        document: Box<Document>,
+        is_named: bool,
+    },
+    /// A file that was named is open as it is, or is yet to be made.
+    Known(PathBuf),
+    New(PathBuf),
+    Failed(String),
+}
+
+pub(crate) struct Order {
+    pub paths: Vec<PathBuf>,
+    pub filters: Filters,
+    pub opener: Opener,
+    /// The files that are open, and what a store knows of those that it has.
+    pub open: HashSet<PathBuf>,
+    pub stored: HashMap<PathBuf, StoredFile>,
+    pub store: Option<PathBuf>,
+}
+
+pub(crate) struct Loader {
+    /// It is disconnected when all is read.
+    pub loads: Receiver<Load>,
+    pub cancel: CancelToken,
+    /// Whether the first document is yet to come, to be shown.
+    pub is_awaited: bool,
+    pub files_read: u64,
+}
+
+impl Loader {
+    pub(crate) fn start(mut order: Order) -> io::Result<Self> {
+        let ((sender, loads), cancel) = (bounded(1024), CancelToken::new());
+        order.opener = order.opener.cancelled_by(&cancel);
+        let token = cancel.clone();
+        thread::Builder::new().name("sigrope-load".into()).spawn(move || order.run(&sender, &token))?;
+        Ok(Self { loads, cancel, is_awaited: true, files_read: 0 })
+    }
+}
+
+impl Drop for Loader {
+    fn drop(&mut self) {
+        self.cancel.cancel();
+    }
+}
+
+impl Order {
+    fn run(mut self, sender: &Sender<Load>, cancel: &CancelToken) {
+        let (folders, files): (Vec<_>, Vec<_>) =
+            std::mem::take(&mut self.paths).into_iter().partition(|path| path.is_dir());
+        for path in files.iter().take_while(|_| !cancel.is_cancelled()) {
+            self.read(path, true, sender);
+        }
+        if folders.is_empty() {
+            return;
+        }
+        let (mut walk, store) = (self.filters.walk(&folders), self.store.clone());
+        let is_store = move |path: &Path| store.is_some() && absolute(path).ok() == store;
+        walk.sort_by_file_name(Ord::cmp).filter_entry(move |entry| {
+            !(entry.file_type().is_some_and(|kind| kind.is_dir()) && is_store(entry.path()))
+        });
+        for entry in walk.build().take_while(|_| !cancel.is_cancelled()) {
+            match entry {
+                Ok(entry) if walk::is_to_be_read(&entry) => self.read(entry.path(), false, sender),
+                Ok(_) => {}
+                Err(error) => _ = sender.send(Load::Failed(walk::explain(&error))),
+            }
+        }
+    }
+
+    fn read(&mut self, given: &Path, is_named: bool, sender: &Sender<Load>) {
+        let path = absolute(given).or_else(|_| std::path::absolute(given)).unwrap_or(given.into());
+        let is_stale = |stored: StoredFile| {
+            stored.is_plain_copy() && fs::metadata(&path).is_ok_and(|now| !stored.is_current(&now))
+        };
+        if !self.open.insert(path.clone()) && !self.stored.remove(&path).is_some_and(is_stale) {
+            is_named.then(|| sender.send(Load::Known(path)));
+            return;
+        }
+        if !is_named && walk::starts_as_binary(&path) {
+            return;
+        }
+        let mut due = Instant::now();
+        let progress = |loading| {
+            if is_named && Instant::now() >= due {
+                due = Instant::now() + REPORT_EVERY;
+                _ = sender.send(Load::Progress(path.clone(), loading));
+            }
+        };
+        _ = sender.send(match self.opener.open_with_progress(&path, progress) {
+            Ok(document) => Load::Read { document: Box::new(document), is_named },
+            Err(Error::File { source, .. }) if is_named && source.kind() == io::ErrorKind::NotFound => Load::New(path),
+            Err(error) => Load::Failed(error.to_string()),
+        });
+    }
+}

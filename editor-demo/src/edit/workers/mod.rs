@@ -1,0 +1,14 @@
+//! The threads that search and read files for the editor.
+
+pub(crate) mod finder;
+pub(crate) mod loader;
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use sigrope::Result;
+
+/// Turns a panic into an error, so that whoever waits for the work goes on.
+pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(io::Error::other("a fault in sigrope").into()))
+}

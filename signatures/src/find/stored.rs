@@ -1,0 +1,138 @@
+//! Taking the nodes of strings apart to be stored, and putting them together again.
+
+use std::sync::{Arc, Weak};
+
+use super::{IdSet, Leaves, NodeRef};
+use crate::base::error::Result;
+use crate::dag::extent::Extent;
+use crate::dag::node::{Node, Shape};
+use crate::dag::paging::{Paged, Slot};
+use crate::dag::read::append_range;
+use crate::string::SigString;
+use crate::string::pool::Store;
+
+impl NodeRef<'_> {
+    /// 0 for a leaf, odd for a run and even for a block.
+    pub fn level(self) -> u8 {
+        self.0.level
+    }
+
+    /// What the node's text amounts to.
+    pub fn extent(self) -> Extent {
+        self.0.extent
+    }
+
+    /// Depends on the content alone. For a leaf it is the XXH3 of its bytes.
+    pub fn content_hash(self) -> u64 {
+        self.0.hash
+    }
+
+    /// The slot of a leaf that a pager keeps.
+    pub fn slot(self) -> Option<Slot> {
+        if let Shape::Paged(paged) = &self.0.shape { Some(paged.slot) } else { None }
+    }
+
+    /// The offset of each boundary between children; of a run, only the first.
+    pub fn boundaries(self) -> impl Iterator<Item = u64> {
+        self.0.boundaries().map(|boundary| boundary.offset)
+    }
+
+    /// Appends the bytes in a range of the node.
+    pub fn read(self, range: std::ops::Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        append_range(self.0, range, out)
+    }
+
+    /// Reads every leaf under the node that is not in `sound`, and adds the nodes that can be read whole.
+    pub fn verify(self, sound: &mut IdSet) -> Result<()> {
+        if !sound.contains(self.id()) {
+            self.0.is_leaf().then(|| self.0.bytes()).transpose()?;
+            self.children().try_for_each(|(child, _)| child.verify(sound))?;
+            sound.insert(self.id());
+        }
+        Ok(())
+    }
+}
+
+/// The number under which each node is stored. It keeps no node alive.
+#[derive(Default)]
+pub struct Numbering(Vec<(Weak<Node>, u32)>);
+
+impl Numbering {
+    /// The node's number, if it has one.
+    pub fn get(&self, node: NodeRef<'_>) -> Option<u32> {
+        // The weak reference keeps the address from being given to another node with this id.
+        let (known, number) = self.0.get(node.id().index())?;
+        std::ptr::eq(known.as_ptr(), Arc::as_ptr(node.0)).then_some(*number)
+    }
+
+    /// Gives the node a number.
+    pub fn set(&mut self, node: NodeRef<'_>, number: u32) {
+        self.0.resize(self.0.len().max(node.id().index() + 1), (Weak::new(), 0));
+        self.0[node.id().index()] = (Arc::downgrade(node.0), number);
+    }
+}
+
+/// Makes nodes from stored ones without reading any text. What is not taken out is freed with it.
+pub struct Restorer {
+    store: Store,
+    nodes: Vec<Arc<Node>>,
+}
+
+/// A node that a [`Restorer`] has made.
+#[derive(Clone, Copy)]
+pub struct Restored(u32);
+
+impl Restorer {
+    /// A restorer for a store that has a pager.
+    pub fn new(store: &Store) -> Self {
+        Self { store: store.clone(), nodes: Vec::new() }
+    }
+
+    fn keep(&mut self, node: Arc<Node>) -> Restored {
+        self.nodes.push(node);
+        Restored(self.nodes.len() as u32 - 1)
+    }
+
+    /// The leaf whose bytes are in `slot`, which it takes over.
+    pub fn leaf(&mut self, hash: u64, extent: Extent, slot: Slot) -> Restored {
+        let interner = &self.store.0.interner;
+        let pager = interner.paging.as_ref().expect("the store has a pager").pager.clone();
+        self.keep(interner.stored_leaf(hash, extent, Paged { pager, slot }))
+    }
+
+    /// The run or block of these children, unless there can be none.
+    pub fn parent(&mut self, level: u8, children: &[Restored], repeats: u64) -> Option<Restored> {
+        let mut nodes = children.iter().map(|child| self.nodes[child.0 as usize].clone());
+        let shape = match (level % 2, children.len(), repeats) {
+            (1, 1, 2..) => Shape::Run([nodes.next()?], repeats),
+            (0, size, 1) => Shape::block(size, || nodes.next().expect("there are so many"))?,
+            _ => return None,
+        };
+        let add = |len: u64, child: &Arc<Node>| len.checked_add(child.len()).filter(|_| child.level < level);
+        shape.children().iter().try_fold(0, add)?.checked_mul(repeats)?;
+        let interner = &self.store.0.interner;
+        let node = interner.parent(interner.expect_parent(level, shape.children(), repeats), level, shape);
+        Some(self.keep(node))
+    }
+
+    /// A view of the node.
+    pub fn get(&self, node: Restored) -> NodeRef<'_> {
+        NodeRef(&self.nodes[node.0 as usize])
+    }
+
+    /// The string whose root the node is.
+    pub fn string(&self, node: Restored) -> SigString {
+        SigString::new(self.store.clone(), Some(self.get(node).0.clone()))
+    }
+
+    /// Appends a leaf to a list.
+    pub fn push_leaf(&self, leaf: Restored, leaves: &mut Leaves) {
+        leaves.push(self.get(leaf).0);
+    }
+}
+
+impl Drop for Restorer {
+    fn drop(&mut self) {
+        self.store.release(self.nodes.drain(..));
+    }
+}

@@ -1,0 +1,245 @@
+//! The one edit: `left[..i] + bytes + right[j..]`, with the signature of a fresh parse.
+//!
+//! ```text
+//! cut the bytes near the seam into leaves: the middle
+//! until both flanks are empty and one node is left:
+//!     runs:   take in the flanks' runs that are broken or continue the middle; group equal nodes
+//!     blocks: toss coins over the middle and 12 elements of each flank;
+//!             take in the flanks' blocks up to the last that differs from before; group
+//! ```
+//!
+//! The flanks are only looked at until something in them changes, so an untouched block costs no
+//! lookup. The whole costs O(w + bytes + log n) and makes about two nodes a level.
+
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::coin::{Coins, LOOK_AHEAD, LOOK_BEHIND};
+use super::context::{Margin, prefetch_margins};
+use super::cuts::Window;
+use crate::base::error::Result;
+use crate::dag::cursor::{Direction, Flank};
+use crate::dag::intern::{Draft, Hash, Interner};
+use crate::dag::node::{Level, Node, Shape};
+use crate::dag::read::append_range;
+
+/// A string's root, unless it is empty, and an offset in it.
+pub(crate) type Side<'a> = (Option<&'a Arc<Node>>, u64);
+
+/// Returns the new root. The caller has checked the offsets and the resulting length.
+pub(crate) fn splice(
+    interner: &Interner,
+    window: Window,
+    left: Side<'_>,
+    bytes: &[u8],
+    right: Side<'_>,
+) -> Result<Option<Arc<Node>>> {
+    let mut seam = Seam {
+        interner,
+        left: Flank::new(Direction::Backward),
+        right: Flank::new(Direction::Forward),
+        middle: Vec::with_capacity(32),
+        row: Vec::with_capacity(32),
+        margins: [Margin::EMPTY; 2],
+        faces: Vec::with_capacity(64),
+        coins: Coins::default(),
+        blocks: Vec::with_capacity(16),
+    };
+    if let (Some(root), end) = left {
+        prefetch_margins(root, end);
+    }
+    // An edit inside one string has both its flanks in one place.
+    if let (Some(root), start) = right
+        && !(left.0.is_some_and(|left| Arc::ptr_eq(left, root)) && start.abs_diff(left.1) < 4096)
+    {
+        prefetch_margins(root, start);
+    }
+    seam.cut_leaves(window, left, bytes, right)?;
+    Ok(seam.parse())
+}
+
+struct Seam<'a> {
+    interner: &'a Interner,
+    left: Flank<'a>,
+    right: Flank<'a>,
+    /// What lies between the flanks before runs are formed, as nodes with repeat counts.
+    middle: Vec<(Arc<Node>, u64)>,
+    /// The same after runs are formed.
+    row: Vec<Arc<Node>>,
+    /// The left flank's and the right's, for the next blocks.
+    margins: [Margin<'a>; 2],
+    faces: Vec<u8>,
+    coins: Coins,
+    /// The size and the hash of each block about to be made.
+    blocks: Vec<(usize, Hash)>,
+}
+
+impl<'a> Seam<'a> {
+    fn cut_leaves(&mut self, window: Window, left: Side<'a>, bytes: &[u8], right: Side<'a>) -> Result<()> {
+        let (behind, ahead) = (window.behind() as u64, window.ahead() as u64);
+        let mut text = Vec::with_capacity(bytes.len() + 8 * window.behind());
+
+        // `leaves` is the part of `text` between the flanks. Old cuts stand outside `unsure`.
+        let (mut leaves, mut unsure) = (0..0, 0..0);
+        if let (Some(root), end) = left {
+            let sure = end.saturating_sub(ahead);
+            let flank_end = sure - self.left.open(root, sure).map_or(0, |(_, offset)| offset as u64);
+            let from = flank_end.min(sure.saturating_sub(behind));
+            append_range(root, from..end, &mut text)?;
+            (leaves.start, unsure.start) = ((flank_end - from) as usize, (sure - from) as usize);
+        }
+        text.extend_from_slice(bytes);
+        (leaves.end, unsure.end) = (text.len(), text.len());
+        if let (Some(root), start) = right {
+            let sure = start.saturating_add(behind).min(root.len());
+            let flank_start = sure + self.right.open(root, sure).map_or(0, |(leaf, offset)| leaf.len() - offset as u64);
+            let to = flank_start.max(sure.saturating_add(ahead).min(root.len()));
+            append_range(root, start..to, &mut text)?;
+            leaves.end += (flank_start - start) as usize;
+            unsure.end += (sure - start) as usize;
+        }
+
+        let scanned = unsure.start.saturating_sub(window.behind())..(unsure.end + window.ahead()).min(text.len());
+        let wanted = unsure.start + 1 - scanned.start..unsure.end - scanned.start;
+        let mut stretches: SmallVec<[(&[u8], u64); 8]> = SmallVec::new();
+        let mut done = leaves.start;
+        let mut add = |end: usize, count: usize| {
+            let leaf = &text[done..done + (end - done) / count.max(1)];
+            done = end;
+            match stretches.last_mut() {
+                _ if leaf.is_empty() => {}
+                Some((previous, total)) if *previous == leaf => *total += count as u64,
+                _ => stretches.push((leaf, count as u64)),
+            }
+        };
+        window.cuts(&text[scanned.clone()], wanted, |cuts| {
+            add(scanned.start + cuts.first, 1);
+            add(scanned.start + cuts.last(), cuts.count - 1);
+        });
+        add(leaves.end, 1);
+
+        // Nodes are made after all the bytes are copied, which puts neighbours side by side in memory.
+        let hashes: SmallVec<[Hash; 4]> = stretches.iter().map(|(leaf, _)| self.interner.expect_leaf(leaf)).collect();
+        let draft = |(&hash, &(leaf, _))| self.interner.draft(hash, leaf);
+        let drafts: SmallVec<[Draft; 4]> = hashes.iter().zip(&stretches).map(draft).collect();
+        for (draft, &(leaf, count)) in drafts.into_iter().zip(&stretches) {
+            self.middle.push((self.interner.leaf(draft, leaf), count));
+        }
+        Ok(())
+    }
+
+    fn parse(mut self) -> Option<Arc<Node>> {
+        if self.middle.is_empty() {
+            let leaf = self.left.pop(0).or_else(|| self.right.pop(0))?;
+            self.middle.push((leaf.clone(), 1));
+        }
+        let mut level = 1;
+        self.read_margins(level + 1);
+        loop {
+            self.form_runs(level);
+            if self.row.len() == 1 && self.left.top().is_none() && self.right.top().is_none() {
+                return self.row.pop();
+            }
+            self.form_blocks(level + 1);
+            level += 2;
+        }
+    }
+
+    fn read_margins(&mut self, level: Level) {
+        self.margins[0].read(&self.left, level);
+        self.margins[1].read(&self.right, level);
+    }
+
+    /// Turns `middle` into `row`.
+    fn form_runs(&mut self, level: Level) {
+        if let Some(run) = take_run(&mut self.left, level, &self.middle[0].0) {
+            self.middle.insert(0, run);
+            self.margins[0].read(&self.left, level + 1);
+        }
+        if let Some(run) = take_run(&mut self.right, level, &self.middle[self.middle.len() - 1].0) {
+            self.middle.push(run);
+            self.margins[1].read(&self.right, level + 1);
+        }
+        let mut middle = self.middle.drain(..).peekable();
+        while let Some((node, mut count)) = middle.next() {
+            while let Some((_, more)) = middle.next_if(|(next, _)| Arc::ptr_eq(next, &node)) {
+                count += more;
+            }
+            let run = |unit: [_; 1]| {
+                self.interner.parent(self.interner.expect_parent(level, &unit, count), level, Shape::Run(unit, count))
+            };
+            self.row.push(if count == 1 { node } else { run([node]) });
+        }
+    }
+
+    /// Turns `row` into `middle`.
+    fn form_blocks(&mut self, level: Level) {
+        let [before, after] = &self.margins;
+        self.faces.clear();
+        self.faces.extend(before.faces().iter().rev());
+        self.faces.extend(self.row.iter().map(|node| node.face()));
+        let (first, end) = (before.faces().len(), self.faces.len());
+        self.faces.extend_from_slice(after.faces());
+
+        let starts = self.coins.toss(&self.faces, |index| match index {
+            _ if index < first => before.label(first - 1 - index),
+            _ if index < end => self.row[index - first].label(),
+            _ => after.label(index - end),
+        });
+        let starts_at = |index: usize| starts.get(index).is_none_or(|&starts| starts);
+        let taken_left = before.changed(LOOK_AHEAD + 1, |distance| starts_at(first - distance));
+        let taken_right = after.changed(LOOK_BEHIND, |distance| starts_at(end + distance));
+        let pop = |flank: &mut Flank<'_>| flank.pop(level - 1).expect("the margin was read there").clone();
+        for _ in 0..taken_left {
+            self.row.insert(0, pop(&mut self.left));
+        }
+        self.row.extend((0..taken_right).map(|_| pop(&mut self.right)));
+
+        // Further out than the reach of the edit, the tosses lack context and the old starts hold.
+        let is_start = |index: usize| match (first.checked_sub(index), index.checked_sub(end)) {
+            (Some(distance), _) if distance > LOOK_AHEAD => before.was_boundary(distance),
+            (_, Some(distance)) if distance >= LOOK_BEHIND => after.was_boundary(distance),
+            _ => starts_at(index),
+        };
+        let (offset, mut done) = (first - taken_left, 0);
+        while done < self.row.len() {
+            let size = (1..).find(|size| is_start(offset + done + size)).expect("the row ends at a start");
+            self.blocks.push((size, self.interner.expect_parent(level, &self.row[done..done + size], 1)));
+            done += size;
+        }
+        // This goes on while the table's slots for the new blocks are being loaded.
+        self.read_margins(level + 2);
+        let mut row = self.row.drain(..);
+        for (size, hash) in self.blocks.drain(..) {
+            let mut next = || row.next().expect("the sizes add up to the row");
+            let block = match Shape::block(size, &mut next) {
+                Some(shape) => self.interner.parent(hash, level, shape),
+                None if size == 1 => next(),
+                None => unreachable!("coin tossing gives no block of {size}"),
+            };
+            self.middle.push((block, 1));
+        }
+    }
+}
+
+/// Removes the flank's nearest run at `level` if the seam broke it or if it repeats `neighbour`.
+fn take_run(flank: &mut Flank<'_>, level: Level, neighbour: &Arc<Node>) -> Option<(Arc<Node>, u64)> {
+    let top = flank.top()?;
+    if top.joint == level {
+        flank.take(top.count);
+        return Some((top.node.clone(), top.count));
+    }
+    let mut nearest = top.node;
+    while nearest.level > level {
+        nearest = match flank.direction() {
+            Direction::Forward => nearest.children().first()?,
+            Direction::Backward => nearest.children().last()?,
+        };
+    }
+    let (unit, count) = if nearest.level == level { (&nearest.children()[0], nearest.repeats()) } else { (nearest, 1) };
+    Arc::ptr_eq(unit, neighbour).then(|| {
+        flank.pop(level);
+        (unit.clone(), count)
+    })
+}

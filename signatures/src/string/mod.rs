@@ -1,0 +1,208 @@
+//! The handle to a persistent string.
+
+pub(crate) mod key;
+pub(crate) mod locate;
+pub(crate) mod outline;
+pub(crate) mod pool;
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use self::pool::Store;
+use crate::base::error::{Error, Result, check_range};
+use crate::dag::cursor::Direction;
+use crate::dag::directed_slice::{Source, Strand};
+use crate::dag::node::{Node, NodeId};
+use crate::dag::read::{Chunks, append_range};
+use crate::parse::splice::splice;
+
+/// New bytes are parsed this many at a time, which bounds the working memory and keeps it in cache.
+const PARSE_STEP: usize = 256 << 10;
+
+/// A persistent string of bytes, held by its signature. Cloning is O(1), and no operation changes it.
+///
+/// The costs given hold between strings of one [`Store`]. A string from another store is read
+/// byte by byte.
+#[derive(Clone)]
+pub struct SigString(Arc<Root>);
+
+struct Root {
+    store: Store,
+    node: Option<Arc<Node>>,
+}
+
+impl Drop for Root {
+    fn drop(&mut self) {
+        if let Some(node) = self.node.take() {
+            self.store.release([node]);
+        }
+    }
+}
+
+impl SigString {
+    pub(crate) fn new(store: Store, node: Option<Arc<Node>>) -> Self {
+        Self(Arc::new(Root { store, node }))
+    }
+
+    #[inline]
+    pub(crate) fn root(&self) -> Option<&Arc<Node>> {
+        self.0.node.as_ref()
+    }
+
+    /// The family that the string belongs to.
+    pub fn store(&self) -> &Store {
+        &self.0.store
+    }
+
+    /// The id of the root, or `None` for the empty string. Two strings of one store are equal
+    /// exactly when their signatures are. O(1).
+    #[doc(hidden)]
+    pub fn signature(&self) -> Option<NodeId> {
+        self.root().map(|root| root.id)
+    }
+
+    /// The length in bytes. O(1).
+    #[inline]
+    pub fn len(&self) -> u64 {
+        self.root().map_or(0, |root| root.len())
+    }
+
+    /// Whether the length is 0. O(1).
+    pub fn is_empty(&self) -> bool {
+        self.root().is_none()
+    }
+
+    /// `self[..end] + bytes + right[start..]`, in this string's store. O(log n + bytes).
+    pub fn splice(&self, end: u64, bytes: &[u8], right: &SigString, start: u64) -> Result<Self> {
+        check_range(&(0..end), self.len())?;
+        check_range(&(0..start), right.len())?;
+        let added = (bytes.len() as u64).checked_add(right.len() - start);
+        added.and_then(|added| end.checked_add(added)).ok_or(Error::LengthOverflow)?;
+        let store = self.store();
+        if right.store() != store {
+            return self.splice(end, bytes, &right.slice(start..right.len())?.in_store(store)?, 0);
+        }
+
+        let step = |left: &Self, end, bytes, right| {
+            let result =
+                Self::new(store.clone(), splice(&store.0.interner, store.0.window, (left.root(), end), bytes, right)?);
+            store.tidy();
+            Ok(result)
+        };
+        let (early, last) = bytes.split_at(bytes.len().saturating_sub(1) / PARSE_STEP * PARSE_STEP);
+        let mut grown: Option<Self> = None;
+        for part in early.chunks(PARSE_STEP) {
+            let (left, end) = grown.as_ref().map_or((self, end), |grown| (grown, grown.len()));
+            grown = Some(step(left, end, part, (None, 0))?);
+        }
+        let (left, end) = grown.as_ref().map_or((self, end), |grown| (grown, grown.len()));
+        step(left, end, last, (right.root(), start))
+    }
+
+    /// Fails now if a splice of this range would fail for a leaf that cannot be read.
+    #[doc(hidden)]
+    pub fn check_splice(&self, range: Range<u64>) -> Result<()> {
+        let (store, len) = (&self.store().0, self.len());
+        if !store.interner.is_paging() {
+            return Ok(());
+        }
+        let reach = (store.window.behind() + store.window.ahead()) as u64;
+        let around =
+            [range.start.saturating_sub(reach)..range.start, range.end..len.min(range.end.saturating_add(reach))];
+        around.into_iter().try_for_each(|side| self.chunks(side)?.try_for_each(|chunk| chunk.map(drop)))
+    }
+
+    /// This string followed by `right`. O(log n).
+    pub fn concat(&self, right: &SigString) -> Result<Self> {
+        self.splice(self.len(), &[], right, 0)
+    }
+
+    /// The bytes before `offset` and the bytes from it on. O(log n).
+    pub fn split(&self, offset: u64) -> Result<(Self, Self)> {
+        Ok((self.slice(0..offset)?, self.slice(offset..self.len())?))
+    }
+
+    /// The bytes in `range` as a string of their own. O(log n).
+    pub fn slice(&self, range: Range<u64>) -> Result<Self> {
+        check_range(&range, self.len())?;
+        let empty = self.store().empty();
+        let head = if range.end == self.len() { self.clone() } else { self.splice(range.end, &[], &empty, 0)? };
+        if range.start == 0 { Ok(head) } else { empty.splice(0, &[], &head, range.start) }
+    }
+
+    /// The same bytes in `store`. O(1) if the string is there already, else O(n).
+    pub fn in_store(&self, store: &Store) -> Result<Self> {
+        if self.store() == store {
+            return Ok(self.clone());
+        }
+        let (empty, mut bytes) = (store.empty(), Vec::new());
+        let mut copy = empty.clone();
+        while copy.len() < self.len() {
+            bytes.clear();
+            self.read(copy.len()..self.len().min(copy.len().saturating_add(PARSE_STEP as u64)), &mut bytes)?;
+            copy = copy.splice(copy.len(), &bytes, &empty, 0)?;
+        }
+        Ok(copy)
+    }
+
+    /// Appends the bytes in `range` to `out`. O(log n + bytes).
+    pub fn read(&self, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        check_range(&range, self.len())?;
+        self.root().map_or(Ok(()), |root| append_range(root, range, out))
+    }
+
+    /// The bytes in `range`, a leaf at a time. O(log n) to start, then O(1) a chunk on average.
+    pub fn chunks(&self, range: Range<u64>) -> Result<Chunks<'_>> {
+        check_range(&range, self.len())?;
+        Ok(Chunks::new(self.root(), range, Direction::Forward))
+    }
+
+    /// Like [`chunks`](Self::chunks), but the last chunk comes first.
+    pub fn chunks_backwards(&self, range: Range<u64>) -> Result<Chunks<'_>> {
+        check_range(&range, self.len())?;
+        Ok(Chunks::new(self.root(), range, Direction::Backward))
+    }
+
+    pub(crate) fn strand(&self, range: Range<u64>, direction: Direction) -> Result<Strand<'_>> {
+        Strand::new(self.root().map_or(Source::Bytes(&[]), Source::Node), range, direction)
+    }
+
+    pub(crate) fn whole(&self, direction: Direction) -> Result<Strand<'_>> {
+        self.strand(0..self.len(), direction)
+    }
+
+    /// The length of the longest common prefix. O(log n).
+    pub fn common_prefix(&self, other: &SigString) -> Result<u64> {
+        self.whole(Direction::Forward)?.common(&other.whole(Direction::Forward)?)
+    }
+
+    /// The length of the longest common suffix. O(log n).
+    pub fn common_suffix(&self, other: &SigString) -> Result<u64> {
+        self.whole(Direction::Backward)?.common(&other.whole(Direction::Backward)?)
+    }
+
+    /// The order of the two strings by bytes. O(log n); see [`key`](Self::key) for O(1).
+    pub fn compare(&self, other: &SigString) -> Result<Ordering> {
+        Ok(self.whole(Direction::Forward)?.diverge(&other.whole(Direction::Forward)?)?.order())
+    }
+}
+
+/// Equality of the bytes, exactly. O(1).
+impl PartialEq for SigString {
+    fn eq(&self, other: &Self) -> bool {
+        if self.store() == other.store() {
+            return self.signature() == other.signature();
+        }
+        self.len() == other.len() && self.common_prefix(other).is_ok_and(|common| common == self.len())
+    }
+}
+
+impl Eq for SigString {}
+
+impl fmt::Debug for SigString {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SigString").field("len", &self.len()).field("signature", &self.signature()).finish()
+    }
+}

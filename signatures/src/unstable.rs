@@ -1,0 +1,29 @@
+//! What the `sigrope` crate is built on. **It may change in any release**, so `sigrope` depends on one exact
+//! version of this crate, and so must anyone else who uses it.
+//!
+//! | for | items |
+//! |---|---|
+//! | positions | [`Measure`], [`Extent`], [`Located`], [`is_continuation`], [`snap`] |
+//! | diffs | [`Element`], [`common_prefix`] |
+//! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`Leaves`], [`Memo`], [`prefetch`] |
+//! | searching | [`Pattern`], [`Atlas`], [`Findings`], [`Hit`], [`Progress`] |
+//! | spilling and storing | [`Pager`], [`Paging`], [`Slot`], [`Numbering`], [`Restorer`], [`Restored`] |
+//!
+//! Some methods of the stable types belong to this interface too, and are hidden from their pages:
+//!
+//! | type | methods |
+//! |---|---|
+//! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate`, `outline`, `common_prefix_in`, `common_suffix_in`, `check_splice` |
+//! | `Store` | `with_paging`, `check_room` |
+//! | `Chunk` | `borrowed`, `shared`, `as_borrowed`, `narrow` |
+//! | `Usage` | the field `pinned_bytes` |
+
+pub use crate::base::bytes::common_prefix;
+pub use crate::base::prefetch::prefetch;
+pub use crate::dag::extent::{Extent, Measure};
+pub use crate::dag::node::NodeId;
+pub use crate::dag::paging::{Pager, Paging, Slot};
+pub use crate::find::*;
+pub use crate::parse::cuts::{is_continuation, snap};
+pub use crate::string::locate::Located;
+pub use crate::string::outline::Element;
