@@ -5,7 +5,7 @@ use std::ops::Deref;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::index::sbtree::{Memory, PageAllowance, SbTree, Strings, Workshop, search_all};
+use crate::index::sbtree::{BuildMemory, PageAllowance, SbTree, Strings, TreeBuilder, search_all};
 pub use crate::io::storage::simulated::{Disk, Fault, Traffic};
 use crate::io::storage::{Native, Volume};
 pub use crate::store::reseal::reseal;
@@ -45,7 +45,7 @@ impl Strings for Vec<Arc<[u8]>> {
 /// An SB-tree alone, with its strings. There is at least one, and none is empty.
 pub struct Tree {
     tree: SbTree,
-    workshop: Workshop,
+    builder: TreeBuilder,
     /// The strings, by number.
     pub strings: Vec<Arc<[u8]>>,
 }
@@ -62,8 +62,8 @@ impl Tree {
     /// Builds a tree within `memory`, on a simulated disk or else in a real file. No page is cached.
     pub fn build(strings: Vec<Arc<[u8]>>, disk: Option<&Disk>, page_size: usize, memory: u64) -> io::Result<Self> {
         let volume = disk.map_or_else(|| Volume::new(Native(None)), |disk| Volume::new(disk.clone()));
-        let workshop = Workshop::new(volume, page_size, PageAllowance::new(0));
-        Ok(Self { tree: workshop.build(&strings, Memory { bytes: memory, threads: 2 })?, workshop, strings })
+        let builder = TreeBuilder::new(volume, page_size, PageAllowance::new(0));
+        Ok(Self { tree: builder.build(&strings, BuildMemory { bytes: memory, threads: 2 })?, builder, strings })
     }
 
     /// The tree with some more strings, and without those that have these numbers.
@@ -71,7 +71,7 @@ impl Tree {
         let all = [&self.strings, added].concat();
         let tree = self.tree.update(&all, removed)?;
         let strings = (0..).zip(all).filter(|(number, _)| !removed.contains(number)).map(|(_, string)| string);
-        Ok(Self { tree, workshop: self.workshop.clone(), strings: strings.collect() })
+        Ok(Self { tree, builder: self.builder.clone(), strings: strings.collect() })
     }
 
     /// The tree of the strings that `keeps` picks by tree and number.
@@ -79,8 +79,12 @@ impl Tree {
         let all = trees.iter().enumerate().flat_map(|(tree, its)| (0..its.strings.len()).map(move |at| (tree, at)));
         let strings =
             all.filter(|&(tree, at)| keeps(tree, at)).map(|(tree, at)| trees[tree].strings[at].clone()).collect();
-        let (workshop, inner) = (trees[0].workshop.clone(), trees.iter().map(|its| &its.tree).collect::<Vec<_>>());
-        Ok(Self { tree: workshop.merge(&inner, keeps, &strings, Memory { bytes: 0, threads: 3 })?, workshop, strings })
+        let (builder, inner) = (trees[0].builder.clone(), trees.iter().map(|its| &its.tree).collect::<Vec<_>>());
+        Ok(Self {
+            tree: builder.merge(&inner, keeps, &strings, BuildMemory { bytes: 0, threads: 3 })?,
+            builder,
+            strings,
+        })
     }
 
     /// Searches for a pattern that is not empty.

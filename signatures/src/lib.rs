@@ -5,11 +5,11 @@
 //! opens no file and starts no thread.
 //!
 //! ```
-//! use sigrope_signatures::Store;
+//! use sigrope_signatures::Pool;
 //!
-//! let store = Store::new(Store::DEFAULT_WINDOW);
-//! let (left, right) = store.string(b"hello world").split(5)?;
-//! assert_eq!(right.concat(&left)?, store.string(b" worldhello"));
+//! let pool = Pool::new(Pool::DEFAULT_WINDOW);
+//! let (left, right) = pool.string(b"hello world").split(5)?;
+//! assert_eq!(right.concat(&left)?, pool.string(b" worldhello"));
 //! assert!(right.key()? < left.key()?);
 //! # Ok::<(), sigrope_signatures::Error>(())
 //! ```
@@ -31,4 +31,7 @@ pub use dag::intern::Usage;
 pub use dag::read::{Chunk, Chunks};
 pub use string::SigString;
 pub use string::key::Key;
-pub use string::pool::Store;
+pub use string::pool::Pool;
+
+/// Another name for [`Pool`].
+pub type Store = Pool;

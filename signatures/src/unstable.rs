@@ -6,7 +6,7 @@
 //! | positions | [`Measure`], [`Extent`], [`Located`], [`is_continuation`], [`snap`] |
 //! | diffs | [`Element`], [`common_prefix`] |
 //! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`Leaves`], [`Memo`], [`prefetch`] |
-//! | searching | [`Pattern`], [`Atlas`], [`Findings`], [`Hit`], [`Progress`] |
+//! | searching | [`Pattern`], [`NodeIndex`], [`Findings`], [`Hit`], [`Progress`] |
 //! | spilling and storing | [`Pager`], [`Paging`], [`Slot`], [`Numbering`], [`Restorer`], [`Restored`] |
 //!
 //! Some methods of the stable types belong to this interface too, and are hidden from their pages:
@@ -14,7 +14,7 @@
 //! | type | methods |
 //! |---|---|
 //! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate`, `outline`, `common_prefix_in`, `common_suffix_in`, `check_splice` |
-//! | `Store` | `with_paging`, `check_room` |
+//! | `Pool` | `with_paging`, `check_room` |
 //! | `Chunk` | `borrowed`, `shared`, `as_borrowed`, `narrow` |
 //! | `Usage` | the field `pinned_bytes` |
 

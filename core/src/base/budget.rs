@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-/// A node with its places in the table, the atlas and a tree's list, as measured on source code.
+/// A node with its places in the table, the node index and a tree's list, as measured on source code.
 pub(crate) const BYTES_PER_NODE: u64 = 320;
 /// An empty document, with its places in the workspace and the index.
 pub(crate) const BYTES_PER_DOCUMENT: u64 = 1200;

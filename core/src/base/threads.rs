@@ -6,7 +6,7 @@ use std::{io, thread};
 
 use crossbeam_channel::Sender;
 use parking_lot::Mutex;
-use sigrope_signatures::Store;
+use sigrope_signatures::Pool;
 
 pub(crate) fn available() -> usize {
     static CORES: LazyLock<usize> = LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
@@ -39,12 +39,12 @@ pub(crate) fn lower_priority() {
 }
 
 /// Has a background thread free the store's garbage, so that dropping a large text takes no time.
-pub(crate) fn janitor(store: Store) {
-    static STORES: LazyLock<Sender<Store>> = LazyLock::new(|| {
-        let (sender, stores) = crossbeam_channel::unbounded::<Store>();
+pub(crate) fn reclaimer(pool: Pool) {
+    static POOLS: LazyLock<Sender<Pool>> = LazyLock::new(|| {
+        let (sender, pools) = crossbeam_channel::unbounded::<Pool>();
         // Without the thread, later edits free the garbage bit by bit.
-        _ = spawn("sigrope-janitor", move || stores.iter().for_each(|store| store.reclaim()));
+        _ = spawn("sigrope-reclaim", move || pools.iter().for_each(|pool| pool.reclaim()));
         sender
     });
-    _ = STORES.send(store);
+    _ = POOLS.send(pool);
 }

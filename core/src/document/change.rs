@@ -26,14 +26,14 @@ impl Span {
 }
 
 #[derive(Clone)]
-pub(super) enum Change {
+pub(super) enum StepChange {
     /// In order, and not overlapping.
     Spans(SmallVec<[Span; 1]>),
     /// The ranges on either side of the middle offset change places.
     Swap([u64; 3]),
 }
 
-impl Change {
+impl StepChange {
     pub(super) fn spans(&self) -> &[Span] {
         if let Self::Spans(spans) = self { spans } else { &[] }
     }

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use sigrope_signatures::Store;
+use sigrope_signatures::Pool;
 
 use super::history::{Content, Version};
 use super::{Document, Opener};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
-use crate::file::{self, Fingerprint, Observer, Sighting};
+use crate::file::{self, FileState, Fingerprint, Observer};
 use crate::text::Text;
 use crate::text::buffer::Buffer;
 use crate::text::read::ReadText;
@@ -23,7 +23,7 @@ pub(super) struct Saved {
 pub(crate) struct Origin {
     pub file: Option<(PathBuf, Fingerprint)>,
     /// `None` after a save, and if the file was too new when it was read.
-    pub sighting: Option<Sighting>,
+    pub file_state: Option<FileState>,
     /// The encoding for the next save.
     pub encoding: Encoding,
     pub saved_encoding: Encoding,
@@ -34,18 +34,13 @@ pub(crate) struct Origin {
 impl Saved {
     pub(super) fn nowhere(text: Text) -> Self {
         let encoding = Encoding::UTF_8;
-        Self { text, origin: Origin { file: None, sighting: None, encoding, saved_encoding: encoding, chosen: None } }
+        Self { text, origin: Origin { file: None, file_state: None, encoding, saved_encoding: encoding, chosen: None } }
     }
 
-    pub(super) fn read(
-        store: &Store,
-        path: &Path,
-        chosen: Option<Encoding>,
-        observe: &mut Observer<'_>,
-    ) -> Result<Self> {
-        let (text, encoding, fingerprint, sighting) = file::read(store, path, chosen, observe)?;
+    pub(super) fn read(pool: &Pool, path: &Path, chosen: Option<Encoding>, observe: &mut Observer<'_>) -> Result<Self> {
+        let (text, encoding, fingerprint, file_state) = file::read(pool, path, chosen, observe)?;
         let file = Some((file::absolute(path)?, fingerprint));
-        Ok(Self { text, origin: Origin { file, sighting, encoding, saved_encoding: encoding, chosen } })
+        Ok(Self { text, origin: Origin { file, file_state, encoding, saved_encoding: encoding, chosen } })
     }
 }
 
@@ -151,24 +146,24 @@ impl Document {
     /// Notes what has been written, so that the document is modified only if it differs from that. O(1).
     pub fn finish_save(&mut self, Written(Save { text, path, encoding, is_chosen, .. }, fingerprint): Written) {
         let (file, chosen) = (Some((path, fingerprint)), is_chosen.then_some(encoding));
-        let origin = Origin { file, sighting: None, encoding: self.encoding(), saved_encoding: encoding, chosen };
+        let origin = Origin { file, file_state: None, encoding: self.encoding(), saved_encoding: encoding, chosen };
         self.saved = Saved { text, origin };
     }
 
-    /// Moves every text of the document to `store`. O(1) if it is there.
-    pub(crate) fn move_to(&mut self, store: &Store) -> Result<()> {
-        if self.store() == store {
+    /// Moves every text of the document to `pool`. O(1) if it is there.
+    pub(crate) fn move_to(&mut self, pool: &Pool) -> Result<()> {
+        if self.pool() == pool {
             return Ok(());
         }
         for version in
             self.versions().filter_map(|(version, parent)| parent.and(Some(version))).collect::<Vec<Version>>()
         {
             if let Content::Texts { before, after } = &mut self.history.step(version).content {
-                (*before, *after) = (before.in_store(store)?, after.in_store(store)?);
+                (*before, *after) = (before.in_pool(pool)?, after.in_pool(pool)?);
             }
         }
-        self.saved.text = self.saved.text.in_store(store)?;
-        self.buffer = Buffer::new(self.to_text()?.in_store(store)?);
+        self.saved.text = self.saved.text.in_pool(pool)?;
+        self.buffer = Buffer::new(self.to_text()?.in_pool(pool)?);
         Ok(())
     }
 }

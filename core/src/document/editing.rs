@@ -3,7 +3,7 @@
 use std::ops::{Range, RangeBounds};
 
 use super::Document;
-use super::change::{Change, Span};
+use super::change::{Span, StepChange};
 use super::history::{Content, History, Step, StepBytes};
 use super::marks::Marks;
 use crate::base::cancel::CancelToken;
@@ -13,7 +13,7 @@ use crate::text::read::{ReadText, resolve};
 use crate::text::{Edit, Text, diff, edit};
 
 /// A transaction with more edits than this goes straight to the stored text.
-const MOST_EDITS_IN_WINDOW: usize = 16 << 10;
+const MOST_BUFFERED_EDITS: usize = 16 << 10;
 
 /// The replacements in one document, in order.
 #[derive(Default)]
@@ -33,19 +33,19 @@ impl Replacements {
 pub(crate) struct Prepared {
     before: Text,
     after: Text,
-    change: Change,
+    change: StepChange,
 }
 
 impl Prepared {
     pub(super) fn by_diff(before: Text, after: Text, cancel: &CancelToken) -> Result<Self> {
         let span = |hunk: diff::Hunk| Span::new(&hunk.old, hunk.new.end - hunk.new.start);
-        let change = Change::Spans(diff::narrow_hunks(&before, &after, cancel)?.into_iter().map(span).collect());
+        let change = StepChange::Spans(diff::narrow_hunks(&before, &after, cancel)?.into_iter().map(span).collect());
         Ok(Self { before, after, change })
     }
 
     pub(crate) fn replacing(before: &Text, replacements: &Replacements, cancel: &CancelToken) -> Result<Self> {
         let edits = || replacements.iter().filter(|(range, with)| !range.is_empty() || !with.is_empty());
-        let change = Change::Spans(edits().map(|(range, with)| Span::new(&range, with.len() as u64)).collect());
+        let change = StepChange::Spans(edits().map(|(range, with)| Span::new(&range, with.len() as u64)).collect());
         let after =
             Text::from_string(edit::splice_all(before.string(), edits().take_while(|_| !cancel.is_cancelled()))?);
         if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(Self { before: before.clone(), after, change }) }
@@ -127,9 +127,9 @@ impl Document {
         if edits.is_empty() {
             return Ok(());
         }
-        let change = Change::Spans(edits.iter().map(Span::of).collect());
+        let change = StepChange::Spans(edits.iter().map(Span::of).collect());
         let bytes = change.spans().iter().fold(0_u64, |sum, span| sum.saturating_add(span.removed.max(span.inserted)));
-        if bytes > LARGEST_EDIT || edits.len() > MOST_EDITS_IN_WINDOW {
+        if bytes > LARGEST_EDIT || edits.len() > MOST_BUFFERED_EDITS {
             let prepared = self.prepare(change, |text| text.apply_sorted(&edits))?;
             self.install(prepared);
         } else {
@@ -150,7 +150,7 @@ impl Document {
     pub fn move_block(&mut self, block: impl RangeBounds<u64>, to: u64) -> Result<()> {
         let bounds @ [start, middle, end] = self.buffer.snapshot()?.plan_move(block, to)?;
         if start < middle && middle < end {
-            let prepared = self.prepare(Change::Swap(bounds), |text| text.swap(bounds))?;
+            let prepared = self.prepare(StepChange::Swap(bounds), |text| text.swap(bounds))?;
             self.install(prepared);
         }
         Ok(())
@@ -159,11 +159,11 @@ impl Document {
     /// Changes the document to `text` as one undo step. Only what differs counts as replaced, so marks
     /// elsewhere keep their places. It costs what [`Text::diff`] does.
     pub fn set_text(&mut self, text: &Text) -> Result<()> {
-        self.install(Prepared::by_diff(self.snapshot()?, text.in_store(self.store())?, &CancelToken::new())?);
+        self.install(Prepared::by_diff(self.snapshot()?, text.in_pool(self.pool())?, &CancelToken::new())?);
         Ok(())
     }
 
-    fn prepare(&self, change: Change, make: impl FnOnce(&mut Text) -> Result<()>) -> Result<Prepared> {
+    fn prepare(&self, change: StepChange, make: impl FnOnce(&mut Text) -> Result<()>) -> Result<Prepared> {
         let before = self.snapshot()?;
         let mut after = before.clone();
         make(&mut after)?;
@@ -174,18 +174,18 @@ impl Document {
         let range = resolve(range, self.len())?;
         let span = Span::new(&range, with.len());
         let spans = (span.removed > 0 || span.inserted > 0).then_some(span);
-        self.prepare(Change::Spans(spans.into_iter().collect()), |text| text.replace_with_text(range, with))
+        self.prepare(StepChange::Spans(spans.into_iter().collect()), |text| text.replace_with_text(range, with))
     }
 
     /// Makes a change that was prepared from the document as it is.
     pub(crate) fn install(&mut self, Prepared { before, after, change }: Prepared) {
-        if !matches!(&change, Change::Spans(spans) if spans.is_empty()) {
+        if !matches!(&change, StepChange::Spans(spans) if spans.is_empty()) {
             self.buffer = Buffer::new(after.clone());
             self.record(change, Content::Texts { before, after });
         }
     }
 
-    fn record(&mut self, change: Change, content: Content) {
+    fn record(&mut self, change: StepChange, content: Content) {
         let displaced = self.marks.follow(&change);
         self.history.push(Step { change, content, displaced }, self.len());
     }

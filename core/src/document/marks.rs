@@ -6,7 +6,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::change::{Change, Span};
+use super::change::{Span, StepChange};
 use crate::base::error::{Error, Result};
 
 /// A place in a document that follows edits, undo and block moves.
@@ -263,11 +263,11 @@ impl Marks {
     }
 
     /// Follows a change. Returns the marks that were in removed text, with their old offsets.
-    pub(super) fn follow(&mut self, change: &Change) -> Vec<Displaced> {
+    pub(super) fn follow(&mut self, change: &StepChange) -> Vec<Displaced> {
         match *change {
             // From the last to the first, so that the offsets of each are still the old ones.
-            Change::Spans(ref spans) => spans.iter().rev().flat_map(|&span| self.follow_span(span)).collect(),
-            Change::Swap([start, middle, end]) => {
+            StepChange::Spans(ref spans) => spans.iter().rev().flat_map(|&span| self.follow_span(span)).collect(),
+            StepChange::Swap([start, middle, end]) => {
                 self.part_at((start, Bias::Right));
                 let [first, rest] = self.split(self.halves[1], (middle, Bias::Right));
                 let [second, after] = self.split(rest, (end, Bias::Right));

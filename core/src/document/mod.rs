@@ -1,4 +1,4 @@
-//! A text that is being edited: the edit window, marks, history and its file.
+//! A text that is being edited: the edit buffer, marks, history and its file.
 
 mod change;
 mod disk;
@@ -14,14 +14,14 @@ mod undo;
 use std::fmt;
 use std::ops::RangeBounds;
 
-use sigrope_signatures::Store;
+use sigrope_signatures::Pool;
 
 use self::disk::Saved;
 pub use self::disk::{Save, Written};
 pub(crate) use self::editing::{Prepared, Replacements};
 use self::history::History;
 pub use self::history::Version;
-pub(crate) use self::history::{Receipt, StepRecord};
+pub(crate) use self::history::{StepRecord, StoredId};
 use self::marks::Marks;
 pub use self::marks::{Bias, Mark};
 pub use self::opener::{Loading, Opener};
@@ -68,8 +68,8 @@ impl Document {
         &self.buffer
     }
 
-    fn store(&self) -> &Store {
-        self.buffer.stored().string().store()
+    fn pool(&self) -> &Pool {
+        self.buffer.stored().string().pool()
     }
 
     /// The text as it is now, to keep, compare or read on another thread. O(1), after a commit of

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use sigrope_signatures::Store;
+use sigrope_signatures::Pool;
 
 use super::Document;
 use super::disk::Saved;
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
-use crate::text::{Text, common_store};
+use crate::text::{Text, common_pool};
 
 /// Reads files for one workspace, within its [memory budget](crate::Options::memory). It borrows nothing,
 /// so a large file can be read on another thread; [`Workspace::open`](crate::Workspace::open) then takes O(1).
@@ -27,7 +27,7 @@ use crate::text::{Text, common_store};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Opener {
-    store: Store,
+    pool: Pool,
     encoding: Option<Encoding>,
     cancel: CancelToken,
 }
@@ -45,12 +45,12 @@ pub struct Loading {
 }
 
 impl Opener {
-    pub(crate) fn new(store: &Store) -> Self {
-        Self { store: store.clone(), encoding: None, cancel: CancelToken::new() }
+    pub(crate) fn new(pool: &Pool) -> Self {
+        Self { pool: pool.clone(), encoding: None, cancel: CancelToken::new() }
     }
 
     pub(super) fn common() -> Self {
-        Self::new(common_store())
+        Self::new(common_pool())
     }
 
     /// Reads in this encoding instead of detecting one. See [`Document::open_as`]. O(1).
@@ -74,6 +74,6 @@ impl Opener {
             progress(Loading { text: text.clone(), file_bytes, read_bytes });
             if self.cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
         };
-        Saved::read(&self.store, path.as_ref(), self.encoding, &mut observe).map(Document::from_saved)
+        Saved::read(&self.pool, path.as_ref(), self.encoding, &mut observe).map(Document::from_saved)
     }
 }

@@ -31,7 +31,7 @@ impl Reload {
     /// Reads the file, and finds how it differs from the document. O(n), and what [`Text::diff`] costs.
     pub fn read(self, cancel: &CancelToken) -> Result<Reloaded> {
         let mut observe = |_: &Text, _, _| if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) };
-        let saved = Saved::read(self.text.string().store(), &self.path, self.chosen, &mut observe)?;
+        let saved = Saved::read(self.text.string().pool(), &self.path, self.chosen, &mut observe)?;
         match Prepared::by_diff(self.text, saved.text.clone(), cancel) {
             Err(Error::Cancelled) => Err(Error::Cancelled),
             step => Ok(Reloaded { saved, step: step.ok() }),
@@ -56,8 +56,8 @@ impl Document {
     /// The end of a reload. O(differences), unless the document has been edited since it began: then the
     /// differences are found again.
     pub fn finish_reload(&mut self, Reloaded { mut saved, step }: Reloaded) -> Result<()> {
-        let (now, text) = (self.snapshot()?, saved.text.in_store(self.store())?);
-        match step.filter(|step| step.before().string().store() == self.store() && *step.before() == now) {
+        let (now, text) = (self.snapshot()?, saved.text.in_pool(self.pool())?);
+        match step.filter(|step| step.before().string().pool() == self.pool() && *step.before() == now) {
             Some(step) => self.install(step),
             // A diff needs the old text, which may be damaged.
             None => self.set_text(&text).or_else(|_| self.replace_with_text(.., &text))?,

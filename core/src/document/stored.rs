@@ -3,16 +3,16 @@
 use std::path::PathBuf;
 
 use super::disk::{Origin, Saved};
-use super::history::{History, Outline, Receipt, StepRecord};
+use super::history::{History, Outline, StepRecord, StoredId};
 use super::{Document, Marks};
 use crate::base::codec::{Reader, Writer};
 use crate::base::encoding::Encoding;
 use crate::base::error::Result;
-use crate::file::{Fingerprint, Sighting, Stamp};
+use crate::file::{FileState, Fingerprint, Stamp};
 use crate::text::Text;
 use crate::text::buffer::Buffer;
 use crate::text::read::ReadText;
-use crate::text::stored::{Draft, TextRef};
+use crate::text::stored::{RecordWriter, TextRef};
 
 /// All of a document but its steps.
 pub(crate) struct DocumentRecord {
@@ -32,30 +32,30 @@ impl DocumentRecord {
 }
 
 impl Document {
-    pub(crate) fn receipt(&self) -> Option<Receipt> {
-        self.history.receipt()
+    pub(crate) fn stored_id(&self) -> Option<StoredId> {
+        self.history.stored_id()
     }
 
-    pub(crate) fn forget_receipt(&mut self) {
-        self.history.forget_receipt();
+    pub(crate) fn forget_stored_id(&mut self) {
+        self.history.forget_stored_id();
     }
 
     /// The document's own record. It ends the current step.
-    pub(crate) fn record_of_itself(&mut self) -> Result<Draft> {
+    pub(crate) fn record_of_itself(&mut self) -> Result<RecordWriter> {
         self.end_step();
-        let (text, mut draft) = (self.buffer.snapshot()?, Draft::default());
-        draft.text(text);
-        draft.out.number(*text != self.saved.text);
+        let (text, mut record) = (self.buffer.snapshot()?, RecordWriter::default());
+        record.text(text);
+        record.out.number(*text != self.saved.text);
         if *text != self.saved.text {
-            draft.text(&self.saved.text);
+            record.text(&self.saved.text);
         }
-        self.saved.origin.write(&mut draft.out);
-        self.history.write_outline(&mut draft.out);
-        Ok(draft)
+        self.saved.origin.write(&mut record.out);
+        self.history.write_outline(&mut record.out);
+        Ok(record)
     }
 
-    /// See [`History::store`].
-    pub(crate) fn record_steps(&mut self, record: impl FnMut(u64, Draft)) -> Receipt {
+    /// See [`History::pool`].
+    pub(crate) fn record_steps(&mut self, record: impl FnMut(u64, RecordWriter)) -> StoredId {
         self.history.store(record)
     }
 
@@ -86,8 +86,8 @@ impl Origin {
             out.number(*len);
             out.word(*hash);
         }
-        out.number(self.sighting.is_some());
-        if let Some(Sighting { stamp, first_nul }) = self.sighting {
+        out.number(self.file_state.is_some());
+        if let Some(FileState { stamp, first_nul }) = self.file_state {
             out.word(stamp.0);
             out.optional(first_nul);
         }
@@ -107,12 +107,12 @@ impl Origin {
             true => Some((path(reader.bytes()?), Fingerprint { len: reader.number()?, hash: reader.word()? })),
             false => None,
         };
-        let sighting = match reader.flag()? {
-            true => Some(Sighting { stamp: Stamp(reader.word()?), first_nul: reader.optional()? }),
+        let file_state = match reader.flag()? {
+            true => Some(FileState { stamp: Stamp(reader.word()?), first_nul: reader.optional()? }),
             false => None,
         };
         let chosen = if reader.flag()? { Some(encoding(reader)?) } else { None };
-        Some(Self { file, sighting, chosen, encoding: encoding(reader)?, saved_encoding: encoding(reader)? })
+        Some(Self { file, file_state, chosen, encoding: encoding(reader)?, saved_encoding: encoding(reader)? })
     }
 }
 

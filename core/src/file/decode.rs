@@ -2,14 +2,14 @@
 
 use std::io::{self, Read};
 
-use sigrope_signatures::Store;
+use sigrope_signatures::Pool;
 
 use super::escape::Escape;
 use super::{BLOCK, detect, encode};
 use crate::base::encoding::{ByteOrder, Encoding, Family};
 use crate::base::error::Result;
 use crate::text::read::ReadText;
-use crate::text::{Text, TextBuilder, common_store};
+use crate::text::{Text, TextBuilder, common_pool};
 
 /// The longest character of any legacy encoding.
 const LONGEST: usize = 4;
@@ -21,7 +21,7 @@ impl Text {
     /// A byte-order mark of that encoding is left out. [`encode`](Self::encode) gives the same bytes
     /// back, whatever they were: parts that are invalid in the encoding read as U+FFFD but are kept.
     pub fn decode(reader: impl Read, encoding: Option<Encoding>) -> Result<(Text, Encoding)> {
-        decode(common_store(), reader, encoding, &mut |_, _| Ok(())).map(|decoded| (decoded.text, decoded.encoding))
+        decode(common_pool(), reader, encoding, &mut |_, _| Ok(())).map(|decoded| (decoded.text, decoded.encoding))
     }
 }
 
@@ -33,7 +33,7 @@ pub(super) struct Decoded {
 
 /// `observe` is shown the text so far, and how many bytes that comes from.
 pub(super) fn decode(
-    store: &Store,
+    pool: &Pool,
     mut reader: impl Read,
     encoding: Option<Encoding>,
     observe: &mut dyn FnMut(&Text, u64) -> Result<()>,
@@ -43,7 +43,7 @@ pub(super) fn decode(
     let given = encoding.map(|encoding| encoding.with_bom(block.starts_with(encoding.with_bom(true).bom())));
     let known = given.or_else(|| detect::from_start(&block));
 
-    let mut decoder = Decoder::new(store, known.unwrap_or(Encoding::UTF_8));
+    let mut decoder = Decoder::new(pool, known.unwrap_or(Encoding::UTF_8));
     block.drain(..decoder.encoding.bom().len());
     while more {
         decoder.push(&mut block, false)?;
@@ -57,7 +57,7 @@ pub(super) fn decode(
     let Some(legacy) = may_be_legacy.then(|| detect::legacy(&decoded.text)).transpose()?.flatten() else {
         return Ok(decoded);
     };
-    let (mut decoder, mut block) = (Decoder::new(store, legacy), Vec::new());
+    let (mut decoder, mut block) = (Decoder::new(pool, legacy), Vec::new());
     for chunk in decoded.text.chunks() {
         block.extend_from_slice(&chunk?);
         if block.len() >= BLOCK {
@@ -86,8 +86,8 @@ struct Decoder {
 }
 
 impl Decoder {
-    fn new(store: &Store, encoding: Encoding) -> Self {
-        let text = TextBuilder::in_store(store);
+    fn new(pool: &Pool, encoding: Encoding) -> Self {
+        let text = TextBuilder::in_pool(pool);
         Self { encoding, text, decoded: Vec::new(), len: 0, first_nul: None, taken: 0, reported: 0 }
     }
 
@@ -97,14 +97,14 @@ impl Decoder {
         }
         self.reported = self.taken;
         let text = self.text.parse_buffer()?;
-        text.string().store().check_room()?;
+        text.string().pool().check_room()?;
         observe(text, self.taken)
     }
 
     fn finish(mut self, mut block: Vec<u8>) -> Result<Decoded> {
         self.push(&mut block, true)?;
         let text = self.text.parse_buffer()?.clone();
-        text.string().store().check_room()?;
+        text.string().pool().check_room()?;
         Ok(Decoded { text, encoding: self.encoding, first_nul: self.first_nul })
     }
 

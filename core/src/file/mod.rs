@@ -13,7 +13,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 
-use sigrope_signatures::Store;
+use sigrope_signatures::Pool;
 
 use self::decode::Decoded;
 pub(crate) use self::fingerprint::Fingerprint;
@@ -63,7 +63,7 @@ fn existing_file(path: &Path) -> io::Result<Option<fs::Metadata>> {
 
 /// What lets a search tell later, without reading a file, that it is as it was and whether it is binary.
 #[derive(Clone, Copy)]
-pub(crate) struct Sighting {
+pub(crate) struct FileState {
     pub stamp: Stamp,
     pub first_nul: Option<u64>,
 }
@@ -72,19 +72,19 @@ pub(crate) struct Sighting {
 pub(crate) type Observer<'a> = dyn FnMut(&Text, u64, u64) -> Result<()> + 'a;
 
 pub(crate) fn read(
-    store: &Store,
+    pool: &Pool,
     path: &Path,
     encoding: Option<Encoding>,
     observe: &mut Observer<'_>,
-) -> Result<(Text, Encoding, Fingerprint, Option<Sighting>)> {
+) -> Result<(Text, Encoding, Fingerprint, Option<FileState>)> {
     let metadata = regular_file(path).map_err(about(path))?;
     let (stamp, mut file) = (Stamp::if_settled(&metadata), Fingerprinting::new(File::open(path).map_err(about(path))?));
     let observe = &mut |text: &Text, read| observe(text, read, metadata.len());
     let Decoded { text, encoding, first_nul } =
-        decode::decode(store, &mut file, encoding, observe).map_err(about(path))?;
+        decode::decode(pool, &mut file, encoding, observe).map_err(about(path))?;
     // The files that the system makes up as they are read have no true length.
     let stamp = stamp.filter(|_| file.fingerprint().len == metadata.len());
-    Ok((text, encoding, file.fingerprint(), stamp.map(|stamp| Sighting { stamp, first_nul })))
+    Ok((text, encoding, file.fingerprint(), stamp.map(|stamp| FileState { stamp, first_nul })))
 }
 
 /// Whether the file exists and has other bytes than `expected`.

@@ -1,9 +1,9 @@
-//! The thread that keeps the catalog in step with the documents.
+//! The thread that keeps the index state in step with the documents.
 //!
 //! ```text
 //! take the changes from the inbox and have workers insert or sort their new leaves
 //! map the new texts, as far as the finished trees allow
-//! switch the catalog to the new texts, and unmap what only the old ones had
+//! switch the index state to the new texts, and unmap what only the old ones had
 //! have workers merge small trees, delete dead leaves and rebuild what is damaged
 //! ```
 
@@ -18,10 +18,10 @@ use parking_lot::RwLockWriteGuard;
 use sigrope_signatures::SigString;
 use sigrope_signatures::unstable::{IdSet, Leaves, Progress};
 
-use super::catalog::Catalog;
 use super::policy::{Limits, MOST_TOUCHED, Method, Weight};
 use super::recovery::{quarantine, wait_for_room};
 use super::segment::Segment;
+use super::state::IndexState;
 use super::workers::{self, Built, Job};
 use super::{IndexStatus, Shared};
 use crate::base::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE};
@@ -40,10 +40,10 @@ const REPRIEVE: Duration = Duration::from_secs(300);
 /// A disk that keeps losing text is not read again and again.
 const MOST_QUARANTINES: usize = 8;
 
-pub(super) fn start(shared: Arc<Shared>, bell: Receiver<()>) {
+pub(super) fn start(shared: Arc<Shared>, wakeup: Receiver<()>) {
     let ours = shared.clone();
     let spawned = threads::spawn("sigrope-index", move || {
-        let outcome = catch_unwind(AssertUnwindSafe(|| run(&ours, &bell)));
+        let outcome = catch_unwind(AssertUnwindSafe(|| run(&ours, &wakeup)));
         if let Err(cause) = outcome.unwrap_or_else(|_| Err(io::Error::other("the indexer panicked"))) {
             ours.fail(cause.to_string());
         }
@@ -51,16 +51,16 @@ pub(super) fn start(shared: Arc<Shared>, bell: Receiver<()>) {
     spawned.unwrap_or_else(|cause| shared.fail(cause.to_string()));
 }
 
-fn run(shared: &Arc<Shared>, bell: &Receiver<()>) -> io::Result<()> {
+fn run(shared: &Arc<Shared>, wakeup: &Receiver<()>) -> io::Result<()> {
     let (mut quarantines, mut due) = (0, None);
     while !shared.closed.load(Ordering::Relaxed) {
         let mut indexer = Indexer::new(shared)?;
         indexer.due = due;
-        let Err(cause) = indexer.run(bell) else { return Ok(()) };
+        let Err(cause) = indexer.run(wakeup) else { return Ok(()) };
         let round = indexer.round.take().unwrap_or_default();
         drop(indexer);
         if matches!(cause.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded) {
-            wait_for_room(shared, round, &cause, bell);
+            wait_for_room(shared, round, &cause, wakeup);
         } else {
             quarantines += 1;
             if shared.closed.load(Ordering::Relaxed) || quarantines > MOST_QUARANTINES || !quarantine(shared, round) {
@@ -94,8 +94,8 @@ impl<'a> Indexer<'a> {
     fn new(shared: &'a Arc<Shared>) -> io::Result<Self> {
         let (jobs, results) = workers::start(shared)?;
         let mut indexed = IdSet::default();
-        let catalog = shared.catalog.read();
-        catalog.segments.iter().flat_map(|segment| segment.leaves.ids()).for_each(|&leaf| _ = indexed.insert(leaf));
+        let state = shared.state.read();
+        state.segments.iter().flat_map(|segment| segment.leaves.ids()).for_each(|&leaf| _ = indexed.insert(leaf));
         Ok(Self {
             shared,
             jobs,
@@ -110,14 +110,14 @@ impl<'a> Indexer<'a> {
         })
     }
 
-    fn run(&mut self, bell: &Receiver<()>) -> io::Result<()> {
+    fn run(&mut self, wakeup: &Receiver<()>) -> io::Result<()> {
         while !self.shared.closed.load(Ordering::Relaxed) {
             if self.round.is_none() {
                 self.begin_round();
             }
             if self.map()? == Progress::Done {
                 if let Some(changes) = self.round.take() {
-                    self.shared.catalog.write().adopt(self.revision, changes);
+                    self.shared.state.write().adopt(self.revision, changes);
                     self.map()?;
                     self.begin_upkeep();
                     self.report();
@@ -132,7 +132,7 @@ impl<'a> Indexer<'a> {
                 .map_or(crossbeam_channel::never(), crossbeam_channel::at);
             select! {
                 recv(self.results) -> built => self.publish(built.map_err(io::Error::other)??),
-                recv(bell) -> _ => {}
+                recv(wakeup) -> _ => {}
                 recv(alarm) -> _ => {}
             }
         }
@@ -155,35 +155,35 @@ impl<'a> Indexer<'a> {
 
         let mut changes: Vec<_> = changes.into_iter().collect();
         changes.sort_unstable_by_key(|&(doc, _)| doc);
-        let mut catalog = self.shared.catalog.write();
+        let mut state = self.shared.state.write();
         for (doc, text) in &mut changes {
             if text.is_none() {
-                catalog.skipped.remove(doc);
+                state.skipped.remove(doc);
             }
-            text.take_if(|_| catalog.skipped.contains(doc));
-            text.iter().for_each(|text| catalog.atlas.hold(text.clone()));
+            text.take_if(|_| state.skipped.contains(doc));
+            text.iter().for_each(|text| state.node_index.hold(text.clone()));
         }
-        let catalog = RwLockWriteGuard::downgrade(catalog);
-        let missing = catalog.atlas.missing_leaves(&self.indexed);
-        let (limits, count) = (self.limits(catalog.texts().len().max(changes.len())), missing.ids().len());
+        let state = RwLockWriteGuard::downgrade(state);
+        let missing = state.node_index.missing_leaves(&self.indexed);
+        let (limits, count) = (self.limits(state.texts().len().max(changes.len())), missing.ids().len());
         self.pending_bytes = (0..count).map(|leaf| missing.len_of(leaf)).fold(0, u64::saturating_add);
-        let (idle, weights) = self.idle_segments(&catalog);
-        drop(catalog);
+        let (idle, weights) = self.idle_segments(&state);
+        drop(state);
         self.round = Some(changes);
 
         if let Some(host) = limits.host(&weights, self.pending_bytes).filter(|_| count > 0).map(|host| &idle[host]) {
-            let (mut leaves, kept) = (Leaves::new(&self.shared.store), host.leaves.ids().len());
+            let (mut leaves, kept) = (Leaves::new(&self.shared.pool), host.leaves.ids().len());
             (0..kept).for_each(|leaf| leaves.push_from(&host.leaves, leaf));
             (0..count).for_each(|leaf| leaves.push_from(&missing, leaf));
             self.submit(leaves, vec![(host.clone(), vec![true; kept])], Method::Insert, limits);
         } else {
             let share = limits.share(self.pending_bytes);
-            let (mut batch, mut bytes) = (Leaves::new(&self.shared.store), 0_u64);
+            let (mut batch, mut bytes) = (Leaves::new(&self.shared.pool), 0_u64);
             for leaf in 0..count {
                 batch.push_from(&missing, leaf);
                 bytes = bytes.saturating_add(missing.len_of(leaf));
                 if bytes >= share || leaf + 1 == count {
-                    let full = std::mem::replace(&mut batch, Leaves::new(&self.shared.store));
+                    let full = std::mem::replace(&mut batch, Leaves::new(&self.shared.pool));
                     self.submit(full, Vec::new(), Method::Sort, limits);
                     bytes = 0;
                 }
@@ -195,21 +195,21 @@ impl<'a> Indexer<'a> {
     fn limits(&self, documents: usize) -> Limits {
         self.shared
             .policy
-            .limits(self.shared.store.usage().nodes * BYTES_PER_NODE + documents as u64 * BYTES_PER_DOCUMENT)
+            .limits(self.shared.pool.usage().nodes * BYTES_PER_NODE + documents as u64 * BYTES_PER_DOCUMENT)
     }
 
     /// The segments that no worker has, with their weights.
-    fn idle_segments(&self, catalog: &Catalog) -> (Vec<Arc<Segment>>, Vec<Weight>) {
+    fn idle_segments(&self, state: &IndexState) -> (Vec<Arc<Segment>>, Vec<Weight>) {
         let is_idle = |segment: &&Arc<Segment>| !self.being_replaced.iter().any(|busy| Arc::ptr_eq(busy, segment));
         let weigh = |segment: &Segment| Weight {
-            live: segment.live_bytes(catalog.atlas.mapped()),
+            live: segment.live_bytes(state.node_index.mapped()),
             total: segment.tree.suffixes(),
             pages: segment.tree.pages(),
             // An update needs room beside the tree before it, and beside that of the last commit.
             worn: segment.tree.is_worn(3 * MOST_TOUCHED.min(segment.tree.pages())),
             damaged: segment.is_damaged(),
         };
-        catalog.segments.iter().filter(is_idle).map(|segment| (segment.clone(), weigh(segment))).unzip()
+        state.segments.iter().filter(is_idle).map(|segment| (segment.clone(), weigh(segment))).unzip()
     }
 
     fn submit(&mut self, leaves: Leaves, replaces: Vec<(Arc<Segment>, Vec<bool>)>, method: Method, limits: Limits) {
@@ -218,12 +218,12 @@ impl<'a> Indexer<'a> {
         _ = self.jobs.send(Job { leaves, replaces, method, memory: limits.memory });
     }
 
-    /// Works on the atlas until it is done or needs a tree.
+    /// Works on the node index until it is done or needs a tree.
     fn map(&mut self) -> io::Result<Progress> {
         loop {
-            let mut catalog = self.shared.catalog.write();
-            let progress = catalog.atlas.advance(STEPS_PER_TURN, &self.indexed).map_err(io::Error::other)?;
-            RwLockWriteGuard::unlock_fair(catalog);
+            let mut state = self.shared.state.write();
+            let progress = state.node_index.advance(STEPS_PER_TURN, &self.indexed).map_err(io::Error::other)?;
+            RwLockWriteGuard::unlock_fair(state);
             if progress != Progress::Paused || self.shared.closed.load(Ordering::Relaxed) {
                 return Ok(progress);
             }
@@ -242,18 +242,18 @@ impl<'a> Indexer<'a> {
     fn replace(&mut self, old: &[Arc<Segment>], new: Option<Segment>) {
         let stays = |segment: &Arc<Segment>| !old.iter().any(|old| Arc::ptr_eq(old, segment));
         self.being_replaced.retain(stays);
-        let segments = &mut self.shared.catalog.write().segments;
+        let segments = &mut self.shared.state.write().segments;
         segments.retain(stays);
         segments.extend(new.map(Arc::new));
     }
 
     fn begin_upkeep(&mut self) {
-        let catalog = self.shared.catalog.read();
-        if !catalog.knows_what_is_dead() {
+        let state = self.shared.state.read();
+        if !state.knows_what_is_dead() {
             return;
         }
-        let (mapped, limits) = (catalog.atlas.mapped(), self.limits(catalog.texts().len()));
-        let ((mut idle, mut weights), mut dead) = (self.idle_segments(&catalog), Vec::new());
+        let (mapped, limits) = (state.node_index.mapped(), self.limits(state.texts().len()));
+        let ((mut idle, mut weights), mut dead) = (self.idle_segments(&state), Vec::new());
         let is_dying = |weight: &Weight| weight.total - weight.live >= WORTH_SPARING && !weight.damaged;
         let may_spare = weights.iter().any(is_dying) && self.shared.inbox.lock().waiters == 0;
         let until = self.reprieve.unwrap_or(Instant::now() + REPRIEVE);
@@ -262,7 +262,7 @@ impl<'a> Indexer<'a> {
             (idle, weights) = idle.into_iter().zip(weights).filter(|(_, weight)| !is_dying(weight)).unzip();
         }
         for (group, method) in limits.upkeep(&weights) {
-            let (mut leaves, mut replaces) = (Leaves::new(&self.shared.store), Vec::new());
+            let (mut leaves, mut replaces) = (Leaves::new(&self.shared.pool), Vec::new());
             for segment in group.into_iter().map(|index| &idle[index]) {
                 let keeps: Vec<bool> = segment.leaves.ids().iter().map(|&leaf| mapped.contains(leaf)).collect();
                 for (index, &leaf) in segment.leaves.ids().iter().enumerate() {
@@ -277,15 +277,15 @@ impl<'a> Indexer<'a> {
                 self.submit(leaves, replaces, method, limits);
             }
         }
-        drop(catalog);
+        drop(state);
         self.replace(&dead, None);
     }
 
     fn report(&self) {
-        let catalog = self.shared.catalog.read();
-        let sound = !catalog.segments.iter().any(|segment| segment.is_damaged());
+        let state = self.shared.state.read();
+        let sound = !state.segments.iter().any(|segment| segment.is_damaged());
         let caught_up = sound && self.round.is_none() && self.being_replaced.is_empty();
-        let status = IndexStatus { caught_up, pending_bytes: self.pending_bytes, ..catalog.sizes() };
+        let status = IndexStatus { caught_up, pending_bytes: self.pending_bytes, ..state.sizes() };
         let mut inbox = self.shared.inbox.lock();
         if status.caught_up && self.reprieve.is_none() {
             inbox.rests = (inbox.rests.0 + 1, self.revision);

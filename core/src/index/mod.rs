@@ -1,15 +1,15 @@
-//! The index of a workspace: SB-trees over the leaves of its documents, and an atlas above them.
+//! The index of a workspace: SB-trees over the leaves of its documents, and a node index above them.
 //!
 //! The index follows the documents at its own pace. An edit only leaves a note in the inbox. A search
 //! asks the index about the nodes that it has mapped and scans the rest, so its answer never depends
 //! on how far the index has come.
 
-mod catalog;
 mod indexer;
 mod policy;
 mod recovery;
 pub(crate) mod sbtree;
 mod segment;
+mod state;
 mod workers;
 
 use std::sync::Arc;
@@ -19,13 +19,13 @@ use ahash::AHashMap;
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use sigrope_signatures::unstable::IdSet;
-use sigrope_signatures::{SigString, Store};
+use sigrope_signatures::{Pool, SigString};
 
-use self::catalog::Catalog;
-pub(crate) use self::catalog::{Answer, Effort, Lookup, Target};
 use self::policy::Policy;
-use self::sbtree::{PageAllowance, Workshop};
+use self::sbtree::{PageAllowance, TreeBuilder};
 pub(crate) use self::segment::Segment;
+use self::state::IndexState;
+pub(crate) use self::state::{Answer, HitBudget, Lookup, Target};
 use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
 use crate::base::options::{Indexing, Options};
@@ -70,16 +70,16 @@ struct Inbox {
 
 /// What the workspace and the indexer's threads share.
 struct Shared {
-    catalog: RwLock<Catalog>,
+    state: RwLock<IndexState>,
     inbox: Mutex<Inbox>,
     reported: Condvar,
     closed: AtomicBool,
-    store: Store,
-    workshop: Workshop,
+    pool: Pool,
+    builder: TreeBuilder,
     policy: Policy,
     indexing: Indexing,
-    bell: Sender<()>,
-    /// The other end of the bell, until the indexer is started.
+    wakeup: Sender<()>,
+    /// The other end of the wakeup channel, until the indexer is started.
     unstarted: Mutex<Option<Receiver<()>>>,
     search_costs: Mutex<SearchCost>,
 }
@@ -90,19 +90,19 @@ pub(crate) struct Index {
 }
 
 impl Index {
-    pub(crate) fn new(store: &Store, options: &Options, volume: Arc<Volume>, allowance: Arc<PageAllowance>) -> Self {
-        let (bell, listener) = crossbeam_channel::bounded(1);
+    pub(crate) fn new(pool: &Pool, options: &Options, volume: Arc<Volume>, allowance: Arc<PageAllowance>) -> Self {
+        let (wakeup, listener) = crossbeam_channel::bounded(1);
         let status = IndexStatus { caught_up: true, ..IndexStatus::default() };
         let shared = Shared {
-            catalog: RwLock::new(Catalog::new(store)),
+            state: RwLock::new(IndexState::new(pool)),
             inbox: Mutex::new(Inbox { status, ..Inbox::default() }),
             reported: Condvar::new(),
             closed: AtomicBool::new(false),
-            store: store.clone(),
-            workshop: Workshop::new(volume, options.page_size, allowance),
+            pool: pool.clone(),
+            builder: TreeBuilder::new(volume, options.page_size, allowance),
             policy: Policy::new(options),
             indexing: options.indexing,
-            bell,
+            wakeup,
             unstarted: Mutex::new(Some(listener)),
             search_costs: Mutex::default(),
         };
@@ -111,9 +111,9 @@ impl Index {
 
     /// Takes over the trees of a store. They cover the documents as they will be at `revision`, but for some.
     pub(crate) fn restore(&self, segments: Vec<Arc<Segment>>, revision: Revision, unindexed: Vec<DocId>) {
-        let mut catalog = self.shared.catalog.write();
-        (catalog.segments, catalog.covered) = (segments, (revision, unindexed));
-        self.shared.inbox.lock().status = IndexStatus { caught_up: true, ..catalog.sizes() };
+        let mut state = self.shared.state.write();
+        (state.segments, state.covered) = (segments, (revision, unindexed));
+        self.shared.inbox.lock().status = IndexStatus { caught_up: true, ..state.sizes() };
     }
 
     /// The segments, and the documents of the latest snapshot that may have leaves in none of them.
@@ -121,17 +121,17 @@ impl Index {
         &self,
         changed_since: impl FnOnce(Revision) -> I,
     ) -> (Vec<Arc<Segment>>, Vec<DocId>) {
-        let catalog = self.shared.catalog.read();
-        let (revision, unindexed) = &catalog.covered;
+        let state = self.shared.state.read();
+        let (revision, unindexed) = &state.covered;
         let mut docs: Vec<DocId> = changed_since(*revision).chain(unindexed.iter().copied()).collect();
         docs.sort_unstable();
         docs.dedup();
-        (catalog.segments.clone(), docs)
+        (state.segments.clone(), docs)
     }
 
     /// Reads every tree and its leaves, and has those that are damaged rebuilt.
     pub(crate) fn verify(&self, sound: &mut IdSet) {
-        let segments = self.shared.catalog.read().segments.clone();
+        let segments = self.shared.state.read().segments.clone();
         for segment in segments {
             let mut leaves = (0..segment.leaves.ids().len()).map(|leaf| segment.leaves.node(leaf));
             if segment.tree.verify_pages().is_err() || leaves.any(|leaf| leaf.verify(sound).is_err()) {
@@ -139,13 +139,13 @@ impl Index {
             }
         }
         if self.shared.indexing == Indexing::Background {
-            self.ring();
+            self.wake();
         }
     }
 
     #[inline]
-    pub(crate) fn store(&self) -> &Store {
-        &self.shared.store
+    pub(crate) fn pool(&self) -> &Pool {
+        &self.shared.pool
     }
 
     pub(crate) fn is(&self, other: &Self) -> bool {
@@ -168,16 +168,16 @@ impl Index {
         inbox.revision = revision;
         drop((inbox, outdated));
         if was_empty && self.shared.indexing == Indexing::Background {
-            self.ring();
+            self.wake();
         }
     }
 
-    fn ring(&self) {
+    fn wake(&self) {
         if let Some(listener) = self.shared.unstarted.lock().take() {
             indexer::start(self.shared.clone(), listener);
         }
-        // A full bell is already ringing.
-        _ = self.shared.bell.try_send(());
+        // A full wakeup channel is already ringing.
+        _ = self.shared.wakeup.try_send(());
     }
 
     pub(crate) fn status(&self) -> IndexStatus {
@@ -194,7 +194,7 @@ impl Index {
         inbox.wanted = inbox.revision;
         let (wanted, rests) = (inbox.revision, inbox.rests.0);
         inbox.waiters += 1;
-        MutexGuard::unlocked(&mut inbox, || self.ring());
+        MutexGuard::unlocked(&mut inbox, || self.wake());
         let outcome = loop {
             match &inbox.status.failure {
                 Some(failure) => break Err(Error::IndexStopped { cause: failure.clone() }),
@@ -207,11 +207,11 @@ impl Index {
     }
 
     /// What the index knows of a target, if that is worth the effort.
-    pub(crate) fn look_up(&self, target: Target<'_>, effort: Effort, pages_read: &mut u64) -> Result<Answer> {
-        let catalog = self.shared.catalog.read();
-        let answer = catalog.look_up(self.store(), target, effort, pages_read)?;
-        if catalog.segments.iter().any(|segment| segment.is_damaged()) {
-            self.ring();
+    pub(crate) fn look_up(&self, target: Target<'_>, effort: HitBudget, pages_read: &mut u64) -> Result<Answer> {
+        let state = self.shared.state.read();
+        let answer = state.look_up(self.pool(), target, effort, pages_read)?;
+        if state.segments.iter().any(|segment| segment.is_damaged()) {
+            self.wake();
         }
         Ok(answer)
     }
@@ -221,7 +221,7 @@ impl Index {
     pub(crate) fn close(&self) {
         self.shared.closed.store(true, Ordering::Relaxed);
         self.shared.fail("the workspace is closed".into());
-        _ = self.shared.bell.try_send(());
+        _ = self.shared.wakeup.try_send(());
     }
 }
 

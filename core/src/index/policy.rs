@@ -1,6 +1,6 @@
 //! How new text gets into the trees, and when trees are merged or rid of dead leaves.
 
-use super::sbtree::Memory;
+use super::sbtree::BuildMemory;
 use crate::base::budget::Budget;
 use crate::base::options::Options;
 
@@ -25,7 +25,7 @@ pub(super) struct Policy {
 /// The policy at one moment: it has less memory as the text grows.
 #[derive(Clone, Copy)]
 pub(super) struct Limits {
-    pub memory: Memory,
+    pub memory: BuildMemory,
     tree_size: u64,
 }
 
@@ -63,7 +63,7 @@ impl Policy {
 
     /// `resident` is the memory that cannot be spilled.
     pub(super) fn limits(self, resident: u64) -> Limits {
-        let memory = Memory { bytes: self.budget.construction(resident), threads: self.threads as u64 };
+        let memory = BuildMemory { bytes: self.budget.construction(resident), threads: self.threads as u64 };
         Limits { memory, tree_size: self.chosen_tree_size.unwrap_or(LARGEST_TREE).min(memory.for_merging()).max(1) }
     }
 }
@@ -117,7 +117,7 @@ impl Limits {
 mod tests {
     use super::*;
 
-    const LIMITS: Limits = Limits { memory: Memory { bytes: 0, threads: 2 }, tree_size: LARGEST_TREE };
+    const LIMITS: Limits = Limits { memory: BuildMemory { bytes: 0, threads: 2 }, tree_size: LARGEST_TREE };
 
     fn fresh(live: u64) -> Weight {
         Weight { live, total: live, pages: live.div_ceil(1600), worn: false, damaged: false }

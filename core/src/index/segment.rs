@@ -18,8 +18,8 @@ impl Strings for Leaves {
         self.bytes(number).map_err(io::Error::other)
     }
 
-    fn glance(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
-        Leaves::glance(self, number).map_err(io::Error::other)
+    fn read_uncached(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
+        Leaves::read_uncached(self, number).map_err(io::Error::other)
     }
 
     fn len_of(&self, number: usize) -> u64 {

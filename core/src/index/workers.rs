@@ -10,7 +10,7 @@ use sigrope_signatures::unstable::Leaves;
 
 use super::Shared;
 use super::policy::Method;
-use super::sbtree::{Memory, SbTree};
+use super::sbtree::{BuildMemory, SbTree};
 use super::segment::Segment;
 use crate::base::threads;
 
@@ -20,7 +20,7 @@ pub(super) struct Job {
     /// The segments that the new one takes the place of, each with which of its leaves are kept.
     pub replaces: Vec<(Arc<Segment>, Vec<bool>)>,
     pub method: Method,
-    pub memory: Memory,
+    pub memory: BuildMemory,
 }
 
 pub(super) struct Built {
@@ -53,7 +53,7 @@ impl Job {
     fn run(self, shared: &Shared) -> io::Result<Built> {
         // Whatever was wrong with the old trees, sorting does without them.
         let tree = self.reuse(shared).and_then(Result::ok);
-        let tree = tree.map_or_else(|| shared.workshop.build(&self.leaves, self.memory), Ok)?;
+        let tree = tree.map_or_else(|| shared.builder.build(&self.leaves, self.memory), Ok)?;
         let kept = self.replaces.iter().flat_map(|(_, keeps)| keeps).filter(|&&keeps| keeps).count();
         let replaces = self.replaces.into_iter().map(|(segment, _)| segment).collect();
         Ok(Built { segment: Segment::new(tree, self.leaves), replaces, kept })
@@ -70,7 +70,7 @@ impl Job {
             }
             Method::Merge => {
                 let trees: Vec<&SbTree> = self.replaces.iter().map(|(segment, _)| &*segment.tree).collect();
-                Some(shared.workshop.merge(&trees, |tree, leaf| self.replaces[tree].1[leaf], &self.leaves, self.memory))
+                Some(shared.builder.merge(&trees, |tree, leaf| self.replaces[tree].1[leaf], &self.leaves, self.memory))
             }
         }
     }

@@ -15,7 +15,7 @@ use std::sync::{Arc, OnceLock};
 
 pub use self::cost::SearchCost;
 use self::regex::Compiled;
-pub(crate) use self::required::Need;
+pub(crate) use self::required::RequiredLiterals;
 use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
@@ -155,15 +155,15 @@ impl Query {
     }
 
     /// What every match has in it, and whether each line can be searched alone.
-    pub(crate) fn need(&self) -> Result<Option<(Need, bool)>> {
+    pub(crate) fn required(&self) -> Result<Option<(RequiredLiterals, bool)>> {
         let literal = match (self.compiled()?, &self.needle) {
-            (Some(regex), _) => return Ok(regex.need().map(|need| (need, regex.is_within_lines()))),
+            (Some(regex), _) => return Ok(regex.required().map(|required| (required, regex.is_within_lines()))),
             (None, Needle::Bytes(bytes)) => Slice::from(&bytes[..]),
             (None, Needle::Text(text)) => text.as_slice(),
             (None, Needle::Regex(_)) => return Ok(None),
         };
         let start: Vec<u8> = literal.bytes().take(1024).collect::<Result<_>>()?;
-        Ok(Some((Need::literal(start), literal.len_lines()? == 1)).filter(|_| !literal.is_empty()))
+        Ok(Some((RequiredLiterals::literal(start), literal.len_lines()? == 1)).filter(|_| !literal.is_empty()))
     }
 
     /// The regex that the query comes to, or `None` if it is a matter of exact bytes.

@@ -9,13 +9,13 @@ use super::reach::{Reach, matchable};
 
 const MOST_CLASSES: usize = 8;
 
-pub(super) struct Sieve {
+pub(super) struct ClassPrefilter {
     /// For each byte, the required classes that it may belong to, and a mask that is 0 for a barrier.
     table: [[u8; 2]; 256],
     all: u8,
 }
 
-impl Sieve {
+impl ClassPrefilter {
     pub(super) fn new(hir: &Hir, reach: Reach) -> Option<Self> {
         let mut classes = Vec::new();
         required(hir, &mut classes);

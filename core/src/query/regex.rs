@@ -7,10 +7,10 @@ use std::sync::OnceLock;
 use regex_automata::{Input, meta};
 use regex_syntax::hir::{Hir, Look};
 
-use super::prefilter::Sieve;
+use super::prefilter::ClassPrefilter;
 use super::reach::Reach;
 use super::stream::Automata;
-use super::{Need, Query, syntax};
+use super::{Query, RequiredLiterals, syntax};
 use crate::base::error::{Error, Result};
 
 /// How many bytes on each side of an offset decide whether an assertion holds there.
@@ -22,7 +22,7 @@ pub(crate) struct Compiled {
     pub flat: meta::Regex,
     pub reach: Reach,
     /// Only if `flat` has no literals to look for.
-    sieve: Option<Sieve>,
+    prefilter: Option<ClassPrefilter>,
     /// For matches that have no bound, built when one is first met.
     automata: OnceLock<Result<Automata, String>>,
 }
@@ -43,13 +43,13 @@ impl Compiled {
                 None => Error::invalid_query(error),
             })?;
         let reach = Reach::of(&hir);
-        let sieve = (!flat.is_accelerated()).then(|| Sieve::new(&hir, reach)).flatten();
-        Ok(Self { reach, sieve, hir, flat, automata: OnceLock::new() })
+        let prefilter = (!flat.is_accelerated()).then(|| ClassPrefilter::new(&hir, reach)).flatten();
+        Ok(Self { reach, prefilter, hir, flat, automata: OnceLock::new() })
     }
 
     /// What every match has in it.
-    pub(crate) fn need(&self) -> Option<Need> {
-        Need::of(&self.hir)
+    pub(crate) fn required(&self) -> Option<RequiredLiterals> {
+        RequiredLiterals::of(&self.hir)
     }
 
     /// Whether a search of one line alone finds what a search of the whole text finds there.
@@ -63,11 +63,11 @@ impl Compiled {
     #[inline]
     pub(crate) fn find(&self, bytes: &[u8], Range { mut start, end }: Range<usize>) -> Option<Range<usize>> {
         let search = |span| self.flat.search(&Input::new(bytes).range::<Range<usize>>(span)).map(|found| found.range());
-        let Some(sieve) = &self.sieve else { return search(start..end) };
-        // Where the sieve lets much through, the regex is given longer and longer stretches.
+        let Some(prefilter) = &self.prefilter else { return search(start..end) };
+        // Where the prefilter lets much through, the regex is given longer and longer stretches.
         let mut stretch = 16;
         loop {
-            let skipped = sieve.first_candidate(&bytes[start..end])?;
+            let skipped = prefilter.first_candidate(&bytes[start..end])?;
             stretch = if skipped < 64 { 4 * stretch } else { 16 };
             start += skipped;
             // Looking far for a barrier at each of many matches would be quadratic.

@@ -20,11 +20,11 @@ const MOST_COUNTED: usize = 1024;
 type Step = Vec<Vec<u8>>;
 
 /// Something that every match contains.
-pub(crate) enum Need {
+pub(crate) enum RequiredLiterals {
     /// One choice from each step, in a row.
     Chain(Vec<Step>),
-    All(Vec<Need>),
-    Any(Vec<Need>),
+    All(Vec<RequiredLiterals>),
+    Any(Vec<RequiredLiterals>),
 }
 
 /// Literals of which every match in the indexed text contains one, and about how often they occur.
@@ -45,13 +45,13 @@ impl Spellings<'_> {
     }
 }
 
-impl Need {
+impl RequiredLiterals {
     pub(super) fn of(hir: &Hir) -> Option<Self> {
-        let (mut needs, mut chain) = (Vec::new(), Vec::new());
-        gather(hir, &mut chain, &mut needs);
-        needs.extend((!chain.is_empty()).then_some(Self::Chain(chain)));
-        needs.sort_by_key(|need| std::cmp::Reverse(need.promise()));
-        (!needs.is_empty()).then_some(Self::All(needs))
+        let (mut parts, mut chain) = (Vec::new(), Vec::new());
+        gather(hir, &mut chain, &mut parts);
+        parts.extend((!chain.is_empty()).then_some(Self::Chain(chain)));
+        parts.sort_by_key(|required| std::cmp::Reverse(required.promise()));
+        (!parts.is_empty()).then_some(Self::All(parts))
     }
 
     pub(crate) fn literal(bytes: Vec<u8>) -> Self {
@@ -60,10 +60,10 @@ impl Need {
 
     /// A weaker need, whose literals have at most `len` bytes.
     pub(crate) fn clipped(self, len: usize) -> Self {
-        let clip = |needs: Vec<Self>| needs.into_iter().map(|need| need.clipped(len)).collect();
+        let clip = |parts: Vec<Self>| parts.into_iter().map(|required| required.clipped(len)).collect();
         let steps = match self {
-            Self::All(needs) => return Self::All(clip(needs)),
-            Self::Any(needs) => return Self::Any(clip(needs)),
+            Self::All(parts) => return Self::All(clip(parts)),
+            Self::Any(parts) => return Self::Any(clip(parts)),
             Self::Chain(steps) => steps,
         };
         let bytewise = |step: Step| match &step[..] {
@@ -95,8 +95,8 @@ impl Need {
     fn promise(&self) -> usize {
         match self {
             Self::Chain(steps) => steps.iter().filter_map(|choices| choices.iter().map(Vec::len).min()).sum(),
-            Self::All(needs) => needs.iter().map(Self::promise).max().unwrap_or(0),
-            Self::Any(needs) => needs.iter().map(Self::promise).min().unwrap_or(0),
+            Self::All(parts) => parts.iter().map(Self::promise).max().unwrap_or(0),
+            Self::Any(parts) => parts.iter().map(Self::promise).min().unwrap_or(0),
         }
     }
 
@@ -114,17 +114,17 @@ impl Need {
         let mut best: Option<Spellings<'_>> = None;
         match self {
             Self::Chain(steps) => return spell_chain(steps, count),
-            Self::All(needs) => {
-                for need in needs {
-                    best = best.into_iter().chain(need.spell(count)?).min_by_key(|spellings| spellings.hits);
+            Self::All(parts) => {
+                for required in parts {
+                    best = best.into_iter().chain(required.spell(count)?).min_by_key(|spellings| spellings.hits);
                     if best.as_ref().is_some_and(|best| best.hits <= FEW) {
                         break;
                     }
                 }
             }
-            Self::Any(needs) => {
-                for need in needs {
-                    let Some(Spellings { literals, hits, chains }) = need.spell(count)? else { return Ok(None) };
+            Self::Any(parts) => {
+                for required in parts {
+                    let Some(Spellings { literals, hits, chains }) = required.spell(count)? else { return Ok(None) };
                     let all = best.get_or_insert(Spellings { literals: Vec::new(), hits: 0, chains: Vec::new() });
                     all.chains.extend(chains);
                     all.literals.extend(literals);
@@ -136,21 +136,23 @@ impl Need {
     }
 }
 
-/// Carries `chain` on through `hir`. Where it has to end, it goes to `needs` with whatever else is required.
-fn gather(hir: &Hir, chain: &mut Vec<Step>, needs: &mut Vec<Need>) {
+/// Carries `chain` on through `hir`. Where it has to end, it goes to `parts` with whatever else is required.
+fn gather(hir: &Hir, chain: &mut Vec<Step>, parts: &mut Vec<RequiredLiterals>) {
     match hir.kind() {
         HirKind::Empty | HirKind::Look(_) => {}
         HirKind::Literal(literal) => chain.push(vec![literal.0.to_vec()]),
-        HirKind::Capture(_) | HirKind::Concat(_) => hir.kind().subs().iter().for_each(|sub| gather(sub, chain, needs)),
+        HirKind::Capture(_) | HirKind::Concat(_) => hir.kind().subs().iter().for_each(|sub| gather(sub, chain, parts)),
         kind => {
             let choices = Extractor::new().limit_class(MOST_CHOICES).limit_total(MOST_CHOICES).extract(hir);
             if let Some(choices) = choices.literals().filter(|_| choices.is_exact()) {
                 return chain.push(choices.iter().map(|choice| choice.as_bytes().to_vec()).collect());
             }
-            needs.extend((!chain.is_empty()).then(|| Need::Chain(std::mem::take(chain))));
-            needs.extend(match kind {
-                HirKind::Repetition(repetition) if repetition.min > 0 => Need::of(&repetition.sub),
-                HirKind::Alternation(branches) => branches.iter().map(Need::of).collect::<Option<_>>().map(Need::Any),
+            parts.extend((!chain.is_empty()).then(|| RequiredLiterals::Chain(std::mem::take(chain))));
+            parts.extend(match kind {
+                HirKind::Repetition(repetition) if repetition.min > 0 => RequiredLiterals::of(&repetition.sub),
+                HirKind::Alternation(branches) => {
+                    branches.iter().map(RequiredLiterals::of).collect::<Option<_>>().map(RequiredLiterals::Any)
+                }
                 _ => None,
             });
         }

@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
 use sigrope_signatures::unstable::{self, Findings, Matcher, Pattern};
-use sigrope_signatures::{SigString, Store};
+use sigrope_signatures::{Pool, SigString};
 
 use super::regex_walk::RegexMatcher;
 use crate::base::error::Result;
-use crate::index::{Answer, Effort, Index, Target};
+use crate::index::{Answer, HitBudget, Index, Target};
 use crate::query::{Needle, Query, SearchCost};
 
 /// Which of a text's matches are wanted.
@@ -38,23 +38,23 @@ pub(super) enum Engine {
 }
 
 impl Engine {
-    pub(super) fn new(query: &Query, store: &Store, purpose: Purpose) -> Result<Self> {
+    pub(super) fn new(query: &Query, pool: &Pool, purpose: Purpose) -> Result<Self> {
         let pattern = match (query.compiled()?, &query.needle) {
             (Some(regex), _) => return Ok(Self::Regex(Box::new(RegexMatcher::new(regex, query.overlap)))),
-            (None, Needle::Bytes(bytes)) => Pattern::from_bytes(store, bytes)?,
-            (None, Needle::Text(text)) => Pattern::from_string(store, text.string())?,
+            (None, Needle::Bytes(bytes)) => Pattern::from_bytes(pool, bytes)?,
+            (None, Needle::Text(text)) => Pattern::from_string(pool, text.string())?,
             (None, Needle::Regex(_)) => unreachable!("a regex is always compiled"),
         };
-        let grain = u64::from(store.window().clamp(1, Store::DEFAULT_WINDOW))
-            * if purpose == Purpose::Watch { 32 } else { 256 };
+        let grain =
+            u64::from(pool.window().clamp(1, Pool::DEFAULT_WINDOW)) * if purpose == Purpose::Watch { 32 } else { 256 };
         Ok(Self::Exact { matcher: Box::new(Matcher::new(pattern, query.overlap, grain)), overlap: query.overlap })
     }
 
-    pub(super) fn ask(&self, index: &Index, effort: Effort, pages_read: &mut u64) -> Result<Answer> {
+    pub(super) fn ask(&self, index: &Index, effort: HitBudget, pages_read: &mut u64) -> Result<Answer> {
         match self {
             Self::Exact { matcher, .. } => index.look_up(Target::Pattern(matcher.pattern()), effort, pages_read),
-            Self::Regex(matcher) => match matcher.regex.need() {
-                Some(need) => index.look_up(Target::Need(&need), effort, pages_read),
+            Self::Regex(matcher) => match matcher.regex.required() {
+                Some(required) => index.look_up(Target::RequiredLiterals(&required), effort, pages_read),
                 None => Ok(Answer::Scan),
             },
         }

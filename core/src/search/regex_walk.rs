@@ -93,7 +93,7 @@ impl RegexMatcher {
             reader: Reader::new(text, &mut self.window, request.cancelled),
             request,
             overlap: self.overlap,
-            grain: 16 * u64::from(text.store().window()).max(2),
+            grain: 16 * u64::from(text.pool().window()).max(2),
             position: request.from,
             last_end: request.after_match.then_some(request.from),
             streamed: None,

@@ -9,7 +9,7 @@ use super::{Match, Snapshot};
 use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
-use crate::index::{Answer, Effort, Lookup};
+use crate::index::{Answer, HitBudget, Lookup};
 use crate::query::{Query, Scope, SearchCost};
 use crate::text::read::ReadText;
 
@@ -68,7 +68,7 @@ impl Searcher {
             Scope::Documents(docs) => docs.iter().try_for_each(|&doc| snapshot.text(doc).map(drop))?,
             Scope::Range(doc, range) => _ = snapshot.text(*doc)?.slice(range.clone())?,
         }
-        let engine = Engine::new(query, snapshot.index().store(), purpose)?;
+        let engine = Engine::new(query, snapshot.index().pool(), purpose)?;
         let stage = if matches!(engine, Engine::Regex(_)) || engine.is_short() {
             Stage::HeadStart(HEAD_START)
         } else {
@@ -101,7 +101,7 @@ impl Searcher {
         self.snapshot.index().account(cost);
     }
 
-    fn ask(&mut self, effort: Effort) -> Result<()> {
+    fn ask(&mut self, effort: HitBudget) -> Result<()> {
         let mut cost = SearchCost::default();
         let answer = self.engine.ask(self.snapshot.index(), effort, &mut cost.pages_read);
         // An anchor may have led to damaged text. Whether that matters to this search, the scan will tell.
@@ -128,7 +128,7 @@ impl Searcher {
 
     /// Asks the index, unless that is done, before work that covers all the text.
     pub(super) fn prepare(&mut self) -> Result<()> {
-        if self.stage == Stage::Asked { Ok(()) } else { self.ask(Effort::LessThanScanning(self.scope_bytes())) }
+        if self.stage == Stage::Asked { Ok(()) } else { self.ask(HitBudget::LessThanScanning(self.scope_bytes())) }
     }
 
     fn scope_bytes(&self) -> u64 {
@@ -239,7 +239,7 @@ impl Searcher {
         let goal = found.len().saturating_add(limit);
         while found.len() < goal {
             match self.stage {
-                Stage::Fresh => self.ask(Effort::Little)?,
+                Stage::Fresh => self.ask(HitBudget::Little)?,
                 Stage::HeadStart(0) => self.prepare()?,
                 _ => {}
             }

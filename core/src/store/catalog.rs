@@ -12,14 +12,14 @@ use crate::base::codec::Reader;
 use crate::base::ids::DocId;
 use crate::document::{DocumentRecord, StepRecord};
 use crate::io::storage::{DataFile, FileId, Storage, damaged};
-use crate::text::stored::Draft;
+use crate::text::stored::RecordWriter;
 
 /// A frame starts with the length and the checksum of its entries.
 const FRAME_HEADER: usize = 16;
 
 /// An entry with no bytes removes its key, and for a document also its steps.
 #[derive(Clone, Copy)]
-pub(crate) enum Key<'a> {
+pub(crate) enum EntryKey<'a> {
     Document(DocId),
     Step(DocId, u64),
     Note(&'a str),
@@ -29,30 +29,30 @@ pub(crate) enum Key<'a> {
 }
 
 /// A frame being written.
-pub(crate) struct Frame(pub(super) Draft);
+pub(crate) struct Frame(pub(super) RecordWriter);
 
 impl Frame {
     pub(crate) fn new() -> Self {
-        let mut draft = Draft::default();
-        draft.out.0.resize(FRAME_HEADER, 0);
-        Self(draft)
+        let mut record = RecordWriter::default();
+        record.out.0.resize(FRAME_HEADER, 0);
+        Self(record)
     }
 
     pub(super) fn is_empty(&self) -> bool {
         self.0.out.0.len() == FRAME_HEADER
     }
 
-    pub(crate) fn put(&mut self, key: Key<'_>, entry: Draft) {
-        let Draft { out, texts } = &mut self.0;
+    pub(crate) fn put(&mut self, key: EntryKey<'_>, entry: RecordWriter) {
+        let RecordWriter { out, texts } = &mut self.0;
         match key {
-            Key::Document(doc) => out.numbers([1, u64::from(doc)]),
-            Key::Step(doc, version) => out.numbers([2, doc.into(), version]),
-            Key::Note(name) => {
+            EntryKey::Document(doc) => out.numbers([1, u64::from(doc)]),
+            EntryKey::Step(doc, version) => out.numbers([2, doc.into(), version]),
+            EntryKey::Note(name) => {
                 out.number(3_u8);
                 out.bytes(name.as_bytes());
             }
-            Key::Tree(id) => out.numbers([4, id.0]),
-            Key::Index => out.number(5_u8),
+            EntryKey::Tree(id) => out.numbers([4, id.0]),
+            EntryKey::Index => out.number(5_u8),
         }
         out.bytes(&entry.out.0);
         let start = out.0.len() - entry.out.0.len();
@@ -86,7 +86,7 @@ pub(super) struct Catalog {
     index: Range<usize>,
 }
 
-/// What the entry [`Key::Index`] says.
+/// What the entry [`EntryKey::Index`] says.
 #[derive(Default)]
 pub(super) struct Coverage {
     pub trees: Vec<FileId>,
@@ -95,13 +95,13 @@ pub(super) struct Coverage {
 }
 
 impl Coverage {
-    pub(super) fn entry(&self) -> Draft {
-        let mut draft = Draft::default();
-        draft.out.count(self.trees.len());
-        self.trees.iter().for_each(|tree| draft.out.number(tree.0));
-        draft.out.optional(self.unindexed.as_ref().map(|docs| docs.len() as u64));
-        self.unindexed.iter().flatten().for_each(|&doc| draft.out.number(doc));
-        draft
+    pub(super) fn entry(&self) -> RecordWriter {
+        let mut record = RecordWriter::default();
+        record.out.count(self.trees.len());
+        self.trees.iter().for_each(|tree| record.out.number(tree.0));
+        record.out.optional(self.unindexed.as_ref().map(|docs| docs.len() as u64));
+        self.unindexed.iter().flatten().for_each(|&doc| record.out.number(doc));
+        record
     }
 
     fn read(reader: &mut Reader<'_>) -> Option<Self> {

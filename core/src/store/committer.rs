@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use sigrope_signatures::unstable::NodeRef;
 
-use super::catalog::{Catalog, Coverage, Frame, Key};
+use super::catalog::{Catalog, Coverage, EntryKey, Frame};
 use super::head::{Head, LogFiles, NEW_HEAD};
 use super::node_log::NodeLog;
 use super::{Capture, Waste};
@@ -22,7 +22,7 @@ use crate::index::Segment;
 use crate::index::sbtree::SbTree;
 use crate::io::pager::LeafPager;
 use crate::io::storage::{DataFile, FileName, Kind, Storage, Volume};
-use crate::text::stored::Draft;
+use crate::text::stored::RecordWriter;
 
 /// The catalog is read again, to see how much of it is dead, when it has grown by half and is this long.
 const SHORTEST_MEASURED: u64 = 64 << 10;
@@ -107,14 +107,14 @@ impl Committer {
         let roots = frame.0.texts.iter().filter_map(|(_, text)| NodeRef::root(text));
         logs.nodes.append(roots.chain(new.iter().flat_map(|segment| leaves(segment))), &self.pager, older)?;
         for segment in new {
-            let mut entry = Draft::default();
+            let mut entry = RecordWriter::default();
             segment.tree.write_header(&mut entry.out);
             entry.out.0.extend(leaves(segment).flat_map(|leaf| logs.nodes.number(leaf).to_le_bytes()));
-            frame.put(Key::Tree(segment.tree.file().id()), entry);
+            frame.put(EntryKey::Tree(segment.tree.file().id()), entry);
         }
         if coverage.out.0 != logs.coverage {
             logs.coverage = coverage.out.0.clone();
-            frame.put(Key::Index, coverage);
+            frame.put(EntryKey::Index, coverage);
         }
         logs.trees = sound.iter().map(|segment| segment.tree.clone()).collect();
         logs.append_frame(frame)?;
@@ -161,7 +161,7 @@ fn leaves(segment: &Segment) -> impl Iterator<Item = NodeRef<'_>> {
 }
 
 impl Logs {
-    fn append_frame(&mut self, Frame(Draft { mut out, texts }): Frame) -> io::Result<()> {
+    fn append_frame(&mut self, Frame(RecordWriter { mut out, texts }): Frame) -> io::Result<()> {
         for (at, root) in texts.iter().filter_map(|(at, text)| Some((*at, NodeRef::root(text)?))) {
             out.0[at..at + 4].copy_from_slice(&self.nodes.number(root).to_le_bytes());
         }

@@ -19,9 +19,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use sigrope_signatures::Store;
+use sigrope_signatures::Pool;
 
-pub(crate) use self::catalog::{Frame, Key};
+pub(crate) use self::catalog::{EntryKey, Frame};
 use self::committer::{Committer, Logs, Named};
 pub(crate) use self::opened::Opened;
 use self::opened::about;
@@ -74,9 +74,9 @@ struct Queue {
     excused: (u64, u64),
 }
 
-pub(crate) struct Archive {
+pub(crate) struct Store {
     path: PathBuf,
-    store: Store,
+    pool: Pool,
     pager: Arc<LeafPager>,
     /// Never held during I/O, so that a capture does not wait for a commit.
     queue: Mutex<Queue>,
@@ -84,7 +84,7 @@ pub(crate) struct Archive {
     _lock: Lock,
 }
 
-impl Archive {
+impl Store {
     pub(crate) fn open(mut opened: Opened, budget: Budget) -> Result<(Arc<Self>, Contents)> {
         let mut contents = opened.restore(budget).map_err(about(&opened.path))?;
         let Opened { path, volume, head, nodes, catalogs, catalog, packs, damage, lock, .. } = opened;
@@ -114,8 +114,8 @@ impl Archive {
         volume.own(ids.max().unwrap_or(FileId(0)));
 
         let queue = Mutex::new(Queue { waste: committer.waste(), ..Queue::default() });
-        let (store, pager) = (contents.store.clone(), contents.pager.clone());
-        Ok((Arc::new(Self { path, store, pager, queue, committer: Mutex::new(committer), _lock: lock }), contents))
+        let (pool, pager) = (contents.pool.clone(), contents.pager.clone());
+        Ok((Arc::new(Self { path, pool, pager, queue, committer: Mutex::new(committer), _lock: lock }), contents))
     }
 
     /// Whether the next commit is to be whole: after a failure or damage, or to shed garbage. That
@@ -125,7 +125,7 @@ impl Archive {
         queue.is_distrusted |= self.pager.take_healed();
         let Some(waste) = queue.waste.filter(|_| !queue.is_distrusted) else { return true };
         let log_bytes = waste.records * RECORD as u64 + 2 * waste.catalog_bytes;
-        let dead_nodes = waste.nodes.saturating_sub(self.store.usage().nodes);
+        let dead_nodes = waste.nodes.saturating_sub(self.pool.usage().nodes);
         let dead_log_bytes =
             dead_nodes * (waste.records * RECORD as u64 / waste.nodes.max(1)) + 2 * waste.dead_catalog_bytes;
         let (text_bytes, pack_bytes) = self.text_bytes(waste);
@@ -181,7 +181,7 @@ impl Archive {
 }
 
 /// Texts and indexing threads may live on, but they leave the folder alone from here.
-impl Drop for Archive {
+impl Drop for Store {
     fn drop(&mut self) {
         let committer = self.committer.get_mut();
         committer.volume.disown();

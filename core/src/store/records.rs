@@ -125,7 +125,7 @@ impl Record {
     /// True only of a record that is intact, and is neither an unknown seam nor the parent of a marked node.
     /// Kinds come in no order, so this does not branch on them.
     #[inline(always)]
-    pub(super) fn is_dull(number: u32, record: &[u8; RECORD], is_marked: impl Fn(u32) -> bool) -> bool {
+    pub(super) fn is_irrelevant(number: u32, record: &[u8; RECORD], is_marked: impl Fn(u32) -> bool) -> bool {
         // Record 0 stands in for the children that there are not.
         let mask = u32::from(record[0] == 2).wrapping_neg();
         let children = record[4..20].as_chunks().0.iter().map(|&child| u32::from_le_bytes(child) & mask);

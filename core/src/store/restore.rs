@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 
-use sigrope_signatures::Store;
+use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::{Leaves, Measure, NodeRef, Numbering, Restored, Restorer};
 
 use super::node_log::NodeLog;
@@ -22,7 +22,7 @@ use crate::text::stored::TextRef;
 
 /// What a store holds, in memory.
 pub(crate) struct Contents {
-    pub store: Store,
+    pub pool: Pool,
     pub pager: Arc<LeafPager>,
     pub allowance: Arc<PageAllowance>,
     pub documents: BTreeMap<DocId, Box<Document>>,
@@ -41,7 +41,7 @@ struct Nodes<'a> {
     made: Vec<Option<Option<Restored>>>,
     restorer: Restorer,
     numbering: Numbering,
-    store: &'a Store,
+    pool: &'a Pool,
     pager: &'a LeafPager,
 }
 
@@ -77,12 +77,12 @@ impl Nodes<'_> {
     /// place in the workspace, and any use of its bytes is an error.
     fn text(&mut self, text: TextRef) -> Text {
         if text.extent.bytes() == 0 {
-            return Text::from_string(self.store.empty());
+            return Text::from_string(self.pool.empty());
         }
         let string = self.node(text.root, u8::MAX).map(|root| self.restorer.string(root));
         let string = string.filter(|string| (string.extent(), TextRef::seal(string)) == (text.extent, text.seal));
         Text::from_string(string.unwrap_or_else(|| {
-            let hash = text.seal ^ u64::from(self.store.window());
+            let hash = text.seal ^ u64::from(self.pool.window());
             let lost =
                 self.restorer.leaf(hash, text.extent, self.pager.restore(hash, text.extent.bytes() as u32, None));
             self.restorer.string(lost)
@@ -90,7 +90,7 @@ impl Nodes<'_> {
     }
 
     fn segment(&mut self, tree: SbTree, numbers: &[u32]) -> Option<Segment> {
-        let mut leaves = Leaves::new(self.store);
+        let mut leaves = Leaves::new(self.pool);
         for (&number, &len) in numbers.iter().zip(tree.lens()) {
             let is_it = |leaf: NodeRef<'_>| leaf.level() == 0 && leaf.bytes() == u64::from(len);
             let leaf = self.node(number, u8::MAX).filter(|&leaf| is_it(self.restorer.get(leaf)))?;
@@ -105,7 +105,7 @@ impl Opened {
     pub(super) fn restore(&mut self, budget: Budget) -> io::Result<Contents> {
         let (pager, allowance) =
             (LeafPager::new(self.volume.clone(), budget.leaves()), PageAllowance::new(budget.pages()));
-        let store = pager.store(self.head.window, 0);
+        let pool = pager.pool(self.head.window, 0);
         self.packs.values().for_each(|(file, len)| pager.restore_pack(file.clone(), *len));
         for copy in &self.catalogs {
             self.damage.extend((!self.catalog.is_in(copy)?).then(|| damaged(copy.name)));
@@ -122,9 +122,9 @@ impl Opened {
             }
         }
         self.damage.extend(self.nodes.as_ref().zip(first_damaged).map(|(file, number)| damaged_record(file, number)));
-        let (restorer, numbering) = (Restorer::new(&store), Numbering::default());
+        let (restorer, numbering) = (Restorer::new(&pool), Numbering::default());
         let mut nodes =
-            Nodes { records, made: vec![None; records.len()], restorer, numbering, store: &store, pager: &pager };
+            Nodes { records, made: vec![None; records.len()], restorer, numbering, pool: &pool, pager: &pager };
 
         let (mut documents, mut last_doc) = (BTreeMap::new(), DocId::from(self.head.last_doc));
         for entry in self.catalog.documents() {
@@ -160,7 +160,7 @@ impl Opened {
             unindexed: coverage.unindexed.unwrap_or_else(|| documents.keys().copied().collect()),
             notes: self.catalog.notes().map(|(name, bytes)| (name.into(), bytes.into())).collect(),
             node_log: self.nodes.clone().map(log),
-            store: store.clone(),
+            pool: pool.clone(),
             pager: pager.clone(),
             allowance,
             documents,

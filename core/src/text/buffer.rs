@@ -1,4 +1,4 @@
-//! A stored text with the edit window in front of it.
+//! A stored text with the edit buffer in front of it.
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -11,7 +11,7 @@ use super::read::{Slice, Source, char_start};
 use super::{Edit, Text};
 use crate::base::error::{Error, Result, Unit};
 
-/// Keystrokes in more places than this commit the window first, which bounds the cost of a commit.
+/// Keystrokes in more places than this flush the buffer first, which bounds the cost of a flush.
 const MOST_PATCHES: usize = 512;
 /// An edit that removes or inserts more than this goes straight to the stored text.
 pub(crate) const LARGEST_EDIT: u64 = 128 << 10;
@@ -20,7 +20,7 @@ pub(crate) struct Buffer {
     base: Text,
     patches: Patches,
     /// The base with the patches spliced in, once someone has asked for it. The next edit adopts it.
-    committed: OnceLock<Text>,
+    flushed: OnceLock<Text>,
 }
 
 /// Checks that neither end of `range`, which is `inside` of `bytes`, is inside a character.
@@ -36,7 +36,7 @@ fn check_ends(bytes: &[u8], inside: &Range<usize>, range: &Range<u64>) -> Result
 
 impl Buffer {
     pub(crate) fn new(base: Text) -> Self {
-        Self { patches: Patches::new(base.string()), base, committed: OnceLock::new() }
+        Self { patches: Patches::new(base.string()), base, flushed: OnceLock::new() }
     }
 
     #[inline]
@@ -44,15 +44,15 @@ impl Buffer {
         self.patches.extent()
     }
 
-    /// The text as of the last commit.
+    /// The text as of the last flush.
     #[inline]
     pub(crate) fn stored(&self) -> &Text {
-        self.committed.get().unwrap_or(&self.base)
+        self.flushed.get().unwrap_or(&self.base)
     }
 
     #[inline]
-    fn is_committed(&self) -> bool {
-        self.patches.count() == 0 || self.committed.get().is_some()
+    fn is_flushed(&self) -> bool {
+        self.patches.count() == 0 || self.flushed.get().is_some()
     }
 
     #[inline]
@@ -68,42 +68,42 @@ impl Buffer {
         self.patches.part(self.base.string(), range, at_end)
     }
 
-    /// Commits the window, unless that is done.
+    /// Flushes the buffer, unless that is done.
     pub(crate) fn snapshot(&self) -> Result<&Text> {
-        if self.is_committed() {
+        if self.is_flushed() {
             return Ok(self.stored());
         }
         let text = Text::from_string(splice_all(self.base.string(), self.patches.edits())?);
-        Ok(self.committed.get_or_init(|| text))
+        Ok(self.flushed.get_or_init(|| text))
     }
 
     #[inline]
-    fn adopt_commit(&mut self) {
-        if let Some(text) = self.committed.take() {
+    fn adopt_flushed(&mut self) {
+        if let Some(text) = self.flushed.take() {
             *self = Self::new(text);
         }
     }
 
     #[inline(never)]
-    fn commit(&mut self) -> Result<()> {
+    fn flush(&mut self) -> Result<()> {
         self.snapshot()?;
-        self.adopt_commit();
+        self.adopt_flushed();
         Ok(())
     }
 
     /// See [`Patches::keystroke`].
     #[inline]
     pub(crate) fn keystroke(&mut self, range: &Range<u64>, with: &[u8]) -> Option<u8> {
-        if self.committed.get().is_some() { None } else { self.patches.keystroke(range, with) }
+        if self.flushed.get().is_some() { None } else { self.patches.keystroke(range, with) }
     }
 
-    /// Brings `range` into the window, and checks that its ends are not inside characters. Returns its bytes.
+    /// Brings `range` into the buffer, and checks that its ends are not inside characters. Returns its bytes.
     #[inline]
     pub(crate) fn open(&mut self, range: &Range<u64>) -> Result<&[u8]> {
-        self.adopt_commit();
+        self.adopt_flushed();
         if !self.patches.enter(range) {
             if self.patches.count() >= MOST_PATCHES {
-                self.commit()?;
+                self.flush()?;
             }
             self.patches.cover(self.base.string(), range)?;
         }
@@ -125,12 +125,12 @@ impl Buffer {
     /// Makes all of some sorted edits or none, and appends what they remove to `removed`. An edit that
     /// undoes or redoes another is not `checked`: among invalid bytes it may well part a character.
     pub(crate) fn apply(&mut self, edits: &[Edit<'_>], checked: bool, removed: &mut impl Extend<u8>) -> Result<()> {
-        self.adopt_commit();
+        self.adopt_flushed();
         // A patch put among many others moves them all. The same cursors again need no new patches.
         if self.patches.count() >= MOST_PATCHES
             && edits.iter().filter(|edit| self.patches.holder(&edit.range).is_none()).count() > edits.len() / 16
         {
-            self.commit()?;
+            self.flush()?;
         }
         for edit in edits {
             let (bytes, inside) = match self.patches.peek(&edit.range) {

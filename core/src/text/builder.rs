@@ -2,7 +2,7 @@
 
 use std::io;
 
-use sigrope_signatures::Store;
+use sigrope_signatures::Pool;
 
 use super::Text;
 use crate::base::error::Result;
@@ -30,8 +30,8 @@ impl TextBuilder {
         Self::default()
     }
 
-    pub(crate) fn in_store(store: &Store) -> Self {
-        Self { parsed: Text(store.empty()), unparsed: Vec::new() }
+    pub(crate) fn in_pool(pool: &Pool) -> Self {
+        Self { parsed: Text(pool.empty()), unparsed: Vec::new() }
     }
 
     /// Adds bytes at the end. O(bytes), amortised.
@@ -41,7 +41,7 @@ impl TextBuilder {
 
     pub(crate) fn try_push(&mut self, bytes: &[u8]) -> Result<()> {
         if bytes.len() >= BUFFER {
-            let more = Self::parse(self.parse_buffer()?.0.store(), bytes);
+            let more = Self::parse(self.parse_buffer()?.0.pool(), bytes);
             self.parsed.0 = self.parsed.0.concat(&more.0)?;
             return Ok(());
         }
@@ -65,13 +65,13 @@ impl TextBuilder {
     }
 
     /// The parse is canonical, so parts can be parsed on all cores and joined.
-    pub(crate) fn parse(store: &Store, bytes: &[u8]) -> Text {
+    pub(crate) fn parse(pool: &Pool, bytes: &[u8]) -> Text {
         if bytes.len() < 2 * SMALLEST_PART {
-            return Text(store.string(bytes));
+            return Text(pool.string(bytes));
         }
         let part_len = bytes.len().div_ceil(threads::available()).max(SMALLEST_PART);
-        let parts = threads::in_parallel(bytes.chunks(part_len).map(|part| || store.string(part)));
-        Text(parts.into_iter().reduce(|whole, part| whole.concat(&part).expect(FRESH)).unwrap_or(store.empty()))
+        let parts = threads::in_parallel(bytes.chunks(part_len).map(|part| || pool.string(part)));
+        Text(parts.into_iter().reduce(|whole, part| whole.concat(&part).expect(FRESH)).unwrap_or(pool.empty()))
     }
 }
 

@@ -15,7 +15,7 @@ use std::io;
 use std::ops::{Range, RangeBounds};
 use std::sync::{Arc, LazyLock};
 
-use sigrope_signatures::{Key, SigString, Store};
+use sigrope_signatures::{Key, Pool, SigString};
 
 pub use self::builder::TextBuilder;
 pub use self::edit::Edit;
@@ -27,16 +27,16 @@ use crate::io::storage::{Native, Volume};
 
 /// The pager and the store of every text that is not made in a workspace with its own. Most programs
 /// never have so much text that the pager gets any.
-pub(crate) fn common() -> &'static (Arc<LeafPager>, Store) {
-    static COMMON: LazyLock<(Arc<LeafPager>, Store)> = LazyLock::new(|| {
+pub(crate) fn common() -> &'static (Arc<LeafPager>, Pool) {
+    static COMMON: LazyLock<(Arc<LeafPager>, Pool)> = LazyLock::new(|| {
         let memory = Budget::default().leaves();
         let pager = LeafPager::new(Volume::new(Native(None)), memory / 16);
-        (pager.clone(), pager.store(Store::DEFAULT_WINDOW, memory))
+        (pager.clone(), pager.pool(Pool::DEFAULT_WINDOW, memory))
     });
     &COMMON
 }
 
-pub(crate) fn common_store() -> &'static Store {
+pub(crate) fn common_pool() -> &'static Pool {
     &common().1
 }
 
@@ -73,18 +73,18 @@ impl Text {
         &self.0
     }
 
-    pub(crate) fn in_store(&self, store: &Store) -> Result<Self> {
-        Ok(Self(self.0.in_store(store)?))
+    pub(crate) fn in_pool(&self, pool: &Pool) -> Result<Self> {
+        Ok(Self(self.0.in_pool(pool)?))
     }
 
     /// The empty text. O(1).
     pub fn new() -> Self {
-        Self(common_store().empty())
+        Self(common_pool().empty())
     }
 
     /// The text with these bytes, UTF-8 or not. O(n), on all cores.
     pub fn from_bytes(bytes: &[u8]) -> Self {
-        TextBuilder::parse(common_store(), bytes)
+        TextBuilder::parse(common_pool(), bytes)
     }
 
     /// The text with all the bytes of `reader`, as they are. O(n). See [`decode`](Self::decode) for other encodings.
@@ -137,10 +137,8 @@ impl Text {
     /// Adds another text at the end, in O(log n).
     pub fn append(&mut self, other: &Text) -> Result<()> {
         // Texts of workspaces with a budget or a store are kept apart, and then the shorter is copied.
-        self.0 = self
-            .0
-            .in_store(if self.len() < other.len() { other.0.store() } else { self.0.store() })?
-            .concat(&other.0)?;
+        self.0 =
+            self.0.in_pool(if self.len() < other.len() { other.0.pool() } else { self.0.pool() })?.concat(&other.0)?;
         Ok(())
     }
 

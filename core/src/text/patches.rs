@@ -1,4 +1,4 @@
-//! The edit window: plain copies of the stretches being edited, laid over a stored text.
+//! The edit buffer: plain copies of the stretches being edited, laid over a stored text.
 //!
 //! A patch starts as a copy of the leaves around an edit, and is then changed in place. Its edges are
 //! never inside a character or a CRLF: they start at leaf cuts, and no edit comes within [`MARGIN`]
@@ -45,7 +45,7 @@ pub(super) struct Patches {
 
 impl Patches {
     pub(super) fn new(base: &SigString) -> Self {
-        let (piece, base_extent) = (usize::from(base.store().window()).max(8) * 2, base.extent());
+        let (piece, base_extent) = (usize::from(base.pool().window()).max(8) * 2, base.extent());
         Self {
             patches: Vec::new(),
             active: 0,

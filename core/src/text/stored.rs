@@ -8,13 +8,13 @@ use crate::base::codec::{Reader, Writer};
 
 /// A record being written. The numbers of its texts' roots are filled in once their nodes are stored.
 #[derive(Default)]
-pub(crate) struct Draft {
+pub(crate) struct RecordWriter {
     pub out: Writer,
     /// Each text that is not empty, with the offset of the four bytes for its number.
     pub texts: Vec<(usize, SigString)>,
 }
 
-impl Draft {
+impl RecordWriter {
     pub(crate) fn text(&mut self, text: &Text) {
         let (string, out) = (text.string(), &mut self.out);
         out.numbers(string.extent().counts());
@@ -37,7 +37,7 @@ pub(crate) struct TextRef {
 impl TextRef {
     /// It covers every byte, the shape of the tree, and the window that the shape is canonical for.
     pub(crate) fn seal(string: &SigString) -> u64 {
-        string.content_hash() ^ u64::from(string.store().window())
+        string.content_hash() ^ u64::from(string.pool().window())
     }
 
     pub(crate) fn read(reader: &mut Reader<'_>) -> Option<Self> {

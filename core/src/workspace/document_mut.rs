@@ -11,7 +11,7 @@ use crate::search::Snapshot;
 pub struct DocumentMut<'a> {
     pub(super) doc: DocId,
     pub(super) document: &'a mut Document,
-    pub(super) committed: &'a mut Snapshot,
+    pub(super) snapshot: &'a mut Snapshot,
     /// The memory of all the histories but this document's, until it is given back.
     pub(super) history: &'a mut u64,
 }
@@ -38,8 +38,8 @@ impl Drop for DocumentMut<'_> {
     fn drop(&mut self) {
         *self.history += self.document.history_resident();
         let stored = self.document.buffer().stored();
-        if self.committed.index().store() == stored.string().store() {
-            self.committed.set(self.doc, Some(stored));
+        if self.snapshot.index().pool() == stored.string().pool() {
+            self.snapshot.set(self.doc, Some(stored));
         }
     }
 }

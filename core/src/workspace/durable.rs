@@ -13,24 +13,24 @@ use crate::base::codec::Writer;
 use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
 use crate::base::options::Options;
-use crate::document::Receipt;
+use crate::document::StoredId;
 use crate::index::Index;
 use crate::io::storage::{Native, Volume};
-use crate::store::{Archive, Capture, Contents, Frame, Key, Opened};
-use crate::text::stored::Draft;
+use crate::store::{Capture, Contents, EntryKey, Frame, Opened, Store};
+use crate::text::stored::RecordWriter;
 
 pub(super) struct Durable {
-    archive: Arc<Archive>,
+    store: Arc<Store>,
     /// The documents and notes that may differ from those last captured.
     pub changed: BTreeSet<DocId>,
     changed_notes: BTreeSet<String>,
-    receipts: AHashMap<DocId, Receipt>,
+    stored_ids: AHashMap<DocId, StoredId>,
 }
 
 /// A commit that has been captured and is yet to be written. See [`Workspace::begin_commit`].
 #[must_use = "nothing is durable until `finish` returns"]
 pub struct Commit {
-    archive: Arc<Archive>,
+    store: Arc<Store>,
     ticket: u64,
 }
 
@@ -39,7 +39,7 @@ impl Commit {
     ///
     /// After an error the store has this commit or the one before, and the workspace has lost nothing.
     pub fn finish(self) -> Result<()> {
-        self.archive.write(self.ticket)
+        self.store.write(self.ticket)
     }
 }
 
@@ -81,19 +81,19 @@ impl Workspace {
 
     pub(crate) fn open_store_on(volume: Arc<Volume>, path: &Path, options: &Options) -> Result<Self> {
         let opened = Opened::new(volume.clone(), path, Some(options.leaf_window.unwrap_or(super::PAGED_WINDOW)))?;
-        let (archive, contents) = Archive::open(opened, options.budget())?;
-        let Contents { store, pager, allowance, documents, last_doc, notes, segments, unindexed, .. } = contents;
-        let index = Index::new(&store, options, volume, allowance);
+        let (store, contents) = Store::open(opened, options.budget())?;
+        let Contents { pool, pager, allowance, documents, last_doc, notes, segments, unindexed, .. } = contents;
+        let index = Index::new(&pool, options, volume, allowance);
         index.restore(segments, documents.keys().fold(Revision::default(), |revision, _| revision.next()), unindexed);
 
         let mut workspace = Self::assemble(index, pager, options);
         for (&doc, document) in &documents {
-            workspace.ledger.get_mut().committed.set(doc, Some(document.buffer().stored()));
+            workspace.published.get_mut().snapshot.set(doc, Some(document.buffer().stored()));
             workspace.memory.history += document.history_resident();
         }
-        let receipts = documents.iter().filter_map(|(&doc, document)| Some((doc, document.receipt()?))).collect();
+        let stored_ids = documents.iter().filter_map(|(&doc, document)| Some((doc, document.stored_id()?))).collect();
         workspace.durable =
-            Some(Durable { archive, changed: BTreeSet::new(), changed_notes: BTreeSet::new(), receipts });
+            Some(Durable { store, changed: BTreeSet::new(), changed_notes: BTreeSet::new(), stored_ids });
         (workspace.docs, workspace.last_id, workspace.notes) = (documents, last_doc, notes);
         Ok(workspace)
     }
@@ -101,11 +101,11 @@ impl Workspace {
     /// Makes every document and its history durable, with the index as far as it has come. It is atomic,
     /// writes O(what has changed), amortised, and ends the current undo step of each document edited.
     pub fn commit(&mut self) -> Result<()> {
-        self.index.store().reclaim();
+        self.index.pool().reclaim();
         self.begin_commit()?.finish()?;
         // What has just become garbage goes now, since there may be no later commit. That is a bonus.
-        self.index.store().reclaim();
-        if self.durable.as_ref().is_some_and(|durable| durable.archive.wants_whole()) {
+        self.index.pool().reclaim();
+        if self.durable.as_ref().is_some_and(|durable| durable.store.wants_whole()) {
             _ = self.begin_commit().and_then(Commit::finish);
         }
         Ok(())
@@ -114,36 +114,37 @@ impl Workspace {
     /// Like [`commit`](Self::commit), but leaves the writing to [`Commit::finish`], so that editing can go
     /// on meanwhile. O(documents and steps that have changed), amortised.
     pub fn begin_commit(&mut self) -> Result<Commit> {
-        let archive = self.durable.as_ref().ok_or(Error::NoStore)?.archive.clone();
+        let store = self.durable.as_ref().ok_or(Error::NoStore)?.store.clone();
         // A capture that is given up halfway has used up what was known of the changes.
-        let capture = self.capture(archive.wants_whole()).inspect_err(|_| archive.distrust())?;
-        Ok(Commit { ticket: archive.enqueue(capture), archive })
+        let capture = self.capture(store.wants_whole()).inspect_err(|_| store.distrust())?;
+        Ok(Commit { ticket: store.enqueue(capture), store })
     }
 
     fn capture(&mut self, is_whole: bool) -> Result<Capture> {
         let snapshot = self.snapshot()?;
-        let Durable { changed, changed_notes, receipts, .. } = self.durable.as_mut().ok_or(Error::NoStore)?;
+        let Durable { changed, changed_notes, stored_ids, .. } = self.durable.as_mut().ok_or(Error::NoStore)?;
         let (mut changed, mut changed_notes, mut frame) =
             (std::mem::take(changed), std::mem::take(changed_notes), Frame::new());
         if is_whole {
-            receipts.clear();
+            stored_ids.clear();
             (changed, changed_notes) = (self.docs.keys().copied().collect(), self.notes.keys().cloned().collect());
         }
         for doc in changed {
-            let (receipt, mut document) = (receipts.remove(&doc), self.docs.get_mut(&doc));
-            if receipt.is_none() || receipt != document.as_ref().and_then(|document| document.receipt()) {
-                (!is_whole).then(|| frame.put(Key::Document(doc), Draft::default()));
-                document.iter_mut().for_each(|document| document.forget_receipt());
+            let (stored_id, mut document) = (stored_ids.remove(&doc), self.docs.get_mut(&doc));
+            if stored_id.is_none() || stored_id != document.as_ref().and_then(|document| document.stored_id()) {
+                (!is_whole).then(|| frame.put(EntryKey::Document(doc), RecordWriter::default()));
+                document.iter_mut().for_each(|document| document.forget_stored_id());
             }
             if let Some(document) = document {
-                document.move_to(self.index.store())?;
-                frame.put(Key::Document(doc), document.record_of_itself()?);
-                receipts.insert(doc, document.record_steps(|version, step| frame.put(Key::Step(doc, version), step)));
+                document.move_to(self.index.pool())?;
+                frame.put(EntryKey::Document(doc), document.record_of_itself()?);
+                stored_ids
+                    .insert(doc, document.record_steps(|version, step| frame.put(EntryKey::Step(doc, version), step)));
             }
         }
         for name in changed_notes {
             let out = Writer(self.notes.get(&name).cloned().unwrap_or_default());
-            frame.put(Key::Note(&name), Draft { out, texts: Vec::new() });
+            frame.put(EntryKey::Note(&name), RecordWriter { out, texts: Vec::new() });
         }
         let (segments, unindexed) = self.index.coverage(|revision| snapshot.changed_since(revision));
         Ok(Capture { frame, is_whole, last_doc: self.last_id, segments, unindexed })
@@ -166,7 +167,7 @@ impl Workspace {
 
     /// Reads all the text and every page of the index that are on disk, and has damaged trees rebuilt.
     /// Returns the documents that cannot be read, each with its error. Reading the same text from a file
-    /// again heals it. O(n).
+    /// again repairs it. O(n).
     pub fn verify(&self) -> Result<BTreeMap<DocId, Error>> {
         let (snapshot, mut sound, mut damaged) = (self.snapshot()?, IdSet::default(), BTreeMap::new());
         for (doc, text) in snapshot.documents() {

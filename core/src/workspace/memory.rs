@@ -7,7 +7,7 @@ use crate::base::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE, Budget};
 use crate::base::options::Options;
 use crate::io::pager::LeafPager;
 
-pub(super) struct Memory {
+pub(super) struct MemoryAccount {
     budget: Budget,
     pager: Arc<LeafPager>,
     /// The memory of the steps of all undo trees, and how much they may have.
@@ -15,7 +15,7 @@ pub(super) struct Memory {
     pub history_limit: u64,
 }
 
-impl Memory {
+impl MemoryAccount {
     pub(super) fn new(pager: Arc<LeafPager>, options: &Options) -> Self {
         let history_limit = options.memory.map_or(u64::MAX, Budget::history);
         Self { budget: options.budget(), pager, history: 0, history_limit }
@@ -42,7 +42,7 @@ pub struct MemoryUse {
 impl Workspace {
     /// What the workspace holds. O(1).
     pub fn memory(&self) -> MemoryUse {
-        let (usage, paged) = (self.index.store().usage(), self.memory.pager.usage());
+        let (usage, paged) = (self.index.pool().usage(), self.memory.pager.usage());
         let structures = usage.nodes * BYTES_PER_NODE + self.docs.len() as u64 * BYTES_PER_DOCUMENT;
         MemoryUse {
             nodes: usage.nodes,

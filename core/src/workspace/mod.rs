@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 pub use self::document_mut::DocumentMut;
 pub use self::durable::Commit;
 use self::durable::Durable;
-use self::memory::Memory;
+use self::memory::MemoryAccount;
 pub use self::memory::MemoryUse;
 pub use self::replace::Replacement;
 use crate::base::error::{Error, Result};
@@ -58,15 +58,15 @@ pub struct Workspace {
     durable: Option<Durable>,
     docs: BTreeMap<DocId, Box<Document>>,
     last_id: DocId,
-    ledger: Mutex<Ledger>,
+    published: Mutex<Published>,
     index: Index,
-    memory: Memory,
+    memory: MemoryAccount,
     notes: BTreeMap<String, Vec<u8>>,
 }
 
-struct Ledger {
+struct Published {
     /// The documents as last committed, which is how the index knows them.
-    committed: Snapshot,
+    snapshot: Snapshot,
     /// The documents that may differ from that.
     unsettled: BTreeSet<DocId>,
 }
@@ -85,39 +85,35 @@ impl Workspace {
     pub(crate) fn on_volume(options: &Options, volume: Arc<Volume>) -> Self {
         let own = |window, pinned_bytes| {
             let pager = LeafPager::new(volume.clone(), options.budget().leaves());
-            (pager.clone(), pager.store(window, pinned_bytes))
+            (pager.clone(), pager.pool(window, pinned_bytes))
         };
-        let (pager, store) = match (options.memory, options.leaf_window) {
+        let (pager, pool) = match (options.memory, options.leaf_window) {
             (Some(_), window) => own(window.unwrap_or(PAGED_WINDOW), 0),
             (None, Some(window)) => own(window, options.budget().leaves()),
             (None, None) => text::common().clone(),
         };
-        Self::assemble(
-            Index::new(&store, options, volume, PageAllowance::new(options.budget().pages())),
-            pager,
-            options,
-        )
+        Self::assemble(Index::new(&pool, options, volume, PageAllowance::new(options.budget().pages())), pager, options)
     }
 
     fn assemble(index: Index, pager: Arc<LeafPager>, options: &Options) -> Self {
-        let ledger = Mutex::new(Ledger { committed: Snapshot::empty(index.clone()), unsettled: BTreeSet::new() });
-        let (docs, notes, memory) = (BTreeMap::new(), BTreeMap::new(), Memory::new(pager, options));
-        Self { durable: None, docs, last_id: DocId::MIN, ledger, index, memory, notes }
+        let published = Mutex::new(Published { snapshot: Snapshot::empty(index.clone()), unsettled: BTreeSet::new() });
+        let (docs, notes, memory) = (BTreeMap::new(), BTreeMap::new(), MemoryAccount::new(pager, options));
+        Self { durable: None, docs, last_id: DocId::MIN, published, index, memory, notes }
     }
 
     /// What reads files for this workspace. O(1).
     pub fn opener(&self) -> Opener {
-        Opener::new(self.index.store())
+        Opener::new(self.index.pool())
     }
 
     /// Adds a [`Document`], or one made from a [`Text`] or a `&str`. It can be searched at once. O(1), but
     /// a workspace with a budget or a store copies in what is not from its [`opener`](Self::opener) or its own texts.
     pub fn open(&mut self, document: impl Into<Document>) -> Result<DocId> {
         let mut document = document.into();
-        document.move_to(self.index.store())?;
+        document.move_to(self.index.pool())?;
         let text = document.snapshot()?;
         self.last_id = self.last_id.next();
-        self.ledger.get_mut().committed.set(self.last_id, Some(&text));
+        self.published.get_mut().snapshot.set(self.last_id, Some(&text));
         self.memory.history += document.history_resident();
         self.durable.iter_mut().for_each(|durable| _ = durable.changed.insert(self.last_id));
         self.docs.insert(self.last_id, Box::new(document));
@@ -127,12 +123,12 @@ impl Workspace {
     /// Takes a document out of the workspace, saved or not, and gives it back. O(1).
     pub fn close(&mut self, doc: DocId) -> Result<Document> {
         let mut document = self.docs.remove(&doc).ok_or(Error::UnknownDocument(doc))?;
-        document.forget_receipt();
+        document.forget_stored_id();
         self.memory.history = self.memory.history.saturating_sub(document.history_resident());
         self.durable.iter_mut().for_each(|durable| _ = durable.changed.insert(doc));
-        let ledger = self.ledger.get_mut();
-        ledger.unsettled.remove(&doc);
-        ledger.committed.set(doc, None);
+        let published = self.published.get_mut();
+        published.unsettled.remove(&doc);
+        published.snapshot.set(doc, None);
         Ok(*document)
     }
 
@@ -153,11 +149,11 @@ impl Workspace {
             self.trim_histories();
         }
         let Some(document) = self.docs.get_mut(&doc) else { return Err(Error::UnknownDocument(doc)) };
-        let ledger = self.ledger.get_mut();
-        ledger.unsettled.insert(doc);
+        let published = self.published.get_mut();
+        published.unsettled.insert(doc);
         self.durable.iter_mut().for_each(|durable| _ = durable.changed.insert(doc));
         self.memory.history = self.memory.history.saturating_sub(document.history_resident());
-        Ok(DocumentMut { doc, document, committed: &mut ledger.committed, history: &mut self.memory.history })
+        Ok(DocumentMut { doc, document, snapshot: &mut published.snapshot, history: &mut self.memory.history })
     }
 
     /// A snapshot of a document. See [`Document::snapshot`].
@@ -178,12 +174,12 @@ impl Workspace {
 
     /// All the documents as they are now, saved or not. O(1), after a commit of each that was edited.
     pub fn snapshot(&self) -> Result<Snapshot> {
-        let mut ledger = self.ledger.lock();
-        while let Some(&doc) = ledger.unsettled.first() {
-            ledger.committed.set(doc, Some(&self.text(doc)?.in_store(self.index.store())?));
-            ledger.unsettled.remove(&doc);
+        let mut published = self.published.lock();
+        while let Some(&doc) = published.unsettled.first() {
+            published.snapshot.set(doc, Some(&self.text(doc)?.in_pool(self.index.pool())?));
+            published.unsettled.remove(&doc);
         }
-        Ok(ledger.committed.clone())
+        Ok(published.snapshot.clone())
     }
 
     /// The matches of a query. See [`Snapshot::find`].

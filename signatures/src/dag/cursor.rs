@@ -1,6 +1,6 @@
 //! One side of a place in a string, as a stack of whole subtrees with the nearest on top.
 //!
-//! A flank has O(log n) entries and opens in O(log n). The splice takes its margins from two of
+//! A cursor has O(log n) entries and opens in O(log n). The splice takes its margins from two of
 //! them; comparisons and reads walk along one.
 
 use std::sync::Arc;
@@ -26,7 +26,7 @@ pub(crate) struct Piece<'a> {
 }
 
 #[derive(Clone)]
-pub(crate) struct Flank<'a> {
+pub(crate) struct TreeCursor<'a> {
     pieces: SmallVec<[Piece<'a>; 40]>,
     direction: Direction,
 }
@@ -34,12 +34,12 @@ pub(crate) struct Flank<'a> {
 /// A leaf and an offset strictly inside it.
 pub(crate) type InsideLeaf<'a> = (&'a Arc<Node>, usize);
 
-impl<'a> Flank<'a> {
+impl<'a> TreeCursor<'a> {
     pub(crate) fn new(direction: Direction) -> Self {
         Self { pieces: SmallVec::new(), direction }
     }
 
-    /// Fills the flank with the whole leaves on its side of `offset`. Returns the leaf that
+    /// Fills the cursor with the whole leaves on its side of `offset`. Returns the leaf that
     /// `offset` is inside, if it is not at a cut.
     pub(crate) fn open(&mut self, root: &'a Arc<Node>, mut offset: u64) -> Option<InsideLeaf<'a>> {
         let forward = self.direction == Direction::Forward;
@@ -52,7 +52,7 @@ impl<'a> Flank<'a> {
         while !node.is_leaf() {
             let (child, start) = node.child_at(offset);
             offset -= start;
-            // Going forwards, a child that starts at the offset belongs to the flank.
+            // Going forwards, a child that starts at the offset belongs to the cursor.
             let passed = u64::from(offset > 0);
             if node.is_run() {
                 let before = start / child.len();
@@ -151,7 +151,7 @@ impl<'a> Flank<'a> {
         }
     }
 
-    /// The flank's pieces, nearest first.
+    /// The cursor's pieces, nearest first.
     #[inline]
     pub(crate) fn pieces(&self) -> impl Iterator<Item = Piece<'a>> {
         self.pieces.iter().rev().copied()

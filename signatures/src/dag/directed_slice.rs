@@ -1,19 +1,19 @@
 //! A stretch of text read in one direction, and the longest common prefix of two of them.
 //!
-//! A strand is a view: it makes no node. Equal stretches are parsed alike except near their ends,
+//! A directed slice is a view: it makes no node. Equal stretches are parsed alike except near their ends,
 //! so a comparison skips whole nodes and takes O(log n) steps, plus O(w) bytes at each end.
 
 use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::cursor::{Direction, Flank};
+use super::cursor::{Direction, TreeCursor};
 use super::node::Node;
 use super::read::Chunk;
 use crate::base::bytes::{common_prefix, common_suffix};
 use crate::base::error::Result;
 
-/// A byte of a strand, or its end, which sorts before every byte.
+/// A byte of a directed slice, or its end, which sorts before every byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Symbol(u16);
 
@@ -26,8 +26,8 @@ impl Symbol {
     }
 }
 
-/// The first bytes of a strand, padded with zeros. Most comparisons end here and read no leaf.
-pub(crate) type Head = [u8; HEAD_LEN];
+/// The first bytes of a directed slice, padded with zeros. Most comparisons end here and read no leaf.
+pub(crate) type InlinePrefix = [u8; HEAD_LEN];
 const HEAD_LEN: usize = 16;
 const GATHERED: usize = 16 << 10;
 
@@ -38,16 +38,16 @@ pub(crate) enum Source<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Strand<'a> {
+pub(crate) struct DirectedSlice<'a> {
     pub source: Source<'a>,
     /// The offset in the source that reading starts from.
     pub origin: u64,
     pub len: u64,
     pub direction: Direction,
-    pub head: Head,
+    pub head: InlinePrefix,
 }
 
-/// Where two strands part, and what each has there.
+/// Where two directed slices part, and what each has there.
 #[derive(Clone, Copy)]
 pub(crate) struct Divergence {
     pub depth: u64,
@@ -61,20 +61,20 @@ impl Divergence {
     }
 }
 
-impl<'a> Strand<'a> {
+impl<'a> DirectedSlice<'a> {
     pub(crate) fn new(source: Source<'a>, range: Range<u64>, direction: Direction) -> Result<Self> {
         let origin = if direction == Direction::Forward { range.start } else { range.end };
-        let mut strand = Self { source, origin, len: range.end - range.start, direction, head: [0; HEAD_LEN] };
-        let (mut filled, wanted) = (0, strand.len.min(HEAD_LEN as u64) as usize);
+        let mut directed = Self { source, origin, len: range.end - range.start, direction, head: [0; HEAD_LEN] };
+        let (mut filled, wanted) = (0, directed.len.min(HEAD_LEN as u64) as usize);
         while filled < wanted {
-            let (chunk, at) = strand.locate(filled as u64)?;
-            let head = strand.head[filled..wanted].iter_mut();
+            let (chunk, at) = directed.locate(filled as u64)?;
+            let head = directed.head[filled..wanted].iter_mut();
             filled += match direction {
                 Direction::Forward => head.zip(&chunk[at..]).map(|(to, from)| *to = *from).count(),
                 Direction::Backward => head.zip(chunk[..=at].iter().rev()).map(|(to, from)| *to = *from).count(),
             };
         }
-        Ok(strand)
+        Ok(directed)
     }
 
     /// The chunk that holds the byte at `depth`, and the byte's index in it.
@@ -103,9 +103,9 @@ impl<'a> Strand<'a> {
         }
     }
 
-    /// The length of the common prefix with a strand of the same direction.
+    /// The length of the common prefix with a directed slice of the same direction.
     #[inline]
-    pub(crate) fn common(&self, other: &Strand<'_>) -> Result<u64> {
+    pub(crate) fn common(&self, other: &DirectedSlice<'_>) -> Result<u64> {
         let limit = self.len.min(other.len);
         let in_heads = self.common_head(other);
         if limit.min(in_heads + 1) <= HEAD_LEN as u64 {
@@ -115,28 +115,28 @@ impl<'a> Strand<'a> {
     }
 
     #[inline]
-    fn common_head(&self, other: &Strand<'_>) -> u64 {
+    fn common_head(&self, other: &DirectedSlice<'_>) -> u64 {
         ((u128::from_le_bytes(self.head) ^ u128::from_le_bytes(other.head)).trailing_zeros() / 8).into()
     }
 
     /// False if the lengths and heads alone rule `prefix` out.
     #[inline]
-    pub(crate) fn may_start_with(&self, prefix: &Strand<'_>) -> bool {
+    pub(crate) fn may_start_with(&self, prefix: &DirectedSlice<'_>) -> bool {
         prefix.len <= self.len && self.common_head(prefix) >= prefix.len.min(HEAD_LEN as u64)
     }
 
     #[inline]
-    pub(crate) fn starts_with(&self, prefix: &Strand<'_>) -> Result<bool> {
+    pub(crate) fn starts_with(&self, prefix: &DirectedSlice<'_>) -> Result<bool> {
         Ok(self.may_start_with(prefix) && self.common(prefix)? == prefix.len)
     }
 
-    pub(crate) fn diverge(&self, other: &Strand<'_>) -> Result<Divergence> {
+    pub(crate) fn diverge(&self, other: &DirectedSlice<'_>) -> Result<Divergence> {
         let depth = self.common(other)?;
         Ok(Divergence { depth, ours: self.symbol(depth)?, theirs: other.symbol(depth)? })
     }
 
     /// Returns the common length, up to `limit`, and the steps taken to find it.
-    pub(crate) fn walk_beside(&self, other: &Strand<'_>, limit: u64) -> Result<(u64, u64)> {
+    pub(crate) fn walk_beside(&self, other: &DirectedSlice<'_>, limit: u64) -> Result<(u64, u64)> {
         let (mut ours, mut theirs) = (Reader::new(self.direction), Reader::new(self.direction));
         ours.open(self)?;
         theirs.open(other)?;
@@ -144,19 +144,19 @@ impl<'a> Strand<'a> {
         while common < limit {
             steps += 1;
             if ours.chunk.is_empty() && theirs.chunk.is_empty() {
-                let (Some(a), Some(b)) = (ours.flank.top(), theirs.flank.top()) else { break };
+                let (Some(a), Some(b)) = (ours.cursor.top(), theirs.cursor.top()) else { break };
                 if Arc::ptr_eq(a.node, b.node) {
                     let count = a.count.min(b.count);
-                    ours.flank.take(count);
-                    theirs.flank.take(count);
+                    ours.cursor.take(count);
+                    theirs.cursor.take(count);
                     common += count * a.node.len();
                     continue;
                 }
                 if !a.node.is_leaf() || !b.node.is_leaf() {
                     if a.node.level >= b.node.level {
-                        ours.flank.expand()
+                        ours.cursor.expand()
                     } else {
-                        theirs.flank.expand()
+                        theirs.cursor.expand()
                     }
                     continue;
                 }
@@ -176,26 +176,26 @@ impl<'a> Strand<'a> {
     }
 }
 
-/// The unread part of a strand's source: the rest of one leaf, then whole nodes.
+/// The unread part of a directed slice's source: the rest of one leaf, then whole nodes.
 struct Reader<'a> {
     chunk: Chunk<'a>,
-    flank: Flank<'a>,
+    cursor: TreeCursor<'a>,
 }
 
 impl<'a> Reader<'a> {
     fn new(direction: Direction) -> Self {
-        Self { chunk: Chunk::default(), flank: Flank::new(direction) }
+        Self { chunk: Chunk::default(), cursor: TreeCursor::new(direction) }
     }
 
-    fn open(&mut self, strand: &Strand<'a>) -> Result<()> {
-        let (chunk, at) = match strand.source {
-            Source::Bytes(bytes) => (Chunk::borrowed(bytes), strand.origin as usize),
-            Source::Node(node) => match self.flank.open(node, strand.origin) {
+    fn open(&mut self, directed: &DirectedSlice<'a>) -> Result<()> {
+        let (chunk, at) = match directed.source {
+            Source::Bytes(bytes) => (Chunk::borrowed(bytes), directed.origin as usize),
+            Source::Node(node) => match self.cursor.open(node, directed.origin) {
                 Some((leaf, at)) => (leaf.bytes()?, at),
                 None => return Ok(()),
             },
         };
-        let unread = if strand.direction == Direction::Forward { at..chunk.len() } else { 0..at };
+        let unread = if directed.direction == Direction::Forward { at..chunk.len() } else { 0..at };
         self.chunk = chunk.narrow(unread);
         Ok(())
     }
@@ -206,12 +206,12 @@ impl<'a> Reader<'a> {
         if !self.chunk.is_empty() {
             return Ok(());
         }
-        let leaf = self.flank.pop(0).expect("the strand lies inside its source");
+        let leaf = self.cursor.pop(0).expect("the strand lies inside its source");
         self.chunk = leaf.bytes()?;
-        let same = self.flank.top().filter(|next| Arc::ptr_eq(next.node, leaf)).map_or(0, |next| next.count);
+        let same = self.cursor.top().filter(|next| Arc::ptr_eq(next.node, leaf)).map_or(0, |next| next.count);
         let more = same.min((wanted.min(GATHERED) / self.chunk.len()).saturating_sub(1) as u64);
         if more > 0 {
-            self.flank.take(more);
+            self.cursor.take(more);
             self.chunk = Chunk::shared(self.chunk.repeat(1 + more as usize).into());
         }
         Ok(())
@@ -219,7 +219,7 @@ impl<'a> Reader<'a> {
 
     fn take(&mut self, len: usize) -> Chunk<'a> {
         let (chunk, all) = (self.chunk.clone(), self.chunk.len());
-        let (taken, rest) = match self.flank.direction() {
+        let (taken, rest) = match self.cursor.direction() {
             Direction::Forward => (0..len, len..all),
             Direction::Backward => (all - len..all, 0..all - len),
         };

@@ -24,7 +24,7 @@ struct Shard {
     nodes_made: u64,
 }
 
-/// What a store holds and has done. Garbage counts until it is reclaimed.
+/// What a pool holds and has done. Garbage counts until it is reclaimed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Usage {
@@ -53,7 +53,7 @@ pub(crate) struct Interner {
 pub(crate) struct Hash(u64);
 
 /// A leaf on its way into the table. Hashing, counting and copying happen outside every lock.
-pub(crate) enum Draft {
+pub(crate) enum PendingLeaf {
     Known(Arc<Node>),
     New { hash: u64, extent: Extent, shape: Shape },
 }
@@ -66,7 +66,7 @@ impl Shard {
                 Ok(ours) => *ours == *bytes,
                 // The hash is the checksum of what was lost, so these bytes pass the test that a read would.
                 Err(_) => {
-                    paged.pager.heal(paged.slot, bytes);
+                    paged.pager.repair(paged.slot, bytes);
                     true
                 }
             },
@@ -117,9 +117,9 @@ impl Interner {
     }
 
     /// Copies the bytes only if they are new, which also keeps a text's leaves in a row in memory.
-    pub(crate) fn draft(&self, Hash(hash): Hash, bytes: &[u8]) -> Draft {
+    pub(crate) fn pending_leaf(&self, Hash(hash): Hash, bytes: &[u8]) -> PendingLeaf {
         if let Some(known) = self.shard(hash).leaf(hash, bytes) {
-            return Draft::Known(known);
+            return PendingLeaf::Known(known);
         }
         let shape = match &self.paging {
             Some(Paging { pager, .. }) if self.is_paging() => {
@@ -127,14 +127,14 @@ impl Interner {
             }
             _ => Shape::Leaf(bytes.into()),
         };
-        Draft::New { hash, extent: Extent::of(bytes), shape }
+        PendingLeaf::New { hash, extent: Extent::of(bytes), shape }
     }
 
     /// The leaf of a draft of `bytes`.
-    pub(crate) fn leaf(&self, draft: Draft, bytes: &[u8]) -> Arc<Node> {
-        match draft {
-            Draft::Known(leaf) => leaf,
-            Draft::New { hash, extent, shape } => {
+    pub(crate) fn leaf(&self, pending_leaf: PendingLeaf, bytes: &[u8]) -> Arc<Node> {
+        match pending_leaf {
+            PendingLeaf::Known(leaf) => leaf,
+            PendingLeaf::New { hash, extent, shape } => {
                 let mut shard = self.shard(hash);
                 shard.leaf(hash, bytes).unwrap_or_else(|| self.add(&mut shard, hash, extent, 0, shape))
             }

@@ -9,7 +9,7 @@ use super::read::Chunk;
 use crate::base::error::Result;
 use crate::base::prefetch::prefetch;
 
-/// Names a node among those alive in its store. Ids are small and are used again.
+/// Names a node among those alive in its pool. Ids are small and are used again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct NodeId(pub(crate) u32);
 
@@ -28,7 +28,7 @@ pub(crate) type Label = u128;
 
 pub(crate) struct Node {
     pub extent: Extent,
-    /// Depends on the content alone, so a text has the same shape in every store and process.
+    /// Depends on the content alone, so a text has the same shape in every pool and process.
     pub hash: u64,
     pub id: NodeId,
     pub level: Level,

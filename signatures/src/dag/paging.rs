@@ -10,23 +10,23 @@ use crate::base::error::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Slot(pub u32);
 
-/// Keeps the bytes of leaves. It must not call back into the store.
+/// Keeps the bytes of leaves. It must not call back into the pool.
 pub trait Pager: Send + Sync {
     /// Takes the bytes of a new leaf, whose XXH3 is `hash`.
     fn adopt(&self, hash: u64, bytes: &[u8]) -> Slot;
     /// Exactly the bytes that were adopted, or an error.
     fn read(&self, slot: Slot) -> io::Result<Chunk<'static>>;
     /// The same, for a leaf that is unlikely to be wanted again.
-    fn glance(&self, slot: Slot) -> io::Result<Chunk<'static>>;
+    fn read_uncached(&self, slot: Slot) -> io::Result<Chunk<'static>>;
     /// Takes the bytes of a leaf that could not be read.
-    fn heal(&self, slot: Slot, bytes: &[u8]);
+    fn repair(&self, slot: Slot, bytes: &[u8]);
     /// The leaf is gone, and its slot may be used again.
     fn free(&self, slot: Slot);
     /// An error if the pager holds far more than it should, and cannot get rid of it.
     fn check_room(&self) -> io::Result<()>;
 }
 
-/// Which leaves of a store go to a pager.
+/// Which leaves of a pool go to a pager.
 #[derive(Clone)]
 pub struct Paging {
     /// The pager.

@@ -5,7 +5,7 @@ use std::fmt;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use super::cursor::{Direction, Flank};
+use super::cursor::{Direction, TreeCursor};
 use super::node::Node;
 use crate::base::error::Result;
 
@@ -120,7 +120,7 @@ fn repeat_tail(out: &mut Vec<u8>, period: usize, len: usize) {
 /// The chunks of a range of a string, in order. None is empty.
 #[derive(Clone)]
 pub struct Chunks<'a> {
-    flank: Flank<'a>,
+    cursor: TreeCursor<'a>,
     /// The leaf that the range starts inside, until it is read.
     partial: Option<(&'a Arc<Node>, usize)>,
     remaining: u64,
@@ -129,39 +129,39 @@ pub struct Chunks<'a> {
 
 impl<'a> Chunks<'a> {
     pub(crate) fn new(root: Option<&'a Arc<Node>>, range: Range<u64>, direction: Direction) -> Self {
-        let mut flank = Flank::new(direction);
+        let mut cursor = TreeCursor::new(direction);
         let origin = if direction == Direction::Forward { range.start } else { range.end };
-        let partial = root.and_then(|root| flank.open(root, origin));
+        let partial = root.and_then(|root| cursor.open(root, origin));
         let len = range.end - range.start;
-        Self { flank, partial, remaining: len, len }
+        Self { cursor, partial, remaining: len, len }
     }
 
     fn read(&mut self) -> Result<Chunk<'a>> {
         if let Some((leaf, offset)) = self.partial.take() {
-            let forward = self.flank.direction() == Direction::Forward;
+            let forward = self.cursor.direction() == Direction::Forward;
             return Ok(leaf.bytes()?.narrow(if forward { offset..leaf.len() as usize } else { 0..offset }));
         }
         loop {
-            let top = self.flank.top().expect("the range lies inside the string");
+            let top = self.cursor.top().expect("the range lies inside the string");
             if top.node.len() < GATHER_BELOW && top.count > 1 {
                 let count = top.count.min(GATHERED_LEN.min(self.remaining).div_ceil(top.node.len()));
-                self.flank.take(count);
+                self.cursor.take(count);
                 let mut bytes = Vec::with_capacity((count * top.node.len()) as usize);
                 append_range(top.node, 0..top.node.len(), &mut bytes)?;
                 repeat_tail(&mut bytes, top.node.len() as usize, (count * top.node.len()) as usize);
                 return Ok(Chunk::shared(bytes.into()));
             }
             if top.node.is_leaf() {
-                self.flank.take(1);
+                self.cursor.take(1);
                 return top.node.bytes();
             }
             // The further a reader has come, the further it is likely to go.
             let ahead = (self.len - self.remaining).min(self.remaining).min(UNFOLDED_LEN);
             if top.node.len() <= ahead && !top.node.is_run() {
-                self.flank.unfold();
+                self.cursor.unfold();
             } else {
                 top.node.prefetch_children();
-                self.flank.expand();
+                self.cursor.expand();
             }
         }
     }
@@ -178,7 +178,7 @@ impl<'a> Iterator for Chunks<'a> {
         Some(chunk.map(|chunk| {
             let len = self.remaining.min(chunk.len() as u64);
             self.remaining -= len;
-            let unwanted = if self.flank.direction() == Direction::Forward { 0 } else { chunk.len() - len as usize };
+            let unwanted = if self.cursor.direction() == Direction::Forward { 0 } else { chunk.len() - len as usize };
             chunk.narrow(unwanted..unwanted + len as usize)
         }))
     }

@@ -13,14 +13,14 @@ use super::pattern::Pattern;
 use super::range_tree::{Axes, Axis, RangeTree, Rectangle};
 use crate::base::error::Result;
 use crate::dag::cursor::Direction;
-use crate::dag::directed_slice::{Head, Source, Strand};
+use crate::dag::directed_slice::{DirectedSlice, InlinePrefix, Source};
 use crate::dag::node::{Boundary, Node, NodeId};
 use crate::order::list::Entry;
-use crate::order::ordered_strings::Lexicon;
+use crate::order::ordered_strings::OrderedStrings;
 use crate::order::slab::Slab;
 
 struct Anchor {
-    /// Lives no longer than the root that the atlas holds above it.
+    /// Lives no longer than the root that the node index holds above it.
     node: Arc<Node>,
     id: NodeId,
     /// The anchor before this one in the same node.
@@ -32,22 +32,22 @@ struct Anchor {
 
 struct Context {
     len: u64,
-    head: Head,
+    head: InlinePrefix,
 }
 
 impl Anchor {
-    fn context(&self, direction: Direction) -> Strand<'_> {
+    fn context(&self, direction: Direction) -> DirectedSlice<'_> {
         let Context { len, head } = *if direction == Direction::Backward { &self.left } else { &self.right };
-        Strand { source: Source::Node(&self.node), origin: self.offset, len, direction, head }
+        DirectedSlice { source: Source::Node(&self.node), origin: self.offset, len, direction, head }
     }
 }
 
 /// The text on each side of a boundary, read away from it.
-pub(super) fn contexts(node: &Arc<Node>, boundary: Boundary) -> Result<[Strand<'_>; 2]> {
+pub(super) fn contexts(node: &Arc<Node>, boundary: Boundary) -> Result<[DirectedSlice<'_>; 2]> {
     let Boundary { offset, child_len } = boundary;
     Ok([
-        Strand::new(Source::Node(node), offset - child_len..offset, Direction::Backward)?,
-        Strand::new(Source::Node(node), offset..node.len(), Direction::Forward)?,
+        DirectedSlice::new(Source::Node(node), offset - child_len..offset, Direction::Backward)?,
+        DirectedSlice::new(Source::Node(node), offset..node.len(), Direction::Forward)?,
     ])
 }
 
@@ -56,12 +56,12 @@ pub(super) struct Anchors {
     anchors: Slab<Anchor>,
     /// The last anchor of each node that has any.
     last_of: ahash::AHashMap<NodeId, Entry>,
-    left: Lexicon,
-    right: Lexicon,
+    left: OrderedStrings,
+    right: OrderedStrings,
     points: RangeTree,
 }
 
-fn axes<'a>(left: &'a Lexicon, right: &'a Lexicon) -> Axes<impl Axis + 'a, impl Axis + 'a> {
+fn axes<'a>(left: &'a OrderedStrings, right: &'a OrderedStrings) -> Axes<impl Axis + 'a, impl Axis + 'a> {
     Axes { x: |entry| left.tag(entry), y: |entry| right.tag(entry) }
 }
 
@@ -106,12 +106,13 @@ impl Anchors {
     /// Appends the occurrences across boundaries; in a run, those that start in its first copy.
     /// Gives up once `hits` holds more than `limit`.
     pub(super) fn find(&self, pattern: &Pattern, limit: usize, hits: &mut Vec<Hit>) -> Result<ControlFlow<()>> {
-        let lexicon = |half: &Strand<'_>| if half.direction == Direction::Backward { &self.left } else { &self.right };
+        let strings =
+            |half: &DirectedSlice<'_>| if half.direction == Direction::Backward { &self.left } else { &self.right };
         // The longer half is the likelier to have no range at all.
-        let splits: Vec<[Strand<'_>; 2]> = pattern.halves()?.collect();
+        let splits: Vec<[DirectedSlice<'_>; 2]> = pattern.halves()?.collect();
         let longer = splits.iter().map(|[left, right]| if left.len >= right.len { left } else { right });
-        let ranges = Lexicon::with_prefixes(
-            longer.map(|half| (lexicon(half), half)),
+        let ranges = OrderedStrings::with_prefixes(
+            longer.map(|half| (strings(half), half)),
             |entry, half| self.anchors[entry].context(half.direction),
             |entry| self.anchors.prefetch(entry),
         )?;
@@ -119,7 +120,7 @@ impl Anchors {
             let (Some(first), left_first) = (first, left.len >= right.len) else { continue };
             let shorter = if left_first { right } else { left };
             let second =
-                lexicon(shorter).with_prefix(shorter, |entry| self.anchors[entry].context(shorter.direction))?;
+                strings(shorter).with_prefix(shorter, |entry| self.anchors[entry].context(shorter.direction))?;
             let Some(second) = second else { continue };
             let area = if left_first { Rectangle { x: first, y: second } } else { Rectangle { x: second, y: first } };
             let outcome = self.points.report(&area, &axes(&self.left, &self.right), &mut |entry| {

@@ -8,11 +8,11 @@ use crate::base::error::{Error, Result};
 use crate::base::prefetch::prefetch;
 use crate::dag::node::{Node, NodeId, Shape, prefetch_node};
 use crate::dag::read::Chunk;
-use crate::string::pool::Store;
+use crate::string::pool::Pool;
 
 /// A list of leaves. They stay alive, and keep their ids, while it exists.
 pub struct Leaves {
-    store: Store,
+    pool: Pool,
     nodes: Vec<Arc<Node>>,
     /// A copy of each id, so that a hit can be named without touching its node.
     ids: Vec<NodeId>,
@@ -21,9 +21,9 @@ pub struct Leaves {
 }
 
 impl Leaves {
-    /// An empty list for leaves of `store`.
-    pub fn new(store: &Store) -> Self {
-        Self { store: store.clone(), nodes: Vec::new(), ids: Vec::new(), addresses: Vec::new() }
+    /// An empty list for leaves of `pool`.
+    pub fn new(pool: &Pool) -> Self {
+        Self { pool: pool.clone(), nodes: Vec::new(), ids: Vec::new(), addresses: Vec::new() }
     }
 
     pub(crate) fn push(&mut self, leaf: &Arc<Node>) {
@@ -32,9 +32,9 @@ impl Leaves {
         self.nodes.push(leaf.clone());
     }
 
-    /// Appends the leaf at `index` of another list of the same store.
+    /// Appends the leaf at `index` of another list of the same pool.
     pub fn push_from(&mut self, other: &Leaves, index: usize) {
-        assert!(self.store == other.store, "the lists belong to different stores");
+        assert!(self.pool == other.pool, "the lists belong to different pools");
         self.push(&other.nodes[index]);
     }
 
@@ -66,9 +66,9 @@ impl Leaves {
 
     /// Like [`bytes`](Self::bytes), but a leaf that is on disk is not kept in memory for it.
     #[inline]
-    pub fn glance(&self, index: usize) -> Result<Chunk<'_>> {
+    pub fn read_uncached(&self, index: usize) -> Result<Chunk<'_>> {
         match &self.nodes[index].shape {
-            Shape::Paged(paged) => paged.pager.glance(paged.slot).map_err(Error::Unreadable),
+            Shape::Paged(paged) => paged.pager.read_uncached(paged.slot).map_err(Error::Unreadable),
             _ => self.bytes(index),
         }
     }
@@ -81,6 +81,6 @@ impl Leaves {
 
 impl Drop for Leaves {
     fn drop(&mut self) {
-        self.store.release(self.nodes.drain(..));
+        self.pool.release(self.nodes.drain(..));
     }
 }

@@ -73,7 +73,7 @@ pub struct Request<'a> {
     pub cancelled: &'a AtomicBool,
 }
 
-/// Finds one pattern in strings of the pattern's store. What it learns of a node holds in every string
+/// Finds one pattern in strings of the pattern's pool. What it learns of a node holds in every string
 /// that has the node, so searching a new version of a string looks only at what is new.
 pub struct Matcher {
     pattern: Pattern,
@@ -97,7 +97,7 @@ impl Matcher {
         &self.pattern
     }
 
-    /// Takes an atlas's findings for the pattern, in place of any earlier ones.
+    /// Takes a node index's findings for the pattern, in place of any earlier ones.
     pub fn learn(&mut self, findings: Findings) {
         self.memory.marked = vec![None; findings.marked.len()];
         (self.memory.flattened, self.memory.budget) = (AHashMap::new(), FLATTEN_STEPS_PER_GRAIN * self.grain as usize);
@@ -111,7 +111,7 @@ impl Matcher {
 
     /// Appends the matches that are wanted to `found`. Returns how many it passed over.
     pub fn search(&mut self, string: &SigString, request: Request<'_>, found: &mut Vec<Range<u64>>) -> Result<u64> {
-        assert!(string.store() == self.pattern.store(), "the string belongs to another store");
+        assert!(string.pool() == self.pattern.pool(), "the string belongs to another pool");
         let Some(root) = string.root().filter(|_| !self.pattern.is_empty()) else { return Ok(0) };
         let (Request { starts, skip, limit, cancelled }, len) = (request, self.pattern.len());
         // A node's id can be used again between two searches.

@@ -1,7 +1,7 @@
 //! Pattern matching over the signature DAG.
 //!
 //! Every occurrence has one lowest node that covers it. A [`Matcher`] walks down from a root and
-//! finds the occurrences of each node by scanning. An [`Atlas`] spares it that work for the nodes
+//! finds the occurrences of each node by scanning. An [`NodeIndex`] spares it that work for the nodes
 //! it has mapped: given the occurrences inside leaves, it adds those across boundaries from its
 //! anchors and marks the nodes above them all, so that the walk enters nothing else.
 
@@ -25,6 +25,6 @@ pub use id_set::IdSet;
 pub use leaves::Leaves;
 pub use matcher::{Effort, Matcher, Request};
 pub use memo::{Memo, NodeRef};
-pub use node_index::{Atlas, Findings, Hit, Progress};
+pub use node_index::{Findings, Hit, NodeIndex, Progress};
 pub use pattern::Pattern;
 pub use stored::{Numbering, Restored, Restorer};

@@ -2,7 +2,7 @@
 //!
 //! All versions persist, but only the nodes under a held root are mapped, so old versions cost a
 //! search nothing. A node is mapped only after everything below it, and unmapped before. The work is
-//! done in small steps, and the atlas answers correctly between any two of them.
+//! done in small steps, and the node index answers correctly between any two of them.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -20,7 +20,7 @@ use super::pattern::Pattern;
 use crate::base::error::Result;
 use crate::dag::node::{Node, NodeId};
 use crate::string::SigString;
-use crate::string::pool::Store;
+use crate::string::pool::Pool;
 
 /// An occurrence, in the lowest node that covers it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,7 +31,7 @@ pub struct Hit {
     pub offset: u64,
 }
 
-/// Why [`Atlas::advance`] returned.
+/// Why [`NodeIndex::advance`] returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
     /// Nothing is left to do.
@@ -50,9 +50,9 @@ enum Task {
     Release(SigString),
 }
 
-/// The anchors and parent links of some strings of one store.
-pub struct Atlas {
-    store: Store,
+/// The anchors and parent links of some strings of one pool.
+pub struct NodeIndex {
+    pool: Pool,
     anchors: Anchors,
     parents: Parents,
     /// Shared with searches in progress, and copied if it changes under them.
@@ -67,11 +67,11 @@ pub struct Atlas {
     held: Arc<Held>,
 }
 
-impl Atlas {
-    /// An atlas of nothing.
-    pub fn new(store: &Store) -> Self {
+impl NodeIndex {
+    /// A node index of nothing.
+    pub fn new(pool: &Pool) -> Self {
         Self {
-            store: store.clone(),
+            pool: pool.clone(),
             anchors: Anchors::default(),
             parents: Parents::default(),
             mapped: Arc::default(),
@@ -83,9 +83,9 @@ impl Atlas {
         }
     }
 
-    /// Queues the mapping of a string of this atlas's store. Holds are counted.
+    /// Queues the mapping of a string of this node index's pool. Holds are counted.
     pub fn hold(&mut self, string: SigString) {
-        assert!(*string.store() == self.store, "the string belongs to another store");
+        assert!(*string.pool() == self.pool, "the string belongs to another pool");
         self.tasks.push_back(Task::Hold(string));
     }
 
@@ -101,7 +101,7 @@ impl Atlas {
 
     /// The leaves that the queued holds need and `indexed` lacks, in the order of that need.
     pub fn missing_leaves(&self, indexed: &IdSet) -> Leaves {
-        let (mut leaves, mut seen, mut stack) = (Leaves::new(&self.store), IdSet::default(), Vec::new());
+        let (mut leaves, mut seen, mut stack) = (Leaves::new(&self.pool), IdSet::default(), Vec::new());
         for task in &self.tasks {
             let Task::Hold(string) = task else { continue };
             stack.extend(string.root());
@@ -208,19 +208,19 @@ impl Atlas {
         let mut done = 0;
         for in_node in hits.chunk_by(|a, b| a.node == b.node) {
             marks.insert(in_node[0].node, marked.len() as u32);
-            marked.push(Mark { node: in_node[0].node, hits: done..done + in_node.len() });
+            marked.push(MarkedNode { node: in_node[0].node, hits: done..done + in_node.len() });
             done += in_node.len();
         }
         // Breadth first, so that the reads of one step do not wait for each other.
         let (mut roots, mut next) = (Vec::new(), 0);
-        while let Some(&Mark { node, .. }) = marked.get(next) {
+        while let Some(&MarkedNode { node, .. }) = marked.get(next) {
             next += 1;
             if self.is_held.contains(node) {
                 roots.push(node);
             }
             self.parents.for_each(node, |parent| {
                 marks.entry(parent).or_insert_with(|| {
-                    marked.push(Mark { node: parent, hits: 0..0 });
+                    marked.push(MarkedNode { node: parent, hits: 0..0 });
                     marked.len() as u32 - 1
                 });
             });
@@ -229,12 +229,12 @@ impl Atlas {
     }
 }
 
-pub(super) struct Mark {
+pub(super) struct MarkedNode {
     node: NodeId,
     pub hits: Range<usize>,
 }
 
-/// What an atlas knows of some patterns. It stays true whatever happens afterwards, because it keeps
+/// What a node index knows of some patterns. It stays true whatever happens afterwards, because it keeps
 /// the mapped nodes alive. The default knows nothing.
 #[derive(Default)]
 pub struct Findings {
@@ -242,7 +242,7 @@ pub struct Findings {
     _held: Arc<Held>,
     /// The mapped nodes with an occurrence in them, as indexes into `marked`.
     pub(super) marks: AHashMap<NodeId, u32>,
-    pub(super) marked: Vec<Mark>,
+    pub(super) marked: Vec<MarkedNode>,
     pub(super) hits: Vec<Hit>,
     roots: Vec<NodeId>,
 }

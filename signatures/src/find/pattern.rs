@@ -8,20 +8,20 @@ use super::anchors::contexts;
 use super::splits::{leaf_core, possible_cuts, splits};
 use crate::base::error::Result;
 use crate::dag::cursor::Direction;
-use crate::dag::directed_slice::{Head, Source, Strand};
+use crate::dag::directed_slice::{DirectedSlice, InlinePrefix, Source};
 use crate::dag::node::{Boundary, Node};
 use crate::dag::read::append_range;
 use crate::string::SigString;
-use crate::string::pool::Store;
+use crate::string::pool::Pool;
 
 /// More splits than any pattern has that is not periodic at an end.
 const MANY_SPLITS: u64 = 512;
 /// Trying a split that fits costs about as much as scanning around a pattern of this many bytes.
 const BYTES_PER_SPLIT: u64 = 1024;
 
-/// Some bytes to look for in the strings of one store.
+/// Some bytes to look for in the strings of one pool.
 pub struct Pattern {
-    store: Store,
+    pool: Pool,
     form: Form,
     splits: OnceLock<Vec<Split>>,
 }
@@ -35,7 +35,7 @@ enum Form {
 
 struct Split {
     offset: u64,
-    heads: [Head; 2],
+    heads: [InlinePrefix; 2],
 }
 
 pub(super) struct Flat {
@@ -95,27 +95,27 @@ impl Flat {
 
 impl Pattern {
     /// The pattern with these bytes. O(m).
-    pub fn from_bytes(store: &Store, bytes: &[u8]) -> Result<Self> {
-        let window = store.0.window;
+    pub fn from_bytes(pool: &Pool, bytes: &[u8]) -> Result<Self> {
+        let window = pool.0.window;
         if bytes.len() < window.behind() + window.ahead() {
-            return Ok(Self::new(store, Form::Flat(Box::new(Flat::new(bytes)))));
+            return Ok(Self::new(pool, Form::Flat(Box::new(Flat::new(bytes)))));
         }
-        Self::from_string(store, &store.string(bytes))
+        Self::from_string(pool, &pool.string(bytes))
     }
 
-    /// The pattern with the bytes of a stored string. O(w + log m) if it is in `store`.
-    pub fn from_string(store: &Store, string: &SigString) -> Result<Self> {
-        let string = string.in_store(store)?;
-        if let Some(core) = string.root().and_then(|root| leaf_core(store.0.window, root)) {
-            return Ok(Self::new(store, Form::Parsed { string, core, for_seams: OnceLock::new() }));
+    /// The pattern with the bytes of a stored string. O(w + log m) if it is in `pool`.
+    pub fn from_string(pool: &Pool, string: &SigString) -> Result<Self> {
+        let string = string.in_pool(pool)?;
+        if let Some(core) = string.root().and_then(|root| leaf_core(pool.0.window, root)) {
+            return Ok(Self::new(pool, Form::Parsed { string, core, for_seams: OnceLock::new() }));
         }
         let mut bytes = Vec::new();
         string.read(0..string.len(), &mut bytes)?;
-        Ok(Self::new(store, Form::Flat(Box::new(Flat::new(&bytes)))))
+        Ok(Self::new(pool, Form::Flat(Box::new(Flat::new(&bytes)))))
     }
 
-    fn new(store: &Store, form: Form) -> Self {
-        Self { store: store.clone(), form, splits: OnceLock::new() }
+    fn new(pool: &Pool, form: Form) -> Self {
+        Self { pool: pool.clone(), form, splits: OnceLock::new() }
     }
 
     /// The length in bytes.
@@ -141,8 +141,8 @@ impl Pattern {
         self.flat().is_none_or(Flat::may_overlap)
     }
 
-    pub(super) fn store(&self) -> &Store {
-        &self.store
+    pub(super) fn pool(&self) -> &Pool {
+        &self.pool
     }
 
     #[inline]
@@ -172,7 +172,7 @@ impl Pattern {
     }
 
     fn find_splits(&self) -> Result<Vec<Split>> {
-        let (window, source) = (self.store.0.window, self.source());
+        let (window, source) = (self.pool.0.window, self.source());
         let offsets = match (&self.form, source) {
             (Form::Parsed { core, .. }, Source::Node(root)) => splits(window, root, *core)?,
             _ => possible_cuts(window, self.within_leaf().unwrap_or_default())
@@ -181,15 +181,15 @@ impl Pattern {
                 .collect(),
         };
         let split = |offset| {
-            let left = Strand::new(source, 0..offset, Direction::Backward)?;
-            let right = Strand::new(source, offset..self.len(), Direction::Forward)?;
+            let left = DirectedSlice::new(source, 0..offset, Direction::Backward)?;
+            let right = DirectedSlice::new(source, offset..self.len(), Direction::Forward)?;
             Ok(Split { offset, heads: [left.head, right.head] })
         };
         offsets.into_iter().map(split).collect()
     }
 
     /// For each possible split in ascending order, the two halves read away from it.
-    pub(crate) fn halves(&self) -> Result<impl DoubleEndedIterator<Item = [Strand<'_>; 2]> + ExactSizeIterator> {
+    pub(crate) fn halves(&self) -> Result<impl DoubleEndedIterator<Item = [DirectedSlice<'_>; 2]> + ExactSizeIterator> {
         let splits = match self.splits.get() {
             Some(splits) => splits,
             None => self.find_splits().map(|splits| self.splits.get_or_init(|| splits))?,
@@ -197,8 +197,8 @@ impl Pattern {
         let (source, len) = (self.source(), self.len());
         Ok(splits.iter().map(move |&Split { offset: origin, heads: [left, right] }| {
             [
-                Strand { source, origin, len: origin, direction: Direction::Backward, head: left },
-                Strand { source, origin, len: len - origin, direction: Direction::Forward, head: right },
+                DirectedSlice { source, origin, len: origin, direction: Direction::Backward, head: left },
+                DirectedSlice { source, origin, len: len - origin, direction: Direction::Forward, head: right },
             ]
         }))
     }

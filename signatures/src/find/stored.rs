@@ -9,7 +9,7 @@ use crate::dag::node::{Node, Shape};
 use crate::dag::paging::{Paged, Slot};
 use crate::dag::read::append_range;
 use crate::string::SigString;
-use crate::string::pool::Store;
+use crate::string::pool::Pool;
 
 impl NodeRef<'_> {
     /// 0 for a leaf, odd for a run and even for a block.
@@ -74,7 +74,7 @@ impl Numbering {
 
 /// Makes nodes from stored ones without reading any text. What is not taken out is freed with it.
 pub struct Restorer {
-    store: Store,
+    pool: Pool,
     nodes: Vec<Arc<Node>>,
 }
 
@@ -83,9 +83,9 @@ pub struct Restorer {
 pub struct Restored(u32);
 
 impl Restorer {
-    /// A restorer for a store that has a pager.
-    pub fn new(store: &Store) -> Self {
-        Self { store: store.clone(), nodes: Vec::new() }
+    /// A restorer for a pool that has a pager.
+    pub fn new(pool: &Pool) -> Self {
+        Self { pool: pool.clone(), nodes: Vec::new() }
     }
 
     fn keep(&mut self, node: Arc<Node>) -> Restored {
@@ -95,7 +95,7 @@ impl Restorer {
 
     /// The leaf whose bytes are in `slot`, which it takes over.
     pub fn leaf(&mut self, hash: u64, extent: Extent, slot: Slot) -> Restored {
-        let interner = &self.store.0.interner;
+        let interner = &self.pool.0.interner;
         let pager = interner.paging.as_ref().expect("the store has a pager").pager.clone();
         self.keep(interner.stored_leaf(hash, extent, Paged { pager, slot }))
     }
@@ -110,7 +110,7 @@ impl Restorer {
         };
         let add = |len: u64, child: &Arc<Node>| len.checked_add(child.len()).filter(|_| child.level < level);
         shape.children().iter().try_fold(0, add)?.checked_mul(repeats)?;
-        let interner = &self.store.0.interner;
+        let interner = &self.pool.0.interner;
         let node = interner.parent(interner.expect_parent(level, shape.children(), repeats), level, shape);
         Some(self.keep(node))
     }
@@ -122,7 +122,7 @@ impl Restorer {
 
     /// The string whose root the node is.
     pub fn string(&self, node: Restored) -> SigString {
-        SigString::new(self.store.clone(), Some(self.get(node).0.clone()))
+        SigString::new(self.pool.clone(), Some(self.get(node).0.clone()))
     }
 
     /// Appends a leaf to a list.
@@ -133,6 +133,6 @@ impl Restorer {
 
 impl Drop for Restorer {
     fn drop(&mut self) {
-        self.store.release(self.nodes.drain(..));
+        self.pool.release(self.nodes.drain(..));
     }
 }

@@ -10,12 +10,12 @@ use super::list::{Entry, OrderList, Tag};
 use super::trie::{Branch, locate, settle, witness};
 use crate::base::error::Result;
 use crate::base::prefetch::prefetch;
-use crate::dag::directed_slice::{Strand, Symbol};
+use crate::dag::directed_slice::{DirectedSlice, Symbol};
 
 const FAN_OUT: usize = if cfg!(test) { 8 } else { 40 };
 
 #[derive(Default)]
-pub(crate) struct Lexicon {
+pub(crate) struct OrderedStrings {
     root: Page,
     order: OrderList,
 }
@@ -28,22 +28,22 @@ struct Page {
     children: Vec<Page>,
 }
 
-impl Lexicon {
+impl OrderedStrings {
     #[inline]
     pub(crate) fn tag(&self, entry: Entry) -> Tag {
         self.order.tag(entry)
     }
 
-    /// Adds `entry`, whose string is `strand`. Equal strings may stand side by side.
+    /// Adds `entry`, whose string is `directed`. Equal strings may stand side by side.
     pub(crate) fn insert<'a>(
         &mut self,
         entry: Entry,
-        strand: &Strand<'_>,
-        strand_of: impl Fn(Entry) -> Strand<'a>,
+        directed: &DirectedSlice<'_>,
+        strand_of: impl Fn(Entry) -> DirectedSlice<'a>,
     ) -> Result<()> {
         let mut page = &self.root;
         let after = loop {
-            let place = locate(&page.trie, strand, &strand_of)?.start;
+            let place = locate(&page.trie, directed, &strand_of)?.start;
             match page.children.get(place) {
                 Some(child) => page = child,
                 None => break page.trie.get(place).map(|branch| branch.entry),
@@ -53,11 +53,11 @@ impl Lexicon {
 
         let mut branch = Branch { depth: 0, symbol: Symbol::END, entry };
         if let Some(before) = before {
-            let fork = strand.diverge(&strand_of(before))?;
+            let fork = directed.diverge(&strand_of(before))?;
             (branch.depth, branch.symbol) = (fork.depth, fork.ours);
         }
         let next = after.map(|entry| {
-            strand.diverge(&strand_of(entry)).map(|fork| Branch { depth: fork.depth, symbol: fork.theirs, entry })
+            directed.diverge(&strand_of(entry)).map(|fork| Branch { depth: fork.depth, symbol: fork.theirs, entry })
         });
         let next = next.transpose()?;
 
@@ -82,8 +82,8 @@ impl Lexicon {
     /// The tags of the first and the last string that start with `prefix`.
     pub(crate) fn with_prefix<'a>(
         &self,
-        prefix: &Strand<'_>,
-        strand_of: impl Fn(Entry) -> Strand<'a>,
+        prefix: &DirectedSlice<'_>,
+        strand_of: impl Fn(Entry) -> DirectedSlice<'a>,
     ) -> Result<Option<RangeInclusive<Tag>>> {
         Ok(Self::with_prefixes([(self, prefix)].into_iter(), |entry, _| strand_of(entry), |_| {})?.pop().flatten())
     }
@@ -91,11 +91,11 @@ impl Lexicon {
     /// The same for many lookups. They go down side by side, each step for all of them before the next, so
     /// that their waits for memory overlap. `expect` is told of each entry before `strand_of` is.
     pub(crate) fn with_prefixes<'a, 'p>(
-        lookups: impl Iterator<Item = (&'p Self, &'p Strand<'p>)>,
-        strand_of: impl Fn(Entry, &Strand<'_>) -> Strand<'a>,
+        lookups: impl Iterator<Item = (&'p Self, &'p DirectedSlice<'p>)>,
+        strand_of: impl Fn(Entry, &DirectedSlice<'_>) -> DirectedSlice<'a>,
         expect: impl Fn(Entry),
     ) -> Result<Vec<Option<RangeInclusive<Tag>>>> {
-        let start = |(index, (lexicon, prefix)): (usize, (&'p Self, _))| (index, lexicon, prefix, &lexicon.root, 0);
+        let start = |(index, (strings, prefix)): (usize, (&'p Self, _))| (index, strings, prefix, &strings.root, 0);
         let mut descents: Vec<_> = lookups.enumerate().map(start).collect();
         let mut ranges = vec![None; descents.len()];
         descents.retain(|(.., page, _)| !page.trie.is_empty());
@@ -107,11 +107,11 @@ impl Lexicon {
                 prefetch(page.children.as_ptr().wrapping_add(*found));
             }
             // One descent serves both ends of a range until they lie in different children.
-            for (index, lexicon, prefix, page, found) in std::mem::take(&mut descents) {
+            for (index, strings, prefix, page, found) in std::mem::take(&mut descents) {
                 let range = settle(&page.trie, found, prefix, &|entry| strand_of(entry, prefix))?;
                 match page.children.get(range.start) {
-                    _ if !range.is_empty() => ranges[index] = Some(lexicon.widen(page, range, prefix)),
-                    child => descents.extend(child.map(|child| (index, lexicon, prefix, child, 0))),
+                    _ if !range.is_empty() => ranges[index] = Some(strings.widen(page, range, prefix)),
+                    child => descents.extend(child.map(|child| (index, strings, prefix, child, 0))),
                 }
             }
         }
@@ -119,7 +119,7 @@ impl Lexicon {
     }
 
     /// The tags of all the strings with a prefix, given the branches of one page that have it.
-    fn widen(&self, page: &Page, range: Range<usize>, prefix: &Strand<'_>) -> RangeInclusive<Tag> {
+    fn widen(&self, page: &Page, range: Range<usize>, prefix: &DirectedSlice<'_>) -> RangeInclusive<Tag> {
         let (mut first, mut below) = (page.trie[range.start].entry, page.children.get(range.start));
         while let Some(page) = below {
             // The page's last string has the prefix, so the forks alone tell which others do.
@@ -208,8 +208,8 @@ mod tests {
     use crate::dag::cursor::Direction;
     use crate::dag::directed_slice::Source;
 
-    fn strand(bytes: &[u8]) -> Strand<'_> {
-        Strand::new(Source::Bytes(bytes), 0..bytes.len() as u64, Direction::Forward).unwrap()
+    fn directed(bytes: &[u8]) -> DirectedSlice<'_> {
+        DirectedSlice::new(Source::Bytes(bytes), 0..bytes.len() as u64, Direction::Forward).unwrap()
     }
 
     #[test]
@@ -218,28 +218,28 @@ mod tests {
         for (letters, longest) in [(1, 40), (2, 6), (2, 24), (4, 5), (255, 3)] {
             let mut word = || (0..rng.usize(..longest)).map(|_| rng.u8(..letters)).collect::<Vec<u8>>();
             let words: Vec<Vec<u8>> = (0..600).map(|_| word()).collect();
-            let strand_of = |entry: Entry| strand(&words[entry.index()]);
-            let (mut lexicon, mut members) = (Lexicon::default(), Vec::new());
+            let strand_of = |entry: Entry| directed(&words[entry.index()]);
+            let (mut strings, mut members) = (OrderedStrings::default(), Vec::new());
             for step in 0..6000 {
                 let entry = Entry(rng.u32(..600));
                 // The set grows and shrinks in waves, so that pages both split and merge.
                 let growing = step / 1500 % 2 == 0;
                 match members.iter().position(|&member| member == entry) {
-                    Some(index) if !growing || rng.u8(..4) == 0 => lexicon.remove(members.swap_remove(index)),
+                    Some(index) if !growing || rng.u8(..4) == 0 => strings.remove(members.swap_remove(index)),
                     None if growing => {
-                        lexicon.insert(entry, &strand_of(entry), strand_of).unwrap();
+                        strings.insert(entry, &strand_of(entry), strand_of).unwrap();
                         members.push(entry);
                     }
                     _ => {}
                 }
-                members.sort_by_key(|&member| lexicon.tag(member));
+                members.sort_by_key(|&member| strings.tag(member));
                 assert!(members.is_sorted_by_key(|member| &words[member.index()]));
 
                 let probe = &words[rng.usize(..600)];
                 let probe = &probe[..rng.usize(..=probe.len())];
-                let mut tags = members.iter().filter(|m| words[m.index()].starts_with(probe)).map(|&m| lexicon.tag(m));
+                let mut tags = members.iter().filter(|m| words[m.index()].starts_with(probe)).map(|&m| strings.tag(m));
                 let expected = tags.next().map(|first| first..=tags.next_back().unwrap_or(first));
-                assert_eq!(lexicon.with_prefix(&strand(probe), strand_of).unwrap(), expected);
+                assert_eq!(strings.with_prefix(&directed(probe), strand_of).unwrap(), expected);
             }
         }
     }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::list::Entry;
 use crate::base::error::Result;
-use crate::dag::directed_slice::{Strand, Symbol};
+use crate::dag::directed_slice::{DirectedSlice, Symbol};
 
 /// A string, and the fork at which it leaves its predecessor.
 #[derive(Clone, Copy)]
@@ -28,8 +28,8 @@ impl Branch {
 /// The branches that start with `probe`. If none does, the empty range where it would stand.
 pub(crate) fn locate<'a>(
     trie: &[Branch],
-    probe: &Strand<'_>,
-    strand_of: &impl Fn(Entry) -> Strand<'a>,
+    probe: &DirectedSlice<'_>,
+    strand_of: &impl Fn(Entry) -> DirectedSlice<'a>,
 ) -> Result<Range<usize>> {
     if trie.is_empty() {
         return Ok(0..0);
@@ -39,7 +39,7 @@ pub(crate) fn locate<'a>(
 
 /// The one branch of a trie that is not empty that the probe has to be compared with.
 #[inline]
-pub(crate) fn witness(trie: &[Branch], probe: &Strand<'_>) -> Result<usize> {
+pub(crate) fn witness(trie: &[Branch], probe: &DirectedSlice<'_>) -> Result<usize> {
     let mut found = 0;
     // Forks deeper than this belong to a subtree that the probe did not enter.
     let mut horizon = u64::MAX;
@@ -60,8 +60,8 @@ pub(crate) fn witness(trie: &[Branch], probe: &Strand<'_>) -> Result<usize> {
 pub(crate) fn settle<'a>(
     trie: &[Branch],
     found: usize,
-    probe: &Strand<'_>,
-    strand_of: &impl Fn(Entry) -> Strand<'a>,
+    probe: &DirectedSlice<'_>,
+    strand_of: &impl Fn(Entry) -> DirectedSlice<'a>,
 ) -> Result<Range<usize>> {
     let parting = probe.diverge(&strand_of(trie[found].entry))?;
     let first = |least: u64| found - trie[1..=found].iter().rev().take_while(|branch| branch.depth >= least).count();

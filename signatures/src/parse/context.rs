@@ -1,37 +1,37 @@
-//! The elements of a flank that decide every block start that an edit can move.
+//! The elements of a cursor that decide every block start that an edit can move.
 
 use std::sync::Arc;
 
 use super::coin::{LOOK_AHEAD, LOOK_BEHIND};
 use crate::base::prefetch::prefetch;
-use crate::dag::cursor::{Direction, Flank, Piece};
+use crate::dag::cursor::{Direction, Piece, TreeCursor};
 use crate::dag::node::{Label, Level, Node, prefetch_node};
 
 const WIDTH: usize = LOOK_BEHIND + LOOK_AHEAD;
 /// A block is read whole, which can go past the width.
 const ROOM: usize = WIDTH + 4;
 
-/// The nearest elements of a flank, and which of the edges between them were block boundaries.
-/// Elements and edges are counted by their distance from the seam.
-pub(crate) struct Margin<'a> {
+/// The nearest elements of a cursor, and which of the edges between them were block boundaries.
+/// Elements and edges are counted by their distance from the splice point.
+pub(crate) struct ParseContext<'a> {
     len: usize,
     boundaries: u32,
     faces: [u8; ROOM],
     nodes: [Option<&'a Arc<Node>>; ROOM],
 }
 
-impl<'a> Margin<'a> {
+impl<'a> ParseContext<'a> {
     pub(crate) const EMPTY: Self = Self { len: 0, boundaries: 1, faces: [0; ROOM], nodes: [None; ROOM] };
 
     /// Reads the elements that the blocks of `level` are made of. It loads those blocks, not the elements.
     #[inline]
-    pub(crate) fn read(&mut self, flank: &Flank<'a>, level: Level) {
+    pub(crate) fn read(&mut self, cursor: &TreeCursor<'a>, level: Level) {
         (self.len, self.boundaries) = (0, 0);
-        match flank.direction() {
-            Direction::Forward => flank.pieces().all(|piece| self.read_piece::<true>(piece, level)),
-            Direction::Backward => flank.pieces().all(|piece| self.read_piece::<false>(piece, level)),
+        match cursor.direction() {
+            Direction::Forward => cursor.pieces().all(|piece| self.read_piece::<true>(piece, level)),
+            Direction::Backward => cursor.pieces().all(|piece| self.read_piece::<false>(piece, level)),
         };
-        // A short margin reaches the end of the string; a full one is never taken to its far edge.
+        // A short context reaches the end of the string; a full one is never taken to its far edge.
         self.len = self.len.min(WIDTH);
         self.boundaries |= 1 << self.len;
     }
@@ -101,10 +101,10 @@ impl<'a> Margin<'a> {
     }
 }
 
-/// Starts loading the nodes that the margins around `offset` will need, a level at a time, so that
+/// Starts loading the nodes that the contexts around `offset` will need, a level at a time, so that
 /// a splice waits for memory once a level and not once a node.
-pub(crate) fn prefetch_margins(root: &Node, mut offset: u64) {
-    /// The nodes on each side whose children mostly make up a margin, and the parents of so many.
+pub(crate) fn prefetch_contexts(root: &Node, mut offset: u64) {
+    /// The nodes on each side whose children mostly make up a context, and the parents of so many.
     const REACH: usize = 6;
     const PARENTS: usize = 3;
     // A small tree is in the cache anyway.

@@ -1,14 +1,14 @@
 //! The one edit: `left[..i] + bytes + right[j..]`, with the signature of a fresh parse.
 //!
 //! ```text
-//! cut the bytes near the seam into leaves: the middle
-//! until both flanks are empty and one node is left:
-//!     runs:   take in the flanks' runs that are broken or continue the middle; group equal nodes
-//!     blocks: toss coins over the middle and 12 elements of each flank;
-//!             take in the flanks' blocks up to the last that differs from before; group
+//! cut the bytes near the splice point into leaves: the middle
+//! until both cursors are empty and one node is left:
+//!     runs:   take in the cursors' runs that are broken or continue the middle; group equal nodes
+//!     blocks: toss coins over the middle and 12 elements of each cursor;
+//!             take in the cursors' blocks up to the last that differs from before; group
 //! ```
 //!
-//! The flanks are only looked at until something in them changes, so an untouched block costs no
+//! The cursors are only looked at until something in them changes, so an untouched block costs no
 //! lookup. The whole costs O(w + bytes + log n) and makes about two nodes a level.
 
 use std::sync::Arc;
@@ -16,11 +16,11 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::coin::{Coins, LOOK_AHEAD, LOOK_BEHIND};
-use super::context::{Margin, prefetch_margins};
+use super::context::{ParseContext, prefetch_contexts};
 use super::cuts::Window;
 use crate::base::error::Result;
-use crate::dag::cursor::{Direction, Flank};
-use crate::dag::intern::{Draft, Hash, Interner};
+use crate::dag::cursor::{Direction, TreeCursor};
+use crate::dag::intern::{Hash, Interner, PendingLeaf};
 use crate::dag::node::{Level, Node, Shape};
 use crate::dag::read::append_range;
 
@@ -35,68 +35,69 @@ pub(crate) fn splice(
     bytes: &[u8],
     right: Side<'_>,
 ) -> Result<Option<Arc<Node>>> {
-    let mut seam = Seam {
+    let mut splice = Splice {
         interner,
-        left: Flank::new(Direction::Backward),
-        right: Flank::new(Direction::Forward),
+        left: TreeCursor::new(Direction::Backward),
+        right: TreeCursor::new(Direction::Forward),
         middle: Vec::with_capacity(32),
         row: Vec::with_capacity(32),
-        margins: [Margin::EMPTY; 2],
+        contexts: [ParseContext::EMPTY; 2],
         faces: Vec::with_capacity(64),
         coins: Coins::default(),
         blocks: Vec::with_capacity(16),
     };
     if let (Some(root), end) = left {
-        prefetch_margins(root, end);
+        prefetch_contexts(root, end);
     }
-    // An edit inside one string has both its flanks in one place.
+    // An edit inside one string has both its cursors in one place.
     if let (Some(root), start) = right
         && !(left.0.is_some_and(|left| Arc::ptr_eq(left, root)) && start.abs_diff(left.1) < 4096)
     {
-        prefetch_margins(root, start);
+        prefetch_contexts(root, start);
     }
-    seam.cut_leaves(window, left, bytes, right)?;
-    Ok(seam.parse())
+    splice.cut_leaves(window, left, bytes, right)?;
+    Ok(splice.parse())
 }
 
-struct Seam<'a> {
+struct Splice<'a> {
     interner: &'a Interner,
-    left: Flank<'a>,
-    right: Flank<'a>,
-    /// What lies between the flanks before runs are formed, as nodes with repeat counts.
+    left: TreeCursor<'a>,
+    right: TreeCursor<'a>,
+    /// What lies between the cursors before runs are formed, as nodes with repeat counts.
     middle: Vec<(Arc<Node>, u64)>,
     /// The same after runs are formed.
     row: Vec<Arc<Node>>,
-    /// The left flank's and the right's, for the next blocks.
-    margins: [Margin<'a>; 2],
+    /// The left cursor's and the right's, for the next blocks.
+    contexts: [ParseContext<'a>; 2],
     faces: Vec<u8>,
     coins: Coins,
     /// The size and the hash of each block about to be made.
     blocks: Vec<(usize, Hash)>,
 }
 
-impl<'a> Seam<'a> {
+impl<'a> Splice<'a> {
     fn cut_leaves(&mut self, window: Window, left: Side<'a>, bytes: &[u8], right: Side<'a>) -> Result<()> {
         let (behind, ahead) = (window.behind() as u64, window.ahead() as u64);
         let mut text = Vec::with_capacity(bytes.len() + 8 * window.behind());
 
-        // `leaves` is the part of `text` between the flanks. Old cuts stand outside `unsure`.
+        // `leaves` is the part of `text` between the cursors. Old cuts stand outside `unsure`.
         let (mut leaves, mut unsure) = (0..0, 0..0);
         if let (Some(root), end) = left {
             let sure = end.saturating_sub(ahead);
-            let flank_end = sure - self.left.open(root, sure).map_or(0, |(_, offset)| offset as u64);
-            let from = flank_end.min(sure.saturating_sub(behind));
+            let cursor_end = sure - self.left.open(root, sure).map_or(0, |(_, offset)| offset as u64);
+            let from = cursor_end.min(sure.saturating_sub(behind));
             append_range(root, from..end, &mut text)?;
-            (leaves.start, unsure.start) = ((flank_end - from) as usize, (sure - from) as usize);
+            (leaves.start, unsure.start) = ((cursor_end - from) as usize, (sure - from) as usize);
         }
         text.extend_from_slice(bytes);
         (leaves.end, unsure.end) = (text.len(), text.len());
         if let (Some(root), start) = right {
             let sure = start.saturating_add(behind).min(root.len());
-            let flank_start = sure + self.right.open(root, sure).map_or(0, |(leaf, offset)| leaf.len() - offset as u64);
-            let to = flank_start.max(sure.saturating_add(ahead).min(root.len()));
+            let cursor_start =
+                sure + self.right.open(root, sure).map_or(0, |(leaf, offset)| leaf.len() - offset as u64);
+            let to = cursor_start.max(sure.saturating_add(ahead).min(root.len()));
             append_range(root, start..to, &mut text)?;
-            leaves.end += (flank_start - start) as usize;
+            leaves.end += (cursor_start - start) as usize;
             unsure.end += (sure - start) as usize;
         }
 
@@ -121,10 +122,10 @@ impl<'a> Seam<'a> {
 
         // Nodes are made after all the bytes are copied, which puts neighbours side by side in memory.
         let hashes: SmallVec<[Hash; 4]> = stretches.iter().map(|(leaf, _)| self.interner.expect_leaf(leaf)).collect();
-        let draft = |(&hash, &(leaf, _))| self.interner.draft(hash, leaf);
-        let drafts: SmallVec<[Draft; 4]> = hashes.iter().zip(&stretches).map(draft).collect();
-        for (draft, &(leaf, count)) in drafts.into_iter().zip(&stretches) {
-            self.middle.push((self.interner.leaf(draft, leaf), count));
+        let pending_leaf = |(&hash, &(leaf, _))| self.interner.pending_leaf(hash, leaf);
+        let pending_leaves: SmallVec<[PendingLeaf; 4]> = hashes.iter().zip(&stretches).map(pending_leaf).collect();
+        for (pending_leaf, &(leaf, count)) in pending_leaves.into_iter().zip(&stretches) {
+            self.middle.push((self.interner.leaf(pending_leaf, leaf), count));
         }
         Ok(())
     }
@@ -135,7 +136,7 @@ impl<'a> Seam<'a> {
             self.middle.push((leaf.clone(), 1));
         }
         let mut level = 1;
-        self.read_margins(level + 1);
+        self.read_contexts(level + 1);
         loop {
             self.form_runs(level);
             if self.row.len() == 1 && self.left.top().is_none() && self.right.top().is_none() {
@@ -146,20 +147,20 @@ impl<'a> Seam<'a> {
         }
     }
 
-    fn read_margins(&mut self, level: Level) {
-        self.margins[0].read(&self.left, level);
-        self.margins[1].read(&self.right, level);
+    fn read_contexts(&mut self, level: Level) {
+        self.contexts[0].read(&self.left, level);
+        self.contexts[1].read(&self.right, level);
     }
 
     /// Turns `middle` into `row`.
     fn form_runs(&mut self, level: Level) {
         if let Some(run) = take_run(&mut self.left, level, &self.middle[0].0) {
             self.middle.insert(0, run);
-            self.margins[0].read(&self.left, level + 1);
+            self.contexts[0].read(&self.left, level + 1);
         }
         if let Some(run) = take_run(&mut self.right, level, &self.middle[self.middle.len() - 1].0) {
             self.middle.push(run);
-            self.margins[1].read(&self.right, level + 1);
+            self.contexts[1].read(&self.right, level + 1);
         }
         let mut middle = self.middle.drain(..).peekable();
         while let Some((node, mut count)) = middle.next() {
@@ -175,7 +176,7 @@ impl<'a> Seam<'a> {
 
     /// Turns `row` into `middle`.
     fn form_blocks(&mut self, level: Level) {
-        let [before, after] = &self.margins;
+        let [before, after] = &self.contexts;
         self.faces.clear();
         self.faces.extend(before.faces().iter().rev());
         self.faces.extend(self.row.iter().map(|node| node.face()));
@@ -190,7 +191,7 @@ impl<'a> Seam<'a> {
         let starts_at = |index: usize| starts.get(index).is_none_or(|&starts| starts);
         let taken_left = before.changed(LOOK_AHEAD + 1, |distance| starts_at(first - distance));
         let taken_right = after.changed(LOOK_BEHIND, |distance| starts_at(end + distance));
-        let pop = |flank: &mut Flank<'_>| flank.pop(level - 1).expect("the margin was read there").clone();
+        let pop = |cursor: &mut TreeCursor<'_>| cursor.pop(level - 1).expect("the margin was read there").clone();
         for _ in 0..taken_left {
             self.row.insert(0, pop(&mut self.left));
         }
@@ -209,7 +210,7 @@ impl<'a> Seam<'a> {
             done += size;
         }
         // This goes on while the table's slots for the new blocks are being loaded.
-        self.read_margins(level + 2);
+        self.read_contexts(level + 2);
         let mut row = self.row.drain(..);
         for (size, hash) in self.blocks.drain(..) {
             let mut next = || row.next().expect("the sizes add up to the row");
@@ -223,23 +224,23 @@ impl<'a> Seam<'a> {
     }
 }
 
-/// Removes the flank's nearest run at `level` if the seam broke it or if it repeats `neighbour`.
-fn take_run(flank: &mut Flank<'_>, level: Level, neighbour: &Arc<Node>) -> Option<(Arc<Node>, u64)> {
-    let top = flank.top()?;
+/// Removes the cursor's nearest run at `level` if the splice point broke it or if it repeats `neighbour`.
+fn take_run(cursor: &mut TreeCursor<'_>, level: Level, neighbour: &Arc<Node>) -> Option<(Arc<Node>, u64)> {
+    let top = cursor.top()?;
     if top.joint == level {
-        flank.take(top.count);
+        cursor.take(top.count);
         return Some((top.node.clone(), top.count));
     }
     let mut nearest = top.node;
     while nearest.level > level {
-        nearest = match flank.direction() {
+        nearest = match cursor.direction() {
             Direction::Forward => nearest.children().first()?,
             Direction::Backward => nearest.children().last()?,
         };
     }
     let (unit, count) = if nearest.level == level { (&nearest.children()[0], nearest.repeats()) } else { (nearest, 1) };
     Arc::ptr_eq(unit, neighbour).then(|| {
-        flank.pop(level);
+        cursor.pop(level);
         (unit.clone(), count)
     })
 }

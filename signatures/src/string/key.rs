@@ -9,16 +9,16 @@ use ahash::AHashMap;
 use super::SigString;
 use crate::base::error::Result;
 use crate::dag::cursor::Direction;
-use crate::dag::directed_slice::{Head, Source, Strand};
+use crate::dag::directed_slice::{DirectedSlice, InlinePrefix, Source};
 use crate::dag::node::{Node, NodeId};
 use crate::order::list::Entry;
-use crate::order::ordered_strings::Lexicon;
+use crate::order::ordered_strings::OrderedStrings;
 use crate::order::slab::Slab;
 
-/// The keyed strings of a store.
+/// The keyed strings of a pool.
 #[derive(Default)]
 pub(crate) struct Keys {
-    lexicon: Lexicon,
+    strings: OrderedStrings,
     keyed: Slab<Keyed>,
     entries: AHashMap<NodeId, Entry>,
     /// The string comparisons made in placing keys.
@@ -29,7 +29,7 @@ pub(crate) struct Keys {
 struct Keyed {
     /// Lives no longer than the strings inside the keys that hold it.
     root: Arc<Node>,
-    head: Head,
+    head: InlinePrefix,
     holders: usize,
 }
 
@@ -39,15 +39,15 @@ impl Keys {
             self.keyed[entry].holders += 1;
             return Ok(entry);
         }
-        let strand = Strand::new(Source::Node(root), 0..root.len(), Direction::Forward)?;
-        let entry = self.keyed.insert(Keyed { root: root.clone(), head: strand.head, holders: 1 });
+        let directed = DirectedSlice::new(Source::Node(root), 0..root.len(), Direction::Forward)?;
+        let entry = self.keyed.insert(Keyed { root: root.clone(), head: directed.head, holders: 1 });
         let strand_of = |other: Entry| {
             #[cfg(test)]
             self.comparisons.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
             let Keyed { root, head, .. } = &self.keyed[other];
-            Strand { source: Source::Node(root), len: root.len(), head: *head, ..strand }
+            DirectedSlice { source: Source::Node(root), len: root.len(), head: *head, ..directed }
         };
-        if let Err(error) = self.lexicon.insert(entry, &strand, strand_of) {
+        if let Err(error) = self.strings.insert(entry, &directed, strand_of) {
             self.keyed.remove(entry);
             return Err(error);
         }
@@ -58,13 +58,13 @@ impl Keys {
     fn release(&mut self, entry: Entry) {
         self.keyed[entry].holders -= 1;
         if self.keyed[entry].holders == 0 {
-            self.lexicon.remove(entry);
+            self.strings.remove(entry);
             self.entries.remove(&self.keyed.remove(entry).root.id);
         }
     }
 }
 
-/// A string's place among all keyed strings of its store. Keys compare as their strings' bytes do, in O(1).
+/// A string's place among all keyed strings of its pool. Keys compare as their strings' bytes do, in O(1).
 pub struct Key {
     string: SigString,
     /// `None` for the empty string, which comes first.
@@ -74,7 +74,7 @@ pub struct Key {
 impl SigString {
     /// Gives the string an order key. O(log k) comparisons of O(log n) each, among k keyed strings.
     pub fn key(&self) -> Result<Key> {
-        let entry = self.root().map(|root| self.store().0.keys.write().acquire(root)).transpose()?;
+        let entry = self.root().map(|root| self.pool().0.keys.write().acquire(root)).transpose()?;
         Ok(Key { string: self.clone(), entry })
     }
 }
@@ -89,7 +89,7 @@ impl Key {
 impl Clone for Key {
     fn clone(&self) -> Self {
         if let Some(entry) = self.entry {
-            self.string.store().0.keys.write().keyed[entry].holders += 1;
+            self.string.pool().0.keys.write().keyed[entry].holders += 1;
         }
         Self { string: self.string.clone(), entry: self.entry }
     }
@@ -98,7 +98,7 @@ impl Clone for Key {
 impl Drop for Key {
     fn drop(&mut self) {
         if let Some(entry) = self.entry {
-            self.string.store().0.keys.write().release(entry);
+            self.string.pool().0.keys.write().release(entry);
         }
     }
 }
@@ -106,11 +106,11 @@ impl Drop for Key {
 impl Ord for Key {
     fn cmp(&self, other: &Self) -> Ordering {
         let (ours, theirs) = (&self.string, &other.string);
-        if ours.store() != theirs.store() {
+        if ours.pool() != theirs.pool() {
             return ours.compare(theirs).unwrap_or_else(|_| ours.len().cmp(&theirs.len()));
         }
-        let keys = ours.store().0.keys.read();
-        let tag = |key: &Self| key.entry.map(|entry| keys.lexicon.tag(entry));
+        let keys = ours.pool().0.keys.read();
+        let tag = |key: &Self| key.entry.map(|entry| keys.strings.tag(entry));
         tag(self).cmp(&tag(other))
     }
 }

@@ -10,10 +10,10 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::pool::Store;
+use self::pool::Pool;
 use crate::base::error::{Error, Result, check_range};
 use crate::dag::cursor::Direction;
-use crate::dag::directed_slice::{Source, Strand};
+use crate::dag::directed_slice::{DirectedSlice, Source};
 use crate::dag::node::{Node, NodeId};
 use crate::dag::read::{Chunks, append_range};
 use crate::parse::splice::splice;
@@ -23,27 +23,27 @@ const PARSE_STEP: usize = 256 << 10;
 
 /// A persistent string of bytes, held by its signature. Cloning is O(1), and no operation changes it.
 ///
-/// The costs given hold between strings of one [`Store`]. A string from another store is read
+/// The costs given hold between strings of one [`Pool`]. A string from another pool is read
 /// byte by byte.
 #[derive(Clone)]
 pub struct SigString(Arc<Root>);
 
 struct Root {
-    store: Store,
+    pool: Pool,
     node: Option<Arc<Node>>,
 }
 
 impl Drop for Root {
     fn drop(&mut self) {
         if let Some(node) = self.node.take() {
-            self.store.release([node]);
+            self.pool.release([node]);
         }
     }
 }
 
 impl SigString {
-    pub(crate) fn new(store: Store, node: Option<Arc<Node>>) -> Self {
-        Self(Arc::new(Root { store, node }))
+    pub(crate) fn new(pool: Pool, node: Option<Arc<Node>>) -> Self {
+        Self(Arc::new(Root { pool, node }))
     }
 
     #[inline]
@@ -51,12 +51,12 @@ impl SigString {
         self.0.node.as_ref()
     }
 
-    /// The family that the string belongs to.
-    pub fn store(&self) -> &Store {
-        &self.0.store
+    /// The pool that the string belongs to.
+    pub fn pool(&self) -> &Pool {
+        &self.0.pool
     }
 
-    /// The id of the root, or `None` for the empty string. Two strings of one store are equal
+    /// The id of the root, or `None` for the empty string. Two strings of one pool are equal
     /// exactly when their signatures are. O(1).
     #[doc(hidden)]
     pub fn signature(&self) -> Option<NodeId> {
@@ -74,21 +74,21 @@ impl SigString {
         self.root().is_none()
     }
 
-    /// `self[..end] + bytes + right[start..]`, in this string's store. O(log n + bytes).
+    /// `self[..end] + bytes + right[start..]`, in this string's pool. O(log n + bytes).
     pub fn splice(&self, end: u64, bytes: &[u8], right: &SigString, start: u64) -> Result<Self> {
         check_range(&(0..end), self.len())?;
         check_range(&(0..start), right.len())?;
         let added = (bytes.len() as u64).checked_add(right.len() - start);
         added.and_then(|added| end.checked_add(added)).ok_or(Error::LengthOverflow)?;
-        let store = self.store();
-        if right.store() != store {
-            return self.splice(end, bytes, &right.slice(start..right.len())?.in_store(store)?, 0);
+        let pool = self.pool();
+        if right.pool() != pool {
+            return self.splice(end, bytes, &right.slice(start..right.len())?.in_pool(pool)?, 0);
         }
 
         let step = |left: &Self, end, bytes, right| {
             let result =
-                Self::new(store.clone(), splice(&store.0.interner, store.0.window, (left.root(), end), bytes, right)?);
-            store.tidy();
+                Self::new(pool.clone(), splice(&pool.0.interner, pool.0.window, (left.root(), end), bytes, right)?);
+            pool.tidy();
             Ok(result)
         };
         let (early, last) = bytes.split_at(bytes.len().saturating_sub(1) / PARSE_STEP * PARSE_STEP);
@@ -104,11 +104,11 @@ impl SigString {
     /// Fails now if a splice of this range would fail for a leaf that cannot be read.
     #[doc(hidden)]
     pub fn check_splice(&self, range: Range<u64>) -> Result<()> {
-        let (store, len) = (&self.store().0, self.len());
-        if !store.interner.is_paging() {
+        let (pool, len) = (&self.pool().0, self.len());
+        if !pool.interner.is_paging() {
             return Ok(());
         }
-        let reach = (store.window.behind() + store.window.ahead()) as u64;
+        let reach = (pool.window.behind() + pool.window.ahead()) as u64;
         let around =
             [range.start.saturating_sub(reach)..range.start, range.end..len.min(range.end.saturating_add(reach))];
         around.into_iter().try_for_each(|side| self.chunks(side)?.try_for_each(|chunk| chunk.map(drop)))
@@ -127,17 +127,17 @@ impl SigString {
     /// The bytes in `range` as a string of their own. O(log n).
     pub fn slice(&self, range: Range<u64>) -> Result<Self> {
         check_range(&range, self.len())?;
-        let empty = self.store().empty();
+        let empty = self.pool().empty();
         let head = if range.end == self.len() { self.clone() } else { self.splice(range.end, &[], &empty, 0)? };
         if range.start == 0 { Ok(head) } else { empty.splice(0, &[], &head, range.start) }
     }
 
-    /// The same bytes in `store`. O(1) if the string is there already, else O(n).
-    pub fn in_store(&self, store: &Store) -> Result<Self> {
-        if self.store() == store {
+    /// The same bytes in `pool`. O(1) if the string is there already, else O(n).
+    pub fn in_pool(&self, pool: &Pool) -> Result<Self> {
+        if self.pool() == pool {
             return Ok(self.clone());
         }
-        let (empty, mut bytes) = (store.empty(), Vec::new());
+        let (empty, mut bytes) = (pool.empty(), Vec::new());
         let mut copy = empty.clone();
         while copy.len() < self.len() {
             bytes.clear();
@@ -145,6 +145,16 @@ impl SigString {
             copy = copy.splice(copy.len(), &bytes, &empty, 0)?;
         }
         Ok(copy)
+    }
+
+    /// Another name for [`pool`](Self::pool).
+    pub fn store(&self) -> &Pool {
+        self.pool()
+    }
+
+    /// Another name for [`in_pool`](Self::in_pool).
+    pub fn in_store(&self, pool: &Pool) -> Result<Self> {
+        self.in_pool(pool)
     }
 
     /// Appends the bytes in `range` to `out`. O(log n + bytes).
@@ -165,12 +175,12 @@ impl SigString {
         Ok(Chunks::new(self.root(), range, Direction::Backward))
     }
 
-    pub(crate) fn strand(&self, range: Range<u64>, direction: Direction) -> Result<Strand<'_>> {
-        Strand::new(self.root().map_or(Source::Bytes(&[]), Source::Node), range, direction)
+    pub(crate) fn directed(&self, range: Range<u64>, direction: Direction) -> Result<DirectedSlice<'_>> {
+        DirectedSlice::new(self.root().map_or(Source::Bytes(&[]), Source::Node), range, direction)
     }
 
-    pub(crate) fn whole(&self, direction: Direction) -> Result<Strand<'_>> {
-        self.strand(0..self.len(), direction)
+    pub(crate) fn whole(&self, direction: Direction) -> Result<DirectedSlice<'_>> {
+        self.directed(0..self.len(), direction)
     }
 
     /// The length of the longest common prefix. O(log n).
@@ -192,7 +202,7 @@ impl SigString {
 /// Equality of the bytes, exactly. O(1).
 impl PartialEq for SigString {
     fn eq(&self, other: &Self) -> bool {
-        if self.store() == other.store() {
+        if self.pool() == other.pool() {
             return self.signature() == other.signature();
         }
         self.len() == other.len() && self.common_prefix(other).is_ok_and(|common| common == self.len())

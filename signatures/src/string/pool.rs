@@ -1,7 +1,7 @@
-//! The family of strings, and the reclamation of what no handle holds.
+//! The pool of strings, and the reclamation of what no handle holds.
 //!
 //! The table holds one reference to every node. Any other reference is a parent's, or is handed
-//! to [`Store::release`] when its owner is done with it, or lives no longer than one of those. So a
+//! to [`Pool::release`] when its owner is done with it, or lives no longer than one of those. So a
 //! released node whose only other reference is the table's is garbage. Garbage is freed from a work
 //! list, a bounded amount at a time: no recursion, and no drop or edit pays for a large text.
 
@@ -22,9 +22,9 @@ use crate::parse::cuts::Window;
 /// The references examined by one drop or one edit: several times what an edit makes.
 const SLICE: usize = 512;
 
-/// A family of strings that share their nodes. Cloning gives another handle to the same family.
+/// A pool of strings that share their nodes. Cloning gives another handle to the same pool.
 #[derive(Clone)]
-pub struct Store(pub(crate) Arc<Shared>);
+pub struct Pool(pub(crate) Arc<Shared>);
 
 pub(crate) struct Shared {
     pub window: Window,
@@ -33,40 +33,40 @@ pub(crate) struct Shared {
     released: SegQueue<Arc<Node>>,
     /// Whoever holds this lock is the one collector.
     work_list: Mutex<Vec<Arc<Node>>>,
-    janitor: Option<fn(Store)>,
-    janitor_called: AtomicBool,
+    reclaimer: Option<fn(Pool)>,
+    reclaimer_called: AtomicBool,
 }
 
-impl Store {
+impl Pool {
     /// The `w` that gives leaves of about 2 KiB.
     pub const DEFAULT_WINDOW: u16 = 1024;
 
-    /// An empty family whose leaves are cut where a hash is the highest within `window` bytes.
+    /// An empty pool whose leaves are cut where a hash is the highest within `window` bytes.
     /// A window of 0 makes each character a leaf.
     pub fn new(window: u16) -> Self {
         Self::build(window, None, Interner::new(u64::MAX, None))
     }
 
-    /// Like [`new`](Self::new), with a pager for the bytes of leaves. It calls `janitor` when a drop leaves
+    /// Like [`new`](Self::new), with a pager for the bytes of leaves. It calls `reclaimer` when a drop leaves
     /// more garbage than it frees itself, and that should have another thread call [`reclaim`](Self::reclaim).
     #[doc(hidden)]
-    pub fn with_paging(window: u16, janitor: fn(Store), paging: Paging) -> Self {
-        Self::build(window, Some(janitor), Interner::new(u64::MAX, Some(paging)))
+    pub fn with_paging(window: u16, reclaimer: fn(Pool), paging: Paging) -> Self {
+        Self::build(window, Some(reclaimer), Interner::new(u64::MAX, Some(paging)))
     }
 
-    pub(crate) fn build(window: u16, janitor: Option<fn(Store)>, interner: Interner) -> Self {
+    pub(crate) fn build(window: u16, reclaimer: Option<fn(Pool)>, interner: Interner) -> Self {
         Self(Arc::new(Shared {
             window: Window(window.into()),
             interner,
             keys: RwLock::default(),
             released: SegQueue::new(),
             work_list: Mutex::default(),
-            janitor,
-            janitor_called: AtomicBool::new(false),
+            reclaimer,
+            reclaimer_called: AtomicBool::new(false),
         }))
     }
 
-    /// The window that the family was made with.
+    /// The window that the pool was made with.
     pub fn window(&self) -> u16 {
         self.0.window.0 as u16
     }
@@ -85,18 +85,18 @@ impl Store {
     /// Frees all the garbage now. O(garbage). Edits on other threads go on meanwhile.
     pub fn reclaim(&self) {
         let mut work_list = self.0.work_list.lock();
-        self.0.janitor_called.store(false, Ordering::SeqCst);
+        self.0.reclaimer_called.store(false, Ordering::SeqCst);
         self.collect(&mut work_list, usize::MAX);
         drop(work_list);
         self.tidy();
     }
 
-    /// What the store holds. O(1).
+    /// What the pool holds. O(1).
     pub fn usage(&self) -> Usage {
         self.0.interner.usage()
     }
 
-    /// An error if the store's pager has no room for more text.
+    /// An error if the pool's pager has no room for more text.
     #[doc(hidden)]
     pub fn check_room(&self) -> std::io::Result<()> {
         self.0.interner.paging.as_ref().map_or(Ok(()), |paging| paging.pager.check_room())
@@ -114,11 +114,11 @@ impl Store {
         let unfinished = !work_list.is_empty();
         drop(work_list);
         // The queue is checked after unlocking, for whatever arrived and found the lock taken.
-        if let Some(janitor) = self.0.janitor
+        if let Some(reclaimer) = self.0.reclaimer
             && (unfinished || !self.0.released.is_empty())
-            && !self.0.janitor_called.swap(true, Ordering::SeqCst)
+            && !self.0.reclaimer_called.swap(true, Ordering::SeqCst)
         {
-            janitor(self.clone());
+            reclaimer(self.clone());
         }
     }
 
@@ -130,17 +130,17 @@ impl Store {
     }
 }
 
-/// Two handles are equal when they name the same family.
-impl PartialEq for Store {
+/// Two handles are equal when they name the same pool.
+impl PartialEq for Pool {
     fn eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }
 }
 
-impl Eq for Store {}
+impl Eq for Pool {}
 
-impl fmt::Debug for Store {
+impl fmt::Debug for Pool {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Store").field("window", &self.0.window.0).finish_non_exhaustive()
+        f.debug_struct("Pool").field("window", &self.0.window.0).finish_non_exhaustive()
     }
 }

@@ -8,7 +8,7 @@ use crate::dag::node::{Level, Node};
 use crate::parse::coin::{Coins, LOOK_AHEAD, LOOK_BEHIND};
 use crate::parse::cuts::tests::naive_cuts;
 use crate::testing::{WINDOWS, sample};
-use crate::{Error, SigString, Store};
+use crate::{Error, Pool, SigString};
 
 fn bytes_of(string: &SigString) -> Vec<u8> {
     string.chunks(0..string.len()).unwrap().flat_map(|chunk| chunk.unwrap().to_vec()).collect()
@@ -43,13 +43,13 @@ fn common(a: impl Iterator<Item = u8>, b: impl Iterator<Item = u8>) -> u64 {
     a.zip(b).take_while(|(a, b)| a == b).count() as u64
 }
 
-fn splice_at_random(store: &Store, w: usize, seed: u64) {
+fn splice_at_random(pool: &Pool, w: usize, seed: u64) {
     let mut rng = Rng::with_seed(seed);
     let size = 400 + 16 * w;
-    let mut pool = vec![(store.empty(), Vec::new())];
+    let mut strings = vec![(pool.empty(), Vec::new())];
     for step in 0..60 {
         let ((left, left_bytes), (right, right_bytes)) =
-            (&pool[rng.usize(..pool.len())], &pool[rng.usize(..pool.len())]);
+            (&strings[rng.usize(..strings.len())], &strings[rng.usize(..strings.len())]);
         let mut offset = |len| [0, len, rng.usize(..=len), rng.usize(..=len)][rng.usize(..4)];
         let (end, start) = (offset(left_bytes.len()), offset(right_bytes.len()));
         let inserted = {
@@ -59,7 +59,7 @@ fn splice_at_random(store: &Store, w: usize, seed: u64) {
         let bytes = [&left_bytes[..end], &inserted, &right_bytes[start..]].concat();
         let string = left.splice(end as u64, &inserted, right, start as u64).unwrap();
 
-        assert_eq!(string, store.string(&bytes), "w = {w}, seed {seed}, step {step}");
+        assert_eq!(string, pool.string(&bytes), "w = {w}, seed {seed}, step {step}");
         if step % 10 == 9 {
             assert_follows_definition(&string, &bytes, w);
         }
@@ -77,13 +77,13 @@ fn splice_at_random(store: &Store, w: usize, seed: u64) {
         let chunks = string.chunks(from as u64..to as u64).unwrap();
         assert_eq!(chunks.flat_map(|chunk| chunk.unwrap().to_vec()).collect::<Vec<_>>(), read);
         if bytes.len() < 8 * size {
-            pool.push((string, bytes));
+            strings.push((string, bytes));
         }
     }
-    for (string, bytes) in &pool {
+    for (string, bytes) in &strings {
         assert_eq!(bytes_of(string), *bytes, "an old version changed");
     }
-    let mut keyed: Vec<_> = pool.iter().map(|(string, bytes)| (string.key().unwrap(), bytes)).collect();
+    let mut keyed: Vec<_> = strings.iter().map(|(string, bytes)| (string.key().unwrap(), bytes)).collect();
     keyed.retain(|_| rng.u8(..4) > 0);
     for (key, bytes) in &keyed {
         assert!(keyed.iter().all(|(other, other_bytes)| key.cmp(other) == bytes.cmp(other_bytes)));
@@ -93,18 +93,18 @@ fn splice_at_random(store: &Store, w: usize, seed: u64) {
 #[test]
 fn splices_give_the_signature_of_a_fresh_parse_and_leave_no_garbage() {
     for w in WINDOWS {
-        let store = Store::new(w as u16);
-        (0..if w > 32 { 8 } else { 40 }).for_each(|seed| splice_at_random(&store, w, seed));
-        store.reclaim();
-        assert_eq!((store.usage().nodes, store.usage().leaf_bytes), (0, 0));
+        let pool = Pool::new(w as u16);
+        (0..if w > 32 { 8 } else { 40 }).for_each(|seed| splice_at_random(&pool, w, seed));
+        pool.reclaim();
+        assert_eq!((pool.usage().nodes, pool.usage().leaf_bytes), (0, 0));
     }
 }
 
 #[test]
 fn colliding_hashes_change_no_answer() {
     for (w, hash_mask) in [(0, 0x0f00_0000_000f), (2, 0x0f00_0000_0003), (32, 0)] {
-        let store = Store::build(w as u16, None, crate::dag::intern::Interner::new(hash_mask, None));
-        (0..4).for_each(|seed| splice_at_random(&store, w, seed));
+        let pool = Pool::build(w as u16, None, crate::dag::intern::Interner::new(hash_mask, None));
+        (0..4).for_each(|seed| splice_at_random(&pool, w, seed));
     }
 }
 
@@ -113,18 +113,18 @@ fn text_longer_than_one_parse_step_follows_the_definition() {
     let mut rng = Rng::with_seed(6);
     let bytes: Vec<u8> = (0..12).flat_map(|_| sample(&mut rng, 150_000)).collect();
     assert!(bytes.len() > 600_000);
-    assert_follows_definition(&Store::new(32).string(&bytes), &bytes, 32);
+    assert_follows_definition(&Pool::new(32).string(&bytes), &bytes, 32);
 }
 
 /// Lemma 9 of the paper: a concatenation changes only the last Δ_R + 2 elements of the left string and
 /// the first Δ_L + 2 of the right one, on every level. With w = 0 and ASCII, no leaf changes.
 #[test]
 fn a_concatenation_changes_few_signatures_on_each_level() {
-    let (store, mut rng) = (Store::new(0), Rng::with_seed(7));
+    let (pool, mut rng) = (Pool::new(0), Rng::with_seed(7));
     for _ in 0..300 {
         let [left, right] = [(); 2].map(|()| {
             let ascii: Vec<u8> = sample(&mut rng, 3000).iter().map(|byte| byte & 0x3f | 0x40).chain([b'x']).collect();
-            store.string(&ascii)
+            pool.string(&ascii)
         });
         let both = left.concat(&right).unwrap();
         for level in (0..=both.root().unwrap().level).step_by(2) {
@@ -141,15 +141,15 @@ fn a_concatenation_changes_few_signatures_on_each_level() {
 #[test]
 fn a_text_has_the_same_shape_in_every_store() {
     let bytes = sample(&mut Rng::with_seed(8), 20_000);
-    let (used, fresh) = (Store::new(2), Store::new(2));
+    let (used, fresh) = (Pool::new(2), Pool::new(2));
     let _other = used.string(b"something else that takes the first ids");
-    let hash = |store: &Store| store.string(&bytes).root().map(|root: &Arc<Node>| (root.hash, root.level));
+    let hash = |pool: &Pool| pool.string(&bytes).root().map(|root: &Arc<Node>| (root.hash, root.level));
     assert_eq!(hash(&used), hash(&fresh));
 }
 
 #[test]
 fn strings_of_different_stores_mix() {
-    let (ours, theirs) = (Store::new(2), Store::new(8));
+    let (ours, theirs) = (Pool::new(2), Pool::new(8));
     let (a, b) = (ours.string(&b"abc".repeat(99)), theirs.string(&b"abc".repeat(100)));
     assert_eq!(a.concat(&b).unwrap(), ours.string(&b"abc".repeat(199)));
     assert_eq!(a, b.slice(3..300).unwrap());
@@ -159,8 +159,8 @@ fn strings_of_different_stores_mix() {
 
 #[test]
 fn bad_offsets_and_lengths_are_errors() {
-    let store = Store::new(8);
-    let mut string = store.string(b"a");
+    let pool = Pool::new(8);
+    let mut string = pool.string(b"a");
     assert!(matches!(string.split(2), Err(Error::OutOfRange { offset: 2, len: 1 })));
     assert!(matches!(
         string.slice(std::ops::Range { start: 1, end: 0 }),

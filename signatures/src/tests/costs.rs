@@ -6,10 +6,10 @@ use fastrand::Rng;
 
 use crate::dag::cursor::Direction;
 use crate::dag::intern::Interner;
-use crate::{Key, SigString, Store};
+use crate::{Key, Pool, SigString};
 
-fn random_string(store: &Store, rng: &mut Rng, len: usize) -> SigString {
-    store.string(&(0..len).map(|_| rng.u8(b'a'..=b'z')).collect::<Vec<u8>>())
+fn random_string(pool: &Pool, rng: &mut Rng, len: usize) -> SigString {
+    pool.string(&(0..len).map(|_| rng.u8(b'a'..=b'z')).collect::<Vec<u8>>())
 }
 
 fn replace_a_byte(string: &SigString, rng: &mut Rng) -> SigString {
@@ -19,22 +19,22 @@ fn replace_a_byte(string: &SigString, rng: &mut Rng) -> SigString {
 
 #[test]
 fn an_edit_makes_a_few_nodes_a_level() {
-    let (store, mut rng) = (Store::new(2), Rng::with_seed(9));
-    let string = random_string(&store, &mut rng, 1 << 20);
-    let before = store.usage().nodes_made;
+    let (pool, mut rng) = (Pool::new(2), Rng::with_seed(9));
+    let string = random_string(&pool, &mut rng, 1 << 20);
+    let before = pool.usage().nodes_made;
     let _versions: Vec<_> = (0..1000).map(|_| replace_a_byte(&string, &mut rng)).collect();
-    let per_edit = (store.usage().nodes_made - before) / 1000;
+    let per_edit = (pool.usage().nodes_made - before) / 1000;
     assert!(per_edit < 70, "{per_edit} nodes an edit");
 }
 
 #[test]
 fn common_prefixes_and_suffixes_take_logarithmic_steps() {
-    let (store, mut rng) = (Store::new(2), Rng::with_seed(10));
-    let mut fibonacci = (store.string(b"a"), store.string(b"ab"));
+    let (pool, mut rng) = (Pool::new(2), Rng::with_seed(10));
+    let mut fibonacci = (pool.string(b"a"), pool.string(b"ab"));
     for _ in 0..70 {
         fibonacci = (fibonacci.1.clone(), fibonacci.1.concat(&fibonacci.0).unwrap());
     }
-    for string in [random_string(&store, &mut rng, 1 << 20), fibonacci.1] {
+    for string in [random_string(&pool, &mut rng, 1 << 20), fibonacci.1] {
         for _ in 0..100 {
             let at = rng.u64(..string.len());
             let changed = string.splice(at, b"!", &string, at + 1).unwrap();
@@ -49,8 +49,8 @@ fn common_prefixes_and_suffixes_take_logarithmic_steps() {
 }
 
 /// Keys the strings, and checks their order and the comparisons that placing them took.
-fn assert_placed_in_logarithmic_comparisons(store: &Store, strings: impl Iterator<Item = SigString>) {
-    let comparisons = || store.0.keys.read().comparisons.load(Ordering::Relaxed);
+fn assert_placed_in_logarithmic_comparisons(pool: &Pool, strings: impl Iterator<Item = SigString>) {
+    let comparisons = || pool.0.keys.read().comparisons.load(Ordering::Relaxed);
     let mut most = 0;
     let place = |string: SigString| {
         let (before, key) = (comparisons(), string.key().unwrap());
@@ -65,54 +65,54 @@ fn assert_placed_in_logarithmic_comparisons(store: &Store, strings: impl Iterato
 
 #[test]
 fn placing_100_000_prefixes_of_one_text_stays_logarithmic() {
-    let (store, mut rng) = (Store::new(8), Rng::with_seed(11));
-    let string = random_string(&store, &mut rng, 100_000);
-    assert_placed_in_logarithmic_comparisons(&store, (1..=100_000).map(|len| string.slice(0..len).unwrap()));
+    let (pool, mut rng) = (Pool::new(8), Rng::with_seed(11));
+    let string = random_string(&pool, &mut rng, 100_000);
+    assert_placed_in_logarithmic_comparisons(&pool, (1..=100_000).map(|len| string.slice(0..len).unwrap()));
 }
 
 #[test]
 fn placing_100_000_versions_of_one_document_stays_logarithmic() {
-    let (store, mut rng) = (Store::new(32), Rng::with_seed(12));
-    let first = random_string(&store, &mut rng, 20_000);
+    let (pool, mut rng) = (Pool::new(32), Rng::with_seed(12));
+    let first = random_string(&pool, &mut rng, 20_000);
     let versions = std::iter::successors(Some(first), |string| Some(replace_a_byte(string, &mut rng)));
-    assert_placed_in_logarithmic_comparisons(&store, versions.take(100_000));
+    assert_placed_in_logarithmic_comparisons(&pool, versions.take(100_000));
 }
 
 #[test]
 fn a_million_edits_leave_memory_flat() {
-    let (store, mut rng) = (Store::new(32), Rng::with_seed(13));
-    let mut string = random_string(&store, &mut rng, 4000);
-    let start = store.usage();
+    let (pool, mut rng) = (Pool::new(32), Rng::with_seed(13));
+    let mut string = random_string(&pool, &mut rng, 4000);
+    let start = pool.usage();
     for edit in 0..1_000_000 {
         string = replace_a_byte(&string, &mut rng);
         if edit % 1000 == 0 {
-            let now = store.usage();
+            let now = pool.usage();
             assert!(now.nodes < 2 * start.nodes && now.leaf_bytes <= start.leaf_bytes, "{now:?}");
         }
     }
 }
 
 #[test]
-fn dropping_a_large_string_frees_a_slice_and_calls_the_janitor() {
+fn dropping_a_large_string_frees_a_slice_and_calls_the_reclaimer() {
     static CALLS: AtomicUsize = AtomicUsize::new(0);
-    let store = Store::build(2, Some(|_| _ = CALLS.fetch_add(1, Ordering::Relaxed)), Interner::new(u64::MAX, None));
-    let string = random_string(&store, &mut Rng::with_seed(14), 200_000);
-    let before = store.usage().nodes;
+    let pool = Pool::build(2, Some(|_| _ = CALLS.fetch_add(1, Ordering::Relaxed)), Interner::new(u64::MAX, None));
+    let string = random_string(&pool, &mut Rng::with_seed(14), 200_000);
+    let before = pool.usage().nodes;
     assert_eq!(CALLS.load(Ordering::Relaxed), 0);
     drop(string);
-    assert!((1..=512).contains(&(before - store.usage().nodes)));
+    assert!((1..=512).contains(&(before - pool.usage().nodes)));
     assert_eq!(CALLS.load(Ordering::Relaxed), 1);
-    store.reclaim();
-    assert_eq!(store.usage().nodes, 0);
+    pool.reclaim();
+    assert_eq!(pool.usage().nodes, 0);
 }
 
 #[test]
 fn threads_that_make_and_drop_the_same_nodes_leave_no_garbage() {
-    let store = Store::new(1);
-    let base = store.string(&b"the same few nodes, over and over. ".repeat(8));
+    let pool = Pool::new(1);
+    let base = pool.string(&b"the same few nodes, over and over. ".repeat(8));
     std::thread::scope(|scope| {
         for seed in 0..4 {
-            let (store, base) = (&store, &base);
+            let (pool, base) = (&pool, &base);
             scope.spawn(move || {
                 let (mut rng, mut bytes) = (Rng::with_seed(seed), Vec::new());
                 for _ in 0..5000 {
@@ -120,12 +120,12 @@ fn threads_that_make_and_drop_the_same_nodes_leave_no_garbage() {
                     let edited = base.splice(at, b"!", base, at).unwrap();
                     bytes.clear();
                     edited.read(0..edited.len(), &mut bytes).unwrap();
-                    assert_eq!(edited, store.string(&bytes));
+                    assert_eq!(edited, pool.string(&bytes));
                 }
             });
         }
     });
     drop(base);
-    store.reclaim();
-    assert_eq!(store.usage().nodes, 0);
+    pool.reclaim();
+    assert_eq!(pool.usage().nodes, 0);
 }

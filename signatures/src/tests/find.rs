@@ -1,12 +1,12 @@
-//! The matcher against a naive search, with the atlas at every stage of its work.
+//! The matcher against a naive search, with the node index at every stage of its work.
 
 use std::sync::atomic::AtomicBool;
 
 use fastrand::Rng;
 
-use crate::find::{Atlas, Hit, IdSet, Leaves, Matcher, Pattern, Progress, Request};
+use crate::find::{Hit, IdSet, Leaves, Matcher, NodeIndex, Pattern, Progress, Request};
 use crate::testing::{WINDOWS, sample};
-use crate::{SigString, Store};
+use crate::{Pool, SigString};
 
 fn naive(text: &[u8], pattern: &[u8], overlap: bool, mut from: usize) -> Vec<u64> {
     let mut starts = Vec::new();
@@ -18,23 +18,23 @@ fn naive(text: &[u8], pattern: &[u8], overlap: bool, mut from: usize) -> Vec<u64
     starts
 }
 
-/// An atlas, with a scan in the place of an index of the leaves.
+/// A node index, with a scan in the place of an index of the leaves.
 struct Mapped {
-    atlas: Atlas,
+    node_index: NodeIndex,
     indexed: IdSet,
     leaves: Vec<Leaves>,
 }
 
 impl Mapped {
-    fn new(store: &Store) -> Self {
-        Self { atlas: Atlas::new(store), indexed: IdSet::default(), leaves: Vec::new() }
+    fn new(pool: &Pool) -> Self {
+        Self { node_index: NodeIndex::new(pool), indexed: IdSet::default(), leaves: Vec::new() }
     }
 
     fn advance(&mut self, steps: usize) {
-        let missing = self.atlas.missing_leaves(&self.indexed);
+        let missing = self.node_index.missing_leaves(&self.indexed);
         missing.ids().iter().for_each(|&id| _ = self.indexed.insert(id));
         self.leaves.push(missing);
-        assert_ne!(self.atlas.advance(steps, &self.indexed).unwrap(), Progress::NeedsLeaf);
+        assert_ne!(self.node_index.advance(steps, &self.indexed).unwrap(), Progress::NeedsLeaf);
     }
 
     fn matcher(&self, pattern: Pattern, overlap: bool) -> Matcher {
@@ -45,7 +45,7 @@ impl Mapped {
                 hits.extend(starts.into_iter().map(|offset| Hit { node, offset }));
             }
         }
-        let findings = self.atlas.locate(&[&pattern], hits, usize::MAX).unwrap().unwrap();
+        let findings = self.node_index.locate(&[&pattern], hits, usize::MAX).unwrap().unwrap();
         let grain = [8, 64, 512][pattern.len() as usize % 3];
         let mut matcher = Matcher::new(pattern, overlap, grain);
         matcher.learn(findings);
@@ -70,15 +70,15 @@ fn count(matcher: &mut Matcher, string: &SigString) -> u64 {
 }
 
 fn search_at_random(w: usize, seed: u64) {
-    let (store, mut rng) = (Store::new(w as u16), Rng::with_seed(seed));
-    let (mut mapped, mut bytes, mut string) = (Mapped::new(&store), Vec::new(), store.empty());
+    let (pool, mut rng) = (Pool::new(w as u16), Rng::with_seed(seed));
+    let (mut mapped, mut bytes, mut string) = (Mapped::new(&pool), Vec::new(), pool.empty());
     for _ in 0..6 {
         // Copies put the same text in different surroundings.
         let (at, from) = (rng.usize(..=bytes.len()), rng.usize(..=bytes.len()));
         let copied = &bytes[from..rng.usize(from..=bytes.len())];
         bytes = [&bytes[..at], &sample(&mut rng, 500 + 8 * w), copied, &bytes[at..]].concat();
-        mapped.atlas.hold(store.string(&bytes));
-        mapped.atlas.release(std::mem::replace(&mut string, store.string(&bytes)));
+        mapped.node_index.hold(pool.string(&bytes));
+        mapped.node_index.release(std::mem::replace(&mut string, pool.string(&bytes)));
         mapped.advance([0, 40, 400, usize::MAX, usize::MAX][rng.usize(..5)]);
 
         for _ in 0..12 {
@@ -86,7 +86,7 @@ fn search_at_random(w: usize, seed: u64) {
             let longest = [2, 8, 70, 300, bytes.len()][rng.usize(..5)].min(bytes.len() - start);
             let needle = &bytes[start..start + rng.usize(..=longest)];
             let overlap = rng.bool();
-            let mut matcher = mapped.matcher(Pattern::from_bytes(&store, needle).unwrap(), overlap);
+            let mut matcher = mapped.matcher(Pattern::from_bytes(&pool, needle).unwrap(), overlap);
             let all = naive(&bytes, needle, overlap, 0);
             let (skip, limit, from) = (rng.usize(..=all.len()), rng.usize(1..5), rng.usize(..=bytes.len()));
             let context = format!("w = {w}, seed {seed}, {} bytes from {start}", needle.len());
@@ -102,8 +102,8 @@ fn search_at_random(w: usize, seed: u64) {
         }
     }
     drop((mapped, string));
-    store.reclaim();
-    assert_eq!(store.usage().nodes, 0);
+    pool.reclaim();
+    assert_eq!(pool.usage().nodes, 0);
 }
 
 #[test]
@@ -116,16 +116,16 @@ fn matches_equal_a_naive_search() {
 #[test]
 fn a_periodic_pattern_of_a_terabyte_is_counted_in_a_petabyte() {
     for (w, unit) in [(0, "a"), (2, "ab"), (32, "one line\n"), (1024, "a"), (1024, "another line of text\n")] {
-        let store = Store::new(w);
+        let pool = Pool::new(w);
         let doubled =
-            |times| (0..times).fold(store.string(unit.as_bytes()), |string, _| string.concat(&string).unwrap());
+            |times| (0..times).fold(pool.string(unit.as_bytes()), |string, _| string.concat(&string).unwrap());
         let (needle, run) = (doubled(36), doubled(46));
         let text = run.splice(run.len(), b"<>", &run, 0).unwrap();
-        let mut mapped = Mapped::new(&store);
-        mapped.atlas.hold(text.clone());
+        let mut mapped = Mapped::new(&pool);
+        mapped.node_index.hold(text.clone());
         for steps in [0, usize::MAX] {
             mapped.advance(steps);
-            let matcher = |overlap| mapped.matcher(Pattern::from_string(&store, &needle).unwrap(), overlap);
+            let matcher = |overlap| mapped.matcher(Pattern::from_string(&pool, &needle).unwrap(), overlap);
             assert_eq!(count(&mut matcher(false), &text), 2 << 10);
             assert_eq!(count(&mut matcher(true), &text), 2 * ((1 << 46) - (1 << 36) + 1));
             assert_eq!(page(&mut matcher(false), &text, 0, 1023, 2), [run.len() - needle.len(), run.len() + 2]);
@@ -136,8 +136,8 @@ fn a_periodic_pattern_of_a_terabyte_is_counted_in_a_petabyte() {
 
 #[test]
 fn a_long_pattern_has_logarithmically_many_splits() {
-    let (store, mut rng) = (Store::new(8), Rng::with_seed(15));
+    let (pool, mut rng) = (Pool::new(8), Rng::with_seed(15));
     let bytes: Vec<u8> = (0..1 << 20).map(|_| rng.u8(..)).collect();
-    let splits = Pattern::from_bytes(&store, &bytes).unwrap().halves().unwrap().count();
+    let splits = Pattern::from_bytes(&pool, &bytes).unwrap().halves().unwrap().count();
     assert!(splits < 64 + 15 * 16, "{splits} splits");
 }

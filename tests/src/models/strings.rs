@@ -1,7 +1,7 @@
 //! Splitting and concatenating signatures: content, canonical form, comparison, order keys and reclamation.
 
 use arbitrary::Arbitrary;
-use sigrope_signatures::{Key, SigString, Store};
+use sigrope_signatures::{Key, Pool, SigString};
 
 use super::{Pick, Snippet, Span, Window};
 
@@ -30,7 +30,7 @@ struct Twin {
 
 /// Runs the operations in a store of their own.
 pub fn run(window: Window, ops: &[Op]) {
-    let store = Store::new(window.get());
+    let store = Pool::new(window.get());
     let mut all = vec![Twin { string: store.empty(), bytes: Vec::new(), key: None }];
     for op in ops {
         let count = all.len();
@@ -85,7 +85,7 @@ pub fn run(window: Window, ops: &[Op]) {
     assert_eq!((store.usage().nodes, store.usage().leaf_bytes), (0, 0), "something was not freed");
 }
 
-fn check(store: &Store, string: &SigString, bytes: &[u8], others: &[Twin]) {
+fn check(store: &Pool, string: &SigString, bytes: &[u8], others: &[Twin]) {
     let mut read = Vec::new();
     string.read(0..string.len(), &mut read).unwrap();
     assert_eq!(read, bytes);

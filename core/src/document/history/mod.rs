@@ -12,8 +12,8 @@ use std::collections::VecDeque;
 use smallvec::SmallVec;
 
 use self::stored::Journal;
-pub(crate) use self::stored::{Outline, Receipt, StepRecord};
-use super::change::{Change, Span};
+pub(crate) use self::stored::{Outline, StepRecord, StoredId};
+use super::change::{Span, StepChange};
 use super::marks::Displaced;
 use crate::text::Text;
 
@@ -37,7 +37,7 @@ pub(super) enum Content {
 }
 
 pub(super) struct Step {
-    pub change: Change,
+    pub change: StepChange,
     pub content: Content,
     /// The marks that were displaced when the step was last made or undone.
     pub displaced: Vec<Displaced>,
@@ -156,7 +156,7 @@ impl History {
         else {
             return;
         };
-        let Change::Spans(spans) = change else { return };
+        let StepChange::Spans(spans) = change else { return };
         let first = std::mem::replace(&mut spans[0], span);
         if !self.erased.is_empty() {
             self.erased.reverse();
@@ -216,7 +216,7 @@ impl History {
         if !(is_keystroke && self.extend(span, removed, &mut displaced)) {
             self.push(
                 Step {
-                    change: Change::Spans([span].into()),
+                    change: StepChange::Spans([span].into()),
                     content: Content::Bytes(StepBytes::from_slice(removed)),
                     displaced,
                 },

@@ -7,19 +7,19 @@ use smallvec::SmallVec;
 
 use super::{Content, History, State, Step, StepBytes, Version};
 use crate::base::codec::{Reader, Writer};
-use crate::document::change::{Change, Span};
+use crate::document::change::{Span, StepChange};
 use crate::text::Text;
 use crate::text::read::ReadText;
-use crate::text::stored::{Draft, TextRef};
+use crate::text::stored::{RecordWriter, TextRef};
 
 /// Names one moment at which a history was stored, among all in the process. A history with any other
-/// receipt is not the one in the store: documents can be swapped.
+/// id is not the one in the store: documents can be swapped.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Receipt(u64);
+pub(crate) struct StoredId(u64);
 
 /// What has changed since then.
 pub(super) struct Journal {
-    receipt: Receipt,
+    stored_id: StoredId,
     first_new: Version,
     /// The older states that have been crossed or forgotten.
     touched: BTreeSet<Version>,
@@ -63,24 +63,24 @@ impl History {
         out.number(self.greatest_len);
     }
 
-    pub(crate) fn receipt(&self) -> Option<Receipt> {
-        self.journal.as_ref().map(|journal| journal.receipt)
+    pub(crate) fn stored_id(&self) -> Option<StoredId> {
+        self.journal.as_ref().map(|journal| journal.stored_id)
     }
 
-    pub(crate) fn forget_receipt(&mut self) {
+    pub(crate) fn forget_stored_id(&mut self) {
         self.journal = None;
     }
 
-    fn start_journal(&mut self) -> Receipt {
+    fn start_journal(&mut self) -> StoredId {
         static LAST: AtomicU64 = AtomicU64::new(0);
-        let receipt = Receipt(LAST.fetch_add(1, Ordering::Relaxed));
-        self.journal = Some(Box::new(Journal { receipt, first_new: self.next_version(), touched: BTreeSet::new() }));
-        receipt
+        let stored_id = StoredId(LAST.fetch_add(1, Ordering::Relaxed));
+        self.journal = Some(Box::new(Journal { stored_id, first_new: self.next_version(), touched: BTreeSet::new() }));
+        stored_id
     }
 
-    /// Gives `record` each step that has changed since the history's receipt, or all if it has none. A
+    /// Gives `record` each step that has changed since the history's id, or all if it has none. A
     /// forgotten step has an empty record.
-    pub(crate) fn store(&mut self, mut record: impl FnMut(u64, Draft)) -> Receipt {
+    pub(crate) fn store(&mut self, mut record: impl FnMut(u64, RecordWriter)) -> StoredId {
         let (first_new, touched) =
             self.journal.take().map_or_else(Default::default, |old| (old.first_new, old.touched));
         let new = (first_new.max(self.root).0..self.next_version().0).map(Version);
@@ -91,12 +91,12 @@ impl History {
         };
         versions.sort_by_cached_key(|version| std::cmp::Reverse(rank(version)));
         for version in versions {
-            let mut draft = Draft::default();
+            let mut writer = RecordWriter::default();
             if let Some((parent, step)) = self.get(version).and_then(|state| state.origin.as_ref()) {
-                draft.out.number(version.0 - parent.0);
-                step.write(&mut draft);
+                writer.out.number(version.0 - parent.0);
+                step.write(&mut writer);
             }
-            record(version.0, draft);
+            record(version.0, writer);
         }
         self.start_journal()
     }
@@ -164,12 +164,12 @@ impl History {
 }
 
 impl Step {
-    fn write(&self, draft: &mut Draft) {
-        let out = &mut draft.out;
-        out.number(matches!(self.change, Change::Swap(_)));
+    fn write(&self, writer: &mut RecordWriter) {
+        let out = &mut writer.out;
+        out.number(matches!(self.change, StepChange::Swap(_)));
         match &self.change {
-            Change::Swap(bounds) => out.numbers(*bounds),
-            Change::Spans(spans) => {
+            StepChange::Swap(bounds) => out.numbers(*bounds),
+            StepChange::Spans(spans) => {
                 out.count(spans.len());
                 spans.iter().fold(0, |end, span| {
                     out.numbers([span.start - end, span.removed, span.inserted]);
@@ -180,7 +180,7 @@ impl Step {
         out.number(matches!(self.content, Content::Texts { .. }));
         match &self.content {
             Content::Bytes(bytes) => out.bytes(bytes),
-            Content::Texts { before, after } => [before, after].into_iter().for_each(|text| draft.text(text)),
+            Content::Texts { before, after } => [before, after].into_iter().for_each(|text| writer.text(text)),
         }
     }
 
@@ -192,8 +192,8 @@ impl Step {
             Some(Span { start, removed, inserted: reader.number()? })
         };
         let change = match reader.flag()? {
-            true => Change::Swap([reader.number()?, reader.number()?, reader.number()?]),
-            false => Change::Spans(reader.list(span)?),
+            true => StepChange::Swap([reader.number()?, reader.number()?, reader.number()?]),
+            false => StepChange::Spans(reader.list(span)?),
         };
         let content = match reader.flag()? {
             true => Content::Texts { before: resolve(TextRef::read(reader)?), after: resolve(TextRef::read(reader)?) },
@@ -215,16 +215,16 @@ impl Step {
         let (removed, inserted) = self.totals()?;
         let after_len = len.checked_sub(removed)?.checked_add(inserted)?;
         let is_inside = match &self.change {
-            Change::Swap([start, middle, end]) => start < middle && middle < end && *end <= len,
-            Change::Spans(spans) => spans.last().is_some_and(|last| last.start + last.removed <= len),
+            StepChange::Swap([start, middle, end]) => start < middle && middle < end && *end <= len,
+            StepChange::Spans(spans) => spans.last().is_some_and(|last| last.start + last.removed <= len),
         };
         let has_content = match (&self.content, &self.change) {
             (Content::Texts { before, after }, _) => (before.len(), after.len()) == (len, after_len),
-            (Content::Bytes(absent), Change::Spans(_)) => {
+            (Content::Bytes(absent), StepChange::Spans(_)) => {
                 // Such a step goes through the edit window, which copies all that it touches.
                 absent.len() as u64 == if applied { removed } else { inserted } && removed.max(inserted) <= 1 << 20
             }
-            (Content::Bytes(_), Change::Swap(_)) => false,
+            (Content::Bytes(_), StepChange::Swap(_)) => false,
         };
         (is_inside && has_content).then_some(after_len)
     }

@@ -6,8 +6,8 @@
 use std::io;
 use std::sync::Arc;
 
-use super::loader::{Loader, Output};
-use super::memory::{Memory, Reservations};
+use super::loader::{BulkLoader, Output};
+use super::memory::{BuildMemory, Reservations};
 use super::page_file::PageAllowance;
 use super::pointers::Pointers;
 use super::{Picked, SbTree, Strings, suffixes};
@@ -20,20 +20,20 @@ const MOST_BATCHES: u64 = 48;
 
 /// What it takes to make trees.
 #[derive(Clone)]
-pub(crate) struct Workshop {
+pub(crate) struct TreeBuilder {
     pub volume: Arc<Volume>,
     pub page_size: usize,
     pub allowance: Arc<PageAllowance>,
     pub(super) reservations: Arc<Reservations>,
 }
 
-impl Workshop {
+impl TreeBuilder {
     pub(crate) fn new(volume: Arc<Volume>, page_size: usize, allowance: Arc<PageAllowance>) -> Self {
         Self { volume, page_size, allowance, reservations: Arc::default() }
     }
 
     /// Indexes at least one string, in O(n). It keeps within `memory` if that can hold the text.
-    pub(crate) fn build(&self, strings: &impl Strings, memory: Memory) -> io::Result<SbTree> {
+    pub(crate) fn build(&self, strings: &impl Strings, memory: BuildMemory) -> io::Result<SbTree> {
         let size = u64::from(Pointers::new(strings)?.end());
         if SORTING_COST * size <= memory.for_sorting() {
             return self.sort(strings, self.volume.create(Kind::Tree)?, memory);
@@ -55,11 +55,11 @@ impl Workshop {
         self.merge(&runs.iter().collect::<Vec<_>>(), |_, _| true, strings, memory)
     }
 
-    fn sort(&self, strings: &impl Strings, file: Arc<DataFile>, memory: Memory) -> io::Result<SbTree> {
+    fn sort(&self, strings: &impl Strings, file: Arc<DataFile>, memory: BuildMemory) -> io::Result<SbTree> {
         let pointers = Pointers::new(strings)?;
         let _reserved = self.reservations.take(SORTING_COST * u64::from(pointers.end()), memory);
         let output = Output::new(self, file, pointers.end());
-        let mut loader = Loader::new(&output, 0);
+        let mut loader = BulkLoader::new(&output, 0);
         suffixes::in_order(strings, &pointers, |pointer, fork| loader.push(pointer, fork))?;
         let leaf_pages = loader.finish()?;
         output.finish(leaf_pages, pointers)

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use super::SbTree;
 use super::alphabet::Depth;
-use super::build::Workshop;
+use super::build::TreeBuilder;
 use super::page::{Item, PageNumber, PageWriter};
 use super::page_file::PageFile;
 use super::pointers::{Pointer, Pointers};
@@ -24,8 +24,8 @@ pub(super) struct Output {
 }
 
 impl Output {
-    pub(super) fn new(workshop: &Workshop, file: Arc<DataFile>, pointers_end: u32) -> Self {
-        let file = PageFile::new(file, workshop.page_size, 0, workshop.allowance.clone());
+    pub(super) fn new(builder: &TreeBuilder, file: Arc<DataFile>, pointers_end: u32) -> Self {
+        let file = PageFile::new(file, builder.page_size, 0, builder.allowance.clone());
         Self { file, largest: pointers_end, unwritten: Mutex::default() }
     }
 
@@ -48,7 +48,7 @@ impl Output {
         let mut height = 0;
         while level.len() > 1 {
             height += 1;
-            let mut loader = Loader::new(&self, height);
+            let mut loader = BulkLoader::new(&self, height);
             for child in level {
                 loader.make_room()?;
                 loader.writer.push(child);
@@ -62,14 +62,14 @@ impl Output {
 }
 
 /// Writes some consecutive pages of one level.
-pub(super) struct Loader<'a> {
+pub(super) struct BulkLoader<'a> {
     output: &'a Output,
     writer: PageWriter,
     sure_room: usize,
     pages: Vec<Item>,
 }
 
-impl<'a> Loader<'a> {
+impl<'a> BulkLoader<'a> {
     pub(super) fn new(output: &'a Output, height: u8) -> Self {
         let writer = PageWriter::new(output.file.page_size, height, output.largest);
         Self { output, writer, sure_room: 0, pages: Vec::new() }

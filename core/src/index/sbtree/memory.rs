@@ -6,12 +6,12 @@ use parking_lot::{Condvar, Mutex};
 
 /// How much there is for making trees, and among how many threads.
 #[derive(Clone, Copy)]
-pub(crate) struct Memory {
+pub(crate) struct BuildMemory {
     pub bytes: u64,
     pub threads: u64,
 }
 
-impl Memory {
+impl BuildMemory {
     /// The most text that one merge should hold.
     pub(crate) fn for_merging(self) -> u64 {
         self.bytes - self.bytes / 16
@@ -45,7 +45,7 @@ pub(super) struct Reservation<'a>(&'a Reservations, u64);
 
 impl Reservations {
     /// Waits until there is room for `bytes`, or nothing else is reserved.
-    pub(super) fn take(&self, bytes: u64, memory: Memory) -> Reservation<'_> {
+    pub(super) fn take(&self, bytes: u64, memory: BuildMemory) -> Reservation<'_> {
         let mut queue = self.queue.lock();
         let ticket = queue.tickets.end;
         queue.tickets.end += 1;

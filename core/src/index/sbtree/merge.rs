@@ -10,13 +10,13 @@ use std::io;
 use sigrope_signatures::unstable::prefetch;
 
 use super::alphabet::{Depth, END, EQUAL};
-use super::build::Workshop;
-use super::loader::{Loader, Output};
+use super::build::TreeBuilder;
+use super::loader::{BulkLoader, Output};
 use super::page::Item;
 use super::pointers::{Pointer, Pointers};
 use super::scan::Scan;
 use super::suffixes::{STRIDE, Symbols};
-use super::{Memory, SbTree, Strings};
+use super::{BuildMemory, SbTree, Strings};
 use crate::base::threads;
 use crate::io::storage::{Kind, damaged};
 
@@ -112,7 +112,7 @@ impl Run<'_> {
     }
 }
 
-impl Workshop {
+impl TreeBuilder {
     /// The tree of `strings`, which are those of the `trees` that `keeps` picks by tree and number, in
     /// that order. There is at least one.
     pub(crate) fn merge<'a>(
@@ -120,7 +120,7 @@ impl Workshop {
         trees: &[&'a SbTree],
         keeps: impl Fn(usize, usize) -> bool,
         strings: &impl Strings,
-        memory: Memory,
+        memory: BuildMemory,
     ) -> io::Result<SbTree> {
         let (pointers, mut kept) = (Pointers::new(strings)?, 0..);
         let mut start =
@@ -198,7 +198,7 @@ fn tournament(mut runs: Vec<Run<'_>>, text: &Symbols, output: &Output) -> io::Re
         (winners[place], losers[place]) = winners[2 * place].play(winners[2 * place + 1], text);
     }
 
-    let (mut winner, mut loader) = (winners[1], Loader::new(output, 0));
+    let (mut winner, mut loader) = (winners[1], BulkLoader::new(output, 0));
     if winner.0 == 0 {
         return Ok(Vec::new());
     }

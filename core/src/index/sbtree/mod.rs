@@ -27,8 +27,8 @@ use std::io;
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
-pub(crate) use self::build::Workshop;
-pub(crate) use self::memory::Memory;
+pub(crate) use self::build::TreeBuilder;
+pub(crate) use self::memory::BuildMemory;
 use self::page::PageNumber;
 pub(crate) use self::page_file::PageAllowance;
 use self::page_file::{PageFile, PageSet};
@@ -41,7 +41,7 @@ pub(crate) trait Strings {
     fn count(&self) -> usize;
     fn get(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>>;
     /// Like [`get`](Self::get), for a string that is unlikely to be wanted again.
-    fn glance(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
+    fn read_uncached(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
         self.get(number)
     }
     fn len_of(&self, number: usize) -> u64;
@@ -90,7 +90,7 @@ impl SbTree {
 
     /// Spends O(strings) to make each later search and scan quicker.
     pub(crate) fn expect_much_use(&self) {
-        self.pointers.signpost();
+        self.pointers.build_lookup();
     }
 
     /// The length of each string.

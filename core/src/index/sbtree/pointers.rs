@@ -11,16 +11,16 @@ use super::Strings;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Pointer(pub u32);
 
-const SIGNPOST_EVERY: usize = 2048;
+const LOOKUP_STEP: usize = 2048;
 
-/// Turns a pointer into a string's number and an offset: in O(log n), or with signposts in O(1) for strings of
+/// Turns a pointer into a string's number and an offset: in O(log n), or with lookup table in O(1) for strings of
 /// the usual length.
 #[derive(Clone, Default)]
 pub(super) struct Pointers {
     starts: Vec<u32>,
     lens: Vec<u32>,
-    /// The last string that starts at or before each multiple of `SIGNPOST_EVERY`, or else the first.
-    signposts: OnceLock<Vec<u32>>,
+    /// The last string that starts at or before each multiple of `LOOKUP_STEP`, or else the first.
+    lookup: OnceLock<Vec<u32>>,
     end: u32,
     suffixes: u32,
 }
@@ -44,7 +44,7 @@ impl Pointers {
         if start.saturating_add(len) >= i32::MAX as u64 {
             return Err(io::Error::new(io::ErrorKind::InvalidInput, "one index tree holds at most 2 GiB of text"));
         }
-        self.signposts.take();
+        self.lookup.take();
         self.end = (start + len + 1) as u32;
         self.starts.push(start as u32);
         self.lens.push(len as u32);
@@ -52,14 +52,14 @@ impl Pointers {
         Ok(())
     }
 
-    /// Puts up the signposts, in O(n). That pays only if many pointers are to be resolved.
-    pub(super) fn signpost(&self) {
-        self.signposts.get_or_init(|| {
-            let mut signposts = Vec::with_capacity((self.end as usize).div_ceil(SIGNPOST_EVERY));
+    /// Puts up the lookup table, in O(n). That pays only if many pointers are to be resolved.
+    pub(super) fn build_lookup(&self) {
+        self.lookup.get_or_init(|| {
+            let mut lookup = Vec::with_capacity((self.end as usize).div_ceil(LOOKUP_STEP));
             for (number, &next) in (0..).zip(self.starts.iter().skip(1).chain([&self.end])) {
-                signposts.resize((next as usize).div_ceil(SIGNPOST_EVERY), number);
+                lookup.resize((next as usize).div_ceil(LOOKUP_STEP), number);
             }
-            signposts
+            lookup
         });
     }
 
@@ -92,20 +92,19 @@ impl Pointers {
 
     #[inline]
     pub(super) fn prefetch(&self, Pointer(pointer): Pointer) {
-        self.signposts.get().inspect(|all| prefetch(all.as_ptr().wrapping_add(pointer as usize / SIGNPOST_EVERY)));
+        self.lookup.get().inspect(|all| prefetch(all.as_ptr().wrapping_add(pointer as usize / LOOKUP_STEP)));
     }
 
     /// The string and the offset in it, unless the pointer is to no suffix.
     #[inline(always)]
     pub(super) fn resolve(&self, Pointer(pointer): Pointer) -> Option<(usize, usize)> {
-        let (signposts, signpost) =
-            (self.signposts.get().map_or(&[][..], Vec::as_slice), pointer as usize / SIGNPOST_EVERY);
-        let first = signposts.get(signpost).map_or(0, |&first| first as usize);
+        let (lookup, step) = (self.lookup.get().map_or(&[][..], Vec::as_slice), pointer as usize / LOOKUP_STEP);
+        let first = lookup.get(step).map_or(0, |&first| first as usize);
         if let Some(offset) = pointer.checked_sub(*self.starts.get(first)?).filter(|&offset| offset < self.lens[first])
         {
             return Some((first, offset as usize));
         }
-        let last = signposts.get(signpost + 1).map_or(self.starts.len() - 1, |&last| last as usize);
+        let last = lookup.get(step + 1).map_or(self.starts.len() - 1, |&last| last as usize);
         let number = first + self.starts[first + 1..=last].partition_point(|&start| start <= pointer);
         let offset = pointer.checked_sub(self.starts[number]).filter(|&offset| offset < self.lens[number])?;
         Some((number, offset as usize))

@@ -140,7 +140,7 @@ impl<S: Strings> Search<'_, S> {
         let mut known = visit.known;
         if known != EQUAL {
             self.reads += 1;
-            known = probe.fork_from(self.strings.glance(string)?.get(offset..).ok_or_else(damaged)?, known);
+            known = probe.fork_from(self.strings.read_uncached(string)?.get(offset..).ok_or_else(damaged)?, known);
         }
         let page = Page::new(bytes, visit.height).ok_or_else(damaged)?;
         let keys = page.trie.range(descent, probe, known).ok_or_else(damaged)?;

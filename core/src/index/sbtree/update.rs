@@ -53,7 +53,7 @@ fn batch<'a, S: Strings>(
     pointers: &Pointers,
 ) -> io::Result<Vec<Suffix<'a>>> {
     let own = Pointers::new(picked)?;
-    own.signpost();
+    own.build_lookup();
     let mut batch = Vec::with_capacity(own.suffixes() as usize);
     if picked.count() > 0 {
         suffixes::in_order(picked, &own, |pointer, fork| {
@@ -74,7 +74,7 @@ impl SbTree {
     pub(crate) fn update(&self, strings: &impl Strings, removed: &[usize]) -> io::Result<Self> {
         let (added, mut pointers) = (self.lens().len()..strings.count(), self.pointers.clone());
         added.clone().try_for_each(|number| pointers.push(0, strings.len_of(number)))?;
-        pointers.signpost();
+        pointers.build_lookup();
         let mut is_removed = vec![false; strings.count()];
         removed.iter().for_each(|&number| is_removed[number] = true);
         let (coming, going) = (Picked(strings, added.collect()), Picked(strings, removed.to_vec()));

@@ -3,7 +3,7 @@
 use std::time::Duration;
 use std::{io, thread};
 
-use super::ledger::{Leaf, Pack};
+use super::table::{Leaf, Pack};
 use super::{LeafPager, PACK_SIZE};
 use crate::base::threads;
 use crate::io::storage::FileId;
@@ -15,7 +15,7 @@ const MOST_SMALL_PACKS: usize = 8;
 
 impl LeafPager {
     pub(super) fn compact_if_sparse(&self) {
-        if !self.ledger.lock().begin_compaction(self.limit.min(PACK_SIZE / 4)) {
+        if !self.table.lock().begin_compaction(self.limit.min(PACK_SIZE / 4)) {
             return;
         }
         let this = self.this.clone();
@@ -23,30 +23,30 @@ impl LeafPager {
             thread::sleep(DELAY);
             let Some(this) = this.upgrade() else { return };
             let (before, _) = (this.usage().file_bytes, this.compact());
-            this.ledger.lock().is_compacting = false;
+            this.table.lock().is_compacting = false;
             // More may have died meanwhile. After a failure, the next leaf to die tries again.
             if this.usage().file_bytes != before {
                 this.compact_if_sparse();
             }
         });
         if spawned.is_err() {
-            self.ledger.lock().is_compacting = false;
+            self.table.lock().is_compacting = false;
         }
     }
 
     /// Empties the files that are more than a fifth dead, or that a sync has failed on.
     pub(crate) fn compact(&self) -> io::Result<()> {
-        let pen = self.pen.lock();
-        let mut ledger = self.ledger.lock();
+        let write_lock = self.write_lock.lock();
+        let mut table = self.table.lock();
         let is_small = |pack: &Pack| pack.len < PACK_SIZE.min(4 * self.limit) / 16;
-        let joins_small = ledger.packs().filter(|pack| is_small(pack)).count() > MOST_SMALL_PACKS;
+        let joins_small = table.packs().filter(|pack| is_small(pack)).count() > MOST_SMALL_PACKS;
         let is_doomed = |pack: &&Pack| {
             pack.live < pack.len - pack.len / 5 || pack.file.is_suspect() || joins_small && is_small(pack)
         };
-        let doomed: Vec<FileId> = ledger.packs().filter(is_doomed).map(|pack| pack.file.id()).collect();
-        let retired = ledger.tail().filter(|(tail, _)| doomed.contains(&tail.id())).map(|_| ledger.set_tail(None));
-        let slots = if doomed.is_empty() { Vec::new() } else { ledger.slots_in(&doomed) };
-        drop((ledger, retired, pen));
+        let doomed: Vec<FileId> = table.packs().filter(is_doomed).map(|pack| pack.file.id()).collect();
+        let retired = table.tail().filter(|(tail, _)| doomed.contains(&tail.id())).map(|_| table.set_tail(None));
+        let slots = if doomed.is_empty() { Vec::new() } else { table.slots_in(&doomed) };
+        drop((table, retired, write_lock));
 
         slots.chunks(64).try_for_each(|slots| {
             let read = |&slot| {
@@ -55,7 +55,7 @@ impl LeafPager {
                 Some(Leaf { slot, hash: location.hash, bytes: location.read().ok()? })
             };
             let leaves: Vec<Leaf> = slots.iter().filter_map(read).collect();
-            let _pen = self.pen.lock();
+            let _write_lock = self.write_lock.lock();
             self.write(&leaves)
         })
     }

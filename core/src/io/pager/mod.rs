@@ -4,19 +4,19 @@
 //! What is read back is checked against the leaf's hash. If writing fails, the leaves stay in memory.
 
 mod compact;
-mod ledger;
 mod read_ahead;
+mod table;
 
 use std::io;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 use sigrope_signatures::unstable::{Pager, Paging, Slot};
-use sigrope_signatures::{Chunk, Store};
+use sigrope_signatures::{Chunk, Pool};
 use twox_hash::XxHash3_64;
 
-use self::ledger::Ledger;
-pub(crate) use self::ledger::{PagerUse, Place};
+use self::table::LeafTable;
+pub(crate) use self::table::{PagerUse, Place};
 use super::storage::{DataFile, FileId, Kind, Storage, Volume, damaged};
 use crate::base::threads;
 
@@ -28,9 +28,9 @@ pub(crate) struct LeafPager {
     volume: Arc<Volume>,
     /// The bytes that the cache may hold.
     limit: u64,
-    ledger: Mutex<Ledger>,
-    /// Held while writing, and taken before `ledger`. Whoever adds text waits here for the disk.
-    pen: Mutex<()>,
+    table: Mutex<LeafTable>,
+    /// Held while writing, and taken before `table`. Whoever adds text waits here for the disk.
+    write_lock: Mutex<()>,
     this: Weak<Self>,
 }
 
@@ -74,92 +74,92 @@ impl LeafPager {
         Arc::new_cyclic(|this| Self {
             volume,
             limit,
-            ledger: Mutex::default(),
-            pen: Mutex::new(()),
+            table: Mutex::default(),
+            write_lock: Mutex::new(()),
             this: this.clone(),
         })
     }
 
     /// A store whose leaves come here once they hold `pinned_bytes`.
-    pub(crate) fn store(self: &Arc<Self>, window: u16, pinned_bytes: u64) -> Store {
-        Store::with_paging(window, threads::janitor, Paging { pager: self.clone(), pinned_bytes })
+    pub(crate) fn pool(self: &Arc<Self>, window: u16, pinned_bytes: u64) -> Pool {
+        Pool::with_paging(window, threads::reclaimer, Paging { pager: self.clone(), pinned_bytes })
     }
 
     pub(crate) fn usage(&self) -> PagerUse {
-        self.ledger.lock().usage
+        self.table.lock().usage
     }
 
     /// Why text cannot be spilled, if the last attempt failed.
     pub(crate) fn failure(&self) -> Option<String> {
-        self.ledger.lock().failure.as_ref().map(|(cause, _)| cause.to_string())
+        self.table.lock().failure.as_ref().map(|(cause, _)| cause.to_string())
     }
 
     /// Takes over a file of leaves from an earlier run. Nothing is added to it.
     pub(crate) fn restore_pack(&self, file: Arc<DataFile>, len: u64) {
-        self.ledger.lock().add_pack(file, len);
+        self.table.lock().add_pack(file, len);
     }
 
     /// The slot of a leaf from an earlier run. With no place, or a wrong one, it can never be read.
     pub(crate) fn restore(&self, hash: u64, len: u32, place: Option<Place>) -> Slot {
-        let mut ledger = self.ledger.lock();
-        let slot = ledger.add(hash, len);
-        place.into_iter().for_each(|place| ledger.set_place(slot, place));
+        let mut table = self.table.lock();
+        let slot = table.add(hash, len);
+        place.into_iter().for_each(|place| table.set_place(slot, place));
         slot
     }
 
     /// Lets go of the files from an earlier run that no restored leaf is in.
     pub(crate) fn drop_empty_packs(&self) {
-        let ids: Vec<FileId> = self.ledger.lock().packs().map(|pack| pack.file.id()).collect();
-        ids.into_iter().for_each(|id| drop(self.ledger.lock().take_if_empty(id)));
+        let ids: Vec<FileId> = self.table.lock().packs().map(|pack| pack.file.id()).collect();
+        ids.into_iter().for_each(|id| drop(self.table.lock().take_if_empty(id)));
     }
 
     /// Writes those of the leaves that are only in memory, in this order. They stay in the cache.
     pub(crate) fn flush(&self, slots: &[Slot]) -> io::Result<()> {
         slots.chunks(256).try_for_each(|slots| {
-            let _pen = self.pen.lock();
-            let unwritten = self.ledger.lock().unwritten(slots);
+            let _write_lock = self.write_lock.lock();
+            let unwritten = self.table.lock().unwritten(slots);
             self.write(&unwritten)
         })
     }
 
     /// Where a leaf is stored, and the length of that file.
     pub(crate) fn location(&self, slot: Slot) -> Option<(Location, u64)> {
-        self.ledger.lock().location(slot)
+        self.table.lock().location(slot)
     }
 
     /// Whether the leaf is neither in memory nor in a file.
     pub(crate) fn is_lost(&self, slot: Slot) -> bool {
-        let mut ledger = self.ledger.lock();
-        ledger.location(slot).is_none() && ledger.cached(slot).is_none()
+        let mut table = self.table.lock();
+        table.location(slot).is_none() && table.cached(slot).is_none()
     }
 
     /// Whether a leaf has been healed since this was last asked.
     pub(crate) fn take_healed(&self) -> bool {
-        std::mem::take(&mut self.ledger.lock().healed)
+        std::mem::take(&mut self.table.lock().healed)
     }
 
-    /// The file to append to, and its length. The caller holds the pen.
+    /// The file to append to, and its length. The caller holds the write lock.
     fn tail(&self) -> io::Result<(Arc<DataFile>, u64)> {
-        let mut ledger = self.ledger.lock();
-        let full = PACK_SIZE.min(4 * self.limit).max(ledger.usage.file_bytes / 32);
-        if let Some(tail) = ledger.tail().filter(|(file, len)| *len < full && !file.is_suspect()) {
+        let mut table = self.table.lock();
+        let full = PACK_SIZE.min(4 * self.limit).max(table.usage.file_bytes / 32);
+        if let Some(tail) = table.tail().filter(|(file, len)| *len < full && !file.is_suspect()) {
             return Ok(tail);
         }
-        let retired = ledger.set_tail(None);
-        drop((ledger, retired));
+        let retired = table.set_tail(None);
+        drop((table, retired));
         let file = self.volume.create(Kind::Text)?;
-        let mut ledger = self.ledger.lock();
-        ledger.add_pack(file.clone(), 0);
-        ledger.set_tail(Some(file.id()));
+        let mut table = self.table.lock();
+        table.add_pack(file.clone(), 0);
+        table.set_tail(Some(file.id()));
         Ok((file, 0))
     }
 
-    /// Appends leaves and notes their new places. The caller holds the pen.
-    fn write(&self, mut leaves: &[ledger::Leaf]) -> io::Result<()> {
+    /// Appends leaves and notes their new places. The caller holds the write lock.
+    fn write(&self, mut leaves: &[table::Leaf]) -> io::Result<()> {
         let mut buffer = Vec::new();
         while !leaves.is_empty() {
             buffer.clear();
-            let gather = |leaf: &&ledger::Leaf| {
+            let gather = |leaf: &&table::Leaf| {
                 let has_room = buffer.len() < WRITE_AT_ONCE;
                 buffer.extend_from_slice(if has_room { &leaf.bytes } else { &[] });
                 has_room
@@ -168,87 +168,87 @@ impl LeafPager {
             (batch, leaves) = leaves.split_at(leaves.iter().take_while(gather).count());
             let (file, offset) = self.tail()?;
             let written = file.write_at(offset, &buffer);
-            let mut ledger = self.ledger.lock();
+            let mut table = self.table.lock();
             // The trouble may be this file's alone, so the next attempt gets another.
-            written.inspect_err(|_| drop(ledger.set_tail(None)))?;
-            ledger.appended(Place { pack: file.id(), offset }, batch);
+            written.inspect_err(|_| drop(table.set_tail(None)))?;
+            table.appended(Place { pack: file.id(), offset }, batch);
         }
         Ok(())
     }
 
     /// Evicts the leaves that have not been read for longest, by the clock algorithm.
     fn make_room(&self) {
-        if !self.ledger.lock().is_over(self.limit) {
+        if !self.table.lock().is_over(self.limit) {
             return;
         }
-        let _pen = self.pen.lock();
+        let _write_lock = self.write_lock.lock();
         let goal = self.limit - (self.limit / 8).min(2 * WRITE_AT_ONCE as u64);
-        let mut ledger = self.ledger.lock();
-        if !ledger.is_over(self.limit) {
+        let mut table = self.table.lock();
+        if !table.is_over(self.limit) {
             return;
         }
-        let unwritten = ledger.evict(goal);
-        drop(ledger);
+        let unwritten = table.evict(goal);
+        drop(table);
         let outcome = self.write(&unwritten);
-        let mut ledger = self.ledger.lock();
-        unwritten.iter().for_each(|leaf| ledger.evict_written(leaf.slot));
+        let mut table = self.table.lock();
+        unwritten.iter().for_each(|leaf| table.evict_written(leaf.slot));
         // Trying again at every leaf would cost a pass over the cache each time.
-        let retry_at = ledger.usage.cached_bytes + ledger.usage.cached_bytes / 16;
-        ledger.failure = outcome.err().map(|cause| (cause, retry_at));
+        let retry_at = table.usage.cached_bytes + table.usage.cached_bytes / 16;
+        table.failure = outcome.err().map(|cause| (cause, retry_at));
     }
 }
 
 impl Pager for LeafPager {
     fn adopt(&self, hash: u64, bytes: &[u8]) -> Slot {
         let (len, bytes) = (bytes.len() as u32, Arc::from(bytes));
-        let mut ledger = self.ledger.lock();
-        let slot = ledger.add(hash, len);
-        ledger.cache(slot, bytes);
-        drop(ledger);
+        let mut table = self.table.lock();
+        let slot = table.add(hash, len);
+        table.cache(slot, bytes);
+        drop(table);
         self.make_room();
         slot
     }
 
     fn read(&self, slot: Slot) -> io::Result<Chunk<'static>> {
-        let mut ledger = self.ledger.lock();
-        if let Some(bytes) = ledger.cached(slot) {
+        let mut table = self.table.lock();
+        if let Some(bytes) = table.cached(slot) {
             return Ok(Chunk::shared(bytes));
         }
-        let (location, file_len) = ledger.location(slot).ok_or_else(|| damaged("the record of the text"))?;
-        drop(ledger);
+        let (location, file_len) = table.location(slot).ok_or_else(|| damaged("the record of the text"))?;
+        drop(table);
         // A scan goes round the cache, and leaves it to the text that is being edited.
         if let Some(chunk) = read_ahead::read(&location, file_len) {
             return location.verify(&chunk).map(|()| chunk);
         }
         let bytes = location.read()?;
-        self.ledger.lock().cache(slot, bytes.clone());
+        self.table.lock().cache(slot, bytes.clone());
         self.make_room();
         Ok(Chunk::shared(bytes))
     }
 
-    fn glance(&self, slot: Slot) -> io::Result<Chunk<'static>> {
-        let location = self.location(slot).filter(|_| self.ledger.lock().cached(slot).is_none());
+    fn read_uncached(&self, slot: Slot) -> io::Result<Chunk<'static>> {
+        let location = self.location(slot).filter(|_| self.table.lock().cached(slot).is_none());
         location.map_or_else(|| self.read(slot), |(location, _)| location.read().map(Chunk::shared))
     }
 
-    fn heal(&self, slot: Slot, bytes: &[u8]) {
-        let mut ledger = self.ledger.lock();
-        ledger.healed = true;
-        let emptied = ledger.unplace(slot);
-        ledger.cache(slot, bytes.into());
-        drop((ledger, emptied));
+    fn repair(&self, slot: Slot, bytes: &[u8]) {
+        let mut table = self.table.lock();
+        table.healed = true;
+        let emptied = table.unplace(slot);
+        table.cache(slot, bytes.into());
+        drop((table, emptied));
     }
 
     fn free(&self, slot: Slot) {
-        let emptied = self.ledger.lock().remove(slot);
+        let emptied = self.table.lock().remove(slot);
         drop(emptied);
         self.compact_if_sparse();
     }
 
     fn check_room(&self) -> io::Result<()> {
-        let ledger = self.ledger.lock();
-        match &ledger.failure {
-            Some((cause, _)) if ledger.usage.cached_bytes > self.limit.saturating_mul(2) => Err(io::Error::new(
+        let table = self.table.lock();
+        match &table.failure {
+            Some((cause, _)) if table.usage.cached_bytes > self.limit.saturating_mul(2) => Err(io::Error::new(
                 cause.kind(),
                 format!("the text does not fit in the memory budget, and cannot be put on disk: {cause}"),
             )),

@@ -13,13 +13,13 @@ const LARGEST_WINDOW: usize = 256 << 10;
 
 /// Some bytes of a file, which it does not keep open.
 #[derive(Default)]
-struct Window {
+struct ReadAhead {
     file: Weak<DataFile>,
     offset: u64,
     bytes: Arc<[u8]>,
 }
 
-impl Window {
+impl ReadAhead {
     /// How far into the window, or past it, the leaf starts.
     fn distance_to(&self, leaf: &Location) -> Option<usize> {
         let is_same_file = std::ptr::eq(self.file.as_ptr(), Arc::as_ptr(&leaf.file));
@@ -35,7 +35,7 @@ impl Window {
 
 #[derive(Default)]
 struct Reading {
-    window: Window,
+    window: ReadAhead,
     /// The end of the last leaf that was read alone, and how many before it were in a row.
     last_end: u64,
     streak: u32,
@@ -59,7 +59,7 @@ pub(super) fn read(leaf: &Location, file_len: u64) -> Option<Chunk<'static>> {
             (*streak > 3).then_some(FIRST_WINDOW)?
         };
         let bytes = leaf.fetch((len as u64).max(leaf.len.into()).min(file_len - leaf.offset) as usize).ok()?;
-        *window = Window { file: Arc::downgrade(&leaf.file), offset: leaf.offset, bytes };
+        *window = ReadAhead { file: Arc::downgrade(&leaf.file), offset: leaf.offset, bytes };
         window.get(leaf)
     };
     READING.try_with(|reading| read(&mut reading.borrow_mut())).ok()?

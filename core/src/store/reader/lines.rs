@@ -6,7 +6,7 @@ use std::sync::Arc;
 use sigrope_signatures::unstable::Measure;
 
 use super::Excerpt;
-use super::marks::Marks;
+use super::marks::MarkedNodes;
 use super::nodes::Nodes;
 use crate::base::ids::DocId;
 use crate::store::records::Record;
@@ -19,7 +19,7 @@ const MOST_BYTES: usize = 16 << 20;
 /// The lines of the documents that have occurrences, unless those are more than `limit` or too long.
 pub(super) fn excerpts(
     nodes: &mut Nodes<'_>,
-    marks: &Marks,
+    marks: &MarkedNodes,
     documents: &[(DocId, TextRef)],
     limit: usize,
 ) -> io::Result<Option<Vec<Excerpt>>> {
@@ -40,7 +40,7 @@ pub(super) fn excerpts(
 }
 
 /// An offset inside each occurrence under a root, in order, unless that takes too many steps.
-fn offsets(nodes: &mut Nodes<'_>, marks: &Marks, root: u32, steps: &mut usize) -> io::Result<Option<Vec<u64>>> {
+fn offsets(nodes: &mut Nodes<'_>, marks: &MarkedNodes, root: u32, steps: &mut usize) -> io::Result<Option<Vec<u64>>> {
     let (mut offsets, mut unvisited) = (Vec::new(), vec![(root, 0_u64)]);
     while let Some((number, mut start)) = unvisited.pop() {
         let (record, places) = (nodes.get(number)?, marks.places(number));

@@ -13,7 +13,7 @@ use super::nodes::{Nodes, TreeLeaves};
 use crate::base::error::{Error, Result};
 use crate::index::sbtree::{PageAllowance, Search, search_all};
 use crate::io::storage::Storage;
-use crate::query::Need;
+use crate::query::RequiredLiterals;
 use crate::store::opened::Opened;
 use crate::store::records::{REACH, RECORD, Record};
 
@@ -21,13 +21,13 @@ const RECORDS_AT_ONCE: u32 = 2048;
 const PAGE_CACHE: u64 = 16 << 20;
 
 #[derive(Default)]
-pub(super) struct Marks {
+pub(super) struct MarkedNodes {
     bits: Vec<u64>,
     /// For a leaf, the offsets of the occurrences; for a parent, which of its boundaries may have one.
     places: AHashMap<u32, SmallVec<[u32; 4]>>,
 }
 
-impl Marks {
+impl MarkedNodes {
     #[inline]
     pub(super) fn contains(&self, number: u32) -> bool {
         self.bits.get(number as usize / 64).is_some_and(|word| word >> (number % 64) & 1 == 1)
@@ -42,11 +42,11 @@ impl Marks {
         places.into_iter().for_each(|place| self.places.entry(number).or_default().push(place));
     }
 
-    /// The marks for the rarest part of `need`, unless that occurs more than `limit` times.
+    /// The marks for the rarest part of `required`, unless that occurs more than `limit` times.
     pub(super) fn find(
         opened: &Opened,
         nodes: &Nodes<'_>,
-        need: Need,
+        required: RequiredLiterals,
         limit: usize,
         about: &impl Fn(io::Error) -> Error,
     ) -> Result<Option<Self>> {
@@ -57,8 +57,8 @@ impl Marks {
             trees.iter().map(|(tree, numbers)| TreeLeaves { nodes, numbers, lens: tree.lens() }).collect();
         let pairs = || trees.iter().map(|(tree, _)| tree).zip(&leaves);
 
-        let need = need.clipped(REACH + 1);
-        let spellings = need.rarest(|literal| {
+        let required = required.clipped(REACH + 1);
+        let spellings = required.rarest(|literal| {
             let searches = search_all(pairs(), literal).map_err(|(_, error)| about(error))?;
             Ok(Some(searches.iter().map(Search::at_most).sum()))
         })?;
@@ -91,7 +91,8 @@ impl Marks {
             let mut found = found_from(0);
             for ((index, number), record) in (0..).zip(first..).zip(block.as_chunks().0) {
                 let has_match = found == Some(index);
-                if !has_match && seams.is_empty() && Record::is_dull(number, record, |child| self.contains(child)) {
+                if !has_match && seams.is_empty() && Record::is_irrelevant(number, record, |child| self.contains(child))
+                {
                     continue;
                 }
                 found = if has_match { found_from(index + 1) } else { found };

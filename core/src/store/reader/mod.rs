@@ -9,14 +9,14 @@ use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::marks::Marks;
+use self::marks::MarkedNodes;
 use self::nodes::Nodes;
 use super::opened::{Opened, about};
 use super::records::LOST;
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
 use crate::base::options::Options;
-use crate::file::{Sighting, Stamp};
+use crate::file::{FileState, Stamp};
 use crate::io::storage::{Native, Volume};
 use crate::query::Query;
 use crate::text::Text;
@@ -57,7 +57,7 @@ pub struct StoreReader {
 pub struct StoredFile {
     doc: DocId,
     path: PathBuf,
-    sighting: Option<Sighting>,
+    file_state: Option<FileState>,
     is_plain_copy: bool,
     is_indexed: bool,
 }
@@ -106,7 +106,7 @@ impl StoredFile {
     /// Whether it is a plain copy, and the file with this metadata has not changed since. It may be
     /// false of an unchanged file; [`Document::refresh`](crate::Document::refresh) mends that. O(1).
     pub fn is_current(&self, metadata: &Metadata) -> bool {
-        self.is_plain_copy && self.sighting.is_some_and(|sighting| sighting.stamp == Stamp::of(metadata))
+        self.is_plain_copy && self.file_state.is_some_and(|file_state| file_state.stamp == Stamp::of(metadata))
     }
 
     /// Whether [`StoreReader::candidates`] speaks for the document. O(1).
@@ -116,7 +116,7 @@ impl StoredFile {
 
     /// The offset of the first NUL in a document that [is current](Self::is_current), if it has one. O(1).
     pub fn first_nul(&self) -> Option<u64> {
-        self.sighting?.first_nul
+        self.file_state?.first_nul
     }
 }
 
@@ -139,8 +139,8 @@ impl StoreReader {
             let origin = record.origin;
             let is_plain_copy =
                 record.text == record.saved && origin.encoding == origin.saved_encoding && origin.chosen.is_none();
-            let sighting = origin.sighting;
-            files.extend(origin.file.map(|(path, _)| StoredFile { doc, path, sighting, is_plain_copy, is_indexed }));
+            let file_state = origin.file_state;
+            files.extend(origin.file.map(|(path, _)| StoredFile { doc, path, file_state, is_plain_copy, is_indexed }));
         }
         Ok(Self { opened, indexed, files })
     }
@@ -158,12 +158,12 @@ impl StoreReader {
     /// Where a query may match, whatever its scope. It searches the SB-trees for a literal that the
     /// query requires, and makes one pass over the records of the nodes: O(nodes + occurrences × log n).
     pub fn candidates(&self, query: &Query) -> Result<Candidates> {
-        let Some((need, is_within_lines)) = query.need()? else { return Ok(Candidates::All) };
+        let Some((required, is_within_lines)) = query.required()? else { return Ok(Candidates::All) };
         let Some(mut nodes) = Nodes::new(&self.opened) else { return Ok(Candidates::Documents(Vec::new())) };
         let bytes = self.indexed.iter().fold(0_u64, |sum, (_, text)| sum.saturating_add(text.extent.bytes()));
         let limit = (bytes / SCAN_PER_HIT).clamp(ALWAYS_WORTH, 1 << 20) as usize;
         let about = about(&self.opened.path);
-        let Some(marks) = Marks::find(&self.opened, &nodes, need, 16 * limit, &about)? else {
+        let Some(marks) = MarkedNodes::find(&self.opened, &nodes, required, 16 * limit, &about)? else {
             return Ok(Candidates::All);
         };
         let marked: Vec<_> = self.indexed.iter().filter(|(_, text)| marks.contains(text.root)).copied().collect();

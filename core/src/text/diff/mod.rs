@@ -102,7 +102,7 @@ const CHARACTERS: Grid = Grid {
 
 impl Pair {
     fn new(old: &Text, new: &Text, cancel: &CancelToken) -> Result<Self> {
-        Ok(Self { old: old.clone(), new: new.in_store(old.string().store())?, cancel: cancel.clone() })
+        Ok(Self { old: old.clone(), new: new.in_pool(old.string().pool())?, cancel: cancel.clone() })
     }
 
     fn go_on(&self) -> Result<()> {

@@ -8,7 +8,7 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 
 use super::{ReadText, Slice};
-use crate::text::{Text, common_store};
+use crate::text::{Text, common_pool};
 
 /// `Debug` shows no more bytes than this.
 const SHOWN: u64 = 200;
@@ -83,7 +83,7 @@ impl PartialOrd for Text {
 /// O(1), but O(n) for a text of a workspace with a budget or a store.
 impl Hash for Text {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.in_store(common_store()).map_or(0, |text| text.string().content_hash()).hash(state);
+        self.in_pool(common_pool()).map_or(0, |text| text.string().content_hash()).hash(state);
     }
 }
 

@@ -8,7 +8,7 @@ use ratatui::layout::Position;
 use sigrope::{LineEnding, ReadText};
 use unicode_width::UnicodeWidthStr;
 
-use super::{BAR, FAINT, PLAIN, Pen, last_columns};
+use super::{BAR, FAINT, PLAIN, Painter, last_columns};
 use crate::edit::commands::tasks::Work;
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::view::layout::{Along, printable};
@@ -49,11 +49,11 @@ impl Editor {
     pub(super) fn draw_search(&self, buffer: &mut Buffer) -> Option<Position> {
         let search = &self.search;
         let label = |focus| if self.focus == focus { PLAIN.bold() } else { FAINT };
-        let mut pen = Pen::new(buffer, self.regions.pattern, 0);
-        pen.write("Find: ", label(Focus::Pattern));
-        if pen.room() >= 50 && search.selection.is_none() {
+        let mut painter = Painter::new(buffer, self.regions.pattern, 0);
+        painter.write("Find: ", label(Focus::Pattern));
+        if painter.room() >= 50 && search.selection.is_none() {
             for (name, is_on) in [("regex", search.is_regex), ("word", search.is_word), ("case", search.matches_case)] {
-                pen.write_right(
+                painter.write_right(
                     if is_on { format!("[{name}]") } else { format!(" {name} ") },
                     if is_on { BAR } else { FAINT },
                 );
@@ -72,18 +72,18 @@ impl Editor {
         };
         let outcome: String = outcome
             .chars()
-            .take(pen.room().saturating_sub(search.pattern.text.width().min(pen.room() / 3) + 4))
+            .take(painter.room().saturating_sub(search.pattern.text.width().min(painter.room() / 3) + 4))
             .collect();
-        pen.write_right(format!(" {outcome} "), style);
+        painter.write_right(format!(" {outcome} "), style);
         search
             .selection
             .iter()
-            .for_each(|text| pen.write(format!("the selected {}", HumanBytes(text.len())), self.theme.placeholder));
-        let in_pattern = pen.write_field(&search.pattern).filter(|_| self.focus == Focus::Pattern);
+            .for_each(|text| painter.write(format!("the selected {}", HumanBytes(text.len())), self.theme.placeholder));
+        let in_pattern = painter.write_field(&search.pattern).filter(|_| self.focus == Focus::Pattern);
 
-        let mut pen = Pen::new(buffer, self.regions.replacement, 0);
-        pen.write("With: ", label(Focus::Replacement));
-        pen.write_field(&search.replacement).filter(|_| self.focus == Focus::Replacement).or(in_pattern)
+        let mut painter = Painter::new(buffer, self.regions.replacement, 0);
+        painter.write("With: ", label(Focus::Replacement));
+        painter.write_field(&search.replacement).filter(|_| self.focus == Focus::Replacement).or(in_pattern)
     }
 
     /// What the status line says after the name, most important first.
@@ -130,15 +130,15 @@ impl Editor {
 
     pub(super) fn draw_status(&self, buffer: &mut Buffer) {
         buffer.set_style(self.regions.status, BAR);
-        let mut pen = Pen::new(buffer, self.regions.status, 0);
+        let mut painter = Painter::new(buffer, self.regions.status, 0);
         let document =
             self.current.filter(|_| self.preview.is_none()).and_then(|doc| self.workspace.document(doc).ok());
         let name = self.title() + if document.is_some_and(Self::is_unsaved) { " [+]" } else { "" };
         let mut details = self.details();
         let width = |details: &[String]| details.iter().map(|detail| detail.width() + 2).sum::<usize>();
-        while width(&details) + name.width().min(LEAST_NAME) + 2 > pen.room() && details.pop().is_some() {}
-        pen.write_right(details.iter().fold(String::new(), |all, detail| all + "  " + detail) + " ", BAR);
-        pen.write(format!(" {}", last_columns(&name, pen.room().saturating_sub(1))), BAR.bold());
+        while width(&details) + name.width().min(LEAST_NAME) + 2 > painter.room() && details.pop().is_some() {}
+        painter.write_right(details.iter().fold(String::new(), |all, detail| all + "  " + detail) + " ", BAR);
+        painter.write(format!(" {}", last_columns(&name, painter.room().saturating_sub(1))), BAR.bold());
     }
 
     pub(super) fn draw_remark(&self, buffer: &mut Buffer) {
@@ -174,6 +174,6 @@ impl Editor {
             _ if self.search.is_active() => hint("F3 next  Shift-F3 previous  F4 list  ^R replace  Esc clear  F1 help"),
             _ => hint("F1 help  ^F find  ^G go to  ^P documents  ^S save  ^Q quit"),
         };
-        Pen::new(buffer, self.regions.remark, 0).write(text, style);
+        Painter::new(buffer, self.regions.remark, 0).write(text, style);
     }
 }

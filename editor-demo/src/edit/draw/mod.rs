@@ -92,12 +92,12 @@ impl Editor {
 }
 
 /// The unwritten part of one line of the screen.
-struct Pen<'a> {
+struct Painter<'a> {
     buffer: &'a mut Buffer,
     rest: Rect,
 }
 
-impl<'a> Pen<'a> {
+impl<'a> Painter<'a> {
     fn new(buffer: &'a mut Buffer, area: Rect, row: usize) -> Self {
         let is_inside = row < usize::from(area.height);
         Self { buffer, rest: if is_inside { Rect { y: area.y + row as u16, height: 1, ..area } } else { Rect::ZERO } }
@@ -128,7 +128,7 @@ impl<'a> Pen<'a> {
     fn write_right(&mut self, text: impl AsRef<str>, style: Style) {
         let width = text.as_ref().width().min(self.room()) as u16;
         self.rest.width -= width;
-        Pen { buffer: self.buffer, rest: Rect { x: self.rest.right(), width, ..self.rest } }.write(text, style);
+        Painter { buffer: self.buffer, rest: Rect { x: self.rest.right(), width, ..self.rest } }.write(text, style);
     }
 
     /// Writes a field, scrolled so that its cursor is in sight, and returns where that is.

@@ -7,7 +7,7 @@ use ratatui::widgets::{Block, Clear, Padding, Widget};
 use sigrope::ReadText;
 use unicode_width::UnicodeWidthStr;
 
-use super::{BAR, FAINT, PLAIN, Pen, last_columns};
+use super::{BAR, FAINT, PLAIN, Painter, last_columns};
 use crate::edit::commands::dialog::{Dialog, Picker};
 use crate::edit::editor::Editor;
 use crate::edit::input::keys::HELP;
@@ -27,7 +27,7 @@ fn open_box(buffer: &mut Buffer, title: &str, width: u16, rows: usize) -> Rect {
 impl Editor {
     /// Returns where the cursor is, if the dialog has one.
     pub(super) fn draw_dialog(&self, dialog: &Dialog, buffer: &mut Buffer) -> Option<Position> {
-        let mut line = Pen::new(buffer, self.regions.remark, 0);
+        let mut line = Painter::new(buffer, self.regions.remark, 0);
         match dialog {
             Dialog::Prompt(purpose, field) => {
                 line.write(purpose.label(), PLAIN.bold());
@@ -39,7 +39,7 @@ impl Editor {
                 if text.width() + 2 + choices.width() > line.room() {
                     line.write(choices, PLAIN);
                     Clear.render(self.regions.status, buffer);
-                    let mut above = Pen::new(buffer, self.regions.status, 0);
+                    let mut above = Painter::new(buffer, self.regions.status, 0);
                     above.write(text, self.theme.marker.bold());
                 } else {
                     line.write(text, self.theme.marker.bold());
@@ -53,9 +53,9 @@ impl Editor {
                 let inside = open_box(buffer, if fits { "Keys" } else { "Keys: ↓ for more" }, 66, HELP.len());
                 let first = HELP.len().saturating_sub(inside.height.into()).min(*first);
                 for (row, (keys, meaning)) in HELP[first..].iter().enumerate() {
-                    let mut pen = Pen::new(buffer, inside, row);
-                    pen.write(format!("{keys:<27}"), PLAIN.bold());
-                    pen.write(meaning, PLAIN);
+                    let mut painter = Painter::new(buffer, inside, row);
+                    painter.write(format!("{keys:<27}"), PLAIN.bold());
+                    painter.write(meaning, PLAIN);
                 }
                 None
             }
@@ -72,17 +72,17 @@ impl Editor {
             else {
                 continue;
             };
-            let mut pen = Pen::new(buffer, inside, index - first + 1);
-            pen.buffer.set_style(pen.rest, style);
-            pen.write_right(format!(" {}", HumanBytes(document.len())), style);
-            pen.write(
-                last_columns(&(self.name(doc) + if Self::is_unsaved(document) { " [+]" } else { "" }), pen.room()),
+            let mut painter = Painter::new(buffer, inside, index - first + 1);
+            painter.buffer.set_style(painter.rest, style);
+            painter.write_right(format!(" {}", HumanBytes(document.len())), style);
+            painter.write(
+                last_columns(&(self.name(doc) + if Self::is_unsaved(document) { " [+]" } else { "" }), painter.room()),
                 style,
             );
         }
-        let mut pen = Pen::new(buffer, inside, 0);
-        pen.write("> ", PLAIN.bold());
-        pen.write_right(format!(" {}", HumanCount(picker.passed.len() as u64)), FAINT);
-        pen.write_field(&picker.filter)
+        let mut painter = Painter::new(buffer, inside, 0);
+        painter.write("> ", PLAIN.bold());
+        painter.write_right(format!(" {}", HumanCount(picker.passed.len() as u64)), FAINT);
+        painter.write_field(&picker.filter)
     }
 }

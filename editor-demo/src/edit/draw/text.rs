@@ -7,7 +7,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Position;
 use sigrope::ReadText;
 
-use super::{BAR, FAINT, PLAIN, Pen, last_columns};
+use super::{BAR, FAINT, PLAIN, Painter, last_columns};
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::view::layout::{Glyph, Kind, glyphs};
 
@@ -29,22 +29,22 @@ impl Editor {
             let x = row.x_of(view.cursor);
             cursor = cursor.or(x.map(|x| Position::new(area.x + x as u16, area.y + y as u16)));
             let number = format!("{} ", view.top + y as u64 + 1);
-            Pen::new(buffer, self.regions.gutter, y).write_right(number, if x.is_some() { PLAIN } else { FAINT });
+            Painter::new(buffer, self.regions.gutter, y).write_right(number, if x.is_some() { PLAIN } else { FAINT });
 
-            let mut pen = Pen::new(buffer, area, y);
+            let mut painter = Painter::new(buffer, area, y);
             for glyph in &row.glyphs {
                 let (start, look) = (row.offset_of(glyph), glyph.look(&row.bytes));
                 let own = if glyph.kind == Kind::Placeholder { theme.placeholder } else { PLAIN };
                 let style = style_of(start..start + glyph.bytes.len() as u64).unwrap_or(own);
                 match row.left.saturating_sub(glyph.columns.start) {
-                    0 if look.len() == 1 => pen.put(&look, style),
-                    0 => pen.write(look, style),
-                    hidden => pen.write(" ".repeat(glyph.columns.len() - hidden), style),
+                    0 if look.len() == 1 => painter.put(&look, style),
+                    0 => painter.write(look, style),
+                    hidden => painter.write(" ".repeat(glyph.columns.len() - hidden), style),
                 }
             }
             // The line break shows as a cell when it is selected or found.
             let end = row.range().end;
-            row.end.and_then(|_| style_of(end..end + 1)).into_iter().for_each(|style| pen.write(" ", style));
+            row.end.and_then(|_| style_of(end..end + 1)).into_iter().for_each(|style| painter.write(" ", style));
         }
         cursor
     }
@@ -66,13 +66,13 @@ impl Editor {
                     (false, true) => ("┃", PLAIN),
                     (false, false) => ("│", FAINT),
                 };
-            Pen::new(buffer, area, y).write(look, style);
+            Painter::new(buffer, area, y).write(look, style);
         }
     }
 
     pub(super) fn draw_list(&self, buffer: &mut Buffer) {
         let (area, search) = (self.regions.list, &self.search);
-        let mut title = Pen::new(buffer, self.regions.list_title, 0);
+        let mut title = Painter::new(buffer, self.regions.list_title, 0);
         let range = search.list.first().zip(search.list.last());
         let range =
             range.map(|(first, last)| format!("{} to {} ", HumanCount(first.rank + 1), HumanCount(last.rank + 1)));
@@ -80,19 +80,22 @@ impl Editor {
 
         let chosen = search.tally.as_ref().filter(|tally| tally.current.is_some()).map(|tally| tally.before);
         for (y, entry) in search.list.iter().enumerate() {
-            let mut pen = Pen::new(buffer, area, y);
+            let mut painter = Painter::new(buffer, area, y);
             let style = match chosen == Some(entry.rank) {
                 true if self.focus == Focus::List => BAR,
                 true => PLAIN.bold(),
                 false => FAINT,
             };
-            pen.write(last_columns(&format!("{}:{}", self.name(entry.doc), entry.line + 1), pen.room() * 2 / 5), style);
-            pen.write(" ", PLAIN);
+            painter.write(
+                last_columns(&format!("{}:{}", self.name(entry.doc), entry.line + 1), painter.room() * 2 / 5),
+                style,
+            );
+            painter.write(" ", PLAIN);
             let is_indent = |glyph: &Glyph| {
                 entry.bytes[glyph.bytes.start].is_ascii_whitespace() && glyph.bytes.start < entry.matched.start
             };
             for glyph in glyphs(&entry.bytes).skip_while(is_indent).take(area.width.into()) {
-                pen.write(
+                painter.write(
                     glyph.look(&entry.bytes),
                     if entry.matched.contains(&glyph.bytes.start) { self.theme.found } else { PLAIN },
                 );

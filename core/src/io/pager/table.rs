@@ -53,7 +53,7 @@ struct Entry {
 }
 
 #[derive(Default)]
-pub(super) struct Ledger {
+pub(super) struct LeafTable {
     entries: Vec<Entry>,
     free: Vec<Slot>,
     /// Every cached leaf, and slots that have been, each once.
@@ -67,7 +67,7 @@ pub(super) struct Ledger {
     pub is_compacting: bool,
 }
 
-impl Ledger {
+impl LeafTable {
     fn entry(&mut self, slot: Slot) -> &mut Entry {
         &mut self.entries[slot.0 as usize]
     }

@@ -4,15 +4,15 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ahash::AHashMap;
-use sigrope_signatures::unstable::{Atlas, Findings, Hit, Leaves, NodeId, Pattern};
-use sigrope_signatures::{SigString, Store};
+use sigrope_signatures::unstable::{Findings, Hit, Leaves, NodeId, NodeIndex, Pattern};
+use sigrope_signatures::{Pool, SigString};
 
 use super::IndexStatus;
 use super::sbtree::{Search, search_all};
 use super::segment::Segment;
 use crate::base::error::Result;
 use crate::base::ids::{DocId, Revision};
-use crate::query::Need;
+use crate::query::RequiredLiterals;
 
 /// Following one hit up to its document costs about as much as scanning this many bytes.
 const SCAN_PER_HIT: u64 = 4096;
@@ -21,18 +21,18 @@ const ALWAYS_WORTH: u64 = 1024;
 /// Checking a regex at a hit costs this many times as much as following the hit up.
 const CHECK_PER_HIT: u64 = 4;
 
-/// Every leaf that the atlas has mapped is in one of the segments.
-pub(super) struct Catalog {
-    pub atlas: Atlas,
+/// Every leaf that the node index has mapped is in one of the segments.
+pub(super) struct IndexState {
+    pub node_index: NodeIndex,
     pub segments: Vec<Arc<Segment>>,
-    /// The documents as they were at `revision`. The atlas holds each and has mapped it whole.
+    /// The documents as they were at `revision`. The node index holds each and has mapped it whole.
     texts: AHashMap<DocId, SigString>,
     by_signature: BTreeSet<(NodeId, DocId)>,
     revision: Revision,
     /// The documents that are left out because their text cannot be read.
     pub skipped: BTreeSet<DocId>,
     /// The segments have all the leaves of the documents as they were at this revision, but for these.
-    /// Until the atlas has come as far, a leaf that is not mapped need not be dead.
+    /// Until the node index has come as far, a leaf that is not mapped need not be dead.
     pub covered: (Revision, Vec<DocId>),
 }
 
@@ -48,12 +48,12 @@ pub(crate) struct Lookup {
 pub(crate) enum Target<'a> {
     Pattern(&'a Pattern),
     /// The literals that a regex requires.
-    Need(&'a Need),
+    RequiredLiterals(&'a RequiredLiterals),
 }
 
 /// How many hits the caller wants followed up.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Effort {
+pub(crate) enum HitBudget {
     /// Only so few that scanning for the first matches could not be quicker.
     Little,
     /// As many as are quicker than scanning so many bytes, or all that is indexed if that is less.
@@ -69,10 +69,10 @@ pub(crate) enum Answer {
     Scan,
 }
 
-impl Catalog {
-    pub(super) fn new(store: &Store) -> Self {
+impl IndexState {
+    pub(super) fn new(pool: &Pool) -> Self {
         Self {
-            atlas: Atlas::new(store),
+            node_index: NodeIndex::new(pool),
             segments: Vec::new(),
             texts: AHashMap::new(),
             by_signature: BTreeSet::new(),
@@ -83,8 +83,8 @@ impl Catalog {
     }
 
     /// Forgets all but the segments, and leaves out some more documents.
-    pub(super) fn start_over(&mut self, store: &Store, unreadable: Vec<DocId>) {
-        let Self { segments, mut skipped, covered, .. } = std::mem::replace(self, Self::new(store));
+    pub(super) fn start_over(&mut self, pool: &Pool, unreadable: Vec<DocId>) {
+        let Self { segments, mut skipped, covered, .. } = std::mem::replace(self, Self::new(pool));
         skipped.extend(unreadable);
         (self.segments, self.skipped, self.covered) = (segments, skipped, covered);
     }
@@ -107,12 +107,12 @@ impl Catalog {
         }
     }
 
-    /// Moves on to `revision`, whose texts the atlas has mapped, and lets go of the texts they replace.
+    /// Moves on to `revision`, whose texts the node index has mapped, and lets go of the texts they replace.
     pub(super) fn adopt(&mut self, revision: Revision, changes: Vec<(DocId, Option<SigString>)>) {
         for (doc, text) in changes {
             if let Some(old) = self.texts.remove(&doc) {
                 old.signature().map(|signature| self.by_signature.remove(&(signature, doc)));
-                self.atlas.release(old);
+                self.node_index.release(old);
             }
             if let Some(text) = text {
                 self.by_signature.extend(text.signature().map(|signature| (signature, doc)));
@@ -127,28 +127,28 @@ impl Catalog {
 
     pub(super) fn look_up(
         &self,
-        store: &Store,
+        pool: &Pool,
         target: Target<'_>,
-        effort: Effort,
+        effort: HitBudget,
         pages_read: &mut u64,
     ) -> Result<Answer> {
         let indexed: u64 = self.segments.iter().map(|segment| segment.tree.suffixes()).sum();
-        let scanned = if let Effort::LessThanScanning(bytes) = effort { indexed.min(bytes) } else { indexed };
+        let scanned = if let HitBudget::LessThanScanning(bytes) = effort { indexed.min(bytes) } else { indexed };
         let limit = |cost_per_hit: u64| (scanned / cost_per_hit).max(ALWAYS_WORTH) as usize;
         match target {
             _ if self.segments.is_empty() => Ok(Answer::Scan),
             Target::Pattern(pattern) if pattern.is_empty() => Ok(Answer::Scan),
             Target::Pattern(pattern) => self.follow_up(&[pattern], limit(SCAN_PER_HIT), effort, pages_read),
-            Target::Need(need) => {
+            Target::RequiredLiterals(required) => {
                 let limit = limit(SCAN_PER_HIT * CHECK_PER_HIT);
-                let spellings = need.rarest(|literal| self.count(store, literal, pages_read))?;
+                let spellings = required.rarest(|literal| self.count(pool, literal, pages_read))?;
                 let Some(spellings) = spellings.filter(|spellings| spellings.hits <= limit) else {
                     return Ok(Answer::Scan);
                 };
                 let patterns = spellings
                     .literals
                     .iter()
-                    .map(|literal| Pattern::from_bytes(store, literal))
+                    .map(|literal| Pattern::from_bytes(pool, literal))
                     .collect::<Result<Vec<_>, _>>()?;
                 self.follow_up(&patterns.iter().collect::<Vec<_>>(), limit, effort, pages_read)
             }
@@ -165,14 +165,20 @@ impl Catalog {
     }
 
     /// About how often a literal occurs; 0 only if it is in no mapped node.
-    fn count(&self, store: &Store, literal: &[u8], pages_read: &mut u64) -> Result<Option<usize>> {
+    fn count(&self, pool: &Pool, literal: &[u8], pages_read: &mut u64) -> Result<Option<usize>> {
         match self.search(literal, pages_read).map(|searches| searches.iter().map(Search::at_most).sum()) {
-            Some(0) => Ok(Some(self.atlas.crosses_boundary(&Pattern::from_bytes(store, literal)?)?.into())),
+            Some(0) => Ok(Some(self.node_index.crosses_boundary(&Pattern::from_bytes(pool, literal)?)?.into())),
             count => Ok(count),
         }
     }
 
-    fn follow_up(&self, patterns: &[&Pattern], limit: usize, effort: Effort, pages_read: &mut u64) -> Result<Answer> {
+    fn follow_up(
+        &self,
+        patterns: &[&Pattern],
+        limit: usize,
+        effort: HitBudget,
+        pages_read: &mut u64,
+    ) -> Result<Answer> {
         let mut searches = Vec::new();
         for bytes in patterns.iter().filter_map(|pattern| pattern.within_leaf()) {
             let Some(more) = self.search(bytes, pages_read) else { return Ok(Answer::Scan) };
@@ -181,7 +187,7 @@ impl Catalog {
         let total: usize = searches.iter().map(|(_, search)| search.at_most()).sum();
         if total > limit {
             return Ok(Answer::Scan);
-        } else if effort == Effort::Little && total as u64 > ALWAYS_WORTH {
+        } else if effort == HitBudget::Little && total as u64 > ALWAYS_WORTH {
             return Ok(Answer::Costly { hits: total });
         }
 
@@ -194,7 +200,7 @@ impl Catalog {
             }
             *pages_read += search.reads;
         }
-        let Some(findings) = self.atlas.locate(patterns, hits, limit)? else { return Ok(Answer::Scan) };
+        let Some(findings) = self.node_index.locate(patterns, hits, limit)? else { return Ok(Answer::Scan) };
         let docs_with = |&root: &NodeId| self.by_signature.range((root, DocId::MIN)..=(root, DocId::MAX));
         let docs = findings
             .roots()
