@@ -54,7 +54,7 @@ impl Document {
         Ok(record)
     }
 
-    /// See [`History::pool`].
+    /// See [`History::store`].
     pub(crate) fn record_steps(&mut self, record: impl FnMut(u64, RecordWriter)) -> StoredId {
         self.history.store(record)
     }

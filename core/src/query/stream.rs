@@ -18,7 +18,10 @@ use regex_syntax::hir::Hir;
 use super::reader::Reader;
 use crate::base::error::Result;
 
-const BLOCK: u64 = if cfg!(test) { 5 } else { 16 << 10 };
+/// How many bytes are read at a time. It follows the size of the leaves, so tests with tiny leaves get tiny blocks.
+fn block_len(reader: &Reader<'_>) -> u64 {
+    (16 * u64::from(reader.text.pool().window())).clamp(5, 16 << 10)
+}
 
 pub(crate) struct Automata {
     forward: DFA,
@@ -120,7 +123,8 @@ impl<'a> Run<'a> {
         prefilter: Option<&Prefilter>,
     ) -> Result<Result<Option<u64>, GaveUp>> {
         let (backwards, len) = (self.backwards, reader.text.len());
-        let spare = if backwards { [BLOCK, 0] } else { [BLOCK / 16, BLOCK] };
+        let block = block_len(reader);
+        let spare = if backwards { [block, 0] } else { [block / 16, block] };
         let beside = |reader: &mut Reader<'_>, offset: u64, before: bool| match offset
             .checked_sub(before.into())
             .filter(|&at| at < len)
@@ -183,8 +187,9 @@ impl<'a> Run<'a> {
 fn simulate(nfa: &NFA, reader: &mut Reader<'_>, span: Range<u64>) -> Result<Option<Range<u64>>> {
     let (mut threads, mut next, mut stack) = (Vec::<(StateID, u64)>::new(), Vec::new(), Vec::new());
     let (mut visited_at, mut found) = (vec![None; nfa.states().len()], None);
+    let block = block_len(reader);
     for offset in span.start..=span.end {
-        let (bytes, start) = reader.around(offset..offset, [0, BLOCK])?;
+        let (bytes, start) = reader.around(offset..offset, [0, block])?;
         let at = (offset - start) as usize;
         let byte = bytes.get(at).filter(|_| offset < span.end);
         threads.extend(found.is_none().then_some((nfa.start_anchored(), offset)));
