@@ -13,7 +13,8 @@
 //!
 //! | type | methods |
 //! |---|---|
-//! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate`, `outline`, `common_prefix_in`, `common_suffix_in`, `check_splice` |
+//! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate` |
+//! | `SigString` | `outline`, `common_prefix_in`, `common_suffix_in`, `check_splice` |
 //! | `Pool` | `with_paging`, `check_room` |
 //! | `Chunk` | `borrowed`, `shared`, `as_borrowed`, `narrow` |
 //! | `Usage` | the field `pinned_bytes` |

@@ -1,4 +1,4 @@
-//! Asking for memory before it is needed.
+//! Software prefetching.
 
 /// Starts loading the cache line at `address`, which may be any address at all.
 ///

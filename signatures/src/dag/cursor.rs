@@ -1,7 +1,7 @@
 //! One side of a place in a string, as a stack of whole subtrees with the nearest on top.
 //!
-//! A cursor has O(log n) entries and opens in O(log n). The splice takes its margins from two of
-//! them; comparisons and reads walk along one.
+//! A cursor has O(log n) entries and opens in O(log n). The splice reads its left and right context from two cursors;
+//! comparisons and reads walk along one.
 
 use std::sync::Arc;
 
@@ -20,8 +20,8 @@ pub(crate) enum Direction {
 pub(crate) struct Piece<'a> {
     pub node: &'a Arc<Node>,
     pub count: u64,
-    /// The level of the node that had the piece's near edge inside it. The edge is a boundary in the
-    /// sequences below that level.
+    /// The level of the lowest node that spans the piece's near edge. That edge is a boundary between elements at
+    /// every lower level.
     pub joint: Level,
 }
 
@@ -94,9 +94,9 @@ impl<'a> TreeCursor<'a> {
     /// Removes `count` copies from the top piece.
     #[inline]
     pub(crate) fn take(&mut self, count: u64) {
-        let top = self.pieces.last_mut().expect("the flank has a top");
+        let top = self.pieces.last_mut().expect("the cursor is not empty");
         top.count -= count;
-        // Copies stand in a row only inside a run, which is one level above them.
+        // Repeated copies occur only inside a run, which is one level above them.
         top.joint = top.node.level + 1;
         if top.count == 0 {
             self.pieces.pop();
@@ -106,7 +106,7 @@ impl<'a> TreeCursor<'a> {
     /// Replaces the nearest node by its children.
     #[inline]
     pub(crate) fn expand(&mut self) {
-        let Piece { node, joint, .. } = self.top().expect("the flank has a top");
+        let Piece { node, joint, .. } = self.top().expect("the cursor is not empty");
         self.take(1);
         let (direction, count) = (self.direction, node.repeats());
         let push = |child| self.pieces.push(Piece { node: child, count, joint: node.level });
@@ -117,8 +117,8 @@ impl<'a> TreeCursor<'a> {
         self.pieces.last_mut().expect("a parent has children").joint = joint;
     }
 
-    /// Replaces the nearest block by the leaves and runs under it, for reading: their joints are lost.
-    /// It goes a level at a time, so that the loads of a level overlap.
+    /// Replaces the nearest block by the leaves and runs under it. It is for reading only, because `joint` is not
+    /// kept up. It goes a level at a time, so that the cache misses of a level overlap.
     pub(crate) fn unfold(&mut self) {
         let (mut row, mut below) = (Vec::with_capacity(256), Vec::with_capacity(256));
         row.extend(self.top().map(|top| top.node));

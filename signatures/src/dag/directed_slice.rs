@@ -47,7 +47,7 @@ pub(crate) struct DirectedSlice<'a> {
     pub head: InlinePrefix,
 }
 
-/// Where two directed slices part, and what each has there.
+/// The depth at which two directed slices first differ, and each one's symbol there.
 #[derive(Clone, Copy)]
 pub(crate) struct Divergence {
     pub depth: u64,
@@ -119,7 +119,7 @@ impl<'a> DirectedSlice<'a> {
         ((u128::from_le_bytes(self.head) ^ u128::from_le_bytes(other.head)).trailing_zeros() / 8).into()
     }
 
-    /// False if the lengths and heads alone rule `prefix` out.
+    /// False if the lengths and inline prefixes alone rule `prefix` out.
     #[inline]
     pub(crate) fn may_start_with(&self, prefix: &DirectedSlice<'_>) -> bool {
         prefix.len <= self.len && self.common_head(prefix) >= prefix.len.min(HEAD_LEN as u64)
@@ -200,13 +200,13 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// Reads the next leaf unless some bytes are left. Of a run of small leaves it takes enough to meet the
-    /// `wanted` bytes of the other side at once.
+    /// Reads the next leaf if no bytes are left. From a run of small leaves it reads enough copies to compare with
+    /// the other side's `wanted` bytes at once.
     fn fill(&mut self, wanted: usize) -> Result<()> {
         if !self.chunk.is_empty() {
             return Ok(());
         }
-        let leaf = self.cursor.pop(0).expect("the strand lies inside its source");
+        let leaf = self.cursor.pop(0).expect("the slice lies inside its source");
         self.chunk = leaf.bytes()?;
         let same = self.cursor.top().filter(|next| Arc::ptr_eq(next.node, leaf)).map_or(0, |next| next.count);
         let more = same.min((wanted.min(GATHERED) / self.chunk.len()).saturating_sub(1) as u64);

@@ -1,4 +1,4 @@
-//! What a stretch of bytes amounts to as text.
+//! The size of some bytes in each unit: bytes, characters, UTF-16 units and line breaks.
 //!
 //! No leaf cut parts a UTF-8 sequence or a CRLF, so a node's extent is the sum of its children's.
 
@@ -50,7 +50,7 @@ fn chars_and_utf16(bytes: &[u8]) -> (u64, u64) {
 fn feeds_if_plain(bytes: &[u8]) -> Option<u64> {
     let (vectors, rest) = bytes.as_chunks::<16>();
     let (mut feeds, mut odd) = (rest.iter().filter(|&&byte| byte == b'\n').count() as u64, i8x16::ZERO);
-    // A lane counts to 127.
+    // An 8-bit lane overflows past 127.
     for block in vectors.chunks(127) {
         let mut lanes = i8x16::ZERO;
         for vector in block.iter().map(|&vector| bytemuck::cast::<_, i8x16>(vector)) {

@@ -48,7 +48,8 @@ pub(crate) struct Interner {
     pinned_bytes: AtomicU64,
 }
 
-/// The hash of a node that is about to be looked up. Asking for several first lets their waits overlap.
+/// The hash of a node that is about to be looked up. Creating it prefetches its slot, so the cache misses of several
+/// lookups overlap.
 #[derive(Clone, Copy)]
 pub(crate) struct Hash(u64);
 
@@ -64,7 +65,7 @@ impl Shard {
             Shape::Leaf(ours) => **ours == *bytes,
             Shape::Paged(paged) if node.len() == bytes.len() as u64 => match paged.read() {
                 Ok(ours) => *ours == *bytes,
-                // The hash is the checksum of what was lost, so these bytes pass the test that a read would.
+                // The unreadable leaf has the same hash, which is also its checksum, so these bytes can repair it.
                 Err(_) => {
                     paged.pager.repair(paged.slot, bytes);
                     true
@@ -130,7 +131,7 @@ impl Interner {
         PendingLeaf::New { hash, extent: Extent::of(bytes), shape }
     }
 
-    /// The leaf of a draft of `bytes`.
+    /// Interns a pending leaf that was made from `bytes`.
     pub(crate) fn leaf(&self, pending_leaf: PendingLeaf, bytes: &[u8]) -> Arc<Node> {
         match pending_leaf {
             PendingLeaf::Known(leaf) => leaf,

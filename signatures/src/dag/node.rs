@@ -23,7 +23,7 @@ impl NodeId {
 /// A run or block of one has no node, so the sequence at a level is the highest nodes not above it.
 pub(crate) type Level = u8;
 
-/// What the coins are tossed on. Neighbours must differ.
+/// The input to deterministic coin tossing. Neighbours must have different labels.
 pub(crate) type Label = u128;
 
 pub(crate) struct Node {
@@ -44,8 +44,8 @@ pub(crate) enum Shape {
     Four(Faces, [Arc<Node>; 4]),
 }
 
-/// The [face](Node::face) of each child, in what would be padding. Coins are tossed on these, so the
-/// children in a splice's margins need not be loaded.
+/// The [low byte of the label](Node::face) of each child, stored in what would be padding. Coin tossing mostly needs
+/// only these, so a splice need not load the children in its context.
 type Faces = [u8; 4];
 
 impl Shape {
@@ -79,7 +79,7 @@ impl Shape {
         if let Self::Two(faces, _) | Self::Three(faces, _) | Self::Four(faces, _) = self { *faces } else { [0; 4] }
     }
 
-    /// The distinct positions below: a run's child is listed once.
+    /// The children. A run's repeated child is listed once.
     #[inline]
     pub(crate) fn children(&self) -> &[Arc<Node>] {
         match self {

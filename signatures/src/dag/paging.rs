@@ -1,4 +1,4 @@
-//! Leaves whose bytes are kept by someone else, who may put them on a disk.
+//! Leaves whose bytes are held by a pager, which may write them to disk.
 
 use std::io;
 use std::sync::Arc;
@@ -22,7 +22,7 @@ pub trait Pager: Send + Sync {
     fn repair(&self, slot: Slot, bytes: &[u8]);
     /// The leaf is gone, and its slot may be used again.
     fn free(&self, slot: Slot);
-    /// An error if the pager holds far more than it should, and cannot get rid of it.
+    /// An error if the pager is far over its memory limit and cannot spill.
     fn check_room(&self) -> io::Result<()>;
 }
 
@@ -31,12 +31,12 @@ pub trait Pager: Send + Sync {
 pub struct Paging {
     /// The pager.
     pub pager: Arc<dyn Pager>,
-    /// New leaves keep their own bytes while all such leaves have fewer than this. Those are read
-    /// without a lock or a count, and are never paged out.
+    /// New leaves hold their own bytes until such pinned leaves total this many bytes. They are read without a lock
+    /// or a reference count, and are never paged out.
     pub pinned_bytes: u64,
 }
 
-/// The ownership of a slot.
+/// Owns a slot, and frees it when dropped.
 pub(crate) struct Paged {
     pub pager: Arc<dyn Pager>,
     pub slot: Slot,

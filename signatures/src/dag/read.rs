@@ -155,7 +155,7 @@ impl<'a> Chunks<'a> {
                 self.cursor.take(1);
                 return top.node.bytes();
             }
-            // The further a reader has come, the further it is likely to go.
+            // Look further ahead the more has been read, since a long read is likely to continue.
             let ahead = (self.len - self.remaining).min(self.remaining).min(UNFOLDED_LEN);
             if top.node.len() <= ahead && !top.node.is_run() {
                 self.cursor.unfold();

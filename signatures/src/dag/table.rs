@@ -69,7 +69,7 @@ impl Table {
         let found = self.cluster(node.hash as usize).find(|(_, entry)| Arc::ptr_eq(&entry.1, node));
         let mut hole = found.expect("every node is in the table").0;
         (self.slots[hole], self.len) = (None, self.len - 1);
-        // A later entry moves into the hole if its probe passes over that.
+        // Backward-shift deletion: a later entry moves into the hole if its probe sequence passes through it.
         let passes = |table: &Self, hole: usize, (index, entry): &(usize, &(u64, Arc<Node>))| {
             table.wrap(index.wrapping_sub(entry.0 as usize)) >= table.wrap(index.wrapping_sub(hole))
         };

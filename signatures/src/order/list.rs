@@ -20,7 +20,7 @@ impl Entry {
 pub(crate) struct Tag(u64);
 
 const TAG_BITS: u32 = 63;
-/// A range of 2^b tags may hold this to the power b entries; 63 bits hold every `Entry`.
+/// A range of 2^b tags may hold `GROWTH`^b entries, so 63 bits are enough for every `Entry`.
 const GROWTH: f64 = 1.43;
 const NONE: Entry = Entry(u32::MAX);
 

@@ -39,11 +39,11 @@ impl OrderedStrings {
         &mut self,
         entry: Entry,
         directed: &DirectedSlice<'_>,
-        strand_of: impl Fn(Entry) -> DirectedSlice<'a>,
+        slice_of: impl Fn(Entry) -> DirectedSlice<'a>,
     ) -> Result<()> {
         let mut page = &self.root;
         let after = loop {
-            let place = locate(&page.trie, directed, &strand_of)?.start;
+            let place = locate(&page.trie, directed, &slice_of)?.start;
             match page.children.get(place) {
                 Some(child) => page = child,
                 None => break page.trie.get(place).map(|branch| branch.entry),
@@ -53,11 +53,11 @@ impl OrderedStrings {
 
         let mut branch = Branch { depth: 0, symbol: Symbol::END, entry };
         if let Some(before) = before {
-            let fork = directed.diverge(&strand_of(before))?;
+            let fork = directed.diverge(&slice_of(before))?;
             (branch.depth, branch.symbol) = (fork.depth, fork.ours);
         }
         let next = after.map(|entry| {
-            directed.diverge(&strand_of(entry)).map(|fork| Branch { depth: fork.depth, symbol: fork.theirs, entry })
+            directed.diverge(&slice_of(entry)).map(|fork| Branch { depth: fork.depth, symbol: fork.theirs, entry })
         });
         let next = next.transpose()?;
 
@@ -83,16 +83,16 @@ impl OrderedStrings {
     pub(crate) fn with_prefix<'a>(
         &self,
         prefix: &DirectedSlice<'_>,
-        strand_of: impl Fn(Entry) -> DirectedSlice<'a>,
+        slice_of: impl Fn(Entry) -> DirectedSlice<'a>,
     ) -> Result<Option<RangeInclusive<Tag>>> {
-        Ok(Self::with_prefixes([(self, prefix)].into_iter(), |entry, _| strand_of(entry), |_| {})?.pop().flatten())
+        Ok(Self::with_prefixes([(self, prefix)].into_iter(), |entry, _| slice_of(entry), |_| {})?.pop().flatten())
     }
 
-    /// The same for many lookups. They go down side by side, each step for all of them before the next, so
-    /// that their waits for memory overlap. `expect` is told of each entry before `strand_of` is.
+    /// Like [`with_prefix`](Self::with_prefix), for many lookups. They descend in lockstep, so that their cache
+    /// misses overlap. `expect` is called for each entry before `slice_of`, so that it can prefetch.
     pub(crate) fn with_prefixes<'a, 'p>(
         lookups: impl Iterator<Item = (&'p Self, &'p DirectedSlice<'p>)>,
-        strand_of: impl Fn(Entry, &DirectedSlice<'_>) -> DirectedSlice<'a>,
+        slice_of: impl Fn(Entry, &DirectedSlice<'_>) -> DirectedSlice<'a>,
         expect: impl Fn(Entry),
     ) -> Result<Vec<Option<RangeInclusive<Tag>>>> {
         let start = |(index, (strings, prefix)): (usize, (&'p Self, _))| (index, strings, prefix, &strings.root, 0);
@@ -108,7 +108,7 @@ impl OrderedStrings {
             }
             // One descent serves both ends of a range until they lie in different children.
             for (index, strings, prefix, page, found) in std::mem::take(&mut descents) {
-                let range = settle(&page.trie, found, prefix, &|entry| strand_of(entry, prefix))?;
+                let range = settle(&page.trie, found, prefix, &|entry| slice_of(entry, prefix))?;
                 match page.children.get(range.start) {
                     _ if !range.is_empty() => ranges[index] = Some(strings.widen(page, range, prefix)),
                     child => descents.extend(child.map(|child| (index, strings, prefix, child, 0))),
@@ -128,7 +128,7 @@ impl OrderedStrings {
         }
         let (mut last, mut below) = (page.trie[range.end - 1].entry, page.children.get(range.end));
         while let Some(page) = below {
-            // So does the string just before the page.
+            // The string just before the page has the prefix too.
             let count = page.trie.iter().take_while(|branch| branch.depth >= prefix.len).count();
             last = page.trie[..count].last().map_or(last, |branch| branch.entry);
             below = page.children.get(count);
@@ -218,7 +218,7 @@ mod tests {
         for (letters, longest) in [(1, 40), (2, 6), (2, 24), (4, 5), (255, 3)] {
             let mut word = || (0..rng.usize(..longest)).map(|_| rng.u8(..letters)).collect::<Vec<u8>>();
             let words: Vec<Vec<u8>> = (0..600).map(|_| word()).collect();
-            let strand_of = |entry: Entry| directed(&words[entry.index()]);
+            let slice_of = |entry: Entry| directed(&words[entry.index()]);
             let (mut strings, mut members) = (OrderedStrings::default(), Vec::new());
             for step in 0..6000 {
                 let entry = Entry(rng.u32(..600));
@@ -227,7 +227,7 @@ mod tests {
                 match members.iter().position(|&member| member == entry) {
                     Some(index) if !growing || rng.u8(..4) == 0 => strings.remove(members.swap_remove(index)),
                     None if growing => {
-                        strings.insert(entry, &strand_of(entry), strand_of).unwrap();
+                        strings.insert(entry, &slice_of(entry), slice_of).unwrap();
                         members.push(entry);
                     }
                     _ => {}
@@ -239,7 +239,7 @@ mod tests {
                 let probe = &probe[..rng.usize(..=probe.len())];
                 let mut tags = members.iter().filter(|m| words[m.index()].starts_with(probe)).map(|&m| strings.tag(m));
                 let expected = tags.next().map(|first| first..=tags.next_back().unwrap_or(first));
-                assert_eq!(strings.with_prefix(&directed(probe), strand_of).unwrap(), expected);
+                assert_eq!(strings.with_prefix(&directed(probe), slice_of).unwrap(), expected);
             }
         }
     }

@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 use super::list::Entry;
 use crate::base::prefetch::prefetch;
 
-/// Unlike a library's slab, it can say where a value is without reading it.
+/// Unlike a library's slab, it can compute a value's address without reading it, which prefetching needs.
 pub(crate) struct Slab<T> {
     values: Vec<Option<T>>,
     free: Vec<Entry>,

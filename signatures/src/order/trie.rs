@@ -10,7 +10,7 @@ use super::list::Entry;
 use crate::base::error::Result;
 use crate::dag::directed_slice::{DirectedSlice, Symbol};
 
-/// A string, and the fork at which it leaves its predecessor.
+/// A string, with the depth at which it first differs from its predecessor and its symbol there.
 #[derive(Clone, Copy)]
 pub(crate) struct Branch {
     pub depth: u64,
@@ -29,15 +29,15 @@ impl Branch {
 pub(crate) fn locate<'a>(
     trie: &[Branch],
     probe: &DirectedSlice<'_>,
-    strand_of: &impl Fn(Entry) -> DirectedSlice<'a>,
+    slice_of: &impl Fn(Entry) -> DirectedSlice<'a>,
 ) -> Result<Range<usize>> {
     if trie.is_empty() {
         return Ok(0..0);
     }
-    settle(trie, witness(trie, probe)?, probe, strand_of)
+    settle(trie, witness(trie, probe)?, probe, slice_of)
 }
 
-/// The one branch of a trie that is not empty that the probe has to be compared with.
+/// Finds the only branch that the probe has to be compared with. The trie must not be empty.
 #[inline]
 pub(crate) fn witness(trie: &[Branch], probe: &DirectedSlice<'_>) -> Result<usize> {
     let mut found = 0;
@@ -61,9 +61,9 @@ pub(crate) fn settle<'a>(
     trie: &[Branch],
     found: usize,
     probe: &DirectedSlice<'_>,
-    strand_of: &impl Fn(Entry) -> DirectedSlice<'a>,
+    slice_of: &impl Fn(Entry) -> DirectedSlice<'a>,
 ) -> Result<Range<usize>> {
-    let parting = probe.diverge(&strand_of(trie[found].entry))?;
+    let parting = probe.diverge(&slice_of(trie[found].entry))?;
     let first = |least: u64| found - trie[1..=found].iter().rev().take_while(|branch| branch.depth >= least).count();
     let end = |inside: &dyn Fn(&&Branch) -> bool| found + 1 + trie[found + 1..].iter().take_while(inside).count();
     if parting.depth == probe.len {

@@ -56,7 +56,7 @@ fn best_group(bytes: &[u8], first: usize, last: usize) -> i64 {
     for start in (first..last.saturating_sub(62)).step_by(64) {
         let Some(ranks) = highest_of_64(bytes, start) else { break };
         let half = _mm_max_epi16(_mm256_castsi256_si128(ranks), _mm256_extracti128_si256::<1>(ranks));
-        // The only instruction across lanes finds the unsigned least, so the order is turned round for it.
+        // The only horizontal instruction finds the unsigned minimum, so the ranks are mapped to reverse their order.
         let highest =
             _mm_cvtsi128_si32(_mm_minpos_epu16(_mm_xor_si128(half, _mm_set1_epi16(i16::MAX)))) as i16 ^ i16::MAX;
         best = best.max(i64::from(highest) << 32 | (last - start) as i64);

@@ -1,4 +1,4 @@
-//! The elements of a cursor that decide every block start that an edit can move.
+//! The context of a splice: the elements on one side that determine every block boundary that the edit can move.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use crate::dag::cursor::{Direction, Piece, TreeCursor};
 use crate::dag::node::{Label, Level, Node, prefetch_node};
 
 const WIDTH: usize = LOOK_BEHIND + LOOK_AHEAD;
-/// A block is read whole, which can go past the width.
+/// Blocks are read whole, so up to 4 elements beyond `WIDTH` may be read.
 const ROOM: usize = WIDTH + 4;
 
 /// The nearest elements of a cursor, and which of the edges between them were block boundaries.
@@ -31,7 +31,7 @@ impl<'a> ParseContext<'a> {
             Direction::Forward => cursor.pieces().all(|piece| self.read_piece::<true>(piece, level)),
             Direction::Backward => cursor.pieces().all(|piece| self.read_piece::<false>(piece, level)),
         };
-        // A short context reaches the end of the string; a full one is never taken to its far edge.
+        // A context shorter than `WIDTH` ends at the end of the string. A full one is never consumed entirely.
         self.len = self.len.min(WIDTH);
         self.boundaries |= 1 << self.len;
     }
@@ -85,15 +85,15 @@ impl<'a> ParseContext<'a> {
     }
 
     pub(crate) fn label(&self, distance: usize) -> Label {
-        self.nodes[distance].expect("the margin reaches so far").label()
+        self.nodes[distance].expect("the context reaches so far").label()
     }
 
     pub(crate) fn was_boundary(&self, distance: usize) -> bool {
         self.boundaries >> distance & 1 == 1
     }
 
-    /// How many elements must be parsed again, given the new state of the `reach` nearest edges:
-    /// those up to the first boundary, old and new, beyond which nothing differs.
+    /// How many elements must be parsed again, given which of the `reach` nearest edges are now boundaries: those up
+    /// to the first old boundary beyond the last edge that changed.
     pub(crate) fn changed(&self, reach: usize, is_boundary: impl Fn(usize) -> bool) -> usize {
         let differs = |&distance: &usize| is_boundary(distance) != self.was_boundary(distance);
         let settled = (0..reach.min(self.len)).rfind(differs).map_or(0, |distance| distance + 1);
@@ -104,7 +104,7 @@ impl<'a> ParseContext<'a> {
 /// Starts loading the nodes that the contexts around `offset` will need, a level at a time, so that
 /// a splice waits for memory once a level and not once a node.
 pub(crate) fn prefetch_contexts(root: &Node, mut offset: u64) {
-    /// The nodes on each side whose children mostly make up a context, and the parents of so many.
+    /// How many nodes to prefetch on each side: enough that their children cover most of a context.
     const REACH: usize = 6;
     const PARENTS: usize = 3;
     // A small tree is in the cache anyway.
@@ -126,7 +126,7 @@ pub(crate) fn prefetch_contexts(root: &Node, mut offset: u64) {
         }
         let near = |reach: usize| below[place.saturating_sub(reach)..len.min(place + reach + 1)].iter().flatten();
         near(REACH).for_each(|node| prefetch_node(node));
-        // These may get a new parent, which raises the count that is stored before a node.
+        // These may get a new parent, which increments the reference count stored just before the node.
         near(REACH).for_each(|node| prefetch(Arc::as_ptr(node).cast::<usize>().wrapping_sub(2)));
         row_len = row.iter_mut().zip(near(PARENTS)).map(|(to, node)| *to = node).count();
         centre = place.min(PARENTS);

@@ -71,7 +71,7 @@ impl Window {
         let mut wanted = wanted.start.max(1)..wanted.end;
         self.peaks(bytes, 0, Scale::Full, |peaks| {
             let Some(peaks) = peaks.within(&away_from_ends) else { return };
-            // The peaks of one stride lie in periodic text, so they all move alike.
+            // The peaks of one stride lie in periodic text, so they all move back by the same distance.
             let cuts = Stride { first: snap(bytes, peaks.first), ..peaks };
             if let Some(cuts) = cuts.within(&wanted) {
                 wanted.start = cuts.last() + 1;
@@ -80,13 +80,12 @@ impl Window {
         });
     }
 
-    /// Reports, in order, each position from `floor` to the end that no other such position within
-    /// `w` is higher than.
+    /// Reports, in order, each position with no higher one within `w`. Positions before `floor` are ignored.
     pub(crate) fn peaks(self, bytes: &[u8], floor: usize, scale: Scale, mut report: impl FnMut(Stride)) {
         let (mut ties, mut start) = (Ties::new(), floor);
         while start <= bytes.len() {
             let (mut best, next) = self.climb(bytes, Height::at(bytes, start, scale), &mut ties);
-            // Something higher before the climb began may still be within reach of a tie.
+            // A higher position before this scan's start may still be within `w` of a tie.
             let (mut from, mut unshaded) = (ties[0].first.saturating_sub(self.0).max(floor), 0);
             while let Some((rival, higher)) = start.checked_sub(1).and_then(|last| best.next_rival(from, last)) {
                 from = rival.position() + 1;
@@ -97,11 +96,10 @@ impl Window {
         }
     }
 
-    /// Scans on from `best` until the greatest height has stood for `w` positions. Leaves in `ties`
-    /// the positions that nothing scanned overtops within `w`, which all have that height. Returns
-    /// it and the first position not scanned.
+    /// Scans from `best` until no higher position is found for `w` positions. Leaves in `ties` the positions of that
+    /// height that have no higher scanned position within `w`. Returns the height and the first position not scanned.
     fn climb<'a>(self, bytes: &[u8], mut best: Height<'a>, ties: &mut Ties) -> (Height<'a>, usize) {
-        // What is within reach of a higher position is no peak, so the climb begins with leaps.
+        // A position within `w` of a higher one is no peak, so first skip to the highest rank in range.
         let mut surveyed = best.position();
         while let Some(higher) = best.leap(surveyed + 1, best.position() + self.0) {
             surveyed += (best.position() + self.0 - surveyed) / 64 * 64;
@@ -115,7 +113,7 @@ impl Window {
             let (position, step) = (rival.position(), rival.position() - latest);
             let mut tie = Stride::single(position);
             if higher && ties[0].first + self.0 < position {
-                // The earlier ties are out of the rival's reach and stand. It starts the next climb.
+                // Ties more than `w` before the higher position remain peaks. The next scan starts at that position.
                 ties.retain(|tie| tie.within(&(0..position - self.0)).map(|kept| *tie = kept).is_some());
                 return (best, position);
             } else if higher {
@@ -135,7 +133,7 @@ impl Window {
 
 type Ties = smallvec::SmallVec<[Stride; 4]>;
 
-/// Whether the byte can only carry on a UTF-8 sequence.
+/// Whether the byte is a UTF-8 continuation byte.
 #[inline]
 pub fn is_continuation(byte: u8) -> bool {
     byte & 0xc0 == 0x80

@@ -16,7 +16,7 @@ pub(crate) const RANK_SPAN: usize = 4;
 pub(crate) const HEIGHT_SPAN: usize = 64;
 pub(crate) const SCATTER: i16 = -25_033;
 
-/// A run of one or two bytes has the middling rank 0, so padding inside ordinary text is not cut up.
+/// A run with a period of 1 or 2 bytes has the median rank 0, so padding inside ordinary text is not cut up.
 fn rank(bytes: &[u8], position: usize) -> i16 {
     let [a, b, c, d] = bytes[..position].last_chunk().copied().unwrap_or_else(|| {
         let mut padded = [0; RANK_SPAN];
@@ -58,8 +58,8 @@ pub(crate) fn skip_low(bytes: &[u8], mut position: usize, last: usize, below: i1
     position
 }
 
-/// The greatest, among the whole groups of 64 positions in `first..=last`, of the group's highest rank
-/// above its distance from `last`. It has no branch that depends on the text.
+/// The maximum over the whole groups of 64 positions in `first..=last` of a packed pair: the group's highest rank in
+/// the high bits, and its distance from `last` in the low bits. No branch depends on the text.
 #[inline]
 pub(crate) fn best_group(bytes: &[u8], first: usize, last: usize) -> i64 {
     let mut best = i64::MIN;
@@ -135,8 +135,8 @@ impl<'a> Height<'a> {
         *self.tie_break.get_or_insert_with(|| tie_break(self.bytes, self.position))
     }
 
-    /// A position in `first..=last` of higher rank than this one and than any before it there, found
-    /// without stopping at each new record on the way.
+    /// A position in `first..=last` that outranks this one and all earlier positions in the range. It skips the
+    /// intermediate running maxima.
     #[inline]
     pub(crate) fn leap(&self, first: usize, last: usize) -> Option<Self> {
         let (group, rank) = summit(self.bytes, first, last).filter(|&(_, rank)| rank > self.rank)?;

@@ -80,7 +80,7 @@ impl<'a> Splice<'a> {
         let (behind, ahead) = (window.behind() as u64, window.ahead() as u64);
         let mut text = Vec::with_capacity(bytes.len() + 8 * window.behind());
 
-        // `leaves` is the part of `text` between the cursors. Old cuts stand outside `unsure`.
+        // `leaves` is the part of `text` between the cursors. Cuts outside `unsure` cannot change.
         let (mut leaves, mut unsure) = (0..0, 0..0);
         if let (Some(root), end) = left {
             let sure = end.saturating_sub(ahead);
@@ -191,13 +191,13 @@ impl<'a> Splice<'a> {
         let starts_at = |index: usize| starts.get(index).is_none_or(|&starts| starts);
         let taken_left = before.changed(LOOK_AHEAD + 1, |distance| starts_at(first - distance));
         let taken_right = after.changed(LOOK_BEHIND, |distance| starts_at(end + distance));
-        let pop = |cursor: &mut TreeCursor<'_>| cursor.pop(level - 1).expect("the margin was read there").clone();
+        let pop = |cursor: &mut TreeCursor<'_>| cursor.pop(level - 1).expect("the context was read there").clone();
         for _ in 0..taken_left {
             self.row.insert(0, pop(&mut self.left));
         }
         self.row.extend((0..taken_right).map(|_| pop(&mut self.right)));
 
-        // Further out than the reach of the edit, the tosses lack context and the old starts hold.
+        // Beyond the edit's reach the coin tosses lack context, and the old block starts are still right.
         let is_start = |index: usize| match (first.checked_sub(index), index.checked_sub(end)) {
             (Some(distance), _) if distance > LOOK_AHEAD => before.was_boundary(distance),
             (_, Some(distance)) if distance >= LOOK_BEHIND => after.was_boundary(distance),
@@ -209,7 +209,7 @@ impl<'a> Splice<'a> {
             self.blocks.push((size, self.interner.expect_parent(level, &self.row[done..done + size], 1)));
             done += size;
         }
-        // This goes on while the table's slots for the new blocks are being loaded.
+        // This overlaps with the prefetches of the new blocks' table slots.
         self.read_contexts(level + 2);
         let mut row = self.row.drain(..);
         for (size, hash) in self.blocks.drain(..) {

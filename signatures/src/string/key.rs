@@ -41,13 +41,13 @@ impl Keys {
         }
         let directed = DirectedSlice::new(Source::Node(root), 0..root.len(), Direction::Forward)?;
         let entry = self.keyed.insert(Keyed { root: root.clone(), head: directed.head, holders: 1 });
-        let strand_of = |other: Entry| {
+        let slice_of = |other: Entry| {
             #[cfg(test)]
             self.comparisons.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
             let Keyed { root, head, .. } = &self.keyed[other];
             DirectedSlice { source: Source::Node(root), len: root.len(), head: *head, ..directed }
         };
-        if let Err(error) = self.strings.insert(entry, &directed, strand_of) {
+        if let Err(error) = self.strings.insert(entry, &directed, slice_of) {
             self.keyed.remove(entry);
             return Err(error);
         }

@@ -5,7 +5,7 @@ use crate::base::error::Result;
 use crate::dag::extent::{Extent, Measure};
 use crate::dag::read::Chunk;
 
-/// A chunk that parts no character or CRLF, and its place in its text.
+/// A chunk that splits no character or CRLF, and its place in its text.
 pub struct Located<'a> {
     /// The bytes.
     pub chunk: Chunk<'a>,

@@ -1,9 +1,9 @@
 //! The pool of strings, and the reclamation of what no handle holds.
 //!
-//! The table holds one reference to every node. Any other reference is a parent's, or is handed
-//! to [`Pool::release`] when its owner is done with it, or lives no longer than one of those. So a
-//! released node whose only other reference is the table's is garbage. Garbage is freed from a work
-//! list, a bounded amount at a time: no recursion, and no drop or edit pays for a large text.
+//! The table holds one reference to every node. Every other reference is held by a parent, is eventually passed to
+//! [`Pool::release`], or is outlived by a reference of those two kinds. So a released node whose only other reference
+//! is the table's is garbage. Garbage is freed from a work list, a bounded amount at a time: no recursion, and no
+//! drop or edit pays for a large text.
 
 use std::fmt;
 use std::sync::Arc;
@@ -31,7 +31,7 @@ pub(crate) struct Shared {
     pub interner: Interner,
     pub keys: RwLock<Keys>,
     released: SegQueue<Arc<Node>>,
-    /// Whoever holds this lock is the one collector.
+    /// Only the thread that holds this lock frees garbage.
     work_list: Mutex<Vec<Arc<Node>>>,
     reclaimer: Option<fn(Pool)>,
     reclaimer_called: AtomicBool,
@@ -107,13 +107,13 @@ impl Pool {
         self.tidy();
     }
 
-    /// Frees a bounded amount of garbage, unless another thread is at it.
+    /// Frees a bounded amount of garbage, unless another thread is already doing so.
     pub(crate) fn tidy(&self) {
         let Some(mut work_list) = self.0.work_list.try_lock() else { return };
         self.collect(&mut work_list, SLICE);
         let unfinished = !work_list.is_empty();
         drop(work_list);
-        // The queue is checked after unlocking, for whatever arrived and found the lock taken.
+        // Check the queue after unlocking, for nodes that other threads released while the lock was held.
         if let Some(reclaimer) = self.0.reclaimer
             && (unfinished || !self.0.released.is_empty())
             && !self.0.reclaimer_called.swap(true, Ordering::SeqCst)

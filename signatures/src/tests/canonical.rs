@@ -1,4 +1,4 @@
-//! Whatever made a string, it has the parse that the definition gives its bytes.
+//! However a string was made, its parse is the one that the definition gives for its bytes.
 
 use std::sync::Arc;
 
