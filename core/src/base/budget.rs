@@ -1,16 +1,17 @@
-//! How one memory setting is shared out.
+//! How the memory budget is divided among its uses.
 
 use std::sync::LazyLock;
 
-/// A node with its places in the table, the node index and a tree's list, as measured on source code.
+/// The memory of a node and its entries in the interning table, the node index and an SB-tree's list of leaves, as
+/// measured on source code.
 pub(crate) const BYTES_PER_NODE: u64 = 320;
-/// An empty document, with its places in the workspace and the index.
+/// The memory of an empty document and its entries in the workspace and the index.
 pub(crate) const BYTES_PER_DOCUMENT: u64 = 1200;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget(pub u64);
 
-/// The memory of the machine or of the container, where the system tells, and otherwise a modest guess.
+/// The memory of the machine or container, or a low default if the system does not report it.
 fn machine_memory() -> u64 {
     static BYTES: LazyLock<u64> = LazyLock::new(|| {
         let number =
@@ -29,24 +30,23 @@ impl Default for Budget {
 }
 
 impl Budget {
-    /// For text. What is spilled is mostly still in the system's cache, so a small budget does more
-    /// good elsewhere.
+    /// The share for text. It is small in a small budget, because spilled text mostly stays in the OS page cache.
     pub(crate) fn leaves(self) -> u64 {
         self.0 / 8 + self.0.saturating_sub(1 << 30) / 4
     }
 
-    /// For the steps of all undo trees, without the text that they keep, which can be spilled.
+    /// The share for undo steps. It excludes the text that they keep alive, which can be spilled.
     pub(crate) fn history(self) -> u64 {
         self.0 / 16
     }
 
-    /// For the inner pages of the SB-trees.
+    /// The share for the inner pages of the SB-trees.
     pub(crate) fn pages(self) -> u64 {
         self.0 / 20
     }
 
-    /// For building SB-trees: what the others and the `resident` structures leave. If those are too
-    /// many for the budget, this grows with them, or the trees would be countless.
+    /// The share for building SB-trees: what the other shares and the `resident` bytes leave. If `resident` exceeds
+    /// the budget, the share grows with it, to limit the number of trees.
     pub(crate) fn construction(self, resident: u64) -> u64 {
         let left = (self.0 - self.leaves() - self.history() - self.pages()).saturating_sub(resident);
         left.max(self.0 / 8).max(resident / 2)

@@ -27,7 +27,7 @@ impl Writer {
         self.numbers(number);
     }
 
-    /// Eight bytes, least first: for hashes, which have no small values.
+    /// Eight little-endian bytes. Hashes are written so, because LEB128 would make them longer.
     pub(crate) fn word(&mut self, word: u64) {
         self.0.extend(word.to_le_bytes());
     }
@@ -38,7 +38,7 @@ impl Writer {
     }
 }
 
-/// Its methods return `None` if the bytes are not what is asked for.
+/// Decodes a record. Each method returns `None` if the next bytes are not a value of its type.
 #[derive(Clone, Copy)]
 pub(crate) struct Reader<'a>(pub &'a [u8]);
 

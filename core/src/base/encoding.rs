@@ -9,8 +9,8 @@ use super::error::Error;
 
 /// How a file holds its text: a character encoding, and whether a byte-order mark comes first.
 ///
-/// It parses from any label of the WHATWG Encoding Standard, such as `latin1` or `shift_jis`, except
-/// those of the stateful ISO-2022 family.
+/// It parses from any label of the WHATWG Encoding Standard, such as `latin1` or `shift_jis`, except those of the
+/// stateful ISO-2022 encodings.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Encoding {
     pub(crate) charset: &'static whatwg::Encoding,

@@ -108,7 +108,7 @@ pub enum Error {
         /// The most that can be replaced at once.
         limit: u64,
     },
-    /// A planned replacement is of a text that this document no longer has.
+    /// This document has changed since the replacement was planned.
     #[error("document {0} has changed since the replacement was planned")]
     Outdated(DocId),
     /// The work was cancelled through a [`CancelToken`](crate::CancelToken).
@@ -161,7 +161,7 @@ pub enum Error {
         /// The label given.
         label: String,
     },
-    /// The text has something that the encoding lacks.
+    /// The text has a character or byte that the encoding cannot represent.
     #[error("{} cannot hold {} at offset {offset}; save as UTF-8 instead", encoding.name(), describe(*character))]
     #[non_exhaustive]
     Unencodable {

@@ -62,8 +62,8 @@ impl Options {
     /// text that does not fit goes to disk. The default is half of the machine's memory, and no limit on
     /// undo steps but each document's own.
     ///
-    /// A workspace with this setting keeps its texts apart from all others, so one from outside is copied
-    /// in, in O(n). Read files with its [`opener`](crate::Workspace::opener).
+    /// A workspace with this setting has its own pool of nodes, so a text from elsewhere is copied in, in O(n). Read
+    /// files with its [`opener`](crate::Workspace::opener).
     pub fn memory(self, bytes: u64) -> Self {
         Self { memory: Some(Budget(bytes.clamp(64 << 10, 1 << 56))), ..self }
     }

@@ -17,7 +17,7 @@ pub(crate) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Res
     thread::Builder::new().name(name.into()).spawn(work).map(drop)
 }
 
-/// Runs the first job here and each other on a thread of its own, or here too if no thread is to be had.
+/// Runs the first job on this thread and each other job on a new one, or on this one if spawning fails.
 pub(crate) fn in_parallel<T: Send>(jobs: impl Iterator<Item = impl FnOnce() -> T + Send>) -> Vec<T> {
     let jobs: Vec<_> = jobs.map(|job| Mutex::new(Some(job))).collect();
     let run = |index: usize| jobs[index].lock().take().map(|job| job());
@@ -32,13 +32,13 @@ pub(crate) fn in_parallel<T: Send>(jobs: impl Iterator<Item = impl FnOnce() -> T
     })
 }
 
-/// Lets every other thread go first, where the system has a priority for each thread.
+/// Lowers this thread's priority, on systems that have a priority for each thread.
 pub(crate) fn lower_priority() {
     #[cfg(target_os = "linux")]
     let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 19);
 }
 
-/// Has a background thread free the store's garbage, so that dropping a large text takes no time.
+/// Has a background thread free the pool's garbage, so that dropping a large text takes no time.
 pub(crate) fn reclaimer(pool: Pool) {
     static POOLS: LazyLock<Sender<Pool>> = LazyLock::new(|| {
         let (sender, pools) = crossbeam_channel::unbounded::<Pool>();

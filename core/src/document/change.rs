@@ -53,7 +53,7 @@ impl StepChange {
         }
     }
 
-    /// The spans as edits, given all their inserted bytes in a row.
+    /// The spans as edits. `inserted` is the concatenation of the bytes that they insert.
     pub(super) fn edits<'a>(&self, mut inserted: &'a [u8]) -> Vec<Edit<'a>> {
         let edit = |span: &Span| {
             let with = inserted.split_off(..span.inserted as usize).expect("the step has its bytes");

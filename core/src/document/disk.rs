@@ -101,8 +101,8 @@ impl Document {
         self.saved.origin.encoding = encoding;
     }
 
-    /// Whether the text or the encoding differs from what was last opened or saved, however it got
-    /// there. It compares signatures: O(1), after a commit if the lengths are equal.
+    /// Whether the text or the encoding differs from what was last opened or saved. It compares signatures: O(1),
+    /// after a flush of pending keystrokes if the lengths are equal.
     pub fn is_modified(&self) -> bool {
         self.saved.origin.encoding != self.saved.origin.saved_encoding
             || self.buffer.extent() != self.saved.text.string().extent()
@@ -138,7 +138,7 @@ impl Document {
             Some(path) => (file::absolute(path)?, None),
             None => file.clone().map(|(path, fingerprint)| (path, Some(fingerprint))).ok_or(Error::NoPath)?,
         };
-        // Detection may not find an encoding that was chosen here, so a reload keeps to it.
+        // Detection might not find an encoding that the caller chose, so a reload reuses it.
         let is_chosen = chosen.is_some() || encoding != saved_encoding;
         Ok(Save { text: self.snapshot()?, path, expected, encoding: *encoding, is_chosen })
     }

@@ -12,7 +12,7 @@ use crate::text::buffer::{Buffer, LARGEST_EDIT};
 use crate::text::read::{ReadText, resolve};
 use crate::text::{Edit, Text, diff, edit};
 
-/// A transaction with more edits than this goes straight to the stored text.
+/// A transaction with more edits than this bypasses the edit buffer.
 const MOST_BUFFERED_EDITS: usize = 16 << 10;
 
 /// The replacements in one document, in order.
@@ -29,7 +29,7 @@ impl Replacements {
     }
 }
 
-/// A change that has been worked out and can no longer fail.
+/// A change whose result is already computed, so installing it cannot fail.
 pub(crate) struct Prepared {
     before: Text,
     after: Text,

@@ -41,7 +41,7 @@ struct Node {
     offset: u64,
     bias: Bias,
     serial: u64,
-    /// Changes when the mark is set or removed, after which an undo must not put it back.
+    /// Changes when the mark is set or removed, so that an undo does not restore an outdated offset.
     stamp: u64,
     parent: Link,
     children: [Link; 2],
@@ -137,7 +137,7 @@ impl Marks {
         self.inner[0].is_none_or(|last| last < key) && self.inner[1].is_none_or(|first| first >= key)
     }
 
-    /// Puts the marks below `key` in the first half, and the rest in the second.
+    /// Moves the treap's split to `key`: smaller marks go to the first half, and the rest to the second.
     #[inline]
     fn part_at(&mut self, key: Key) {
         if !self.is_parted_at(key) {
@@ -158,7 +158,7 @@ impl Marks {
     fn unlink(&mut self, slot: u32) {
         let (parent, mut halves) = (self.node(slot).parent, self.halves);
         let (first, second) = (self.detach(slot, 0), self.detach(slot, 1));
-        // Detached from a node that is no root, their offsets are relative to its parent's, as they should be.
+        // The detached children's offsets are now relative to the removed node's parent, as required.
         let rest = self.join(first, second);
         rest.inspect(|&rest| self.nodes[rest as usize].parent = parent);
         let links = parent.map_or(&mut halves, |parent| &mut self.nodes[parent as usize].children);
@@ -220,8 +220,8 @@ impl Marks {
         self.collect(node.children[1].filter(|_| offset <= high), offset, (low, high), found);
     }
 
-    /// Follows one replacement. A mark at an end of the removed text stays at that end of the new
-    /// text; one inside goes to the end that its bias names.
+    /// Adjusts the marks for one replacement. A mark at an end of the removed text stays at that end of the new text;
+    /// one inside goes to the end that its bias names.
     #[inline]
     pub(super) fn follow_span(&mut self, span: Span) -> Vec<Displaced> {
         if self.nodes.is_empty() {
@@ -262,7 +262,7 @@ impl Marks {
         displaced
     }
 
-    /// Follows a change. Returns the marks that were in removed text, with their old offsets.
+    /// Adjusts the marks for a change. Returns the marks that were in removed text, with their old offsets.
     pub(super) fn follow(&mut self, change: &StepChange) -> Vec<Displaced> {
         match *change {
             // From the last to the first, so that the offsets of each are still the old ones.

@@ -34,9 +34,9 @@ use crate::text::read::{ReadText, resolve};
 
 /// A text that is being edited, with its marks, its undo tree and its file. It is read through [`ReadText`].
 ///
-/// A keystroke costs tens of nanoseconds: it changes a small plain copy of the text around it, which
-/// reads see at once. Those copies are committed to the persistent text when a
-/// [`snapshot`](Self::snapshot) or a search needs it.
+/// A keystroke costs tens of nanoseconds: it changes a small plain copy of the text around it, which reads see at
+/// once. Those copies are flushed (spliced into the persistent text) when a [`snapshot`](Self::snapshot) or a search
+/// needs it.
 ///
 /// ```
 /// use sigrope::{Bias, Document};
@@ -72,8 +72,8 @@ impl Document {
         self.buffer.stored().string().pool()
     }
 
-    /// The text as it is now, to keep, compare or read on another thread. O(1), after a commit of
-    /// O(log n) for each place edited since the last snapshot.
+    /// The text as it is now, to keep, compare or read on another thread. O(1), after a flush of O(log n) for each
+    /// place edited since the last snapshot.
     pub fn snapshot(&self) -> Result<Text> {
         self.buffer.snapshot().cloned()
     }

@@ -46,7 +46,7 @@ impl Document {
         self.finish_reload(self.begin_reload()?.read(&CancelToken::new())?)
     }
 
-    /// The start of [`reload`](Self::reload), whose long part another thread can then do. It costs a
+    /// Begins a [`reload`](Self::reload), so that another thread can read and diff the file. It costs a
     /// [`snapshot`](Self::snapshot).
     pub fn begin_reload(&self) -> Result<Reload> {
         let path = self.path().ok_or(Error::NoPath)?.into();
@@ -69,7 +69,7 @@ impl Document {
     }
 
     /// Reads the file again unless the document is modified, and returns whether it did. It is like
-    /// [`reload`](Self::reload), but a document with no history gets none, so its old text can go. O(n).
+    /// [`reload`](Self::reload), but adds no undo step to an empty history, so that the old text can be freed. O(n).
     pub fn refresh(&mut self) -> Result<bool> {
         if self.is_modified() {
             return Ok(false);

@@ -1,4 +1,4 @@
-//! A document as records.
+//! Converting a document to and from the records of a store.
 
 use std::path::PathBuf;
 
@@ -40,7 +40,7 @@ impl Document {
         self.history.forget_stored_id();
     }
 
-    /// The document's own record. It ends the current step.
+    /// Encodes the document without its undo steps. It ends the current step.
     pub(crate) fn record_of_itself(&mut self) -> Result<RecordWriter> {
         self.end_step();
         let (text, mut record) = (self.buffer.snapshot()?, RecordWriter::default());
@@ -59,7 +59,8 @@ impl Document {
         self.history.store(record)
     }
 
-    /// The document of some records, and whether its history made sense. If not, it has none.
+    /// Rebuilds a document from its records, and returns whether its history was valid. An invalid history is
+    /// dropped.
     pub(crate) fn restore(
         record: DocumentRecord,
         steps: &[StepRecord<'_>],

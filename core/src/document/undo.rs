@@ -12,8 +12,8 @@ impl Document {
         self.history.end_step();
     }
 
-    /// Undoes one step. Returns false if there is none. It costs what the step's marks and few bytes
-    /// do: nothing depends on how much text the step moved or removed.
+    /// Undoes one step. Returns false if there is none. The cost depends on the marks that the step displaced, and on
+    /// its bytes if it is small, but not on the size of a block that it moved or removed.
     pub fn undo(&mut self) -> Result<bool> {
         let Some(parent) = self.history.parent(self.version()) else { return Ok(false) };
         self.cross(self.version(), true)?;
@@ -21,8 +21,7 @@ impl Document {
         Ok(true)
     }
 
-    /// Makes again the step that was last undone from here. Returns false if there is none.
-    /// It costs what an undo does.
+    /// Redoes the step that was last undone from here. Returns false if there is none. It costs what an undo does.
     pub fn redo(&mut self) -> Result<bool> {
         self.history.redo_target().map_or(Ok(false), |child| self.redo_to(child).map(|()| true))
     }
@@ -76,7 +75,7 @@ impl Document {
         self.history.cost()
     }
 
-    /// The part of that which cannot be spilled.
+    /// The part of [`history_bytes`](Self::history_bytes) that cannot be spilled.
     #[inline]
     pub(crate) fn history_resident(&self) -> u64 {
         self.history.resident()
@@ -92,7 +91,7 @@ impl Document {
         Ok(())
     }
 
-    /// Makes the step that led to `version`, or its inverse.
+    /// Applies the step that led to `version`, or its inverse if `backwards`.
     fn cross(&mut self, version: Version, backwards: bool) -> Result<()> {
         self.history.end_step();
         let Step { change, content, displaced } = self.history.step(version);

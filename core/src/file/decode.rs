@@ -31,7 +31,7 @@ pub(super) struct Decoded {
     pub first_nul: Option<u64>,
 }
 
-/// `observe` is shown the text so far, and how many bytes that comes from.
+/// `observe` is called with the text so far and the number of input bytes decoded.
 pub(super) fn decode(
     pool: &Pool,
     mut reader: impl Read,
@@ -52,7 +52,7 @@ pub(super) fn decode(
     }
     let decoded = decoder.finish(block)?;
 
-    // Whether it is UTF-8 with stray bytes can be told only from all of it.
+    // Telling a legacy encoding from UTF-8 with a few invalid bytes takes the whole input.
     let may_be_legacy = known.is_none() && decoded.first_nul.is_none();
     let Some(legacy) = may_be_legacy.then(|| detect::legacy(&decoded.text)).transpose()?.flatten() else {
         return Ok(decoded);
@@ -80,7 +80,7 @@ struct Decoder {
     decoded: Vec<u8>,
     len: u64,
     first_nul: Option<u64>,
-    /// The bytes taken in, and how many that was at the last report.
+    /// The input bytes consumed, and their number at the last progress report.
     taken: u64,
     reported: u64,
 }
@@ -142,7 +142,7 @@ impl Decoder {
 
     fn push_legacy(&mut self, bytes: &[u8], charset: &'static encoding_rs::Encoding, last: bool) -> usize {
         let decode = |bytes| charset.decode_without_bom_handling_and_without_replacement(bytes);
-        // Some characters have two spellings, or can be read but not written. Only one that comes back is taken.
+        // Some characters have two encodings, or can be decoded but not encoded. Accept only bytes that round-trip.
         let comes_back =
             |text: &str, bytes: &[u8]| encode::to_legacy(text, charset).is_some_and(|encoded| *encoded == *bytes);
 

@@ -10,7 +10,7 @@ use crate::text::read::ReadText;
 /// The bytes that the statistical detector is shown.
 const SAMPLE: usize = 256 << 10;
 
-/// The encoding that the first block of a file gives away: by a byte-order mark, or by being UTF-16.
+/// The encoding, if the file's first block has a byte-order mark or looks like UTF-16.
 pub(super) fn from_start(start: &[u8]) -> Option<Encoding> {
     if let Some((charset, _)) = encoding_rs::Encoding::for_bom(start) {
         return Some(Encoding::plain(charset).with_bom(true));
@@ -36,7 +36,7 @@ fn utf16_evidence(bytes: &[u8], order: ByteOrder) -> Option<usize> {
             Ok(_) => {}
         }
     }
-    // Any text with a NUL in it also reads as Chinese, so without much ASCII it must not be plain text.
+    // Almost any bytes decode as Chinese in UTF-16. With little ASCII, require that they are not plain 8-bit text.
     let is_control = |byte: &u8| matches!(byte, 1..=8 | 0xe..=0x1a | 0x1c..=0x1f);
     let is_plain = str::from_utf8(bytes).is_ok() && !bytes.iter().any(is_control);
     let mostly_ascii = pairs.len() > 1 && 2 * ascii >= pairs.len();
@@ -44,8 +44,8 @@ fn utf16_evidence(bytes: &[u8], order: ByteOrder) -> Option<usize> {
         .then_some(ascii)
 }
 
-/// The legacy encoding of a file's bytes, which have no NUL, or `None` if they are best left as they
-/// are: with at least as many multi-byte UTF-8 characters as invalid parts.
+/// Guesses the legacy encoding of bytes that have no NUL. `None` means UTF-8: they have at least as many multi-byte
+/// UTF-8 characters as invalid parts.
 pub(super) fn legacy(raw: &Text) -> Result<Option<Encoding>> {
     let (mut valid, mut invalid, mut sample) = (0, 0, Vec::new());
     for chunk in raw.chunks() {

@@ -1,7 +1,7 @@
 //! How a text holds the parts of a file that are invalid in the file's encoding.
 //!
-//! Each becomes a four-byte UTF-8 sequence that lacks its last byte. That reads as one U+FFFD, is
-//! never parted by an edit, and cannot come from decoding anything valid, so saving can undo it.
+//! Each becomes a four-byte UTF-8 sequence that lacks its last byte. That reads as one U+FFFD, is never split by an
+//! edit, and cannot come from decoding anything valid, so saving can undo it.
 
 #[derive(Clone, Copy)]
 pub(super) enum Escape {
@@ -19,7 +19,7 @@ impl Escape {
         [lead, 0x80 | (value >> 6) as u8, 0x80 | (value & 0x3f) as u8]
     }
 
-    /// The escape that an invalid part of some UTF-8 is, if it is one.
+    /// Parses an invalid UTF-8 sequence as an escape, if it is one.
     pub(super) fn parse(invalid: &[u8]) -> Option<Self> {
         let &[lead, high, low] = invalid else { return None };
         match (lead, u16::from(high & 0x3f) << 6 | u16::from(low & 0x3f)) {

@@ -1,4 +1,5 @@
-//! Recognising a file's bytes. Times and inodes miss quick rewrites and cry wolf after a `touch`.
+//! Detecting changes by a hash of a file's bytes. Times and inodes miss quick rewrites, and report a change after a
+//! mere `touch`.
 
 use std::hash::Hasher;
 use std::io::{self, BufReader, Read, Write};

@@ -61,14 +61,14 @@ fn existing_file(path: &Path) -> io::Result<Option<fs::Metadata>> {
     }
 }
 
-/// What lets a search tell later, without reading a file, that it is as it was and whether it is binary.
+/// Lets a later search tell, without reading a file, whether it is unchanged and whether it is binary.
 #[derive(Clone, Copy)]
 pub(crate) struct FileState {
     pub stamp: Stamp,
     pub first_nul: Option<u64>,
 }
 
-/// Is shown the text so far, the bytes that it comes from and the file's length. An error ends the reading.
+/// A progress callback. It gets the text so far, the bytes read and the file's length. An error stops the reading.
 pub(crate) type Observer<'a> = dyn FnMut(&Text, u64, u64) -> Result<()> + 'a;
 
 pub(crate) fn read(
@@ -82,7 +82,7 @@ pub(crate) fn read(
     let observe = &mut |text: &Text, read| observe(text, read, metadata.len());
     let Decoded { text, encoding, first_nul } =
         decode::decode(pool, &mut file, encoding, observe).map_err(about(path))?;
-    // The files that the system makes up as they are read have no true length.
+    // Virtual files, such as those in /proc, report a wrong length, so they get no stamp.
     let stamp = stamp.filter(|_| file.fingerprint().len == metadata.len());
     Ok((text, encoding, file.fingerprint(), stamp.map(|stamp| FileState { stamp, first_nul })))
 }

@@ -25,7 +25,7 @@ pub(super) fn replace<T>(
     let target = follow_links(path)?;
     let folder = target.parent().ok_or(io::Error::new(io::ErrorKind::IsADirectory, "is a folder, not a file"))?;
     let old = existing_file(&target)?;
-    // A rename would also get round a file's being read-only.
+    // Check that the file is writable, because a rename would bypass its read-only mode.
     let file = old.as_ref().map(|_| OpenOptions::new().write(true).open(&target)).transpose()?;
 
     let beside = Builder::new().prefix(".sigrope-save-").tempfile_in(folder);
@@ -37,7 +37,7 @@ pub(super) fn replace<T>(
         (beside, Some((_, file))) => {
             let recovery_folder = if beside.is_ok() { folder.into() } else { std::env::temp_dir() };
             drop(beside);
-            // A text that cannot be encoded is found out before the file is touched.
+            // A dry run, so that an encoding error is found before the file is touched.
             content(&mut io::sink())?;
             may_proceed()?;
             return overwrite(&target, file, &recovery_folder, content);
@@ -63,7 +63,7 @@ pub(super) fn replace<T>(
     Ok(written)
 }
 
-/// The name of a temporary file that could not be made would only confuse.
+/// Removes the temporary file's name from an error, because it means nothing to the user.
 fn without_path(error: io::Error) -> io::Error {
     io::Error::new(error.kind(), format!("cannot make a file in its folder: {}", error.kind()))
 }
@@ -91,7 +91,7 @@ fn overwrite<T>(
     recovery.as_file().sync_all()?;
     sync_folder(folder)?;
 
-    // The file is not cut short first, so putting the old bytes back needs no new space.
+    // The file is not truncated first, so restoring the old bytes needs no new space.
     let finish =
         |file: &mut File| file.stream_position().and_then(|len| file.set_len(len)).and_then(|()| file.sync_all());
     let outcome = content(&mut file).and_then(|written| Ok(finish(&mut file).map(|()| written)?));
@@ -106,7 +106,7 @@ fn overwrite<T>(
     outcome
 }
 
-/// Whether a rename of `temporary` over the file would go unnoticed. Gives it the file's owner.
+/// Gives `temporary` the file's owner, and returns whether renaming it over the file keeps owner and hard links.
 #[cfg(unix)]
 fn can_stand_in(temporary: &File, old: &Metadata) -> bool {
     use std::os::unix::fs::{MetadataExt, fchown};

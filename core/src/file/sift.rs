@@ -12,7 +12,8 @@ use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
 use crate::text::Text;
 
-/// More than this, in one line or in all that are picked, is for a text, which keeps to a memory budget.
+/// The limit on one line, and on all picked lines together. Beyond it the caller reads the file as a `Text`, which
+/// obeys the memory budget.
 const MOST_BYTES: usize = 8 << 20;
 
 /// The lines of a file that [`Query::sift`](crate::Query::sift) has picked.
@@ -27,7 +28,7 @@ pub struct Sifted {
     pub first_nul: Option<u64>,
 }
 
-/// Gives the start of the first match in some whole lines, from an offset on.
+/// Returns the start of the first match at or after an offset, in a buffer of whole lines.
 pub(crate) type Finder<'a> = dyn Fn(&[u8], usize) -> Option<usize> + 'a;
 
 #[derive(Default)]
@@ -41,11 +42,11 @@ struct Sifter {
     line: u64,
 }
 
-/// `None` unless the file's bytes are those of its text, and the lines are few enough.
+/// `None` if the file needs decoding, or the picked lines are too long.
 pub(crate) fn sift(path: &Path, find: &Finder<'_>, cancel: &CancelToken) -> Result<Option<Sifted>> {
     let len = regular_file(path).map_err(about(path))?.len();
     let (mut file, mut sifter) = (File::open(path).map_err(about(path))?, Sifter::default());
-    // A byte to spare shows where a small file ends.
+    // One extra byte lets a small file's end be detected in the first block.
     let (mut block, mut filled) = (vec![0; len.saturating_add(1).min(BLOCK as u64) as usize], 0);
     loop {
         if cancel.is_cancelled() {
@@ -56,7 +57,8 @@ pub(crate) fn sift(path: &Path, find: &Finder<'_>, cancel: &CancelToken) -> Resu
         if sifter.offset == 0 && detect::from_start(&block[..filled.min(BLOCK)]).is_some() {
             return Ok(None);
         }
-        // A piece ends with an LF, so it parts no character or CRLF, and an assertion sees in it what it would in the file.
+        // A piece ends with an LF, so it splits no character or CRLF, and regex assertions match as they would in the
+        // whole file.
         let whole = if is_last { Some(filled) } else { memrchr(b'\n', &block).map(|at| at + 1) };
         match whole.filter(|_| is_last || block.len() >= BLOCK) {
             Some(whole) => {

@@ -1,4 +1,4 @@
-//! The library's own files: the calls that reach them, and the cache of leaves in front of them.
+//! I/O on the library's own files: the storage traits, and the cache of leaves in front of them.
 
 pub(crate) mod pager;
 pub(crate) mod storage;

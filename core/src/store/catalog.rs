@@ -75,7 +75,7 @@ impl Frame {
     }
 }
 
-/// The entries that are in force, as ranges of the log.
+/// The latest entry for each key, as a range of the log.
 #[derive(Default)]
 pub(super) struct Catalog {
     log: Vec<u8>,
@@ -142,7 +142,7 @@ impl Catalog {
         Ok(Self { log, ..catalog })
     }
 
-    /// Whether a copy has the bytes that were read.
+    /// Whether this copy of the log equals the bytes that were read.
     pub(super) fn is_in(&self, copy: &DataFile) -> io::Result<bool> {
         Ok(copy.read_up_to(self.log.len() as u64)? == self.log)
     }

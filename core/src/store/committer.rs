@@ -6,8 +6,8 @@
 //! let go of what only the old head named
 //! ```
 //!
-//! Nothing that a head names is overwritten or removed while that head may be the one in force. A
-//! *whole* commit starts new logs, which is how garbage goes.
+//! Nothing that a head names is overwritten or removed while that head may be the one in force. A *whole* commit
+//! starts new logs, which discards the garbage in the old ones.
 
 use std::io;
 use std::sync::Arc;
@@ -24,7 +24,7 @@ use crate::io::pager::LeafPager;
 use crate::io::storage::{DataFile, FileName, Kind, Storage, Volume};
 use crate::text::stored::RecordWriter;
 
-/// The catalog is read again, to see how much of it is dead, when it has grown by half and is this long.
+/// The catalog's garbage is measured again once the catalog has grown by 50% and is at least this long.
 const SHORTEST_MEASURED: u64 = 64 << 10;
 
 pub(super) struct Logs {
@@ -38,7 +38,7 @@ pub(super) struct Logs {
     pub coverage: Vec<u8>,
 }
 
-/// What one head names.
+/// The files and trees that one head refers to.
 #[derive(Default)]
 pub(super) struct Named {
     pub files: Vec<Arc<DataFile>>,
@@ -51,9 +51,9 @@ pub(super) struct Committer {
     pub pager: Arc<LeafPager>,
     pub window: u16,
     pub logs: Option<Logs>,
-    /// Whether the logs are as the head in force has them. If not, only a whole commit will do.
+    /// Whether the logs match the current head. If not, the next commit must be whole.
     pub is_in_step: bool,
-    /// For each head that may be in force.
+    /// One entry for each head that may be the current one on disk.
     pub named: Vec<Named>,
 }
 
@@ -66,14 +66,14 @@ impl Committer {
             Some(logs) => self.append(logs, None, capture),
             None => Err(io::Error::other("an earlier commit has failed; commit again")),
         };
-        // Logs that failed halfway have numbers for records that were never written.
+        // After a failure the logs have numbered records that were never written, so they are discarded.
         self.logs = old.filter(|_| outcome.is_ok());
         self.is_in_step = outcome.is_ok();
         outcome
     }
 
     fn rewrite(&mut self, old: Option<&Logs>, capture: Capture) -> io::Result<Logs> {
-        // If this fails the leaves stay where they are, which will do unless a sync has failed there.
+        // If compaction fails the leaves stay in their files, which is safe unless a sync of those has failed.
         _ = self.pager.compact();
         let mut logs = Logs {
             nodes: NodeLog::new(self.volume.create(Kind::Nodes)?),
@@ -88,7 +88,7 @@ impl Committer {
 
     fn append(&mut self, logs: &mut Logs, older: Option<&NodeLog>, capture: Capture) -> io::Result<()> {
         let Capture { mut frame, last_doc, segments, unindexed, is_whole } = capture;
-        // The index is derived data, and no trouble of its own may stop a commit.
+        // The index can be rebuilt, so a failure in it must not fail the commit.
         let is_sound = |segment: &&Arc<Segment>| {
             !segment.is_damaged() && segment.tree.file().sync().inspect_err(|_| segment.mark_damaged()).is_ok()
         };

@@ -1,4 +1,4 @@
-//! The one file that is ever replaced. It says which bytes of which other files are the store.
+//! The head: the only file that is ever replaced. It lists the store's other files and their valid lengths.
 
 use std::io;
 
@@ -109,7 +109,7 @@ impl Head {
         folder.sync()
     }
 
-    /// Puts the prepared head in force. After an error, either head may be.
+    /// Makes the prepared head the current one. After an error, either head may be current.
     pub(super) fn install(folder: &dyn Folder) -> io::Result<()> {
         folder.rename(NEW_HEAD, HEAD).and_then(|()| folder.sync())
     }

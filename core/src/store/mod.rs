@@ -37,10 +37,10 @@ use crate::io::storage::{FileId, FileName, Lock};
 
 /// Less garbage than this is not worth a whole commit.
 const LEAST_WASTE: u64 = 64 << 10;
-/// More files of leaves than their size calls for, by this many, are joined.
+/// Files of leaves are merged when there are this many more than their total size needs.
 const SPARE_PACKS: u64 = 24;
 
-/// A workspace at one moment, or what has changed in it since the capture before.
+/// The input of a commit: the whole workspace, or its changes since the previous capture.
 pub(crate) struct Capture {
     pub frame: Frame,
     pub is_whole: bool,
@@ -49,7 +49,7 @@ pub(crate) struct Capture {
     pub unindexed: Vec<DocId>,
 }
 
-/// What the logs hold, dead or alive.
+/// The sizes of the logs, garbage included.
 #[derive(Clone, Copy)]
 struct Waste {
     nodes: u64,
@@ -62,16 +62,16 @@ struct Waste {
 
 #[derive(Default)]
 struct Queue {
-    /// Each with its ticket.
+    /// The captures waiting to be written, each with its ticket.
     captures: VecDeque<(u64, Capture)>,
     last_ticket: u64,
     durable_ticket: u64,
-    /// `None` unless the logs are in step with the head.
+    /// `None` unless the logs match the current head.
     waste: Option<Waste>,
-    /// Whether something is known that no queued capture has, and that only a whole one would.
+    /// Whether the next capture must be whole, because an incremental one would miss some change or repair.
     is_distrusted: bool,
-    /// The dead text and the files that the last whole commit could not get rid of.
-    excused: (u64, u64),
+    /// The garbage bytes and the files that the last whole commit could not remove. They do not trigger another.
+    irreducible: (u64, u64),
 }
 
 pub(crate) struct Store {
@@ -105,7 +105,7 @@ impl Store {
             named: vec![Named { files, trees }],
         };
 
-        // A process that was killed may have left the head that was read not yet durable.
+        // A killed process may have renamed the head without syncing the folder.
         let names = volume.folder.sync().and_then(|()| volume.folder.names()).map_err(about(&path))?;
         committer.sweep().map_err(about(&path))?;
         let mentioned = head.packs.iter().map(|&(id, _)| id).chain(catalog.coverage().trees);
@@ -118,11 +118,11 @@ impl Store {
         Ok((Arc::new(Self { path, pool, pager, queue, committer: Mutex::new(committer), _lock: lock }), contents))
     }
 
-    /// Whether the next commit is to be whole: after a failure or damage, or to shed garbage. That
-    /// takes as much garbage as there are nodes and entries to write, so it adds O(1) to what each costs.
+    /// Whether the next commit must be whole: after a failure or damage, or to drop garbage. Garbage triggers one
+    /// only when it is as large as the live records, so the amortised cost is O(1) a record.
     pub(crate) fn wants_whole(&self) -> bool {
         let mut queue = self.queue.lock();
-        queue.is_distrusted |= self.pager.take_healed();
+        queue.is_distrusted |= self.pager.take_repaired();
         let Some(waste) = queue.waste.filter(|_| !queue.is_distrusted) else { return true };
         let log_bytes = waste.records * RECORD as u64 + 2 * waste.catalog_bytes;
         let dead_nodes = waste.nodes.saturating_sub(self.pool.usage().nodes);
@@ -130,8 +130,8 @@ impl Store {
             dead_nodes * (waste.records * RECORD as u64 / waste.nodes.max(1)) + 2 * waste.dead_catalog_bytes;
         let (text_bytes, pack_bytes) = self.text_bytes(waste);
         2 * dead_log_bytes > log_bytes + LEAST_WASTE
-            || pack_bytes.saturating_sub(text_bytes) > queue.excused.0 + text_bytes / 8 * 3 + LEAST_WASTE
-            || waste.packs > queue.excused.1 + SPARE_PACKS + waste.pack_bytes / (16 << 20)
+            || pack_bytes.saturating_sub(text_bytes) > queue.irreducible.0 + text_bytes / 8 * 3 + LEAST_WASTE
+            || waste.packs > queue.irreducible.1 + SPARE_PACKS + waste.pack_bytes / (16 << 20)
     }
 
     /// The bytes of living leaves on disk, and of the files for leaves.
@@ -145,7 +145,7 @@ impl Store {
         self.queue.lock().is_distrusted = true;
     }
 
-    /// Queues a capture, and returns its ticket. The next to write writes it too, whoever that is.
+    /// Queues a capture, and returns its ticket. The next thread to call [`write`](Self::write) writes it.
     pub(crate) fn enqueue(&self, capture: Capture) -> u64 {
         let mut queue = self.queue.lock();
         queue.last_ticket += 1;
@@ -169,7 +169,7 @@ impl Store {
             queue.waste = committer.waste();
             if let Some(waste) = queue.waste.filter(|_| is_whole) {
                 let (text_bytes, pack_bytes) = self.text_bytes(waste);
-                queue.excused = (pack_bytes.saturating_sub(text_bytes / 4 * 5), waste.packs);
+                queue.irreducible = (pack_bytes.saturating_sub(text_bytes / 4 * 5), waste.packs);
             }
             match outcome {
                 Ok(()) => queue.durable_ticket = next,
@@ -180,7 +180,7 @@ impl Store {
     }
 }
 
-/// Texts and indexing threads may live on, but they leave the folder alone from here.
+/// Texts and indexing threads can outlive the store, but no longer change its folder.
 impl Drop for Store {
     fn drop(&mut self) {
         let committer = self.committer.get_mut();

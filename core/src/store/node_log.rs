@@ -15,7 +15,7 @@ const WRITE_AT_ONCE: usize = 4096;
 pub(super) struct NodeLog {
     pub file: Arc<DataFile>,
     pub records: u32,
-    /// The records that are not seams.
+    /// The number of records that are nodes, not seams.
     pub nodes: u64,
     pub numbering: Numbering,
     /// The files that its leaves are in, with their lengths.
@@ -52,7 +52,7 @@ impl NodeLog {
         let (mut new, mut seen) = (Vec::new(), IdSet::default());
         let is_lost = |root: &NodeRef<'_>| root.slot().is_some_and(|slot| pager.is_lost(slot));
         roots.filter(|root| !is_lost(root)).for_each(|root| self.gather(root, &mut seen, &mut new));
-        pager.flush(&new.iter().filter_map(|node| node.slot()).collect::<Vec<_>>())?;
+        pager.write_out(&new.iter().filter_map(|node| node.slot()).collect::<Vec<_>>())?;
 
         let mut bytes = Vec::new();
         for nodes in new.chunks(WRITE_AT_ONCE) {

@@ -18,9 +18,9 @@ pub(crate) struct Opened {
     pub(super) nodes: Option<Arc<DataFile>>,
     pub(super) catalogs: Vec<Arc<DataFile>>,
     pub(super) catalog: Catalog,
-    /// With the lengths that they really have.
+    /// The files of leaves, with their actual lengths.
     pub(super) packs: BTreeMap<FileId, (Arc<DataFile>, u64)>,
-    /// What is wrong but can be done without.
+    /// Damage that does not prevent opening the store.
     pub(super) damage: Vec<io::Error>,
     access: Access,
     pub(super) lock: Lock,
@@ -50,7 +50,7 @@ impl Opened {
                 if is_empty && window.is_some() { Ok(None) } else { Err(Error::NotAStore { path: path.into() }) }
             }
         };
-        // The first look is before the lock file is made, so that a folder that is refused is not touched.
+        // Check before creating the lock file, so that a folder that is refused stays untouched.
         read_head()?;
         let lock = folder.lock(access).map_err(about(path))?.ok_or_else(|| Error::StoreInUse { path: path.into() })?;
         let (head, is_whole) = match read_head()? {
@@ -69,7 +69,8 @@ impl Opened {
         Ok(opened)
     }
 
-    /// A file, unless it is missing. Any other error may pass, and must not be taken for a loss.
+    /// Opens a file, or returns `None` if it is missing. Other errors may be transient, so they do not count as
+    /// damage.
     fn file(&mut self, id: FileId, kind: Kind) -> io::Result<Option<Arc<DataFile>>> {
         match self.volume.open(FileName(id, kind), self.access) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {

@@ -41,7 +41,7 @@ pub(super) struct Parent {
 }
 
 impl Parent {
-    /// How many seams stand just before its record.
+    /// The number of seam records directly before this parent's record.
     pub(super) fn seams(&self) -> u32 {
         self.children.len().max(2) as u32 - 1
     }
@@ -122,11 +122,11 @@ impl Record {
         }
     }
 
-    /// True only of a record that is intact, and is neither an unknown seam nor the parent of a marked node.
-    /// Kinds come in no order, so this does not branch on them.
+    /// True only of a record that is intact, and is neither an unknown seam nor the parent of a marked node. It does
+    /// not branch on the record's kind, which is unpredictable.
     #[inline(always)]
     pub(super) fn is_irrelevant(number: u32, record: &[u8; RECORD], is_marked: impl Fn(u32) -> bool) -> bool {
-        // Record 0 stands in for the children that there are not.
+        // Missing children read as record 0.
         let mask = u32::from(record[0] == 2).wrapping_neg();
         let children = record[4..20].as_chunks().0.iter().map(|&child| u32::from_le_bytes(child) & mask);
         let has_marked_child = children.fold(false, |any, child| any | is_marked(child));

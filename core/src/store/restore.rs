@@ -34,10 +34,10 @@ pub(crate) struct Contents {
     pub(super) node_log: Option<NodeLog>,
 }
 
-/// The nodes file, and the nodes that have been made from it. Only those that something refers to are.
+/// The nodes file, and the nodes restored from it. Only nodes that something refers to are restored.
 struct Nodes<'a> {
     records: &'a [[u8; RECORD]],
-    /// By number: not tried, damaged, or made.
+    /// By record number: `None` if not tried yet, `Some(None)` if damaged.
     made: Vec<Option<Option<Restored>>>,
     restorer: Restorer,
     numbering: Numbering,
@@ -61,7 +61,7 @@ impl Nodes<'_> {
             Record::Leaf { extent, hash, place } => {
                 Some(self.restorer.leaf(hash, extent, self.pager.restore(hash, extent.bytes() as u32, place)))
             }
-            // Levels fall, which bounds the recursion.
+            // A child's level is below its parent's, which bounds the recursion.
             Record::Parent(parent) if (1..=highest_level).contains(&parent.level) => {
                 let children = parent.children.iter().map(|&child| self.node(child, parent.level - 1));
                 let children = children.collect::<Option<smallvec::SmallVec<[Restored; 4]>>>()?;

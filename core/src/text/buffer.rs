@@ -19,7 +19,7 @@ pub(crate) const LARGEST_EDIT: u64 = 128 << 10;
 pub(crate) struct Buffer {
     base: Text,
     patches: Patches,
-    /// The base with the patches spliced in, once someone has asked for it. The next edit adopts it.
+    /// The base with the patches spliced in, computed on demand. The next edit adopts it.
     flushed: OnceLock<Text>,
 }
 

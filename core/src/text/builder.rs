@@ -16,7 +16,7 @@ const FRESH: &str = "what was just parsed is in memory, and its length fits";
 
 /// Makes a [`Text`] from pieces of any size, in O(total length). A piece may end inside a character.
 ///
-/// Like every maker of a text that returns no `Result`, it panics if text that it has just spilled cannot be
+/// Like every constructor of a text that returns no `Result`, it panics if text that it has just spilled cannot be
 /// read back.
 #[derive(Clone, Debug, Default)]
 pub struct TextBuilder {

@@ -80,7 +80,7 @@ pub(crate) fn splice_all<'a>(
     let spliced = threads::in_parallel((0..parts).map(|index| work(part(index))));
     let mut whole = old.clone();
     for (index, spliced) in spliced.into_iter().enumerate() {
-        // Up to its first edit a part is the old string, and so is the whole after the edits so far.
+        // Before its first edit a part equals the old string, and so does the result after the edits applied so far.
         let Some((Range { start, .. }, _)) = part(index).next() else { break };
         whole = whole.splice(whole.len() - (old.len() - start), &[], &spliced?, start)?;
     }
@@ -106,7 +106,7 @@ fn splice_in_turn<'a>(old: &SigString, edits: impl Iterator<Item = (Range<u64>, 
         } else {
             with
         };
-        // What follows the edits so far is unchanged, so its offsets hold from the end.
+        // The text after the last edit is unchanged, so an offset there keeps its distance from the end.
         let shifted = |offset: u64| new.len() - (old.len() - offset);
         new = new.splice(shifted(range.start), bytes, &new, shifted(range.end))?;
     }

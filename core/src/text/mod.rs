@@ -25,8 +25,8 @@ use crate::base::error::{Error, Result};
 use crate::io::pager::LeafPager;
 use crate::io::storage::{Native, Volume};
 
-/// The pager and the store of every text that is not made in a workspace with its own. Most programs
-/// never have so much text that the pager gets any.
+/// The pager and the pool shared by all texts outside a workspace with a budget or a store. Most programs have too
+/// little text for any leaf to reach the pager.
 pub(crate) fn common() -> &'static (Arc<LeafPager>, Pool) {
     static COMMON: LazyLock<(Arc<LeafPager>, Pool)> = LazyLock::new(|| {
         let memory = Budget::default().leaves();
@@ -108,7 +108,7 @@ impl Text {
     pub fn replace(&mut self, range: impl RangeBounds<u64>, with: impl AsRef<[u8]>) -> Result<()> {
         let range = resolve(range, self.len())?;
         let replaced = self.0.splice(range.start, with.as_ref(), &self.0, range.end)?;
-        // This comes second because the splice has by then brought what it reads into the cache.
+        // The range is checked after the splice, which has loaded the same nodes into the CPU cache.
         self.as_slice().check_range(range)?;
         self.0 = replaced;
         Ok(())
@@ -136,7 +136,7 @@ impl Text {
 
     /// Adds another text at the end, in O(log n).
     pub fn append(&mut self, other: &Text) -> Result<()> {
-        // Texts of workspaces with a budget or a store are kept apart, and then the shorter is copied.
+        // A workspace with a budget or a store has its own pool. Across pools, the shorter text is copied.
         self.0 =
             self.0.in_pool(if self.len() < other.len() { other.0.pool() } else { self.0.pool() })?.concat(&other.0)?;
         Ok(())

@@ -13,8 +13,8 @@ use super::gap::{Gap, MARGIN};
 use crate::base::error::Result;
 
 struct Patch {
-    /// The extents of the edited text up to the patch's start and end. Those after the active
-    /// patch's start are short of `owed`.
+    /// The extents of the edited text up to the patch's start and end. Those after the active patch's start are
+    /// stored without `pending_delta`.
     start: Extent,
     end: Extent,
     /// Empty while the patch is active.
@@ -36,8 +36,8 @@ pub(super) struct Patches {
     /// The bytes of the active patch, and their offset.
     gap: Gap,
     origin: u64,
-    /// The growth of the whole text. An edit adds to this and to nothing else.
-    owed: Extent,
+    /// The growth of the whole text. An edit updates only this, so later offsets need no update.
+    pending_delta: Extent,
     base_extent: Extent,
     /// A patch of more than twice this length is divided, which bounds what a read has to count.
     piece: usize,
@@ -51,7 +51,7 @@ impl Patches {
             active: 0,
             gap: Gap::default(),
             origin: 0,
-            owed: Extent::default(),
+            pending_delta: Extent::default(),
             base_extent,
             piece,
         }
@@ -64,17 +64,17 @@ impl Patches {
 
     #[inline]
     pub(super) fn extent(&self) -> Extent {
-        self.base_extent + self.owed
+        self.base_extent + self.pending_delta
     }
 
     #[inline]
     fn start(&self, index: usize) -> Extent {
-        if index > self.active { self.patches[index].start + self.owed } else { self.patches[index].start }
+        if index > self.active { self.patches[index].start + self.pending_delta } else { self.patches[index].start }
     }
 
     #[inline]
     fn end(&self, index: usize) -> Extent {
-        if index >= self.active { self.patches[index].end + self.owed } else { self.patches[index].end }
+        if index >= self.active { self.patches[index].end + self.pending_delta } else { self.patches[index].end }
     }
 
     #[inline]
@@ -150,23 +150,24 @@ impl Patches {
         })
     }
 
-    /// Gives the active patch its bytes back, and settles what is owed to the patches before `index`
-    /// and to no others. The caller then calls [`lift`](Self::lift).
+    /// Moves the gap buffer's bytes back into the active patch, and adjusts offsets so that exactly the patches
+    /// before `index` include `pending_delta`. The caller then calls [`lift`](Self::lift).
     fn put_down(&mut self, index: usize) {
-        let (owed, back) = (self.owed, Extent::default() - self.owed);
+        let (pending_delta, back) = (self.pending_delta, Extent::default() - self.pending_delta);
         let Some(active) = self.patches.get_mut(self.active) else { return };
         active.bytes = self.gap.exchange(Vec::new());
         active.start += back;
-        let (between, by) = if index > self.active { (self.active..index, owed) } else { (index..self.active, back) };
+        let (between, by) =
+            if index > self.active { (self.active..index, pending_delta) } else { (index..self.active, back) };
         self.patches[between]
             .iter_mut()
             .for_each(|patch| (patch.start, patch.end) = (patch.start + by, patch.end + by));
     }
 
-    /// Makes the first patch that is short of `owed` the active one.
+    /// Activates patch `index`, which must be the first whose offsets are stored without `pending_delta`.
     fn lift(&mut self, index: usize) {
         let patch = &mut self.patches[index];
-        patch.start += self.owed;
+        patch.start += self.pending_delta;
         (self.active, self.origin) = (index, patch.start.bytes());
         self.gap.exchange(std::mem::take(&mut patch.bytes));
     }
@@ -227,9 +228,9 @@ impl Patches {
             }
             offset = joined.end.bytes();
         }
-        // An edit beside damaged text could never be committed, and would hold up every snapshot.
+        // An edit beside damaged text could never be flushed, and would hold up every snapshot.
         base.check_splice(joined.base_start..joined.base_end.bytes())?;
-        (joined.start, joined.end) = (joined.start - self.owed, joined.end - self.owed);
+        (joined.start, joined.end) = (joined.start - self.pending_delta, joined.end - self.pending_delta);
         self.put_down(first);
         self.patches.splice(first..next, [joined]);
         self.lift(first);
@@ -245,7 +246,7 @@ impl Patches {
         let range = inside(range.start)?..inside(range.end).filter(|&end| end < 2 * self.piece)?;
         let byte = self.gap.keystroke(range, with, ends_text)?;
         let extent = Extent::ascii(1, u64::from(byte == b'\n'));
-        self.owed = if with.is_empty() { self.owed - extent } else { self.owed + extent };
+        self.pending_delta = if with.is_empty() { self.pending_delta - extent } else { self.pending_delta + extent };
         Some(byte)
     }
 
@@ -267,7 +268,7 @@ impl Patches {
     #[inline]
     pub(super) fn replace(&mut self, range: &Range<u64>, with: &[u8]) {
         let start = (range.start - self.origin) as usize;
-        self.owed += self.gap.replace(start..(range.end - self.origin) as usize, with);
+        self.pending_delta += self.gap.replace(start..(range.end - self.origin) as usize, with);
         if self.gap.len() > 2 * self.piece {
             self.divide(start + with.len());
         }

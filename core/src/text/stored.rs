@@ -26,7 +26,7 @@ impl RecordWriter {
     }
 }
 
-/// A text's root, and enough to tell whether what is found there is that text.
+/// The record number of a text's root, with the values that verify the node found there.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct TextRef {
     pub extent: Extent,
@@ -35,7 +35,7 @@ pub(crate) struct TextRef {
 }
 
 impl TextRef {
-    /// It covers every byte, the shape of the tree, and the window that the shape is canonical for.
+    /// A checksum of the bytes, the tree's shape, and the window that it was parsed with.
     pub(crate) fn seal(string: &SigString) -> u64 {
         string.content_hash() ^ u64::from(string.pool().window())
     }

@@ -1,4 +1,4 @@
-//! A document that is lent out for editing, and what the workspace learns when it comes back.
+//! The guard for editing a document of a workspace. Dropping it updates the workspace's bookkeeping.
 
 use std::fmt;
 use std::ops::{Deref, DerefMut};
@@ -12,7 +12,7 @@ pub struct DocumentMut<'a> {
     pub(super) doc: DocId,
     pub(super) document: &'a mut Document,
     pub(super) snapshot: &'a mut Snapshot,
-    /// The memory of all the histories but this document's, until it is given back.
+    /// The memory of all histories. It excludes this document's until the guard is dropped.
     pub(super) history: &'a mut u64,
 }
 
@@ -32,7 +32,7 @@ impl DerefMut for DocumentMut<'_> {
     }
 }
 
-/// Whatever has been committed is indexed without delay. The rest waits for the next search.
+/// Edits that are already flushed are indexed without delay. Pending keystrokes wait for the next search.
 impl Drop for DocumentMut<'_> {
     #[inline]
     fn drop(&mut self) {

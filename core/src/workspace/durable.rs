@@ -103,7 +103,7 @@ impl Workspace {
     pub fn commit(&mut self) -> Result<()> {
         self.index.pool().reclaim();
         self.begin_commit()?.finish()?;
-        // What has just become garbage goes now, since there may be no later commit. That is a bonus.
+        // Drop new garbage now, since there may be no later commit. This is best effort.
         self.index.pool().reclaim();
         if self.durable.as_ref().is_some_and(|durable| durable.store.wants_whole()) {
             _ = self.begin_commit().and_then(Commit::finish);
@@ -115,7 +115,7 @@ impl Workspace {
     /// on meanwhile. O(documents and steps that have changed), amortised.
     pub fn begin_commit(&mut self) -> Result<Commit> {
         let store = self.durable.as_ref().ok_or(Error::NoStore)?.store.clone();
-        // A capture that is given up halfway has used up what was known of the changes.
+        // A failed capture has already cleared the record of changes, so the next commit must be whole.
         let capture = self.capture(store.wants_whole()).inspect_err(|_| store.distrust())?;
         Ok(Commit { ticket: store.enqueue(capture), store })
     }

@@ -64,7 +64,7 @@ impl Workspace {
     pub(super) fn trim_histories(&mut self) {
         let mut sizes: Vec<_> = self.docs.iter().map(|(&doc, document)| (document.history_resident(), doc)).collect();
         sizes.sort_unstable();
-        // Each may keep an equal part of what the smaller ones leave.
+        // Each history may keep an equal share of the budget that the smaller ones leave.
         let (mut room, count) = (self.memory.budget.history() / 8 * 7, sizes.len() as u64);
         self.memory.history = 0;
         for (done, (size, doc)) in (0..).zip(sizes) {

@@ -54,7 +54,7 @@ const PAGED_WINDOW: u16 = 4096;
 /// # Ok::<(), sigrope::Error>(())
 /// ```
 pub struct Workspace {
-    /// It is dropped first, so that the store is closed before any text is freed.
+    /// Declared first, so that the store is closed before any text is freed.
     durable: Option<Durable>,
     docs: BTreeMap<DocId, Box<Document>>,
     last_id: DocId,
@@ -65,9 +65,9 @@ pub struct Workspace {
 }
 
 struct Published {
-    /// The documents as last committed, which is how the index knows them.
+    /// The documents as last flushed, which is the state that the index sees.
     snapshot: Snapshot,
-    /// The documents that may differ from that.
+    /// The documents that may differ from `snapshot`.
     unsettled: BTreeSet<DocId>,
 }
 
@@ -101,7 +101,7 @@ impl Workspace {
         Self { durable: None, docs, last_id: DocId::MIN, published, index, memory, notes }
     }
 
-    /// What reads files for this workspace. O(1).
+    /// An [`Opener`] that reads files into this workspace's pool. O(1).
     pub fn opener(&self) -> Opener {
         Opener::new(self.index.pool())
     }
@@ -172,7 +172,8 @@ impl Workspace {
         self.document_mut(doc)?.remove(range)
     }
 
-    /// All the documents as they are now, saved or not. O(1), after a commit of each that was edited.
+    /// All the documents as they are now, saved or not. O(1), after flushing the pending keystrokes of each edited
+    /// document.
     pub fn snapshot(&self) -> Result<Snapshot> {
         let mut published = self.published.lock();
         while let Some(&doc) = published.unsettled.first() {
@@ -201,8 +202,8 @@ impl Workspace {
         self.apply_replacement(self.snapshot()?.plan_replacement(query, with)?)
     }
 
-    /// Makes a replace-all that a snapshot has planned, and returns the number of its matches. It is
-    /// refused if a document that it changes has changed since. It takes some nanoseconds a match.
+    /// Applies a replace-all that a snapshot has planned, and returns the number of its matches. It is refused if a
+    /// document that it changes has changed since. It takes some nanoseconds a match.
     pub fn apply_replacement(&mut self, Replacement { changes, count }: Replacement) -> Result<u64> {
         for (doc, change) in &changes {
             if self.text(*doc)? != *change.before() {
@@ -225,13 +226,13 @@ impl Workspace {
         self.find(query)?.total()
     }
 
-    /// How far the index has come with the edits that are committed. O(1).
+    /// The index's progress. It does not count keystrokes that are not flushed yet. O(1).
     pub fn index_status(&self) -> IndexStatus {
         self.index.status()
     }
 
-    /// Commits every edit and waits until the index has caught up. Only speed depends on that.
-    /// It takes O(new text), amortised over merges.
+    /// Flushes all pending keystrokes and waits until the index has caught up. Only speed depends on that. It takes
+    /// O(new text), amortised over merges.
     pub fn wait_for_index(&self) -> Result<()> {
         self.snapshot()?.wait_for_index()
     }

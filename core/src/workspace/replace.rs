@@ -81,7 +81,7 @@ fn plan(snapshot: &Snapshot, query: &Query, with: &[u8]) -> Result<Vec<(DocId, R
         around: Default::default(),
     });
     let mut matches = snapshot.find(query)?;
-    // Only a text made by doubling can be this long, and counting in one takes no time.
+    // Only repeated self-concatenation makes a text this long, and counting matches in such a text is fast.
     let is_vast = snapshot.documents().any(|(_, text)| text.len() > 1 << 40);
     let too_many = Error::TooManyMatches { limit: MOST_REPLACED };
     if is_vast && matches.total()? > MOST_REPLACED {

@@ -1,14 +1,14 @@
-//! What the steps of an undo tree cost, and forgetting the oldest to stay within a budget.
+//! Estimating the memory of undo steps, and dropping the oldest to stay within a budget.
 
 use super::stored::Journal;
 use super::{Content, History, State, Step, Version};
 use crate::document::change::Span;
 use crate::text::read::ReadText;
 
-/// What one changed place can keep alive in an old signature: a leaf or two, and the nodes above.
-const SEAM_BYTES: u64 = 8 << 10;
-/// The part of that which is nodes, and cannot be spilled.
-const SEAM_NODE_BYTES: u64 = 4 << 10;
+/// The memory that one edited place can keep alive in an old version: a leaf or two, and their ancestors.
+const PLACE_BYTES: u64 = 8 << 10;
+/// The part of `PLACE_BYTES` that is nodes, which cannot be spilled.
+const PLACE_NODE_BYTES: u64 = 4 << 10;
 /// The default budget is this much more than twice the document's greatest length.
 const SPARE_BYTES: u64 = 128 << 20;
 
@@ -18,22 +18,22 @@ impl Step {
         let spans = self.change.spans();
         let total = |part: fn(&Span) -> u64| spans.iter().map(part).sum::<u64>();
         let (removed, inserted) = (total(|span| span.removed), total(|span| span.inserted));
-        // One side or the other is part of the present text.
+        // Either the removed or the inserted bytes are in the current text, so only one of them counts.
         let held = removed.max(inserted);
         // Even a small step makes the text differ from the signatures that older steps hold.
         let places = if spans.is_empty() { 3 } else { spans.len() as u64 };
-        let seams = (places * SEAM_BYTES).min(len.saturating_mul(2));
+        let around_edits = (places * PLACE_BYTES).min(len.saturating_mul(2));
         let own = size_of::<State>() + size_of_val(spans) + size_of_val(&self.displaced[..]);
-        held.saturating_add(seams + own as u64)
+        held.saturating_add(around_edits + own as u64)
     }
 
-    /// About how much of its memory cannot be spilled.
+    /// An estimate of the step's memory that cannot be spilled.
     pub(super) fn resident(&self) -> u64 {
         let spans = self.change.spans();
         let content = match &self.content {
             Content::Bytes(_) => spans.iter().map(|span| span.removed.max(span.inserted)).sum(),
             Content::Texts { before, after } => {
-                (spans.len().max(3) as u64 * SEAM_NODE_BYTES).min(before.len().max(after.len()) / 32)
+                (spans.len().max(3) as u64 * PLACE_NODE_BYTES).min(before.len().max(after.len()) / 32)
             }
         };
         (size_of::<State>() + size_of_val(spans)) as u64 + content
@@ -68,7 +68,7 @@ impl History {
         while self.cost > self.budget() && self.forget_one() {}
     }
 
-    /// Forgets the oldest states until at most this much of the rest cannot be spilled.
+    /// Forgets the oldest states until the history's unspillable memory is at most `resident` bytes.
     pub(in crate::document) fn shrink(&mut self, resident: u64) {
         while self.resident > resident && self.forget_one() {}
     }
@@ -78,7 +78,7 @@ impl History {
         *self = Self { root, current: root, budget: self.budget, ..Self::new(self.greatest_len) };
     }
 
-    /// Returns false if only the current step is left.
+    /// Forgets one state or branch. Returns false if only the current step is left.
     fn forget_one(&mut self) -> bool {
         let children = self.state(self.root).children.clone();
         if let Some(branch) = children.iter().copied().filter(|&child| self.is_applied(child) == Some(false)).min() {

@@ -1,8 +1,8 @@
 //! The undo tree.
 //!
-//! A large step holds the signatures before and after it, so undoing it is O(1). A small one holds
-//! its few bytes instead, because a signature would need a commit at each jump of the cursor. The
-//! parse is canonical, so undoing it arrives at the old signature all the same.
+//! A large step holds the signatures before and after it, so undoing it is O(1). A small step holds its bytes
+//! instead, because taking a signature would flush the edit buffer whenever the cursor jumps. The parse is canonical,
+//! so undoing a small step also restores the old signature.
 
 mod budget;
 mod stored;
@@ -28,7 +28,8 @@ pub struct Version(u64);
 pub(super) type StepBytes = SmallVec<[u8; 16]>;
 
 pub(super) enum Content {
-    /// What the text lacks, for all the spans in a row: the removed bytes, or once undone the inserted ones.
+    /// The concatenated bytes of the spans that are not in the text now: the removed ones, or after an undo the
+    /// inserted ones.
     Bytes(StepBytes),
     Texts {
         before: Text,
@@ -46,7 +47,7 @@ pub(super) struct Step {
 struct State {
     /// The state that this one was made from, and how. The root has none.
     origin: Option<(Version, Step)>,
-    /// The last is the one that redo goes to.
+    /// Redo goes to the last child.
     children: SmallVec<[Version; 2]>,
     /// Whether the state is on the path from the root to the current one.
     applied: bool,
@@ -54,13 +55,13 @@ struct State {
 }
 
 pub(super) struct History {
-    /// By version, from the root on. Trimmed branches leave holes.
+    /// Indexed by version minus the root's version. A forgotten branch leaves `None`s.
     states: VecDeque<Option<State>>,
     root: Version,
     current: Version,
-    /// The span of the current step while keystrokes may still join it. It is stored when the step ends.
+    /// The span of the current step while more keystrokes can extend it. It is copied to the step when that ends.
     burst: Option<Span>,
-    /// What the burst has deleted backwards, last byte first.
+    /// The bytes that the current step has deleted with backspace, last byte first.
     erased: Vec<u8>,
     cost: u64,
     resident: u64,
@@ -201,8 +202,8 @@ impl History {
         self.trim();
     }
 
-    /// Records an edit of one place, as part of the current step if it carries that on: typing up to
-    /// the end of a line, or a run of deletions.
+    /// Records an edit of one place, as part of the current step if it continues that step: typing up to the end of a
+    /// line, or a run of deletions.
     #[inline]
     pub(super) fn push_keystroke(
         &mut self,
@@ -222,7 +223,7 @@ impl History {
                 },
                 len,
             );
-            // Typing over a selection of any length carries on from it.
+            // Typing over a selection of any length starts a step that later keystrokes extend.
             self.burst = Some(span).filter(|_| is_keystroke || (1..=LONGEST_KEYSTROKE).contains(&inserted.len()));
         }
         if self.burst.is_some() && inserted.iter().any(|byte| matches!(byte, b'\n' | b'\r')) {
@@ -230,7 +231,7 @@ impl History {
         }
     }
 
-    /// Adds an insertion to the burst, if that is one of typing and ends where the insertion starts.
+    /// Extends the current step by an insertion, if the step is typing and ends where the insertion starts.
     #[inline]
     pub(super) fn extend_typing(&mut self, next: Span) -> bool {
         let carries_on =
@@ -249,7 +250,7 @@ impl History {
             removed.iter().rev().for_each(|&byte| self.erased.push(byte));
             (span.start, span.removed) = (next.start, span.removed + next.removed);
         } else if next.start == span.start {
-            // The marks' offsets are to be those before the whole burst.
+            // Convert the marks' offsets to those before the whole step.
             displaced.iter_mut().for_each(|mark| mark.offset += span.removed);
             span.removed += next.removed;
             if let Content::Bytes(earlier) = &mut self.step(self.current).content {

@@ -12,16 +12,16 @@ use crate::text::Text;
 use crate::text::read::ReadText;
 use crate::text::stored::{RecordWriter, TextRef};
 
-/// Names one moment at which a history was stored, among all in the process. A history with any other
-/// id is not the one in the store: documents can be swapped.
+/// Identifies one write of a history to a store, uniquely in the process. It detects that a document was swapped for
+/// another, whose history is not the stored one.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct StoredId(u64);
 
-/// What has changed since then.
+/// What has changed since the history was last written to the store.
 pub(super) struct Journal {
     stored_id: StoredId,
     first_new: Version,
-    /// The older states that have been crossed or forgotten.
+    /// The already stored states that have since been undone, redone or forgotten.
     touched: BTreeSet<Version>,
 }
 
@@ -34,7 +34,7 @@ pub(crate) struct Outline {
     greatest_len: u64,
 }
 
-/// The latest record of a step. Of two children, the one recorded later is nearer to being redone.
+/// The latest record of a step. Among siblings, redo prefers the one recorded last.
 pub(crate) struct StepRecord<'a> {
     pub version: u64,
     pub position: usize,
@@ -78,8 +78,8 @@ impl History {
         stored_id
     }
 
-    /// Gives `record` each step that has changed since the history's id, or all if it has none. A
-    /// forgotten step has an empty record.
+    /// Calls `record` for each step that has changed since the history was last stored, or for all if it never was. A
+    /// forgotten step gets an empty record.
     pub(crate) fn store(&mut self, mut record: impl FnMut(u64, RecordWriter)) -> StoredId {
         let (first_new, touched) =
             self.journal.take().map_or_else(Default::default, |old| (old.first_new, old.touched));
@@ -101,14 +101,15 @@ impl History {
         self.start_journal()
     }
 
-    /// The history of a text of `len` bytes from its steps after the root, in order, unless they do not add up.
+    /// Rebuilds the history of a text of `len` bytes from the steps after its root, in order. `None` if they are
+    /// inconsistent.
     pub(crate) fn restore(
         outline: Outline,
         records: &[StepRecord<'_>],
         len: u64,
         resolve: &mut impl FnMut(TextRef) -> Text,
     ) -> Option<Self> {
-        // The holes that forgotten branches left are closed.
+        // Versions are renumbered to close the gaps that forgotten branches left.
         let Outline { root, current, budget, greatest_len } = outline;
         let index_of = |version| {
             let found = records.binary_search_by_key(&version, |record| record.version);
@@ -128,7 +129,7 @@ impl History {
         by_position.sort_unstable_by_key(|&index| records[index - 1].position);
         by_position.into_iter().for_each(|index| states[parents[index]].children.push(version(index)));
 
-        // The length at each state follows from the current one's, up to the root and down again.
+        // Derive each state's length from the current state's: first up to the root, then down the branches.
         let (current, mut lens) = (index_of(current)?, vec![len; states.len()]);
         let mut index = current;
         while let State { origin: Some((_, step)), applied, .. } = &mut states[index] {
@@ -221,7 +222,7 @@ impl Step {
         let has_content = match (&self.content, &self.change) {
             (Content::Texts { before, after }, _) => (before.len(), after.len()) == (len, after_len),
             (Content::Bytes(absent), StepChange::Spans(_)) => {
-                // Such a step goes through the edit window, which copies all that it touches.
+                // Such a step goes through the edit buffer, which copies all that it touches.
                 absent.len() as u64 == if applied { removed } else { inserted } && removed.max(inserted) <= 1 << 20
             }
             (Content::Bytes(_), StepChange::Swap(_)) => false,

@@ -1,4 +1,4 @@
-//! How bytes are ordered in the tree, and how far keys are told apart.
+//! The byte order of the tree, and the length up to which keys are compared.
 //!
 //! The suffix sorter needs 0 for the end of a string, and a string may hold any byte. So each byte
 //! stands as its successor, and 0xFE and 0xFF, which UTF-8 never uses, share a symbol. A pattern with
@@ -11,7 +11,7 @@ pub(super) type Depth = u16;
 
 /// Keys that agree on this many symbols count as equal, so that a depth fits in 16 bits.
 pub(super) const DISTINCT_SYMBOLS: usize = 8191;
-/// The fork of two equal keys. They stand in any order.
+/// The fork depth that marks two keys as equal. Equal keys are stored in any order.
 pub(super) const EQUAL: Depth = 8 * DISTINCT_SYMBOLS as Depth;
 pub(super) const END: u8 = 0;
 
@@ -20,17 +20,18 @@ pub(super) fn symbol(byte: u8) -> u8 {
     byte.saturating_add(1)
 }
 
-/// The depth at which two keys fork that have `common` symbols in common and then `a` and `b`.
+/// The *fork* of two keys: the depth of their first differing bit. They share `common` symbols, followed by `a` and
+/// `b`.
 #[inline]
 pub(super) fn fork(common: usize, a: u8, b: u8) -> Depth {
     if a == b { EQUAL } else { (8 * common + (a ^ b).leading_zeros() as usize).min(EQUAL.into()) as Depth }
 }
 
-/// What the tree can look for: the start of a pattern, or a whole key with its end.
+/// A search key: a prefix of a pattern, or a whole key including its end mark.
 #[derive(Clone, Copy)]
 pub(super) struct Probe<'a> {
     bytes: &'a [u8],
-    /// One more than the bytes if the end counts.
+    /// The number of bytes, plus 1 if the end mark is included.
     symbols: usize,
 }
 
@@ -55,7 +56,7 @@ impl<'a> Probe<'a> {
         (depth / 8 < self.symbols).then(|| symbol_at(self.bytes, depth / 8) << (depth % 8) >= 0x80)
     }
 
-    /// The depth at which `key` leaves the probe, or [`EQUAL`] if it starts with it. They are known to
+    /// The depth at which `key` first differs from the probe, or [`EQUAL`] if it starts with it. They are known to
     /// agree up to `known`, and that part is not looked at again.
     #[inline]
     pub(super) fn fork_from(self, key: &[u8], known: Depth) -> Depth {

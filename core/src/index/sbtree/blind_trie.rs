@@ -9,8 +9,8 @@
 //! long skips  two bytes each
 //! ```
 //!
-//! The trie stores no key. A search follows the probe's bits to one key, and that key's fork from the
-//! probe gives the probe's place among them all.
+//! The trie stores no key. A search follows the probe's bits to one key, the *witness*. The first bit at which those
+//! two differ gives the probe's rank among all the keys.
 
 use std::ops::Range;
 
@@ -57,7 +57,7 @@ impl TrieWriter {
         self.shape.len() - self.skips.len()
     }
 
-    /// No more bytes than this are needed if the trie ends after `more` keys.
+    /// An upper bound on the trie's size in bytes after `more` further keys.
     #[inline]
     pub(super) fn bound(&self, more: usize) -> usize {
         Trie::size(self.keys() + more, self.long_skips.len() + self.spine.len() + more)
@@ -74,38 +74,39 @@ impl TrieWriter {
     }
 }
 
-/// What a byte of a shape does to the keys that a subtree still owes, reading from the low bit.
-struct Steps {
-    /// Its forks less its keys.
-    balance: [i8; 256],
-    /// How far its keys get ahead of its forks at most.
-    most_ahead: [i8; 256],
-    /// By one less than is owed, after how many bits they first get so far.
-    paid_after: [[u8; 8]; 256],
+/// The balanced-parentheses excess of each byte of a shape, read from the low bit, for skipping a subtree a byte at a
+/// time. A subtree ends where its keys first outnumber its forks.
+struct ExcessTable {
+    /// The byte's forks (1 bits) minus its keys (0 bits).
+    excess: [i8; 256],
+    /// The maximum of keys minus forks over the byte's prefixes.
+    max_deficit: [i8; 256],
+    /// At `[byte][d - 1]`, the length of the shortest prefix that has d more keys than forks.
+    deficit_at: [[u8; 8]; 256],
 }
 
-static STEPS: Steps = {
-    let mut steps = Steps { balance: [0; 256], most_ahead: [0; 256], paid_after: [[0; 8]; 256] };
+static EXCESS: ExcessTable = {
+    let mut table = ExcessTable { excess: [0; 256], max_deficit: [0; 256], deficit_at: [[0; 8]; 256] };
     let mut byte = 0;
     while byte < 256 {
         let mut bit = 0;
         while bit < 8 {
-            steps.balance[byte] += if byte >> bit & 1 == 1 { 1 } else { -1 };
+            table.excess[byte] += if byte >> bit & 1 == 1 { 1 } else { -1 };
             bit += 1;
-            if -steps.balance[byte] > steps.most_ahead[byte] {
-                steps.paid_after[byte][steps.most_ahead[byte] as usize] = bit;
-                steps.most_ahead[byte] += 1;
+            if -table.excess[byte] > table.max_deficit[byte] {
+                table.deficit_at[byte][table.max_deficit[byte] as usize] = bit;
+                table.max_deficit[byte] += 1;
             }
         }
         byte += 1;
     }
-    steps
+    table
 };
 
 /// A stored trie. Its methods return `None` only if the bytes are not a trie.
 pub(super) struct Trie<'a> {
     keys: usize,
-    /// Runs on to the end of the page, so that whole words can be read.
+    /// Extends to the end of the page, so that whole words can be read.
     shape: &'a [u8],
     skips: &'a [u8],
     long_skips: &'a [u8],
@@ -120,7 +121,7 @@ struct Node {
 
 /// The forks that a probe passed, with their depths, and the node at which it stopped.
 pub(super) struct Descent {
-    /// Position, keys before and depth. They are small so that the allocator has such a list at hand.
+    /// Each fork's position, keys before it and depth. They are `u32`s because small allocations are faster.
     forks: Vec<[u32; 3]>,
     end: Node,
 }
@@ -160,16 +161,16 @@ impl<'a> Trie<'a> {
 
     /// The node listed after the subtree of `node`.
     fn after(&self, node: Node) -> Option<Node> {
-        // The bits before the node are read as keys that are owed too.
+        // The bits before the node are cleared, so they read as keys; `needed` starts higher to make up for them.
         let (start, before) = (node.position / 8, node.position % 8);
         let (&first, rest) = self.shape.get(start..)?.split_first()?;
-        let (mut byte, mut owed, mut rest) = (usize::from(first >> before << before), 1 + before as i32, rest.iter());
-        while i32::from(STEPS.most_ahead[byte]) < owed {
-            owed += i32::from(STEPS.balance[byte]);
+        let (mut byte, mut needed, mut rest) = (usize::from(first >> before << before), 1 + before as i32, rest.iter());
+        while i32::from(EXCESS.max_deficit[byte]) < needed {
+            needed += i32::from(EXCESS.excess[byte]);
             byte = usize::from(*rest.next()?);
         }
         let last = self.shape.len() - rest.len() - 1;
-        let position = 8 * last + usize::from(STEPS.paid_after[byte][owed as usize - 1]);
+        let position = 8 * last + usize::from(EXCESS.deficit_at[byte][needed as usize - 1]);
         Some(Node { position, keys_before: node.keys_before + (position - node.position).div_ceil(2) })
     }
 
@@ -195,7 +196,7 @@ impl<'a> Trie<'a> {
         Some(Descent { forks, end: node })
     }
 
-    /// A key that has as long a prefix in common with the probe as any.
+    /// A key with the longest common prefix with the probe.
     pub(super) fn witness(&self, descent: &Descent) -> Option<usize> {
         self.keys.checked_sub(descent.end.keys_before + 1)
     }

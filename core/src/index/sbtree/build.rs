@@ -1,7 +1,7 @@
 //! Construction, by sorting.
 //!
-//! Sorting takes nine times the text in memory, and merging only the text. So strings that are too
-//! many to sort at once are sorted in batches, whose trees are then merged.
+//! Sorting n bytes takes 9n bytes of memory, and merging takes n. So strings that are too many to sort at once are
+//! sorted in batches, whose trees are then merged.
 
 use std::io;
 use std::sync::Arc;
@@ -18,7 +18,7 @@ const SORTING_COST: u64 = 9;
 /// Each batch is an open file, and a page in memory while it is merged.
 const MOST_BATCHES: u64 = 48;
 
-/// What it takes to make trees.
+/// The files, settings and memory that building trees needs.
 #[derive(Clone)]
 pub(crate) struct TreeBuilder {
     pub volume: Arc<Volume>,

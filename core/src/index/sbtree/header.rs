@@ -23,7 +23,7 @@ impl SbTree {
         }
     }
 
-    /// The tree in `storage`, unless the header makes no sense.
+    /// Opens the tree in `storage`. `None` if the header is invalid.
     pub(crate) fn open(header: &mut Reader<'_>, storage: Arc<DataFile>, allowance: Arc<PageAllowance>) -> Option<Self> {
         let page_size = header.number().filter(|size| PAGE_SIZES.contains(size))?;
         let len = u32::try_from(storage.size().ok()? / page_size as u64).ok()?;

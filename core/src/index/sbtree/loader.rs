@@ -34,16 +34,16 @@ impl Output {
         let number = PageNumber(self.file.len() + (unwritten.len() / self.file.page_size) as u32);
         let item = writer.finish(number, &mut unwritten);
         if unwritten.len() >= WRITE_AT_ONCE {
-            self.flush(&mut unwritten)?;
+            self.write_out(&mut unwritten)?;
         }
         Ok(item)
     }
 
-    fn flush(&self, unwritten: &mut Vec<u8>) -> io::Result<()> {
+    fn write_out(&self, unwritten: &mut Vec<u8>) -> io::Result<()> {
         self.file.write(PageNumber(self.file.len()), unwritten).map(|()| unwritten.clear())
     }
 
-    /// Puts the inner pages above at least one leaf page.
+    /// Builds the inner pages over `level`, which lists at least one leaf page.
     pub(super) fn finish(self, mut level: Vec<Item>, pointers: Pointers) -> io::Result<SbTree> {
         let mut height = 0;
         while level.len() > 1 {
@@ -55,7 +55,7 @@ impl Output {
             }
             level = loader.finish()?;
         }
-        self.flush(&mut self.unwritten.lock())?;
+        self.write_out(&mut self.unwritten.lock())?;
         let (root, pages, packed) = (level[0].page, self.file.len(), (self.file.len(), pointers.suffixes()));
         Ok(SbTree { file: Arc::new(self.file), pointers, root, height, pages, packed, page_set: Default::default() })
     }
@@ -77,7 +77,8 @@ impl<'a> BulkLoader<'a> {
 
     #[inline(always)]
     pub(super) fn push(&mut self, pointer: Pointer, fork: Depth) -> io::Result<()> {
-        // Working out the room takes as long as adding a key, so it is done only when that may be needed.
+        // Computing the free space costs as much as adding a key, so it is done only when the last estimate is used
+        // up.
         if self.sure_room == 0 {
             self.make_room()?;
         }
@@ -95,7 +96,7 @@ impl<'a> BulkLoader<'a> {
         Ok(())
     }
 
-    /// The pages, as their parents will list them. Something has been pushed.
+    /// Returns the pages as items for their parents. At least one item must have been pushed.
     pub(super) fn finish(mut self) -> io::Result<Vec<Item>> {
         self.pages.push(self.output.add(&mut self.writer)?);
         Ok(self.pages)

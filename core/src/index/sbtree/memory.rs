@@ -1,10 +1,11 @@
-//! The memory that the threads making trees share. A merge that leaves no room for others uses their cores.
+//! The memory shared by the threads that build trees. A merge that takes several threads' shares also uses their
+//! cores.
 
 use std::ops::Range;
 
 use parking_lot::{Condvar, Mutex};
 
-/// How much there is for making trees, and among how many threads.
+/// The memory for building trees, and the number of threads that share it.
 #[derive(Clone, Copy)]
 pub(crate) struct BuildMemory {
     pub bytes: u64,
@@ -17,12 +18,12 @@ impl BuildMemory {
         self.bytes - self.bytes / 16
     }
 
-    /// What one thread may sort in.
+    /// The memory that one thread may use for sorting.
     pub(super) fn for_sorting(self) -> u64 {
         (self.bytes / self.threads).max(1)
     }
 
-    /// How many threads' shares a merge of so much text takes.
+    /// The number of threads' shares that merging `text` bytes takes.
     pub(super) fn shares(self, text: u64) -> u64 {
         text.div_ceil(self.for_sorting()).clamp(1, self.threads)
     }

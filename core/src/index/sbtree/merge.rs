@@ -1,9 +1,9 @@
 //! Merging trees into one, without some of their strings.
 //!
-//! The trees' suffixes play a tournament. Each contestant knows its fork from the suffix last put out,
-//! and the deeper fork is the smaller suffix. Only a tie looks at the text, from that depth on. It
-//! takes O(n log k) time and n bytes of memory for k trees; one tree needs no text at all. Threads
-//! share one copy of the text, and each takes the suffixes that start with some of the symbols.
+//! This is a k-way merge with an LCP-aware loser tree. Each candidate holds its fork from the suffix last written,
+//! and the one with the deeper fork is smaller. Only a tie looks at the text, from that depth on. It takes O(n log k)
+//! time and n bytes of memory for k trees; one tree needs no text at all. Threads share one copy of the text, and
+//! each takes the suffixes that start with some of the symbols.
 
 use std::io;
 
@@ -20,7 +20,7 @@ use super::{BuildMemory, SbTree, Strings};
 use crate::base::threads;
 use crate::io::storage::{Kind, damaged};
 
-/// The text of a suffix is asked for this many turns of its run early.
+/// A suffix's text is prefetched this many suffixes ahead in its run.
 const AHEAD: usize = 6;
 
 /// The suffixes of one tree that are kept, with their new pointers.
@@ -34,8 +34,8 @@ struct Run<'a> {
     skipped: Depth,
 }
 
-/// A suffix in the tournament, as one number: its fork plus one, its run and its pointer. A run that
-/// has ended is 0.
+/// A candidate in the loser tree, packed in one number: its fork plus 1, its run and its pointer. 0 marks an
+/// exhausted run.
 #[derive(Clone, Copy, Default)]
 struct Contestant(u64);
 
@@ -113,8 +113,8 @@ impl Run<'_> {
 }
 
 impl TreeBuilder {
-    /// The tree of `strings`, which are those of the `trees` that `keeps` picks by tree and number, in
-    /// that order. There is at least one.
+    /// Merges `trees`, keeping the strings that `keeps` selects by tree and number. `strings` must be exactly those,
+    /// in that order, and not empty.
     pub(crate) fn merge<'a>(
         &self,
         trees: &[&'a SbTree],
@@ -133,7 +133,8 @@ impl TreeBuilder {
         let size = if trees.len() > 1 { pointers.end().into() } else { 0 };
         let _reserved = self.reservations.take(size, memory);
         let text = if size > 0 { Symbols::load(strings, &pointers)? } else { Symbols::none()? };
-        // The ranks of a symbol's suffixes in a tree are known only if all its text is at hand.
+        // Dividing the work needs each symbol's ranks in each tree, which can be computed only if no string is
+        // dropped.
         let parts = if starts.iter().flatten().all(Option::is_some) { memory.shares(size) } else { 1 };
         let output = Output::new(self, self.volume.create(Kind::Tree)?, pointers.end());
         let work = |bounds: &[Vec<u32>]| {
@@ -160,8 +161,8 @@ impl TreeBuilder {
     }
 }
 
-/// Divides the symbols into at most so many parts, with about equally many suffixes. Each bound between
-/// parts, and each end, is given as a rank in every tree.
+/// Divides the symbols into at most `parts` ranges, with about equally many suffixes. Each bound between parts, and
+/// each end, is given as a rank in every tree.
 fn divide(trees: &[&SbTree], text: &Symbols, parts: u64) -> Vec<Vec<u32>> {
     let mut bounds = vec![vec![0; trees.len()]];
     if parts > 1 {

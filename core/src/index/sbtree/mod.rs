@@ -45,7 +45,7 @@ pub(crate) trait Strings {
         self.get(number)
     }
     fn len_of(&self, number: usize) -> u64;
-    /// Says that the string is about to be read at `offset`.
+    /// A hint that the string will soon be read at `offset`.
     fn prefetch(&self, _number: usize, _offset: usize) {}
 }
 
@@ -73,9 +73,9 @@ pub(crate) struct SbTree {
     /// The levels of pages above the leaf pages.
     height: u8,
     pages: u32,
-    /// The pages and the suffixes that the tree had when it was last written in one go.
+    /// The tree's numbers of pages and suffixes when it was last bulk-loaded.
     packed: (u32, u32),
-    /// Which pages the tree has, once an update has needed to know.
+    /// The set of the tree's pages, computed by the first update.
     page_set: OnceLock<Arc<PageSet>>,
 }
 
@@ -88,7 +88,7 @@ impl SbTree {
         self.pointers.suffixes().into()
     }
 
-    /// Spends O(strings) to make each later search and scan quicker.
+    /// Builds a lookup table, in O(strings), that speeds up later searches and scans.
     pub(crate) fn expect_much_use(&self) {
         self.pointers.build_lookup();
     }
@@ -112,8 +112,8 @@ impl SbTree {
         self.pages() * self.file.page_size as u64
     }
 
-    /// Whether updates have left so much room in the file, the pages or the pointers that writing the
-    /// tree again would pay. `slack` is in pages.
+    /// Whether updates have wasted enough space in the file, the pages or the pointer range to justify rewriting the
+    /// tree. `slack` is in pages.
     pub(crate) fn is_worn(&self, slack: u64) -> bool {
         let if_packed = u64::from(self.packed.0) * self.suffixes() / u64::from(self.packed.1.max(1));
         u64::from(self.file.len()) > if_packed + if_packed / 8 + slack

@@ -1,11 +1,11 @@
-//! A page's blind trie with links, the paper's `Uncompress`: for placing many keys in one page.
+//! A page's blind trie expanded to linked nodes (the paper's `Uncompress`), for locating many keys in one page.
 
 use std::io;
 use std::ops::Range;
 
 use super::alphabet::{Depth, EQUAL, Probe};
 
-/// Node i is the fork between keys i - 1 and i. The keys under a node are known from the way down.
+/// Node i is the fork between keys i - 1 and i. A descent tracks the range of keys under each node.
 pub(super) struct OpenTrie {
     forks: Vec<Depth>,
     /// The nodes of the lesser and the greater keys, where those are more than one.
@@ -17,10 +17,10 @@ pub(super) struct OpenTrie {
 pub(super) struct Placing {
     /// The keys that equal it, or the empty range where it would be.
     pub keys: Range<usize>,
-    /// Its fork from the key that it has most in common with.
+    /// The probe's fork from the key that shares the longest prefix with it.
     pub fork: Depth,
-    /// Whether that is the key before it, and not the one after.
-    pub leans_back: bool,
+    /// Whether that key is the probe's predecessor, and not its successor.
+    pub is_nearer_previous: bool,
 }
 
 impl OpenTrie {
@@ -37,7 +37,7 @@ impl OpenTrie {
         Self { root: spine.first().map_or(0, |&root| root.into()), forks, children }
     }
 
-    /// The keys under the first node on the probe's way that forks at `depth` or deeper.
+    /// The keys under the first node on the probe's path that forks at `depth` or deeper.
     #[inline]
     fn descend(&self, probe: Probe<'_>, depth: Depth) -> Range<usize> {
         let (mut keys, mut node) = (0..self.forks.len(), self.root);
@@ -59,10 +59,10 @@ impl OpenTrie {
         let reached = self.descend(probe, EQUAL);
         let fork = fork_from(reached.start)?;
         if fork == EQUAL {
-            return Ok(Placing { keys: reached, fork, leans_back: false });
+            return Ok(Placing { keys: reached, fork, is_nearer_previous: false });
         }
-        let (nearest, leans_back) = (self.descend(probe, fork), probe.bit(fork.into()) == Some(true));
-        let at = if leans_back { nearest.end } else { nearest.start };
-        Ok(Placing { keys: at..at, fork, leans_back })
+        let (nearest, is_nearer_previous) = (self.descend(probe, fork), probe.bit(fork.into()) == Some(true));
+        let at = if is_nearer_previous { nearest.end } else { nearest.start };
+        Ok(Placing { keys: at..at, fork, is_nearer_previous })
     }
 }

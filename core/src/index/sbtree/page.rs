@@ -37,9 +37,9 @@ impl PageNumber {
 pub(super) struct Item {
     pub first: Pointer,
     pub last: Pointer,
-    /// Where the first suffix leaves the one before it. A page does not store this for its first item.
+    /// The fork of the first suffix from its predecessor. A page does not store this for its first item.
     pub entry: Depth,
-    /// Where the last suffix leaves the first.
+    /// The fork of the last suffix from the first.
     pub span: Depth,
     pub page: PageNumber,
     pub suffixes: u32,
@@ -131,7 +131,7 @@ impl PageWriter {
     }
 }
 
-/// A stored page. Its methods return `None` for what it does not have.
+/// A stored page. Its methods return `None` for an index out of range or for damaged bytes.
 pub(super) struct Page<'a> {
     pub keys: usize,
     pub trie: Trie<'a>,

@@ -29,7 +29,7 @@ impl PageAllowance {
     }
 }
 
-/// The pages of one tree, a bit each.
+/// The pages of one tree, as a bit set.
 #[derive(Clone, Default)]
 pub(super) struct PageSet(Vec<u64>);
 
@@ -100,8 +100,8 @@ impl PageFile {
         self.read_into(page, &mut bytes).map(|()| bytes)
     }
 
-    /// The same, for a page that is soon dropped. Memory that this thread has had for another page is
-    /// likely to be in the processor's cache, and what the allocator gives is not.
+    /// Like [`read`](Self::read), for a page that is soon dropped. It reuses one of this thread's buffers, which is
+    /// more likely to be in the CPU cache than a new allocation.
     pub(super) fn read_briefly(&self, page: PageNumber) -> io::Result<Arc<[u8]>> {
         thread_local!(static SPARE: RefCell<Vec<Arc<[u8]>>> = const { RefCell::new(Vec::new()) });
         let is_free = |bytes: &Arc<[u8]>| Arc::strong_count(bytes) == 1 && bytes.len() == self.page_size;
@@ -134,13 +134,14 @@ impl PageFile {
     /// An inner page, through the cache.
     pub(super) fn read_inner(&self, page: PageNumber) -> io::Result<Arc<[u8]>> {
         if let Some(bytes) = self.inner_pages.read().get(&page) {
-            // The trie is in about the first fifth. Raising the count would wait for memory before asking for that.
+            // The trie is in about the first fifth. Prefetch it before cloning the `Arc`, which stalls on a cache
+            // miss.
             bytes[..bytes.len() / 5].chunks(64).for_each(|line| prefetch(line.as_ptr()));
             return Ok(bytes.clone());
         }
         let bytes: Arc<[u8]> = self.read(page)?.into();
         let mut cache = self.inner_pages.write();
-        // The table's order is random, which is as good a choice of victim as any.
+        // Random eviction: the hash table's order is random.
         let victim = |cache: &mut AHashMap<_, _>| cache.keys().next().copied().and_then(|old| cache.remove(&old));
         if !cache.contains_key(&page) && (self.allowance.take(self.page_size) || victim(&mut cache).is_some()) {
             cache.insert(page, bytes.clone());

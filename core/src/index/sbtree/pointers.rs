@@ -13,7 +13,7 @@ pub(super) struct Pointer(pub u32);
 
 const LOOKUP_STEP: usize = 2048;
 
-/// Turns a pointer into a string's number and an offset: in O(log n), or with lookup table in O(1) for strings of
+/// Turns a pointer into a string's number and an offset: in O(log n), or with the lookup table in O(1) for strings of
 /// the usual length.
 #[derive(Clone, Default)]
 pub(super) struct Pointers {
@@ -52,7 +52,7 @@ impl Pointers {
         Ok(())
     }
 
-    /// Puts up the lookup table, in O(n). That pays only if many pointers are to be resolved.
+    /// Builds the lookup table, in O(n). That pays only if many pointers are to be resolved.
     pub(super) fn build_lookup(&self) {
         self.lookup.get_or_init(|| {
             let mut lookup = Vec::with_capacity((self.end as usize).div_ceil(LOOKUP_STEP));

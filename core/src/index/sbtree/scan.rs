@@ -11,7 +11,7 @@ pub(super) struct Scan<'a> {
     tree: &'a SbTree,
     /// The pages still to be read, next on top, with their heights and the forks of their first suffixes.
     pages: Vec<(PageNumber, u8, Depth)>,
-    /// Bounds the work if damage has made a loop of the pages.
+    /// The number of pages that may still be read, in case damage has made a cycle.
     unread: u32,
     /// The suffixes that are wanted, counted from the start of the next page.
     ranks: Range<u32>,
@@ -24,8 +24,8 @@ impl<'a> Scan<'a> {
         Self { tree, pages: vec![(tree.root, tree.height, 0)], unread: tree.pages, ranks }
     }
 
-    /// Shows `visit` each suffix of the next leaf page, as a string and an offset, with its fork from
-    /// the one before. Returns false after the last page.
+    /// Calls `visit` with each suffix of the next leaf page, as a string and an offset, with its fork from the one
+    /// before. Returns false after the last page.
     #[inline]
     pub(super) fn next_page(&mut self, mut visit: impl FnMut((usize, usize), Depth)) -> io::Result<bool> {
         let SbTree { file, pointers, .. } = self.tree;

@@ -38,11 +38,11 @@ struct Visit {
     wanted: Wanted,
     /// The number of suffixes before those under the page.
     rank: u32,
-    /// Some key of the page agrees with the pattern this far, so the pattern is not scanned twice.
+    /// A depth up to which some key of the page is known to match the pattern. Comparisons resume there.
     known: Depth,
 }
 
-/// A visit that has got as far as its witness: the one key that has to be compared with the pattern.
+/// A visit whose trie search is done. It has found the witness: the one key to compare with the pattern.
 struct Probed {
     visit: Visit,
     bytes: Arc<[u8]>,
@@ -54,8 +54,8 @@ struct Probed {
 /// reads one page and one string a level; where the occurrences straddle pages, two pages and no string.
 /// An error comes with the index of its tree.
 ///
-/// The trees are descended side by side, each step for all of them before the next, so that their
-/// waits for memory overlap.
+/// The trees are descended side by side, each step for all of them before the next, so that their cache misses
+/// overlap.
 pub(crate) fn search_all<'a, 'tree: 'a, S: Strings + 'tree>(
     trees: impl Iterator<Item = (&'tree SbTree, &'tree S)>,
     pattern: &'a [u8],
@@ -91,7 +91,7 @@ pub(crate) fn search_all<'a, 'tree: 'a, S: Strings + 'tree>(
 }
 
 impl<S: Strings> Search<'_, S> {
-    /// The number of occurrences, or a little more if they have to be checked against the text.
+    /// The number of occurrences. It is an upper bound if they still have to be checked against the text.
     pub(crate) fn at_most(&self) -> usize {
         self.ranks.len()
     }
@@ -202,7 +202,7 @@ impl<S: Strings> Search<'_, S> {
         while before(child)? < ranks.end {
             let (start, end) = (before(child)?, before(child + 1)?);
             let inside = ranks.start.saturating_sub(start)..ranks.end.min(end).saturating_sub(start);
-            // Children that overlap would list more than was counted.
+            // In a damaged page the children's ranks can overlap, which would list more than was counted.
             let page = page.child(child).filter(|_| start < end).ok_or_else(damaged)?;
             self.list_under(page, height - 1, inside, visit)?;
             child += 1;

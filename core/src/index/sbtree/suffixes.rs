@@ -1,7 +1,7 @@
 //! All the suffixes of some strings in order, each with its fork from the one before.
 //!
-//! libsais sorts them. The forks come from the Φ algorithm of Kärkkäinen, Manzini and Puglisi, taken
-//! to the bit. It all costs O(n) time and 9n bytes.
+//! libsais sorts them. The forks come from the Φ algorithm of Kärkkäinen, Manzini and Puglisi, extended from bytes to
+//! bits. It all costs O(n) time and 9n bytes.
 
 use std::io;
 use std::ops::Range;
@@ -16,7 +16,7 @@ use super::Strings;
 use super::alphabet::{DISTINCT_SYMBOLS, Depth, END, EQUAL, fork, symbol};
 use super::pointers::{Pointer, Pointers};
 
-/// Memory at random places is asked for this many steps early.
+/// Random accesses are prefetched this many steps ahead.
 const AHEAD: usize = 32;
 const WORD: usize = 8;
 /// Suffixes are compared this many symbols at a time.
@@ -67,8 +67,8 @@ impl Symbols {
         }
     }
 
-    /// The same where it can be thousands more, as between two versions of a file. It stops once the suffixes
-    /// count as equal.
+    /// Like [`common`](Self::common), for prefixes that can be thousands of symbols longer, as between two versions
+    /// of a file. It stops once the suffixes count as equal.
     #[inline]
     fn far_common(&self, a: usize, b: usize, mut common: usize) -> usize {
         loop {
@@ -124,8 +124,8 @@ pub(super) fn in_order(
     Ok(())
 }
 
-/// Zeros, which are end marks, straight from the system: it gets them back at once, reports a lack of
-/// memory as an error, and can give huge pages, which suit reads at random places.
+/// Zeroed memory (0 is the end mark) from an anonymous mapping. Unlike the heap, that is returned to the system at
+/// once, fails with an error, and can use huge pages, which speed up random reads.
 fn zeroed(len: usize) -> io::Result<MmapMut> {
     let memory = MmapMut::map_anon(len)?;
     #[cfg(target_os = "linux")]

@@ -7,8 +7,9 @@
 //!                an inner page revises the children that get any, and writes their items to new pages
 //! ```
 //!
-//! Each page that is touched is read once and written once, to a place that no living tree uses. The
-//! items of neighbouring touched pages are pooled, which is how pages split and merge.
+//! Each page that is touched is read once and written once, to a place that no living tree uses. The items of
+//! neighbouring touched pages are collected in one list and divided into pages again, which is how pages split and
+//! merge.
 
 use std::io;
 use std::ops::{Deref, Range};
@@ -28,14 +29,14 @@ struct Suffix<'a> {
     pointer: Pointer,
     /// Its fork from the one before it in the batch.
     fork: Depth,
-    /// Some key of the page that it is sent to agrees with it this far.
+    /// A depth up to which some key of the target page is known to match this suffix.
     known: Depth,
 }
 
 struct Update<'a, S> {
     file: &'a PageFile,
     strings: &'a S,
-    /// Of all the strings: those that stay, go and come.
+    /// The pointers of all strings: kept, deleted and inserted.
     pointers: &'a Pointers,
     is_removed: &'a [bool],
     /// The pages of the living trees, and of the new one.
@@ -67,8 +68,8 @@ fn batch<'a, S: Strings>(
 }
 
 impl SbTree {
-    /// The tree with more strings and without some. `strings` are this tree's and then the new ones;
-    /// the result has those that `removed` does not list, in that order, which must leave at least one.
+    /// Returns a new tree with strings inserted and deleted. `strings` are this tree's and then the new ones; the
+    /// result has those that `removed` does not list, in that order, which must leave at least one.
     ///
     /// m suffixes cost O(m log n) time, and touch at most m pages on each level.
     pub(crate) fn update(&self, strings: &impl Strings, removed: &[usize]) -> io::Result<Self> {
@@ -135,7 +136,7 @@ impl SbTree {
     }
 }
 
-/// Widens the range of the batch that a child gets.
+/// Extends a child's range of the batch to include `index`.
 fn assign(share: &mut Range<usize>, index: usize) {
     *share = if share.start == share.end { index } else { share.start }..index + 1;
 }
@@ -192,7 +193,7 @@ impl<S: Strings> Update<'_, S> {
         Ok(placing)
     }
 
-    /// The items that the page has after the update, unless they are those that it had.
+    /// The page's items after the update, or `None` if they are unchanged.
     fn revise(
         &mut self,
         page: PageNumber,
@@ -223,21 +224,22 @@ impl<S: Strings> Update<'_, S> {
         if !coming.is_empty() {
             let trie = OpenTrie::new(old.iter().map(|item| item.entry).collect());
             for suffix in coming.iter_mut() {
-                let Placing { keys, fork, leans_back } = self.place(&trie, suffix, page, |key| old[key].first)?;
+                let Placing { keys, fork, is_nearer_previous } =
+                    self.place(&trie, suffix, page, |key| old[key].first)?;
                 let follows_new = keys.start == done && !items.is_empty();
                 items.extend_from_slice(old.get(done..keys.start).ok_or_else(|| self.file.damaged(page))?);
                 done = keys.start;
-                // The side that it does not lean to forks where the two old neighbours did.
+                // The fork from the less similar neighbour equals the fork between the two old neighbours.
                 let old_fork = old.get(done).map_or(0, |next| next.entry);
                 let entry = if follows_new {
                     suffix.fork
-                } else if leans_back {
+                } else if is_nearer_previous {
                     fork
                 } else {
                     old_fork
                 };
                 items.push(Item::suffix(suffix.pointer, entry));
-                old.get_mut(done).filter(|_| !leans_back).into_iter().for_each(|next| next.entry = fork);
+                old.get_mut(done).filter(|_| !is_nearer_previous).into_iter().for_each(|next| next.entry = fork);
             }
         }
         items.extend_from_slice(&old[done..]);
@@ -267,9 +269,10 @@ impl<S: Strings> Update<'_, S> {
         let pointer = |key: usize| [children[key / 2].first, children[key / 2].last][key % 2];
         let mut shares = vec![(0..0, 0..0); children.len()];
         for (index, suffix) in coming.iter_mut().enumerate() {
-            // Between two children it joins the one that it leans to, so that what is known holds there.
-            let Placing { keys, leans_back, .. } = self.place(&trie, suffix, page, pointer)?;
-            assign(&mut shares[(keys.start - usize::from(leans_back)) / 2].0, index);
+            // A suffix between two children goes to the one with the longer common prefix, so that `known` holds
+            // there.
+            let Placing { keys, is_nearer_previous, .. } = self.place(&trie, suffix, page, pointer)?;
+            assign(&mut shares[(keys.start - usize::from(is_nearer_previous)) / 2].0, index);
         }
         for (index, suffix) in going.iter_mut().enumerate() {
             // Equal keys stand in any order, so it may be in any child that has some.
@@ -278,23 +281,23 @@ impl<S: Strings> Update<'_, S> {
         }
 
         let capacity = self.writer(height - 1).capacity();
-        let is_too_few = |pool: &[Item]| !pool.is_empty() && 3 * pool.len() <= capacity;
-        let (mut items, mut pool, mut changed) = (Vec::<Item>::new(), Vec::<Item>::new(), false);
+        let is_too_few = |pending: &[Item]| !pending.is_empty() && 3 * pending.len() <= capacity;
+        let (mut items, mut pending, mut changed) = (Vec::<Item>::new(), Vec::<Item>::new(), false);
         for (index, (child, (its_coming, its_going))) in children.iter().zip(shares).enumerate() {
             let is_touched = !(its_coming.is_empty() && its_going.is_empty());
             let revised =
                 is_touched.then(|| self.revise(child.page, height - 1, &mut coming[its_coming], &mut going[its_going]));
             let revised = match revised.transpose()?.flatten() {
-                None if is_too_few(&pool) => Some(self.dissolve(child, height - 1)?),
+                None if is_too_few(&pending) => Some(self.dissolve(child, height - 1)?),
                 revised => revised,
             };
             changed |= revised.is_some();
             if revised.is_none() {
-                self.write(&mut pool, 0, height - 1, &mut items)?;
+                self.write(&mut pending, 0, height - 1, &mut items)?;
             }
-            let before = pool.last().or(items.last()).map(|item| item.last);
+            let before = pending.last().or(items.last()).map(|item| item.last);
             let (list, mut more) = match revised {
-                Some(revised) => (&mut pool, revised),
+                Some(revised) => (&mut pending, revised),
                 None => (&mut items, vec![*child]),
             };
             if let Some((before, first)) = before.zip(more.first_mut()) {
@@ -302,13 +305,13 @@ impl<S: Strings> Update<'_, S> {
                 first.entry = if is_as_it_was { child.entry } else { self.fork_between(before, first.first, page)? };
             }
             list.append(&mut more);
-            self.write(&mut pool, 2 * capacity, height - 1, &mut items)?;
+            self.write(&mut pending, 2 * capacity, height - 1, &mut items)?;
         }
         let is_old = |item: &mut Item| children.iter().any(|child| child.page == item.page);
-        if let Some(sibling) = items.pop_if(|item| is_too_few(&pool) && is_old(item)) {
-            pool.splice(0..0, self.dissolve(&sibling, height - 1)?);
+        if let Some(sibling) = items.pop_if(|item| is_too_few(&pending) && is_old(item)) {
+            pending.splice(0..0, self.dissolve(&sibling, height - 1)?);
         }
-        self.write(&mut pool, 0, height - 1, &mut items)?;
+        self.write(&mut pending, 0, height - 1, &mut items)?;
         Ok(changed.then_some(items))
     }
 
@@ -329,12 +332,12 @@ impl<S: Strings> Update<'_, S> {
         PageWriter::new(self.file.page_size, height, if height == 0 { self.pointers.end() } else { self.largest })
     }
 
-    /// Writes items from the front of the pool until at most `keep` are left, and lists the pages in `pages`.
-    fn write(&mut self, pool: &mut Vec<Item>, keep: usize, height: u8, pages: &mut Vec<Item>) -> io::Result<()> {
-        if pool.len() <= keep {
+    /// Writes items from the front of `pending` until at most `keep` are left, and lists the pages in `pages`.
+    fn write(&mut self, pending: &mut Vec<Item>, keep: usize, height: u8, pages: &mut Vec<Item>) -> io::Result<()> {
+        if pending.len() <= keep {
             return Ok(());
         }
-        let (mut writer, mut rest, mut bytes) = (self.writer(height), &pool[..], Vec::new());
+        let (mut writer, mut rest, mut bytes) = (self.writer(height), &pending[..], Vec::new());
         let fill = |writer: &mut PageWriter, items: &[Item]| {
             items.iter().take_while(|&&item| (writer.room() > 0).then(|| writer.push(item)).is_some()).count()
         };
@@ -355,7 +358,7 @@ impl<S: Strings> Update<'_, S> {
             self.pages.set(self.next_free, true);
             self.next_free.0 += 1;
         }
-        pool.drain(..pool.len() - rest.len());
+        pending.drain(..pending.len() - rest.len());
         Ok(())
     }
 }

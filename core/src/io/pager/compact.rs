@@ -1,4 +1,4 @@
-//! Moving the living leaves out of files that are mostly dead, which then go.
+//! Compaction: copying the live leaves out of files with much garbage, so that those files can be deleted.
 
 use std::time::Duration;
 use std::{io, thread};
@@ -8,9 +8,9 @@ use super::{LeafPager, PACK_SIZE};
 use crate::base::threads;
 use crate::io::storage::FileId;
 
-/// Leaves die in crowds, and moving those that are about to would be wasted.
+/// Leaves tend to be freed in bursts. Waiting avoids copying those that are about to be freed.
 const DELAY: Duration = Duration::from_secs(1);
-/// Each run that commits starts a file. The small ones are joined when they are more than this.
+/// Each process that commits starts a new file. Small files are merged when there are more than this.
 const MOST_SMALL_PACKS: usize = 8;
 
 impl LeafPager {
@@ -24,7 +24,7 @@ impl LeafPager {
             let Some(this) = this.upgrade() else { return };
             let (before, _) = (this.usage().file_bytes, this.compact());
             this.table.lock().is_compacting = false;
-            // More may have died meanwhile. After a failure, the next leaf to die tries again.
+            // More leaves may have been freed meanwhile. After a failure, the next leaf to be freed retries.
             if this.usage().file_bytes != before {
                 this.compact_if_sparse();
             }
@@ -34,7 +34,7 @@ impl LeafPager {
         }
     }
 
-    /// Empties the files that are more than a fifth dead, or that a sync has failed on.
+    /// Empties the files that are more than 20% garbage, or whose sync has failed.
     pub(crate) fn compact(&self) -> io::Result<()> {
         let write_lock = self.write_lock.lock();
         let mut table = self.table.lock();

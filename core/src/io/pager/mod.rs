@@ -1,7 +1,7 @@
 //! The bytes of leaves, in a cache of bounded size in front of append-only files.
 //!
-//! A new leaf is written when it is evicted or committed, and never again unless its file is mostly dead.
-//! What is read back is checked against the leaf's hash. If writing fails, the leaves stay in memory.
+//! A new leaf is written when it is evicted or committed, and never again unless its file is compacted. What is read
+//! back is checked against the leaf's hash. If writing fails, the leaves stay in memory.
 
 mod compact;
 mod read_ahead;
@@ -21,7 +21,7 @@ use super::storage::{DataFile, FileId, Kind, Storage, Volume, damaged};
 use crate::base::threads;
 
 const WRITE_AT_ONCE: usize = 256 << 10;
-/// A file is left for a new one at this size, or at a 32nd of them all, so that they stay few.
+/// A new file is started at this size (less with a small cache), but not before 1/32 of the total, so files stay few.
 const PACK_SIZE: u64 = 64 << 20;
 
 pub(crate) struct LeafPager {
@@ -29,7 +29,7 @@ pub(crate) struct LeafPager {
     /// The bytes that the cache may hold.
     limit: u64,
     table: Mutex<LeafTable>,
-    /// Held while writing, and taken before `table`. Whoever adds text waits here for the disk.
+    /// Held while writing, and locked before `table`. It makes threads that add text wait for the disk.
     write_lock: Mutex<()>,
     this: Weak<Self>,
 }
@@ -43,7 +43,7 @@ pub(crate) struct Location {
 }
 
 impl Location {
-    /// Reads the leaf alone.
+    /// Reads just this leaf, without reading ahead.
     pub(crate) fn read(&self) -> io::Result<Arc<[u8]>> {
         let bytes = self.fetch(self.len as usize)?;
         self.verify(&bytes).map(|()| bytes)
@@ -80,7 +80,7 @@ impl LeafPager {
         })
     }
 
-    /// A store whose leaves come here once they hold `pinned_bytes`.
+    /// A new pool that hands its leaves to this pager once `pinned_bytes` of them are pinned in memory.
     pub(crate) fn pool(self: &Arc<Self>, window: u16, pinned_bytes: u64) -> Pool {
         Pool::with_paging(window, threads::reclaimer, Paging { pager: self.clone(), pinned_bytes })
     }
@@ -99,7 +99,7 @@ impl LeafPager {
         self.table.lock().add_pack(file, len);
     }
 
-    /// The slot of a leaf from an earlier run. With no place, or a wrong one, it can never be read.
+    /// Registers a leaf from an earlier run. If `place` is missing or invalid, reading the leaf fails.
     pub(crate) fn restore(&self, hash: u64, len: u32, place: Option<Place>) -> Slot {
         let mut table = self.table.lock();
         let slot = table.add(hash, len);
@@ -114,7 +114,7 @@ impl LeafPager {
     }
 
     /// Writes those of the leaves that are only in memory, in this order. They stay in the cache.
-    pub(crate) fn flush(&self, slots: &[Slot]) -> io::Result<()> {
+    pub(crate) fn write_out(&self, slots: &[Slot]) -> io::Result<()> {
         slots.chunks(256).try_for_each(|slots| {
             let _write_lock = self.write_lock.lock();
             let unwritten = self.table.lock().unwritten(slots);
@@ -133,9 +133,9 @@ impl LeafPager {
         table.location(slot).is_none() && table.cached(slot).is_none()
     }
 
-    /// Whether a leaf has been healed since this was last asked.
-    pub(crate) fn take_healed(&self) -> bool {
-        std::mem::take(&mut self.table.lock().healed)
+    /// Whether a damaged leaf has been repaired since the last call.
+    pub(crate) fn take_repaired(&self) -> bool {
+        std::mem::take(&mut self.table.lock().repaired)
     }
 
     /// The file to append to, and its length. The caller holds the write lock.
@@ -169,7 +169,7 @@ impl LeafPager {
             let (file, offset) = self.tail()?;
             let written = file.write_at(offset, &buffer);
             let mut table = self.table.lock();
-            // The trouble may be this file's alone, so the next attempt gets another.
+            // The failure may be specific to this file, so the next attempt starts a new one.
             written.inspect_err(|_| drop(table.set_tail(None)))?;
             table.appended(Place { pack: file.id(), offset }, batch);
         }
@@ -216,7 +216,7 @@ impl Pager for LeafPager {
         }
         let (location, file_len) = table.location(slot).ok_or_else(|| damaged("the record of the text"))?;
         drop(table);
-        // A scan goes round the cache, and leaves it to the text that is being edited.
+        // Sequential reads bypass the cache, so that a scan does not evict the text being edited.
         if let Some(chunk) = read_ahead::read(&location, file_len) {
             return location.verify(&chunk).map(|()| chunk);
         }
@@ -233,7 +233,7 @@ impl Pager for LeafPager {
 
     fn repair(&self, slot: Slot, bytes: &[u8]) {
         let mut table = self.table.lock();
-        table.healed = true;
+        table.repaired = true;
         let emptied = table.unplace(slot);
         table.cache(slot, bytes.into());
         drop((table, emptied));

@@ -34,7 +34,7 @@ pub(super) struct Pack {
     pub live: u64,
 }
 
-/// A leaf on its way to a file. Its slot may be freed and used again meanwhile.
+/// A leaf that is being written to a file. Its slot may be freed and reused meanwhile.
 pub(super) struct Leaf {
     pub slot: Slot,
     pub hash: u64,
@@ -56,14 +56,14 @@ struct Entry {
 pub(super) struct LeafTable {
     entries: Vec<Entry>,
     free: Vec<Slot>,
-    /// Every cached leaf, and slots that have been, each once.
+    /// The clock algorithm's queue: every cached leaf and some stale slots, each at most once.
     clock: VecDeque<Slot>,
     packs: BTreeMap<FileId, Pack>,
     tail: Option<FileId>,
     pub usage: PagerUse,
     /// The last failure to spill, and the size of the cache at which to try again.
     pub failure: Option<(io::Error, u64)>,
-    pub healed: bool,
+    pub repaired: bool,
     pub is_compacting: bool,
 }
 
@@ -124,7 +124,7 @@ impl LeafTable {
         while self.usage.cached_bytes - leaving > goal {
             let Some(slot) = self.clock.pop_front() else { break };
             self.entry(slot).is_on_clock = false;
-            // A leaf that has been read is written in its turn all the same, to keep a text's leaves in a row.
+            // Even a recently read leaf is written now, so that a text's leaves stay consecutive in the file.
             match self.if_unwritten(slot) {
                 Some(leaf) => {
                     leaving += leaf.bytes.len() as u64 + OVERHEAD;
@@ -169,7 +169,7 @@ impl LeafTable {
         places.into_iter().map(|(_, slot)| Slot(slot)).collect()
     }
 
-    /// Notes where a leaf with no place is, unless that is outside every file.
+    /// Records the file position of a leaf that has none. A position outside every file is ignored.
     pub(super) fn set_place(&mut self, slot: Slot, place: Place) {
         let len = u64::from(self.entry(slot).len);
         if let Some(pack) = self.packs.get_mut(&place.pack).filter(|pack| place.offset.saturating_add(len) <= pack.len)
@@ -187,7 +187,7 @@ impl LeafTable {
         self.take_if_empty(place.pack)
     }
 
-    /// Notes that the leaves have been written from `start` on, at the end of the tail.
+    /// Records that the leaves were appended to the current file, from `start` on.
     pub(super) fn appended(&mut self, mut start: Place, leaves: &[Leaf]) {
         for Leaf { slot, hash, bytes } in leaves {
             let len = bytes.len() as u64;
@@ -223,7 +223,7 @@ impl LeafTable {
         std::mem::replace(&mut self.tail, tail).and_then(|old| self.take_if_empty(old))
     }
 
-    /// Whether the files have become so sparse that the caller is to have them compacted.
+    /// Whether the files have so much garbage that the caller must start a compaction.
     pub(super) fn begin_compaction(&mut self, slack: u64) -> bool {
         let PagerUse { written_bytes, file_bytes, .. } = self.usage;
         file_bytes > written_bytes + written_bytes / 2 + slack && !std::mem::replace(&mut self.is_compacting, true)

@@ -1,4 +1,4 @@
-//! The one door to the library's own files, so that tests can make any call fail.
+//! The traits through which all I/O on the library's own files goes, so that tests can make any call fail.
 
 mod native;
 #[cfg(feature = "internals")]
@@ -47,9 +47,9 @@ pub(crate) trait Folder: Send + Sync {
     fn rename(&self, from: &str, to: &str) -> io::Result<()>;
     fn remove(&self, name: &str) -> io::Result<()>;
     fn names(&self) -> io::Result<Vec<String>>;
-    /// Makes the names as they are now survive a loss of power.
+    /// Makes the folder's entries survive a loss of power.
     fn sync(&self) -> io::Result<()>;
-    /// The lock of one writer or of any number of readers, or `None` if someone is in the way.
+    /// Takes an exclusive lock for a writer or a shared one for a reader. `None` if a conflicting lock is held.
     fn lock(&self, access: Access) -> io::Result<Option<Lock>>;
 }
 

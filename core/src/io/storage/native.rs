@@ -84,7 +84,7 @@ impl Folder for Native {
 
 struct Held(File);
 
-/// Closing is not enough while a child process that is being started has a copy of the descriptor.
+/// Unlocks explicitly: closing does not, while a child process being spawned has a copy of the descriptor.
 impl Drop for Held {
     fn drop(&mut self) {
         _ = self.0.unlock();

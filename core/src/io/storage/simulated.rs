@@ -1,4 +1,4 @@
-//! A folder in memory that a test can damage, fill up, hold still, make fail, or cut the power to.
+//! A folder in memory that a test can damage, fill up, stall, make fail, or cut the power to.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -112,7 +112,7 @@ impl Disk {
         self.0.lock().names.iter().map(|(name, content)| (name.clone(), content.lock().current.clone())).collect()
     }
 
-    /// Shows `visit` the bytes of every file that is open or has a name, oldest first.
+    /// Calls `visit` with the bytes of every file that is open or has a name, oldest first.
     pub fn each_file(&self, mut visit: impl FnMut(&mut Vec<u8>)) {
         self.0.lock().files.iter().filter_map(Weak::upgrade).for_each(|file| visit(&mut file.lock().current));
     }
@@ -228,7 +228,7 @@ impl Storage for File {
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let mut state = self.0.call()?;
-        // A forged store can ask for a write anywhere, which a real disk would leave sparse.
+        // A damaged store with valid checksums can ask for a write anywhere, which a real disk would leave sparse.
         if state.fault == Fault::Full || offset > self.1.lock().current.len() as u64 + (16 << 20) {
             return Err(io::ErrorKind::StorageFull.into());
         }

@@ -61,7 +61,7 @@ impl Volume {
         Arc::new(Self { folder: Box::new(folder), last_id: AtomicU32::new(0), owned: RwLock::new(false) })
     }
 
-    /// Gives names to the files from now on, with ids above `last_id`.
+    /// From now on, creates named files, with ids above `last_id`.
     pub(crate) fn own(&self, last_id: FileId) {
         self.last_id.fetch_max(last_id.0, Ordering::Relaxed);
         *self.owned.write() = true;
@@ -80,7 +80,7 @@ impl Volume {
         Ok(self.wrap(storage, name, *owned))
     }
 
-    /// A file that no commit will want.
+    /// A temporary file, which is never part of a commit.
     pub(crate) fn temporary(self: &Arc<Self>, kind: Kind) -> io::Result<Arc<DataFile>> {
         Ok(self.wrap(self.folder.nameless()?, FileName(FileId(0), kind), false))
     }

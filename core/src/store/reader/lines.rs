@@ -13,7 +13,7 @@ use crate::store::records::Record;
 use crate::text::Text;
 use crate::text::stored::TextRef;
 
-/// Lines this long together are better found by a scan.
+/// If the matching lines total more than this, a scan is faster.
 const MOST_BYTES: usize = 16 << 20;
 
 /// The lines of the documents that have occurrences, unless those are more than `limit` or too long.

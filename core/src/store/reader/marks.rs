@@ -1,7 +1,8 @@
 //! The stored nodes that have an occurrence of a literal in them.
 //!
-//! The SB-trees give the occurrences inside leaves. One that is no longer than a seam's reach and crosses
-//! a boundary is in a seam. Children come before parents, so one pass finds those and marks all above.
+//! The SB-trees give the occurrences inside leaves. An occurrence of at most `REACH` bytes that crosses a boundary
+//! lies in that boundary's seam. Children come before parents, so one pass finds those occurrences and marks all
+//! their ancestors.
 
 use std::io;
 
@@ -42,7 +43,7 @@ impl MarkedNodes {
         places.into_iter().for_each(|place| self.places.entry(number).or_default().push(place));
     }
 
-    /// The marks for the rarest part of `required`, unless that occurs more than `limit` times.
+    /// Marks the nodes that contain the rarest part of `required`. `None` if it occurs more than `limit` times.
     pub(super) fn find(
         opened: &Opened,
         nodes: &Nodes<'_>,
@@ -85,7 +86,7 @@ impl MarkedNodes {
         for first in (0..nodes.count).step_by(RECORDS_AT_ONCE as usize) {
             let block = &mut buffer[..RECORDS_AT_ONCE.min(nodes.count - first) as usize * RECORD];
             nodes.file.read_at(u64::from(first) * RECORD as u64, block)?;
-            // Searching the records as they are finds too much, which does no harm.
+            // Searching the raw records can give false positives, which are harmless.
             let found_from =
                 |index: usize| Some(regex.search(&Input::new(block).range(index * RECORD..))?.start() / RECORD);
             let mut found = found_from(0);

@@ -1,4 +1,4 @@
-//! Searching a store as it lies on disk, for a process that has one question.
+//! Searching a store's files without loading them, for a process that runs one query.
 
 mod lines;
 mod marks;
@@ -26,8 +26,8 @@ use crate::text::stored::TextRef;
 const SCAN_PER_HIT: u64 = 128 << 10;
 const ALWAYS_WORTH: u64 = 1024;
 
-/// A store, opened for reading without loading it. It answers in milliseconds where a
-/// [`Workspace`](crate::Workspace) would take seconds to open the store and map its documents.
+/// A store, opened for reading without loading it. It answers in milliseconds where a [`Workspace`](crate::Workspace)
+/// would take seconds to open the store and index its nodes.
 ///
 /// Any number of readers can have a store open, but not beside a workspace.
 ///
@@ -109,7 +109,7 @@ impl StoredFile {
         self.is_plain_copy && self.file_state.is_some_and(|file_state| file_state.stamp == Stamp::of(metadata))
     }
 
-    /// Whether [`StoreReader::candidates`] speaks for the document. O(1).
+    /// Whether [`StoreReader::candidates`] covers the document. O(1).
     pub fn is_indexed(&self) -> bool {
         self.is_indexed
     }

@@ -16,7 +16,7 @@ use crate::base::error::Result;
 
 /// Hunks this short are left to the diff of lines.
 const SHORT: u64 = 256;
-/// The nodes looked at in all. Texts made by doubling can have more leaves than could ever be listed.
+/// The limit on nodes examined. Repeated self-concatenation can make a text with too many leaves to list.
 const MOST_NODES: usize = 1 << 23;
 
 /// Hunks, in order, outside which the texts are equal. Their ends fall anywhere.
@@ -24,7 +24,7 @@ pub(super) fn differences(pair: &Pair) -> Result<Vec<Hunk>> {
     let (old, new) = (pair.old.string(), pair.new.string());
     let whole = Hunk { old: 0..old.len(), new: 0..new.len() };
     let (mut hunks, mut budget) = (Vec::new(), MOST_NODES);
-    // The next to be dealt with is last. A level of `None` is below the leaves.
+    // A stack of hunks to align. A level of `None` means below the leaves.
     let mut pending = vec![(whole, Some(old.height().min(new.height())))];
     while let Some((hunk, level)) = pending.pop() {
         let Some(hunk) = pair.trim(hunk)? else { continue };
@@ -69,7 +69,7 @@ fn gaps(hunk: &Hunk, old: &[Element], new: &[Element]) -> Option<Vec<Hunk>> {
     };
     for (a, b) in kept.flatten() {
         add_gap(done.0..a.range.start, done.1..b.range.start);
-        // Two runs of one node are equal as far as the shorter goes.
+        // Two runs of the same node are equal for the length of the shorter.
         let equal = (a.range.end - a.range.start).min(b.range.end - b.range.start);
         done = (a.range.start + equal, b.range.start + equal);
     }

@@ -83,7 +83,7 @@ impl ChangeFeed {
         Ok(changes)
     }
 
-    /// When its turn comes, all before a hunk is new text, and the hunk and all after it are old.
+    /// Changes apply in order, so the text before this hunk is already new, and the rest is still old.
     fn change(&self, old: Range<u64>, text: &Text, new: Range<u64>) -> Result<Change> {
         let (start, new_end) = (Point::at(text, new.start)?, Point::at(text, new.end)?);
         let (from, mut old_end) = (Point::at(&self.seen, old.start)?, Point::at(&self.seen, old.end)?);

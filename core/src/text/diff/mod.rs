@@ -13,7 +13,7 @@ use super::read::{ReadText, Slice};
 use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
 
-/// Longer than most lines.
+/// The bytes of equal text added on each side of a hunk. Most lines are shorter.
 const CONTEXT: u64 = 256;
 
 /// A range of the old text, and the range of the new text that takes its place. Either may be empty.
@@ -50,14 +50,14 @@ impl Text {
     }
 }
 
-/// Like [`Text::diff`], but each hunk is as narrow as it can be without parting a character or a CRLF.
-/// No line is read whole, so a change inside a huge line costs no more than any other.
+/// Like [`Text::diff`], but each hunk is as narrow as it can be without splitting a character or a CRLF. No line is
+/// read whole, so a change inside a huge line costs no more than any other.
 pub(crate) fn narrow_hunks(old: &Text, new: &Text, cancel: &CancelToken) -> Result<Vec<Hunk>> {
     let pair = Pair::new(old, new, cancel)?;
     let (mut hunks, mut done) = (Vec::new(), 0);
     let mut coarse = align::differences(&pair)?.into_iter().peekable();
     while let Some(Hunk { old, new }) = coarse.next() {
-        // A line that the hunk parts would not be recognised, so some equal text on each side comes along.
+        // The line diff cannot match a partial line, so some equal text is included on each side.
         let next = coarse.peek().map_or(pair.old.len(), |next| old.end.midpoint(next.old.start));
         let (before, after) = (CONTEXT.min(old.start - done), CONTEXT.min(next - old.end));
         done = old.end + after;
@@ -71,7 +71,7 @@ pub(crate) fn narrow_hunks(old: &Text, new: &Text, cancel: &CancelToken) -> Resu
     pair.widen(trimmed, &CHARACTERS)
 }
 
-/// Two texts of one store.
+/// Two texts of one pool.
 struct Pair {
     old: Text,
     new: Text,

@@ -1,7 +1,7 @@
 //! The differences between two rows of tokens, in O(n log n) however many there are.
 //!
-//! The usual algorithms take time for each token and each difference, so they get only short rows. Long ones
-//! are divided at the tokens that stand once in each, as in Cohen's patience diff, or else walked in windows.
+//! The usual algorithms take O(tokens × differences), so they get only short rows. Long rows are divided at tokens
+//! that occur once in each, as in Cohen's patience diff, or else diffed one section at a time.
 
 use std::hash::Hash;
 use std::ops::Range;
@@ -10,8 +10,8 @@ use imara_diff::{Algorithm, Diff, InternedInput, Interner, Token};
 
 /// Rows whose lengths have at most this product are short.
 const SHORT_AREA: usize = 512 * 512;
-const WINDOW: usize = 2048;
-/// A token that was not alone in a row may be alone in a part of it. This bounds how often that is tried.
+const SECTION: usize = 2048;
+/// The limit on recursive division. A token that repeats in a row may be unique in a part of it.
 const MOST_DIVISIONS: usize = 4;
 
 /// The places of some tokens in the old row, and of those that replace them in the new.
@@ -65,7 +65,7 @@ fn intern<T: Eq + Hash>(old: impl Iterator<Item = T>, new: impl Iterator<Item = 
 
 impl Span {
     fn is_short(&self) -> bool {
-        self.old.len().max(self.new.len()) <= WINDOW && self.old.len() * self.new.len() <= SHORT_AREA
+        self.old.len().max(self.new.len()) <= SECTION && self.old.len() * self.new.len() <= SHORT_AREA
     }
 
     /// The changes that a diff of this span has found.
@@ -120,7 +120,7 @@ impl<'a, T: Copy + Eq + Hash> Rows<'a, T> {
         }
     }
 
-    /// The places of the most tokens that stand once in each row, and in the same order.
+    /// The positions of a longest common subsequence of the tokens that occur once in each row.
     fn landmarks(&mut self, span: &Span) -> Vec<(usize, usize)> {
         let [old, new] = self.tokens(span);
         old.iter().chain(new).for_each(|token| self.tallies[token.0 as usize] = Tally::default());
@@ -134,18 +134,18 @@ impl<'a, T: Copy + Eq + Hash> Rows<'a, T> {
             let Tally { counts, place } = self.tallies[token.0 as usize];
             (counts == [1, 1]).then_some((span.old.start + place as usize, span.new.start + new))
         };
-        longest_rise(&new.iter().enumerate().filter_map(places).collect::<Vec<_>>())
+        longest_increasing(&new.iter().enumerate().filter_map(places).collect::<Vec<_>>())
     }
 
-    /// Keeps what a window's diff says of its first half, where its far edge has little effect, and moves on.
+    /// Diffs one section at a time, keeping only the changes in its first half, which its cut-off end hardly affects.
     fn walk(&mut self, mut rest: Span) {
         while !rest.old.is_empty() && !rest.new.is_empty() {
-            let start_of = |range: &Range<usize>| range.start..range.end.min(range.start + WINDOW);
-            let window = Span { old: start_of(&rest.old), new: start_of(&rest.new) };
-            (rest.old.start, rest.new.start) = (window.old.end, window.new.end);
-            for change in window.parts(&myers(&self.input(&window))) {
-                let passed = change.old.start - window.old.start + change.new.start - window.new.start;
-                if passed >= WINDOW {
+            let start_of = |range: &Range<usize>| range.start..range.end.min(range.start + SECTION);
+            let section = Span { old: start_of(&rest.old), new: start_of(&rest.new) };
+            (rest.old.start, rest.new.start) = (section.old.end, section.new.end);
+            for change in section.parts(&myers(&self.input(&section))) {
+                let passed = change.old.start - section.old.start + change.new.start - section.new.start;
+                if passed >= SECTION {
                     (rest.old.start, rest.new.start) = (change.old.start, change.new.start);
                     break;
                 }
@@ -156,9 +156,9 @@ impl<'a, T: Copy + Eq + Hash> Rows<'a, T> {
     }
 }
 
-/// The most pairs whose first numbers rise.
-fn longest_rise(pairs: &[(usize, usize)]) -> Vec<(usize, usize)> {
-    // The pair that ends the lowest rise of each length, and the one before each pair in its rise.
+/// A longest subsequence of the pairs whose first numbers increase.
+fn longest_increasing(pairs: &[(usize, usize)]) -> Vec<(usize, usize)> {
+    // The smallest last pair of an increasing subsequence of each length, and each pair's predecessor.
     let (mut ends, mut earlier) = (Vec::<usize>::new(), Vec::with_capacity(pairs.len()));
     for (index, pair) in pairs.iter().enumerate() {
         let len = ends.partition_point(|&end| pairs[end].0 < pair.0);

@@ -27,7 +27,7 @@ impl<'a> Chunks<'a> {
         Self { source: slice.source, unread: slice.start..slice.end, walks: [None, None] }
     }
 
-    /// The next bytes from one end, which may reach past the other.
+    /// The next bytes from one end. They may overlap those already read from the other end.
     #[inline]
     fn fetch(&mut self, backwards: bool) -> Result<Chunk<'a>> {
         let walk = &mut self.walks[usize::from(backwards)];

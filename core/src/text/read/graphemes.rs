@@ -46,7 +46,7 @@ impl Context {
                 && (offset < end || end == slice.len() && end == offset)
             {
                 let text = &self.text[(start - self.start) as usize..];
-                // The cursor is told of one more byte on each side that has any.
+                // `GraphemeCursor` is given a length with one extra byte on each side where the text continues.
                 let (lead, trail) = (usize::from(start > floor), usize::from(end < slice.len()));
                 let mut cursor = GraphemeCursor::new(lead + (offset - start) as usize, lead + text.len() + trail, true);
                 if let Some(answer) = question(&mut cursor, text, lead) {

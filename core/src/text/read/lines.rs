@@ -94,7 +94,7 @@ impl<'a> Lines<'a> {
     }
 }
 
-/// A line that lies in one chunk. It is read with no tree, unless the chunk could be evicted.
+/// A line inside one chunk. The slice borrows the bytes directly, unless the chunk could be evicted.
 #[inline]
 fn line_in<'a>(chunk: &Chunk<'a>, range: Range<usize>, in_source: Slice<'a>) -> Slice<'a> {
     chunk.as_borrowed().map_or(in_source, |bytes| Slice::whole(Source::Flat(&bytes[range])))

@@ -40,7 +40,7 @@ pub(crate) fn first_break_end(bytes: &[u8]) -> Option<usize> {
 #[inline]
 fn count_to(bytes: &[u8], total: u64, measure: Measure, at: usize) -> u64 {
     let from_end = at > bytes.len() / 2;
-    // The processor would take a microsecond to see that the bytes are read in a row.
+    // Prefetch, because the hardware prefetcher takes about a microsecond to detect a sequential read.
     if from_end { &bytes[at..] } else { &bytes[..at] }.chunks(64).for_each(|line| prefetch(line.as_ptr()));
     if from_end {
         return total - measure.of(&bytes[at..]);
@@ -66,11 +66,11 @@ pub(super) fn find_in(place: &Located<'_>, measure: Measure, mut index: u64) -> 
     if is_bytewise(place, measure) {
         return Some(index as usize);
     }
-    // Items are spread about evenly, so interpolation closes in after counting little.
+    // Items are spread about evenly, so interpolation search converges after counting few bytes.
     let (mut bytes, mut total, mut offset) = (&place.chunk[..], place.extent[measure], 0);
     while bytes.len() > STEP_BELOW {
         let guess = (bytes.len() as f64 * (index as f64 + 0.5) / total as f64) as usize;
-        // Overshooting towards the longer side leaves the item in the shorter one.
+        // Bias the guess towards the middle, so that the item falls in the shorter part.
         let guess = if guess < bytes.len() / 2 { guess + STEP_BELOW / 2 } else { guess - STEP_BELOW / 2 };
         let middle = snap(bytes, guess.clamp(8, bytes.len() - 8));
         let before = count_to(bytes, total, measure, middle);

@@ -230,7 +230,7 @@ pub trait ReadText<'a>: Copy + sealed::Sealed {
         Ok([LineEnding::Lf, LineEnding::CrLf, LineEnding::Cr].into_iter().find(|kind| ending == kind.as_str()))
     }
 
-    /// The bytes, a few kilobytes at a time. No chunk is empty or parts a character.
+    /// The bytes, a few kilobytes at a time. No chunk is empty or splits a character.
     fn chunks(self) -> Chunks<'a> {
         Chunks::new(self.as_slice())
     }

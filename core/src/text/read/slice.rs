@@ -96,7 +96,8 @@ impl<'a> Slice<'a> {
         Ok(count + u64::from(measure == Measure::Breaks && offset == self.len() && self.cuts_crlf()?))
     }
 
-    /// The offset of the character, code unit or line with this index. The first two may be the end.
+    /// The offset of the character, code unit or line with this index. For characters and code units, the index may
+    /// equal their count.
     #[inline]
     pub(super) fn offset_of(self, unit: Unit, index: u64) -> Result<u64> {
         let (measure, item) = match unit {

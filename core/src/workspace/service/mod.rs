@@ -21,7 +21,7 @@ use crate::search::{Match, Snapshot};
 
 type Search = Box<dyn FnOnce() + Send>;
 
-/// What the writer does for a request. It may leave a search for the workers.
+/// A request's work on the writer thread. It may return a search to run on a worker.
 type Work = Box<dyn FnOnce(&mut Workspace) -> Option<Search> + Send>;
 
 enum Command {
@@ -43,7 +43,7 @@ pub struct Versioned<T> {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct LiveSearch {
-    /// The first matches, which come first.
+    /// The first matches. They are ready before the count.
     pub first: Pending<Versioned<Vec<Match>>>,
     /// The number of all the matches.
     pub count: Pending<Versioned<u64>>,
@@ -76,7 +76,7 @@ pub struct Service {
     live: Mutex<CancelToken>,
 }
 
-/// A search's place in the queue, which it gives back however it ends.
+/// A search's slot in the queue. Dropping it frees the slot, even in a panic.
 struct Ticket(Receiver<()>);
 
 impl Drop for Ticket {
