@@ -22,7 +22,7 @@ pub(crate) struct Filters {
 }
 
 impl Filters {
-    /// Reads what either of the two does.
+    /// The filters that admit every file that either set admits.
     pub(crate) fn or(self, other: Self) -> Self {
         Self { hidden: self.hidden || other.hidden, no_ignore: self.no_ignore || other.no_ignore }
     }
@@ -39,7 +39,7 @@ impl Filters {
     }
 }
 
-/// Whether the path was given on the command line. Such a path is never passed over in silence.
+/// Whether the path was given on the command line. Such a path is never skipped without a message.
 pub(crate) fn is_named(entry: &DirEntry) -> bool {
     entry.depth() == 0
 }
@@ -56,7 +56,7 @@ pub(crate) fn starts_as_binary(path: &Path) -> bool {
     has_zero && Text::decode(&start[..], None).is_ok_and(|(text, _)| text.bytes().any(|byte| matches!(byte, Ok(0))))
 }
 
-/// The walk's own message repeats the path and wraps the cause.
+/// A shorter message than the walker's own, which repeats the path and wraps the cause.
 pub(crate) fn explain(error: &ignore::Error) -> String {
     let mut cause = error.io_error().map(|error| error as &dyn std::error::Error);
     while let Some(deeper) = cause.and_then(|cause| cause.source()) {

@@ -17,7 +17,7 @@ use super::commands::dialog::Dialog;
 use super::commands::files::Preview;
 use super::commands::search::Search;
 use super::commands::session::Session;
-use super::commands::tasks::{Sequel, Task, Work};
+use super::commands::tasks::{Continuation, Task, Work};
 use super::draw::Theme;
 use super::view::View;
 use super::view::layout::{Row, printable};
@@ -29,14 +29,14 @@ use crate::walk::Filters;
 
 /// A frame waits this long for its highlights, so that they do not flicker.
 const FRAME_WAIT: Duration = Duration::from_millis(8);
-/// While files stream in, a frame is drawn this often; while the index is built, ten times less.
+/// The time between frames while files load. While the index is built it is 10 times as long.
 const BUSY_FRAME: Duration = Duration::from_millis(25);
 
 pub(super) enum Message {
     Input(Event),
-    Done(Sequel),
+    Done(Continuation),
     Committed(Result<()>),
-    /// On another thread. The user can still save.
+    /// Another thread has panicked. The user can still save.
     Panicked(String),
     Fatal(String),
 }
@@ -61,7 +61,7 @@ pub(crate) struct Editor {
     pub(super) preview: Option<Preview>,
     pub(super) views: BTreeMap<DocId, View>,
     pub(super) by_path: HashMap<PathBuf, DocId>,
-    /// Of the documents that have no file yet.
+    /// The names of the documents that have no file yet.
     pub(super) names: BTreeMap<DocId, PathBuf>,
     /// The documents from the store that have a history, and whose files have changed since.
     pub(super) stale: Vec<DocId>,
@@ -72,12 +72,12 @@ pub(crate) struct Editor {
     pub(super) finder: Finder,
     pub(super) focus: Focus,
     pub(super) dialog: Option<Dialog>,
-    /// What the last key had to say, and whether it is an error.
+    /// The message from the last command, and whether it is an error.
     pub(super) remark: Option<(String, bool)>,
     pub(super) edit_time: Option<Duration>,
     pub(super) loaders: Vec<Loader>,
     pub(super) task: Option<Task>,
-    /// Whether the save under way leads to something that keys must not overtake.
+    /// Whether keys must wait for the running save, because another action follows it.
     pub(super) holds_keys: bool,
     pub(super) waiting: VecDeque<Event>,
     pub(super) waiting_since: Option<Instant>,
@@ -133,7 +133,7 @@ impl Editor {
         editor.restore_session();
         if !paths.is_empty() {
             editor.load(paths.to_vec(), stored)?;
-            // The unchanged files of a folder send nothing, and the store has something to show already.
+            // The loader sends nothing for a folder's unchanged files, so a document from the store is shown at once.
             let names_file = paths.iter().any(|path| !path.is_dir());
             editor.loaders[0].is_awaited = names_file || editor.workspace.documents().len() == 0;
         }
@@ -148,7 +148,7 @@ impl Editor {
         (self.loaders, self.is_done) = (Vec::new(), true);
         while self.task.as_ref().is_some_and(|task| task.work == Work::Saving) {
             match self.messages.1.recv()? {
-                Message::Done(sequel) => self.finish_task(sequel),
+                Message::Done(continuation) => self.finish_task(continuation),
                 Message::Fatal(_) => break,
                 _ => {}
             }
@@ -236,7 +236,7 @@ impl Editor {
         }
     }
 
-    /// Waits until something happens, and takes in all that has.
+    /// Waits for a message, and handles all that have arrived.
     pub(crate) fn wait(&mut self) -> anyhow::Result<()> {
         let index = self.workspace.index_status();
         let is_ticking = self.task.is_some() || !index.caught_up && index.failure.is_none();
@@ -248,7 +248,7 @@ impl Editor {
             select_biased! {
                 recv(self.messages.1) -> message => match message? {
                     Message::Input(event) => self.press(event),
-                    Message::Done(sequel) => self.finish_task(sequel),
+                    Message::Done(continuation) => self.finish_task(continuation),
                     Message::Committed(outcome) => self.end_commit(outcome),
                     Message::Panicked(cause) => self.complain(format!("A fault in sigrope: {cause}")),
                     Message::Fatal(cause) => bail!(cause),
@@ -300,7 +300,7 @@ impl Editor {
         self.rows = rows.map_err(|error| self.complain(format!("{}: {error}", self.title()))).unwrap_or_default();
         if self.preview.is_some() {
             self.search.highlights.clear();
-        } else if let Err(error) = self.send_wish() {
+        } else if let Err(error) = self.send_view_request() {
             self.search.close();
             self.complain(error);
         }

@@ -349,7 +349,7 @@ fn no_keys_at_any_size_panic_and_without_colour_none_is_drawn() {
     }
 }
 
-/// A window that is being dragged smaller: it has another size each time it is asked.
+/// A terminal that is being dragged smaller: it has another size each time it is asked.
 struct Shrinking(Cell<Size>);
 
 impl Backend for Shrinking {

@@ -28,7 +28,8 @@ use crate::{TROUBLE, complain};
 pub(crate) struct Arguments {
     /// A regex, unless -F is given. Put -- before a pattern that starts with a dash
     pattern: OsString,
-    /// Files and folders; - is standard input [default: all that the store was given; with no store, piped input or else .]
+    /// Files and folders; - is standard input [default: all that the store was given; with no store,
+    /// piped input or else .]
     paths: Vec<PathBuf>,
     /// Take the pattern literally
     #[arg(short = 'F', long)]
@@ -150,11 +151,11 @@ impl Search<'_> {
         self.failed.store(true, Ordering::Relaxed);
     }
 
-    /// Takes in whether a file matched. Returns whether to go on.
+    /// Records whether a file matched. Returns whether to go on.
     fn note(&self, outcome: Result<bool>) -> bool {
         match outcome {
             Ok(matched) => _ = self.found.fetch_or(matched, Ordering::Relaxed),
-            // Errors of the files read come as the library's own, so this one is the output's.
+            // Errors in reading come as `sigrope::Error`, so a bare `io::Error` is from writing the output.
             Err(error) if error.is::<io::Error>() => _ = self.output_error.set(error),
             Err(error) => self.fail(&error),
         }
@@ -197,7 +198,7 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
     let search = Search { arguments, reporter, options, found, failed, output_error };
     match &settings.store {
         Some(folder) => match stored::run(&search, folder, settings) {
-            // The store would only have made it quicker.
+            // The store only speeds the search up, so go on without it.
             Err(error)
                 if !arguments.paths.is_empty() && matches!(error.downcast_ref(), Some(Error::StoreInUse { .. })) =>
             {

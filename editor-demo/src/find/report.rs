@@ -123,7 +123,7 @@ fn is_between_lines(text: &Text, range: &Range<u64>) -> bool {
         )
 }
 
-/// One file's output. From its first flush on it holds standard output, so files do not interleave.
+/// One file's output. From its first write on it locks standard output, so files do not interleave.
 struct Output {
     buffer: Vec<u8>,
     lock: Option<StdoutLock<'static>>,

@@ -9,7 +9,7 @@ use sigrope::{Candidates, Error, Excerpt, StoreReader};
 
 use super::{Arguments, Search};
 use crate::settings::Settings;
-use crate::store::survey::{Changes, Sighted, Survey};
+use crate::store::survey::{Changes, Survey, WalkedFile};
 use crate::store::update::{Depth, update};
 use crate::{complain, store};
 
@@ -25,7 +25,7 @@ pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Re
         ensure!(reader.is_some(), "{}: there is no store yet; name the files to search", folder.display());
         (Survey::new(folder, reader.as_ref(), paths, *filters)?, ask(reader))
     } else {
-        // Mostly nothing has changed, so the index is asked while that is being found out.
+        // Usually no file has changed, so the index is queried while the files are being checked.
         thread::scope(|scope| {
             let asker = thread::Builder::new().spawn_scoped(scope, || store::reader(folder).map(ask))?;
             let survey = Survey::new(folder, None, paths, *filters)?;
@@ -61,7 +61,7 @@ pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Re
         }
     }
     scan(search, &survey, &to_scan);
-    // The process is about to end, which frees these sooner.
+    // The process is about to exit, which frees these faster than dropping them.
     std::mem::forget((survey, reader));
     Ok(())
 }
@@ -82,7 +82,7 @@ fn pick_up(settings: &Settings, changes: &Changes, depth: Depth) -> Result<()> {
     Ok(())
 }
 
-fn scan(search: &Search<'_>, survey: &Survey, files: &[&Sighted]) {
+fn scan(search: &Search<'_>, survey: &Survey, files: &[&WalkedFile]) {
     let next = AtomicUsize::new(0);
     let work = || {
         let mut turns = std::iter::from_fn(|| files.get(next.fetch_add(1, Ordering::Relaxed)));

@@ -25,7 +25,7 @@ pub(super) enum Code {
 pub(super) struct Failure {
     code: Code,
     message: String,
-    /// It is about damaged text, and does not say whose.
+    /// Whether the error is about damaged text and names no document.
     lacks_document: bool,
 }
 
@@ -117,7 +117,7 @@ impl Drop for Batch {
     }
 }
 
-/// The duty to answer one request. If it is dropped, as by a panic, the answer is an internal error.
+/// The handle for answering one request. If it is dropped unused, as by a panic, it sends an internal error.
 pub(super) struct Reply {
     output: Arc<Output>,
     batch: Option<Arc<Batch>>,

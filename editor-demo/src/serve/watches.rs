@@ -31,20 +31,20 @@ type Registry = Arc<Mutex<BTreeMap<u64, Arc<Watched>>>>;
 pub(super) struct Watches {
     registry: Registry,
     last_id: u64,
-    bell: SyncSender<()>,
+    wake: SyncSender<()>,
     notifier: JoinHandle<()>,
 }
 
 impl Watches {
     pub(super) fn start(service: Service, output: Arc<Output>) -> io::Result<Self> {
-        let (registry, (bell, rings)) = (Registry::default(), sync_channel(1));
+        let (registry, (wake, wakeups)) = (Registry::default(), sync_channel(1));
         let watched = registry.clone();
         let notifier = thread::Builder::new().name("sigrope-watch".into()).spawn(move || {
-            for () in rings {
+            for () in wakeups {
                 let Ok(snapshot) = service.edit(|workspace| workspace.snapshot()).wait() else { continue };
                 let watches = watched.lock().clone();
                 for (id, watch) in watches {
-                    // A watch that is still being counted rings again when it is ready.
+                    // A watch that is still being counted wakes this thread again when it is ready.
                     if let Some(count) = watch.get().and_then(Option::as_ref).and_then(|state| state.lock().news(&snapshot))
                         && watched.lock().contains_key(&id)
                     {
@@ -53,13 +53,13 @@ impl Watches {
                 }
             }
         })?;
-        Ok(Self { registry, last_id: 0, bell, notifier })
+        Ok(Self { registry, last_id: 0, wake, notifier })
     }
 
     /// Has the watches brought up to date with the requests so far. A burst of edits is looked at once.
     pub(super) fn refresh(&self) {
         if !self.registry.lock().is_empty() {
-            _ = self.bell.try_send(());
+            _ = self.wake.try_send(());
         }
     }
 
@@ -71,7 +71,7 @@ impl Watches {
 
     /// Waits until the last notification is out.
     pub(super) fn finish(self) {
-        drop(self.bell);
+        drop(self.wake);
         _ = self.notifier.join();
     }
 }
@@ -97,7 +97,7 @@ struct Setup {
     id: u64,
     watched: Arc<Watched>,
     registry: Registry,
-    bell: SyncSender<()>,
+    wake: SyncSender<()>,
 }
 
 impl Drop for Setup {
@@ -105,17 +105,17 @@ impl Drop for Setup {
         if self.watched.set(None).is_ok() {
             self.registry.lock().remove(&self.id);
         }
-        _ = self.bell.try_send(());
+        _ = self.wake.try_send(());
     }
 }
 
 impl Server {
     pub(super) fn watch(&mut self, mut params: Params, reply: Reply) {
-        let Watches { registry, last_id, bell, .. } = &mut self.watches;
+        let Watches { registry, last_id, wake, .. } = &mut self.watches;
         *last_id += 1;
         let watched = Arc::new(Watched::new());
         registry.lock().insert(*last_id, watched.clone());
-        let setup = Setup { id: *last_id, watched, registry: registry.clone(), bell: bell.clone() };
+        let setup = Setup { id: *last_id, watched, registry: registry.clone(), wake: wake.clone() };
         self.search(move |snapshot| {
             let mut state = None;
             reply.send_result_of(|token| {
@@ -126,7 +126,7 @@ impl Server {
                 state = Some(Mutex::new(State { watch, docs, told: snapshot.clone() }));
                 Ok(json!({"watch": setup.id, "count": count}))
             });
-            // Only now, so that no notification comes before the answer.
+            // Enable the watch only now, so that no notification precedes the answer.
             if state.is_some() {
                 _ = setup.watched.set(state);
             }

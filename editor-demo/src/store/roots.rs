@@ -19,7 +19,7 @@ pub(crate) struct Root {
     pub filters: Filters,
 }
 
-/// The one spelling of a path under which the store knows it.
+/// The normalised absolute path that the store uses as a key.
 pub(crate) fn absolute(path: &Path) -> io::Result<PathBuf> {
     let climbs = path.components().any(|part| part == Component::ParentDir);
     Ok(if climbs { path.canonicalize()? } else { std::path::absolute(path)?.components().collect() })

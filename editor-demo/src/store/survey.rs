@@ -14,14 +14,14 @@ use sigrope::{StoreReader, StoredFile};
 use super::roots::{self, Root};
 use crate::walk::{self, Filters};
 
-/// A file that a walk has met.
-pub(crate) struct Sighted {
+/// A file found by walking the paths.
+pub(crate) struct WalkedFile {
     pub path: PathBuf,
     pub metadata: Metadata,
     /// The index of its root, unless it is a document that the store got in some other way.
     root: Option<usize>,
     pub is_named: bool,
-    /// Its place among the files of the store last compared, if the index there speaks for it.
+    /// Its index among the store's files at the last comparison, if the store's index covers its current content.
     pub indexed: Option<usize>,
 }
 
@@ -30,7 +30,7 @@ pub(crate) struct Survey {
     /// How each root is printed.
     spellings: Vec<PathBuf>,
     are_roots_stored: bool,
-    pub files: Vec<Sighted>,
+    pub files: Vec<WalkedFile>,
     pub errors: Vec<String>,
 }
 
@@ -108,9 +108,13 @@ impl Survey {
                     Ok(entry) if walk::is_to_be_read(&entry) => {
                         let (is_named, path) = (walk::is_named(&entry), entry.into_path());
                         match fs::metadata(&path) {
-                            Ok(metadata) => {
-                                files.lock().push(Sighted { path, metadata, root: Some(root), is_named, indexed: None })
-                            }
+                            Ok(metadata) => files.lock().push(WalkedFile {
+                                path,
+                                metadata,
+                                root: Some(root),
+                                is_named,
+                                indexed: None,
+                            }),
                             Err(error) => errors.lock().push(format!("{}: {error}", path.display())),
                         }
                     }
@@ -121,14 +125,14 @@ impl Survey {
         });
     }
 
-    /// Drops what two roots both lead to, and adds the documents that are under none.
+    /// Removes files that were found under two roots, and adds the documents that are under no root.
     fn add_strays(&mut self, reader: &StoreReader) {
         let is_stray = |file: &&StoredFile| !self.roots.iter().any(|root| is_under(file.path(), root.path()));
         let sight = |file: &StoredFile| {
             let metadata = fs::metadata(file.path()).ok().filter(Metadata::is_file)?;
-            Some(Sighted { path: file.path().into(), metadata, root: None, is_named: true, indexed: None })
+            Some(WalkedFile { path: file.path().into(), metadata, root: None, is_named: true, indexed: None })
         };
-        let strays: Vec<Sighted> = reader.files().iter().filter(is_stray).filter_map(sight).collect();
+        let strays: Vec<WalkedFile> = reader.files().iter().filter(is_stray).filter_map(sight).collect();
         if self.roots.len() > 1 || !strays.is_empty() {
             let mut seen = HashSet::new();
             self.files.extend(strays);
@@ -137,7 +141,7 @@ impl Survey {
     }
 
     /// The path to print for a file.
-    pub(crate) fn shown(&self, file: &Sighted) -> PathBuf {
+    pub(crate) fn shown(&self, file: &WalkedFile) -> PathBuf {
         let Some(root) = file.root else { return file.path.clone() };
         match file.path.strip_prefix(self.roots[root].path()) {
             Ok(rest) if !file.is_named => self.spellings[root].join(rest),
@@ -145,14 +149,14 @@ impl Survey {
         }
     }
 
-    /// Notes which files the store's index speaks for, and returns what the store lacks.
+    /// Notes which files the store's index covers, and returns what the store lacks.
     pub(crate) fn compare(&mut self, reader: Option<&StoreReader>) -> Changes {
         let (stored, stored_roots) =
             (reader.map_or(&[][..], StoreReader::files), reader.map_or(Vec::new(), Root::stored_in));
         let (by_path, mut changes) = (by_path(stored), Changes::default());
         let (mut is_seen, mut has_news) = (vec![false; stored.len()], vec![false; self.roots.len()]);
         let (mut all_bytes, mut unindexed_bytes) = (0, 0);
-        for Sighted { path, metadata, root, is_named, indexed } in
+        for WalkedFile { path, metadata, root, is_named, indexed } in
             self.files.iter_mut().filter(|file| file.metadata.is_file())
         {
             let place = by_path.get(path.as_os_str()).copied().inspect(|&place| is_seen[place] = true);
@@ -161,7 +165,7 @@ impl Survey {
             match place {
                 Some(place) if !stored[place].is_plain_copy() => continue,
                 Some(_) => {}
-                // In the index it would take five times its size, to be searched only with -a.
+                // Skip a binary file: its index would take 5 times its size, and only -a would search it.
                 None if !*is_named && walk::starts_as_binary(path) => continue,
                 None => root.iter().for_each(|&root| has_news[root] = true),
             }

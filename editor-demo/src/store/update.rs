@@ -55,14 +55,14 @@ pub(crate) fn update(settings: &Settings, changes: &Changes, depth: Depth) -> Re
     }
     bar.finish_and_clear();
     if depth == Depth::Repair {
-        errors.extend(heal(&mut workspace)?);
+        errors.extend(repair(&mut workspace)?);
     }
 
     let mut all_roots = Root::parse(workspace.note(roots::NOTE));
     all_roots.retain(|old| !changes.new_roots.iter().any(|new| new.is_same_walk(old)));
     all_roots.extend(changes.new_roots.iter().cloned());
     workspace.set_note(roots::NOTE, serde_json::to_vec(&all_roots).unwrap_or_default());
-    // The text is safe before the long part, and whatever of the index gets built is kept.
+    // Commit the text before the slow indexing. The part of the index that gets built is committed later.
     workspace.commit()?;
     if depth == Depth::Repair || changes.needs_indexing {
         errors.extend(progress::wait_for_index(&workspace).err());
@@ -72,7 +72,7 @@ pub(crate) fn update(settings: &Settings, changes: &Changes, depth: Depth) -> Re
 }
 
 /// Reads the files of damaged documents again. Returns the errors of those that are still damaged.
-fn heal(workspace: &mut Workspace) -> Result<Vec<sigrope::Error>> {
+fn repair(workspace: &mut Workspace) -> Result<Vec<sigrope::Error>> {
     let mut errors = Vec::new();
     for (doc, error) in workspace.verify()? {
         let mut document = workspace.document_mut(doc)?;

@@ -14,7 +14,7 @@ pub(crate) enum Dialog {
     Prompt(Purpose, Field),
     Question(String, Question),
     Picker(Picker),
-    /// With its first line in sight.
+    /// Holds the index of the first visible line.
     Help(usize),
 }
 
@@ -175,7 +175,7 @@ impl Editor {
         Ok(())
     }
 
-    /// The start of the line so far through the text, or the place itself in a very long line.
+    /// The start of the line at `fraction` of the text's length, or that offset itself if the line is very long.
     pub(crate) fn line_start_near(&self, fraction: f64) -> Result<u64> {
         let text = self.text()?;
         let offset = text.floor_char_boundary(text.len().min((text.len() as f64 * fraction) as u64))?;

@@ -1,4 +1,4 @@
-//! The commands that change a document. None costs more than a logarithm and the bytes typed.
+//! The commands that change a document. Each costs at most O(log n + bytes typed).
 
 use std::ops::Range;
 use std::time::Instant;
@@ -13,7 +13,7 @@ use crate::edit::view::Motion;
 const LONGEST_SHARED: u64 = 16 << 10;
 
 impl Editor {
-    /// Makes a change that gives the cursor's new place, and times it.
+    /// Runs and times `change`, which returns the cursor's new offset.
     fn change(&mut self, change: impl FnOnce(&mut Document) -> Result<u64>) -> Result<()> {
         let (Some(doc), start) = (self.current, Instant::now()) else { return Ok(()) };
         let cursor = change(&mut *self.workspace.document_mut(doc)?)?;
@@ -28,7 +28,7 @@ impl Editor {
         self.view_mut().go(offset, false);
     }
 
-    /// Makes a change anywhere in the workspace, through which a mark keeps the cursor's place.
+    /// Runs a change to any part of the workspace, tracking the cursor with a mark.
     pub(crate) fn keeping_cursor<T>(&mut self, change: impl FnOnce(&mut Workspace) -> Result<T>) -> Result<T> {
         let (Some(doc), cursor) = (self.current, self.view().cursor) else { return change(&mut self.workspace) };
         let mark = self.workspace.document_mut(doc)?.add_mark(cursor, Bias::Left).ok();

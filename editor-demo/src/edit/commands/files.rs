@@ -48,7 +48,7 @@ impl Editor {
         self.say("Cancelled");
     }
 
-    /// Takes in what the latest loader has sent; `None` is its end.
+    /// Handles a message from the latest loader. `None` means that it has finished.
     pub(crate) fn take_load(&mut self, load: Option<Load>) -> Result<()> {
         let is_awaited = self.awaits_file();
         let (doc, is_named) = match load {
@@ -94,7 +94,7 @@ impl Editor {
         let Some(&doc) = self.by_path.get(&path) else {
             return self.workspace.open(document).inspect(|&doc| _ = self.by_path.insert(path, doc));
         };
-        // A store had it, and the file has changed since.
+        // The document came from the store, and its file has changed since.
         let mut old = self.workspace.document_mut(doc)?;
         match () {
             () if old.is_modified() => {}
@@ -229,7 +229,7 @@ impl Editor {
         })
     }
 
-    /// Begins to reload the next document that is behind its file, unless other work is under way.
+    /// Begins to reload the next document whose file has changed, unless other work is under way.
     pub(crate) fn reload_stale(&mut self) {
         while self.task.is_none()
             && let Some(doc) = self.stale.pop()

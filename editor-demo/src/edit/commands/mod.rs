@@ -1,4 +1,4 @@
-//! Sending each event to what it is for.
+//! Dispatching each event to its handler.
 
 pub(crate) mod dialog;
 mod editing;
@@ -20,7 +20,7 @@ use super::input::keys::{self, Command};
 
 impl Editor {
     pub(crate) fn obey_event(&mut self, event: Event) -> Result<()> {
-        // The cursor of a damaged document cannot be checked, but the document can still be left.
+        // Errors are ignored, so that the user can still switch away from a damaged document.
         _ = self.with_view(|_, _| Ok(()));
         match event {
             Event::Key(key) => keys::command(key).map_or(Ok(()), |command| {

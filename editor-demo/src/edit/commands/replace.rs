@@ -22,7 +22,7 @@ impl Editor {
         }
     }
 
-    /// `one` is for a single match: the bytes after it, and whether it is empty.
+    /// To replace a single match, `one` has the number of bytes after it and whether it is empty.
     pub(crate) fn begin_replacing(&mut self, query: Query, one: Option<(u64, bool)>) -> Result<()> {
         let (snapshot, with) = (self.workspace.snapshot()?, self.search.replacement.text.clone());
         self.begin(Work::Replacing, move |cancel| {

@@ -10,7 +10,7 @@ use crate::edit::editor::{Editor, Focus};
 use crate::edit::input::field::Field;
 use crate::edit::input::keys::{Command, Toggle};
 use crate::edit::view::Motion;
-use crate::edit::workers::finder::{Answer, Entry, Jump, Tally, Wish};
+use crate::edit::workers::finder::{Answer, Entry, Jump, Tally, ViewRequest};
 
 /// A selection up to this long, on one line, is put in the field.
 const SHORT: u64 = 200;
@@ -34,8 +34,8 @@ pub(crate) struct Search {
     pub query: Option<Arc<Query>>,
     queries: u64,
     pub jump: Option<Jump>,
-    /// The last wish sent, and whether it has had its highlights, its tally and its last answer.
-    wish: Option<Wish>,
+    /// The last request sent to the finder, and whether its highlights, its count and its last answer have arrived.
+    wanted: Option<ViewRequest>,
     pub is_highlighted: bool,
     pub is_counted: bool,
     pub is_answered: bool,
@@ -152,7 +152,7 @@ impl Editor {
         if command == Command::FindSelection && view.selection().is_none() {
             view.select_word(text)?;
         }
-        // A mark is set in order to search for the other end of a selection.
+        // With a mark set, the user is searching for the other end of a selection.
         let range = view
             .selection()
             .filter(|_| command == Command::FindSelection || !view.has_mark() && self.focus == Focus::Text);
@@ -203,21 +203,22 @@ impl Editor {
     pub(crate) fn jump(&mut self, jump: Option<Jump>) {
         self.search.jump = jump.filter(|_| self.search.is_active() && self.search.error.is_none());
         self.search.origin = None;
-        self.search.wish = None;
+        self.search.wanted = None;
     }
 
-    /// Whether the tally is of the query, the text and the cursor as they are.
+    /// Whether the tally is for the current query, text and cursor.
     pub(crate) fn is_tally_current(&self) -> bool {
         let revision = self.workspace.snapshot().ok().map(|snapshot| snapshot.revision());
         let now = (self.search.queries, revision, self.current, self.view().cursor);
-        let is_of_now = |wish: &Wish| (wish.query, Some(wish.revision), Some(wish.doc), wish.cursor) == now;
-        !self.search.is_active() || self.search.is_counted && self.search.wish.as_ref().is_some_and(is_of_now)
+        let is_of_now =
+            |wanted: &ViewRequest| (wanted.query, Some(wanted.revision), Some(wanted.doc), wanted.cursor) == now;
+        !self.search.is_active() || self.search.is_counted && self.search.wanted.as_ref().is_some_and(is_of_now)
     }
 
-    /// Tells the finder what the screen now wants, unless it knows.
-    pub(crate) fn send_wish(&mut self) -> Result<()> {
+    /// Sends the finder a request for the current screen, unless that equals the last request.
+    pub(crate) fn send_view_request(&mut self) -> Result<()> {
         let Some((doc, query)) = self.current.zip(self.search.query.clone()) else {
-            if self.search.wish.take().is_some() {
+            if self.search.wanted.take().is_some() {
                 self.finder.ask(None);
             }
             self.search.highlights.clear();
@@ -233,7 +234,7 @@ impl Editor {
                 _ => visible.push(start..end),
             }
         }
-        let wish = Wish {
+        let wanted = ViewRequest {
             query: self.search.queries,
             revision: snapshot.revision(),
             doc,
@@ -244,13 +245,13 @@ impl Editor {
             jump: self.search.jump,
         };
         let search = &mut self.search;
-        if search.wish.as_ref() != Some(&wish) {
-            if search.wish.as_ref().is_some_and(|old| (old.revision, old.doc) != (wish.revision, doc)) {
+        if search.wanted.as_ref() != Some(&wanted) {
+            if search.wanted.as_ref().is_some_and(|old| (old.revision, old.doc) != (wanted.revision, doc)) {
                 search.highlights.clear();
             }
             (search.is_highlighted, search.is_counted, search.is_answered) = (false, false, false);
-            search.wish = Some(wish.clone());
-            self.finder.ask(Some((wish, query, snapshot)));
+            search.wanted = Some(wanted.clone());
+            self.finder.ask(Some((wanted, query, snapshot)));
         }
         Ok(())
     }
@@ -259,9 +260,10 @@ impl Editor {
         // An answer is also out of date if a key has changed the query or the text since it was asked for.
         let revision = self.workspace.snapshot().ok().map(|snapshot| snapshot.revision());
         let search = &mut self.search;
-        let is_wished =
-            |wish: &Wish| (wish.query, wish.jump, Some(wish.revision)) == (search.queries, search.jump, revision);
-        if serial != self.finder.serial || !search.wish.as_ref().is_some_and(is_wished) {
+        let is_requested = |wanted: &ViewRequest| {
+            (wanted.query, wanted.jump, Some(wanted.revision)) == (search.queries, search.jump, revision)
+        };
+        if serial != self.finder.serial || !search.wanted.as_ref().is_some_and(is_requested) {
             return;
         }
         match answer {
@@ -283,7 +285,7 @@ impl Editor {
             }
             Answer::Failed(error) => {
                 let text = error.to_string();
-                // The regex itself is on the screen.
+                // Drop the regex from the message, because the search bar already shows it.
                 let cause = text.split_once(" of the regex ").filter(|_| matches!(error, Error::InvalidQuery { .. }));
                 (search.error, search.jump, search.tally) =
                     (Some(cause.map_or(&*text, |parts| parts.0).into()), None, None);

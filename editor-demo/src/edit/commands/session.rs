@@ -1,4 +1,5 @@
-//! What happens at a pause: the undo step ends, and with a store all is committed, the cursors in a note.
+//! What happens when typing pauses: the undo step ends, and the store, if any, is committed with the cursors in a
+//! note.
 
 use std::ffi::OsString;
 use std::thread;
@@ -13,14 +14,14 @@ use crate::edit::workers::guarded;
 
 const NOTE: &str = "sigrope/editor";
 const PAUSE: Duration = Duration::from_millis(600);
-/// Someone who never pauses has a commit this often all the same.
+/// The longest time between commits during continuous typing.
 const LONGEST_WAIT: Duration = Duration::from_secs(5);
 /// A commit that has failed is tried again after this long, in case the disk has room by then.
 const RETRY_AFTER: Duration = Duration::from_secs(if cfg!(test) { 0 } else { 15 });
 
 #[derive(Default)]
 pub(crate) struct Session {
-    /// The first and the last change that no commit has.
+    /// The times of the first and the last uncommitted change.
     changed: Option<(Instant, Instant)>,
     is_committing: bool,
     /// When the last commit failed, if it did.
@@ -96,7 +97,7 @@ impl Editor {
         (self.session.changed, self.session.index_bytes) = (None, index.index_bytes);
         self.end_step();
         if self.store.is_none() {
-            // This commits the edit window, so that the index follows.
+            // Taking a snapshot flushes the edit buffer, so that the index catches up.
             return self.workspace.snapshot().map(drop);
         }
         self.note_session();

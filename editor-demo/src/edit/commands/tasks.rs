@@ -11,11 +11,11 @@ use crate::edit::input::keys::{self, Command};
 use crate::edit::view::Motion;
 use crate::edit::workers::guarded;
 
-/// Esc cancels a wait that has lasted this long. Sooner, it was typed for whatever comes next.
-const PATIENCE: Duration = Duration::from_millis(200);
+/// Esc cancels work only after this long. An earlier Esc is queued like any other key.
+const CANCEL_AFTER: Duration = Duration::from_millis(200);
 
-/// What is done with the result of some work, back on the drawing thread.
-pub(crate) type Sequel = Box<dyn FnOnce(&mut Editor) -> Result<()> + Send>;
+/// The continuation that handles a task's result on the drawing thread.
+pub(crate) type Continuation = Box<dyn FnOnce(&mut Editor) -> Result<()> + Send>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Work {
@@ -34,21 +34,21 @@ impl Editor {
     pub(crate) fn begin(
         &mut self,
         work: Work,
-        run: impl FnOnce(&CancelToken) -> Sequel + Send + 'static,
+        run: impl FnOnce(&CancelToken) -> Continuation + Send + 'static,
     ) -> Result<()> {
         let (cancel, messenger) = (CancelToken::new(), self.messenger());
         let task = Task { work, cancel: cancel.clone(), since: Instant::now() };
         thread::Builder::new().name("sigrope-task".into()).spawn(move || {
-            let sequel = guarded(|| Ok(run(&cancel))).unwrap_or_else(|error| Box::new(|_| Err(error)));
-            _ = messenger.send(Message::Done(sequel));
+            let continuation = guarded(|| Ok(run(&cancel))).unwrap_or_else(|error| Box::new(|_| Err(error)));
+            _ = messenger.send(Message::Done(continuation));
         })?;
         self.task = Some(task);
         Ok(())
     }
 
-    pub(crate) fn finish_task(&mut self, sequel: Sequel) {
+    pub(crate) fn finish_task(&mut self, continuation: Continuation) {
         self.task = None;
-        match sequel(self) {
+        match continuation(self) {
             Err(Error::Cancelled) => self.say("Cancelled"),
             outcome => outcome.unwrap_or_else(|error| self.complain(error)),
         }
@@ -91,7 +91,8 @@ impl Editor {
 
     pub(crate) fn take_input(&mut self, event: Event) {
         let is_escape = matches!(&event, Event::Key(key) if keys::command(*key) == Some(Command::Escape));
-        if is_escape && self.dialog.is_none() && self.waiting_since.is_some_and(|since| since.elapsed() > PATIENCE) {
+        if is_escape && self.dialog.is_none() && self.waiting_since.is_some_and(|since| since.elapsed() > CANCEL_AFTER)
+        {
             return self.cancel_work();
         }
         self.waiting.push_back(event);
@@ -110,7 +111,7 @@ impl Editor {
         }
     }
 
-    /// Obeys the events that need wait no longer.
+    /// Handles the queued events that no longer have to wait.
     pub(crate) fn resume(&mut self) {
         self.reload_stale();
         while self.waiting.front().is_some_and(|event| !self.must_wait(event)) && !self.is_done() {

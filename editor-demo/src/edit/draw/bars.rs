@@ -106,7 +106,7 @@ impl Editor {
             (None, Some(loader)) if loader.files_read > 0 => format!("loading {}", HumanCount(loader.files_read)),
             (None, Some(_)) => "loading".into(),
             _ if index.failure.is_some() => "no index".into(),
-            // The few leaves of an edit are not worth a flicker.
+            // The few unindexed leaves of an edit are not shown, so that the status line does not flicker.
             _ if index.pending_bytes < 1 << 20 => {
                 let is_behind = self.session.index_behind_since.is_some_and(|since| since.elapsed() > SHORT_LAG);
                 if is_behind && !index.caught_up { "indexing" } else { "indexed" }.into()

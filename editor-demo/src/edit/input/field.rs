@@ -12,7 +12,7 @@ const LONGEST: usize = 16 << 10;
 pub(crate) struct Field {
     pub text: String,
     pub cursor: usize,
-    /// Whether the text is an offer, which typing replaces.
+    /// Whether the whole text is selected, so that typing replaces it.
     pub is_selected: bool,
 }
 

@@ -89,7 +89,7 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
         [KeyModifiers::CONTROL, KeyModifiers::ALT, KeyModifiers::SHIFT].map(|held| key.modifiers.contains(held));
     let go = |plain, with_control| Command::Move { motion: if control { with_control } else { plain }, selects: shift };
     Some(match key.code {
-        // AltGr arrives as both.
+        // AltGr arrives as Ctrl and Alt together.
         KeyCode::Char(letter) if control == alt => Command::Type(letter),
         KeyCode::Char(letter) if control => match letter.to_ascii_lowercase() {
             'a' => Command::SelectAll,

@@ -15,7 +15,8 @@ const COUNTED: usize = 1024;
 const LONGEST_CLUSTER: usize = 128;
 const BYTES_PER_COLUMN: usize = 8;
 
-/// How far along its line a place is. Far out, counting columns would cost the length of the line.
+/// A position within a line: a column near the start, and further on a character index, because counting columns
+/// takes O(line length).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Along {
     Column(usize),
@@ -32,7 +33,7 @@ impl Default for Along {
 pub(crate) enum Kind {
     Text,
     Tab,
-    /// Stands for what would be invisible, or would command the terminal.
+    /// Replaces a character that would be invisible, or that the terminal would take as a control code.
     Placeholder,
 }
 
@@ -108,8 +109,8 @@ pub(crate) fn printable(bytes: impl AsRef<[u8]>) -> String {
     glyphs(bytes.as_ref()).map(|glyph| glyph.look(bytes.as_ref())).collect()
 }
 
-/// Enough bytes from `start` on for so many columns.
-fn window(line: Slice<'_>, start: u64, columns: usize) -> Result<Vec<u8>> {
+/// Enough bytes from `start` on to fill `columns` columns.
+fn bytes_for_columns(line: Slice<'_>, start: u64, columns: usize) -> Result<Vec<u8>> {
     let end = line.len().min(start.saturating_add((BYTES_PER_COLUMN * columns + LONGEST_CLUSTER) as u64));
     line.slice(start..line.floor_char_boundary(end)?)?.to_vec()
 }
@@ -186,7 +187,7 @@ impl Row {
             }
             Along::Char(index) => (floor_cluster(line, line.char_to_byte(index)?)?, 0),
         };
-        let (bytes, mut reached) = (window(line, from, left + width)?, (0, 0));
+        let (bytes, mut reached) = (bytes_for_columns(line, from, left + width)?, (0, 0));
         let passed = glyphs(&bytes).take_while(|glyph| glyph.columns.start < left + width);
         let passed = passed.inspect(|glyph| reached = (glyph.bytes.end, glyph.columns.end));
         let glyphs = passed.filter(|glyph| glyph.columns.end > left).collect();

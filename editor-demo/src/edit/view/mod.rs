@@ -35,13 +35,13 @@ pub(crate) struct View {
     pub cursor: u64,
     /// The other end of the selection, and whether it stays when the cursor moves without Shift.
     anchor: Option<(u64, bool)>,
-    /// Where along their lines the last moves up or down wanted to be.
+    /// The column that consecutive moves up or down try to keep.
     goal: Option<Along>,
     /// The first line on the screen.
     pub top: u64,
     left: Along,
     /// Whether the user has scrolled away from the cursor.
-    is_adrift: bool,
+    is_scrolled_away: bool,
 }
 
 /// The start of a line, and the line without its break.
@@ -92,7 +92,7 @@ impl View {
 
     pub(crate) fn go(&mut self, offset: u64, selects: bool) {
         self.anchor = self.anchor.filter(|&(_, stays)| stays || selects).or(selects.then_some((self.cursor, false)));
-        (self.cursor, self.goal, self.is_adrift) = (offset, None, false);
+        (self.cursor, self.goal, self.is_scrolled_away) = (offset, None, false);
     }
 
     pub(crate) fn select(&mut self, range: Range<u64>) {
@@ -175,7 +175,7 @@ impl View {
     }
 
     pub(crate) fn scroll(&mut self, lines: i64) {
-        (self.top, self.is_adrift) = (self.top.saturating_add_signed(lines), true);
+        (self.top, self.is_scrolled_away) = (self.top.saturating_add_signed(lines), true);
     }
 
     /// Scrolls to the cursor, unless the user has scrolled away, and lays out the lines that are then in sight.
@@ -184,7 +184,7 @@ impl View {
             return Ok(Vec::new());
         }
         let lines = text.len_lines()?;
-        if !self.is_adrift {
+        if !self.is_scrolled_away {
             self.follow_cursor(text, width, height, lines)?;
         }
         self.top = self.top.min(lines - 1);

@@ -1,6 +1,6 @@
 //! The thread that searches. It keeps one watch, which after an edit looks only at what is new.
 //!
-//! Each request cancels the one before, and is answered in parts, what the eye needs most first.
+//! Each request cancels the one before, and is answered in parts, starting with the visible highlights.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use sigrope::{CancelToken, DocId, Error, Match, Query, ReadText, Result, Revisio
 
 use super::guarded;
 
-/// So few matches are listed to draw the strip. More are counted, a row at a time.
+/// Up to this many matches are listed to draw the strip. With more, each row of the strip is counted instead.
 const FEW: u64 = 2000;
 const MOST_HIGHLIGHTS: usize = 20_000;
 /// An entry of the list has this many bytes before its match, and this many in all.
@@ -29,10 +29,10 @@ pub(crate) enum Jump {
     Nth(u64),
 }
 
-/// What the screen wants to know.
+/// What the screen needs from the finder.
 #[derive(Clone, PartialEq)]
-pub(crate) struct Wish {
-    /// Tells the queries apart.
+pub(crate) struct ViewRequest {
+    /// A serial number that changes with the query.
     pub query: u64,
     pub revision: Revision,
     pub doc: DocId,
@@ -45,7 +45,7 @@ pub(crate) struct Wish {
 
 struct Request {
     serial: u64,
-    wish: Wish,
+    wanted: ViewRequest,
     query: Arc<Query>,
     snapshot: Snapshot,
     cancel: CancelToken,
@@ -82,7 +82,7 @@ pub(crate) struct Finder {
     /// `None` drops the watch.
     requests: Sender<Option<Request>>,
     pub answers: Receiver<(u64, Answer)>,
-    /// Of the latest request. Answers to any other are out of date.
+    /// The serial number of the latest request. Answers to any other are out of date.
     pub serial: u64,
     cancel: CancelToken,
 }
@@ -106,13 +106,13 @@ impl Finder {
         Ok(Self { requests, answers, serial: 0, cancel: CancelToken::new() })
     }
 
-    pub(crate) fn ask(&mut self, request: Option<(Wish, Arc<Query>, Snapshot)>) {
+    pub(crate) fn ask(&mut self, request: Option<(ViewRequest, Arc<Query>, Snapshot)>) {
         std::mem::take(&mut self.cancel).cancel();
         self.serial += 1;
         let (serial, cancel) = (self.serial, self.cancel.clone());
-        _ = self.requests.send(request.map(|(wish, query, snapshot)| Request {
+        _ = self.requests.send(request.map(|(wanted, query, snapshot)| Request {
             serial,
-            wish,
+            wanted,
             query,
             snapshot,
             cancel,
@@ -125,66 +125,69 @@ struct Worker {
     watch: Watch,
     /// The work since the query or the text last changed, until the count is known.
     spent: Option<Duration>,
-    /// The last strip, and what it is of.
+    /// The last strip, with the revision, document and height that it was computed for.
     strip: Option<((Revision, DocId, u16), Vec<bool>)>,
 }
 
 impl Worker {
     fn serve(worker: &mut Option<Self>, request: &Request, send: &dyn Fn(Answer)) -> Result<()> {
-        let (Request { wish, query, snapshot, cancel, .. }, start) = (request, Instant::now());
-        let worker = match worker.take().filter(|old| old.query == wish.query) {
+        let (Request { wanted, query, snapshot, cancel, .. }, start) = (request, Instant::now());
+        let worker = match worker.take().filter(|old| old.query == wanted.query) {
             Some(old) => worker.insert(old),
             None => worker.insert(Self {
-                query: wish.query,
+                query: wanted.query,
                 watch: snapshot.watch(query)?,
                 spent: Some(Duration::ZERO),
                 strip: None,
             }),
         };
-        if worker.watch.revision() != wish.revision {
+        if worker.watch.revision() != wanted.revision {
             worker.spent = Some(Duration::ZERO);
         }
         worker.watch.set_cancel_token(cancel);
         worker.watch.update(snapshot)?;
-        let tally = worker.look(wish, send);
+        let tally = worker.look(wanted, send);
         worker.spent.iter_mut().for_each(|spent| *spent += start.elapsed());
         let Some(tally) = tally? else { return Ok(()) };
         send(Answer::Tally(tally.clone(), worker.spent.take()));
 
         // A match can be far longer than the screen, and start before it.
-        let top = wish.visible.first().map_or(0, |range| range.start);
-        if let Some(earlier) = worker.watch.rank(wish.doc, top)?.checked_sub(1) {
+        let top = wanted.visible.first().map_or(0, |range| range.start);
+        if let Some(earlier) = worker.watch.rank(wanted.doc, top)?.checked_sub(1) {
             let earlier =
-                worker.watch.page(earlier, 1)?.pop().filter(|found| found.doc == wish.doc && found.range.end > top);
-            earlier.into_iter().try_for_each(|found| worker.highlights(wish, Some(found.range)).map(send))?;
+                worker.watch.page(earlier, 1)?.pop().filter(|found| found.doc == wanted.doc && found.range.end > top);
+            earlier.into_iter().try_for_each(|found| worker.highlights(wanted, Some(found.range)).map(send))?;
         }
-        if wish.list_rows > 0 {
-            send(Answer::List(worker.list(snapshot, &tally, wish.list_rows.into())?));
+        if wanted.list_rows > 0 {
+            send(Answer::List(worker.list(snapshot, &tally, wanted.list_rows.into())?));
         }
-        let of = (wish.revision, wish.doc, wish.strip_rows);
+        let of = (wanted.revision, wanted.doc, wanted.strip_rows);
         let strip = worker.strip.take().filter(|(old, _)| *old == of).map(|(_, strip)| strip);
-        let strip = strip.map_or_else(|| worker.strip(wish, snapshot.text(wish.doc)?.len()), Ok)?;
+        let strip = strip.map_or_else(|| worker.strip(wanted, snapshot.text(wanted.doc)?.len()), Ok)?;
         worker.strip = Some((of, strip.clone()));
         send(Answer::Strip(strip));
         Ok(())
     }
 
-    /// Highlights, and then jumps or counts. After a jump the screen has other wishes.
-    fn look(&mut self, wish: &Wish, send: &dyn Fn(Answer)) -> Result<Option<Tally>> {
-        send(self.highlights(wish, None)?);
-        if let Some(jump) = wish.jump {
+    /// Sends the highlights, and then jumps or counts. A jump moves the screen, which then sends a new request.
+    fn look(&mut self, wanted: &ViewRequest, send: &dyn Fn(Answer)) -> Result<Option<Tally>> {
+        send(self.highlights(wanted, None)?);
+        if let Some(jump) = wanted.jump {
             return self.jump(jump).map(|found| send(Answer::Jumped(found))).map(|()| None);
         }
-        let (count, before) = (self.watch.count()?, self.watch.rank(wish.doc, wish.cursor)?);
-        let current =
-            self.watch.page(before, 1)?.pop().filter(|found| (found.doc, found.range.start) == (wish.doc, wish.cursor));
+        let (count, before) = (self.watch.count()?, self.watch.rank(wanted.doc, wanted.cursor)?);
+        let current = self
+            .watch
+            .page(before, 1)?
+            .pop()
+            .filter(|found| (found.doc, found.range.start) == (wanted.doc, wanted.cursor));
         Ok(Some(Tally { count, before, current: current.map(|found| found.range) }))
     }
 
-    fn highlights(&mut self, wish: &Wish, first: Option<Range<u64>>) -> Result<Answer> {
+    fn highlights(&mut self, wanted: &ViewRequest, first: Option<Range<u64>>) -> Result<Answer> {
         let mut ranges = Vec::from_iter(first);
-        for visible in &wish.visible {
-            let found = self.watch.matches_in(wish.doc, visible.clone(), MOST_HIGHLIGHTS)?;
+        for visible in &wanted.visible {
+            let found = self.watch.matches_in(wanted.doc, visible.clone(), MOST_HIGHLIGHTS)?;
             ranges.extend(found.into_iter().map(|found| found.range));
         }
         Ok(Answer::Highlights(ranges))
@@ -227,15 +230,15 @@ impl Worker {
         (first..).zip(self.watch.page(first, rows as usize)?).map(entry).collect()
     }
 
-    fn strip(&mut self, wish: &Wish, len: u64) -> Result<Vec<bool>> {
-        let rows = u128::from(wish.strip_rows);
+    fn strip(&mut self, wanted: &ViewRequest, len: u64) -> Result<Vec<bool>> {
+        let rows = u128::from(wanted.strip_rows);
         let bounds = (0..=rows).map(|row| (u128::from(len) * row).div_ceil(rows.max(1)) as u64);
-        let (first, end) = (self.watch.rank(wish.doc, 0)?, self.watch.rank(wish.doc, len)?);
+        let (first, end) = (self.watch.rank(wanted.doc, 0)?, self.watch.rank(wanted.doc, len)?);
         let ranks: Vec<u64> = if end - first <= FEW {
             let matches = self.watch.page(first, (end - first) as usize)?;
             bounds.map(|bound| matches.partition_point(|found| found.range.start < bound) as u64).collect()
         } else {
-            bounds.map(|bound| self.watch.rank(wish.doc, bound)).collect::<Result<_>>()?
+            bounds.map(|bound| self.watch.rank(wanted.doc, bound)).collect::<Result<_>>()?
         };
         Ok(ranks.windows(2).map(|pair| pair[0] < pair[1]).collect())
     }

@@ -37,7 +37,7 @@ pub(crate) struct Order {
 }
 
 pub(crate) struct Loader {
-    /// It is disconnected when all is read.
+    /// The channel disconnects when all files are read.
     pub loads: Receiver<Load>,
     pub cancel: CancelToken,
     /// Whether the first document is yet to come, to be shown.
