@@ -28,6 +28,13 @@ impl Disk {
     }
 }
 
+impl Workspace {
+    /// Builds the gram filter, however little text there is, and no SB-trees.
+    pub fn wait_for_filter(&self) -> Result<()> {
+        self.snapshot().map(|snapshot| snapshot.index().filter.catch_up())
+    }
+}
+
 impl Strings for Vec<Arc<[u8]>> {
     fn count(&self) -> usize {
         self.len()

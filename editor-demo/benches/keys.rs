@@ -1,6 +1,6 @@
 //! The time from a key to its frame in the editor, with a search active: a gibibyte beside a megabyte.
 //!
-//! The count on the screen is checked against memmem's. docs/performance.md has the method.
+//! The count on the screen is checked against the regex crate's. docs/performance.md has the method.
 
 #[path = "../../core/benches/support/mod.rs"]
 mod support;
@@ -14,6 +14,7 @@ use sigrope_editor::internals::Headless;
 
 use self::support::{Arguments, Target, compare, duration, quantile, read, timed};
 
+/// The editor's default, smart case, finds it in any case.
 const PATTERN: &str = "struct";
 const ROUNDS: usize = 100;
 /// Quicker than anyone types, and long enough for the index to be at work among the keys.
@@ -40,11 +41,7 @@ fn round(rng: &mut fastrand::Rng) -> Vec<KeyEvent> {
 fn open(path: &Path) -> (Headless, f64) {
     let (mut editor, first_screen) = timed(|| Headless::open(path, 160, 50).unwrap());
     editor.settle().unwrap();
-    let search = [
-        vec![control('f')],
-        typed(PATTERN),
-        vec![KeyEvent::new(KeyCode::Char('c'), KeyModifiers::ALT), KeyCode::Esc.into()],
-    ];
+    let search = [vec![control('f')], typed(PATTERN), vec![KeyCode::Esc.into()]];
     search.concat().into_iter().for_each(|key| editor.press(Event::Key(key)).unwrap());
     editor.settle().unwrap();
     (editor, first_screen)
@@ -62,12 +59,9 @@ fn race(editors: &mut [Headless; 2]) -> [Vec<f64>; 2] {
             }
         }
     }
+    let peer = regex::bytes::Regex::new(&format!("(?i){PATTERN}")).unwrap();
     for (text, count) in editors.iter().map(|editor| editor.text_and_count().unwrap()) {
-        assert_eq!(
-            memchr::memmem::find_iter(&text.to_vec().unwrap(), PATTERN).count() as u64,
-            count,
-            "the counts differ"
-        );
+        assert_eq!(peer.find_iter(&text.to_vec().unwrap()).count() as u64, count, "the counts differ");
     }
     times
 }
@@ -80,14 +74,10 @@ fn main() {
     let [(large, first_screen), (small, _)] = [&*large, small.path()].map(open);
     println!("| the first screen of `kernel-1g.txt` | {} | | | |", duration(first_screen));
 
-    let mut editors = [large, small];
-    for when in ["while it is being indexed", "indexed"] {
-        let [large, small] = race(&mut editors);
-        for (name, at, target) in [("median", 0.5, Target::None), ("p99", 0.99, Target::AtMost(2.0))] {
-            let work = format!("key to frame in `kernel-1g.txt`, {when}, {name}");
-            compare(&work, quantile(&large, at), ("1 MB", quantile(&small, at)), target);
-        }
-        compare("that p99", quantile(&large, 0.99), ("a frame at 60 Hz", 1.0 / 60.0), Target::AtMost(1.0));
-        editors.iter().for_each(|editor| editor.wait_for_index().unwrap());
+    let [large, small] = race(&mut [large, small]);
+    for (name, at, target) in [("median", 0.5, Target::None), ("p99", 0.99, Target::AtMost(2.0))] {
+        let work = format!("key to frame in `kernel-1g.txt`, {name}");
+        compare(&work, quantile(&large, at), ("1 MB", quantile(&small, at)), target);
     }
+    compare("that p99", quantile(&large, 0.99), ("a frame at 60 Hz", 1.0 / 60.0), Target::AtMost(1.0));
 }

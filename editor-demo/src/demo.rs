@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, ensure};
 use fastrand::Rng;
 use indicatif::{HumanBytes, HumanCount, ProgressBar};
-use memchr::memmem::Finder;
-use sigrope::{DocId, Indexing, Query, ReadText, Text, Workspace};
+use regex::bytes::RegexBuilder;
+use sigrope::{Case, DocId, Indexing, Query, ReadText, Text, Workspace};
 
 use crate::settings::Settings;
 use crate::walk::{self, Filters};
@@ -17,8 +17,8 @@ use crate::{complain, progress};
 
 const MOVES: usize = 5;
 const PATTERN_LEN: usize = 24;
-/// The demonstration is of searches that find little; a frequent pattern is simply scanned for.
-const MOST_MATCHES: u64 = 1000;
+/// A search is timed for its count, and for so many of its first matches.
+const SCREEN: usize = 60;
 /// Below this size, a scan is about as quick as a look in the index.
 const SMALL: u64 = 16 << 20;
 
@@ -36,6 +36,9 @@ struct Demo {
     plain: Vec<(DocId, Vec<u8>)>,
     rng: Rng,
 }
+
+/// The number of matches, and where the first ones start.
+type Answer = (u64, Vec<(DocId, u64)>);
 
 fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
     let start = Instant::now();
@@ -56,13 +59,18 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
         let (doc, seam) = demo.move_a_block()?;
         let bytes = &demo.plain[doc].1;
         let across = bytes[seam.saturating_sub(PATTERN_LEN / 2)..bytes.len().min(seam + PATTERN_LEN / 2)].to_vec();
-        demo.search(&across)?;
+        demo.search(&across, Case::Sensitive)?;
         for _ in 0..2 {
-            let pattern = demo.rare_pattern();
-            demo.search(&pattern)?;
+            let word = demo.random_word();
+            demo.search(&word, Case::Insensitive)?;
         }
     }
-    writeln!(io::stdout(), "\nEvery answer equals that of a scan of the plain buffers. No file was changed.")?;
+    let threads = std::thread::available_parallelism().map_or(1, usize::from);
+    writeln!(io::stdout(), "\nA search gives the count and the first {SCREEN} matches, on up to {threads} threads.")?;
+    writeln!(
+        io::stdout(),
+        "Every answer equals that of the regex crate on plain buffers, on one. No file was changed."
+    )?;
     if demo.bytes() < SMALL {
         writeln!(io::stdout(), "So little text is quick to scan. Try a large file or tree: sigrope demo PATH")?;
     }
@@ -111,20 +119,21 @@ impl Demo {
 
     fn index(&mut self) -> Result<()> {
         let start = Instant::now();
-        let pattern = self.rare_pattern();
-        let (count, time) = timed(|| self.workspace.count(&Query::literal(&pattern)));
-        let count = count?;
-        ensure!(count == self.scan(&pattern).len() as u64, "the count of \"{}\" is wrong", pattern.escape_ascii());
+        let word = self.random_word();
+        let (answer, time) = timed(|| self.find(&word, Case::Insensitive));
+        ensure!(
+            answer? == self.scan(&word, Case::Insensitive)?,
+            "the matches of \"{}\" are wrong",
+            word.escape_ascii()
+        );
         writeln!(io::stdout(), "Searched it at once, without waiting for the index, in {time:.1?}.")?;
 
-        progress::wait_for_index(&self.workspace)?;
-        let status = self.workspace.index_status();
-        let (distinct, size) = (HumanBytes(status.indexed_bytes), HumanBytes(status.index_bytes));
-        Ok(writeln!(
-            io::stdout(),
-            "Indexed its {distinct} of distinct text into {size} of pages in {:.1?}.",
-            start.elapsed()
-        )?)
+        let status = progress::wait_until_caught_up(&self.workspace);
+        let (distinct, size) = (HumanBytes(status.indexed_bytes), HumanBytes(status.index_bytes + status.filter_bytes));
+        if status.indexed_bytes > 0 {
+            writeln!(io::stdout(), "Indexed its {distinct} of distinct text into {size} in {:.1?}.", start.elapsed())?;
+        }
+        Ok(())
     }
 
     /// A document, chosen in proportion to its length.
@@ -135,22 +144,17 @@ impl Demo {
         self.plain.iter().position(holds).unwrap_or(0)
     }
 
-    /// A substring of the text that is readable and not frequent, if a few tries find one.
-    fn rare_pattern(&mut self) -> Vec<u8> {
-        let mut pattern = Vec::new();
-        for _ in 0..20 {
+    /// The word at a random place, in lower case, so that frequent words come up often.
+    fn random_word(&mut self) -> Vec<u8> {
+        let is_letter = |byte: &&u8| byte.is_ascii_alphanumeric() || **byte == b'_';
+        let mut attempt = || {
             let doc = self.random_doc();
-            let bytes = &self.plain[doc].1;
-            let start = self.rng.usize(..=bytes.len().saturating_sub(PATTERN_LEN));
-            pattern = bytes[start..bytes.len().min(start + PATTERN_LEN)].to_vec();
-            // Judged by the scan, so that choosing a pattern warms nothing up for the timed search.
-            if pattern.iter().all(|byte| (b' '..=b'~').contains(byte))
-                && self.scan(&pattern).len() as u64 <= MOST_MATCHES
-            {
-                break;
-            }
-        }
-        pattern
+            let (before, after) = self.plain[doc].1.split_at(self.rng.usize(..self.plain[doc].1.len()));
+            let start = before.len() - before.iter().rev().take(PATTERN_LEN).take_while(is_letter).count();
+            let end = before.len() + after.iter().take(PATTERN_LEN).take_while(is_letter).count();
+            (end > before.len()).then(|| self.plain[doc].1[start..end].to_ascii_lowercase())
+        };
+        (0..100).find_map(|_| attempt()).unwrap_or(b"word".into())
     }
 
     /// Moves up to half of the longest document. Returns the document that it went to, and where it starts there.
@@ -181,26 +185,31 @@ impl Demo {
         Ok((to, at))
     }
 
-    fn scan(&self, pattern: &[u8]) -> Vec<(DocId, u64)> {
-        let (finder, mut found) = (Finder::new(pattern), Vec::new());
-        for (doc, bytes) in self.plain.iter().filter(|_| !pattern.is_empty()) {
-            found.extend(finder.find_iter(bytes).map(|start| (*doc, start as u64)));
-        }
-        found
+    fn find(&self, pattern: &[u8], case: Case) -> sigrope::Result<Answer> {
+        let mut matches = self.workspace.find(&Query::literal(pattern).case(case))?;
+        let count = matches.total()?;
+        Ok((count, matches.page(0, SCREEN)?.into_iter().map(|found| (found.doc, found.range.start)).collect()))
     }
 
-    fn search(&self, pattern: &[u8]) -> Result<()> {
-        let (found, ours) = timed(|| -> sigrope::Result<Vec<(DocId, u64)>> {
-            self.workspace
-                .find(&Query::literal(pattern))?
-                .map(|found| found.map(|found| (found.doc, found.range.start)))
-                .collect()
-        });
-        let (expected, plain) = timed(|| self.scan(pattern));
-        ensure!(found? == expected, "the matches of \"{}\" differ from a scan's", pattern.escape_ascii());
-        let shown: String = pattern.escape_ascii().to_string().chars().take(36).collect();
-        let noun = if expected.len() == 1 { "match" } else { "matches" };
-        Ok(print_row(&format!("  find \"{shown}\": {} {noun}", HumanCount(expected.len() as u64)), ours, plain)?)
+    fn scan(&self, pattern: &[u8], case: Case) -> Result<Answer> {
+        let (escaped, ignores_case) = (pattern.iter().map(|byte| format!("\\x{byte:02x}")), case == Case::Insensitive);
+        let regex = RegexBuilder::new(&escaped.collect::<String>())
+            .unicode(ignores_case)
+            .case_insensitive(ignores_case)
+            .build()?;
+        let docs = self.plain.iter().filter(|_| !pattern.is_empty());
+        let mut all = docs.flat_map(|(doc, bytes)| regex.find_iter(bytes).map(|found| (*doc, found.start() as u64)));
+        let first: Vec<_> = all.by_ref().take(SCREEN).collect();
+        Ok(((first.len() + all.count()) as u64, first))
+    }
+
+    fn search(&self, pattern: &[u8], case: Case) -> Result<()> {
+        let ((found, ours), (expected, plain)) =
+            (timed(|| self.find(pattern, case)), timed(|| self.scan(pattern, case)));
+        let (count, shown) = (found.as_ref().map_or(0, |found| found.0), pattern.escape_ascii().to_string());
+        ensure!(found? == expected?, "the matches of \"{shown}\" differ from a scan's");
+        let (how, noun) = (if case == Case::Sensitive { "" } else { ", any case" }, if count == 1 { "" } else { "es" });
+        Ok(print_row(&format!("  find \"{shown:.24}\"{how}: {} match{noun}", HumanCount(count)), ours, plain)?)
     }
 }
 

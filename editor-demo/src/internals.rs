@@ -72,11 +72,6 @@ impl Headless {
         if self.editor.is_settled() { Ok(()) } else { self.draw_until(Editor::is_settled) }
     }
 
-    /// Waits for the index.
-    pub fn wait_for_index(&self) -> sigrope::Result<()> {
-        self.editor.workspace().wait_for_index()
-    }
-
     /// The text being edited, and the count in the search bar.
     pub fn text_and_count(&self) -> Option<(Text, u64)> {
         self.editor.shown_text().zip(self.editor.count())

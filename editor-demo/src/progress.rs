@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use sigrope::Workspace;
+use sigrope::{IndexStatus, Workspace};
 
 pub(crate) fn bar(doing: &str, bytes: u64) -> ProgressBar {
     let template = format!("{{spinner}} {doing} {{wide_bar}} {{bytes}} of {{total_bytes}}, {{elapsed}}");
@@ -20,8 +20,25 @@ pub(crate) fn wait_for_index(workspace: &Workspace) -> sigrope::Result<()> {
             return outcome;
         }
         std::thread::park_timeout(Duration::from_millis(100));
-        let status = workspace.index_status();
-        bar.set_length((status.indexed_bytes.saturating_add(status.pending_bytes)).max(1));
-        bar.set_position(status.indexed_bytes);
+        show(&bar, &workspace.index_status());
     }
+}
+
+/// Waits for what a workspace builds unasked.
+pub(crate) fn wait_until_caught_up(workspace: &Workspace) -> IndexStatus {
+    let bar = bar("indexing", 1);
+    loop {
+        let status = workspace.index_status();
+        if status.caught_up || status.failure.is_some() {
+            bar.finish_and_clear();
+            return status;
+        }
+        show(&bar, &status);
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+fn show(bar: &ProgressBar, status: &IndexStatus) {
+    bar.set_length(status.indexed_bytes.saturating_add(status.pending_bytes).max(1));
+    bar.set_position(status.indexed_bytes);
 }

@@ -5,8 +5,8 @@
 //! |---|---|
 //! | positions | [`Measure`], [`Extent`], [`Located`], [`is_continuation`], [`snap`] |
 //! | diffs | [`Element`], [`common_prefix`] |
-//! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`Leaves`], [`Memo`], [`prefetch`] |
-//! | searching | [`Pattern`], [`NodeIndex`], [`Findings`], [`Hit`], [`Progress`] |
+//! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`NodeList`], [`Memo`], [`Row`], [`Rows`], [`prefetch`] |
+//! | searching | [`Pattern`], [`LinearFinder`], [`NodeIndex`], [`Findings`], [`Hit`], [`Progress`] |
 //! | spilling and storing | [`Pager`], [`Paging`], [`Slot`], [`Numbering`], [`Restorer`], [`Restored`] |
 //!
 //! Some methods of the stable types belong to this interface too, and are hidden from their pages:

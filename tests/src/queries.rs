@@ -87,6 +87,13 @@ impl Twin {
         Self { query, regex, is_regex, overlap }
     }
 
+    /// A literal with no other option.
+    pub fn literal(literal: &str, ignores_case: bool) -> Self {
+        let query = Query::literal(literal).case(if ignores_case { Case::Insensitive } else { Case::Sensitive });
+        let regex = RegexBuilder::new(&regex::escape(literal)).case_insensitive(ignores_case).build().unwrap();
+        Self { query, regex, is_regex: false, overlap: false }
+    }
+
     /// The matches in `text`. As in the regex crate on a `str`, none is empty and inside a character.
     pub fn matches(&self, text: &[u8]) -> Vec<Range<u64>> {
         let after = |from: usize| (from <= text.len()).then(|| self.regex.find_at(text, from)).flatten();

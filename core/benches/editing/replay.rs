@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use sigrope::{Document, ReadText, Text, Workspace};
+use sigrope::{Document, Indexing, Options, ReadText, Text, Workspace};
 
 use crate::heap::held_by;
 use crate::support::{Target, compare, duration, figure, medians, quantile, row, timed, wait_for_empty_store};
@@ -93,7 +93,7 @@ pub(crate) fn with_snapshots(trace: &Trace) {
 
 /// Each replay goes in at the middle of the text that the one before has left.
 pub(crate) fn in_the_middle(traces: &[Trace], text: &Text, mut rope: ropey::Rope) {
-    let mut workspace = Workspace::new();
+    let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::Full));
     let doc = workspace.open(text.clone()).unwrap();
     while workspace.index_status().pending_bytes == 0 {
         std::thread::yield_now();

@@ -40,6 +40,11 @@ impl Budget {
         self.0 / 16
     }
 
+    /// For the gram filter. What does not fit goes to disk.
+    pub(crate) fn filter(self) -> u64 {
+        self.0 / 16 + self.0.saturating_sub(1 << 30) / 16
+    }
+
     /// The share for the inner pages of the SB-trees.
     pub(crate) fn pages(self) -> u64 {
         self.0 / 20
@@ -48,7 +53,7 @@ impl Budget {
     /// The share for building SB-trees: what the other shares and the `resident` bytes leave. If `resident` exceeds
     /// the budget, the share grows with it, to limit the number of trees.
     pub(crate) fn construction(self, resident: u64) -> u64 {
-        let left = (self.0 - self.leaves() - self.history() - self.pages()).saturating_sub(resident);
+        let left = (self.0 - self.leaves() - self.history() - self.filter() - self.pages()).saturating_sub(resident);
         left.max(self.0 / 8).max(resident / 2)
     }
 }

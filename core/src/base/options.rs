@@ -12,12 +12,17 @@ pub(crate) const PAGE_SIZES: RangeInclusive<usize> = 64..=1 << 16;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Indexing {
-    /// On background threads, shortly after each change.
+    /// On background threads, shortly after each change, and only what pays for itself. Documents of under 8 MiB
+    /// together get no index. Larger ones get the gram filter. SB-trees are added for text that is spilled or stored,
+    /// after [`wait_for_index`](crate::Workspace::wait_for_index), and once searches have spent as long on scanning
+    /// as building the trees takes.
     #[default]
     Background,
     /// Only during [`Workspace::wait_for_index`](crate::Workspace::wait_for_index). If that is never
     /// called, no thread is started and no file is made.
     OnDemand,
+    /// Like [`Background`](Self::Background), but the filter and the SB-trees are always built.
+    Full,
 }
 
 /// The settings of a [`Workspace`](crate::Workspace). The defaults suit an editor. Each method is O(1).
@@ -27,6 +32,7 @@ pub struct Options {
     pub(crate) indexing: Indexing,
     pub(crate) memory: Option<Budget>,
     pub(crate) threads: Option<usize>,
+    pub(crate) search_threads: Option<usize>,
     pub(crate) scratch_folder: Option<PathBuf>,
     pub(crate) batch_bytes: Option<u64>,
     pub(crate) page_size: usize,
@@ -39,6 +45,7 @@ impl Default for Options {
             indexing: Indexing::default(),
             memory: None,
             threads: None,
+            search_threads: None,
             scratch_folder: None,
             batch_bytes: None,
             page_size: DEFAULT_PAGE_SIZE,
@@ -75,6 +82,11 @@ impl Options {
     /// How many threads build the index, from 1 to 256. The default is one for each core, if the memory allows.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads.clamp(1, 256)), ..self }
+    }
+
+    /// How many threads share a long search, the caller's included, from 1 to 256. The default is one for each core.
+    pub fn search_threads(self, threads: usize) -> Self {
+        Self { search_threads: Some(threads.clamp(1, 256)), ..self }
     }
 
     /// The folder for the index and for spilled text when there is no store. Those files have no names and

@@ -48,3 +48,17 @@ pub(crate) fn reclaimer(pool: Pool) {
     });
     _ = POOLS.send(pool);
 }
+
+/// Runs the jobs at low priority, each on a thread of its own if one is to be had.
+pub(crate) fn in_background<T: Send>(jobs: Vec<impl FnOnce() -> T + Send>) -> Vec<T> {
+    let caller = thread::current().id();
+    // The first turn is the caller's, whose priority could not be raised again.
+    let turns = std::iter::once(None).chain(jobs.into_iter().map(Some));
+    let results = in_parallel(turns.map(|job| {
+        move || {
+            (thread::current().id() != caller).then(lower_priority);
+            job.map(|job| job())
+        }
+    }));
+    results.into_iter().flatten().collect()
+}

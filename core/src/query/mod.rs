@@ -1,8 +1,11 @@
 //! What to look for, and where.
 
 mod cost;
+pub(crate) mod fold;
+pub(crate) mod grams;
+pub(crate) mod literal;
 mod prefilter;
-mod reach;
+pub(crate) mod reach;
 pub(crate) mod reader;
 pub(crate) mod regex;
 mod required;
@@ -10,11 +13,13 @@ mod sift;
 pub(crate) mod stream;
 mod syntax;
 
+use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 pub use self::cost::SearchCost;
-use self::regex::Compiled;
+use self::literal::Literal;
+use self::regex::CompiledRegex;
 pub(crate) use self::required::RequiredLiterals;
 use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
@@ -57,7 +62,7 @@ pub struct Query {
     pub(crate) scope: Scope,
     pub(crate) cancel: CancelToken,
     /// Compiling is done once, however many searches and threads use the query.
-    compiled: OnceLock<Option<Arc<Compiled>>>,
+    compiled: OnceLock<Option<Compiled>>,
 }
 
 #[derive(Clone, Debug)]
@@ -65,6 +70,36 @@ pub(crate) enum Needle {
     Bytes(Arc<[u8]>),
     Text(Text),
     Regex(Arc<str>),
+}
+
+#[derive(Clone)]
+pub(crate) enum Compiled {
+    Literal(Arc<Literal>),
+    Regex(Arc<CompiledRegex>),
+}
+
+impl Compiled {
+    /// What every match has in it.
+    pub(crate) fn required(&self) -> Option<RequiredLiterals> {
+        match self {
+            Self::Literal(literal) => RequiredLiterals::of(&syntax::literal(literal.bytes(), literal.ignores_case)),
+            Self::Regex(regex) => regex.required(),
+        }
+    }
+
+    /// Whether a search of one line alone finds what a search of the whole text finds there.
+    fn is_within_lines(&self) -> bool {
+        match self {
+            Self::Literal(literal) => memchr::memchr2(b'\n', b'\r', literal.bytes()).is_none(),
+            Self::Regex(regex) => regex.is_within_lines(),
+        }
+    }
+}
+
+impl fmt::Debug for Compiled {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Compiled").finish_non_exhaustive()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -78,7 +113,7 @@ pub(crate) enum Scope {
 impl Query {
     /// The longest regex, and the longest literal that ignores case or is a whole word, in bytes.
     pub const MAX_REGEX_LEN: usize = 64 << 10;
-    /// The most memory that the automaton of such a query may take, in bytes.
+    /// The most memory that the automaton of a regex may take, in bytes.
     pub const MAX_COMPILED_SIZE: usize = 10 << 20;
 
     fn new(needle: Needle) -> Self {
@@ -157,7 +192,9 @@ impl Query {
     /// What every match has in it, and whether each line can be searched alone.
     pub(crate) fn required(&self) -> Result<Option<(RequiredLiterals, bool)>> {
         let literal = match (self.compiled()?, &self.needle) {
-            (Some(regex), _) => return Ok(regex.required().map(|required| (required, regex.is_within_lines()))),
+            (Some(compiled), _) => {
+                return Ok(compiled.required().map(|required| (required, compiled.is_within_lines())));
+            }
             (None, Needle::Bytes(bytes)) => Slice::from(&bytes[..]),
             (None, Needle::Text(text)) => text.as_slice(),
             (None, Needle::Regex(_)) => return Ok(None),
@@ -166,22 +203,23 @@ impl Query {
         Ok(Some((RequiredLiterals::literal(start), literal.len_lines()? == 1)).filter(|_| !literal.is_empty()))
     }
 
-    /// The regex that the query comes to, or `None` if it is a matter of exact bytes.
-    pub(crate) fn compiled(&self) -> Result<Option<Arc<Compiled>>> {
+    /// The matcher for the query, or `None` for exact bytes, which may be too many to read.
+    pub(crate) fn compiled(&self) -> Result<Option<Compiled>> {
         if let Some(compiled) = self.compiled.get() {
             return Ok(compiled.clone());
         }
-        let compiled = self.compile()?.map(Arc::new);
+        let compiled = self.compile()?;
         Ok(self.compiled.get_or_init(|| compiled).clone())
     }
 
     fn compile(&self) -> Result<Option<Compiled>> {
+        let regex = |hir| CompiledRegex::new(hir, self).map(|regex| Some(Compiled::Regex(Arc::new(regex))));
         let literal = match &self.needle {
             Needle::Regex(_) if self.overlap => {
                 return Err(Error::invalid_query("only the matches of a literal can overlap"));
             }
             Needle::Regex(pattern) => {
-                return syntax::parse(pattern, self.case).and_then(|hir| Compiled::new(hir, self)).map(Some);
+                return syntax::parse(pattern, self.case).and_then(regex);
             }
             Needle::Bytes(bytes) => Slice::from(&bytes[..]),
             Needle::Text(text) => text.as_slice(),
@@ -193,8 +231,15 @@ impl Query {
             return Ok(None);
         }
         syntax::check_len(literal.len())?;
-        let hir = syntax::literal(&literal.to_vec()?, self.case);
-        let is_exact = hir.properties().is_literal() && !self.whole_word;
-        if is_exact { Ok(None) } else { Compiled::new(hir, self).map(Some) }
+        let bytes = literal.to_vec()?;
+        let ignores_case = syntax::literal_ignores_case(&bytes, self.case);
+        if !ignores_case && !self.whole_word {
+            return Ok(None);
+        }
+        // Invalid bytes can match a part of a character, which folding the text would change.
+        if ignores_case && str::from_utf8(&bytes).is_err() {
+            return regex(syntax::literal(&bytes, true));
+        }
+        Ok(Some(Compiled::Literal(Arc::new(Literal::new(&bytes, ignores_case, self.whole_word)))))
     }
 }

@@ -1,7 +1,11 @@
 //! How far a match can reach, which decides how much of a node can be searched without its surroundings.
 
+use std::ops::RangeInclusive;
+
 use regex_syntax::hir::{Class, Hir, HirKind};
 
+/// How many bytes on each side of an offset decide whether an assertion holds there.
+pub(crate) const CONTEXT: u64 = 4;
 /// A bound up to this is the best guide even if there are barriers.
 const SHORT: usize = 256;
 /// A bound past this is no help.
@@ -11,6 +15,9 @@ const LONG: usize = 16 << 10;
 pub(crate) struct Reach {
     /// The length of the longest match, if that is to be relied on.
     pub longest: Option<u64>,
+    pub shortest: u64,
+    /// How many bytes on each side of a match can decide whether it is one.
+    pub context: u64,
     /// The ASCII bytes that no match contains, one bit each. For a regex confined to a line, LF is one.
     barriers: u128,
 }
@@ -19,7 +26,19 @@ impl Reach {
     pub(crate) fn of(hir: &Hir) -> Self {
         let barriers = !matchable(hir);
         let longest = hir.properties().maximum_len().filter(|&len| len <= if barriers == 0 { LONG } else { SHORT });
-        Self { longest: longest.map(|len| len as u64), barriers }
+        let shortest = hir.properties().minimum_len().unwrap_or(0) as u64;
+        Self { longest: longest.map(|len| len as u64), shortest, context: CONTEXT, barriers }
+    }
+
+    /// For a literal whose matches have one of these lengths, and no ASCII bytes but those `spelled`.
+    pub(super) fn of_literal(lens: RangeInclusive<usize>, spelled: impl Iterator<Item = u8>, context: u64) -> Self {
+        let barriers = !spelled.fold(0, |set, byte| set | 1_u128.checked_shl(byte.into()).unwrap_or(0));
+        Self { longest: Some(*lens.end() as u64), shortest: *lens.start() as u64, context, barriers }
+    }
+
+    /// For a literal of which only the length is known.
+    pub(crate) fn of_len(len: u64) -> Self {
+        Self { longest: Some(len), shortest: len, context: 0, barriers: 0 }
     }
 
     /// Whether any part of a node can be searched without its surroundings.

@@ -1,31 +1,59 @@
-//! A small copy of part of a text, for the regex engines to read.
+//! A small copy of part of a text, for the matchers to read.
+//!
+//! Copying joins the leaves, so a matcher never meets a boundary. The copy stays in the processor's cache.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use sigrope_signatures::SigString;
+use sigrope_signatures::unstable::Row;
 
-use super::regex::CONTEXT;
+use super::reach::CONTEXT;
 use crate::base::error::{Error, Result};
 
 /// The copy, which outlives a search so that its memory is used again.
 #[derive(Default)]
-pub(crate) struct Window {
+pub(crate) struct Scratch {
     bytes: Vec<u8>,
     start: u64,
 }
 
 pub(crate) struct Reader<'a> {
     pub text: &'a SigString,
-    window: &'a mut Window,
+    scratch: &'a mut Scratch,
+    /// The leaves of one stretch of the text, which is quicker to read than the rest.
+    row: (Range<u64>, Row<'a>),
     cancelled: &'a AtomicBool,
     pub bytes_read: u64,
 }
 
 impl<'a> Reader<'a> {
-    pub(crate) fn new(text: &'a SigString, window: &'a mut Window, cancelled: &'a AtomicBool) -> Self {
-        window.bytes.clear();
-        Self { text, window, cancelled, bytes_read: 0 }
+    pub(crate) fn new(text: &'a SigString, scratch: &'a mut Scratch, cancelled: &'a AtomicBool) -> Self {
+        scratch.bytes.clear();
+        Self { text, scratch, row: Default::default(), cancelled, bytes_read: 0 }
+    }
+
+    #[inline]
+    pub(crate) fn check_cancelled(&self) -> Result<()> {
+        check(self.cancelled)
+    }
+
+    /// Takes the row of the node that stands at `place`.
+    pub(crate) fn set_row(&mut self, place: Range<u64>, row: Row<'a>) {
+        self.row = (place, row);
+    }
+
+    pub(crate) fn has_row_for(&self, range: &Range<u64>) -> bool {
+        self.row.0.start <= range.start && range.end <= self.row.0.end
+    }
+
+    /// Starts loading the part of `range` that is in the row.
+    #[inline]
+    pub(crate) fn prefetch(&self, range: Range<u64>) {
+        let (place, row) = &self.row;
+        if place.contains(&range.start) {
+            row.prefetch(range.start - place.start..range.end - place.start);
+        }
     }
 
     /// Some bytes that include `wanted` and [`CONTEXT`] more on each side, as far as the text has them,
@@ -36,15 +64,13 @@ impl<'a> Reader<'a> {
             wanted.start.saturating_sub(CONTEXT + before)
                 ..wanted.end.saturating_add(CONTEXT + after).min(self.text.len())
         };
-        let (needed, Window { bytes, start }) = (widen([0, 0]), &mut *self.window);
+        let (needed, Scratch { bytes, start }) = (widen([0, 0]), &mut *self.scratch);
         if needed.start < *start || needed.end > *start + bytes.len() as u64 {
-            if self.cancelled.load(Ordering::Relaxed) {
-                return Err(Error::Cancelled);
-            }
+            check(self.cancelled)?;
             let range = widen(spare);
             bytes.clear();
             *start = range.start;
-            self.text.read(range, bytes).inspect_err(|_| bytes.clear())?;
+            read(self.text, &self.row, range, bytes).inspect_err(|_| bytes.clear())?;
             self.bytes_read += bytes.len() as u64;
         }
         Ok((bytes, *start))
@@ -73,4 +99,19 @@ impl<'a> Reader<'a> {
         }
         Ok(None)
     }
+}
+
+fn read(text: &SigString, (place, row): &(Range<u64>, Row<'_>), range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+    let inside = range.start.max(place.start)..range.end.min(place.end);
+    if inside.is_empty() {
+        return Ok(text.read(range, out)?);
+    }
+    text.read(range.start..inside.start, out)?;
+    row.read(inside.start - place.start..inside.end - place.start, out)?;
+    Ok(text.read(inside.end..range.end, out)?)
+}
+
+#[inline]
+fn check(cancelled: &AtomicBool) -> Result<()> {
+    if cancelled.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
 }

@@ -1,9 +1,10 @@
-//! Regexes, and the literals that ignore case or are whole words, which are compiled to regexes.
+//! A compiled regex.
 
-use std::fmt;
 use std::ops::Range;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::OnceLock;
 
+use regex_automata::util::pool::{Pool, PoolGuard};
 use regex_automata::{Input, meta};
 use regex_syntax::hir::{Hir, Look};
 
@@ -13,13 +14,13 @@ use super::stream::Automata;
 use super::{Query, RequiredLiterals, syntax};
 use crate::base::error::{Error, Result};
 
-/// How many bytes on each side of an offset decide whether an assertion holds there.
-pub(crate) const CONTEXT: u64 = 4;
+type MakeCache = Box<dyn Fn() -> meta::Cache + Send + Sync + UnwindSafe + RefUnwindSafe>;
 
-pub(crate) struct Compiled {
-    pub hir: Hir,
+pub(crate) struct CompiledRegex {
+    hir: Hir,
     /// For stretches that have been copied out.
     pub flat: meta::Regex,
+    caches: Pool<meta::Cache, MakeCache>,
     pub reach: Reach,
     /// Only if `flat` has no literals to look for.
     prefilter: Option<ClassPrefilter>,
@@ -27,7 +28,7 @@ pub(crate) struct Compiled {
     automata: OnceLock<Result<Automata, String>>,
 }
 
-impl Compiled {
+impl CompiledRegex {
     pub(crate) fn new(hir: Hir, query: &Query) -> Result<Self> {
         let mut hir = if query.multi_line { hir } else { syntax::within_lines(hir)? };
         if query.whole_word {
@@ -44,7 +45,9 @@ impl Compiled {
             })?;
         let reach = Reach::of(&hir);
         let prefilter = (!flat.is_accelerated()).then(|| ClassPrefilter::new(&hir, reach)).flatten();
-        Ok(Self { reach, prefilter, hir, flat, automata: OnceLock::new() })
+        let shared = flat.clone();
+        let caches = Pool::new(Box::new(move || shared.create_cache()) as MakeCache);
+        Ok(Self { caches, reach, prefilter, hir, flat, automata: OnceLock::new() })
     }
 
     /// What every match has in it.
@@ -59,10 +62,26 @@ impl Compiled {
             && !self.hir.properties().look_set().contains_anchor_haystack()
     }
 
+    /// Scratch space for one thread's searches.
+    pub(crate) fn cache(&self) -> PoolGuard<'_, meta::Cache, MakeCache> {
+        self.caches.get()
+    }
+
     /// The first match in `bytes[span]`.
     #[inline]
-    pub(crate) fn find(&self, bytes: &[u8], Range { mut start, end }: Range<usize>) -> Option<Range<usize>> {
-        let search = |span| self.flat.search(&Input::new(bytes).range::<Range<usize>>(span)).map(|found| found.range());
+    pub(crate) fn find(&self, cache: &mut meta::Cache, bytes: &[u8], span: Range<usize>) -> Option<Range<usize>> {
+        self.search(bytes, span, |input| self.flat.search_with(cache, input).map(|found| found.range()))
+    }
+
+    /// The end of that match, which takes less work than its start.
+    #[inline]
+    pub(crate) fn find_end(&self, cache: &mut meta::Cache, bytes: &[u8], span: Range<usize>) -> Option<usize> {
+        self.search(bytes, span, |input| self.flat.search_half_with(cache, input).map(|found| found.offset()))
+    }
+
+    #[inline]
+    fn search<T>(&self, bytes: &[u8], span: Range<usize>, mut run: impl FnMut(&Input<'_>) -> Option<T>) -> Option<T> {
+        let (Range { mut start, end }, mut search) = (span, |span: Range<usize>| run(&Input::new(bytes).range(span)));
         let Some(prefilter) = &self.prefilter else { return search(start..end) };
         // Where the prefilter lets much through, the regex is given longer and longer stretches.
         let mut stretch = 16;
@@ -84,11 +103,5 @@ impl Compiled {
             .get_or_init(|| Automata::new(&self.hir).map_err(|error| error.to_string()))
             .as_ref()
             .map_err(Error::invalid_query)
-    }
-}
-
-impl fmt::Debug for Compiled {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Compiled").finish_non_exhaustive()
     }
 }

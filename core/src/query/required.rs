@@ -1,6 +1,6 @@
 //! The literals that a regex requires, through which it uses the index.
 //!
-//! The index sorts exact bytes. A literal that ignores case has exponentially many spellings, but a text
+//! An SB-tree sorts exact bytes. A literal that ignores case has exponentially many spellings, but a text
 //! has few of them, so they are grown a letter at a time and those that the index lacks are dropped.
 
 use regex_automata::meta;
@@ -13,16 +13,17 @@ const MOST_CHOICES: usize = 16;
 const MOST_SPELLINGS: usize = 256;
 /// With so few occurrences, checking them costs less than narrowing them down.
 const FEW: usize = 48;
-/// The most literals that are counted in order to choose some.
-const MOST_COUNTED: usize = 1024;
 
 /// Some strings, one of which stands at a place.
-type Step = Vec<Vec<u8>>;
+pub(super) type Step = Vec<Vec<u8>>;
 
 /// Something that every match contains.
 pub(crate) enum RequiredLiterals {
-    /// One choice from each step, in a row.
-    Chain(Vec<Step>),
+    /// One choice from each step, in a row. It starts at most `lead` bytes into the match, if there is a bound.
+    Chain {
+        steps: Vec<Step>,
+        lead: Option<u64>,
+    },
     All(Vec<RequiredLiterals>),
     Any(Vec<RequiredLiterals>),
 }
@@ -31,6 +32,8 @@ pub(crate) enum RequiredLiterals {
 pub(crate) struct Spellings<'a> {
     pub literals: Vec<Vec<u8>>,
     pub hits: usize,
+    /// How far into a match the literal can start, if there is a bound.
+    pub lead: Option<u64>,
     /// What they are the spellings of.
     chains: Vec<&'a [Step]>,
 }
@@ -47,24 +50,29 @@ impl Spellings<'_> {
 
 impl RequiredLiterals {
     pub(super) fn of(hir: &Hir) -> Option<Self> {
-        let (mut parts, mut chain) = (Vec::new(), Vec::new());
-        gather(hir, &mut chain, &mut parts);
-        parts.extend((!chain.is_empty()).then_some(Self::Chain(chain)));
-        parts.sort_by_key(|required| std::cmp::Reverse(required.promise()));
+        Self::after(Some(0), hir)
+    }
+
+    fn after(lead: Option<u64>, hir: &Hir) -> Option<Self> {
+        let mut gathered = Gathered { parts: Vec::new(), steps: Vec::new(), chain_lead: lead, lead };
+        gathered.add(hir);
+        gathered.end_chain();
+        let mut parts = gathered.parts;
+        parts.sort_by_key(|part| std::cmp::Reverse(part.promise()));
         (!parts.is_empty()).then_some(Self::All(parts))
     }
 
     pub(crate) fn literal(bytes: Vec<u8>) -> Self {
-        Self::Chain(vec![vec![bytes]])
+        Self::Chain { steps: vec![vec![bytes]], lead: Some(0) }
     }
 
-    /// A weaker need, whose literals have at most `len` bytes.
+    /// A weaker requirement, whose literals have at most `len` bytes.
     pub(crate) fn clipped(self, len: usize) -> Self {
         let clip = |parts: Vec<Self>| parts.into_iter().map(|required| required.clipped(len)).collect();
         let steps = match self {
             Self::All(parts) => return Self::All(clip(parts)),
             Self::Any(parts) => return Self::Any(clip(parts)),
-            Self::Chain(steps) => steps,
+            Self::Chain { steps, .. } => steps,
         };
         let bytewise = |step: Step| match &step[..] {
             [only] => only.iter().map(|&byte| vec![vec![byte]]).collect(),
@@ -83,7 +91,7 @@ impl RequiredLiterals {
                 }
             }
             let (taken, is_last) = (window.len(), start + window.len() == steps.len());
-            windows.push(Self::Chain(window));
+            windows.push(Self::Chain { steps: window, lead: None });
             if is_last {
                 return Self::All(windows);
             }
@@ -94,7 +102,7 @@ impl RequiredLiterals {
     /// The length of the literals, roughly: the longest are tried first.
     fn promise(&self) -> usize {
         match self {
-            Self::Chain(steps) => steps.iter().filter_map(|choices| choices.iter().map(Vec::len).min()).sum(),
+            Self::Chain { steps, .. } => steps.iter().filter_map(|choices| choices.iter().map(Vec::len).min()).sum(),
             Self::All(parts) => parts.iter().map(Self::promise).max().unwrap_or(0),
             Self::Any(parts) => parts.iter().map(Self::promise).min().unwrap_or(0),
         }
@@ -104,19 +112,14 @@ impl RequiredLiterals {
     /// nowhere in the indexed text, and `None` when it will answer no more.
     pub(crate) fn rarest(
         &self,
-        mut count: impl FnMut(&[u8]) -> Result<Option<usize>>,
+        count: &mut impl FnMut(&[u8]) -> Result<Option<usize>>,
     ) -> Result<Option<Spellings<'_>>> {
-        let mut turns = 0..MOST_COUNTED;
-        self.spell(&mut |literal| turns.next().map_or(Ok(None), |_| count(literal)))
-    }
-
-    fn spell(&self, count: &mut impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<Option<Spellings<'_>>> {
         let mut best: Option<Spellings<'_>> = None;
         match self {
-            Self::Chain(steps) => return spell_chain(steps, count),
+            Self::Chain { steps, lead } => return spell_chain(steps, *lead, count),
             Self::All(parts) => {
                 for required in parts {
-                    best = best.into_iter().chain(required.spell(count)?).min_by_key(|spellings| spellings.hits);
+                    best = best.into_iter().chain(required.rarest(count)?).min_by_key(|spellings| spellings.hits);
                     if best.as_ref().is_some_and(|best| best.hits <= FEW) {
                         break;
                     }
@@ -124,11 +127,14 @@ impl RequiredLiterals {
             }
             Self::Any(parts) => {
                 for required in parts {
-                    let Some(Spellings { literals, hits, chains }) = required.spell(count)? else { return Ok(None) };
-                    let all = best.get_or_insert(Spellings { literals: Vec::new(), hits: 0, chains: Vec::new() });
+                    let Some(Spellings { literals, hits, lead, chains }) = required.rarest(count)? else {
+                        return Ok(None);
+                    };
+                    let all = best.get_or_insert(Spellings { literals: Vec::new(), hits: 0, lead, chains: Vec::new() });
                     all.chains.extend(chains);
                     all.literals.extend(literals);
                     all.hits += hits;
+                    all.lead = all.lead.zip(lead).map(|(ours, theirs)| ours.max(theirs));
                 }
             }
         }
@@ -136,31 +142,55 @@ impl RequiredLiterals {
     }
 }
 
-/// Carries `chain` on through `hir`. Where it has to end, it goes to `parts` with whatever else is required.
-fn gather(hir: &Hir, chain: &mut Vec<Step>, parts: &mut Vec<RequiredLiterals>) {
-    match hir.kind() {
-        HirKind::Empty | HirKind::Look(_) => {}
-        HirKind::Literal(literal) => chain.push(vec![literal.0.to_vec()]),
-        HirKind::Capture(_) | HirKind::Concat(_) => hir.kind().subs().iter().for_each(|sub| gather(sub, chain, parts)),
-        kind => {
-            let choices = Extractor::new().limit_class(MOST_CHOICES).limit_total(MOST_CHOICES).extract(hir);
-            if let Some(choices) = choices.literals().filter(|_| choices.is_exact()) {
-                return chain.push(choices.iter().map(|choice| choice.as_bytes().to_vec()).collect());
-            }
-            parts.extend((!chain.is_empty()).then(|| RequiredLiterals::Chain(std::mem::take(chain))));
-            parts.extend(match kind {
-                HirKind::Repetition(repetition) if repetition.min > 0 => RequiredLiterals::of(&repetition.sub),
-                HirKind::Alternation(branches) => {
-                    branches.iter().map(RequiredLiterals::of).collect::<Option<_>>().map(RequiredLiterals::Any)
-                }
-                _ => None,
-            });
+/// What has been found in a regex, going from left to right.
+struct Gathered {
+    parts: Vec<RequiredLiterals>,
+    /// The chain that is still growing, and its lead.
+    steps: Vec<Step>,
+    chain_lead: Option<u64>,
+    /// The most bytes that the regex so far can match.
+    lead: Option<u64>,
+}
+
+impl Gathered {
+    fn end_chain(&mut self) {
+        let steps = std::mem::take(&mut self.steps);
+        self.parts.extend((!steps.is_empty()).then_some(RequiredLiterals::Chain { steps, lead: self.chain_lead }));
+    }
+
+    fn add(&mut self, hir: &Hir) {
+        if self.steps.is_empty() {
+            self.chain_lead = self.lead;
         }
+        match hir.kind() {
+            HirKind::Empty | HirKind::Look(_) => {}
+            HirKind::Literal(literal) => self.steps.push(vec![literal.0.to_vec()]),
+            HirKind::Capture(_) | HirKind::Concat(_) => return hir.kind().subs().iter().for_each(|sub| self.add(sub)),
+            _ => self.add_choices(hir),
+        }
+        self.lead = self.lead.zip(hir.properties().maximum_len()).and_then(|(lead, len)| lead.checked_add(len as u64));
+    }
+
+    fn add_choices(&mut self, hir: &Hir) {
+        let choices = Extractor::new().limit_class(MOST_CHOICES).limit_total(MOST_CHOICES).extract(hir);
+        if let Some(choices) = choices.literals().filter(|_| choices.is_exact()) {
+            return self.steps.push(choices.iter().map(|choice| choice.as_bytes().to_vec()).collect());
+        }
+        self.end_chain();
+        let required = |hir| RequiredLiterals::after(self.lead, hir);
+        self.parts.extend(match hir.kind() {
+            HirKind::Repetition(repetition) if repetition.min > 0 => required(&repetition.sub),
+            HirKind::Alternation(branches) => {
+                branches.iter().map(required).collect::<Option<_>>().map(RequiredLiterals::Any)
+            }
+            _ => None,
+        });
     }
 }
 
 fn spell_chain<'a>(
     steps: &'a [Step],
+    lead: Option<u64>,
     count: &mut impl FnMut(&[u8]) -> Result<Option<usize>>,
 ) -> Result<Option<Spellings<'a>>> {
     let (mut literals, mut best) = (vec![Vec::new()], None);
@@ -184,7 +214,7 @@ fn spell_chain<'a>(
             hits += count;
         }
         (literals, best) =
-            (present.clone(), Some(Spellings { literals: present, hits, chains: vec![&steps[..=index]] }));
+            (present.clone(), Some(Spellings { literals: present, hits, lead, chains: vec![&steps[..=index]] }));
         if hits <= FEW {
             break;
         }

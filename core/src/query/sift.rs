@@ -4,7 +4,7 @@ use std::path::Path;
 
 use memchr::memmem::Finder;
 
-use super::{Needle, Query};
+use super::{Compiled, Needle, Query};
 use crate::base::error::Result;
 use crate::file::{self, Sifted};
 
@@ -28,8 +28,10 @@ impl Query {
     pub fn sift(&self, path: impl AsRef<Path>) -> Result<Option<Sifted>> {
         let sift = |find: &dyn Fn(&[u8], usize) -> Option<usize>| file::sift(path.as_ref(), find, &self.cancel);
         match (self.compiled()?, &self.needle) {
-            (Some(regex), _) if regex.is_within_lines() => {
-                sift(&|lines, from| regex.find(lines, from..lines.len()).map(|found| found.start))
+            (Some(compiled), _) if !compiled.is_within_lines() => Ok(None),
+            (Some(Compiled::Literal(literal)), _) => sift(&|lines, from| literal.find(lines, from)),
+            (Some(Compiled::Regex(regex)), _) => {
+                sift(&|lines, from| regex.find(&mut regex.cache(), lines, from..lines.len()).map(|found| found.start))
             }
             (None, Needle::Bytes(bytes)) if memchr::memchr2(b'\n', b'\r', bytes).is_none() => {
                 let finder = Finder::new(bytes);

@@ -6,6 +6,7 @@ use regex_syntax::ast::{self, Ast, ClassSetItem};
 use regex_syntax::hir::translate::TranslatorBuilder;
 use regex_syntax::hir::{Capture, Class, ClassBytes, ClassBytesRange, ClassUnicode, ClassUnicodeRange, Hir, HirKind};
 
+use super::fold::class_of;
 use super::{Case, Query};
 use crate::base::error::{Error, Result};
 
@@ -67,15 +68,15 @@ impl ast::Visitor for UpperCase {
     }
 }
 
-pub(super) fn literal(bytes: &[u8], case: Case) -> Hir {
-    if !case.ignores(|| bytes.utf8_chunks().any(|part| part.valid().chars().any(char::is_uppercase))) {
+pub(super) fn literal_ignores_case(bytes: &[u8], case: Case) -> bool {
+    case.ignores(|| bytes.utf8_chunks().any(|part| part.valid().chars().any(char::is_uppercase)))
+}
+
+pub(super) fn literal(bytes: &[u8], ignores_case: bool) -> Hir {
+    if !ignores_case {
         return Hir::literal(bytes);
     }
-    let folded = |character| {
-        let mut class = ClassUnicode::new([ClassUnicodeRange::new(character, character)]);
-        class.case_fold_simple();
-        Hir::class(Class::Unicode(class))
-    };
+    let folded = |character| Hir::class(Class::Unicode(class_of(character)));
     Hir::concat(
         bytes
             .utf8_chunks()

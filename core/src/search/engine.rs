@@ -1,29 +1,47 @@
-//! One query in one text: the two matchers behind one face.
+//! One query, with all that has been learnt of it: the index's hints and the tallies of nodes.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use sigrope_signatures::unstable::{self, Findings, Matcher, Pattern};
-use sigrope_signatures::{Pool, SigString};
+use parking_lot::Mutex;
+use sigrope_signatures::SigString;
 
-use super::regex_walk::RegexMatcher;
+use super::matcher::Matcher;
+use super::parallel::{self, Part};
+use super::planner::{self, Hints};
+use super::taker::Request;
+use super::walk::{Knowledge, NEAR, Tallies, Walker};
 use crate::base::error::Result;
-use crate::index::{Answer, HitBudget, Index, Target};
-use crate::query::{Needle, Query, SearchCost};
+use crate::index::Index;
+use crate::query::literal::Literal;
+use crate::query::reader::Reader;
+use crate::query::{Query, SearchCost};
 
-/// Which of a text's matches are wanted.
-#[derive(Clone, Copy)]
-pub(super) struct Request<'a> {
-    /// Where the search begins, and whether a match has just ended there.
-    pub from: u64,
-    pub after_match: bool,
-    /// Matches start before `until`, which is at most one past `end`, and end by `end`.
-    pub until: u64,
-    pub end: u64,
-    /// How many matches to pass over, and how many to list after those.
-    pub skip: u64,
-    pub limit: usize,
-    pub cancelled: &'a AtomicBool,
+/// After its first count, a watch tallies nodes this many times smaller than a block, so that an edit rescans little.
+const FINER: u64 = 8;
+
+/// The most literals that a workspace remembers.
+const RECENT: usize = 8;
+
+/// The last literal of a workspace that took long to count and those that it extends, with their tallies. Someone who
+/// types on extends one of them, and that search need look only where it matched.
+#[derive(Default)]
+pub(super) struct RecentLiterals(Mutex<Vec<(Arc<Literal>, Arc<Tallies>)>>);
+
+impl RecentLiterals {
+    fn shorter_than(&self, literal: &Literal) -> Option<Arc<Tallies>> {
+        self.0.lock().iter().rfind(|(recent, _)| literal.extends(recent)).map(|(_, tallies)| tallies.clone())
+    }
+
+    fn remember(&self, literal: &Arc<Literal>, tallies: &Arc<Tallies>) {
+        // The outdated ones are freed outside the lock.
+        let mut recent = std::mem::take(&mut *self.0.lock());
+        recent.retain(|(recent, _)| literal.extends(recent) && !recent.extends(literal));
+        recent.truncate(RECENT - 1);
+        recent.push((literal.clone(), tallies.clone()));
+        *self.0.lock() = recent;
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -32,54 +50,56 @@ pub(super) enum Purpose {
     Watch,
 }
 
-pub(super) enum Engine {
-    Exact { matcher: Box<Matcher>, overlap: bool },
-    Regex(Box<RegexMatcher>),
+pub(super) struct Engine {
+    pub matcher: Matcher,
+    hints: Option<Hints>,
+    /// From the first long count. Later tallies go to the walker.
+    counted: Option<Arc<Tallies>>,
+    shorter: Option<Arc<Tallies>>,
+    recent: Arc<RecentLiterals>,
+    walker: Walker,
+    purpose: Purpose,
+    grain: u64,
+    is_counted: bool,
 }
 
 impl Engine {
-    pub(super) fn new(query: &Query, pool: &Pool, purpose: Purpose) -> Result<Self> {
-        let pattern = match (query.compiled()?, &query.needle) {
-            (Some(regex), _) => return Ok(Self::Regex(Box::new(RegexMatcher::new(regex, query.overlap)))),
-            (None, Needle::Bytes(bytes)) => Pattern::from_bytes(pool, bytes)?,
-            (None, Needle::Text(text)) => Pattern::from_string(pool, text.string())?,
-            (None, Needle::Regex(_)) => unreachable!("a regex is always compiled"),
-        };
-        let grain =
-            u64::from(pool.window().clamp(1, Pool::DEFAULT_WINDOW)) * if purpose == Purpose::Watch { 32 } else { 256 };
-        Ok(Self::Exact { matcher: Box::new(Matcher::new(pattern, query.overlap, grain)), overlap: query.overlap })
+    pub(super) fn new(query: &Query, index: &Index, recent: &Arc<RecentLiterals>, purpose: Purpose) -> Result<Self> {
+        let matcher = Matcher::new(query, index.pool())?;
+        let shorter = matcher.literal().and_then(|literal| recent.shorter_than(literal));
+        let (grain, walker) = (matcher.geometry.block, Walker::default());
+        Ok(Self {
+            matcher,
+            hints: None,
+            counted: None,
+            shorter,
+            recent: recent.clone(),
+            walker,
+            purpose,
+            grain,
+            is_counted: false,
+        })
     }
 
-    pub(super) fn ask(&self, index: &Index, effort: HitBudget, pages_read: &mut u64) -> Result<Answer> {
-        match self {
-            Self::Exact { matcher, .. } => index.look_up(Target::Pattern(matcher.pattern()), effort, pages_read),
-            Self::Regex(matcher) => match matcher.regex.required() {
-                Some(required) => index.look_up(Target::RequiredLiterals(&required), effort, pages_read),
-                None => Ok(Answer::Scan),
-            },
-        }
+    pub(super) fn set_hints(&mut self, hints: Option<Hints>) {
+        (self.hints, self.walker.gathered) = (hints, Default::default());
     }
 
-    /// Whether it is so short a literal that the first matches are likely to be right at the start.
-    pub(super) fn is_short(&self) -> bool {
-        matches!(self, Self::Exact { matcher, .. } if matcher.pattern().len() <= 2)
-    }
-
-    pub(super) fn learn(&mut self, findings: Findings) {
-        match self {
-            Self::Exact { matcher, .. } => matcher.learn(findings),
-            Self::Regex(matcher) => matcher.findings = findings,
-        }
+    /// Whether a search has no hints and no count to go by, and could be shared among threads.
+    pub(super) fn is_scanning(&self) -> bool {
+        self.hints.is_none() && !self.is_counted && self.matcher.reach.has_interiors()
     }
 
     /// An offset at or before `offset` from which a search finds what one from the start of the text does.
     pub(super) fn restart_before(&mut self, text: &SigString, offset: u64) -> Result<u64> {
-        match self {
-            Self::Exact { matcher, overlap } => {
-                Ok(if *overlap || !matcher.pattern().may_overlap() { offset } else { 0 })
-            }
-            Self::Regex(matcher) => matcher.restart_before(text, offset.min(text.len())),
+        if self.matcher.is_memoryless() {
+            return Ok(offset);
         }
+        let (reach, offset, never) = (self.matcher.reach, offset.min(text.len()), false.into());
+        let near = offset.saturating_sub(if reach.has_barriers() { NEAR } else { 0 })..offset;
+        let barrier =
+            Reader::new(text, &mut self.walker.scratch, &never).seek(near, true, |it| reach.is_barrier(it))?;
+        Ok(barrier.map_or(0, |barrier| barrier + 1))
     }
 
     /// Appends the matches that are wanted to `found`. Returns how many it passed over.
@@ -90,20 +110,42 @@ impl Engine {
         found: &mut Vec<Range<u64>>,
         cost: &mut SearchCost,
     ) -> Result<u64> {
-        let matcher = match self {
-            Self::Regex(matcher) => return matcher.search(text, request, found, cost),
-            Self::Exact { matcher, .. } => matcher,
-        };
-        let Request { from, until, end, skip, limit, cancelled, .. } = *request;
-        let fits_until = end.checked_sub(matcher.pattern().len()).map_or(0, |last| last.saturating_add(1));
-        let passed = matcher.search(
-            text,
-            unstable::Request { starts: from..until.min(fits_until), skip, limit, cancelled },
-            found,
-        );
-        let effort = matcher.take_effort();
-        cost.bytes_scanned += effort.bytes_scanned;
-        cost.nodes_visited += effort.nodes_visited;
-        Ok(passed?)
+        let Self { matcher, hints, counted, shorter, walker, grain, .. } = self;
+        let (hints, tallies, shorter) = (hints.as_ref(), [counted.as_deref(), None], shorter.as_deref());
+        walker.search(Knowledge { matcher, hints, tallies, shorter, grain: *grain }, text, request, found, cost)
+    }
+
+    /// If counting in the parts would take long, does most of it on all threads. Gives the counts that are done.
+    pub(super) fn count_ahead(
+        &mut self,
+        index: &Index,
+        parts: &[Part<'_>],
+        cancelled: &AtomicBool,
+        cost: &mut SearchCost,
+    ) -> Vec<Option<u64>> {
+        let Self { matcher, hints, counted, shorter, walker, grain, .. } = self;
+        let (hints, tallies, shorter) =
+            (hints.as_ref(), [counted.as_deref(), Some(&walker.tallies)], shorter.as_deref());
+        let known = Knowledge { matcher, hints, tallies, shorter, grain: *grain };
+        let means = (index.search_threads, planner::scan_cost(index, matcher, 1));
+        let Some(new) = parallel::count(known, parts, means, cancelled) else { return Vec::new() };
+        *cost += new.cost;
+        if counted.is_some() {
+            walker.tallies.absorb(new.tallies);
+        } else {
+            let tallies = counted.insert(Arc::new(new.tallies));
+            if let Some(literal) = matcher.literal().filter(|literal| !literal.whole_word) {
+                self.recent.remember(literal, tallies);
+            }
+        }
+        new.counts
+    }
+
+    /// Says that every document has been counted.
+    pub(super) fn finish_count(&mut self) {
+        (self.shorter, self.is_counted) = (None, true);
+        if self.purpose == Purpose::Watch {
+            self.grain = self.matcher.geometry.block / FINER;
+        }
     }
 }

@@ -51,12 +51,13 @@ impl Matches {
     /// searched once, and what is learnt makes [`page`](Self::page) O(log n + limit) in each document.
     pub fn total(&mut self) -> Result<u64> {
         self.searcher.prepare()?;
-        let (mut total, mut after) = (0_u64, Bound::Unbounded);
-        while let Some(doc) = self.searcher.doc_from(after, false) {
-            total = total.checked_add(self.searcher.count(doc, u64::MAX)?).ok_or(Error::CountOverflow)?;
-            after = Bound::Excluded(doc);
-        }
-        Ok(total)
+        let (mut total, mut with_matches) = (0_u128, Vec::new());
+        self.searcher.count_each(&self.searcher.docs(), |doc, count| {
+            total += u128::from(count);
+            with_matches.extend((count > 0).then_some(doc));
+        })?;
+        self.searcher.narrow(with_matches);
+        total.try_into().map_err(|_| Error::CountOverflow)
     }
 
     /// Up to `limit` matches after the first `skip`, wherever the iterator stands.

@@ -1,10 +1,16 @@
 //! Finding a query in the documents of a snapshot.
 
+pub(crate) mod costs;
 mod engine;
+mod matcher;
 mod matches;
-mod regex_walk;
+mod parallel;
+mod planner;
+mod scanner;
 mod searcher;
 mod snapshot;
+mod taker;
+mod walk;
 mod watch;
 
 pub use matches::{Match, Matches};

@@ -2,21 +2,16 @@
 
 use std::ops::{Bound, Range};
 
-use sigrope_signatures::unstable::Findings;
-
-use super::engine::{Engine, Purpose, Request};
+use super::costs::{DOCUMENT, FILTER_LOOKUP, SHARED_WORK};
+use super::engine::{Engine, Purpose};
+use super::planner::{self, Plan};
+use super::taker::Request;
 use super::{Match, Snapshot};
 use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
-use crate::index::{Answer, HitBudget, Lookup};
 use crate::query::{Query, Scope, SearchCost};
 use crate::text::read::ReadText;
-
-/// Before the index is asked at some cost, this much is scanned for the nearest matches.
-const HEAD_START: u64 = 1 << 20;
-/// About as much can be scanned in the time that it takes to follow up one hit of the index.
-const HEAD_START_PER_HIT: u64 = 8 << 10;
 
 /// A place in the order of all matches: those at it or after it start there or later.
 pub(super) type Place = (DocId, u64);
@@ -41,21 +36,14 @@ impl Cursor {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Stage {
-    Fresh,
-    /// Asking the index would take as long as scanning this many more bytes, which may be all it takes.
-    HeadStart(u64),
-    Asked,
-}
-
 pub(super) struct Searcher {
     pub snapshot: Snapshot,
     engine: Engine,
     scope: Scope,
     overlap: bool,
     pub cancel: CancelToken,
-    stage: Stage,
+    /// Until the index is asked: how many more bytes are scanned first, in case they have all that is wanted.
+    head_start: Option<u64>,
     /// The documents that may have a match, in order, if the index has ruled out the others.
     candidates: Option<Vec<DocId>>,
     pub cost: SearchCost,
@@ -68,12 +56,8 @@ impl Searcher {
             Scope::Documents(docs) => docs.iter().try_for_each(|&doc| snapshot.text(doc).map(drop))?,
             Scope::Range(doc, range) => _ = snapshot.text(*doc)?.slice(range.clone())?,
         }
-        let engine = Engine::new(query, snapshot.index().pool(), purpose)?;
-        let stage = if matches!(engine, Engine::Regex(_)) || engine.is_short() {
-            Stage::HeadStart(HEAD_START)
-        } else {
-            Stage::Fresh
-        };
+        let engine = Engine::new(query, snapshot.index(), snapshot.recent_literals(), purpose)?;
+        let head_start = Some(Self::head_start(&engine, snapshot));
         let (scope, cancel, cost) = (query.scope.clone(), query.cancel.clone(), SearchCost::default());
         Ok(Self {
             snapshot: snapshot.clone(),
@@ -81,19 +65,29 @@ impl Searcher {
             scope,
             overlap: query.overlap,
             cancel,
-            stage,
+            head_start,
             candidates: None,
             cost,
         })
+    }
+
+    /// With SB-trees, a longer exact literal is likely to be found without scanning anything.
+    fn head_start(engine: &Engine, snapshot: &Snapshot) -> u64 {
+        let is_specific = engine.matcher.exact.as_ref().is_some_and(|pattern| pattern.len() > 4);
+        if is_specific && !snapshot.index().trees.is_empty() { 0 } else { engine.matcher.scaled(FILTER_LOOKUP) }
     }
 
     /// Moves on to another snapshot of the same workspace, and keeps what is known of nodes.
     pub(super) fn switch(&mut self, snapshot: &Snapshot, ask_again: bool) {
         (self.snapshot, self.candidates) = (snapshot.clone(), None);
         if ask_again {
-            self.engine.learn(Findings::default());
-            self.stage = Stage::HeadStart(HEAD_START);
+            self.engine.set_hints(None);
+            self.head_start = Some(self.scaled(FILTER_LOOKUP));
         }
+    }
+
+    fn scaled(&self, cost: u64) -> u64 {
+        self.engine.matcher.scaled(cost)
     }
 
     fn account(&mut self, cost: SearchCost) {
@@ -101,34 +95,72 @@ impl Searcher {
         self.snapshot.index().account(cost);
     }
 
-    fn ask(&mut self, effort: HitBudget) -> Result<()> {
+    /// Asks the index, unless that is done.
+    pub(super) fn prepare(&mut self) -> Result<()> {
+        if self.head_start.is_none() {
+            return Ok(());
+        }
         let mut cost = SearchCost::default();
-        let answer = self.engine.ask(self.snapshot.index(), effort, &mut cost.pages_read);
-        // An anchor may have led to damaged text. Whether that matters to this search, the scan will tell.
-        let answer = answer
-            .or_else(|error| if matches!(error, Error::Damaged { .. }) { Ok(Answer::Scan) } else { Err(error) })?;
+        let plan =
+            planner::plan(self.snapshot.index(), &self.engine.matcher, self.scope_bytes(), &mut cost.pages_read)?;
         self.account(cost);
-        self.stage = Stage::Asked;
-        match answer {
-            Answer::Scan => {}
-            Answer::Costly { hits } => self.stage = Stage::HeadStart(hits as u64 * HEAD_START_PER_HIT),
-            Answer::Found(Lookup { findings, mut docs, revision }) => {
-                self.engine.learn(findings);
-                // An index that is ahead of the snapshot knows the documents as they are later.
-                if revision <= self.snapshot.revision() {
-                    docs.extend(self.snapshot.changed_since(revision));
-                    docs.sort_unstable();
-                    docs.dedup();
-                    self.candidates = Some(docs);
-                }
+        self.head_start = None;
+        if let Some(Plan { hints, mut docs, revision }) = plan {
+            self.engine.set_hints(Some(hints));
+            // An index that is ahead of the snapshot knows the documents as they are later.
+            if revision <= self.snapshot.revision() && self.engine.matcher.reach.shortest > 0 {
+                docs.extend(self.snapshot.changed_since(revision));
+                docs.sort_unstable();
+                docs.dedup();
+                self.candidates = Some(docs);
             }
         }
         Ok(())
     }
 
-    /// Asks the index, unless that is done, before work that covers all the text.
-    pub(super) fn prepare(&mut self) -> Result<()> {
-        if self.stage == Stage::Asked { Ok(()) } else { self.ask(HitBudget::LessThanScanning(self.scope_bytes())) }
+    /// The documents that may have a match, in order.
+    pub(super) fn docs(&self) -> Vec<DocId> {
+        match (&self.scope, &self.candidates) {
+            (Scope::Everywhere, None) => self.snapshot.documents().map(|(doc, _)| doc).collect(),
+            (Scope::Everywhere, Some(docs)) => docs.clone(),
+            (Scope::Documents(docs), _) => docs.to_vec(),
+            (Scope::Range(doc, _), _) => vec![*doc],
+        }
+    }
+
+    /// Shares a long count of some ranges among threads. Gives the counts that are done, which may be none.
+    fn count_ahead(&mut self, places: impl Iterator<Item = (DocId, Range<u64>)>) -> Vec<Option<u64>> {
+        let (snapshot, empty) = (self.snapshot.clone(), self.snapshot.index().pool().empty());
+        let part = |(doc, range): (DocId, Range<u64>)| {
+            let found = snapshot.get(doc).and_then(|text| Some((text.string(), self.span_of(doc, text.len())?)));
+            found.map_or((&empty, 0..0), |(text, span)| {
+                (text, span.start.max(range.start).min(span.end)..span.end.min(range.end))
+            })
+        };
+        let (parts, mut cost): (Vec<_>, _) = (places.map(part).collect(), SearchCost::default());
+        let counts = self.engine.count_ahead(snapshot.index(), &parts, self.cancel.flag(), &mut cost);
+        self.account(cost);
+        // The stand-in for a document that is gone has no match, not even an empty one.
+        counts.into_iter().zip(&parts).map(|(count, (_, range))| count.filter(|_| !range.is_empty())).collect()
+    }
+
+    /// Shows `take` the number of matches in each of the documents.
+    pub(super) fn count_each(&mut self, docs: &[DocId], mut take: impl FnMut(DocId, u64)) -> Result<()> {
+        let (scanned, mut matches) = (self.cost.bytes_scanned, 0_u64);
+        let ahead = self.count_ahead(docs.iter().map(|&doc| (doc, 0..u64::MAX)));
+        for (index, &doc) in docs.iter().enumerate() {
+            let count = ahead.get(index).copied().flatten().map_or_else(|| self.count(doc, u64::MAX), Ok)?;
+            matches = matches.saturating_add(count);
+            take(doc, count);
+        }
+        self.engine.finish_count();
+        planner::report_waste(self.snapshot.index(), &self.engine.matcher, self.cost.bytes_scanned - scanned, matches);
+        Ok(())
+    }
+
+    /// Says that only these documents of the snapshot have a match.
+    pub(super) fn narrow(&mut self, docs: Vec<DocId>) {
+        self.candidates = Some(docs);
     }
 
     fn scope_bytes(&self) -> u64 {
@@ -164,7 +196,10 @@ impl Searcher {
 
     /// The part of a document that is searched, if any.
     pub(super) fn span(&self, doc: DocId) -> Option<Range<u64>> {
-        let len = self.snapshot.get(doc)?.len();
+        self.span_of(doc, self.snapshot.get(doc)?.len())
+    }
+
+    fn span_of(&self, doc: DocId, len: u64) -> Option<Range<u64>> {
         match &self.scope {
             Scope::Everywhere => Some(0..len),
             Scope::Documents(docs) => docs.binary_search(&doc).ok().map(|_| 0..len),
@@ -218,7 +253,7 @@ impl Searcher {
     /// A cursor whose next match is the first at or after `place`.
     pub(super) fn seek(&mut self, place @ (doc, offset): Place) -> Result<Cursor> {
         let (restart, mut last) = (self.restart_before(place)?, Vec::new());
-        if offset.saturating_sub(restart.from) > HEAD_START {
+        if offset.saturating_sub(restart.from) > self.scaled(FILTER_LOOKUP) {
             self.prepare()?;
         }
         if let Some(skip) = self.search(restart, offset, u64::MAX, 0, &mut last)?.checked_sub(1) {
@@ -237,11 +272,11 @@ impl Searcher {
         found: &mut Vec<Match>,
     ) -> Result<Option<Cursor>> {
         let goal = found.len().saturating_add(limit);
+        // How far the search has come without finding enough.
+        let mut passed = 0_u64;
         while found.len() < goal {
-            match self.stage {
-                Stage::Fresh => self.ask(HitBudget::Little)?,
-                Stage::HeadStart(0) => self.prepare()?,
-                _ => {}
+            if self.head_start == Some(0) {
+                self.prepare()?;
             }
             let Some(doc) = self.doc_from(Bound::Included(cursor.doc), false).filter(|&doc| doc <= end.0) else {
                 return Ok(None);
@@ -252,8 +287,13 @@ impl Searcher {
                 cursor.from.max(span.start),
                 span.end.saturating_add(1).min(if doc == end.0 { end.1 } else { u64::MAX }),
             );
-            let until =
-                if let Stage::HeadStart(left) = self.stage { last.min(from.saturating_add(left)) } else { last };
+            let (is_shared, least) = (self.engine.is_scanning(), self.scaled(4 * SHARED_WORK));
+            let stride = if is_shared { passed.max(least) } else { u64::MAX };
+            let until = last.min(from.saturating_add(self.head_start.unwrap_or(stride)));
+            // Matches are sparse, so counting ahead on all threads leaves little to do again.
+            if is_shared && passed >= least {
+                self.count_ahead([(doc, from..until)].into_iter());
+            }
 
             let before = found.len();
             self.search(cursor, until, 0, goal - before, found)?;
@@ -261,9 +301,10 @@ impl Searcher {
             if found.len() < goal && cursor.from < until {
                 cursor = Cursor { doc, from: until, after_match: false };
             }
-            if let Stage::HeadStart(left) = &mut self.stage {
-                *left = left.saturating_sub(cursor.from.saturating_sub(from));
-            }
+            let starting = if until == last { self.scaled(DOCUMENT) } else { 0 };
+            let step = cursor.from.saturating_sub(from).saturating_add(starting);
+            self.head_start = self.head_start.map(|left| left.saturating_sub(step));
+            passed = passed.saturating_add(step);
             if found.len() < goal && until == last {
                 cursor = Cursor { doc: doc.next(), ..Cursor::START };
             }
@@ -279,7 +320,7 @@ impl Searcher {
             until = until.min(span.end.saturating_add(1));
             let restart = self.restart_before((doc, until.saturating_sub(reach)))?;
             scanned = scanned.saturating_add(until - restart.from);
-            if scanned > HEAD_START {
+            if scanned > self.scaled(FILTER_LOOKUP) {
                 self.prepare()?;
             }
             let count = self.search(restart, until, u64::MAX, 0, &mut found)?;

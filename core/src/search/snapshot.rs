@@ -2,15 +2,20 @@
 
 use std::fmt;
 use std::ops::Bound;
+use std::sync::Arc;
 
 use rpds::RedBlackTreeMapSync as Map;
 
+use super::engine::RecentLiterals;
 use super::{Matches, Watch};
 use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
 use crate::index::Index;
 use crate::query::Query;
 use crate::text::Text;
+
+/// Many tiny documents take longer to search than their bytes would, so each counts as this much more.
+const SIZE_OF_DOCUMENT: u128 = 1 << 10;
 
 /// The texts of all the documents of a workspace at one revision. It is cloned in O(1) and searched on
 /// any thread, with the workspace's index, while editing goes on.
@@ -22,13 +27,24 @@ pub struct Snapshot {
     /// Each text with the revision of its last change, and the other way round.
     texts: Map<DocId, (Text, Revision)>,
     by_revision: Map<Revision, DocId>,
-    index: Index,
+    /// The bytes of all the texts, and some for each document.
+    size: u128,
+    index: Arc<Index>,
+    recent_literals: Arc<RecentLiterals>,
 }
 
 impl Snapshot {
-    pub(crate) fn empty(index: Index) -> Self {
+    pub(crate) fn empty(index: Arc<Index>) -> Self {
         let revision = Revision::default();
-        Self { revision, membership: revision, texts: Map::new_sync(), by_revision: Map::new_sync(), index }
+        Self {
+            revision,
+            membership: revision,
+            texts: Map::new_sync(),
+            by_revision: Map::new_sync(),
+            size: 0,
+            index,
+            recent_literals: Arc::default(),
+        }
     }
 
     /// Records the text of a document and tells the index, unless it is unchanged; `None` means closed.
@@ -41,7 +57,9 @@ impl Snapshot {
 
     fn change(&mut self, doc: DocId, text: Option<&Text>) {
         self.revision = self.revision.next();
-        self.index.note(self.revision, doc, text.map(|text| text.string().clone()));
+        let size = |text: Option<&Text>| text.map_or(0, |text| u128::from(text.string().len()) + SIZE_OF_DOCUMENT);
+        self.size = self.size + size(text) - size(self.get(doc));
+        self.index.note(self.revision, doc, text.map(Text::string), self.size.try_into().unwrap_or(u64::MAX));
         let was_open = self.texts.get(&doc).is_some_and(|(_, changed)| self.by_revision.remove_mut(changed));
         if was_open != text.is_some() {
             self.membership = self.revision;
@@ -57,6 +75,10 @@ impl Snapshot {
     #[inline]
     pub(crate) fn index(&self) -> &Index {
         &self.index
+    }
+
+    pub(super) fn recent_literals(&self) -> &Arc<RecentLiterals> {
+        &self.recent_literals
     }
 
     #[inline]
@@ -100,9 +122,9 @@ impl Snapshot {
 
     /// The matches of a query.
     ///
-    /// With the index, a query with k occurrences costs about O((k + 1) log n); for a regex, those are of
-    /// the literals that it requires. Text that is not indexed yet is scanned, and so is everything when
-    /// that is quicker.
+    /// With the gram filter, only the 4 KiB columns that have the query's literals are scanned. With SB-trees, a
+    /// query whose literals occur k times costs about O((k + 1) log n). Text that is not indexed yet is scanned. A long
+    /// count is shared among [threads](crate::Options::search_threads).
     pub fn find(&self, query: &Query) -> Result<Matches> {
         Matches::new(self, query)
     }
@@ -112,7 +134,8 @@ impl Snapshot {
         Watch::new(self, query)
     }
 
-    /// Waits until the index has caught up with this snapshot or a later one. Only speed depends on that.
+    /// Waits until the index, SB-trees included, has caught up with this snapshot or a later one. Only speed depends
+    /// on that.
     /// It takes O(new text), amortised over merges.
     pub fn wait_for_index(&self) -> Result<()> {
         self.index.catch_up()

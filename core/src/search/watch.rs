@@ -63,7 +63,7 @@ impl Watch {
     /// O(documents changed), or O(documents) if any was opened or closed.
     pub fn update(&mut self, snapshot: &Snapshot) -> Result<()> {
         let old = &self.searcher.snapshot;
-        if !old.index().is(snapshot.index()) {
+        if !std::ptr::eq(old.index(), snapshot.index()) {
             return Err(Error::ForeignSnapshot);
         }
         if old.revision() == snapshot.revision() {
@@ -96,17 +96,18 @@ impl Watch {
             self.searcher.prepare()?;
         }
         if self.counts.is_none() {
-            let next = |&doc: &DocId| self.searcher.doc_from(Bound::Excluded(doc), false);
-            self.stale = std::iter::successors(self.searcher.doc_from(Bound::Unbounded, false), next).collect();
+            self.stale = self.searcher.docs().into_iter().collect();
         }
-        let counts = self.counts.get_or_insert_default();
-        while let Some(&doc) = self.stale.first() {
-            let count = self.searcher.count(doc, u64::MAX)?;
-            let old = if count > 0 { counts.insert(doc, count) } else { counts.remove(&doc) };
-            self.total = self.total + u128::from(count) - u128::from(old.unwrap_or(0));
-            self.stale.remove(&doc);
+        let Self { searcher, counts, total, stale, .. } = self;
+        let (counts, docs): (_, Vec<_>) = (counts.get_or_insert_default(), stale.iter().copied().collect());
+        if !docs.is_empty() {
+            searcher.count_each(&docs, |doc, count| {
+                let old = if count > 0 { counts.insert(doc, count) } else { counts.remove(&doc) };
+                *total = *total + u128::from(count) - u128::from(old.unwrap_or(0));
+                stale.remove(&doc);
+            })?;
         }
-        u64::try_from(self.total).map_err(|_| Error::CountOverflow)?;
+        u64::try_from(*total).map_err(|_| Error::CountOverflow)?;
         Ok(counts)
     }
 

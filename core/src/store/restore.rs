@@ -5,7 +5,7 @@ use std::io;
 use std::sync::Arc;
 
 use sigrope_signatures::Pool;
-use sigrope_signatures::unstable::{Leaves, Measure, NodeRef, Numbering, Restored, Restorer};
+use sigrope_signatures::unstable::{Measure, NodeList, NodeRef, Numbering, Restored, Restorer};
 
 use super::node_log::NodeLog;
 use super::opened::Opened;
@@ -90,7 +90,7 @@ impl Nodes<'_> {
     }
 
     fn segment(&mut self, tree: SbTree, numbers: &[u32]) -> Option<Segment> {
-        let mut leaves = Leaves::new(self.pool);
+        let mut leaves = NodeList::new(self.pool);
         for (&number, &len) in numbers.iter().zip(tree.lens()) {
             let is_it = |leaf: NodeRef<'_>| leaf.level() == 0 && leaf.bytes() == u64::from(len);
             let leaf = self.node(number, u8::MAX).filter(|&leaf| is_it(self.restorer.get(leaf)))?;

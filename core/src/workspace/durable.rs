@@ -14,7 +14,7 @@ use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
 use crate::base::options::Options;
 use crate::document::StoredId;
-use crate::index::Index;
+use crate::index::{Index, Setting};
 use crate::io::storage::{Native, Volume};
 use crate::store::{Capture, Contents, EntryKey, Frame, Opened, Store};
 use crate::text::stored::RecordWriter;
@@ -83,7 +83,7 @@ impl Workspace {
         let opened = Opened::new(volume.clone(), path, Some(options.leaf_window.unwrap_or(super::PAGED_WINDOW)))?;
         let (store, contents) = Store::open(opened, options.budget())?;
         let Contents { pool, pager, allowance, documents, last_doc, notes, segments, unindexed, .. } = contents;
-        let index = Index::new(&pool, options, volume, allowance);
+        let index = Index::new(Setting { pool: &pool, pager: &pager, volume, allowance, is_stored: true }, options);
         index.restore(segments, documents.keys().fold(Revision::default(), |revision, _| revision.next()), unindexed);
 
         let mut workspace = Self::assemble(index, pager, options);
@@ -146,7 +146,7 @@ impl Workspace {
             let out = Writer(self.notes.get(&name).cloned().unwrap_or_default());
             frame.put(EntryKey::Note(&name), RecordWriter { out, texts: Vec::new() });
         }
-        let (segments, unindexed) = self.index.coverage(|revision| snapshot.changed_since(revision));
+        let (segments, unindexed) = self.index.trees.coverage(|revision| snapshot.changed_since(revision));
         Ok(Capture { frame, is_whole, last_doc: self.last_id, segments, unindexed })
     }
 
@@ -175,7 +175,7 @@ impl Workspace {
                 damaged.insert(doc, Error::from(error).in_document(doc, self.document(doc)?.path()));
             }
         }
-        self.index.verify(&mut sound);
+        self.index.trees.verify(&mut sound);
         Ok(damaged)
     }
 }

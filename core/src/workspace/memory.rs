@@ -33,7 +33,7 @@ pub struct MemoryUse {
     pub leaf_bytes: u64,
     /// The bytes of text that have been written to disk.
     pub spilled_bytes: u64,
-    /// An estimate of the memory in use for text, nodes, anchors and history.
+    /// An estimate of the memory in use for text, nodes, anchors, the filter and history.
     pub resident_bytes: u64,
     /// The [budget](crate::Options::memory).
     pub budget_bytes: u64,
@@ -48,7 +48,11 @@ impl Workspace {
             nodes: usage.nodes,
             leaf_bytes: usage.leaf_bytes,
             spilled_bytes: paged.written_bytes,
-            resident_bytes: usage.pinned_bytes + paged.cached_bytes + structures + self.memory.history,
+            resident_bytes: usage.pinned_bytes
+                + paged.cached_bytes
+                + structures
+                + self.index.filter.resident_bytes()
+                + self.memory.history,
             budget_bytes: self.memory.budget.0,
         }
     }

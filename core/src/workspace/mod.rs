@@ -25,12 +25,11 @@ use crate::base::ids::DocId;
 use crate::base::options::Options;
 use crate::document::{Document, Opener};
 use crate::index::sbtree::PageAllowance;
-use crate::index::{Index, IndexStatus};
+use crate::index::{Index, IndexStatus, Setting};
 use crate::io::pager::LeafPager;
 use crate::io::storage::{Native, Volume};
 use crate::query::{Query, SearchCost};
-use crate::search::Snapshot;
-use crate::search::{Matches, Watch};
+use crate::search::{Matches, Snapshot, Watch};
 use crate::text::{self, Text};
 
 /// The leaf window of a workspace with a budget or a store. Its leaves of about 8 KiB are read from
@@ -59,7 +58,7 @@ pub struct Workspace {
     docs: BTreeMap<DocId, Box<Document>>,
     last_id: DocId,
     published: Mutex<Published>,
-    index: Index,
+    index: Arc<Index>,
     memory: MemoryAccount,
     notes: BTreeMap<String, Vec<u8>>,
 }
@@ -92,10 +91,13 @@ impl Workspace {
             (None, Some(window)) => own(window, options.budget().leaves()),
             (None, None) => text::common().clone(),
         };
-        Self::assemble(Index::new(&pool, options, volume, PageAllowance::new(options.budget().pages())), pager, options)
+        let allowance = PageAllowance::new(options.budget().pages());
+        let index = Index::new(Setting { pool: &pool, pager: &pager, volume, allowance, is_stored: false }, options);
+        Self::assemble(index, pager, options)
     }
 
     fn assemble(index: Index, pager: Arc<LeafPager>, options: &Options) -> Self {
+        let index = Arc::new(index);
         let published = Mutex::new(Published { snapshot: Snapshot::empty(index.clone()), unsettled: BTreeSet::new() });
         let (docs, notes, memory) = (BTreeMap::new(), BTreeMap::new(), MemoryAccount::new(pager, options));
         Self { durable: None, docs, last_id: DocId::MIN, published, index, memory, notes }

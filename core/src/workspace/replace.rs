@@ -9,8 +9,9 @@ use regex_automata::{Anchored, Input};
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
 use crate::document::{Prepared, Replacements};
-use crate::query::regex::{CONTEXT, Compiled};
-use crate::query::{Needle, Query};
+use crate::query::reach::CONTEXT;
+use crate::query::regex::CompiledRegex;
+use crate::query::{Compiled, Needle, Query};
 use crate::search::Snapshot;
 use crate::text::Text;
 use crate::text::read::ReadText;
@@ -22,7 +23,7 @@ const READ_AHEAD: u64 = 512;
 
 /// Expands `$1` and `$name`, from a match that is searched again with the text around it.
 struct Expander<'a> {
-    regex: &'a Compiled,
+    regex: &'a CompiledRegex,
     captures: Captures,
     around: (Vec<u8>, u64),
 }
@@ -75,6 +76,7 @@ fn plan(snapshot: &Snapshot, query: &Query, with: &[u8]) -> Result<Vec<(DocId, R
         return Err(Error::invalid_query("matches that overlap cannot be replaced"));
     }
     let regex = query.compiled()?.filter(|_| matches!(query.needle, Needle::Regex(_)) && with.contains(&b'$'));
+    let regex = if let Some(Compiled::Regex(regex)) = regex { Some(regex) } else { None };
     let mut expander = regex.as_deref().map(|regex| Expander {
         regex,
         captures: regex.flat.create_captures(),

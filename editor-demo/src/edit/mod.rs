@@ -1,8 +1,8 @@
 //! The terminal editor. It uses sigrope's public API alone, and shows how to embed it:
 //!
-//! - The drawing thread owns the `Workspace`, and does only work of O(log n) or O(screen size). - `workers/finder.rs`
-//! keeps a `Watch` on another thread, and is sent a `Snapshot` after each change. - Reading, saving, replacing and
-//! committing are begun here, done on other threads, and finished here.
+//! - The drawing thread owns the `Workspace`, and does only work of O(log n) or O(screen size).
+//! - `workers/finder.rs` keeps a `Watch` on another thread, and is sent a `Snapshot` after each change.
+//! - Reading, saving, replacing and committing are begun here, done on other threads, and finished here.
 //!
 //! The folders import each other in one direction: `view` (cursor and layout), `input` (keys), `workers`
 //! (threads), `commands` (what changes the `Editor`), `draw`.

@@ -1,6 +1,6 @@
 //! What tests and benchmarks ask of an editor.
 
-use sigrope::{ReadText, Text, Workspace};
+use sigrope::{ReadText, Text};
 
 use super::Editor;
 
@@ -12,10 +12,6 @@ impl Editor {
 
     pub(crate) fn is_highlighted(&self) -> bool {
         self.waiting.is_empty() && self.search.jump.is_none() && self.search.is_highlighted
-    }
-
-    pub(crate) fn workspace(&self) -> &Workspace {
-        &self.workspace
     }
 
     pub(crate) fn shown_text(&self) -> Option<Text> {

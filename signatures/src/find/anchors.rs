@@ -8,7 +8,7 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::node_index::Hit;
+use super::findings::Hit;
 use super::pattern::Pattern;
 use super::range_tree::{Axes, Axis, RangeTree, Rectangle};
 use crate::base::error::Result;

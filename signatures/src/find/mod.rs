@@ -1,30 +1,32 @@
-//! Pattern matching over the signature DAG.
+//! What a search needs of the signature DAG.
 //!
-//! Every occurrence has one lowest node that covers it. A [`Matcher`] walks down from a root and
-//! finds the occurrences of each node by scanning. An [`NodeIndex`] spares it that work for the nodes
-//! it has mapped: given the occurrences inside leaves, it adds those across boundaries from its
-//! anchors and marks the nodes above them all, so that the walk enters nothing else.
+//! Every occurrence of a pattern has one lowest node that covers it. A [`NodeIndex`] is given the occurrences
+//! inside leaves, adds those across boundaries from its anchors, and marks the nodes above them all. A
+//! search that walks down from a root then enters no other node.
 
 mod anchors;
 mod column;
-mod count;
-mod flatten;
+mod findings;
 mod id_set;
-mod leaves;
-mod matcher;
+mod linear;
 mod memo;
 mod node_index;
+mod node_list;
+mod node_ref;
 mod parents;
 mod pattern;
 mod range_tree;
+mod row;
 mod splits;
 mod stored;
-mod sweep;
 
+pub use findings::{Findings, Hit};
 pub use id_set::IdSet;
-pub use leaves::Leaves;
-pub use matcher::{Effort, Matcher, Request};
-pub use memo::{Memo, NodeRef};
-pub use node_index::{Findings, Hit, NodeIndex, Progress};
+pub use linear::LinearFinder;
+pub use memo::Memo;
+pub use node_index::{NodeIndex, Progress};
+pub use node_list::NodeList;
+pub use node_ref::NodeRef;
 pub use pattern::Pattern;
+pub use row::{Row, Rows};
 pub use stored::{Numbering, Restored, Restorer};

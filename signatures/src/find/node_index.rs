@@ -1,35 +1,24 @@
-//! The map of the strings that are searched: their nodes, with anchors and links to parents.
+//! The nodes of the strings that are searched, with links to their parents and, optionally, anchors.
 //!
-//! All versions persist, but only the nodes under a held root are mapped, so old versions cost a
+//! All versions persist, but only the nodes under a held root are *mapped*, so old versions cost a
 //! search nothing. A node is mapped only after everything below it, and unmapped before. The work is
-//! done in small steps, and the node index answers correctly between any two of them.
+//! done in small steps, and the answers are correct between any two of them.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 use std::sync::Arc;
 
 use ahash::AHashMap;
 
 use super::anchors::Anchors;
-use super::flatten::flatten;
+use super::findings::{Findings, Hit};
 use super::id_set::IdSet;
-use super::leaves::Leaves;
-use super::memo::NodeRef;
+use super::node_list::NodeList;
 use super::parents::Parents;
 use super::pattern::Pattern;
 use crate::base::error::Result;
 use crate::dag::node::{Node, NodeId};
 use crate::string::SigString;
 use crate::string::pool::Pool;
-
-/// An occurrence, in the lowest node that covers it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Hit {
-    /// The node.
-    pub node: NodeId,
-    /// Where in the node the occurrence starts.
-    pub offset: u64,
-}
 
 /// Why [`NodeIndex::advance`] returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,12 +27,12 @@ pub enum Progress {
     Done,
     /// The steps are used up.
     Paused,
-    /// The next leaf to map is not indexed yet.
-    NeedsLeaf,
+    /// The next node to map is not indexed yet.
+    NeedsIndex,
 }
 
 /// The strings with mapped nodes, and how many holds each has.
-type Held = AHashMap<NodeId, (SigString, usize)>;
+pub(super) type Held = AHashMap<NodeId, (SigString, usize)>;
 
 enum Task {
     Hold(SigString),
@@ -53,6 +42,8 @@ enum Task {
 /// The anchors and parent links of some strings of one pool.
 pub struct NodeIndex {
     pool: Pool,
+    /// If set, the nodes of at most this length are mapped without their children, and there are no anchors.
+    floor: Option<u64>,
     anchors: Anchors,
     parents: Parents,
     /// Shared with searches in progress, and copied if it changes under them.
@@ -68,9 +59,10 @@ pub struct NodeIndex {
 }
 
 impl NodeIndex {
-    /// A node index of nothing.
+    /// An empty index that maps down to the leaves, with anchors. Only leaves have to be indexed by the caller.
     pub fn new(pool: &Pool) -> Self {
         Self {
+            floor: None,
             pool: pool.clone(),
             anchors: Anchors::default(),
             parents: Parents::default(),
@@ -81,6 +73,20 @@ impl NodeIndex {
             tasks: VecDeque::new(),
             held: Arc::default(),
         }
+    }
+
+    /// An empty index that maps down to the highest nodes of at most `len` bytes, without anchors. Every node that
+    /// it maps has to be indexed by the caller.
+    pub fn above(pool: &Pool, len: u64) -> Self {
+        Self { floor: Some(len), ..Self::new(pool) }
+    }
+
+    fn children<'a>(&self, node: &'a Node) -> &'a [Arc<Node>] {
+        if self.floor.is_some_and(|floor| node.len() <= floor) { &[] } else { node.children() }
+    }
+
+    fn is_missing(&self, node: &Node, indexed: &IdSet) -> bool {
+        (node.is_leaf() || self.floor.is_some()) && !indexed.contains(node.id)
     }
 
     /// Queues the mapping of a string of this node index's pool. Holds are counted.
@@ -99,16 +105,16 @@ impl NodeIndex {
         &self.mapped
     }
 
-    /// The leaves that the queued holds need and `indexed` lacks, in the order of that need.
-    pub fn missing_leaves(&self, indexed: &IdSet) -> Leaves {
-        let (mut leaves, mut seen, mut stack) = (Leaves::new(&self.pool), IdSet::default(), Vec::new());
+    /// The nodes that the queued holds need and `indexed` lacks, in the order of the text.
+    pub fn missing(&self, indexed: &IdSet) -> NodeList {
+        let (mut leaves, mut seen, mut stack) = (NodeList::new(&self.pool), IdSet::default(), Vec::new());
         for task in &self.tasks {
             let Task::Hold(string) = task else { continue };
             stack.extend(string.root());
             while let Some(node) = stack.pop() {
                 if !self.mapped.contains(node.id) && seen.insert(node.id) {
-                    stack.extend(node.children().iter().rev());
-                    if node.is_leaf() && !indexed.contains(node.id) {
+                    stack.extend(self.children(node).iter().rev());
+                    if self.is_missing(node, indexed) {
                         leaves.push(node);
                     }
                 }
@@ -117,7 +123,7 @@ impl NodeIndex {
         leaves
     }
 
-    /// Works on the queue for at most `steps` nodes. Only leaves in `indexed` are mapped.
+    /// Works on the queue for at most `steps` nodes. It stops at a node that is [missing](Self::missing).
     pub fn advance(&mut self, steps: usize, indexed: &IdSet) -> Result<Progress> {
         for _ in 0..steps {
             let Some(task @ (Task::Hold(string) | Task::Release(string))) = self.tasks.front() else {
@@ -136,7 +142,7 @@ impl NodeIndex {
             } else if !holding {
                 self.unmap_next();
             } else if !self.map_next(indexed)? {
-                return Ok(Progress::NeedsLeaf);
+                return Ok(Progress::NeedsIndex);
             }
         }
         Ok(Progress::Paused)
@@ -155,19 +161,21 @@ impl NodeIndex {
         self.pending.push(root);
     }
 
-    /// Returns false if the next leaf is not indexed.
+    /// Returns false if the next node is not indexed.
     fn map_next(&mut self, indexed: &IdSet) -> Result<bool> {
         let Some(node) = self.pending.last() else { return Ok(true) };
-        if let Some(child) = node.children().iter().find(|child| !self.mapped.contains(child.id)) {
+        if let Some(child) = self.children(node).iter().find(|child| !self.mapped.contains(child.id)) {
             self.pending.push(child.clone());
             return Ok(true);
         }
         if !self.mapped.contains(node.id) {
-            if node.is_leaf() && !indexed.contains(node.id) {
+            if self.is_missing(node, indexed) {
                 return Ok(false);
             }
-            self.anchors.add(node)?;
-            node.children().iter().for_each(|child| self.parents.link(child.id, node.id));
+            if self.floor.is_none() {
+                self.anchors.add(node)?;
+            }
+            self.children(node).iter().for_each(|child| self.parents.link(child.id, node.id));
             Arc::make_mut(&mut self.mapped).insert(node.id);
         }
         self.pending.pop();
@@ -179,7 +187,7 @@ impl NodeIndex {
         if self.mapped.contains(node.id) && !self.parents.has_any(node.id) && !self.is_held.contains(node.id) {
             Arc::make_mut(&mut self.mapped).remove(node.id);
             self.anchors.remove(node.id);
-            for child in node.children() {
+            for child in self.children(&node) {
                 self.parents.unlink(child.id, node.id);
                 self.pending.push(child.clone());
             }
@@ -191,77 +199,46 @@ impl NodeIndex {
         Ok(self.anchors.find(pattern, 0, &mut Vec::new())?.is_break())
     }
 
-    /// Completes `hits`, which must be all the occurrences of the patterns inside mapped leaves, and
-    /// marks every node above an occurrence. Returns `None` if there are more than `limit` hits.
-    pub fn locate(&self, patterns: &[&Pattern], mut hits: Vec<Hit>, limit: usize) -> Result<Option<Findings>> {
-        hits.retain(|hit| self.mapped.contains(hit.node));
+    /// Adds the occurrences of the patterns across boundaries to `hits`. Returns false, leaving some out, if
+    /// that would make more than `limit`.
+    pub fn add_crossings(&self, patterns: &[&Pattern], hits: &mut Vec<Hit>, limit: usize) -> Result<bool> {
         for pattern in patterns {
-            if self.anchors.find(pattern, limit, &mut hits)?.is_break() {
-                return Ok(None);
+            if self.anchors.find(pattern, limit, hits)?.is_break() {
+                return Ok(false);
             }
         }
+        Ok(true)
+    }
+
+    /// Marks the mapped nodes of the hits, and every node above them.
+    pub fn mark(&self, mut hits: Vec<Hit>) -> Findings {
+        hits.retain(|hit| self.mapped.contains(hit.node));
         hits.sort_unstable();
         hits.dedup();
 
-        let expected = 32 + 4 * hits.len();
-        let (mut marks, mut marked) = (AHashMap::with_capacity(expected), Vec::with_capacity(expected));
+        let expected = 32 + 3 * hits.len();
+        let (mut marked, mut queue) = (AHashMap::with_capacity(expected), Vec::with_capacity(expected));
         let mut done = 0;
         for in_node in hits.chunk_by(|a, b| a.node == b.node) {
-            marks.insert(in_node[0].node, marked.len() as u32);
-            marked.push(MarkedNode { node: in_node[0].node, hits: done..done + in_node.len() });
-            done += in_node.len();
+            marked.insert(in_node[0].node, done..done + in_node.len() as u32);
+            queue.push(in_node[0].node);
+            done += in_node.len() as u32;
         }
         // Breadth first, so that the reads of one step do not wait for each other.
         let (mut roots, mut next) = (Vec::new(), 0);
-        while let Some(&MarkedNode { node, .. }) = marked.get(next) {
+        while let Some(&node) = queue.get(next) {
             next += 1;
             if self.is_held.contains(node) {
                 roots.push(node);
             }
             self.parents.for_each(node, |parent| {
-                marks.entry(parent).or_insert_with(|| {
-                    marked.push(MarkedNode { node: parent, hits: 0..0 });
-                    marked.len() as u32 - 1
+                marked.entry(parent).or_insert_with(|| {
+                    self.parents.prefetch(parent);
+                    queue.push(parent);
+                    0..0
                 });
             });
         }
-        Ok(Some(Findings { mapped: self.mapped.clone(), _held: self.held.clone(), marks, marked, hits, roots }))
-    }
-}
-
-pub(super) struct MarkedNode {
-    node: NodeId,
-    pub hits: Range<usize>,
-}
-
-/// What a node index knows of some patterns. It stays true whatever happens afterwards, because it keeps
-/// the mapped nodes alive. The default knows nothing.
-#[derive(Default)]
-pub struct Findings {
-    pub(super) mapped: Arc<IdSet>,
-    _held: Arc<Held>,
-    /// The mapped nodes with an occurrence in them, as indexes into `marked`.
-    pub(super) marks: AHashMap<NodeId, u32>,
-    pub(super) marked: Vec<MarkedNode>,
-    pub(super) hits: Vec<Hit>,
-    roots: Vec<NodeId>,
-}
-
-impl Findings {
-    /// Whether the node is known to have no occurrence in it.
-    #[inline]
-    pub fn rules_out(&self, node: NodeRef<'_>) -> bool {
-        self.mapped.contains(node.id()) && !self.marks.contains_key(&node.id())
-    }
-
-    /// Offsets that include the start of every occurrence in the node, in order, if the node is mapped
-    /// and they can be gathered in so many steps.
-    pub fn starts_in(&self, node: NodeRef<'_>, mut steps: usize) -> Option<Vec<u64>> {
-        self.mapped.contains(node.id()).then(|| flatten(self, node.0, 1, &mut steps, &mut 0))?
-    }
-
-    /// The signatures of the held strings in which the pattern occurs.
-    pub fn roots(&self) -> &[NodeId] {
-        &self.roots
+        Findings { mapped: self.mapped.clone(), _held: self.held.clone(), marked, hits, roots }
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::id_set::IdSet;
+use crate::base::prefetch::prefetch;
 use crate::dag::node::NodeId;
 
 const NONE: NodeId = NodeId(u32::MAX);
@@ -23,6 +24,11 @@ impl Parents {
 
     fn others(&self, child: NodeId) -> impl Iterator<Item = NodeId> {
         self.others.range((child, NodeId(0))..(child, NONE)).map(|&(_, parent)| parent)
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, child: NodeId) {
+        prefetch(self.first.as_ptr().wrapping_add(child.index()));
     }
 
     pub(super) fn has_any(&self, child: NodeId) -> bool {

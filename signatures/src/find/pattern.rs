@@ -1,15 +1,16 @@
-//! A pattern, prepared for scanning and for the anchors.
+//! A pattern, prepared for the anchors and for comparison by signature.
 
-use std::sync::{Arc, OnceLock};
-
-use memchr::memmem::Finder;
+use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::anchors::contexts;
+use super::linear::LinearFinder;
+use super::node_ref::NodeRef;
 use super::splits::{leaf_core, possible_cuts, splits};
 use crate::base::error::Result;
 use crate::dag::cursor::Direction;
 use crate::dag::directed_slice::{DirectedSlice, InlinePrefix, Source};
-use crate::dag::node::{Boundary, Node};
+use crate::dag::node::Boundary;
 use crate::dag::read::append_range;
 use crate::string::SigString;
 use crate::string::pool::Pool;
@@ -28,9 +29,9 @@ pub struct Pattern {
 
 enum Form {
     /// No longer than a leaf and its margins, so it may lie inside a leaf.
-    Flat(Box<Flat>),
+    Flat(Box<LinearFinder>),
     /// Has a cut in it wherever it occurs, and need not be read whole: it may be a petabyte long.
-    Parsed { string: SigString, core: (u64, u64), for_seams: OnceLock<Box<Flat>> },
+    Parsed { string: SigString, core: (u64, u64), for_seams: OnceLock<Box<LinearFinder>> },
 }
 
 struct Split {
@@ -38,67 +39,12 @@ struct Split {
     heads: [InlinePrefix; 2],
 }
 
-pub(super) struct Flat {
-    finder: Finder<'static>,
-    period: usize,
-}
-
-impl Flat {
-    fn new(bytes: &[u8]) -> Self {
-        // The longest border of each prefix, as in Knuth, Morris and Pratt.
-        let mut borders = vec![0; bytes.len() + 1];
-        for (index, byte) in bytes.iter().enumerate().skip(1) {
-            let mut border = borders[index];
-            while border > 0 && bytes[border] != *byte {
-                border = borders[border];
-            }
-            borders[index + 1] = border + usize::from(bytes[border] == *byte);
-        }
-        Self { finder: Finder::new(bytes).into_owned(), period: bytes.len() - borders[bytes.len()] }
-    }
-
-    #[inline]
-    pub(super) fn bytes(&self) -> &[u8] {
-        self.finder.needle()
-    }
-
-    #[inline]
-    pub(super) fn may_overlap(&self) -> bool {
-        self.period < self.bytes().len()
-    }
-
-    /// Reports every occurrence in order, in O(haystack), until `visit` returns false.
-    #[inline]
-    pub(super) fn occurrences(&self, haystack: &[u8], mut visit: impl FnMut(usize) -> bool) {
-        let (needle, period) = (self.bytes(), self.period);
-        let mut from = 0;
-        while let Some(found) = haystack.get(from..).and_then(|rest| self.finder.find(rest)) {
-            let mut start = from + found;
-            if period == needle.len() {
-                from = start + period;
-                if visit(start) { continue } else { return }
-            }
-            loop {
-                if !visit(start) {
-                    return;
-                }
-                if !haystack[start + needle.len()..].starts_with(&needle[needle.len() - period..]) {
-                    break;
-                }
-                start += period;
-            }
-            // By the periodicity lemma, a nearer occurrence would imply the one just ruled out.
-            from = start + period.max(needle.len() - period) + 1;
-        }
-    }
-}
-
 impl Pattern {
     /// The pattern with these bytes. O(m).
     pub fn from_bytes(pool: &Pool, bytes: &[u8]) -> Result<Self> {
         let window = pool.0.window;
         if bytes.len() < window.behind() + window.ahead() {
-            return Ok(Self::new(pool, Form::Flat(Box::new(Flat::new(bytes)))));
+            return Ok(Self::new(pool, Form::Flat(Box::new(LinearFinder::new(bytes)))));
         }
         Self::from_string(pool, &pool.string(bytes))
     }
@@ -111,7 +57,7 @@ impl Pattern {
         }
         let mut bytes = Vec::new();
         string.read(0..string.len(), &mut bytes)?;
-        Ok(Self::new(pool, Form::Flat(Box::new(Flat::new(&bytes)))))
+        Ok(Self::new(pool, Form::Flat(Box::new(LinearFinder::new(&bytes)))))
     }
 
     fn new(pool: &Pool, form: Form) -> Self {
@@ -133,33 +79,24 @@ impl Pattern {
 
     /// The bytes, if the pattern can occur inside a leaf.
     pub fn within_leaf(&self) -> Option<&[u8]> {
-        self.flat().map(Flat::bytes)
-    }
-
-    /// Whether two occurrences might overlap.
-    pub fn may_overlap(&self) -> bool {
-        self.flat().is_none_or(Flat::may_overlap)
-    }
-
-    pub(super) fn pool(&self) -> &Pool {
-        &self.pool
+        self.flat().map(LinearFinder::bytes)
     }
 
     #[inline]
-    pub(super) fn flat(&self) -> Option<&Flat> {
+    fn flat(&self) -> Option<&LinearFinder> {
         if let Form::Flat(flat) = &self.form { Some(flat) } else { None }
     }
 
     /// The bytes, if scanning around a boundary is quicker than trying each split. A periodic pattern has
     /// thousands of those.
     #[inline]
-    fn flat_for_seams(&self) -> Result<Option<&Flat>> {
+    fn flat_for_seams(&self) -> Result<Option<&LinearFinder>> {
         let Form::Parsed { string, for_seams, .. } = &self.form else { return Ok(self.flat()) };
         let splits = self.halves()?.len() as u64;
         if for_seams.get().is_none() && splits > MANY_SPLITS && string.len() < splits * BYTES_PER_SPLIT {
             let mut bytes = Vec::new();
             string.read(0..string.len(), &mut bytes)?;
-            for_seams.get_or_init(|| Box::new(Flat::new(&bytes)));
+            for_seams.get_or_init(|| Box::new(LinearFinder::new(&bytes)));
         }
         Ok(for_seams.get().map(|flat| &**flat))
     }
@@ -203,16 +140,10 @@ impl Pattern {
         }))
     }
 
-    /// Appends, in order, where the occurrences start whose first boundary in `node` is this one.
-    /// Returns how many bytes it scanned.
-    #[inline]
-    pub(super) fn across(
-        &self,
-        node: &Arc<Node>,
-        boundary: Boundary,
-        scratch: &mut Vec<u8>,
-        starts: &mut impl Extend<u64>,
-    ) -> Result<u64> {
+    /// Appends, in order, the offsets in a node of the occurrences that start in the child at `child` and end
+    /// in a later one. For a run, the child must be the first copy. Returns how many bytes it scanned.
+    pub fn across(&self, NodeRef(node): NodeRef<'_>, child: Range<u64>, starts: &mut Vec<u64>) -> Result<u64> {
+        let boundary = Boundary { offset: child.end, child_len: child.end - child.start };
         let reach = self.len() - 1;
         let around =
             boundary.offset - reach.min(boundary.child_len)..node.len().min(boundary.offset.saturating_add(reach));
@@ -220,10 +151,10 @@ impl Pattern {
             return Ok(0);
         }
         if let Some(flat) = self.flat_for_seams()? {
-            scratch.clear();
+            let scratch = &mut Vec::new();
             append_range(node, around.clone(), scratch)?;
             flat.occurrences(scratch, |start| {
-                starts.extend([around.start + start as u64]);
+                starts.push(around.start + start as u64);
                 true
             });
             return Ok(scratch.len() as u64);
@@ -231,7 +162,7 @@ impl Pattern {
         let [before, after] = contexts(node, boundary)?;
         for [left, right] in self.halves()?.rev() {
             if after.may_start_with(&right) && before.starts_with(&left)? && after.starts_with(&right)? {
-                starts.extend([boundary.offset - left.len]);
+                starts.push(boundary.offset - left.len);
             }
         }
         Ok(0)

@@ -2,56 +2,12 @@
 
 use std::sync::{Arc, Weak};
 
-use super::{IdSet, Leaves, NodeRef};
-use crate::base::error::Result;
+use super::{NodeList, NodeRef};
 use crate::dag::extent::Extent;
 use crate::dag::node::{Node, Shape};
 use crate::dag::paging::{Paged, Slot};
-use crate::dag::read::append_range;
 use crate::string::SigString;
 use crate::string::pool::Pool;
-
-impl NodeRef<'_> {
-    /// 0 for a leaf, odd for a run and even for a block.
-    pub fn level(self) -> u8 {
-        self.0.level
-    }
-
-    /// What the node's text amounts to.
-    pub fn extent(self) -> Extent {
-        self.0.extent
-    }
-
-    /// Depends on the content alone. For a leaf it is the XXH3 of its bytes.
-    pub fn content_hash(self) -> u64 {
-        self.0.hash
-    }
-
-    /// The slot of a leaf that a pager keeps.
-    pub fn slot(self) -> Option<Slot> {
-        if let Shape::Paged(paged) = &self.0.shape { Some(paged.slot) } else { None }
-    }
-
-    /// The offset of each boundary between children; of a run, only the first.
-    pub fn boundaries(self) -> impl Iterator<Item = u64> {
-        self.0.boundaries().map(|boundary| boundary.offset)
-    }
-
-    /// Appends the bytes in a range of the node.
-    pub fn read(self, range: std::ops::Range<u64>, out: &mut Vec<u8>) -> Result<()> {
-        append_range(self.0, range, out)
-    }
-
-    /// Reads every leaf under the node that is not in `sound`, and adds the nodes that can be read whole.
-    pub fn verify(self, sound: &mut IdSet) -> Result<()> {
-        if !sound.contains(self.id()) {
-            self.0.is_leaf().then(|| self.0.bytes()).transpose()?;
-            self.children().try_for_each(|(child, _)| child.verify(sound))?;
-            sound.insert(self.id());
-        }
-        Ok(())
-    }
-}
 
 /// The number under which each node is stored. It keeps no node alive.
 #[derive(Default)]
@@ -126,7 +82,7 @@ impl Restorer {
     }
 
     /// Appends a leaf to a list.
-    pub fn push_leaf(&self, leaf: Restored, leaves: &mut Leaves) {
+    pub fn push_leaf(&self, leaf: Restored, leaves: &mut NodeList) {
         leaves.push(self.get(leaf).0);
     }
 }

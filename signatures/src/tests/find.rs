@@ -1,104 +1,90 @@
-//! The matcher against a naive search, with the node index at every stage of its work.
-
-use std::sync::atomic::AtomicBool;
+//! Anchors, rows and comparison by signature against a naive search, with the node index at every stage of its work.
 
 use fastrand::Rng;
 
-use crate::find::{Hit, IdSet, Leaves, Matcher, NodeIndex, Pattern, Progress, Request};
+use crate::Pool;
+use crate::find::{Findings, Hit, IdSet, NodeIndex, NodeList, NodeRef, Pattern, Progress, Row, Rows};
 use crate::testing::{WINDOWS, sample};
-use crate::{Pool, SigString};
 
-fn naive(text: &[u8], pattern: &[u8], overlap: bool, mut from: usize) -> Vec<u64> {
-    let mut starts = Vec::new();
-    while !pattern.is_empty() && from < text.len() {
-        let found = text[from..].starts_with(pattern);
-        starts.extend(found.then_some(from as u64));
-        from += if found && !overlap { pattern.len() } else { 1 };
-    }
-    starts
+fn naive(text: &[u8], pattern: &[u8]) -> Vec<u64> {
+    (0..text.len()).filter(|&at| !pattern.is_empty() && text[at..].starts_with(pattern)).map(|at| at as u64).collect()
 }
 
 /// A node index, with a scan in the place of an index of the leaves.
 struct Mapped {
-    node_index: NodeIndex,
+    index: NodeIndex,
     indexed: IdSet,
-    leaves: Vec<Leaves>,
+    leaves: Vec<NodeList>,
 }
 
 impl Mapped {
-    fn new(pool: &Pool) -> Self {
-        Self { node_index: NodeIndex::new(pool), indexed: IdSet::default(), leaves: Vec::new() }
-    }
-
     fn advance(&mut self, steps: usize) {
-        let missing = self.node_index.missing_leaves(&self.indexed);
+        let missing = self.index.missing(&self.indexed);
         missing.ids().iter().for_each(|&id| _ = self.indexed.insert(id));
         self.leaves.push(missing);
-        assert_ne!(self.node_index.advance(steps, &self.indexed).unwrap(), Progress::NeedsLeaf);
+        assert_ne!(self.index.advance(steps, &self.indexed).unwrap(), Progress::NeedsIndex);
     }
 
-    fn matcher(&self, pattern: Pattern, overlap: bool) -> Matcher {
+    fn findings(&self, pattern: &Pattern) -> Findings {
         let mut hits = Vec::new();
         for leaves in &self.leaves {
             for (index, &node) in leaves.ids().iter().enumerate() {
-                let starts = naive(&leaves.bytes(index).unwrap(), pattern.within_leaf().unwrap_or_default(), true, 0);
+                let starts = naive(&leaves.bytes(index).unwrap(), pattern.within_leaf().unwrap_or_default());
                 hits.extend(starts.into_iter().map(|offset| Hit { node, offset }));
             }
         }
-        let findings = self.node_index.locate(&[&pattern], hits, usize::MAX).unwrap().unwrap();
-        let grain = [8, 64, 512][pattern.len() as usize % 3];
-        let mut matcher = Matcher::new(pattern, overlap, grain);
-        matcher.learn(findings);
-        matcher
+        assert!(self.index.add_crossings(&[pattern], &mut hits, usize::MAX).unwrap());
+        self.index.mark(hits)
     }
 }
 
-fn page(matcher: &mut Matcher, string: &SigString, from: u64, skip: u64, limit: usize) -> Vec<u64> {
-    let (request, mut found) =
-        (Request { starts: from..u64::MAX, skip, limit, cancelled: &AtomicBool::new(false) }, Vec::new());
-    matcher.search(string, request, &mut found).unwrap();
-    found.into_iter().map(|range| range.start).collect()
-}
-
-fn count_before(matcher: &mut Matcher, string: &SigString, until: u64) -> u64 {
-    let request = Request { starts: 0..until, skip: u64::MAX, limit: 0, cancelled: &AtomicBool::new(false) };
-    matcher.search(string, request, &mut Vec::new()).unwrap()
-}
-
-fn count(matcher: &mut Matcher, string: &SigString) -> u64 {
-    count_before(matcher, string, u64::MAX)
+/// The occurrences in a node: from the findings where it is mapped, and otherwise boundary by boundary.
+fn occurrences(node: NodeRef<'_>, pattern: &Pattern, findings: &Findings) -> Vec<u64> {
+    let (mut starts, mut offset, mut steps) = (Vec::new(), 0, usize::MAX);
+    if node.bytes() < pattern.len() {
+        return starts;
+    } else if findings.is_mapped(node) {
+        return findings.starts_under(node, pattern.len(), &mut steps).unwrap();
+    } else if node.level() == 0 {
+        return naive(&node.0.bytes().unwrap(), pattern.within_leaf().unwrap_or_default());
+    }
+    for (child, copies) in node.children() {
+        let mut in_child: Vec<u64> = occurrences(child, pattern, findings).iter().map(|at| offset + at).collect();
+        pattern.across(node, offset..offset + child.bytes(), &mut in_child).unwrap();
+        starts.extend((0..copies).flat_map(|copy| in_child.iter().map(move |at| at + copy * child.bytes())));
+        offset += child.bytes();
+    }
+    starts.retain(|start| start + pattern.len() <= node.bytes());
+    starts
 }
 
 fn search_at_random(w: usize, seed: u64) {
     let (pool, mut rng) = (Pool::new(w as u16), Rng::with_seed(seed));
-    let (mut mapped, mut bytes, mut string) = (Mapped::new(&pool), Vec::new(), pool.empty());
+    let mut mapped = Mapped { index: NodeIndex::new(&pool), indexed: IdSet::default(), leaves: Vec::new() };
+    let (mut bytes, mut string) = (Vec::new(), pool.empty());
     for _ in 0..6 {
         // Copies put the same text in different surroundings.
         let (at, from) = (rng.usize(..=bytes.len()), rng.usize(..=bytes.len()));
         let copied = &bytes[from..rng.usize(from..=bytes.len())];
         bytes = [&bytes[..at], &sample(&mut rng, 500 + 8 * w), copied, &bytes[at..]].concat();
-        mapped.node_index.hold(pool.string(&bytes));
-        mapped.node_index.release(std::mem::replace(&mut string, pool.string(&bytes)));
+        mapped.index.hold(pool.string(&bytes));
+        mapped.index.release(std::mem::replace(&mut string, pool.string(&bytes)));
         mapped.advance([0, 40, 400, usize::MAX, usize::MAX][rng.usize(..5)]);
+        let Some(root) = NodeRef::root(&string) else { continue };
+        let mut rows = Rows::new(&pool);
+        let place = rows.add(root);
 
         for _ in 0..12 {
-            let start = rng.usize(..=bytes.len());
+            let start = rng.usize(..bytes.len());
             let longest = [2, 8, 70, 300, bytes.len()][rng.usize(..5)].min(bytes.len() - start);
-            let needle = &bytes[start..start + rng.usize(..=longest)];
-            let overlap = rng.bool();
-            let mut matcher = mapped.matcher(Pattern::from_bytes(&pool, needle).unwrap(), overlap);
-            let all = naive(&bytes, needle, overlap, 0);
-            let (skip, limit, from) = (rng.usize(..=all.len()), rng.usize(1..5), rng.usize(..=bytes.len()));
-            let context = format!("w = {w}, seed {seed}, {} bytes from {start}", needle.len());
-            let expected = &all[skip..all.len().min(skip + limit)];
-            assert_eq!(page(&mut matcher, &string, 0, skip as u64, limit), expected, "{context}");
-            let before = all.partition_point(|&start| start < from as u64) as u64;
-            assert_eq!(count_before(&mut matcher, &string, from as u64), before, "{context}");
-            assert_eq!(count(&mut matcher, &string), all.len() as u64, "{context}");
-            assert_eq!(page(&mut matcher, &string, 0, 0, usize::MAX), all, "{context}");
-            assert_eq!(page(&mut matcher, &string, 0, skip as u64, limit), expected, "{context}");
-            assert_eq!(count_before(&mut matcher, &string, from as u64), before, "{context}");
-            assert_eq!(page(&mut matcher, &string, from as u64, 0, usize::MAX), naive(&bytes, needle, overlap, from));
+            let needle = &bytes[start..start + rng.usize(1..=longest)];
+            let pattern = Pattern::from_bytes(&pool, needle).unwrap();
+            let found = occurrences(root, &pattern, &mapped.findings(&pattern));
+            assert_eq!(found, naive(&bytes, needle), "w = {w}, seed {seed}, {} bytes from {start}", needle.len());
+
+            let (row, mut read) = (if rng.bool() { Row::of(root) } else { rows.get(place.clone()) }, Vec::new());
+            row.read(start as u64..(start + needle.len()) as u64, &mut read).unwrap();
+            assert_eq!(read, needle);
         }
     }
     drop((mapped, string));
@@ -107,30 +93,9 @@ fn search_at_random(w: usize, seed: u64) {
 }
 
 #[test]
-fn matches_equal_a_naive_search() {
+fn occurrences_equal_a_naive_search() {
     for w in WINDOWS {
         (0..if w > 32 { 12 } else { 100 }).for_each(|seed| search_at_random(w, seed));
-    }
-}
-
-#[test]
-fn a_periodic_pattern_of_a_terabyte_is_counted_in_a_petabyte() {
-    for (w, unit) in [(0, "a"), (2, "ab"), (32, "one line\n"), (1024, "a"), (1024, "another line of text\n")] {
-        let pool = Pool::new(w);
-        let doubled =
-            |times| (0..times).fold(pool.string(unit.as_bytes()), |string, _| string.concat(&string).unwrap());
-        let (needle, run) = (doubled(36), doubled(46));
-        let text = run.splice(run.len(), b"<>", &run, 0).unwrap();
-        let mut mapped = Mapped::new(&pool);
-        mapped.node_index.hold(text.clone());
-        for steps in [0, usize::MAX] {
-            mapped.advance(steps);
-            let matcher = |overlap| mapped.matcher(Pattern::from_string(&pool, &needle).unwrap(), overlap);
-            assert_eq!(count(&mut matcher(false), &text), 2 << 10);
-            assert_eq!(count(&mut matcher(true), &text), 2 * ((1 << 46) - (1 << 36) + 1));
-            assert_eq!(page(&mut matcher(false), &text, 0, 1023, 2), [run.len() - needle.len(), run.len() + 2]);
-            assert_eq!(page(&mut matcher(true), &text, 0, 1 << 45, 1), [run.len() / 2]);
-        }
     }
 }
 

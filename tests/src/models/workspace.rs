@@ -36,6 +36,10 @@ pub enum Op {
     Commit,
     /// Closes the store without a commit, and opens it again.
     Restart,
+    /// Brings the gram filter up to date, and leaves the SB-trees as they are.
+    Filter,
+    /// Counts each start of a part of a document in turn, as if it were typed, with or without regard to case.
+    Type(Pick, Span, bool),
 }
 
 /// Tiny leaves, pages and trees, and so little memory that most text is spilled.
@@ -91,6 +95,7 @@ impl Model {
                 self.add(workspace.open(Text::from_bytes(&snippet.bytes()))?, &snippet.bytes())
             }
             Op::Index => workspace.wait_for_index()?,
+            Op::Filter => workspace.wait_for_filter()?,
             _ if self.0.is_empty() => {}
             Op::Close(which) => _ = self.0.remove(&workspace.close(self.pick(which).0).map(|_| self.pick(which).0)?),
             Op::Split(which, at) if has_room => {
@@ -142,6 +147,14 @@ impl Model {
                 let query = if *as_text { Query::text(&Text::from_bytes(pattern)) } else { Query::literal(pattern) };
                 self.assert_finds(workspace, &query.overlapping(*overlap), |text| ranges(text, pattern, *overlap))?;
             }
+            Op::Type(which, span, ignores_case) => {
+                let text = self.pick(which).1;
+                let word = String::from_utf8_lossy(&text[span.within(text.len())]).into_owned();
+                for (end, _) in word.char_indices().skip(1).take(6) {
+                    let twin = queries::Twin::literal(&word[..end], *ignores_case);
+                    self.assert_finds(workspace, &twin.query, |text| twin.matches(text))?;
+                }
+            }
             Op::FindRegex(seed) => {
                 let twin = queries::Twin::random(&mut Rng::with_seed((*seed).into()));
                 self.assert_finds(workspace, &twin.query, |text| twin.matches(text))?;
@@ -162,7 +175,7 @@ impl Model {
         let found = workspace.find(query)?.map(|found| found.map(|found| (found.doc, found.range)));
         let (found, count) = (found.collect::<Result<Vec<_>>>()?, workspace.count(query)?);
         assert_eq!(found, expected.collect::<Vec<_>>(), "{query:?}");
-        assert_eq!(count, found.len() as u64);
+        assert_eq!(count, found.len() as u64, "{query:?}");
         Ok(())
     }
 
@@ -251,6 +264,8 @@ pub fn run(window: Window, ops: &[Op]) {
         assert!(model.has_texts_of(&workspace), "after {op:?}");
     }
 
+    workspace.wait_for_filter().unwrap();
+    model.assert_finds_pieces(&workspace);
     workspace.wait_for_index().and_then(|()| workspace.commit()).unwrap();
     model.assert_finds_pieces(&workspace);
     drop(workspace);

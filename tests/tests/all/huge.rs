@@ -52,6 +52,31 @@ fn a_petabyte_is_split_compared_counted_and_paged() {
 }
 
 #[test]
+fn a_periodic_pattern_of_a_terabyte_is_counted_in_a_petabyte() {
+    let units =
+        [(Some(0), "a"), (Some(2), "ab"), (Some(32), "one line\n"), (None, "a"), (None, "another line of text\n")];
+    for (window, unit) in units {
+        let mut workspace = Workspace::with_options(&options(window));
+        let [needle, run] = [36, 46].map(|times| {
+            let doc = doubled(&mut workspace, unit, times);
+            workspace.close(doc).unwrap().snapshot().unwrap()
+        });
+        let mut text = run.clone();
+        text.insert(run.len(), "<>").and_then(|()| text.append(&run)).unwrap();
+        workspace.open(text).unwrap();
+        for index in [|_: &Workspace| Ok(()), Workspace::wait_for_filter, Workspace::wait_for_index] {
+            index(&workspace).unwrap();
+            let find = |overlap| workspace.find(&Query::text(&needle).overlapping(overlap)).unwrap();
+            let starts = |overlap, skip| find(overlap).page(skip, 2).unwrap().into_iter().map(|it| it.range.start);
+            assert_eq!(find(false).total().unwrap(), 2 << 10);
+            assert_eq!(find(true).total().unwrap(), 2 * ((1 << 46) - (1 << 36) + 1));
+            assert!(starts(false, 1023).eq([run.len() - needle.len(), run.len() + 2]));
+            assert_eq!(starts(true, 1 << 45).next(), Some(run.len() / 2));
+        }
+    }
+}
+
+#[test]
 fn lengths_and_counts_past_u64_are_errors() {
     let mut workspace = Workspace::new();
     let half = doubled(&mut workspace, "a", 63);

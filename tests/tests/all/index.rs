@@ -38,7 +38,8 @@ fn an_indexed_search_scans_nothing_inside_a_leaf_or_across_many() {
 fn a_block_move_leaves_only_its_seams_to_scan() {
     let (mut workspace, doc, _) = indexed(Options::new().indexing(Indexing::OnDemand));
     workspace.move_block(doc, 100_000..300_000, doc, 1000).unwrap();
-    assert!((1..10_000).contains(&cost(&workspace, doc, 990, 20).bytes_scanned));
+    let cost = cost(&workspace, doc, 990, 20);
+    assert!((1..10_000).contains(&cost.bytes_scanned), "{cost:?}");
 }
 
 #[test]

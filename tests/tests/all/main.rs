@@ -3,6 +3,7 @@
 mod crashes;
 mod diff;
 mod encodings;
+mod filter;
 mod history;
 mod huge;
 mod index;

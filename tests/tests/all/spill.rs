@@ -58,7 +58,7 @@ fn a_full_disk_stops_the_index_and_nothing_else_until_it_has_room() {
 fn edits_and_searches_do_not_wait_for_a_stuck_indexer() {
     let disk = Disk::default();
     let stuck = disk.hold();
-    let (mut workspace, doc) = workspace_on(&disk, Indexing::Background);
+    let (mut workspace, doc) = workspace_on(&disk, Indexing::Full);
     while workspace.index_status().pending_bytes == 0 {
         std::thread::yield_now();
     }

@@ -12,9 +12,8 @@ fn a_watch_answers_as_a_fresh_search_of_flat_text_does() {
     for_each_window(30, |window, rng| {
         let mut workspace = Workspace::with_options(&options(window));
         (0..2).for_each(|_| _ = workspace.open(Text::from_bytes(&haystack(rng, 3 * scale(window)))).unwrap());
-        if rng.bool() {
-            workspace.wait_for_index().unwrap();
-        }
+        let index = [|_: &Workspace| Ok(()), Workspace::wait_for_filter, Workspace::wait_for_index][rng.usize(..3)];
+        index(&workspace).unwrap();
         let mut watches = [(); 3].map(|()| Twin::random(rng)).map(|twin| (workspace.watch(&twin.query).unwrap(), twin));
         let mut snapshots: Vec<Snapshot> = Vec::new();
         for _ in 0..12 {
@@ -26,6 +25,7 @@ fn a_watch_answers_as_a_fresh_search_of_flat_text_does() {
                 1 => workspace.document_mut(doc).unwrap().undo().map(drop),
                 2 if docs.len() < 4 => workspace.concat(doc, docs[0]).map(drop),
                 3 if docs.len() > 1 => workspace.close(doc).map(drop),
+                4 if rng.bool() => workspace.wait_for_filter(),
                 4 => workspace.wait_for_index(),
                 5 => workspace.remove(doc, range),
                 _ => workspace.insert(doc, range.start, haystack(rng, 3)),

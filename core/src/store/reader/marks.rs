@@ -15,6 +15,7 @@ use crate::base::error::{Error, Result};
 use crate::index::sbtree::{PageAllowance, Search, search_all};
 use crate::io::storage::Storage;
 use crate::query::RequiredLiterals;
+use crate::search::costs::MOST_SPELLINGS;
 use crate::store::opened::Opened;
 use crate::store::records::{REACH, RECORD, Record};
 
@@ -59,7 +60,9 @@ impl MarkedNodes {
         let pairs = || trees.iter().map(|(tree, _)| tree).zip(&leaves);
 
         let required = required.clipped(REACH + 1);
-        let spellings = required.rarest(|literal| {
+        let mut turns = 0..MOST_SPELLINGS;
+        let spellings = required.rarest(&mut |literal| {
+            let Some(_) = turns.next() else { return Ok(None) };
             let searches = search_all(pairs(), literal).map_err(|(_, error)| about(error))?;
             Ok(Some(searches.iter().map(Search::at_most).sum()))
         })?;

@@ -19,12 +19,9 @@ use crate::base::options::Options;
 use crate::file::{FileState, Stamp};
 use crate::io::storage::{Native, Volume};
 use crate::query::Query;
+use crate::search::costs::{FEW_HITS, STORED_HIT};
 use crate::text::Text;
 use crate::text::stored::TextRef;
-
-/// Following up one occurrence costs about as much as scanning this many bytes.
-const SCAN_PER_HIT: u64 = 128 << 10;
-const ALWAYS_WORTH: u64 = 1024;
 
 /// A store, opened for reading without loading it. It answers in milliseconds where a [`Workspace`](crate::Workspace)
 /// would take seconds to open the store and index its nodes.
@@ -161,7 +158,7 @@ impl StoreReader {
         let Some((required, is_within_lines)) = query.required()? else { return Ok(Candidates::All) };
         let Some(mut nodes) = Nodes::new(&self.opened) else { return Ok(Candidates::Documents(Vec::new())) };
         let bytes = self.indexed.iter().fold(0_u64, |sum, (_, text)| sum.saturating_add(text.extent.bytes()));
-        let limit = (bytes / SCAN_PER_HIT).clamp(ALWAYS_WORTH, 1 << 20) as usize;
+        let limit = (bytes / STORED_HIT).clamp(FEW_HITS as u64, 1 << 20) as usize;
         let about = about(&self.opened.path);
         let Some(marks) = MarkedNodes::find(&self.opened, &nodes, required, 16 * limit, &about)? else {
             return Ok(Candidates::All);

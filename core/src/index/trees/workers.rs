@@ -6,17 +6,17 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use crossbeam_channel::{Receiver, Sender};
-use sigrope_signatures::unstable::Leaves;
+use sigrope_signatures::unstable::NodeList;
 
 use super::Shared;
 use super::policy::Method;
-use super::sbtree::{BuildMemory, SbTree};
 use super::segment::Segment;
 use crate::base::threads;
+use crate::index::sbtree::{BuildMemory, SbTree};
 
 pub(super) struct Job {
     /// The leaves of the new segment: those kept from the old ones, in their order, and then any new to the index.
-    pub leaves: Leaves,
+    pub leaves: NodeList,
     /// The segments that the new one takes the place of, each with which of its leaves are kept.
     pub replaces: Vec<(Arc<Segment>, Vec<bool>)>,
     pub method: Method,

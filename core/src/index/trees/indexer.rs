@@ -16,18 +16,18 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender, select};
 use parking_lot::RwLockWriteGuard;
 use sigrope_signatures::SigString;
-use sigrope_signatures::unstable::{IdSet, Leaves, Progress};
+use sigrope_signatures::unstable::{IdSet, NodeList, Progress};
 
+use super::Shared;
 use super::policy::{Limits, MOST_TOUCHED, Method, Weight};
 use super::recovery::{quarantine, wait_for_room};
 use super::segment::Segment;
 use super::state::IndexState;
 use super::workers::{self, Built, Job};
-use super::{IndexStatus, Shared};
 use crate::base::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE};
 use crate::base::ids::{DocId, Revision};
-use crate::base::options::Indexing;
 use crate::base::threads;
+use crate::index::IndexStatus;
 
 /// Edits are collected this long, so that a burst of them makes one tree.
 const COLLECT_FOR: Duration = Duration::from_millis(50);
@@ -143,7 +143,7 @@ impl<'a> Indexer<'a> {
         let mut inbox = self.shared.inbox.lock();
         let urgent = inbox.wanted > self.revision;
         let is_news = !inbox.changes.is_empty() || inbox.revision > self.revision;
-        if !is_news || !(urgent || self.shared.indexing == Indexing::Background) {
+        if !is_news || !(urgent || self.shared.is_following()) {
             return;
         }
         if !urgent && *self.due.get_or_insert_with(|| Instant::now() + COLLECT_FOR) > Instant::now() {
@@ -161,10 +161,10 @@ impl<'a> Indexer<'a> {
                 state.skipped.remove(doc);
             }
             text.take_if(|_| state.skipped.contains(doc));
-            text.iter().for_each(|text| state.node_index.hold(text.clone()));
+            text.iter().for_each(|text| state.documents.node_index.hold(text.clone()));
         }
         let state = RwLockWriteGuard::downgrade(state);
-        let missing = state.node_index.missing_leaves(&self.indexed);
+        let missing = state.documents.node_index.missing(&self.indexed);
         let (limits, count) = (self.limits(state.texts().len().max(changes.len())), missing.ids().len());
         self.pending_bytes = (0..count).map(|leaf| missing.len_of(leaf)).fold(0, u64::saturating_add);
         let (idle, weights) = self.idle_segments(&state);
@@ -172,18 +172,18 @@ impl<'a> Indexer<'a> {
         self.round = Some(changes);
 
         if let Some(host) = limits.host(&weights, self.pending_bytes).filter(|_| count > 0).map(|host| &idle[host]) {
-            let (mut leaves, kept) = (Leaves::new(&self.shared.pool), host.leaves.ids().len());
+            let (mut leaves, kept) = (NodeList::new(&self.shared.pool), host.leaves.ids().len());
             (0..kept).for_each(|leaf| leaves.push_from(&host.leaves, leaf));
             (0..count).for_each(|leaf| leaves.push_from(&missing, leaf));
             self.submit(leaves, vec![(host.clone(), vec![true; kept])], Method::Insert, limits);
         } else {
             let share = limits.share(self.pending_bytes);
-            let (mut batch, mut bytes) = (Leaves::new(&self.shared.pool), 0_u64);
+            let (mut batch, mut bytes) = (NodeList::new(&self.shared.pool), 0_u64);
             for leaf in 0..count {
                 batch.push_from(&missing, leaf);
                 bytes = bytes.saturating_add(missing.len_of(leaf));
                 if bytes >= share || leaf + 1 == count {
-                    let full = std::mem::replace(&mut batch, Leaves::new(&self.shared.pool));
+                    let full = std::mem::replace(&mut batch, NodeList::new(&self.shared.pool));
                     self.submit(full, Vec::new(), Method::Sort, limits);
                     bytes = 0;
                 }
@@ -202,7 +202,7 @@ impl<'a> Indexer<'a> {
     fn idle_segments(&self, state: &IndexState) -> (Vec<Arc<Segment>>, Vec<Weight>) {
         let is_idle = |segment: &&Arc<Segment>| !self.being_replaced.iter().any(|busy| Arc::ptr_eq(busy, segment));
         let weigh = |segment: &Segment| Weight {
-            live: segment.live_bytes(state.node_index.mapped()),
+            live: segment.live_bytes(state.documents.node_index.mapped()),
             total: segment.tree.suffixes(),
             pages: segment.tree.pages(),
             // An update needs room beside the tree before it, and beside that of the last commit.
@@ -212,7 +212,7 @@ impl<'a> Indexer<'a> {
         state.segments.iter().filter(is_idle).map(|segment| (segment.clone(), weigh(segment))).unzip()
     }
 
-    fn submit(&mut self, leaves: Leaves, replaces: Vec<(Arc<Segment>, Vec<bool>)>, method: Method, limits: Limits) {
+    fn submit(&mut self, leaves: NodeList, replaces: Vec<(Arc<Segment>, Vec<bool>)>, method: Method, limits: Limits) {
         self.being_replaced.extend(replaces.iter().map(|(segment, _)| segment.clone()));
         // The workers outlive the indexer unless the workspace is closed, and then nothing matters.
         _ = self.jobs.send(Job { leaves, replaces, method, memory: limits.memory });
@@ -222,7 +222,8 @@ impl<'a> Indexer<'a> {
     fn map(&mut self) -> io::Result<Progress> {
         loop {
             let mut state = self.shared.state.write();
-            let progress = state.node_index.advance(STEPS_PER_TURN, &self.indexed).map_err(io::Error::other)?;
+            let progress =
+                state.documents.node_index.advance(STEPS_PER_TURN, &self.indexed).map_err(io::Error::other)?;
             RwLockWriteGuard::unlock_fair(state);
             if progress != Progress::Paused || self.shared.closed.load(Ordering::Relaxed) {
                 return Ok(progress);
@@ -252,7 +253,7 @@ impl<'a> Indexer<'a> {
         if !state.knows_what_is_dead() {
             return;
         }
-        let (mapped, limits) = (state.node_index.mapped(), self.limits(state.texts().len()));
+        let (mapped, limits) = (state.documents.node_index.mapped(), self.limits(state.texts().len()));
         let ((mut idle, mut weights), mut dead) = (self.idle_segments(&state), Vec::new());
         let is_dying = |weight: &Weight| weight.total - weight.live >= WORTH_SPARING && !weight.damaged;
         let may_spare = weights.iter().any(is_dying) && self.shared.inbox.lock().waiters == 0;
@@ -262,7 +263,7 @@ impl<'a> Indexer<'a> {
             (idle, weights) = idle.into_iter().zip(weights).filter(|(_, weight)| !is_dying(weight)).unzip();
         }
         for (group, method) in limits.upkeep(&weights) {
-            let (mut leaves, mut replaces) = (Leaves::new(&self.shared.pool), Vec::new());
+            let (mut leaves, mut replaces) = (NodeList::new(&self.shared.pool), Vec::new());
             for segment in group.into_iter().map(|index| &idle[index]) {
                 let keeps: Vec<bool> = segment.leaves.ids().iter().map(|&leaf| mapped.contains(leaf)).collect();
                 for (index, &leaf) in segment.leaves.ids().iter().enumerate() {

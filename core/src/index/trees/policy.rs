@@ -1,8 +1,8 @@
 //! How new text gets into the trees, and when trees are merged or rid of dead leaves.
 
-use super::sbtree::BuildMemory;
 use crate::base::budget::Budget;
 use crate::base::options::Options;
+use crate::index::sbtree::BuildMemory;
 
 /// Less text than this is not worth a thread of its own.
 const SMALLEST_SHARE: u64 = 1 << 20;

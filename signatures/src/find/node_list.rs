@@ -1,17 +1,17 @@
-//! A list of leaves, kept alive for an index of their bytes.
+//! A list of nodes, kept alive for an index of their bytes.
 
 use std::ptr::without_provenance;
 use std::sync::Arc;
 
-use super::memo::NodeRef;
+use super::node_ref::NodeRef;
 use crate::base::error::{Error, Result};
 use crate::base::prefetch::prefetch;
 use crate::dag::node::{Node, NodeId, Shape, prefetch_node};
 use crate::dag::read::Chunk;
 use crate::string::pool::Pool;
 
-/// A list of leaves. They stay alive, and keep their ids, while it exists.
-pub struct Leaves {
+/// A list of nodes. They stay alive, and keep their ids, while it exists.
+pub struct NodeList {
     pool: Pool,
     nodes: Vec<Arc<Node>>,
     /// A copy of each id, so that a hit can be named without touching its node.
@@ -20,35 +20,35 @@ pub struct Leaves {
     addresses: Vec<usize>,
 }
 
-impl Leaves {
-    /// An empty list for leaves of `pool`.
+impl NodeList {
+    /// An empty list for nodes of `pool`.
     pub fn new(pool: &Pool) -> Self {
         Self { pool: pool.clone(), nodes: Vec::new(), ids: Vec::new(), addresses: Vec::new() }
     }
 
-    pub(crate) fn push(&mut self, leaf: &Arc<Node>) {
-        self.ids.push(leaf.id);
-        self.addresses.push(if let Shape::Leaf(bytes) = &leaf.shape { bytes.as_ptr().addr() } else { 0 });
-        self.nodes.push(leaf.clone());
+    pub(crate) fn push(&mut self, node: &Arc<Node>) {
+        self.ids.push(node.id);
+        self.addresses.push(if let Shape::Leaf(bytes) = &node.shape { bytes.as_ptr().addr() } else { 0 });
+        self.nodes.push(node.clone());
     }
 
-    /// Appends the leaf at `index` of another list of the same pool.
-    pub fn push_from(&mut self, other: &Leaves, index: usize) {
+    /// Appends the node at `index` of another list of the same pool.
+    pub fn push_from(&mut self, other: &NodeList, index: usize) {
         assert!(self.pool == other.pool, "the lists belong to different pools");
         self.push(&other.nodes[index]);
     }
 
-    /// The ids of the leaves, in order.
+    /// The ids of the nodes, in order.
     pub fn ids(&self) -> &[NodeId] {
         &self.ids
     }
 
-    /// The leaf at `index`.
+    /// The node at `index`.
     pub fn node(&self, index: usize) -> NodeRef<'_> {
         NodeRef(&self.nodes[index])
     }
 
-    /// The length of the leaf at `index`.
+    /// The length of the node at `index`.
     pub fn len_of(&self, index: usize) -> u64 {
         self.nodes[index].len()
     }
@@ -79,7 +79,7 @@ impl Leaves {
     }
 }
 
-impl Drop for Leaves {
+impl Drop for NodeList {
     fn drop(&mut self) {
         self.pool.release(self.nodes.drain(..));
     }

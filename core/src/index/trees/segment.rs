@@ -5,11 +5,11 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use sigrope_signatures::unstable::{IdSet, Leaves};
+use sigrope_signatures::unstable::{IdSet, NodeList};
 
-use super::sbtree::{SbTree, Strings};
+use crate::index::sbtree::{SbTree, Strings};
 
-impl Strings for Leaves {
+impl Strings for NodeList {
     fn count(&self) -> usize {
         self.ids().len()
     }
@@ -19,16 +19,16 @@ impl Strings for Leaves {
     }
 
     fn read_uncached(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
-        Leaves::read_uncached(self, number).map_err(io::Error::other)
+        NodeList::read_uncached(self, number).map_err(io::Error::other)
     }
 
     fn len_of(&self, number: usize) -> u64 {
-        Leaves::len_of(self, number)
+        NodeList::len_of(self, number)
     }
 
     #[inline]
     fn prefetch(&self, number: usize, offset: usize) {
-        Leaves::prefetch(self, number, offset);
+        NodeList::prefetch(self, number, offset);
     }
 }
 
@@ -36,12 +36,12 @@ pub(crate) struct Segment {
     /// Shared with the last commit, which needs its pages but not its leaves.
     pub tree: Arc<SbTree>,
     /// Those that no document has any more stay until they are deleted from the tree: its keys point into them.
-    pub leaves: Leaves,
+    pub leaves: NodeList,
     damaged: AtomicBool,
 }
 
 impl Segment {
-    pub(crate) fn new(tree: SbTree, leaves: Leaves) -> Self {
+    pub(crate) fn new(tree: SbTree, leaves: NodeList) -> Self {
         tree.expect_much_use();
         Self { tree: Arc::new(tree), leaves, damaged: AtomicBool::new(false) }
     }

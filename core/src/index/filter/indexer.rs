@@ -1,0 +1,200 @@
+//! The thread that keeps the filter in step with the documents.
+//!
+//! ```text
+//! take the changes from the inbox, and build tables of their new nodes
+//! map the new texts as each table is done, and unmap what only the old texts had
+//! build again the tables that are small or mostly dead, as one
+//! ```
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use parking_lot::RwLockWriteGuard;
+use sigrope_signatures::unstable::{IdSet, NodeList, Progress};
+
+use super::table::{Table, weight};
+use super::{Geometry, Inbox, Shared};
+use crate::base::threads;
+use crate::index::IndexStatus;
+
+/// Edits are collected this long, so that a burst of them makes one table.
+const COLLECT_FOR: Duration = Duration::from_millis(50);
+/// The nodes mapped before searches get a turn.
+const STEPS_PER_TURN: usize = 256;
+/// The bounds on the text of a full table. Larger ones are quicker to look up in, and cost more to build again.
+const SMALLEST_TABLE: u64 = 8 << 20;
+const LARGEST_TABLE: u64 = 64 << 20;
+/// Less text than this is not worth a thread.
+const SMALLEST_SHARE: u64 = 2 << 20;
+
+pub(super) fn start(shared: &Arc<Shared>) {
+    let ours = shared.clone();
+    let spawned = threads::spawn("sigrope-filter", move || {
+        let mut indexer = Indexer { shared: &ours, geometry: Geometry::of(&ours.pool), indexed: IdSet::default() };
+        if catch_unwind(AssertUnwindSafe(|| while indexer.round().is_some() {})).is_err() {
+            ours.stop(Some("the filter's thread panicked".into()));
+        }
+    });
+    spawned.unwrap_or_else(|cause| shared.stop(Some(cause.to_string())));
+}
+
+struct Indexer<'a> {
+    shared: &'a Shared,
+    geometry: Geometry,
+    /// The nodes that are in a table.
+    indexed: IdSet,
+}
+
+impl Indexer<'_> {
+    /// Waits for work and does it. `None` means that the filter has stopped.
+    fn round(&mut self) -> Option<()> {
+        let Shared { inbox, changed, stopped, is_following, state, .. } = self.shared;
+        let is_urgent = |inbox: &Inbox| inbox.asked > inbox.answered || stopped.load(Ordering::SeqCst);
+        let has_news = |inbox: &Inbox| is_following.load(Ordering::SeqCst) && !inbox.changes.is_empty();
+        let mut guard = inbox.lock();
+        changed.wait_while(&mut guard, |inbox| !is_urgent(inbox) && !has_news(inbox));
+        changed.wait_while_for(&mut guard, |inbox| !is_urgent(inbox), COLLECT_FOR);
+        let (revision, asked, is_asked) = (guard.noted, guard.asked, guard.asked > guard.answered);
+        let mut changes: Vec<_> = std::mem::take(&mut guard.changes).into_iter().collect();
+        drop(guard);
+        (!stopped.load(Ordering::SeqCst)).then_some(())?;
+
+        changes.sort_unstable_by_key(|&(doc, _)| doc);
+        let mut guard = state.write();
+        changes.iter().flat_map(|(_, text)| text).for_each(|text| guard.documents.node_index.hold(text.clone()));
+        let missing = RwLockWriteGuard::downgrade(guard).documents.node_index.missing(&self.indexed);
+        self.build(missing, &[])?;
+        self.map();
+        state.write().documents.adopt(revision, changes);
+        self.map();
+        self.rebuild(is_asked)?;
+
+        (self.shared.after_round)();
+        self.report(0);
+        let mut guard = inbox.lock();
+        (guard.reached, guard.answered) = (revision, asked);
+        changed.notify_all();
+        Some(())
+    }
+
+    fn threads(&self) -> usize {
+        self.shared.options.threads.unwrap_or_else(threads::available)
+    }
+
+    /// The text of a full table. The bits of those being built take at most half of the filter's memory, unless the
+    /// tables would then be so many that their files run short.
+    fn table_len(&self, new_bytes: u64) -> u64 {
+        let options = &self.shared.options;
+        let all = new_bytes + self.shared.state.read().tables.iter().map(|table| table.len()).sum::<u64>();
+        let affordable = 2 * options.budget().filter() / self.threads() as u64;
+        options.batch_bytes.unwrap_or(affordable.max(all / 128).clamp(SMALLEST_TABLE, LARGEST_TABLE))
+    }
+
+    /// Adds tables of the nodes. They take the place of `old` together, when all are done.
+    fn build(&mut self, nodes: NodeList, old: &[Arc<Table>]) -> Option<()> {
+        let Shared { pool, options, volume, stopped, state, .. } = self.shared;
+        let weights: Vec<u64> = (0..nodes.ids().len()).map(|index| weight(nodes.node(index), self.geometry)).collect();
+        let mut pending: u64 = weights.iter().sum();
+        let threads = (self.threads() as u64).min(pending / SMALLEST_SHARE).max(1);
+        let share = pending.div_ceil(pending.div_ceil(self.table_len(pending)).max(1).next_multiple_of(threads));
+        let room = options.budget().filter().saturating_sub(threads * share / 4);
+
+        let (mut next, mut built) = (0, Vec::<Arc<Table>>::new());
+        while next < weights.len() {
+            self.report(if old.is_empty() { pending } else { 0 });
+            let mut resident: u64 = state.read().tables.iter().chain(&built).map(|table| table.resident_bytes).sum();
+            let batches = (0..threads).map_while(|_| {
+                let (mut batch, mut bytes) = (NodeList::new(pool), 0);
+                while next < weights.len() && bytes < share {
+                    batch.push_from(&nodes, next);
+                    (bytes, next) = (bytes + weights[next], next + 1);
+                }
+                (pending, resident) = (pending - bytes, resident + bytes / 4);
+                // A file for each burst of typing would cost more than the little memory that it saves.
+                let volume = Some(volume).filter(|_| resident > room && bytes > self.geometry.block * 4);
+                (bytes > 0).then_some(move || Table::build(pool, batch, volume, stopped))
+            });
+            let batches: Vec<_> = batches.collect();
+            let tables = if share < SMALLEST_SHARE {
+                batches.into_iter().map(|build| build()).collect()
+            } else {
+                threads::in_background(batches)
+            };
+            built.extend(tables.into_iter().map(|table| table.map(Arc::new)).collect::<Option<Vec<_>>>()?);
+            if old.is_empty() {
+                self.publish(std::mem::take(&mut built), &[]);
+                self.map();
+            }
+        }
+        self.publish(built, old);
+        Some(())
+    }
+
+    fn publish(&mut self, new: Vec<Arc<Table>>, old: &[Arc<Table>]) {
+        old.iter().flat_map(|table| table.nodes.ids()).for_each(|&node| self.indexed.remove(node));
+        new.iter().flat_map(|table| table.nodes.ids()).for_each(|&node| _ = self.indexed.insert(node));
+        let tables = &mut self.shared.state.write().tables;
+        let kept = tables.iter().filter(|table| !old.iter().any(|old| Arc::ptr_eq(old, table)));
+        *tables = kept.cloned().chain(new).collect();
+    }
+
+    /// Works on the node index until it is done or needs a table.
+    fn map(&self) {
+        loop {
+            let mut state = self.shared.state.write();
+            let progress = state.documents.node_index.advance(STEPS_PER_TURN, &self.indexed);
+            RwLockWriteGuard::unlock_fair(state);
+            if progress.expect("without anchors, mapping reads no text") != Progress::Paused {
+                return;
+            }
+        }
+    }
+
+    /// Merges small tables until each is over twice the size of all smaller ones together, so that they are
+    /// logarithmically few. A table loses its dead nodes when they are a third of it.
+    fn rebuild(&mut self, with_damaged: bool) -> Option<()> {
+        let small = self.table_len(0) / 8;
+        let state = self.shared.state.read();
+        let mapped = state.documents.node_index.mapped();
+        let live = |table: &Table| -> Vec<usize> {
+            table
+                .nodes
+                .ids()
+                .iter()
+                .enumerate()
+                .filter(|&(_, &id)| mapped.contains(id))
+                .map(|(index, _)| index)
+                .collect()
+        };
+        let live_bytes =
+            |table: &Table| live(table).into_iter().map(|at| table.starts[at + 1] - table.starts[at]).sum();
+        let mut tables: Vec<(u64, &Arc<Table>)> = state.tables.iter().map(|table| (live_bytes(table), table)).collect();
+        tables.sort_by_key(|&(live, _)| live);
+        let (mut merged, mut smaller) = (0, 0);
+        for (rank, &(live, _)) in tables.iter().enumerate().take_while(|(_, (live, _))| *live < small) {
+            merged = if rank > 0 && live <= 2 * smaller { rank + 1 } else { merged };
+            smaller += live;
+        }
+        let is_due = |rank, live, table: &Table| {
+            rank < merged || 3 * live < 2 * table.len() || with_damaged && table.is_damaged()
+        };
+        let due = tables.into_iter().enumerate().filter(|&(rank, (live, table))| is_due(rank, live, table));
+        let old: Vec<Arc<Table>> = due.map(|(_, (_, table))| table.clone()).collect();
+        let mut nodes = NodeList::new(&self.shared.pool);
+        old.iter().for_each(|table| live(table).into_iter().for_each(|index| nodes.push_from(&table.nodes, index)));
+        drop(state);
+        if old.is_empty() { Some(()) } else { self.build(nodes, &old) }
+    }
+
+    fn report(&self, pending_bytes: u64) {
+        let tables = self.shared.state.read().tables.clone();
+        self.shared.inbox.lock().status = IndexStatus {
+            indexed_bytes: tables.iter().map(|table| table.len()).sum(),
+            filter_bytes: tables.iter().map(|table| table.bytes).sum(),
+            pending_bytes,
+            ..IndexStatus::default()
+        };
+    }
+}

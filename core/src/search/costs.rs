@@ -1,0 +1,33 @@
+//! Every constant that a search plans with. The unit is the time that the vector scan takes for one byte in memory,
+//! about 40 ps. [`Matcher::scaled`](super::matcher::Matcher::scaled) shrinks some of them along with the leaves, so
+//! that tests reach every plan with little text.
+
+/// Running a regex over a byte.
+pub(super) const REGEX_BYTE: u64 = 16;
+/// Reading a byte of text that may be on disk.
+pub(super) const PAGED_BYTE: u64 = 8;
+/// Starting on a document.
+pub(super) const DOCUMENT: u64 = 8 << 10;
+
+/// Asking the filter. Before that, the nearest matches are looked for by scanning for as long.
+pub(super) const FILTER_LOOKUP: u64 = 256 << 10;
+/// Looking up one spelling in the SB-trees, for each byte of the leaf window.
+pub(super) const TREE_LOOKUP: u64 = 1 << 10;
+/// The fewest spellings that are worth starting on, and the most that are looked up.
+pub(super) const FEWEST_SPELLINGS: usize = 64;
+pub(crate) const MOST_SPELLINGS: usize = 1024;
+/// Following one hit of the SB-trees up to its document.
+pub(super) const TREE_HIT: u64 = 16 << 10;
+/// Checking a match at such a hit.
+pub(super) const CHECK_AT_HIT: u64 = 48 << 10;
+/// Following up one hit in a store that is not loaded.
+pub(crate) const STORED_HIT: u64 = 128 << 10;
+/// So few hits of the SB-trees are followed up without asking the filter.
+pub(crate) const FEW_HITS: usize = 1024;
+/// Building the SB-trees, for each byte.
+pub(super) const TREE_BUILD_BYTE: u64 = 2500;
+
+/// Less work than this is not worth starting a thread for.
+pub(super) const SHARED_WORK: u64 = 4 << 20;
+/// Shared work is cut into about this many tasks for each thread, so that all finish together.
+pub(super) const TASKS_PER_THREAD: u64 = 48;

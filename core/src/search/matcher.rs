@@ -1,0 +1,103 @@
+//! The three ways to find matches, which are the parameter of the one walk.
+
+use std::sync::Arc;
+
+use sigrope_signatures::Pool;
+use sigrope_signatures::unstable::Pattern;
+
+use super::costs;
+use crate::base::error::Result;
+use crate::index::filter::Geometry;
+use crate::query::grams::Formula;
+use crate::query::literal::Literal;
+use crate::query::reach::Reach;
+use crate::query::regex::CompiledRegex;
+use crate::query::{Compiled, Needle, Query, RequiredLiterals};
+use crate::text::read::{ReadText, Slice};
+
+/// The filter is asked about so many bytes of a literal that is not read whole.
+const FILTERED_START: usize = 256;
+
+pub(super) enum Kind {
+    Literal(Arc<Literal>),
+    Regex(Arc<CompiledRegex>),
+    /// An exact literal longer than a leaf, with its first bytes. It is compared by signature at boundaries.
+    Long(Vec<u8>),
+    /// The empty literal.
+    Never,
+}
+
+pub(super) struct Matcher {
+    pub kind: Kind,
+    /// Set if the query is just these bytes, so that each hit of the SB-trees is an occurrence.
+    pub exact: Option<Pattern>,
+    pub reach: Reach,
+    pub overlap: bool,
+    pub geometry: Geometry,
+}
+
+impl Matcher {
+    pub(super) fn new(query: &Query, pool: &Pool) -> Result<Self> {
+        let exact = |pattern: Pattern, whole: Slice<'_>| -> Result<_> {
+            let kind = match pattern.within_leaf() {
+                Some([]) => Kind::Never,
+                Some(bytes) => Kind::Literal(Arc::new(Literal::new(bytes, false, false))),
+                None => Kind::Long(whole.bytes().take(FILTERED_START).collect::<Result<_>>()?),
+            };
+            Ok((kind, Some(pattern)))
+        };
+        let (kind, exact) = match (query.compiled()?, &query.needle) {
+            (Some(Compiled::Literal(literal)), _) => (Kind::Literal(literal), None),
+            (Some(Compiled::Regex(regex)), _) => (Kind::Regex(regex), None),
+            (None, Needle::Bytes(bytes)) => exact(Pattern::from_bytes(pool, bytes)?, Slice::from(&bytes[..]))?,
+            (None, Needle::Text(text)) => exact(Pattern::from_string(pool, text.string())?, text.as_slice())?,
+            (None, Needle::Regex(_)) => unreachable!("a regex is always compiled"),
+        };
+        let reach = match &kind {
+            Kind::Literal(literal) => literal.reach,
+            Kind::Regex(regex) => regex.reach,
+            Kind::Long(_) | Kind::Never => Reach::of_len(exact.as_ref().map_or(0, Pattern::len).max(1)),
+        };
+        Ok(Self { kind, exact, reach, overlap: query.overlap, geometry: Geometry::of(pool) })
+    }
+
+    pub(super) fn literal(&self) -> Option<&Arc<Literal>> {
+        if let Kind::Literal(literal) = &self.kind { Some(literal) } else { None }
+    }
+
+    pub(super) fn is_long(&self) -> bool {
+        matches!(self.kind, Kind::Long(_))
+    }
+
+    /// Whether every occurrence is a match, whatever the matches before it.
+    pub(super) fn is_memoryless(&self) -> bool {
+        self.overlap || self.literal().is_some_and(|literal| !literal.may_overlap())
+    }
+
+    /// A cost that is given for blocks of the default size, in proportion to ours.
+    pub(super) fn scaled(&self, cost: u64) -> u64 {
+        cost * self.geometry.block / Geometry::LARGEST_BLOCK
+    }
+
+    /// The cost of scanning a byte.
+    pub(super) fn byte_cost(&self) -> u64 {
+        if matches!(self.kind, Kind::Regex(_)) { costs::REGEX_BYTE } else { 1 }
+    }
+
+    pub(super) fn formula(&self) -> Formula {
+        let longest = self.geometry.longest;
+        match &self.kind {
+            Kind::Literal(literal) => Formula::of_literal(literal.bytes(), longest),
+            Kind::Long(start) => Formula::of_literal(start, longest),
+            _ => self.required().map_or(Formula::NOTHING, |required| Formula::of(&required, longest)),
+        }
+    }
+
+    pub(super) fn required(&self) -> Option<RequiredLiterals> {
+        match &self.kind {
+            Kind::Literal(literal) => Compiled::Literal(literal.clone()).required(),
+            Kind::Regex(regex) => regex.required(),
+            Kind::Long(_) | Kind::Never => None,
+        }
+    }
+}

@@ -1,0 +1,382 @@
+//! The walk down a text's DAG that counts, skips and lists the matches of any query, in order.
+//!
+//! A node's *interior* is the range of offsets at which a match can be judged from the node's bytes alone: all but
+//! its ends if matches have a bounded length, or else from its first barrier to its last, a *barrier* being a byte
+//! that no match contains. The tally of an interior is remembered by node. So shared text is searched once, an edit
+//! costs only the new nodes, and skipping to the k-th match is one descent.
+//!
+//! The walk itself finds nothing. It tells the scanner what an index has ruled out, and how far to go.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use ahash::AHashMap;
+use sigrope_signatures::SigString;
+use sigrope_signatures::unstable::{Hit, Memo, NodeId, NodeRef, Row};
+
+use super::matcher::Matcher;
+use super::planner::Hints;
+use super::scanner::Scanner;
+use super::taker::{Coverage, Request, Taker};
+use crate::base::error::Result;
+use crate::query::SearchCost;
+use crate::query::reader::{Reader, Scratch};
+use crate::query::stream::Caches;
+
+/// How far from an offset a barrier is looked for, in order to remember a node or to skip text.
+pub(super) const NEAR: u64 = 4 << 10;
+/// The steps within which the hits of the SB-trees under a node are gathered; a node with more is divided.
+const FEW_STEPS: usize = 256;
+/// The same for the hits of an exact literal, which are kept. It is for all nodes together.
+const KEPT_STEPS: usize = 1 << 20;
+
+#[derive(Clone, Copy)]
+pub(super) struct Tally {
+    interior: (u64, u64),
+    count: u64,
+    /// Where in the node the search goes on after the last of the matches, or 0.
+    resume: u64,
+    /// See [`Coverage`].
+    parts: u64,
+}
+
+/// By node, and by how far into its interior the match before reaches.
+pub(super) type Tallies = Memo<u64, Tally>;
+
+/// What the threads of a search share.
+#[derive(Clone, Copy)]
+pub(super) struct Knowledge<'a> {
+    pub matcher: &'a Matcher,
+    pub hints: Option<&'a Hints>,
+    pub tallies: [Option<&'a Tallies>; 2],
+    /// The tallies of a shorter literal, with which every match starts.
+    pub shorter: Option<&'a Tallies>,
+    /// A node no longer than this is scanned in one go.
+    pub grain: u64,
+}
+
+/// What one thread keeps from one walk to the next.
+#[derive(Default)]
+pub(super) struct Walker {
+    pub tallies: Tallies,
+    pub scratch: Scratch,
+    caches: Option<Box<Caches>>,
+    /// The occurrences of an exact literal under some nodes, and the steps that gathering them has taken.
+    pub gathered: (AHashMap<NodeId, Arc<[u64]>>, usize),
+}
+
+impl Knowledge<'_> {
+    /// The bytes of the node that a count would scan, if the shorter literal tells.
+    pub(super) fn left_by_shorter(&self, node: NodeRef<'_>) -> Option<u64> {
+        self.shorter?.get(node, 0).map(|tally| node.bytes().div_ceil(64) * u64::from(tally.parts.count_ones()))
+    }
+
+    pub(super) fn tally(&self, node: NodeRef<'_>, key: u64) -> Option<Tally> {
+        self.tallies.iter().flatten().find_map(|tallies| tallies.get(node, key))
+    }
+}
+
+impl Walker {
+    /// Appends the matches that are wanted to `found`. Returns how many it passed over.
+    pub(super) fn search(
+        &mut self,
+        known: Knowledge<'_>,
+        text: &SigString,
+        request: &Request<'_>,
+        found: &mut Vec<Range<u64>>,
+        cost: &mut SearchCost,
+    ) -> Result<u64> {
+        let mut walk = self.walk(known, text, request, found);
+        let root = NodeRef::root(text).filter(|_| known.matcher.reach.has_interiors());
+        let outcome = root.map_or(Ok(()), |root| walk.visit(root, 0, text.len()));
+        let outcome = outcome.and_then(|()| walk.scanner.scan_to(request.until));
+        *cost += walk.cost();
+        outcome.map(|()| walk.scanner.taker.seen.min(request.skip))
+    }
+
+    /// Works out the tally of the node at `base`.
+    pub(super) fn tally(
+        &mut self,
+        known: Knowledge<'_>,
+        (text, node, base): (&SigString, NodeRef<'_>, u64),
+        whole: &Request<'_>,
+        cost: &mut SearchCost,
+    ) -> Result<()> {
+        let (request, mut found) = (Request { from: base, ..*whole }, Vec::new());
+        let mut walk = self.walk(known, text, &request, &mut found);
+        let outcome =
+            walk.skip_to_interior(node, base).and_then(|()| walk.visit(node, base, walk.own_limit(node, base)));
+        *cost += walk.cost();
+        outcome
+    }
+
+    fn walk<'a>(
+        &'a mut self,
+        known: Knowledge<'a>,
+        text: &'a SigString,
+        request: &'a Request<'a>,
+        found: &'a mut Vec<Range<u64>>,
+    ) -> Walk<'a> {
+        let (matcher, resume) = (known.matcher, request.after_match.then_some(request.from));
+        let (overlap, is_memoryless) = (matcher.overlap, matcher.is_memoryless());
+        let scanner = Scanner {
+            matcher,
+            reader: Reader::new(text, &mut self.scratch, request.cancelled),
+            taker: Taker { request, overlap, is_memoryless, resume, seen: 0, coverage: None, found },
+            position: request.from,
+            no_driver: Default::default(),
+            lead: known.hints.and_then(|hints| hints.lead),
+            no_match: Default::default(),
+            enclosing: None,
+            crossings: Default::default(),
+            caches: &mut self.caches,
+            streamed: None,
+        };
+        let (tallies, gathered) = (&mut self.tallies, &mut self.gathered);
+        Walk { known, request, scanner, tallies, gathered, floor: request.from, nodes_visited: 0 }
+    }
+}
+
+struct Walk<'a> {
+    known: Knowledge<'a>,
+    request: &'a Request<'a>,
+    scanner: Scanner<'a>,
+    tallies: &'a mut Tallies,
+    gathered: &'a mut (AHashMap<NodeId, Arc<[u64]>>, usize),
+    /// The walk has met every match from here on, so it can tally an interior that starts no earlier.
+    floor: u64,
+    nodes_visited: u64,
+}
+
+/// The hits in a node that the index has mapped, or `None` if it has not.
+type Hits<'a> = Option<&'a [Hit]>;
+
+impl<'a> Walk<'a> {
+    fn cost(&self) -> SearchCost {
+        SearchCost { bytes_scanned: self.scanner.reader.bytes_read, nodes_visited: self.nodes_visited, pages_read: 0 }
+    }
+
+    /// The offset before which a driver that starts in the node also ends in it.
+    fn own_limit(&self, node: NodeRef<'_>, base: u64) -> u64 {
+        (base + node.bytes()).saturating_sub(self.known.hints.map_or(0, |hints| hints.margin))
+    }
+
+    fn tally(&self, node: NodeRef<'_>, key: u64) -> Option<Tally> {
+        self.tallies.get(node, key).or_else(|| self.known.tally(node, key))
+    }
+
+    fn interior(&mut self, node: NodeRef<'_>, base: u64) -> Result<Option<(u64, u64)>> {
+        let (reach, len) = (self.known.matcher.reach, node.bytes());
+        if let Some(longest) = reach.longest {
+            let high = len.checked_sub(longest.max(1) - 1 + reach.context);
+            return Ok(high.filter(|&high| reach.context < high).map(|high| (reach.context, high)));
+        }
+        if let Some(tally) = self.tally(node, 0) {
+            return Ok(Some(tally.interior));
+        }
+        let mut seek = |range: Range<u64>, last| {
+            self.scanner.reader.seek(base + range.start..base + range.end, last, |byte| reach.is_barrier(byte))
+        };
+        let Some(first) = seek(0..len.min(NEAR), false)? else { return Ok(None) };
+        let last = seek(len.saturating_sub(NEAR)..len, true)?.filter(|&last| last > first);
+        Ok(last.map(|last| (first - base + 1, last - base + 1)))
+    }
+
+    fn skip_to_interior(&mut self, node: NodeRef<'_>, base: u64) -> Result<()> {
+        self.interior(node, base).map(|interior| self.scanner.position = base + interior.map_or(0, |(low, _)| low))
+    }
+
+    /// No driver that starts in the node before `limit` reaches past the node.
+    fn visit(&mut self, node: NodeRef<'a>, base: u64, limit: u64) -> Result<()> {
+        let (Request { until, end, .. }, place) = (*self.request, base..base + node.bytes());
+        if self.scanner.taker.is_finished() || place.end <= self.scanner.next_start() || base >= until {
+            return Ok(());
+        }
+        let hints = self.known.hints.filter(|hints| hints.findings.is_mapped(node));
+        let hits = hints.map(|hints| hints.findings.hits(node));
+        if hits == Some(None) {
+            self.scanner.no_driver.add(base..limit.min(place.end));
+            return Ok(());
+        }
+        let hits = hits.flatten();
+        if self.known.matcher.is_long() && node.level() == 0 {
+            return Ok(());
+        }
+        let interior = if self.is_worth_a_tally(node, base, hits) { self.interior(node, base)? } else { None };
+        let Some((low, high)) = interior else {
+            return if self.known.matcher.is_long() { Ok(()) } else { self.enter(node, base, limit, hits) };
+        };
+
+        // The block's hints come first, so that the bytes before its interior need not be read.
+        self.take_block_hints(node, base, limit, hits);
+        self.scanner.scan_to(until.min(base + low))?;
+        let is_whole = self.floor <= base + low && base + high <= until && place.end <= end;
+        let key = self.key(base + low);
+        let known = is_whole.then(|| self.tally(node, key)).flatten();
+        if let Some(tally) = known.filter(|tally| self.scanner.taker.only_counts(tally.count)) {
+            let Scanner { taker, position, .. } = &mut self.scanner;
+            taker.count(tally.count, place);
+            *position = (base + high).max(*position);
+            taker.resume = if tally.resume > 0 { Some(base + tally.resume) } else { taker.resume };
+            return Ok(());
+        }
+        let earlier = known.or_else(|| self.known.shorter?.get(node, 0));
+        if let Some(Tally { interior: (low, high), parts, .. }) = earlier.filter(|it| it.parts != u64::MAX) {
+            self.scanner
+                .no_match
+                .add_all_but(base + low..base + high, Coverage::new(base, node.bytes(), parts).ranges());
+        }
+
+        let is_covered = self.scanner.taker.coverage.is_none() && node.bytes() <= self.known.matcher.geometry.block;
+        if is_covered {
+            self.scanner.taker.coverage = Some(Coverage::new(base, node.bytes(), 0));
+        }
+        let (seen, outer) = (self.scanner.taker.seen, self.scanner.enclosing.replace((node, base)));
+        if earlier.is_none_or(|earlier| earlier.count > 0) {
+            self.enter(node, base, limit, hits)?;
+        }
+        self.scanner.scan_to(until.min(base + high))?;
+        self.scanner.enclosing = outer;
+        let taker = &mut self.scanner.taker;
+        let (count, coverage) = (taker.seen - seen, taker.coverage.take_if(|_| is_covered));
+        if is_whole && known.is_none() && !taker.is_finished() {
+            let parts = coverage.map_or(if count > 0 { u64::MAX } else { 0 }, |coverage| coverage.parts);
+            let resume = taker.resume.filter(|_| count > 0).map_or(0, |resume| resume.saturating_sub(base));
+            self.tallies.insert(node, key, Tally { interior: (low, high), count, resume, parts });
+        }
+        Ok(())
+    }
+
+    /// How far past `offset` the last match reaches. If matches can be empty, one that ends right there counts too.
+    fn key(&self, offset: u64) -> u64 {
+        let (taker, may_be_empty) = (&self.scanner.taker, self.known.matcher.reach.shortest == 0);
+        let past = taker.resume.filter(|_| !taker.is_memoryless).and_then(|resume| resume.checked_sub(offset));
+        past.map_or(0, |past| past + u64::from(may_be_empty))
+    }
+
+    /// A tally means reading both ends of the node. That does not pay for a small document, or above a block for a
+    /// node whose hits are all under one child.
+    fn is_worth_a_tally(&self, node: NodeRef<'_>, base: u64, hits: Hits<'_>) -> bool {
+        let Knowledge { matcher, hints, .. } = self.known;
+        match (hints, hits) {
+            _ if matcher.is_long() || node.run_unit().is_some() => true,
+            (Some(Hints { findings, columns: Some(_), .. }), Some([])) => {
+                node.children().filter(|&(child, _)| findings.hits(child).is_some()).nth(1).is_some()
+            }
+            (Some(Hints { columns: None, .. }), Some(_)) => true,
+            _ => {
+                base > 0
+                    || node.bytes() < self.scanner.reader.text.len()
+                    || node.bytes() > 2 * matcher.geometry.column as u64
+            }
+        }
+    }
+
+    /// If the node is a block of the filter, rules out all but its columns that passed, and takes its row.
+    fn take_block_hints(&mut self, node: NodeRef<'a>, base: u64, limit: u64, hits: Hits<'a>) {
+        let (place, columns) = (base..base + node.bytes(), self.known.hints.and_then(|hints| hints.columns.as_ref()));
+        if !self.scanner.reader.has_row_for(&place)
+            && let Some((row, passed)) = columns.zip(hits.and_then(<[Hit]>::first)).and_then(|(it, &hit)| it.block(hit))
+        {
+            let passed = passed.map(|range| base + range.start..base + range.end);
+            self.scanner.no_driver.add_all_but(base..limit.min(place.end), passed);
+            self.scanner.reader.set_row(place, row);
+        }
+    }
+
+    fn enter(&mut self, node: NodeRef<'a>, base: u64, limit: u64, hits: Hits<'a>) -> Result<()> {
+        self.scanner.reader.check_cancelled()?;
+        self.nodes_visited += 1;
+        self.take_block_hints(node, base, limit, hits);
+        let (Knowledge { matcher, hints, grain, .. }, place) = (self.known, base..base + node.bytes());
+        let trees = hints.filter(|hints| hints.columns.is_none());
+        if let Some(trees) = trees.filter(|_| hits.is_some())
+            && self.take_tree_hits(trees, node, base, limit)
+        {
+            return Ok(());
+        }
+        let is_partly_mapped =
+            || trees.is_some_and(|it| node.children().any(|(child, _)| it.findings.is_mapped(child)));
+        if node.level() == 0 || node.bytes() <= grain && !matcher.is_long() && !is_partly_mapped() {
+            let wanted = self.request.until.min(place.end).saturating_sub(self.scanner.next_start().max(base));
+            if wanted > 2 * matcher.geometry.column as u64 && !self.scanner.reader.has_row_for(&place) {
+                self.scanner.reader.set_row(place, Row::of(node));
+            }
+            return Ok(());
+        }
+        let is_crossed = hits.is_none_or(|hits| !hits.is_empty());
+        if let Some(unit) = node.run_unit() {
+            return self.visit_run(node, unit, base, if is_crossed { 0 } else { limit });
+        }
+        let mut start = base;
+        for (child, _) in node.children() {
+            let is_last = start + child.bytes() == place.end;
+            self.visit(child, start, if is_last || !is_crossed { limit } else { self.own_limit(child, start) })?;
+            start += child.bytes();
+        }
+        Ok(())
+    }
+
+    /// Deals with a node by the hits of the SB-trees under it, unless they are too many to gather.
+    fn take_tree_hits(&mut self, hints: &Hints, node: NodeRef<'_>, base: u64, limit: u64) -> bool {
+        let Some(pattern) = &self.known.matcher.exact else {
+            let Some(starts) = hints.findings.starts_under(node, 1, &mut { FEW_STEPS }) else { return false };
+            let starts = starts.into_iter().map(|start| base + start..base + start + 1);
+            self.scanner.no_driver.add_all_but(base..limit.min(base + node.bytes()), starts);
+            return true;
+        };
+        let (gathered, spent) = &mut *self.gathered;
+        if !gathered.contains_key(&node.id()) {
+            let mut steps = KEPT_STEPS - *spent;
+            let starts = hints.findings.starts_under(node, pattern.len(), &mut steps);
+            *spent = KEPT_STEPS - steps;
+            gathered.extend(starts.map(|starts| (node.id(), starts.into())));
+        }
+        let Some(starts) = gathered.get(&node.id()) else { return false };
+        let until = self.request.until.min(base + (node.bytes() - pattern.len()) + 1);
+        self.scanner.taker.take_starts(starts, base, self.scanner.position..until, pattern.len());
+        self.scanner.position = self.scanner.position.max(until);
+        true
+    }
+
+    /// The interior of a run is periodic, so the search there comes back to a state that it was in. Brent's
+    /// algorithm finds that cycle, and all its repeats are counted at once.
+    fn visit_run(&mut self, run: NodeRef<'a>, unit: NodeRef<'a>, base: u64, limit: u64) -> Result<()> {
+        let (period, grain) = (unit.bytes(), self.known.grain);
+        let is_entered = period > grain / 8 || self.known.matcher.is_long();
+        let step = if is_entered { period } else { grain / 8 / period * period };
+        let Some((low, high)) = self.interior(run, base)? else { return Ok(()) };
+        let (Request { until, end, .. }, longest) = (*self.request, self.known.matcher.reach.longest);
+        let high = until.min(base + high);
+        // A match that the end of the request may cut short is no part of a cycle.
+        let is_cut = end < base + run.bytes();
+        let periodic_until = if is_cut { high.min(end.saturating_sub(longest.unwrap_or(period))) } else { high };
+        let (mut landmark, mut steps) = (None::<((u64, u64), u64, u64)>, 0_u64);
+        while self.scanner.next_start() < high && !self.scanner.taker.is_finished() {
+            let from = self.scanner.next_start();
+            if from >= base + low {
+                let (state, seen) = (((from - base) % period, self.key(from)), self.scanner.taker.seen);
+                if let Some((_, then, then_seen)) = landmark.filter(|&(then_state, ..)| then_state == state) {
+                    let (len, matches): (u64, u64) = (from - then, seen - then_seen);
+                    let wanted = self.request.skip.saturating_sub(seen).checked_div(matches).unwrap_or(u64::MAX);
+                    let cycles = wanted.min(periodic_until.saturating_sub(from) / len);
+                    let Scanner { taker, position, .. } = &mut self.scanner;
+                    taker.count(cycles * matches, from..base + run.bytes());
+                    taker.resume = taker.resume.map(|resume| resume + if matches > 0 { cycles * len } else { 0 });
+                    *position += cycles * len;
+                    self.floor = self.floor.max(if cycles > 0 { *position } else { 0 });
+                }
+                steps += 1;
+                if steps.is_power_of_two() {
+                    landmark = Some((state, self.scanner.next_start(), self.scanner.taker.seen));
+                }
+            }
+            let origin = base + self.scanner.next_start().saturating_sub(base) / period * period;
+            if is_entered && origin < high {
+                self.visit(unit, origin, limit.max(self.own_limit(unit, origin)))?;
+            }
+            self.scanner.scan_to(high.min(origin.saturating_add(step)))?;
+        }
+        Ok(())
+    }
+}
