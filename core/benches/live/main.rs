@@ -1,4 +1,4 @@
-//! Watches, regexes and replace-all, beside ropey with memmem or regex-cursor. Both sides use one thread.
+//! Watches, regexes and replace-all, beside ropey with memmem or regex-cursor. The peer has one thread.
 //!
 //! Every answer is checked against the peer's. docs/performance.md describes the corpus and the method.
 

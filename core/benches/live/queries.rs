@@ -12,8 +12,8 @@ use crate::{Pair, peer_regex};
 
 const SCREEN: usize = 60;
 
-fn list(pair: &Pair, query: &Query, most: usize) -> Vec<Range<u64>> {
-    pair.workspace.find(query).unwrap().take(most).map(|found| found.unwrap().range).collect()
+fn list(pair: &Pair, query: &Query) -> Vec<Range<u64>> {
+    pair.workspace.find(query).unwrap().map(|found| found.unwrap().range).collect()
 }
 
 /// Compiling is timed on both sides.
@@ -33,17 +33,19 @@ pub(crate) fn rare(pair: &Pair, source: &str) {
             let pattern = format!("{before}{}{after}", regex_syntax::escape(literal));
             let query =
                 || if ignores_case { Query::literal(literal).case(Case::Insensitive) } else { Query::regex(&pattern) };
-            if list(pair, &query(), 1001).len() > 1000 {
-                continue;
-            }
-            // The peer clears the processor's caches of what the line above read.
             let scan = || {
                 peer_regex(&pattern)
                     .find_iter(Input::new(&pair.rope))
+                    .take(1001)
                     .map(|found| found.start() as u64..found.end() as u64)
                     .collect::<Vec<_>>()
             };
-            let ((expected, peer), (found, time)) = (timed(scan), timed(|| list(pair, &query(), usize::MAX)));
+            // The peer's own scan says which are rare, so nothing of ours is warm when it is timed.
+            let (expected, peer) = timed(scan);
+            if expected.len() > 1000 {
+                continue;
+            }
+            let (found, time) = timed(|| list(pair, &query()));
             assert_eq!(found, expected, "{pattern}");
             ours.push(time);
             theirs.push(peer);

@@ -13,10 +13,12 @@ pub(crate) fn ours(corpus: &Corpus) -> f64 {
     timed(|| corpus.workspace.wait_for_index().unwrap()).1
 }
 
-/// The peer gets what helps us: every core, one slice for each of our trees, and huge pages.
+/// The peer gets what helps us: only as many bytes as are distinct, one slice for each of our trees, every core, and
+/// huge pages.
 pub(crate) fn compare(corpus: &Corpus, ours: f64) {
     let status = corpus.workspace.index_status();
     let text = corpus.docs.iter().map(|(_, bytes)| &bytes[..]).collect::<Vec<_>>().concat();
+    let text = &text[..text.len().min(status.indexed_bytes as usize)];
     let slices = Mutex::new(text.chunks(text.len().div_ceil(status.trees)));
     let next = || slices.lock().unwrap().next();
     let ((), theirs) = timed(|| {
@@ -26,11 +28,16 @@ pub(crate) fn compare(corpus: &Corpus, ours: f64) {
             }
         })
     });
-    support::compare(&format!("build the index of {}", corpus.name), ours, ("libsais", theirs), Target::AtMost(2.0));
+    support::compare(
+        &format!("build the filter and SB-trees of {}", corpus.name),
+        ours,
+        ("libsais", theirs),
+        Target::AtMost(2.0),
+    );
     let (size, indexed) = (status.index_bytes as f64, status.indexed_bytes as f64);
     let (pages, distinct) =
         (format!("{} MB", figure(size / 1e6)), format!("distinct leaves {} MB", figure(indexed / 1e6)));
-    row(&format!("its size, in {} trees", status.trees), &pages, &distinct, size / indexed, Target::None);
+    row(&format!("the size of those {} trees", status.trees), &pages, &distinct, size / indexed, Target::None);
 }
 
 fn sort(text: &[u8]) {

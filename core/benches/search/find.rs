@@ -4,19 +4,20 @@ use memchr::memmem::Finder;
 use sigrope::Query;
 
 use crate::Corpus;
-use crate::support::{Target, duration, quantile, row, timed};
+use crate::support::{Target, duration, in_huge_pages, quantile, row, timed};
 
-const QUERIES: usize = 500;
+const QUERIES: usize = 300;
+const MOST_MATCHES: usize = 1000;
 
 /// Returns our median time and the peer's. With targets, it prints the median and the 99th percentile.
 pub(crate) fn rare_substrings(corpus: &Corpus, when: &str, targets: Option<[Target; 2]>) -> [f64; 2] {
     // The peer's one buffer has all the documents. It drops matches that join two, which are very rare.
-    let flat = corpus.docs.iter().map(|(_, bytes)| &bytes[..]).collect::<Vec<_>>().concat();
+    let flat = in_huge_pages(&corpus.docs.iter().map(|(_, bytes)| &bytes[..]).collect::<Vec<_>>().concat());
     let ends = corpus.docs.iter().scan(0, |end, (_, bytes)| Some(std::mem::replace(end, *end + bytes.len())));
     let starts: Vec<usize> = ends.chain([flat.len()]).collect();
     let scan = |pattern: &[u8]| {
         let (finder, mut found, mut from) = (Finder::new(pattern), Vec::new(), 0);
-        while let Some(start) = finder.find(&flat[from..]).map(|at| from + at) {
+        while let Some(start) = finder.find(&flat[from..]).map(|at| from + at).filter(|_| found.len() <= MOST_MATCHES) {
             let doc = starts.partition_point(|&other| other <= start) - 1;
             let inside = start + pattern.len() <= starts[doc + 1];
             found.extend(inside.then(|| (corpus.docs[doc].0, (start - starts[doc]) as u64)));
@@ -24,17 +25,18 @@ pub(crate) fn rare_substrings(corpus: &Corpus, when: &str, targets: Option<[Targ
         }
         found
     };
-    let list = |pattern: &[u8], most: usize| -> Vec<_> {
+    let list = |pattern: &[u8]| -> Vec<_> {
         let matches = corpus.workspace.find(&Query::literal(pattern)).unwrap();
-        matches.take(most).map(Result::unwrap).map(|found| (found.doc, found.range.start)).collect()
+        matches.map(Result::unwrap).map(|found| (found.doc, found.range.start)).collect()
     };
 
     let mut rng = fastrand::Rng::with_seed(1);
     let substrings = std::iter::repeat_with(|| &flat[rng.usize(..flat.len() - 64)..][..rng.usize(8..=64)]);
-    let patterns: Vec<&[u8]> = substrings.filter(|pattern| list(pattern, 1001).len() <= 1000).take(QUERIES).collect();
-    // The peer goes first, which also clears the processor's caches of what choosing the patterns read.
-    let theirs: Vec<_> = patterns.iter().map(|pattern| timed(|| scan(pattern))).collect();
-    let ours: Vec<_> = patterns.iter().map(|pattern| timed(|| list(pattern, usize::MAX))).collect();
+    // The peer's own scan says which are rare, so nothing of ours is warm when it is timed.
+    let scanned = substrings.map(|pattern| (pattern, timed(|| scan(pattern))));
+    let (patterns, theirs): (Vec<_>, Vec<_>) =
+        scanned.filter(|(_, (found, _))| found.len() <= MOST_MATCHES).take(QUERIES).unzip();
+    let ours: Vec<_> = patterns.iter().map(|pattern| timed(|| list(pattern))).collect();
     assert!(ours.iter().zip(&theirs).all(|(ours, theirs)| ours.0 == theirs.0), "the answers differ");
 
     let [ours, theirs] = [ours, theirs].map(|runs| runs.iter().map(|run| run.1).collect::<Vec<f64>>());

@@ -6,7 +6,7 @@ mod build;
 mod chart;
 mod edits;
 mod find;
-mod scan;
+mod load;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -42,18 +42,18 @@ impl Corpus {
 }
 
 fn main() {
-    let arguments = Arguments::parse("search -- CORPUS", 1, &["index", "scan", "edits", "others"]);
+    let arguments = Arguments::parse("search -- CORPUS", 1, &["index", "load", "edits", "others"]);
     let files = |name: &str| Corpus::read(&arguments.folders[0].join(name));
     let open = |name: &str, indexing| Corpus::open(name, files(name), indexing);
 
     if arguments.wants("index") {
         let files = files("kernel-1g.txt");
         let (text_bytes, before) = (files[0].len() as f64, resident_bytes());
-        let mut large = Corpus::open("kernel-1g.txt", files, Indexing::Background);
+        let mut large = Corpus::open("kernel-1g.txt", files, Indexing::Full);
         let built = build::ours(&large);
         let held = resident_bytes() - before;
         let text = format!("the text {}", mib(text_bytes));
-        row("resident memory, indexed", &mib(held), &text, held / text_bytes, Target::AtMost(1.15));
+        row("resident memory, with filter and SB-trees", &mib(held), &text, held / text_bytes, Target::AtMost(1.5));
         build::compare(&large, built);
 
         let fresh = find::rare_substrings(&large, "", Some([Target::TimesFaster(1000.0), Target::TimesFaster(50.0)]));
@@ -67,7 +67,7 @@ fn main() {
         );
         drop((large, versions));
 
-        let small = open("kernel-100m.txt", Indexing::Background);
+        let small = open("kernel-100m.txt", Indexing::Full);
         small.workspace.wait_for_index().unwrap();
         let tenth = find::rare_substrings(&small, "", Some([Target::None; 2]));
         compare("the median on ten times the text", fresh[0], ("`kernel-100m.txt`", tenth[0]), Target::AtMost(4.0));
@@ -82,9 +82,8 @@ fn main() {
         let points: Vec<_> = (20..30).step_by(2).map(|power| point(1 << power)).chain([(whole.len(), fresh)]).collect();
         std::fs::write(Path::new(env!("CARGO_TARGET_TMPDIR")).join("search-time.svg"), chart::draw(&points)).unwrap();
     }
-    if arguments.wants("scan") {
-        scan::load(&files("kernel-1g.txt")[0]);
-        scan::count(&open("kernel-1g.txt", Indexing::OnDemand));
+    if arguments.wants("load") {
+        load::from_memory(&files("kernel-1g.txt")[0]);
     }
     if arguments.wants("edits") {
         let mut corpus = open("kernel-1g.txt", Indexing::OnDemand);

@@ -50,6 +50,15 @@ pub(crate) fn read(path: &Path) -> Vec<u8> {
     std::fs::read(path).unwrap_or_else(|error| panic!("cannot read {}: {error}", path.display()))
 }
 
+/// A flat buffer for a peer. Our leaves lie in huge pages, so it does too.
+pub(crate) fn in_huge_pages(bytes: &[u8]) -> memmap2::MmapMut {
+    let mut copy = memmap2::MmapMut::map_anon(bytes.len()).unwrap();
+    #[cfg(target_os = "linux")]
+    let _ = copy.advise(memmap2::Advice::HugePage);
+    copy.copy_from_slice(bytes);
+    copy
+}
+
 /// The peers hold only UTF-8, so they get `?` for each invalid byte.
 pub(crate) fn as_utf8(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(bytes.len());

@@ -26,6 +26,9 @@ pub(crate) fn each_occurrence(rope: &Rope, pattern: &str, mut visit: impl FnMut(
 }
 
 pub(crate) fn count_in_chunks(rope: &Rope, pattern: &str) -> u64 {
+    if let &[byte] = pattern.as_bytes() {
+        return rope.chunks().map(|chunk| memchr::memchr_iter(byte, chunk.as_bytes()).count() as u64).sum();
+    }
     let mut count = 0;
     each_occurrence(rope, pattern, |_| {
         count += 1;

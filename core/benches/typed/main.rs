@@ -12,6 +12,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use fastrand::Rng;
+use memmap2::MmapMut;
 use regex::bytes::RegexBuilder;
 use sigrope::{Case, Indexing, Options, Query, Text, Workspace};
 
@@ -54,7 +55,7 @@ fn theirs(text: &[u8], pattern: &str, mode: Mode, is_unicode: bool) -> Answer {
 
 struct Corpus {
     name: &'static str,
-    text: Vec<u8>,
+    text: MmapMut,
     /// With all threads and with one. They share the text, and have a filter each.
     workspaces: [Workspace; 2],
 }
@@ -143,7 +144,11 @@ fn main() {
     } else {
         "dictionary.txt"
     };
-    let bytes = if is_log { log::generate(512 << 20) } else { read(&arguments.folders[0].join(name)) };
+    let bytes =
+        support::in_huge_pages(&if is_log { log::generate(512 << 20) } else { read(&arguments.folders[0].join(name)) });
+    // The first load also pays for memory that is new to the process, which would flatter the index.
+    drop(Text::from_bytes(&bytes));
+    support::wait_for_empty_store();
     let (text, load) = timed(|| Text::from_bytes(&bytes));
     let options = [Options::new(), Options::new().search_threads(1)];
 

@@ -96,7 +96,7 @@ impl Decoder {
             return Ok(());
         }
         self.reported = self.taken;
-        let text = self.text.parse_buffer()?;
+        let text = self.text.preview()?;
         text.string().pool().check_room()?;
         observe(text, self.taken)
     }

@@ -1,6 +1,7 @@
-//! A small copy of part of a text, for the matchers to read.
+//! A flat view of part of a text, for the matchers to read.
 //!
-//! Copying joins the leaves, so a matcher never meets a boundary. The copy stays in the processor's cache.
+//! Where the leaves lie side by side in memory it is borrowed. Elsewhere it is a small copy that joins them, so a
+//! matcher never meets a boundary.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -18,11 +19,16 @@ pub(crate) struct Scratch {
     start: u64,
 }
 
+type PlacedRow<'a> = (Range<u64>, Row<'a>);
+
 pub(crate) struct Reader<'a> {
     pub text: &'a SigString,
     scratch: &'a mut Scratch,
-    /// The leaves of one stretch of the text, which is quicker to read than the rest.
-    row: (Range<u64>, Row<'a>),
+    /// The leaves of one stretch of the text and of the one before, which are quicker to read than the rest.
+    row: PlacedRow<'a>,
+    earlier_row: PlacedRow<'a>,
+    /// The last view that was borrowed, and its offset.
+    borrowed: (&'a [u8], u64),
     cancelled: &'a AtomicBool,
     pub bytes_read: u64,
 }
@@ -30,7 +36,8 @@ pub(crate) struct Reader<'a> {
 impl<'a> Reader<'a> {
     pub(crate) fn new(text: &'a SigString, scratch: &'a mut Scratch, cancelled: &'a AtomicBool) -> Self {
         scratch.bytes.clear();
-        Self { text, scratch, row: Default::default(), cancelled, bytes_read: 0 }
+        let (row, earlier_row) = Default::default();
+        Self { text, scratch, row, earlier_row, borrowed: (&[], 0), cancelled, bytes_read: 0 }
     }
 
     #[inline]
@@ -40,45 +47,73 @@ impl<'a> Reader<'a> {
 
     /// Takes the row of the node that stands at `place`.
     pub(crate) fn set_row(&mut self, place: Range<u64>, row: Row<'a>) {
-        self.row = (place, row);
+        self.earlier_row = std::mem::replace(&mut self.row, (place, row));
     }
 
     pub(crate) fn has_row_for(&self, range: &Range<u64>) -> bool {
         self.row.0.start <= range.start && range.end <= self.row.0.end
     }
 
-    /// Starts loading the part of `range` that is in the row.
+    /// Where the byte at `offset` is in memory, if the row tells.
     #[inline]
-    pub(crate) fn prefetch(&self, range: Range<u64>) {
+    pub(crate) fn address(&self, offset: u64) -> Option<usize> {
         let (place, row) = &self.row;
-        if place.contains(&range.start) {
-            row.prefetch(range.start - place.start..range.end - place.start);
-        }
+        place.contains(&offset).then(|| row.address(offset - place.start))?
     }
 
-    /// Some bytes that include `wanted` and [`CONTEXT`] more on each side, as far as the text has them,
-    /// and their offset. If they have to be read, `spare` more are read before and after them.
+    /// Where to end a step over `starts`, which reads `beyond` more bytes, so that little is copied: before the end
+    /// of the long flat stretch that it starts in, or else just inside the next.
     #[inline]
-    pub(crate) fn around(&mut self, wanted: Range<u64>, spare: [u64; 2]) -> Result<(&[u8], u64)> {
-        let widen = |[before, after]: [u64; 2]| {
-            wanted.start.saturating_sub(CONTEXT + before)
-                ..wanted.end.saturating_add(CONTEXT + after).min(self.text.len())
-        };
-        let (needed, Scratch { bytes, start }) = (widen([0, 0]), &mut *self.scratch);
-        if needed.start < *start || needed.end > *start + bytes.len() as u64 {
+    pub(crate) fn step_end(&self, starts: Range<u64>, beyond: u64) -> u64 {
+        let ((place, row), after) = (&self.row, beyond + CONTEXT);
+        let in_row = |offset: u64| offset.saturating_add(after).saturating_sub(place.start);
+        let end = row.flat_stretch(in_row(starts.start)..in_row(starts.end), 16 * after).map_or(starts.end, |flat| {
+            let first = place.start + flat.start + CONTEXT;
+            if first <= starts.start { place.start + flat.end - after } else { first }
+        });
+        end.min(starts.end)
+    }
+
+    /// Like [`view`](Self::view), with `context` more bytes on each side as far as the text has them.
+    #[inline]
+    pub(crate) fn around(&mut self, wanted: Range<u64>, context: u64, spare: [u64; 2]) -> Result<(&[u8], u64)> {
+        self.view(wanted.start.saturating_sub(context)..wanted.end.saturating_add(context).min(self.text.len()), spare)
+    }
+
+    /// Some bytes that include `needed`, and their offset. If they have to be read, up to `spare` more are read
+    /// before and after them.
+    #[inline]
+    fn view(&mut self, needed: Range<u64>, [before, after]: [u64; 2]) -> Result<(&[u8], u64)> {
+        let covers = |len: usize, start: u64| start <= needed.start && needed.end <= start + len as u64;
+        if covers(self.borrowed.0.len(), self.borrowed.1) {
+            return Ok(self.borrowed);
+        }
+        if !covers(self.scratch.bytes.len(), self.scratch.start) {
             check(self.cancelled)?;
-            let range = widen(spare);
+            let (place, row) = &self.row;
+            let bounds = if self.has_row_for(&needed) { place.clone() } else { 0..self.text.len() };
+            let range =
+                needed.start.saturating_sub(before).max(bounds.start)..needed.end.saturating_add(after).min(bounds.end);
+            let flat = needed.start.checked_sub(place.start).and_then(|offset| row.flat_bytes(offset));
+            let flat = flat.map(|(bytes, start)| (bytes, place.start + start));
+            if let Some((bytes, start)) = flat.filter(|&(bytes, start)| covers(bytes.len(), start)) {
+                let part = range.start.saturating_sub(start) as usize..bytes.len().min((range.end - start) as usize);
+                self.bytes_read += part.len() as u64;
+                self.borrowed = (&bytes[part.clone()], start + part.start as u64);
+                return Ok(self.borrowed);
+            }
+            let Scratch { bytes, start } = &mut *self.scratch;
             bytes.clear();
             *start = range.start;
-            read(self.text, &self.row, range, bytes).inspect_err(|_| bytes.clear())?;
+            read(self.text, &[&self.row, &self.earlier_row], range, bytes).inspect_err(|_| bytes.clear())?;
             self.bytes_read += bytes.len() as u64;
         }
-        Ok((bytes, *start))
+        Ok((&self.scratch.bytes, self.scratch.start))
     }
 
     /// Exactly the bytes in `range`.
     pub(crate) fn bytes(&mut self, range: Range<u64>, spare: [u64; 2]) -> Result<&[u8]> {
-        let (bytes, start) = self.around(range.clone(), spare)?;
+        let (bytes, start) = self.view(range.clone(), spare)?;
         Ok(&bytes[(range.start - start) as usize..(range.end - start) as usize])
     }
 
@@ -101,14 +136,17 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn read(text: &SigString, (place, row): &(Range<u64>, Row<'_>), range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+fn read(text: &SigString, rows: &[&PlacedRow<'_>], range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+    let Some(((place, row), others)) = rows.split_first().filter(|_| !range.is_empty()) else {
+        return Ok(text.read(range, out)?);
+    };
     let inside = range.start.max(place.start)..range.end.min(place.end);
     if inside.is_empty() {
-        return Ok(text.read(range, out)?);
+        return read(text, others, range, out);
     }
-    text.read(range.start..inside.start, out)?;
+    read(text, others, range.start..inside.start, out)?;
     row.read(inside.start - place.start..inside.end - place.start, out)?;
-    Ok(text.read(inside.end..range.end, out)?)
+    read(text, others, inside.end..range.end, out)
 }
 
 #[inline]

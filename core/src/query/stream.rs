@@ -15,6 +15,7 @@ use regex_automata::util::start;
 use regex_automata::{Anchored, MatchKind};
 use regex_syntax::hir::Hir;
 
+use super::reach::CONTEXT;
 use super::reader::Reader;
 use crate::base::error::Result;
 
@@ -136,7 +137,7 @@ impl<'a> Run<'a> {
         let Some(mut state) = self.start(beside(reader, offset, !backwards)?) else { return Ok(Err(GaveUp)) };
         let mut accepted = None;
         while offset != goal {
-            let (bytes, start) = reader.around(offset..offset, spare)?;
+            let (bytes, start) = reader.around(offset..offset, CONTEXT, spare)?;
             let (mut at, stop) =
                 ((offset - start) as usize, (goal.clamp(start, start + bytes.len() as u64) - start) as usize);
             while at != stop {
@@ -189,7 +190,7 @@ fn simulate(nfa: &NFA, reader: &mut Reader<'_>, span: Range<u64>) -> Result<Opti
     let (mut visited_at, mut found) = (vec![None; nfa.states().len()], None);
     let block = block_len(reader);
     for offset in span.start..=span.end {
-        let (bytes, start) = reader.around(offset..offset, [0, block])?;
+        let (bytes, start) = reader.around(offset..offset, CONTEXT, [0, block])?;
         let at = (offset - start) as usize;
         let byte = bytes.get(at).filter(|_| offset < span.end);
         threads.extend(found.is_none().then_some((nfa.start_anchored(), offset)));

@@ -7,19 +7,17 @@ use std::sync::atomic::AtomicBool;
 use parking_lot::Mutex;
 use sigrope_signatures::SigString;
 
+use super::costs::{FINER, NEAR};
 use super::matcher::Matcher;
 use super::parallel::{self, Part};
 use super::planner::{self, Hints};
 use super::taker::Request;
-use super::walk::{Knowledge, NEAR, Tallies, Walker};
+use super::walk::{Knowledge, Tallies, Walker};
 use crate::base::error::Result;
 use crate::index::Index;
 use crate::query::literal::Literal;
 use crate::query::reader::Reader;
 use crate::query::{Query, SearchCost};
-
-/// After its first count, a watch tallies nodes this many times smaller than a block, so that an edit rescans little.
-const FINER: u64 = 8;
 
 /// The most literals that a workspace remembers.
 const RECENT: usize = 8;

@@ -2,25 +2,27 @@
 
 use std::collections::VecDeque;
 use std::ops::{ControlFlow, Range};
+use std::ptr::without_provenance;
 
-use sigrope_signatures::unstable::NodeRef;
+use sigrope_signatures::unstable::{NodeRef, prefetch};
 
 use super::matcher::{Kind, Matcher};
 use super::taker::Taker;
 use crate::base::error::Result;
 use crate::query::literal::Literal;
+use crate::query::reach::CONTEXT;
 use crate::query::reader::Reader;
 use crate::query::regex::CompiledRegex;
 use crate::query::stream::Caches;
 use crate::text::read::char_start;
 
-/// The columns that are copied and scanned at a time. A literal's copy fits in the first-level cache.
-const LITERAL_STEP: u64 = 4;
+/// The columns that are scanned at a time.
+const LITERAL_STEP: u64 = 8;
 const REGEX_STEP: u64 = 16;
 /// With so many more bytes read, the end of a line and the last vector are mostly at hand.
 const SPARE: u64 = 128;
-/// So much of the next stretch is asked for while this one is copied.
-const PREFETCHED: u64 = 512;
+/// Before a regex runs, so much of the next stretch is asked for.
+const PREFETCHED: u64 = 1024;
 
 /// Ranges ahead of the scan, in order, in which something does not start.
 #[derive(Default)]
@@ -115,6 +117,12 @@ impl Scanner<'_> {
         Ok(())
     }
 
+    /// Where in memory the scan goes on after `until`, if that is known.
+    #[inline]
+    fn upcoming(&self, until: u64) -> Option<usize> {
+        self.reader.address(self.no_driver.first_clear(self.no_match.first_clear(until)))
+    }
+
     #[inline]
     fn pass_ruled_out(&mut self) -> Result<()> {
         let (reach, from) = (self.matcher.reach, self.next_start());
@@ -138,19 +146,20 @@ impl Scanner<'_> {
 
     /// Like the other scans, it deals with the matches in a first part of `starts` and returns where that ends.
     fn scan_literal(&mut self, literal: &Literal, starts: Range<u64>) -> Result<u64> {
-        let Self { matcher, reader, taker, no_driver, no_match, .. } = self;
         let longest = literal.reach.longest.unwrap_or(0);
-        let step = (LITERAL_STEP * matcher.geometry.column as u64).max(4 * longest);
-        let until = starts.end.min(starts.start.saturating_add(step));
+        let step = (LITERAL_STEP * self.matcher.geometry.column as u64).max(4 * longest);
+        let spare = (SPARE / 2).min(step / 8);
+        let until =
+            self.reader.step_end(starts.start..starts.end.min(starts.start.saturating_add(step)), longest + spare);
+        let upcoming = self.upcoming(until);
+        let Self { reader, taker, .. } = self;
         let end = (until - 1).saturating_add(longest).min(taker.request.end);
         if end.saturating_sub(starts.start) < literal.reach.shortest {
             return Ok(starts.end);
         }
-        let next = no_driver.first_clear(no_match.first_clear(until));
-        reader.prefetch(next..next.saturating_add(PREFETCHED));
-        let (bytes, origin) = reader.around(starts.start..end, [0, (SPARE / 2).min(step / 2)])?;
+        let (bytes, origin) = reader.around(starts.start..end, literal.reach.context, [1, spare])?;
         let local = |offset: u64| (offset - origin) as usize;
-        _ = literal.scan(bytes, local(starts.start)..local(until), local(end), |found| {
+        _ = literal.scan(bytes, local(starts.start)..local(until), local(end), upcoming, |found| {
             taker.take_occurrences(&found, origin);
             if taker.is_finished() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
@@ -160,13 +169,17 @@ impl Scanner<'_> {
     fn scan_regex(&mut self, regex: &CompiledRegex, starts: Range<u64>) -> Result<u64> {
         let (reach, end) = (regex.reach, self.taker.request.end);
         let step = REGEX_STEP * self.matcher.geometry.column as u64;
-        let until = starts.end.min(starts.start.saturating_add(step));
+        let spare = SPARE.min(step / 8);
+        let until = self.reader.step_end(starts.start..starts.end.min(starts.start.saturating_add(step)), spare);
+        if let Some(address) = self.upcoming(until) {
+            (0..PREFETCHED as usize).step_by(64).for_each(|at| prefetch(without_provenance::<u8>(address + at)));
+        }
         // No match that starts before `until` reaches past `bound`.
         let far = until.saturating_add(step).min(end);
         let bound = match reach.longest {
             Some(longest) => Some(until.saturating_add(longest).min(end)),
             None if reach.has_barriers() => {
-                self.reader.around(starts.start..until.min(end), [0, SPARE.min(step / 8)])?;
+                self.reader.around(starts.start..until.min(end), CONTEXT, [0, spare])?;
                 self.reader.seek(until - 1..far, false, |byte| reach.is_barrier(byte))?
             }
             None => None,
@@ -183,7 +196,7 @@ impl Scanner<'_> {
         if bound.saturating_sub(starts.start) < regex.reach.shortest {
             return Ok(());
         }
-        let ((bytes, origin), mut cache) = (reader.around(starts.start..bound, [0, 0])?, regex.cache());
+        let ((bytes, origin), mut cache) = (reader.around(starts.start..bound, CONTEXT, [0, 0])?, regex.cache());
         let mut from = starts.start;
         while from < starts.end && !taker.is_finished() {
             let span = (from - origin) as usize..(bound - origin) as usize;
@@ -218,7 +231,7 @@ impl Scanner<'_> {
             }
             let Some(next) = streamed.clone().flatten().filter(|next| next.start < starts.end) else { break };
             let in_character = next.is_empty() && next.start < reader.text.len() && {
-                let (bytes, origin) = reader.around(next.clone(), [0, 0])?;
+                let (bytes, origin) = reader.around(next.clone(), CONTEXT, [0, 0])?;
                 origin + char_start(bytes, (next.start - origin) as usize) as u64 != next.start
             };
             from = taker.offer(next, in_character);

@@ -120,18 +120,15 @@ impl Taker<'_> {
         if is_counted && self.is_memoryless {
             return self.count(found.count, extent);
         }
-        let (mut resume, mut matches) = (self.resume.unwrap_or(0), 0);
-        for (group, mut mask) in found.groups() {
-            while mask != 0 {
-                let start = origin + group as u64 + u64::from(mask.trailing_zeros());
-                mask &= mask - 1;
-                if !is_counted {
-                    self.offer_occurrence(start, len);
-                } else if start >= resume {
-                    (resume, matches) = (start + len, matches + 1);
-                }
-            }
+        if !is_counted {
+            return found.for_each_start(|start| self.offer_occurrence(origin + start as u64, len));
         }
+        let (mut resume, mut matches) = (self.resume.unwrap_or(0), 0);
+        found.for_each_start(|start| {
+            if origin + start as u64 >= resume {
+                (resume, matches) = (origin + start as u64 + len, matches + 1);
+            }
+        });
         if matches > 0 {
             self.resume = Some(resume);
             self.count(matches, extent);

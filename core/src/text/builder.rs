@@ -8,7 +8,7 @@ use super::Text;
 use crate::base::error::Result;
 use crate::base::threads;
 
-/// Pieces are collected up to this size before they are parsed.
+/// Pieces are collected up to at least this size before they are parsed.
 const BUFFER: usize = 256 << 10;
 /// Less than this is not worth a thread.
 const SMALLEST_PART: usize = 4 << 20;
@@ -40,18 +40,30 @@ impl TextBuilder {
     }
 
     pub(crate) fn try_push(&mut self, bytes: &[u8]) -> Result<()> {
-        if bytes.len() >= BUFFER {
+        let buffer = self.buffer_len();
+        if bytes.len() >= buffer {
             let more = Self::parse(self.parse_buffer()?.0.pool(), bytes);
             self.parsed.0 = self.parsed.0.concat(&more.0)?;
             return Ok(());
         }
         self.unparsed.extend_from_slice(bytes);
-        if self.unparsed.len() >= BUFFER { self.parse_buffer().map(drop) } else { Ok(()) }
+        if self.unparsed.len() >= buffer { self.parse_buffer().map(drop) } else { Ok(()) }
     }
 
-    /// The text of all the pieces. O(log n), and up to 256 KiB that are not parsed yet.
+    /// It grows with the text, so that the start is soon there and the rest lies in memory in long stretches.
+    fn buffer_len(&self) -> usize {
+        let parsed = &self.parsed.0;
+        BUFFER.max((parsed.len() / 2).min(parsed.pool().parse_step() as u64) as usize)
+    }
+
+    /// The text of all the pieces. O(log n), and up to 8 MiB that are not parsed yet.
     pub fn finish(mut self) -> Text {
         self.parse_buffer().expect(FRESH).clone()
+    }
+
+    /// The text of the pieces so far, or of a long text all but the last few megabytes.
+    pub(crate) fn preview(&mut self) -> Result<&Text> {
+        if self.buffer_len() == BUFFER { self.parse_buffer() } else { Ok(&self.parsed) }
     }
 
     /// The text of the pieces so far.

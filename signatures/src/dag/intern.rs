@@ -4,17 +4,22 @@
 //! The table is sharded so that growing it never rehashes more than a small part at once.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering};
 
+use ahash::AHashSet;
 use parking_lot::{Mutex, MutexGuard};
+use smallvec::SmallVec;
 use twox_hash::XxHash3_64;
 
 use super::extent::Extent;
 use super::node::{Level, Node, NodeId, Shape};
 use super::paging::{Paged, Paging};
+use super::pinned::{SLAB_BYTES, Slabs};
 use super::table::Table;
 
 const SHARDS: usize = 256;
+/// The leaves of an edit. They are soon replaced one by one, so they share no slab.
+const FEW_LEAVES: usize = 4;
 
 #[derive(Default)]
 struct Shard {
@@ -45,7 +50,7 @@ pub(crate) struct Interner {
     /// All ones, except in tests that force collisions.
     hash_mask: u64,
     pub paging: Option<Paging>,
-    pinned_bytes: AtomicU64,
+    slabs: Slabs,
 }
 
 /// The hash of a node that is about to be looked up. Creating it prefetches its slot, so the cache misses of several
@@ -53,11 +58,15 @@ pub(crate) struct Interner {
 #[derive(Clone, Copy)]
 pub(crate) struct Hash(u64);
 
-/// A leaf on its way into the table. Hashing, counting and copying happen outside every lock.
-pub(crate) enum PendingLeaf {
+/// A leaf on its way into the table, with its hash.
+enum PendingLeaf<'a> {
     Known(Arc<Node>),
-    New { hash: u64, extent: Extent, shape: Shape },
+    New(u64, &'a [u8]),
+    /// It has the hash of a new one before it.
+    Repeated(u64, &'a [u8]),
 }
+
+type PendingLeaves<'a> = SmallVec<[PendingLeaf<'a>; 1]>;
 
 impl Shard {
     fn leaf(&self, hash: u64, bytes: &[u8]) -> Option<Arc<Node>> {
@@ -85,7 +94,7 @@ fn mix(hash: u64, word: u64) -> u64 {
 impl Interner {
     pub(crate) fn new(hash_mask: u64, paging: Option<Paging>) -> Self {
         let shards = (0..SHARDS).map(|_| Mutex::default()).collect();
-        Self { shards, next_id: AtomicU32::new(0), hash_mask, paging, pinned_bytes: AtomicU64::new(0) }
+        Self { shards, next_id: AtomicU32::new(0), hash_mask, paging, slabs: Slabs::default() }
     }
 
     fn shard(&self, hash: u64) -> MutexGuard<'_, Shard> {
@@ -101,7 +110,7 @@ impl Interner {
         Hash(hash)
     }
 
-    pub(crate) fn expect_leaf(&self, bytes: &[u8]) -> Hash {
+    fn expect_leaf(&self, bytes: &[u8]) -> Hash {
         self.expect(XxHash3_64::oneshot(bytes))
     }
 
@@ -114,32 +123,67 @@ impl Interner {
     /// Whether new leaves go to a pager.
     #[inline]
     pub(crate) fn is_paging(&self) -> bool {
-        self.paging.as_ref().is_some_and(|paging| self.pinned_bytes.load(Ordering::Relaxed) >= paging.pinned_bytes)
+        self.paging.as_ref().is_some_and(|paging| self.slabs.bytes() >= paging.pinned_bytes)
     }
 
-    /// Copies the bytes only if they are new, which also keeps a text's leaves in a row in memory.
-    pub(crate) fn pending_leaf(&self, Hash(hash): Hash, bytes: &[u8]) -> PendingLeaf {
-        if let Some(known) = self.shard(hash).leaf(hash, bytes) {
-            return PendingLeaf::Known(known);
-        }
-        let shape = match &self.paging {
-            Some(Paging { pager, .. }) if self.is_paging() => {
-                Shape::Paged(Paged { pager: pager.clone(), slot: pager.adopt(hash, bytes) })
+    /// Shows `take` the leaf for each of some strings, in order. Only new leaves are copied, and hashing, counting and
+    /// copying happen outside every lock.
+    pub(crate) fn leaves<'a>(&self, all: impl ExactSizeIterator<Item = &'a [u8]>, take: &mut impl FnMut(Arc<Node>)) {
+        let (is_many, mut all) = (all.len() > FEW_LEAVES, all.peekable());
+        let (mut pending, mut new_hashes, mut new_bytes) = (PendingLeaves::new(), AHashSet::new(), 0);
+        while all.peek().is_some() {
+            let hashed = all.by_ref().take(FEW_LEAVES).map(|bytes| (self.expect_leaf(bytes), bytes));
+            for (Hash(hash), bytes) in hashed.collect::<SmallVec<[_; FEW_LEAVES]>>() {
+                if !is_many || new_bytes + bytes.len() > SLAB_BYTES {
+                    self.add_leaves(&mut pending, take);
+                    new_hashes.clear();
+                    new_bytes = 0;
+                }
+                pending.push(match self.shard(hash).leaf(hash, bytes) {
+                    Some(known) => PendingLeaf::Known(known),
+                    None if is_many && !new_hashes.insert(hash) => PendingLeaf::Repeated(hash, bytes),
+                    None => {
+                        new_bytes += bytes.len();
+                        PendingLeaf::New(hash, bytes)
+                    }
+                });
             }
-            _ => Shape::Leaf(bytes.into()),
+        }
+        self.add_leaves(&mut pending, take);
+    }
+
+    /// Empties the list. The new leaves go to the pager, or together to one slab.
+    fn add_leaves(&self, pending: &mut PendingLeaves<'_>, take: &mut impl FnMut(Arc<Node>)) {
+        let pager = self.paging.as_ref().filter(|_| self.is_paging()).map(|paging| &paging.pager);
+        let new =
+            pending.iter().filter_map(|leaf| if let PendingLeaf::New(_, bytes) = leaf { Some(*bytes) } else { None });
+        let new: SmallVec<[_; 1]> = new.filter(|_| pager.is_none()).collect();
+        let mut pinned = (!new.is_empty()).then(|| self.slabs.pin(&new)).into_iter().flatten();
+        let shape = |hash, bytes| match pager {
+            Some(pager) => Shape::Paged(Paged { pager: pager.clone(), slot: pager.adopt(hash, bytes) }),
+            None => Shape::Leaf(self.slabs.pin(&[bytes]).remove(0)),
         };
-        PendingLeaf::New { hash, extent: Extent::of(bytes), shape }
+        for leaf in pending.drain(..) {
+            take(match leaf {
+                PendingLeaf::Known(known) => known,
+                PendingLeaf::New(hash, bytes) => {
+                    self.add_leaf(hash, bytes, pinned.next().map_or_else(|| shape(hash, bytes), Shape::Leaf))
+                }
+                PendingLeaf::Repeated(hash, bytes) => {
+                    let known = self.shard(hash).leaf(hash, bytes);
+                    known.unwrap_or_else(|| self.add_leaf(hash, bytes, shape(hash, bytes)))
+                }
+            });
+        }
     }
 
-    /// Interns a pending leaf that was made from `bytes`.
-    pub(crate) fn leaf(&self, pending_leaf: PendingLeaf, bytes: &[u8]) -> Arc<Node> {
-        match pending_leaf {
-            PendingLeaf::Known(leaf) => leaf,
-            PendingLeaf::New { hash, extent, shape } => {
-                let mut shard = self.shard(hash);
-                shard.leaf(hash, bytes).unwrap_or_else(|| self.add(&mut shard, hash, extent, 0, shape))
-            }
-        }
+    fn add_leaf(&self, hash: u64, bytes: &[u8], shape: Shape) -> Arc<Node> {
+        let (extent, mut shard) = (Extent::of(bytes), self.shard(hash));
+        // Another thread may have added it meanwhile.
+        let Some(known) = shard.leaf(hash, bytes) else { return self.add(&mut shard, hash, extent, 0, shape) };
+        drop(shard);
+        self.free(shape, &mut Vec::new());
+        known
     }
 
     /// The leaf whose bytes a pager has. They are read only if another leaf has the same hash.
@@ -170,9 +214,6 @@ impl Interner {
         let id = shard.free_ids.pop().unwrap_or_else(|| NodeId(self.next_id.fetch_add(1, Ordering::Relaxed)));
         assert!(id.0 < u32::MAX, "four billion nodes are alive, which takes over 400 GB");
         shard.leaf_bytes += if level == 0 { extent.bytes() } else { 0 };
-        if matches!(shape, Shape::Leaf(_)) {
-            self.pinned_bytes.fetch_add(extent.bytes(), Ordering::Relaxed);
-        }
         let node = Arc::new(Node { extent, hash, id, level, shape });
         shard.nodes.insert(node.clone());
         shard.nodes_made += 1;
@@ -197,10 +238,14 @@ impl Interner {
             shard.leaf_bytes -= node.len();
         }
         drop(shard);
-        if matches!(node.shape, Shape::Leaf(_)) {
-            self.pinned_bytes.fetch_sub(node.len(), Ordering::Relaxed);
+        self.free(Arc::into_inner(node).expect("no other reference is left").shape, released);
+    }
+
+    fn free(&self, shape: Shape, released: &mut Vec<Arc<Node>>) {
+        match shape {
+            Shape::Leaf(bytes) => self.slabs.free(bytes),
+            other => other.release_children(released),
         }
-        Arc::into_inner(node).expect("no other reference is left").shape.release_children(released);
     }
 
     pub(crate) fn usage(&self) -> Usage {
@@ -208,7 +253,7 @@ impl Interner {
             nodes: sum.nodes + shard.nodes.len() as u64,
             leaf_bytes: sum.leaf_bytes + shard.leaf_bytes,
             nodes_made: sum.nodes_made + shard.nodes_made,
-            pinned_bytes: self.pinned_bytes.load(Ordering::Relaxed),
+            pinned_bytes: self.slabs.bytes(),
         })
     }
 }

@@ -6,5 +6,6 @@ pub(crate) mod extent;
 pub(crate) mod intern;
 pub(crate) mod node;
 pub(crate) mod paging;
+pub(crate) mod pinned;
 pub(crate) mod read;
 mod table;

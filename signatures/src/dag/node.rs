@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::extent::Extent;
 use super::paging::Paged;
+use super::pinned::Pinned;
 use super::read::Chunk;
 use crate::base::error::Result;
 use crate::base::prefetch::prefetch;
@@ -36,7 +37,7 @@ pub(crate) struct Node {
 }
 
 pub(crate) enum Shape {
-    Leaf(Box<[u8]>),
+    Leaf(Pinned),
     Paged(Paged),
     Run([Arc<Node>; 1], u64),
     Two(Faces, [Arc<Node>; 2]),

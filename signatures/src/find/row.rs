@@ -1,6 +1,7 @@
 //! The leaves of a node as a flat list, so that reading it takes no cache miss on each level.
 
 use std::borrow::Borrow;
+use std::mem::replace;
 use std::ops::Range;
 use std::ptr::without_provenance;
 use std::sync::Arc;
@@ -8,17 +9,24 @@ use std::sync::Arc;
 use super::node_ref::NodeRef;
 use crate::base::error::Result;
 use crate::base::prefetch::prefetch;
-use crate::dag::node::{Node, Shape};
+use crate::dag::node::{Node, Shape, prefetch_node};
+use crate::dag::pinned::Pinned;
 use crate::dag::read::append_range;
 use crate::string::pool::Pool;
 
-/// A leaf, or a run, which may have too many leaves to list.
+/// A run, a leaf on disk, or some leaves that lie side by side in memory.
 struct Piece<N> {
+    /// The run, or the first leaf.
     node: N,
-    /// Where the bytes of a leaf in memory are, or else 0. It lets them be prefetched together with the node.
+    /// Where the bytes are in memory, or else 0. It lets them be prefetched together with the node.
     address: usize,
     /// Where the piece ends in its row.
     end: u64,
+}
+
+#[inline]
+fn pinned(node: &Node) -> Option<&Pinned> {
+    if let Shape::Leaf(bytes) = &node.shape { Some(bytes) } else { None }
 }
 
 /// Gathers a level at a time, so that the cache misses of a level overlap.
@@ -38,15 +46,24 @@ fn gather(top: &Arc<Node>) -> Vec<Piece<&Arc<Node>>> {
         }
         std::mem::swap(&mut level, &mut below);
     }
-    let mut end = 0;
-    let pieces = level.into_iter().map(|node| {
+    let (mut pieces, mut start, mut end) = (Vec::<Piece<&Arc<Node>>>::new(), 0, 0);
+    for node in level {
+        let follows =
+            |last: &Node| pinned(last).zip(pinned(node)).is_some_and(|(a, b)| a.is_followed_by(b, end - start));
+        match pieces.last_mut() {
+            Some(last) if follows(last.node) => last.end += node.len(),
+            _ => {
+                let address = pinned(node).map_or(0, |bytes| bytes.as_ptr().addr());
+                pieces.push(Piece { node, address, end: end + node.len() });
+                start = end;
+            }
+        }
         end += node.len();
-        Piece { node, end, address: if let Shape::Leaf(bytes) = &node.shape { bytes.as_ptr().addr() } else { 0 } }
-    });
-    pieces.collect()
+    }
+    pieces
 }
 
-/// The rows of many nodes. It keeps their leaves alive.
+/// The rows of many nodes.
 pub struct Rows {
     pool: Pool,
     pieces: Vec<Piece<Arc<Node>>>,
@@ -114,38 +131,76 @@ impl<'a> Row<'a> {
         }
     }
 
-    /// Starts loading the bytes in `range`, as far as the node has them.
+    /// The first stretch of at least `len` bytes that lies in memory in one piece and has a byte in `range`.
     #[inline]
-    pub fn prefetch(&self, range: Range<u64>) {
+    pub fn flat_stretch(&self, range: Range<u64>, len: u64) -> Option<Range<u64>> {
         match &self.0 {
-            Pieces::Kept(pieces) => parts(pieces, range).for_each(prefetch_part),
-            Pieces::Gathered(pieces) => parts(pieces, range).for_each(prefetch_part),
+            Pieces::Kept(pieces) => flat(pieces, range, len).map(|(_, place)| place),
+            Pieces::Gathered(pieces) => flat(pieces, range, len).map(|(_, place)| place),
+        }
+    }
+
+    /// The bytes of such a stretch that has the byte at `offset`, and where they start.
+    #[inline]
+    pub fn flat_bytes(&self, offset: u64) -> Option<(&'a [u8], u64)> {
+        let range = offset..offset.saturating_add(1);
+        match &self.0 {
+            Pieces::Kept(pieces) => flat(pieces, range, 0).map(|(piece, place)| bytes_of(&piece.node, place)),
+            Pieces::Gathered(pieces) => flat(pieces, range, 0).map(|(piece, place)| bytes_of(piece.node, place)),
+        }
+    }
+
+    /// Where the byte at `offset` is in memory, for prefetching it.
+    #[inline]
+    pub fn address(&self, offset: u64) -> Option<usize> {
+        match &self.0 {
+            Pieces::Kept(pieces) => address(pieces, offset),
+            Pieces::Gathered(pieces) => address(pieces, offset),
         }
     }
 }
 
-/// The pieces that `range` touches, each with the part of it that lies in the range.
+/// The pieces that `range` touches, each with its place in the row.
 #[inline]
-fn parts<N>(pieces: &[Piece<N>], range: Range<u64>) -> impl Iterator<Item = (&Piece<N>, Range<u64>)> + Clone {
+fn touched<N>(pieces: &[Piece<N>], range: Range<u64>) -> impl Iterator<Item = (&Piece<N>, Range<u64>)> + Clone {
     let first = pieces.partition_point(|piece| piece.end <= range.start);
     let start = first.checked_sub(1).map_or(0, |before| pieces[before].end);
-    pieces[first..].iter().scan(start, move |next, piece| {
-        let start = std::mem::replace(next, piece.end);
-        (start < range.end).then(|| (piece, range.start.saturating_sub(start)..range.end.min(piece.end) - start))
-    })
+    let places = pieces[first..].iter().scan(start, |next, piece| Some((piece, replace(next, piece.end)..piece.end)));
+    places.take_while(move |(_, place)| place.start < range.end)
 }
 
 #[inline]
-fn prefetch_part<N: Borrow<Arc<Node>>>((piece, part): (&Piece<N>, Range<u64>)) {
-    crate::dag::node::prefetch_node(piece.node.borrow());
-    if piece.address != 0 {
-        part.step_by(64).for_each(|at| prefetch(without_provenance::<u8>(piece.address + at as usize)));
-    }
+fn flat<N>(pieces: &[Piece<N>], range: Range<u64>, len: u64) -> Option<(&Piece<N>, Range<u64>)> {
+    touched(pieces, range).find(|(piece, place)| piece.address != 0 && place.end - place.start >= len)
+}
+
+#[inline]
+fn bytes_of(first: &Node, place: Range<u64>) -> (&[u8], u64) {
+    (pinned(first).map_or(&[], |bytes| &bytes.onwards()[..(place.end - place.start) as usize]), place.start)
+}
+
+#[inline]
+fn address<N: Borrow<Arc<Node>>>(pieces: &[Piece<N>], offset: u64) -> Option<usize> {
+    let (piece, place) = touched(pieces, offset..offset + 1).next()?;
+    prefetch_node(piece.node.borrow());
+    (piece.address != 0).then(|| piece.address + (offset - place.start) as usize)
 }
 
 #[inline]
 fn read<N: Borrow<Arc<Node>>>(pieces: &[Piece<N>], range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
-    let mut parts = parts(pieces, range);
-    parts.clone().for_each(|(piece, part)| prefetch_part((piece, part.start..part.end.min(part.start + 128))));
-    parts.try_for_each(|(piece, part)| append_range(piece.node.borrow(), part, out))
+    let mut parts = touched(pieces, range.clone())
+        .map(|(piece, place)| (piece, range.start.saturating_sub(place.start)..range.end.min(place.end) - place.start));
+    for (piece, part) in parts.clone() {
+        prefetch_node(piece.node.borrow());
+        if piece.address != 0 {
+            prefetch(without_provenance::<u8>(piece.address + part.start as usize));
+        }
+    }
+    parts.try_for_each(|(piece, part)| match pinned(piece.node.borrow()) {
+        Some(bytes) => {
+            out.extend_from_slice(&bytes.onwards()[part.start as usize..part.end as usize]);
+            Ok(())
+        }
+        None => append_range(piece.node.borrow(), part, out),
+    })
 }

@@ -20,7 +20,7 @@ use super::context::{ParseContext, prefetch_contexts};
 use super::cuts::Window;
 use crate::base::error::Result;
 use crate::dag::cursor::{Direction, TreeCursor};
-use crate::dag::intern::{Hash, Interner, PendingLeaf};
+use crate::dag::intern::{Hash, Interner};
 use crate::dag::node::{Level, Node, Shape};
 use crate::dag::read::append_range;
 
@@ -120,13 +120,8 @@ impl<'a> Splice<'a> {
         });
         add(leaves.end, 1);
 
-        // Nodes are made after all the bytes are copied, which puts neighbours side by side in memory.
-        let hashes: SmallVec<[Hash; 4]> = stretches.iter().map(|(leaf, _)| self.interner.expect_leaf(leaf)).collect();
-        let pending_leaf = |(&hash, &(leaf, _))| self.interner.pending_leaf(hash, leaf);
-        let pending_leaves: SmallVec<[PendingLeaf; 4]> = hashes.iter().zip(&stretches).map(pending_leaf).collect();
-        for (pending_leaf, &(leaf, count)) in pending_leaves.into_iter().zip(&stretches) {
-            self.middle.push((self.interner.leaf(pending_leaf, leaf), count));
-        }
+        let (leaves, mut counts) = (stretches.iter().map(|&(leaf, _)| leaf), stretches.iter().map(|&(_, count)| count));
+        self.interner.leaves(leaves, &mut |leaf| self.middle.extend(counts.next().map(|count| (leaf, count))));
         Ok(())
     }
 

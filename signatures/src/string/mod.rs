@@ -18,9 +18,6 @@ use crate::dag::node::{Node, NodeId};
 use crate::dag::read::{Chunks, append_range};
 use crate::parse::splice::splice;
 
-/// New bytes are parsed this many at a time, which bounds the working memory and keeps it in cache.
-const PARSE_STEP: usize = 256 << 10;
-
 /// A persistent string of bytes, held by its signature. Cloning is O(1), and no operation changes it.
 ///
 /// The costs given hold between strings of one [`Pool`]. A string from another pool is read
@@ -91,9 +88,10 @@ impl SigString {
             pool.tidy();
             Ok(result)
         };
-        let (early, last) = bytes.split_at(bytes.len().saturating_sub(1) / PARSE_STEP * PARSE_STEP);
+        let len = pool.parse_step();
+        let (early, last) = bytes.split_at(bytes.len().saturating_sub(1) / len * len);
         let mut grown: Option<Self> = None;
-        for part in early.chunks(PARSE_STEP) {
+        for part in early.chunks(len) {
             let (left, end) = grown.as_ref().map_or((self, end), |grown| (grown, grown.len()));
             grown = Some(step(left, end, part, (None, 0))?);
         }
@@ -141,7 +139,7 @@ impl SigString {
         let mut copy = empty.clone();
         while copy.len() < self.len() {
             bytes.clear();
-            self.read(copy.len()..self.len().min(copy.len().saturating_add(PARSE_STEP as u64)), &mut bytes)?;
+            self.read(copy.len()..self.len().min(copy.len().saturating_add(pool.parse_step() as u64)), &mut bytes)?;
             copy = copy.splice(copy.len(), &bytes, &empty, 0)?;
         }
         Ok(copy)

@@ -17,6 +17,7 @@ use super::key::Keys;
 use crate::dag::intern::{Interner, Usage};
 use crate::dag::node::Node;
 use crate::dag::paging::Paging;
+use crate::dag::pinned::SLAB_BYTES;
 use crate::parse::cuts::Window;
 
 /// The references examined by one drop or one edit: several times what an edit makes.
@@ -94,6 +95,13 @@ impl Pool {
     /// What the pool holds. O(1).
     pub fn usage(&self) -> Usage {
         self.0.interner.usage()
+    }
+
+    /// How many bytes of a long text are parsed at a time: enough to fill some slabs, unless leaves are paged or so
+    /// small that their nodes would outgrow the cache.
+    #[doc(hidden)]
+    pub fn parse_step(&self) -> usize {
+        if self.0.interner.is_paging() || self.window() < Self::DEFAULT_WINDOW { 256 << 10 } else { 4 * SLAB_BYTES }
     }
 
     /// An error if the pool's pager has no room for more text.

@@ -129,3 +129,26 @@ fn threads_that_make_and_drop_the_same_nodes_leave_no_garbage() {
     pool.reclaim();
     assert_eq!(pool.usage().nodes, 0);
 }
+
+#[test]
+fn a_slab_counts_until_its_last_leaf_is_freed() {
+    let (pool, mut rng) = (Pool::new(Pool::DEFAULT_WINDOW), Rng::with_seed(1));
+    let bytes: Vec<u8> = (0..5 << 20).map(|_| rng.lowercase() as u8).collect();
+    let pinned = || {
+        pool.reclaim();
+        pool.usage().pinned_bytes
+    };
+    // The threads race to add the same leaves, and the second half repeats the first.
+    let twice = bytes.repeat(2);
+    let wholes =
+        std::thread::scope(|scope| [(); 2].map(|()| scope.spawn(|| pool.string(&twice))).map(|it| it.join().unwrap()));
+    assert!(wholes[0] == wholes[1] && (5 << 20..12 << 20).contains(&pinned()), "{}", pinned());
+
+    let (part, mut read) = (wholes[0].slice(100_000..120_000).unwrap(), Vec::new());
+    drop(wholes);
+    assert!((1 << 20..(4 << 20) + 50_000).contains(&pinned()), "{}", pinned());
+    part.read(0..20_000, &mut read).unwrap();
+    assert_eq!(read, bytes[100_000..120_000]);
+    drop(part);
+    assert_eq!(pinned(), 0);
+}

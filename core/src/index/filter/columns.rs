@@ -49,7 +49,7 @@ impl ColumnWriter {
     }
 
     fn note_grams(&mut self, start: usize) {
-        let Self { geometry, text, folded, seen, .. } = self;
+        let (geometry, Self { text, folded, seen, .. }) = (self.geometry, self);
         let up_to = |len: usize| text.len().min(start + geometry.column + len);
         // A character belongs to the column that it starts in.
         let end = (up_to(0)..up_to(3)).find(|&at| text[at] & 0xc0 != 0x80).unwrap_or(up_to(3));
@@ -70,7 +70,7 @@ impl ColumnWriter {
         let Ok(bits) = &mut self.bits else { return };
         let words = bytemuck::cast_slice_mut::<u8, u64>(bits)[(self.columns - 1) / 64..].iter_mut();
         for (row, word) in words.step_by(self.words).enumerate() {
-            *word = u64::from_le_bytes(self.gathered.each_ref().map(|bytes| bytes[row]));
+            *word = self.gathered.iter().rfold(0, |word, bytes| word << 8 | u64::from(bytes[row]));
         }
         self.gathered.iter_mut().for_each(|bytes| bytes.fill(0));
     }

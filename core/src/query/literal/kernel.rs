@@ -5,13 +5,16 @@
 //! for each kept group:           AND the tests of the other bytes, and for a whole word of its two neighbours
 //! ```
 //!
-//! The first loop has no branch that depends on the text, so a common word costs little more than a rare one.
+//! In the first loop no branch and no address depends on the text, so a common word costs little more than a rare one.
 //! It is written once, over three tests of 64 bytes that each instruction set provides.
 
+use std::ptr::without_provenance;
+
+use sigrope_signatures::unstable::prefetch;
 use wide::{CmpEq, CmpGt, i8x16};
 
 pub(super) const GROUP: usize = 64;
-pub(super) const MOST_GROUPS: usize = 128;
+pub(super) const MOST_GROUPS: usize = 64;
 
 /// The byte at `offset` of an occurrence equals `want` once the bits of `ignored` are set.
 #[derive(Clone, Copy)]
@@ -20,6 +23,8 @@ pub(super) struct Probe {
     pub ignored: u8,
     pub want: u8,
 }
+
+const UNDERSCORE: Probe = Probe { offset: 0, ignored: 0, want: b'_' };
 
 pub(super) struct Job<'a> {
     /// One for each byte of the literal, the rarest first.
@@ -30,14 +35,16 @@ pub(super) struct Job<'a> {
     /// From one byte before the first offset, to the byte after an occurrence at the last offset of the last group.
     pub bytes: &'a [u8],
     pub groups: usize,
+    /// The address of the text that is scanned next. The first loop loads it, and so seldom waits for memory.
+    pub upcoming: usize,
 }
 
-/// The groups in which some offset passed every test.
+/// The offsets that have passed every test so far.
 pub(super) struct Passed {
-    pub starts: [u32; MOST_GROUPS],
+    /// Which of the masks are in use. None of those is 0.
+    pub groups: u64,
     pub masks: [u64; MOST_GROUPS],
-    pub len: usize,
-    /// The number of bits in the masks.
+    /// The number of bits in them.
     pub count: u64,
     pub is_ascii: bool,
     /// Whether a neighbour of a whole word is outside ASCII, and so has not been judged.
@@ -46,20 +53,30 @@ pub(super) struct Passed {
 
 impl Passed {
     pub(super) const NONE: Self =
-        Self { starts: [0; _], masks: [0; _], len: 0, count: 0, is_ascii: true, has_wide_neighbour: false };
+        Self { groups: 0, masks: [0; _], count: 0, is_ascii: true, has_wide_neighbour: false };
+}
+
+/// The positions of the bits that are set, in order.
+#[inline(always)]
+pub(super) fn set_bits(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (word != 0).then(|| word.trailing_zeros() as usize % 64);
+        word &= word.wrapping_sub(1);
+        bit
+    })
 }
 
 /// Each test gives one bit for each of 64 bytes.
 pub(super) struct Tests<Equal, Within, High> {
-    /// Whether a byte equals the second argument once the bits of the first are set.
+    /// Whether each of some blocks passes its probe. Their tests are combined before any bits are taken.
     pub equal: Equal,
-    /// Whether it then lies between two ASCII bytes, inclusive.
+    /// Whether a byte lies between two ASCII bytes, inclusive, once the bits of a first are set.
     pub within: Within,
     /// Whether it is outside ASCII.
     pub high: High,
 }
 
-type Block = [u8; GROUP];
+pub(super) type Block = [u8; GROUP];
 
 #[inline(always)]
 fn blocks<'a>(job: &Job<'a>, offset: usize) -> &'a [Block] {
@@ -67,43 +84,45 @@ fn blocks<'a>(job: &Job<'a>, offset: usize) -> &'a [Block] {
 }
 
 #[inline(always)]
-fn first_pass<const N: usize>(job: &Job<'_>, out: &mut Passed, equal: &impl Fn(&Block, u8, u8) -> u64) {
-    let probes: [Probe; N] = std::array::from_fn(|index| job.probes[index]);
-    let (shifted, mut len) = (probes.map(|probe| blocks(job, 1 + probe.offset)), 0);
-    for group in 0..job.groups {
-        let mut mask = u64::MAX;
-        for (blocks, probe) in shifted.iter().zip(&probes) {
-            mask &= equal(&blocks[group], probe.ignored, probe.want);
-        }
-        (out.starts[len % MOST_GROUPS], out.masks[len % MOST_GROUPS]) = ((group * GROUP) as u32, mask);
-        len += usize::from(mask != 0);
+fn first_pass<const N: usize>(job: &Job<'_>, out: &mut Passed, equal: &impl Fn(&[(&Block, Probe)]) -> u64) {
+    let probes = [job.probes[0], job.probes[1 % N], job.probes[2 % N]];
+    let (shifted, mut groups) = (|index: usize| blocks(job, 1 + probes[index].offset), 0);
+    let (first, second, third) = (shifted(0), shifted(1), shifted(2));
+    for (group, (((first, second), third), mask)) in first.iter().zip(second).zip(third).zip(&mut out.masks).enumerate()
+    {
+        prefetch(without_provenance::<u8>(job.upcoming + group * GROUP));
+        *mask = equal(&[(first, probes[0]), (second, probes[1]), (third, probes[2])][..N]);
+        groups |= u64::from(*mask != 0) << group;
     }
-    out.len = len;
+    out.groups = groups;
 }
 
 /// Keeps the bits that pass a test, which is given the start of each group, and drops the groups left empty.
 #[inline(always)]
 pub(super) fn refine(out: &mut Passed, mut test: impl FnMut(usize, u64) -> u64) {
-    let mut len = 0;
-    for index in 0..out.len.min(MOST_GROUPS) {
-        let (start, mask) = (out.starts[index], out.masks[index]);
-        let mask = mask & test(start as usize, mask);
-        (out.starts[len % MOST_GROUPS], out.masks[len % MOST_GROUPS]) = (start, mask);
-        len += usize::from(mask != 0);
+    let mut groups = 0;
+    for group in set_bits(out.groups) {
+        let mask = &mut out.masks[group];
+        *mask &= test(group * GROUP, *mask);
+        groups |= u64::from(*mask != 0) << group;
     }
-    out.len = len;
+    out.groups = groups;
 }
 
 #[inline(always)]
 pub(super) fn count_bits(out: &mut Passed) {
-    out.count = out.masks[..out.len].iter().map(|mask| u64::from(mask.count_ones())).sum();
+    // A plain loop is inlined, and so compiled with the caller's instructions.
+    out.count = 0;
+    for group in set_bits(out.groups) {
+        out.count += u64::from(out.masks[group].count_ones());
+    }
 }
 
 #[inline(always)]
 pub(super) fn scan_with(
     job: &Job<'_>,
     out: &mut Passed,
-    tests: Tests<impl Fn(&Block, u8, u8) -> u64, impl Fn(&Block, u8, u8, u8) -> u64, impl Fn(&Block) -> u64>,
+    tests: Tests<impl Fn(&[(&Block, Probe)]) -> u64, impl Fn(&Block, u8, u8, u8) -> u64, impl Fn(&Block) -> u64>,
 ) {
     let Tests { equal, within, high } = tests;
     let block = |offset: usize| -> &Block { job.bytes[offset..].first_chunk().expect("the job has spare bytes") };
@@ -112,18 +131,23 @@ pub(super) fn scan_with(
         2 => first_pass::<2>(job, out, &equal),
         _ => first_pass::<3>(job, out, &equal),
     }
-    for probe in job.probes.iter().skip(3) {
-        if out.len == 0 {
+    for some in job.probes.get(3..).unwrap_or_default().chunks(4) {
+        if out.groups == 0 {
             break;
         }
-        refine(out, |start, _| equal(block(1 + start + probe.offset), probe.ignored, probe.want));
+        let probe = |index: usize| some[index.min(some.len() - 1)];
+        let probes = [probe(0), probe(1), probe(2), probe(3)];
+        refine(out, |start, _| {
+            let test = |index: usize| (block(1 + start + probes[index].offset), probes[index]);
+            equal(&[test(0), test(1), test(2), test(3)])
+        });
     }
     let mut wide_neighbours = 0;
     if job.whole_word {
         refine(out, |start, mask| {
             let mut in_word = 0;
             for side in [block(start), block(1 + start + job.probes.len())] {
-                in_word |= within(side, 0x20, b'a', b'z') | within(side, 0, b'0', b'9') | equal(side, 0, b'_');
+                in_word |= within(side, 0x20, b'a', b'z') | within(side, 0, b'0', b'9') | equal(&[(side, UNDERSCORE)]);
                 wide_neighbours |= high(side) & mask;
             }
             !in_word
@@ -149,7 +173,12 @@ fn scan_portable(job: &Job<'_>, out: &mut Passed) {
     }
     let splat = |byte: u8| i8x16::splat(byte as i8);
     let tests = Tests {
-        equal: |block: &Block, set, want| each(block, |it| (it | splat(set)).cmp_eq(splat(want))),
+        equal: |tests: &[(&Block, Probe)]| {
+            let bits = |&(block, probe): &(&Block, Probe)| {
+                each(block, |it| (it | splat(probe.ignored)).cmp_eq(splat(probe.want)))
+            };
+            tests.iter().fold(u64::MAX, |all, test| all & bits(test))
+        },
         within: |block: &Block, set, low: u8, high: u8| {
             each(block, |it| (it | splat(set)).cmp_gt(splat(low - 1)) & splat(high + 1).cmp_gt(it | splat(set)))
         },
@@ -182,7 +211,8 @@ mod tests {
             let ignored = [0, 0x20][rng.usize(..2)];
             let probes: Vec<_> =
                 (0..len).map(|offset| Probe { offset, ignored, want: bytes[9 + offset] | ignored }).collect();
-            let job = Job { probes: &probes, whole_word: rng.bool(), checks_ascii: true, bytes: &bytes, groups };
+            let job =
+                Job { probes: &probes, whole_word: rng.bool(), checks_ascii: true, bytes: &bytes, groups, upcoming: 0 };
             let in_word = |at: usize| job.whole_word && (bytes[at].is_ascii_alphanumeric() || bytes[at] == b'_');
             let agrees = |at: usize| probes.iter().all(|probe| bytes[1 + at + probe.offset] | ignored == probe.want);
             let expected: Vec<_> =
@@ -192,9 +222,9 @@ mod tests {
             let check = |scan: fn(&Job<'_>, &mut Passed) -> bool| {
                 let mut out = Passed::NONE;
                 if scan(&job, &mut out) {
-                    let bits = (0..out.len).flat_map(|group| (0..GROUP).map(move |bit| (group, bit)));
-                    let set = bits.filter(|&(group, bit)| out.masks[group] >> bit & 1 == 1);
-                    assert!(set.map(|(group, bit)| out.starts[group] as usize + bit).eq(expected.iter().copied()));
+                    let set =
+                        set_bits(out.groups).flat_map(|at| set_bits(out.masks[at]).map(move |bit| at * GROUP + bit));
+                    assert!(set.eq(expected.iter().copied()));
                     assert_eq!((out.count, out.is_ascii), (expected.len() as u64, bytes.is_ascii()));
                     assert!(out.has_wide_neighbour || !expected.iter().any(is_wide));
                 }

@@ -1,8 +1,8 @@
 //! Finding a literal in flat bytes: exact or in any case, anywhere or as a whole word.
 //!
-//! The vector scan handles literals of up to 64 bytes whose occurrences all have the literal's length. A longer
-//! literal, or a stretch of text in which some letter of the literal has another length (the Kelvin sign for `k`),
-//! is folded and searched exactly. Both take time linear in the text.
+//! The vector scan tests up to 64 of the literal's bytes. Where that does not settle it, because the literal is
+//! longer or the text has one of its letters in a longer form (the Kelvin sign for `k`), that stretch of the text is
+//! folded and searched exactly. Both take time linear in the text.
 
 mod kernel;
 #[cfg(target_arch = "x86_64")]
@@ -14,7 +14,7 @@ use memchr::memmem;
 use regex_automata::util::look::{Look, LookMatcher};
 use sigrope_signatures::unstable::LinearFinder;
 
-use self::kernel::{GROUP, Job, MOST_GROUPS, Passed, Probe};
+use self::kernel::{GROUP, Job, MOST_GROUPS, Passed, Probe, set_bits};
 use super::fold::{class_of, fold, fold_char, fold_into};
 use super::reach::{CONTEXT, Reach};
 
@@ -29,7 +29,7 @@ pub(crate) struct Literal {
     pub ignores_case: bool,
     pub whole_word: bool,
     pub reach: Reach,
-    /// Empty if the literal is too long for the vector scan.
+    /// One for each byte. A long literal has some, which only rule text out, and a very long one has none.
     probes: Vec<Probe>,
     /// Whether the probes also accept some bytes that are no occurrence.
     has_loose_probes: bool,
@@ -37,28 +37,33 @@ pub(crate) struct Literal {
     longer_forms: Vec<String>,
 }
 
-/// Some occurrences of equal length, in order.
+/// One or more occurrences of equal length, in order.
 pub(crate) struct Occurrences<'a> {
     origin: usize,
-    starts: &'a [u32],
-    /// For each of `starts`, which of the 64 offsets from there have an occurrence. None is 0.
+    /// Which groups of 64 offsets from `origin` on have an occurrence, and for each of those which offsets.
+    groups: u64,
     masks: &'a [u64],
     pub len: usize,
     pub count: u64,
 }
 
 impl Occurrences<'_> {
-    /// Each group's offset, and its mask.
-    #[inline]
-    pub(crate) fn groups(&self) -> impl DoubleEndedIterator<Item = (usize, u64)> {
-        self.starts.iter().zip(self.masks).map(|(&start, &mask)| (self.origin + start as usize, mask))
+    /// Shows `visit` where each starts.
+    #[inline(always)]
+    pub(crate) fn for_each_start(&self, mut visit: impl FnMut(usize)) {
+        for group in set_bits(self.groups) {
+            for bit in set_bits(self.masks[group]) {
+                visit(self.origin + group * GROUP + bit);
+            }
+        }
     }
 
     /// From the start of the first to the end of the last.
     #[inline]
     pub(crate) fn extent(&self) -> Range<usize> {
-        let first = self.groups().next().map_or(0, |(start, mask)| start + mask.trailing_zeros() as usize);
-        first..self.groups().next_back().map_or(0, |(start, mask)| start + mask.ilog2() as usize + self.len)
+        let (first, last) = (self.groups.trailing_zeros() as usize, self.groups.ilog2() as usize);
+        let start = self.origin + first * GROUP + self.masks[first].trailing_zeros() as usize;
+        start..self.origin + last * GROUP + self.masks[last].ilog2() as usize + self.len
     }
 }
 
@@ -90,14 +95,13 @@ impl Literal {
 
         let spelled = probes.iter().flat_map(|probe| [probe.want, probe.want & !probe.ignored]);
         let reach = Reach::of_literal(bytes.len()..=longest, spelled, if whole_word { CONTEXT } else { 0 });
-        if probes.len() > LONGEST_IN_VECTORS {
-            probes.clear();
-        }
+        probes.truncate(if 8 * bytes.len() > BATCH { 0 } else { bytes.len() });
         // A byte that the literal has already had, or one that starts a character, tells little.
         let rarity = |byte| if byte >= 0xc0 { 0 } else { memchr::memchr(byte, COMMON).unwrap_or(COMMON.len()) };
         probes.sort_by_cached_key(|probe| {
             (bytes[..probe.offset].contains(&bytes[probe.offset]), std::cmp::Reverse(rarity(probe.want)))
         });
+        probes.truncate(LONGEST_IN_VECTORS);
         let finder = LinearFinder::new(&bytes);
         Self { finder, ignores_case, whole_word, reach, probes, has_loose_probes, longer_forms }
     }
@@ -123,36 +127,38 @@ impl Literal {
 
     /// The start of the first occurrence at or after `from`.
     pub(crate) fn find(&self, bytes: &[u8], from: usize) -> Option<usize> {
-        self.scan(bytes, from..bytes.len(), bytes.len(), |found| ControlFlow::Break(found.extent().start)).break_value()
+        self.scan(bytes, from..bytes.len(), bytes.len(), None, |found| ControlFlow::Break(found.extent().start))
+            .break_value()
     }
 
     /// Shows `visit` the occurrences that start in `starts` and end by `end`, overlapping ones too. The bytes
-    /// around those decide what is a whole word.
+    /// around those decide what is a whole word. `upcoming` is the address of the text that is scanned next.
     #[inline]
     pub(crate) fn scan<T>(
         &self,
         bytes: &[u8],
         starts: Range<usize>,
         end: usize,
+        upcoming: Option<usize>,
         mut visit: impl FnMut(Occurrences<'_>) -> ControlFlow<T>,
     ) -> ControlFlow<T> {
         let (len, mut passed) = (self.bytes().len(), Passed::NONE);
         let (until, batch) = (starts.end.min((end + 1).saturating_sub(len)), BATCH.max(8 * len));
         for origin in (starts.start..until).step_by(batch) {
             let starts = origin..until.min(origin + batch);
-            if self.probes.is_empty() || !self.scan_vectors(bytes, starts.clone(), &mut passed) {
+            let upcoming = upcoming.filter(|_| starts.end == until).unwrap_or(bytes.as_ptr().addr() + starts.end);
+            if self.probes.is_empty() || !self.scan_vectors(bytes, starts.clone(), upcoming, &mut passed) {
                 self.scan_linear(bytes, starts, end, &mut visit)?;
-            } else if passed.len > 0 {
-                let (starts, masks) = (&passed.starts[..passed.len], &passed.masks[..passed.len]);
-                visit(Occurrences { origin, starts, masks, len, count: passed.count })?;
+            } else if passed.groups != 0 {
+                visit(Occurrences { origin, groups: passed.groups, masks: &passed.masks, len, count: passed.count })?;
             }
         }
         ControlFlow::Continue(())
     }
 
-    /// Returns false if an occurrence here may be longer than the literal.
-    fn scan_vectors(&self, bytes: &[u8], starts: Range<usize>, passed: &mut Passed) -> bool {
-        let (len, groups) = (self.probes.len(), starts.len().div_ceil(GROUP));
+    /// Returns false if that leaves it open where the occurrences are.
+    fn scan_vectors(&self, bytes: &[u8], starts: Range<usize>, upcoming: usize, passed: &mut Passed) -> bool {
+        let (len, groups) = (self.bytes().len(), starts.len().div_ceil(GROUP));
         let (size, mut padded) = (1 + groups * GROUP + len, Vec::new());
         let in_place = starts.start.checked_sub(1).and_then(|before| bytes.get(before..before + size));
         let around = in_place.unwrap_or_else(|| {
@@ -162,29 +168,33 @@ impl Literal {
             padded.resize(size, 0);
             &padded
         });
-        let (whole_word, checks_ascii) = (self.whole_word, !self.longer_forms.is_empty());
-        kernel::scan(&Job { probes: &self.probes, whole_word, checks_ascii, bytes: around, groups }, passed);
+        let is_partial = self.probes.len() < len;
+        let (whole_word, checks_ascii) = (self.whole_word && !is_partial, !self.longer_forms.is_empty());
+        kernel::scan(&Job { probes: &self.probes, whole_word, checks_ascii, bytes: around, groups, upcoming }, passed);
         let near = &bytes[starts.start..bytes.len().min(starts.end + len + 3)];
         if !passed.is_ascii && self.longer_forms.iter().any(|form| memmem::find(near, form.as_bytes()).is_some()) {
             return false;
         }
 
         // The last group may have offsets past the end.
-        if let Some(last) = passed.len.checked_sub(1)
-            && let wanted @ ..GROUP = starts.len() - passed.starts[last] as usize
+        if passed.groups >> (groups - 1) == 1
+            && let wanted @ 1.. = starts.len() % GROUP
         {
-            passed.count -= u64::from((passed.masks[last] >> wanted).count_ones());
-            passed.masks[last] &= (1 << wanted) - 1;
-            passed.len -= usize::from(passed.masks[last] == 0);
+            let mask = &mut passed.masks[groups - 1];
+            passed.count -= u64::from((*mask >> wanted).count_ones());
+            *mask &= (1 << wanted) - 1;
+            passed.groups ^= u64::from(*mask == 0) << (groups - 1);
+        }
+        if is_partial {
+            return passed.groups == 0;
         }
         if self.has_loose_probes || passed.has_wide_neighbour {
             kernel::refine(passed, |group, mask| {
-                let is_occurrence = |bit: &u32| {
-                    let start = starts.start + group + *bit as usize;
+                let is_occurrence = |bit: &usize| {
+                    let start = starts.start + group + bit;
                     self.folds_alike(&bytes[start..start + len]) && self.stands_alone(bytes, start..start + len)
                 };
-                let set = std::iter::successors(Some(mask), |mask| Some(mask & (mask - 1)).filter(|&rest| rest != 0));
-                set.map(u64::trailing_zeros).filter(is_occurrence).fold(0, |kept, bit| kept | 1 << bit)
+                set_bits(mask).filter(is_occurrence).fold(0, |kept, bit| kept | 1 << bit)
             });
             kernel::count_bits(passed);
         }
@@ -224,7 +234,7 @@ impl Literal {
             let found = unfold(start)..unfold(start + self.bytes().len());
             if found.start < starts.end && self.stands_alone(bytes, found.clone()) {
                 outcome =
-                    visit(Occurrences { origin: found.start, starts: &[0], masks: &[1], len: found.len(), count: 1 });
+                    visit(Occurrences { origin: found.start, groups: 1, masks: &[1], len: found.len(), count: 1 });
             }
             outcome.is_continue()
         });
@@ -262,9 +272,8 @@ mod tests {
             let expected: Vec<_> = starts.clone().filter_map(at).map(|found| found.range()).collect();
 
             let (mut found, mut counted) = (Vec::new(), 0);
-            _ = Literal::new(pattern.as_bytes(), ignores_case, whole_word).scan(&bytes, starts, end, |some| {
-                let set = |(start, mask): (usize, u64)| (start..).zip(0..64).filter(move |it| mask >> it.1 & 1 == 1);
-                found.extend(some.groups().flat_map(set).map(|(start, _)| start..start + some.len));
+            _ = Literal::new(pattern.as_bytes(), ignores_case, whole_word).scan(&bytes, starts, end, None, |some| {
+                some.for_each_start(|start| found.push(start..start + some.len));
                 counted += some.count;
                 ControlFlow::<()>::Continue(())
             });

@@ -3,7 +3,7 @@
 
 use std::arch::x86_64::*;
 
-use super::kernel::{GROUP, Job, Passed, Tests, scan_with};
+use super::kernel::{Block, Job, Passed, Probe, Tests, scan_with};
 
 #[inline]
 #[allow(unsafe_code)]
@@ -30,13 +30,19 @@ pub(super) fn try_avx2(job: &Job<'_>, out: &mut Passed) -> bool {
 #[target_feature(enable = "avx512bw,popcnt")]
 fn avx512(job: &Job<'_>, out: &mut Passed) {
     let splat = |byte: u8| _mm512_set1_epi8(byte as i8);
-    let load = |block: &[u8; GROUP], set| _mm512_or_si512(bytemuck::cast(*block), splat(set));
+    let load = |block: &Block, set| _mm512_or_si512(bytemuck::cast(*block), splat(set));
     let tests = Tests {
-        equal: |block: &[u8; GROUP], set, want| _mm512_cmpeq_epi8_mask(load(block, set), splat(want)),
-        within: |block: &[u8; GROUP], set, low: u8, high: u8| {
+        equal: |tests: &[(&Block, Probe)]| {
+            let mut all = u64::MAX;
+            for &(block, probe) in tests {
+                all &= _mm512_cmpeq_epi8_mask(load(block, probe.ignored), splat(probe.want));
+            }
+            all
+        },
+        within: |block: &Block, set, low: u8, high: u8| {
             _mm512_cmple_epu8_mask(_mm512_sub_epi8(load(block, set), splat(low)), splat(high - low))
         },
-        high: |block: &[u8; GROUP]| _mm512_movepi8_mask(load(block, 0)),
+        high: |block: &Block| _mm512_movepi8_mask(load(block, 0)),
     };
     scan_with(job, out, tests);
 }
@@ -44,23 +50,28 @@ fn avx512(job: &Job<'_>, out: &mut Passed) {
 #[target_feature(enable = "avx2,popcnt")]
 fn avx2(job: &Job<'_>, out: &mut Passed) {
     let splat = |byte: u8| _mm256_set1_epi8(byte as i8);
-    let load = |block: &[u8; GROUP], set| {
+    let load = |block: &Block, set| {
         let [first, second]: [__m256i; 2] = bytemuck::cast(*block);
         [_mm256_or_si256(first, splat(set)), _mm256_or_si256(second, splat(set))]
     };
     let bits = |half| u64::from(_mm256_movemask_epi8(half) as u32);
     let tests = Tests {
-        equal: |block: &[u8; GROUP], set, want| {
-            let ([first, second], test) = (load(block, set), |half| bits(_mm256_cmpeq_epi8(half, splat(want))));
-            test(first) | test(second) << 32
+        equal: |tests: &[(&Block, Probe)]| {
+            let [mut first, mut second] = [splat(u8::MAX); 2];
+            for &(block, probe) in tests {
+                let halves = load(block, probe.ignored);
+                first = _mm256_and_si256(first, _mm256_cmpeq_epi8(halves[0], splat(probe.want)));
+                second = _mm256_and_si256(second, _mm256_cmpeq_epi8(halves[1], splat(probe.want)));
+            }
+            bits(first) | bits(second) << 32
         },
-        within: |block: &[u8; GROUP], set, low: u8, high: u8| {
+        within: |block: &Block, set, low: u8, high: u8| {
             let [first, second] = load(block, set);
             let test =
                 |half| bits(_mm256_cmpgt_epi8(half, splat(low - 1))) & bits(_mm256_cmpgt_epi8(splat(high + 1), half));
             test(first) | test(second) << 32
         },
-        high: |block: &[u8; GROUP]| {
+        high: |block: &Block| {
             let [first, second] = load(block, 0);
             bits(first) | bits(second) << 32
         },

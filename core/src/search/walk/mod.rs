@@ -7,6 +7,9 @@
 //!
 //! The walk itself finds nothing. It tells the scanner what an index has ruled out, and how far to go.
 
+mod hints;
+mod runs;
+
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -14,6 +17,7 @@ use ahash::AHashMap;
 use sigrope_signatures::SigString;
 use sigrope_signatures::unstable::{Hit, Memo, NodeId, NodeRef, Row};
 
+use super::costs::NEAR;
 use super::matcher::Matcher;
 use super::planner::Hints;
 use super::scanner::Scanner;
@@ -22,13 +26,6 @@ use crate::base::error::Result;
 use crate::query::SearchCost;
 use crate::query::reader::{Reader, Scratch};
 use crate::query::stream::Caches;
-
-/// How far from an offset a barrier is looked for, in order to remember a node or to skip text.
-pub(super) const NEAR: u64 = 4 << 10;
-/// The steps within which the hits of the SB-trees under a node are gathered; a node with more is divided.
-const FEW_STEPS: usize = 256;
-/// The same for the hits of an exact literal, which are kept. It is for all nodes together.
-const KEPT_STEPS: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
 pub(super) struct Tally {
@@ -104,6 +101,7 @@ impl Walker {
     ) -> Result<()> {
         let (request, mut found) = (Request { from: base, ..*whole }, Vec::new());
         let mut walk = self.walk(known, text, &request, &mut found);
+        walk.task = Some(node.id());
         let outcome =
             walk.skip_to_interior(node, base).and_then(|()| walk.visit(node, base, walk.own_limit(node, base)));
         *cost += walk.cost();
@@ -133,7 +131,17 @@ impl Walker {
             streamed: None,
         };
         let (tallies, gathered) = (&mut self.tallies, &mut self.gathered);
-        Walk { known, request, scanner, tallies, gathered, floor: request.from, nodes_visited: 0 }
+        Walk {
+            known,
+            request,
+            scanner,
+            tallies,
+            gathered,
+            floor: request.from,
+            ceiling: request.until,
+            task: None,
+            nodes_visited: 0,
+        }
     }
 }
 
@@ -145,6 +153,10 @@ struct Walk<'a> {
     gathered: &'a mut (AHashMap<NodeId, Arc<[u64]>>, usize),
     /// The walk has met every match from here on, so it can tally an interior that starts no earlier.
     floor: u64,
+    /// The end of the innermost interior that is being tallied, or of the request.
+    ceiling: u64,
+    /// The node whose tally is wanted, however little it saves.
+    task: Option<NodeId>,
     nodes_visited: u64,
 }
 
@@ -202,13 +214,18 @@ impl<'a> Walk<'a> {
         if self.known.matcher.is_long() && node.level() == 0 {
             return Ok(());
         }
-        let interior = if self.is_worth_a_tally(node, base, hits) { self.interior(node, base)? } else { None };
+        // The block's hints come first, so that the bytes before its interior need not be read.
+        let passed = self.take_block_hints(node, base, limit, hits);
+        let interior = if self.is_worth_a_tally(node, base, hits, passed) { self.interior(node, base)? } else { None };
         let Some((low, high)) = interior else {
-            return if self.known.matcher.is_long() { Ok(()) } else { self.enter(node, base, limit, hits) };
+            if !self.known.matcher.is_long() {
+                self.enter(node, base, limit, hits)?;
+            }
+            // A block is scanned while its row is at hand.
+            let until = passed.map_or(0, |passed| passed.end.min(self.own_limit(node, base)).min(self.ceiling));
+            return self.scanner.scan_to(until);
         };
 
-        // The block's hints come first, so that the bytes before its interior need not be read.
-        self.take_block_hints(node, base, limit, hits);
         self.scanner.scan_to(until.min(base + low))?;
         let is_whole = self.floor <= base + low && base + high <= until && place.end <= end;
         let key = self.key(base + low);
@@ -232,11 +249,12 @@ impl<'a> Walk<'a> {
             self.scanner.taker.coverage = Some(Coverage::new(base, node.bytes(), 0));
         }
         let (seen, outer) = (self.scanner.taker.seen, self.scanner.enclosing.replace((node, base)));
+        let ceiling = std::mem::replace(&mut self.ceiling, until.min(base + high));
         if earlier.is_none_or(|earlier| earlier.count > 0) {
             self.enter(node, base, limit, hits)?;
         }
-        self.scanner.scan_to(until.min(base + high))?;
-        self.scanner.enclosing = outer;
+        self.scanner.scan_to(self.ceiling)?;
+        (self.scanner.enclosing, self.ceiling) = (outer, ceiling);
         let taker = &mut self.scanner.taker;
         let (count, coverage) = (taker.seen - seen, taker.coverage.take_if(|_| is_covered));
         if is_whole && known.is_none() && !taker.is_finished() {
@@ -254,40 +272,9 @@ impl<'a> Walk<'a> {
         past.map_or(0, |past| past + u64::from(may_be_empty))
     }
 
-    /// A tally means reading both ends of the node. That does not pay for a small document, or above a block for a
-    /// node whose hits are all under one child.
-    fn is_worth_a_tally(&self, node: NodeRef<'_>, base: u64, hits: Hits<'_>) -> bool {
-        let Knowledge { matcher, hints, .. } = self.known;
-        match (hints, hits) {
-            _ if matcher.is_long() || node.run_unit().is_some() => true,
-            (Some(Hints { findings, columns: Some(_), .. }), Some([])) => {
-                node.children().filter(|&(child, _)| findings.hits(child).is_some()).nth(1).is_some()
-            }
-            (Some(Hints { columns: None, .. }), Some(_)) => true,
-            _ => {
-                base > 0
-                    || node.bytes() < self.scanner.reader.text.len()
-                    || node.bytes() > 2 * matcher.geometry.column as u64
-            }
-        }
-    }
-
-    /// If the node is a block of the filter, rules out all but its columns that passed, and takes its row.
-    fn take_block_hints(&mut self, node: NodeRef<'a>, base: u64, limit: u64, hits: Hits<'a>) {
-        let (place, columns) = (base..base + node.bytes(), self.known.hints.and_then(|hints| hints.columns.as_ref()));
-        if !self.scanner.reader.has_row_for(&place)
-            && let Some((row, passed)) = columns.zip(hits.and_then(<[Hit]>::first)).and_then(|(it, &hit)| it.block(hit))
-        {
-            let passed = passed.map(|range| base + range.start..base + range.end);
-            self.scanner.no_driver.add_all_but(base..limit.min(place.end), passed);
-            self.scanner.reader.set_row(place, row);
-        }
-    }
-
     fn enter(&mut self, node: NodeRef<'a>, base: u64, limit: u64, hits: Hits<'a>) -> Result<()> {
         self.scanner.reader.check_cancelled()?;
         self.nodes_visited += 1;
-        self.take_block_hints(node, base, limit, hits);
         let (Knowledge { matcher, hints, grain, .. }, place) = (self.known, base..base + node.bytes());
         let trees = hints.filter(|hints| hints.columns.is_none());
         if let Some(trees) = trees.filter(|_| hits.is_some())
@@ -313,69 +300,6 @@ impl<'a> Walk<'a> {
             let is_last = start + child.bytes() == place.end;
             self.visit(child, start, if is_last || !is_crossed { limit } else { self.own_limit(child, start) })?;
             start += child.bytes();
-        }
-        Ok(())
-    }
-
-    /// Deals with a node by the hits of the SB-trees under it, unless they are too many to gather.
-    fn take_tree_hits(&mut self, hints: &Hints, node: NodeRef<'_>, base: u64, limit: u64) -> bool {
-        let Some(pattern) = &self.known.matcher.exact else {
-            let Some(starts) = hints.findings.starts_under(node, 1, &mut { FEW_STEPS }) else { return false };
-            let starts = starts.into_iter().map(|start| base + start..base + start + 1);
-            self.scanner.no_driver.add_all_but(base..limit.min(base + node.bytes()), starts);
-            return true;
-        };
-        let (gathered, spent) = &mut *self.gathered;
-        if !gathered.contains_key(&node.id()) {
-            let mut steps = KEPT_STEPS - *spent;
-            let starts = hints.findings.starts_under(node, pattern.len(), &mut steps);
-            *spent = KEPT_STEPS - steps;
-            gathered.extend(starts.map(|starts| (node.id(), starts.into())));
-        }
-        let Some(starts) = gathered.get(&node.id()) else { return false };
-        let until = self.request.until.min(base + (node.bytes() - pattern.len()) + 1);
-        self.scanner.taker.take_starts(starts, base, self.scanner.position..until, pattern.len());
-        self.scanner.position = self.scanner.position.max(until);
-        true
-    }
-
-    /// The interior of a run is periodic, so the search there comes back to a state that it was in. Brent's
-    /// algorithm finds that cycle, and all its repeats are counted at once.
-    fn visit_run(&mut self, run: NodeRef<'a>, unit: NodeRef<'a>, base: u64, limit: u64) -> Result<()> {
-        let (period, grain) = (unit.bytes(), self.known.grain);
-        let is_entered = period > grain / 8 || self.known.matcher.is_long();
-        let step = if is_entered { period } else { grain / 8 / period * period };
-        let Some((low, high)) = self.interior(run, base)? else { return Ok(()) };
-        let (Request { until, end, .. }, longest) = (*self.request, self.known.matcher.reach.longest);
-        let high = until.min(base + high);
-        // A match that the end of the request may cut short is no part of a cycle.
-        let is_cut = end < base + run.bytes();
-        let periodic_until = if is_cut { high.min(end.saturating_sub(longest.unwrap_or(period))) } else { high };
-        let (mut landmark, mut steps) = (None::<((u64, u64), u64, u64)>, 0_u64);
-        while self.scanner.next_start() < high && !self.scanner.taker.is_finished() {
-            let from = self.scanner.next_start();
-            if from >= base + low {
-                let (state, seen) = (((from - base) % period, self.key(from)), self.scanner.taker.seen);
-                if let Some((_, then, then_seen)) = landmark.filter(|&(then_state, ..)| then_state == state) {
-                    let (len, matches): (u64, u64) = (from - then, seen - then_seen);
-                    let wanted = self.request.skip.saturating_sub(seen).checked_div(matches).unwrap_or(u64::MAX);
-                    let cycles = wanted.min(periodic_until.saturating_sub(from) / len);
-                    let Scanner { taker, position, .. } = &mut self.scanner;
-                    taker.count(cycles * matches, from..base + run.bytes());
-                    taker.resume = taker.resume.map(|resume| resume + if matches > 0 { cycles * len } else { 0 });
-                    *position += cycles * len;
-                    self.floor = self.floor.max(if cycles > 0 { *position } else { 0 });
-                }
-                steps += 1;
-                if steps.is_power_of_two() {
-                    landmark = Some((state, self.scanner.next_start(), self.scanner.taker.seen));
-                }
-            }
-            let origin = base + self.scanner.next_start().saturating_sub(base) / period * period;
-            if is_entered && origin < high {
-                self.visit(unit, origin, limit.max(self.own_limit(unit, origin)))?;
-            }
-            self.scanner.scan_to(high.min(origin.saturating_add(step)))?;
         }
         Ok(())
     }
