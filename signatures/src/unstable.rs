@@ -5,7 +5,7 @@
 //! |---|---|
 //! | positions | [`Measure`], [`Extent`], [`Located`], [`is_continuation`], [`snap`] |
 //! | diffs | [`Element`], [`common_prefix`] |
-//! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`NodeList`], [`Memo`], [`Row`], [`Rows`], [`prefetch`] |
+//! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`NodeList`], [`Memo`], [`Layout`], [`Layouts`], [`prefetch`] |
 //! | searching | [`Pattern`], [`LinearFinder`], [`NodeIndex`], [`Findings`], [`Hit`], [`Progress`] |
 //! | spilling and storing | [`Pager`], [`Paging`], [`Slot`], [`Numbering`], [`Restorer`], [`Restored`] |
 //!

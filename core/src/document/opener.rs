@@ -68,7 +68,8 @@ impl Opener {
         self.open_with_progress(path, |_| {})
     }
 
-    /// Reads a file, and calls `progress` about every 256 KiB. O(n).
+    /// Reads a file, and calls `progress` about every 256 KiB. The text that it shows grows in steps of up to
+    /// 8 MiB. O(n).
     pub fn open_with_progress(&self, path: impl AsRef<Path>, mut progress: impl FnMut(Loading)) -> Result<Document> {
         let mut observe = |text: &Text, read_bytes, file_bytes| {
             progress(Loading { text: text.clone(), file_bytes, read_bytes });

@@ -83,12 +83,23 @@ struct Decoder {
     /// The input bytes consumed, and their number at the last progress report.
     taken: u64,
     reported: u64,
+    /// The text that reports show, and the input bytes that it comes from. A long text is parsed less often.
+    shown: (Text, u64),
 }
 
 impl Decoder {
     fn new(pool: &Pool, encoding: Encoding) -> Self {
         let text = TextBuilder::in_pool(pool);
-        Self { encoding, text, decoded: Vec::new(), len: 0, first_nul: None, taken: 0, reported: 0 }
+        Self {
+            encoding,
+            text,
+            decoded: Vec::new(),
+            len: 0,
+            first_nul: None,
+            taken: 0,
+            reported: 0,
+            shown: Default::default(),
+        }
     }
 
     fn report(&mut self, observe: &mut dyn FnMut(&Text, u64) -> Result<()>) -> Result<()> {
@@ -96,9 +107,11 @@ impl Decoder {
             return Ok(());
         }
         self.reported = self.taken;
-        let text = self.text.preview()?;
-        text.string().pool().check_room()?;
-        observe(text, self.taken)
+        if self.taken - self.shown.1 >= self.text.buffer_len() as u64 {
+            self.shown = (self.text.parse_buffer()?.clone(), self.taken);
+        }
+        self.shown.0.string().pool().check_room()?;
+        observe(&self.shown.0, self.shown.1)
     }
 
     fn finish(mut self, mut block: Vec<u8>) -> Result<Decoded> {

@@ -123,7 +123,7 @@ impl Index {
         self.size() >= self.worth_indexing
     }
 
-    /// Takes over the trees of a store. They cover the documents as they will be at `revision`, but for some.
+    /// Takes over the trees of a store. They cover the documents as of `revision`, except `unindexed`.
     pub(crate) fn restore(&self, segments: Vec<Arc<Segment>>, revision: Revision, unindexed: Vec<DocId>) {
         self.trees.restore(segments, revision, unindexed);
         if self.works_unasked() && !self.trees.is_empty() {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use sigrope_signatures::SigString;
-use sigrope_signatures::unstable::Row;
+use sigrope_signatures::unstable::Layout;
 
 use super::reach::CONTEXT;
 use crate::base::error::{Error, Result};
@@ -19,14 +19,14 @@ pub(crate) struct Scratch {
     start: u64,
 }
 
-type PlacedRow<'a> = (Range<u64>, Row<'a>);
+type PlacedLayout<'a> = (Range<u64>, Layout<'a>);
 
 pub(crate) struct Reader<'a> {
     pub text: &'a SigString,
     scratch: &'a mut Scratch,
     /// The leaves of one stretch of the text and of the one before, which are quicker to read than the rest.
-    row: PlacedRow<'a>,
-    earlier_row: PlacedRow<'a>,
+    layout: PlacedLayout<'a>,
+    earlier_layout: PlacedLayout<'a>,
     /// The last view that was borrowed, and its offset.
     borrowed: (&'a [u8], u64),
     cancelled: &'a AtomicBool,
@@ -36,8 +36,8 @@ pub(crate) struct Reader<'a> {
 impl<'a> Reader<'a> {
     pub(crate) fn new(text: &'a SigString, scratch: &'a mut Scratch, cancelled: &'a AtomicBool) -> Self {
         scratch.bytes.clear();
-        let (row, earlier_row) = Default::default();
-        Self { text, scratch, row, earlier_row, borrowed: (&[], 0), cancelled, bytes_read: 0 }
+        let (layout, earlier_layout) = Default::default();
+        Self { text, scratch, layout, earlier_layout, borrowed: (&[], 0), cancelled, bytes_read: 0 }
     }
 
     #[inline]
@@ -45,32 +45,35 @@ impl<'a> Reader<'a> {
         check(self.cancelled)
     }
 
-    /// Takes the row of the node that stands at `place`.
-    pub(crate) fn set_row(&mut self, place: Range<u64>, row: Row<'a>) {
-        self.earlier_row = std::mem::replace(&mut self.row, (place, row));
+    /// Takes the layout of the node that stands at `place`.
+    pub(crate) fn set_layout(&mut self, place: Range<u64>, layout: Layout<'a>) {
+        self.earlier_layout = std::mem::replace(&mut self.layout, (place, layout));
     }
 
-    pub(crate) fn has_row_for(&self, range: &Range<u64>) -> bool {
-        self.row.0.start <= range.start && range.end <= self.row.0.end
+    pub(crate) fn has_layout_for(&self, range: &Range<u64>) -> bool {
+        self.layout.0.start <= range.start && range.end <= self.layout.0.end
     }
 
-    /// Where the byte at `offset` is in memory, if the row tells.
+    /// Where the byte at `offset` is in memory, if the layout tells.
     #[inline]
     pub(crate) fn address(&self, offset: u64) -> Option<usize> {
-        let (place, row) = &self.row;
-        place.contains(&offset).then(|| row.address(offset - place.start))?
+        let (place, layout) = &self.layout;
+        place.contains(&offset).then(|| layout.address(offset - place.start))?
     }
 
     /// Where to end a step over `starts`, which reads `beyond` more bytes, so that little is copied: before the end
     /// of the long flat stretch that it starts in, or else just inside the next.
     #[inline]
     pub(crate) fn step_end(&self, starts: Range<u64>, beyond: u64) -> u64 {
-        let ((place, row), after) = (&self.row, beyond + CONTEXT);
-        let in_row = |offset: u64| offset.saturating_add(after).saturating_sub(place.start);
-        let end = row.flat_stretch(in_row(starts.start)..in_row(starts.end), 16 * after).map_or(starts.end, |flat| {
-            let first = place.start + flat.start + CONTEXT;
-            if first <= starts.start { place.start + flat.end - after } else { first }
-        });
+        let ((place, layout), after) = (&self.layout, beyond + CONTEXT);
+        let in_layout = |offset: u64| offset.saturating_add(after).saturating_sub(place.start);
+        let end = layout.flat_stretch(in_layout(starts.start)..in_layout(starts.end), 16 * after).map_or(
+            starts.end,
+            |flat| {
+                let first = place.start + flat.start + CONTEXT;
+                if first <= starts.start { place.start + flat.end - after } else { first }
+            },
+        );
         end.min(starts.end)
     }
 
@@ -90,11 +93,11 @@ impl<'a> Reader<'a> {
         }
         if !covers(self.scratch.bytes.len(), self.scratch.start) {
             check(self.cancelled)?;
-            let (place, row) = &self.row;
-            let bounds = if self.has_row_for(&needed) { place.clone() } else { 0..self.text.len() };
+            let (place, layout) = &self.layout;
+            let bounds = if self.has_layout_for(&needed) { place.clone() } else { 0..self.text.len() };
             let range =
                 needed.start.saturating_sub(before).max(bounds.start)..needed.end.saturating_add(after).min(bounds.end);
-            let flat = needed.start.checked_sub(place.start).and_then(|offset| row.flat_bytes(offset));
+            let flat = needed.start.checked_sub(place.start).and_then(|offset| layout.flat_bytes(offset));
             let flat = flat.map(|(bytes, start)| (bytes, place.start + start));
             if let Some((bytes, start)) = flat.filter(|&(bytes, start)| covers(bytes.len(), start)) {
                 let part = range.start.saturating_sub(start) as usize..bytes.len().min((range.end - start) as usize);
@@ -105,7 +108,7 @@ impl<'a> Reader<'a> {
             let Scratch { bytes, start } = &mut *self.scratch;
             bytes.clear();
             *start = range.start;
-            read(self.text, &[&self.row, &self.earlier_row], range, bytes).inspect_err(|_| bytes.clear())?;
+            read(self.text, &[&self.layout, &self.earlier_layout], range, bytes).inspect_err(|_| bytes.clear())?;
             self.bytes_read += bytes.len() as u64;
         }
         Ok((&self.scratch.bytes, self.scratch.start))
@@ -136,8 +139,8 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn read(text: &SigString, rows: &[&PlacedRow<'_>], range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
-    let Some(((place, row), others)) = rows.split_first().filter(|_| !range.is_empty()) else {
+fn read(text: &SigString, layouts: &[&PlacedLayout<'_>], range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+    let Some(((place, layout), others)) = layouts.split_first().filter(|_| !range.is_empty()) else {
         return Ok(text.read(range, out)?);
     };
     let inside = range.start.max(place.start)..range.end.min(place.end);
@@ -145,7 +148,7 @@ fn read(text: &SigString, rows: &[&PlacedRow<'_>], range: Range<u64>, out: &mut 
         return read(text, others, range, out);
     }
     read(text, others, range.start..inside.start, out)?;
-    row.read(inside.start - place.start..inside.end - place.start, out)?;
+    layout.read(inside.start - place.start..inside.end - place.start, out)?;
     read(text, others, inside.end..range.end, out)
 }
 

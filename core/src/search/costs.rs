@@ -34,12 +34,12 @@ pub(super) const TASKS_PER_THREAD: u64 = 48;
 
 /// How far from an offset a barrier is looked for, in order to remember a node or to skip text.
 pub(super) const NEAR: u64 = 4 << 10;
-/// With the filter, no tally is made of a block with so few columns to scan, or of a node of so few blocks.
+/// With the filter, no tally is made of a zone with so few columns to scan, or of a node of so few zones.
 pub(super) const FEW_COLUMNS: u64 = 4;
-pub(super) const FEW_BLOCKS: u64 = 8;
+pub(super) const FEW_ZONES: u64 = 8;
 /// The steps within which the hits of the SB-trees under a node are gathered; a node with more is divided.
 pub(super) const FEW_STEPS: usize = 256;
 /// The same for the hits of an exact literal, which are kept. It is for all nodes together.
 pub(super) const KEPT_STEPS: usize = 1 << 20;
-/// After its first count, a watch tallies nodes this many times smaller than a block, so that an edit rescans little.
+/// After its first count, a watch tallies nodes this many times smaller than a zone, so that an edit rescans little.
 pub(super) const FINER: u64 = 8;

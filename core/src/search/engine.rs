@@ -65,7 +65,7 @@ impl Engine {
     pub(super) fn new(query: &Query, index: &Index, recent: &Arc<RecentLiterals>, purpose: Purpose) -> Result<Self> {
         let matcher = Matcher::new(query, index.pool())?;
         let shorter = matcher.literal().and_then(|literal| recent.shorter_than(literal));
-        let (grain, walker) = (matcher.geometry.block, Walker::default());
+        let (grain, walker) = (matcher.geometry.zone, Walker::default());
         Ok(Self {
             matcher,
             hints: None,
@@ -143,7 +143,7 @@ impl Engine {
     pub(super) fn finish_count(&mut self) {
         (self.shorter, self.is_counted) = (None, true);
         if self.purpose == Purpose::Watch {
-            self.grain = self.matcher.geometry.block / FINER;
+            self.grain = self.matcher.geometry.zone / FINER;
         }
     }
 }

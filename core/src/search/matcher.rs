@@ -74,9 +74,9 @@ impl Matcher {
         self.overlap || self.literal().is_some_and(|literal| !literal.may_overlap())
     }
 
-    /// A cost that is given for blocks of the default size, in proportion to ours.
+    /// A cost that is given for zones of the default size, in proportion to ours.
     pub(super) fn scaled(&self, cost: u64) -> u64 {
-        cost * self.geometry.block / Geometry::LARGEST_BLOCK
+        cost * self.geometry.zone / Geometry::LARGEST_ZONE
     }
 
     /// The cost of scanning a byte.

@@ -73,8 +73,8 @@ fn is_long(known: &Knowledge<'_>, parts: &[Part<'_>], byte_cost: u64) -> bool {
     let (mut work, mut seen) = (starting, AHashSet::new());
     let mut add = |node: NodeRef<'_>, _| {
         let hints = known.hints.filter(|hints| hints.findings.is_mapped(node));
-        let block = hints.and_then(|hints| hints.columns.as_ref()?.block(*hints.findings.hits(node)?.first()?));
-        let passed = block.map_or(node.bytes(), |(_, passed)| passed.map(|range| range.end - range.start).sum());
+        let zone = hints.and_then(|hints| hints.columns.as_ref()?.zone(*hints.findings.hits(node)?.first()?));
+        let passed = zone.map_or(node.bytes(), |(_, passed)| passed.map(|range| range.end - range.start).sum());
         work += byte_cost * passed.min(known.left_by_shorter(node).unwrap_or(passed));
         work < enough
     };
@@ -91,7 +91,7 @@ pub(super) fn count(
     (threads, byte_cost): (usize, u64),
     cancelled: &AtomicBool,
 ) -> Option<Counted> {
-    let known = Knowledge { grain: known.matcher.geometry.block, ..known };
+    let known = Knowledge { grain: known.matcher.geometry.zone, ..known };
     if !is_long(&known, parts, byte_cost) {
         return None;
     }

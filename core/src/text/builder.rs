@@ -51,7 +51,7 @@ impl TextBuilder {
     }
 
     /// It grows with the text, so that the start is soon there and the rest lies in memory in long stretches.
-    fn buffer_len(&self) -> usize {
+    pub(crate) fn buffer_len(&self) -> usize {
         let parsed = &self.parsed.0;
         BUFFER.max((parsed.len() / 2).min(parsed.pool().parse_step() as u64) as usize)
     }
@@ -59,11 +59,6 @@ impl TextBuilder {
     /// The text of all the pieces. O(log n), and up to 8 MiB that are not parsed yet.
     pub fn finish(mut self) -> Text {
         self.parse_buffer().expect(FRESH).clone()
-    }
-
-    /// The text of the pieces so far, or of a long text all but the last few megabytes.
-    pub(crate) fn preview(&mut self) -> Result<&Text> {
-        if self.buffer_len() == BUFFER { self.parse_buffer() } else { Ok(&self.parsed) }
     }
 
     /// The text of the pieces so far.

@@ -15,9 +15,9 @@ use crate::base::error::Result;
 use crate::dag::cursor::Direction;
 use crate::dag::directed_slice::{DirectedSlice, InlinePrefix, Source};
 use crate::dag::node::{Boundary, Node, NodeId};
+use crate::order::arena::Arena;
 use crate::order::list::Entry;
 use crate::order::ordered_strings::OrderedStrings;
-use crate::order::slab::Slab;
 
 struct Anchor {
     /// Lives no longer than the root that the node index holds above it.
@@ -53,7 +53,7 @@ pub(super) fn contexts(node: &Arc<Node>, boundary: Boundary) -> Result<[Directed
 
 #[derive(Default)]
 pub(super) struct Anchors {
-    anchors: Slab<Anchor>,
+    anchors: Arena<Anchor>,
     /// The last anchor of each node that has any.
     last_of: ahash::AHashMap<NodeId, Entry>,
     left: OrderedStrings,

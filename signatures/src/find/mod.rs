@@ -5,9 +5,10 @@
 //! search that walks down from a root then enters no other node.
 
 mod anchors;
-mod column;
+mod by_tag;
 mod findings;
 mod id_set;
+mod layout;
 mod linear;
 mod memo;
 mod node_index;
@@ -16,17 +17,16 @@ mod node_ref;
 mod parents;
 mod pattern;
 mod range_tree;
-mod row;
 mod splits;
 mod stored;
 
 pub use findings::{Findings, Hit};
 pub use id_set::IdSet;
+pub use layout::{Layout, Layouts};
 pub use linear::LinearFinder;
 pub use memo::Memo;
 pub use node_index::{NodeIndex, Progress};
 pub use node_list::NodeList;
 pub use node_ref::NodeRef;
 pub use pattern::Pattern;
-pub use row::{Row, Rows};
 pub use stored::{Numbering, Restored, Restorer};

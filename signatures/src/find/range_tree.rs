@@ -6,7 +6,7 @@
 
 use std::ops::{ControlFlow, RangeInclusive};
 
-use super::column::Column;
+use super::by_tag::ByTag;
 use crate::order::list::{Entry, Tag};
 
 const LEAF_POINTS: usize = if cfg!(test) { 4 } else { 128 };
@@ -35,7 +35,7 @@ struct Strip {
     leftmost: Entry,
     rightmost: Entry,
     len: usize,
-    by_y: Column,
+    by_y: ByTag,
     children: Vec<Strip>,
 }
 
@@ -75,7 +75,7 @@ impl RangeTree {
 impl Strip {
     fn new(by_y: &[Entry], children: Vec<Strip>, x: &impl Axis) -> Self {
         let (first, len) = (by_y[0], by_y.len());
-        let mut strip = Self { leftmost: first, rightmost: first, len, by_y: Column::from_sorted(by_y), children };
+        let mut strip = Self { leftmost: first, rightmost: first, len, by_y: ByTag::from_sorted(by_y), children };
         strip.find_extremes(x);
         strip
     }

@@ -11,15 +11,15 @@ use crate::base::error::Result;
 use crate::dag::cursor::Direction;
 use crate::dag::directed_slice::{DirectedSlice, InlinePrefix, Source};
 use crate::dag::node::{Node, NodeId};
+use crate::order::arena::Arena;
 use crate::order::list::Entry;
 use crate::order::ordered_strings::OrderedStrings;
-use crate::order::slab::Slab;
 
 /// The keyed strings of a pool.
 #[derive(Default)]
 pub(crate) struct Keys {
     strings: OrderedStrings,
-    keyed: Slab<Keyed>,
+    keyed: Arena<Keyed>,
     entries: AHashMap<NodeId, Entry>,
     /// The string comparisons made in placing keys.
     #[cfg(test)]

@@ -176,3 +176,10 @@ fn bad_offsets_and_lengths_are_errors() {
     assert_eq!(bytes_of(&longest.slice(u64::MAX - 2..u64::MAX).unwrap()), b"aa");
     assert_eq!(longest.common_prefix(&string).unwrap(), 1 << 63);
 }
+
+#[test]
+fn a_pool_keeps_its_earlier_names() {
+    let (store, other) = (crate::Store::new(8), crate::Store::new(2));
+    let copy = store.string(b"some bytes").in_store(&other).unwrap();
+    assert!(*copy.store() == other && copy == other.string(b"some bytes"));
+}

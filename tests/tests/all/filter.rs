@@ -132,14 +132,14 @@ fn count(workspace: &Workspace, query: &Query) -> (u64, u64) {
 #[test]
 fn a_large_text_gets_a_small_filter_unasked_that_serves_any_case_and_regexes() {
     let mut workspace = Workspace::new();
-    let doc = workspace.open(&*hay("static  int Ωmega_7_init(\u{212a}ELVIN) // FIXME9")).unwrap();
+    let doc = workspace.open(&*hay("static  int Ωmega_7_init(\u{212a}ELVIN) // FIXME9_LATER")).unwrap();
     let status = settled(&workspace);
     assert!(status.trees == 0 && (1..LEN as u64 * 35 / 100).contains(&status.filter_bytes), "{status:?}");
     let queries = [
         Query::literal("ωMEGA_7").case(Case::Insensitive),
         Query::literal("(kelvin)").case(Case::Insensitive),
-        Query::literal("FIXME9").whole_word(true),
-        Query::regex("TODO8|FIXME9"),
+        Query::literal("FIXME9_LATER").whole_word(true),
+        Query::regex("TODO8_SOONER|FIXME9_LATER"),
         Query::regex(r"static\s+int\s+\w+_7_init"),
     ];
     for _ in 0..2 {

@@ -14,20 +14,20 @@ pub(super) const MOST_HASHED_ROWS: usize = 8192;
 pub(crate) struct Geometry {
     /// The bytes of text in a column.
     pub column: usize,
-    /// A node of at most this length is a *block*, and so is any leaf.
-    pub block: u64,
+    /// A node of at most this length is a *zone*, and so is any leaf.
+    pub zone: u64,
     /// The longest string that can be looked up. A column also has the grams of so many bytes after it.
     pub longest: usize,
     pub(super) hashed_rows: usize,
 }
 
 impl Geometry {
-    pub(crate) const LARGEST_BLOCK: u64 = 256 << 10;
+    pub(crate) const LARGEST_ZONE: u64 = 256 << 10;
 
     pub(crate) fn of(pool: &Pool) -> Self {
         let column = (4 * usize::from(pool.window())).next_power_of_two().clamp(8, 4096);
-        let block = if column == 4096 { Self::LARGEST_BLOCK } else { 8 * column as u64 };
-        Self { column, block, longest: column.min(64), hashed_rows: (2 * column).max(256) }
+        let zone = if column == 4096 { Self::LARGEST_ZONE } else { 8 * column as u64 };
+        Self { column, zone, longest: column.min(64), hashed_rows: (2 * column).max(256) }
     }
 
     /// The most bytes of text that a string can stand for.

@@ -113,7 +113,7 @@ impl Indexer<'_> {
                 }
                 (pending, resident) = (pending - bytes, resident + bytes / 4);
                 // A file for each burst of typing would cost more than the little memory that it saves.
-                let volume = Some(volume).filter(|_| resident > room && bytes > self.geometry.block * 4);
+                let volume = Some(volume).filter(|_| resident > room && bytes > self.geometry.zone * 4);
                 (bytes > 0).then_some(move || Table::build(pool, batch, volume, stopped))
             });
             let batches: Vec<_> = batches.collect();

@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use sigrope_signatures::unstable::{Hit, Row, prefetch};
+use sigrope_signatures::unstable::{Hit, Layout, prefetch};
 use smallvec::SmallVec;
 
 use super::geometry::{BYTE_ROWS, GRAMS, Geometry};
@@ -194,9 +194,9 @@ impl Columns {
         hits
     }
 
-    /// If the node of a hit is a block: its leaves, and its ranges that are in the columns.
+    /// If the node of a hit is a zone: its leaves, and its ranges that are in the columns.
     #[inline]
-    pub(crate) fn block(&self, hit: Hit) -> Option<(Row<'_>, impl Iterator<Item = Range<u64>>)> {
+    pub(crate) fn zone(&self, hit: Hit) -> Option<(Layout<'_>, impl Iterator<Item = Range<u64>>)> {
         let (number, index) = ((hit.offset >> 32) as usize, hit.offset as u32 as usize);
         let (table, width) = (&self.tables[number], self.geometry.column as u64);
         let place = Some(table.places[index].clone()).filter(|place| !place.is_empty())?;
@@ -207,6 +207,6 @@ impl Columns {
             from = next_column(words, first, last, false).unwrap_or(last);
             Some((first as u64 * width).saturating_sub(start)..end.min(from as u64 * width) - start)
         });
-        Some((table.rows.get(place), ranges))
+        Some((table.layouts.get(place), ranges))
     }
 }

@@ -72,7 +72,7 @@ impl Filter {
         volume: Arc<Volume>,
         after_round: Box<dyn Fn() + Send + Sync>,
     ) -> Self {
-        let documents = Documents::new(NodeIndex::above(pool, Geometry::of(pool).block));
+        let documents = Documents::new(NodeIndex::above(pool, Geometry::of(pool).zone));
         Self(Arc::new(Shared {
             state: RwLock::new(State { documents, tables: Arc::new([]) }),
             inbox: Mutex::default(),

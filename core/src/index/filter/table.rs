@@ -1,6 +1,6 @@
 //! One part of the filter: a matrix of bits with a row for each gram's hash and a column for each 4 KiB of text.
 //!
-//! The text is that of some nodes, laid end to end: all the bytes of a block, and the seams of a larger node. So
+//! The text is that of some nodes, laid end to end: all the bytes of a zone, and the seams of a larger node. So
 //! every column is full, whatever the sizes of the leaves and documents. A table never changes.
 
 use std::borrow::Cow;
@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use memmap2::MmapMut;
 use sigrope_signatures::Pool;
-use sigrope_signatures::unstable::{NodeList, NodeRef, Rows};
+use sigrope_signatures::unstable::{Layouts, NodeList, NodeRef};
 use twox_hash::XxHash3_64;
 
 use super::columns::ColumnWriter;
@@ -22,12 +22,12 @@ pub(super) struct Table {
     pub nodes: NodeList,
     /// Where the text of each node starts, and where the last ends.
     pub starts: Vec<u64>,
-    /// The leaves of each block. A larger node has an empty place.
-    pub rows: Rows,
+    /// The leaves of each zone. A larger node has an empty place.
+    pub layouts: Layouts,
     pub places: Vec<Range<usize>>,
     /// The length of a row of bits.
     pub words: usize,
-    /// The columns that do not lie wholly in one block.
+    /// The columns that do not lie wholly in one zone.
     pub edges: Vec<u64>,
     /// The columns with text that could not be read. They pass every test.
     pub unread: Vec<u64>,
@@ -45,15 +45,15 @@ enum Bits {
     Lost,
 }
 
-fn is_block(node: NodeRef<'_>, geometry: Geometry) -> bool {
-    node.bytes() <= geometry.block || node.level() == 0
+fn is_zone(node: NodeRef<'_>, geometry: Geometry) -> bool {
+    node.bytes() <= geometry.zone || node.level() == 0
 }
 
 /// The parts of a node in which lie the strings that no child has.
 fn parts(node: NodeRef<'_>, geometry: Geometry) -> impl Iterator<Item = Range<u64>> {
-    let (is_block, margin, len) = (is_block(node, geometry), geometry.margin(), node.bytes());
+    let (is_zone, margin, len) = (is_zone(node, geometry), geometry.margin(), node.bytes());
     let seams = node.boundaries().map(move |at| at.saturating_sub(margin)..len.min(at.saturating_add(margin)));
-    is_block.then_some(0..len).into_iter().chain(seams.filter(move |_| !is_block))
+    is_zone.then_some(0..len).into_iter().chain(seams.filter(move |_| !is_zone))
 }
 
 /// The bytes that a node adds to a table.
@@ -72,7 +72,7 @@ impl Table {
         let mut starts = vec![0];
         (0..count).for_each(|index| starts.push(starts[index] + weight(nodes.node(index), geometry)));
         let (column, words) = (geometry.column as u64, starts[count].div_ceil(64 * geometry.column as u64) as usize);
-        let (mut rows, mut places) = (Rows::new(pool), Vec::with_capacity(count));
+        let (mut layouts, mut places) = (Layouts::new(pool), Vec::with_capacity(count));
         let (mut inner, mut unread) = (vec![0; words], vec![0; words]);
         let mut writer = ColumnWriter::new(geometry, words);
         for (index, node) in (0..count).map(|index| (index, nodes.node(index))) {
@@ -80,10 +80,10 @@ impl Table {
                 return None;
             }
             let (start, end, before) = (starts[index], starts[index + 1], writer.text.len());
-            let read = if is_block(node, geometry) {
+            let read = if is_zone(node, geometry) {
                 set_bits(&mut inner, start.div_ceil(column) as usize..(end / column) as usize);
-                places.push(rows.add(node));
-                rows.get(places[index].clone()).read(0..node.bytes(), &mut writer.text)
+                places.push(layouts.add(node));
+                layouts.get(places[index].clone()).read(0..node.bytes(), &mut writer.text)
             } else {
                 places.push(0..0);
                 parts(node, geometry).try_for_each(|seam| node.read(seam, &mut writer.text))
@@ -101,7 +101,7 @@ impl Table {
             None => Ok(Bits::Memory(bits)),
         });
         let (bits, size) = (bits.unwrap_or(Bits::Lost), (8 * words * geometry.rows()) as u64);
-        let lists = rows.shrink() + 44 * count as u64 + 16 * words as u64;
+        let lists = layouts.shrink() + 44 * count as u64 + 16 * words as u64;
         Some(Self {
             is_damaged: AtomicBool::new(matches!(bits, Bits::Lost) || unread.iter().any(|&word| word != 0)),
             resident_bytes: lists + if matches!(bits, Bits::Memory(_)) { size } else { 0 },
@@ -109,7 +109,7 @@ impl Table {
             edges: inner.into_iter().map(|word| !word).collect(),
             nodes,
             starts,
-            rows,
+            layouts,
             places,
             words,
             unread,

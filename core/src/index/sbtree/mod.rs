@@ -114,7 +114,7 @@ impl SbTree {
 
     /// Whether updates have wasted enough space in the file, the pages or the pointer range to justify rewriting the
     /// tree. `slack` is in pages.
-    pub(crate) fn is_worn(&self, slack: u64) -> bool {
+    pub(crate) fn is_wasteful(&self, slack: u64) -> bool {
         let if_packed = u64::from(self.packed.0) * self.suffixes() / u64::from(self.packed.1.max(1));
         u64::from(self.file.len()) > if_packed + if_packed / 8 + slack
             || u64::from(self.pointers.end()) > 2 * self.suffixes() + (16 << 20)

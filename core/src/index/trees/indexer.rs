@@ -37,7 +37,7 @@ const STEPS_PER_TURN: usize = 64;
 /// stays indexed this long, unless someone is waiting for the index.
 const WORTH_SPARING: u64 = 1 << 20;
 const REPRIEVE: Duration = Duration::from_secs(300);
-/// A disk that keeps losing text is not read again and again.
+/// The most restarts after unreadable text, so that a failing disk is not read for ever.
 const MOST_QUARANTINES: usize = 8;
 
 pub(super) fn start(shared: Arc<Shared>, wakeup: Receiver<()>) {
@@ -206,7 +206,7 @@ impl<'a> Indexer<'a> {
             total: segment.tree.suffixes(),
             pages: segment.tree.pages(),
             // An update needs room beside the tree before it, and beside that of the last commit.
-            worn: segment.tree.is_worn(3 * MOST_TOUCHED.min(segment.tree.pages())),
+            wasteful: segment.tree.is_wasteful(3 * MOST_TOUCHED.min(segment.tree.pages())),
             damaged: segment.is_damaged(),
         };
         state.segments.iter().filter(is_idle).map(|segment| (segment.clone(), weigh(segment))).unzip()

@@ -86,7 +86,7 @@ impl Trees {
         Self { shared: Arc::new(shared) }
     }
 
-    /// Takes over the trees of a store. They cover the documents as they will be at `revision`, but for some.
+    /// Takes over the trees of a store. They cover the documents as of `revision`, except `unindexed`.
     pub(crate) fn restore(&self, segments: Vec<Arc<Segment>>, revision: Revision, unindexed: Vec<DocId>) {
         let mut state = self.shared.state.write();
         (state.segments, state.covered) = (segments, (revision, unindexed));
@@ -147,7 +147,7 @@ impl Trees {
         if let Some(listener) = self.shared.unstarted.lock().take() {
             indexer::start(self.shared.clone(), listener);
         }
-        // A full wakeup channel is already ringing.
+        // If the channel is full, the indexer is going to wake anyway.
         _ = self.shared.wakeup.try_send(());
     }
 

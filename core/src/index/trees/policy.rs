@@ -35,7 +35,7 @@ pub(super) struct Weight {
     pub live: u64,
     pub total: u64,
     pub pages: u64,
-    pub worn: bool,
+    pub wasteful: bool,
     pub damaged: bool,
 }
 
@@ -49,7 +49,7 @@ pub(super) enum Method {
 
 impl Weight {
     fn can_update(&self, suffixes: u64) -> bool {
-        suffixes.min(self.pages) <= MOST_TOUCHED && suffixes <= LARGEST_INSERTION && !self.worn && !self.damaged
+        suffixes.min(self.pages) <= MOST_TOUCHED && suffixes <= LARGEST_INSERTION && !self.wasteful && !self.damaged
     }
 }
 
@@ -103,7 +103,7 @@ impl Limits {
             let method = match () {
                 () if tree.damaged => Method::Sort,
                 () if dead > 0 && tree.can_update(dead) => Method::Delete,
-                () if 4 * dead > tree.total || tree.worn => Method::Merge,
+                () if 4 * dead > tree.total || tree.wasteful => Method::Merge,
                 () => return None,
             };
             Some((vec![index], method))
@@ -120,7 +120,7 @@ mod tests {
     const LIMITS: Limits = Limits { memory: BuildMemory { bytes: 0, threads: 2 }, tree_size: LARGEST_TREE };
 
     fn fresh(live: u64) -> Weight {
-        Weight { live, total: live, pages: live.div_ceil(1600), worn: false, damaged: false }
+        Weight { live, total: live, pages: live.div_ceil(1600), wasteful: false, damaged: false }
     }
 
     #[test]

@@ -20,7 +20,7 @@ pub(super) struct IndexState {
     pub segments: Vec<Arc<Segment>>,
     /// The documents that are left out because their text cannot be read.
     pub skipped: BTreeSet<DocId>,
-    /// The segments have all the leaves of the documents as they were at this revision, but for these.
+    /// The segments have all the leaves of the documents as they were at this revision, except these.
     /// Until the node index has come as far, a leaf that is not mapped need not be dead.
     pub covered: (Revision, Vec<DocId>),
 }

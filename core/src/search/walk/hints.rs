@@ -6,10 +6,10 @@ use sigrope_signatures::unstable::{NodeRef, prefetch};
 
 use super::{Hits, Knowledge, Walk};
 use crate::index::filter::Geometry;
-use crate::search::costs::{FEW_BLOCKS, FEW_COLUMNS, FEW_STEPS, KEPT_STEPS};
+use crate::search::costs::{FEW_COLUMNS, FEW_STEPS, FEW_ZONES, KEPT_STEPS};
 use crate::search::planner::Hints;
 
-/// The columns of a block that have passed the filter: their bytes, and where the last ends.
+/// The columns of a zone that have passed the filter: their bytes, and where the last ends.
 #[derive(Clone, Copy)]
 pub(super) struct Passed {
     bytes: u64,
@@ -27,13 +27,13 @@ impl<'a> Walk<'a> {
         passed: Option<Passed>,
     ) -> bool {
         let Knowledge { matcher, hints, .. } = self.known;
-        let Geometry { column, block, .. } = matcher.geometry;
+        let Geometry { column, zone, .. } = matcher.geometry;
         match (hints, hits) {
             _ if matcher.is_long() || node.run_unit().is_some() || self.task == Some(node.id()) => true,
             (Some(Hints { findings, columns: Some(_), .. }), Some(_)) => {
                 let branches = || node.children().filter(|&(child, _)| findings.hits(child).is_some()).nth(1).is_some();
                 let is_long = |passed: Passed| passed.bytes > FEW_COLUMNS * column as u64;
-                passed.map_or_else(|| node.bytes() > FEW_BLOCKS * block && branches(), is_long)
+                passed.map_or_else(|| node.bytes() > FEW_ZONES * zone && branches(), is_long)
                     || self.tally(node, 0).is_some()
             }
             (Some(Hints { columns: None, .. }), Some(_)) => true,
@@ -41,26 +41,26 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// If the node is a block of the filter, rules out all but its columns that passed, and takes its row.
-    pub(super) fn take_block_hints(
+    /// If the node is a zone of the filter, rules out all but its columns that passed, and takes its layout.
+    pub(super) fn take_zone_hints(
         &mut self,
         node: NodeRef<'a>,
         base: u64,
         limit: u64,
         hits: Hits<'a>,
     ) -> Option<Passed> {
-        let (row, ranges) = self.known.hints?.columns.as_ref()?.block(*hits?.first()?)?;
+        let (layout, ranges) = self.known.hints?.columns.as_ref()?.zone(*hits?.first()?)?;
         let (place, mut passed) = (base..base + node.bytes(), Passed { bytes: 0, end: base });
         let ranges = ranges.map(|range| {
             // The first column is mostly far from the last that was read.
-            if let Some(address) = (passed.bytes == 0).then(|| row.address(range.start)).flatten() {
+            if let Some(address) = (passed.bytes == 0).then(|| layout.address(range.start)).flatten() {
                 prefetch(without_provenance::<u8>(address));
             }
             passed = Passed { bytes: passed.bytes + range.end - range.start, end: base + range.end };
             base + range.start..base + range.end
         });
         self.scanner.no_driver.add_all_but(base..limit.min(place.end), ranges);
-        self.scanner.reader.set_row(place, row);
+        self.scanner.reader.set_layout(place, layout);
         Some(passed)
     }
 

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use ahash::AHashMap;
 use sigrope_signatures::SigString;
-use sigrope_signatures::unstable::{Hit, Memo, NodeId, NodeRef, Row};
+use sigrope_signatures::unstable::{Hit, Layout, Memo, NodeId, NodeRef};
 
 use super::costs::NEAR;
 use super::matcher::Matcher;
@@ -214,14 +214,14 @@ impl<'a> Walk<'a> {
         if self.known.matcher.is_long() && node.level() == 0 {
             return Ok(());
         }
-        // The block's hints come first, so that the bytes before its interior need not be read.
-        let passed = self.take_block_hints(node, base, limit, hits);
+        // The zone's hints come first, so that the bytes before its interior need not be read.
+        let passed = self.take_zone_hints(node, base, limit, hits);
         let interior = if self.is_worth_a_tally(node, base, hits, passed) { self.interior(node, base)? } else { None };
         let Some((low, high)) = interior else {
             if !self.known.matcher.is_long() {
                 self.enter(node, base, limit, hits)?;
             }
-            // A block is scanned while its row is at hand.
+            // A zone is scanned while its layout is at hand.
             let until = passed.map_or(0, |passed| passed.end.min(self.own_limit(node, base)).min(self.ceiling));
             return self.scanner.scan_to(until);
         };
@@ -244,7 +244,7 @@ impl<'a> Walk<'a> {
                 .add_all_but(base + low..base + high, Coverage::new(base, node.bytes(), parts).ranges());
         }
 
-        let is_covered = self.scanner.taker.coverage.is_none() && node.bytes() <= self.known.matcher.geometry.block;
+        let is_covered = self.scanner.taker.coverage.is_none() && node.bytes() <= self.known.matcher.geometry.zone;
         if is_covered {
             self.scanner.taker.coverage = Some(Coverage::new(base, node.bytes(), 0));
         }
@@ -286,8 +286,8 @@ impl<'a> Walk<'a> {
             || trees.is_some_and(|it| node.children().any(|(child, _)| it.findings.is_mapped(child)));
         if node.level() == 0 || node.bytes() <= grain && !matcher.is_long() && !is_partly_mapped() {
             let wanted = self.request.until.min(place.end).saturating_sub(self.scanner.next_start().max(base));
-            if wanted > 2 * matcher.geometry.column as u64 && !self.scanner.reader.has_row_for(&place) {
-                self.scanner.reader.set_row(place, Row::of(node));
+            if wanted > 2 * matcher.geometry.column as u64 && !self.scanner.reader.has_layout_for(&place) {
+                self.scanner.reader.set_layout(place, Layout::of(node));
             }
             return Ok(());
         }

@@ -5,19 +5,19 @@ use std::ops::{Index, IndexMut};
 use super::list::Entry;
 use crate::base::prefetch::prefetch;
 
-/// Unlike a library's slab, it can compute a value's address without reading it, which prefetching needs.
-pub(crate) struct Slab<T> {
+/// Unlike a library's arena, it can compute a value's address without reading it, which prefetching needs.
+pub(crate) struct Arena<T> {
     values: Vec<Option<T>>,
     free: Vec<Entry>,
 }
 
-impl<T> Default for Slab<T> {
+impl<T> Default for Arena<T> {
     fn default() -> Self {
         Self { values: Vec::new(), free: Vec::new() }
     }
 }
 
-impl<T> Slab<T> {
+impl<T> Arena<T> {
     pub(crate) fn insert(&mut self, value: T) -> Entry {
         let entry = self.free.pop().unwrap_or_else(|| {
             self.values.push(None);
@@ -41,7 +41,7 @@ impl<T> Slab<T> {
     }
 }
 
-impl<T> Index<Entry> for Slab<T> {
+impl<T> Index<Entry> for Arena<T> {
     type Output = T;
 
     #[inline]
@@ -50,7 +50,7 @@ impl<T> Index<Entry> for Slab<T> {
     }
 }
 
-impl<T> IndexMut<Entry> for Slab<T> {
+impl<T> IndexMut<Entry> for Arena<T> {
     fn index_mut(&mut self, entry: Entry) -> &mut T {
         self.values[entry.index()].as_mut().expect("the entry is in use")
     }

@@ -1,4 +1,4 @@
-//! The leaves of a node as a flat list, so that reading it takes no cache miss on each level.
+//! Where the leaves of a node lie, as a flat list, so that reading it takes no cache miss on each level.
 
 use std::borrow::Borrow;
 use std::mem::replace;
@@ -20,7 +20,7 @@ struct Piece<N> {
     node: N,
     /// Where the bytes are in memory, or else 0. It lets them be prefetched together with the node.
     address: usize,
-    /// Where the piece ends in its row.
+    /// Where the piece ends in its layout.
     end: u64,
 }
 
@@ -63,19 +63,19 @@ fn gather(top: &Arc<Node>) -> Vec<Piece<&Arc<Node>>> {
     pieces
 }
 
-/// The rows of many nodes.
-pub struct Rows {
+/// The layouts of many nodes.
+pub struct Layouts {
     pool: Pool,
     pieces: Vec<Piece<Arc<Node>>>,
 }
 
-impl Rows {
-    /// No rows yet, for nodes of `pool`.
+impl Layouts {
+    /// No layouts yet, for nodes of `pool`.
     pub fn new(pool: &Pool) -> Self {
         Self { pool: pool.clone(), pieces: Vec::new() }
     }
 
-    /// Adds the row of a node, and returns its place. O(leaves).
+    /// Adds the layout of a node, and returns its place. O(leaves).
     pub fn add(&mut self, node: NodeRef<'_>) -> Range<usize> {
         let start = self.pieces.len();
         let owned = |Piece { node, address, end }: Piece<&Arc<Node>>| Piece { node: node.clone(), address, end };
@@ -83,10 +83,10 @@ impl Rows {
         start..self.pieces.len()
     }
 
-    /// The row at a place that [`add`](Self::add) returned.
+    /// The layout at a place that [`add`](Self::add) returned.
     #[inline]
-    pub fn get(&self, place: Range<usize>) -> Row<'_> {
-        Row(Pieces::Kept(&self.pieces[place]))
+    pub fn get(&self, place: Range<usize>) -> Layout<'_> {
+        Layout(Pieces::Kept(&self.pieces[place]))
     }
 
     /// Gives back spare capacity, and returns the bytes of memory that are left.
@@ -96,28 +96,28 @@ impl Rows {
     }
 }
 
-impl Drop for Rows {
+impl Drop for Layouts {
     fn drop(&mut self) {
         self.pool.release(self.pieces.drain(..).map(|piece| piece.node));
     }
 }
 
 /// The leaves of one node, in order. The default has none.
-pub struct Row<'a>(Pieces<'a>);
+pub struct Layout<'a>(Pieces<'a>);
 
 enum Pieces<'a> {
     Kept(&'a [Piece<Arc<Node>>]),
     Gathered(Vec<Piece<&'a Arc<Node>>>),
 }
 
-impl Default for Row<'_> {
+impl Default for Layout<'_> {
     fn default() -> Self {
         Self(Pieces::Kept(&[]))
     }
 }
 
-impl<'a> Row<'a> {
-    /// The row of a node. O(leaves).
+impl<'a> Layout<'a> {
+    /// The layout of a node. O(leaves).
     pub fn of(node: NodeRef<'a>) -> Self {
         Self(Pieces::Gathered(gather(node.0)))
     }
@@ -160,7 +160,7 @@ impl<'a> Row<'a> {
     }
 }
 
-/// The pieces that `range` touches, each with its place in the row.
+/// The pieces that `range` touches, each with its place in the layout.
 #[inline]
 fn touched<N>(pieces: &[Piece<N>], range: Range<u64>) -> impl Iterator<Item = (&Piece<N>, Range<u64>)> + Clone {
     let first = pieces.partition_point(|piece| piece.end <= range.start);

@@ -6,9 +6,9 @@ const PIECE: usize = if cfg!(test) { 4 } else { 512 };
 
 /// No piece is empty.
 #[derive(Default)]
-pub(super) struct Column(Vec<Vec<Entry>>);
+pub(super) struct ByTag(Vec<Vec<Entry>>);
 
-impl Column {
+impl ByTag {
     pub(super) fn from_sorted(entries: &[Entry]) -> Self {
         Self(entries.chunks(PIECE / 2).map(<[Entry]>::to_vec).collect())
     }
