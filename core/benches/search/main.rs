@@ -42,7 +42,7 @@ impl Corpus {
 }
 
 fn main() {
-    let arguments = Arguments::parse("search -- CORPUS", 1, &["index", "load", "edits", "others"]);
+    let arguments = Arguments::parse("search -- CORPUS", 1, &["index", "sizes", "load", "edits", "others"]);
     let files = |name: &str| Corpus::read(&arguments.folders[0].join(name));
     let open = |name: &str, indexing| Corpus::open(name, files(name), indexing);
 
@@ -65,21 +65,18 @@ fn main() {
             ("fresh", fresh[0]),
             Target::AtMost(2.0),
         );
-        drop((large, versions));
-
-        let small = open("kernel-100m.txt", Indexing::Full);
-        small.workspace.wait_for_index().unwrap();
-        let tenth = find::rare_substrings(&small, "", Some([Target::None; 2]));
-        compare("the median on ten times the text", fresh[0], ("`kernel-100m.txt`", tenth[0]), Target::AtMost(4.0));
-        drop(small);
-
-        let whole = Corpus::read(&arguments.folders[0].join("kernel-1g.txt")).concat();
+        drop(versions);
+    }
+    if arguments.wants("sizes") {
+        let whole = files("kernel-1g.txt").concat();
         let point = |len: usize| {
             let start = Corpus::open("", vec![whole[..len].to_vec()], Indexing::OnDemand);
             start.workspace.wait_for_index().unwrap();
             (len, find::rare_substrings(&start, "", None))
         };
-        let points: Vec<_> = (20..30).step_by(2).map(|power| point(1 << power)).chain([(whole.len(), fresh)]).collect();
+        let points: Vec<_> = (20..=30).step_by(2).map(|power| point(whole.len().min(1 << power))).collect();
+        let [.., (_, sixteenth), _, (_, all)] = points[..] else { unreachable!("there are six sizes") };
+        compare("the median on 16 times the text", all[0], ("64 MiB", sixteenth[0]), Target::AtMost(5.0));
         std::fs::write(Path::new(env!("CARGO_TARGET_TMPDIR")).join("search-time.svg"), chart::draw(&points)).unwrap();
     }
     if arguments.wants("load") {

@@ -19,7 +19,7 @@ use super::table::Table;
 
 const SHARDS: usize = 256;
 /// The leaves of an edit. They are soon replaced one by one, so they share no slab.
-const FEW_LEAVES: usize = 4;
+pub(crate) const FEW_LEAVES: usize = 4;
 
 #[derive(Default)]
 struct Shard {
@@ -180,7 +180,9 @@ impl Interner {
     fn add_leaf(&self, hash: u64, bytes: &[u8], shape: Shape) -> Arc<Node> {
         let (extent, mut shard) = (Extent::of(bytes), self.shard(hash));
         // Another thread may have added it meanwhile.
-        let Some(known) = shard.leaf(hash, bytes) else { return self.add(&mut shard, hash, extent, 0, shape) };
+        let Some(known) = shard.leaf(hash, bytes) else {
+            return self.add(&mut shard, hash, extent, (0, matches!(shape, Shape::Leaf(_))), shape);
+        };
         drop(shard);
         self.free(shape, &mut Vec::new());
         known
@@ -191,11 +193,11 @@ impl Interner {
         let mut shard = self.shard(hash);
         let twin = shard.nodes.with_hash(hash).find(|node| node.is_leaf() && node.extent == extent).cloned();
         let known = twin.and_then(|twin| paged.read().map_or(Some(twin), |bytes| shard.leaf(hash, &bytes)));
-        known.unwrap_or_else(|| self.add(&mut shard, hash, extent, 0, Shape::Paged(paged)))
+        known.unwrap_or_else(|| self.add(&mut shard, hash, extent, (0, false), Shape::Paged(paged)))
     }
 
     /// The run or block with this shape. The caller has checked that its length fits.
-    pub(crate) fn parent(&self, Hash(hash): Hash, level: Level, shape: Shape) -> Arc<Node> {
+    pub(crate) fn parent(&self, Hash(hash): Hash, level: Level, shape: Shape, is_flat: bool) -> Arc<Node> {
         let (children, repeats) = (shape.children(), shape.repeats());
         let mut shard = self.shard(hash);
         let same = |node: &&Arc<Node>| {
@@ -207,14 +209,21 @@ impl Interner {
             return node.clone();
         }
         let extent = children.iter().fold(Extent::default(), |sum, child| sum + child.extent).times(repeats);
-        self.add(&mut shard, hash, extent, level, shape)
+        self.add(&mut shard, hash, extent, (level, is_flat), shape)
     }
 
-    fn add(&self, shard: &mut Shard, hash: u64, extent: Extent, level: Level, shape: Shape) -> Arc<Node> {
+    fn add(
+        &self,
+        shard: &mut Shard,
+        hash: u64,
+        extent: Extent,
+        (level, is_flat): (Level, bool),
+        shape: Shape,
+    ) -> Arc<Node> {
         let id = shard.free_ids.pop().unwrap_or_else(|| NodeId(self.next_id.fetch_add(1, Ordering::Relaxed)));
         assert!(id.0 < u32::MAX, "four billion nodes are alive, which takes over 400 GB");
         shard.leaf_bytes += if level == 0 { extent.bytes() } else { 0 };
-        let node = Arc::new(Node { extent, hash, id, level, shape });
+        let node = Arc::new(Node { extent, hash, id, level, is_flat, shape });
         shard.nodes.insert(node.clone());
         shard.nodes_made += 1;
         node

@@ -33,6 +33,8 @@ pub(crate) struct Node {
     pub hash: u64,
     pub id: NodeId,
     pub level: Level,
+    /// Whether its bytes are known to lie side by side in one slab. Only the speed of a search depends on it.
+    pub is_flat: bool,
     pub shape: Shape,
 }
 
@@ -98,6 +100,14 @@ impl Shape {
         if let Self::Run(_, repeats) = self { *repeats } else { 1 }
     }
 
+    /// Whether the children are flat, and each follows the one before in a slab. O(their depth).
+    pub(crate) fn has_flat_children(&self) -> bool {
+        let follows = |pair: &[Arc<Node>]| {
+            pair[0].flat_start().zip(pair[1].flat_start()).is_some_and(|(a, b)| a.is_followed_by(b, pair[0].len()))
+        };
+        self.children().len() > 1 && self.children().windows(2).all(follows)
+    }
+
     pub(crate) fn release_children(self, released: &mut Vec<Arc<Node>>) {
         match self {
             Self::Leaf(_) | Self::Paged(_) => {}
@@ -155,6 +165,13 @@ impl Node {
             Shape::Paged(paged) => paged.read(),
             _ => unreachable!("only leaves hold bytes"),
         }
+    }
+
+    /// The first leaf of a flat node. O(depth).
+    #[inline]
+    fn flat_start(&self) -> Option<&Pinned> {
+        let first = std::iter::successors(self.is_flat.then_some(self), |node| node.children().first().map(|it| &**it));
+        if let Shape::Leaf(bytes) = &first.last()?.shape { Some(bytes) } else { None }
     }
 
     /// Starts loading the children.

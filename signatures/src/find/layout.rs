@@ -31,7 +31,7 @@ fn pinned(node: &Node) -> Option<&Pinned> {
 
 /// Gathers a level at a time, so that the cache misses of a level overlap.
 fn gather(top: &Arc<Node>) -> Vec<Piece<&Arc<Node>>> {
-    let is_piece = |node: &Node| node.is_leaf() || node.is_run();
+    let is_piece = |node: &Node| node.is_leaf() || node.is_run() || node.is_flat;
     let (mut level, mut below) = (Vec::with_capacity(128), Vec::with_capacity(128));
     level.push(top);
     top.prefetch_children();
@@ -47,18 +47,22 @@ fn gather(top: &Arc<Node>) -> Vec<Piece<&Arc<Node>>> {
         std::mem::swap(&mut level, &mut below);
     }
     let (mut pieces, mut start, mut end) = (Vec::<Piece<&Arc<Node>>>::new(), 0, 0);
-    for node in level {
+    for whole in level {
+        let mut node = whole;
+        while let Some(first) = node.children().first().filter(|_| whole.is_flat) {
+            node = first;
+        }
         let follows =
             |last: &Node| pinned(last).zip(pinned(node)).is_some_and(|(a, b)| a.is_followed_by(b, end - start));
         match pieces.last_mut() {
-            Some(last) if follows(last.node) => last.end += node.len(),
+            Some(last) if follows(last.node) => last.end += whole.len(),
             _ => {
                 let address = pinned(node).map_or(0, |bytes| bytes.as_ptr().addr());
-                pieces.push(Piece { node, address, end: end + node.len() });
+                pieces.push(Piece { node, address, end: end + whole.len() });
                 start = end;
             }
         }
-        end += node.len();
+        end += whole.len();
     }
     pieces
 }

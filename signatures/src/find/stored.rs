@@ -67,7 +67,7 @@ impl Restorer {
         let add = |len: u64, child: &Arc<Node>| len.checked_add(child.len()).filter(|_| child.level < level);
         shape.children().iter().try_fold(0, add)?.checked_mul(repeats)?;
         let interner = &self.pool.0.interner;
-        let node = interner.parent(interner.expect_parent(level, shape.children(), repeats), level, shape);
+        let node = interner.parent(interner.expect_parent(level, shape.children(), repeats), level, shape, false);
         Some(self.keep(node))
     }
 

@@ -20,7 +20,7 @@ use super::context::{ParseContext, prefetch_contexts};
 use super::cuts::Window;
 use crate::base::error::Result;
 use crate::dag::cursor::{Direction, TreeCursor};
-use crate::dag::intern::{Hash, Interner};
+use crate::dag::intern::{FEW_LEAVES, Hash, Interner};
 use crate::dag::node::{Level, Node, Shape};
 use crate::dag::read::append_range;
 
@@ -45,6 +45,7 @@ pub(crate) fn splice(
         faces: Vec::with_capacity(64),
         coins: Coins::default(),
         blocks: Vec::with_capacity(16),
+        is_bulk: false,
     };
     if let (Some(root), end) = left {
         prefetch_contexts(root, end);
@@ -73,6 +74,8 @@ struct Splice<'a> {
     coins: Coins,
     /// The size and the hash of each block about to be made.
     blocks: Vec<(usize, Hash)>,
+    /// Whether the new leaves share slabs. A small edit does not pay for finding out which nodes are flat.
+    is_bulk: bool,
 }
 
 impl<'a> Splice<'a> {
@@ -121,6 +124,7 @@ impl<'a> Splice<'a> {
         add(leaves.end, 1);
 
         let (leaves, mut counts) = (stretches.iter().map(|&(leaf, _)| leaf), stretches.iter().map(|&(_, count)| count));
+        self.is_bulk = stretches.len() > FEW_LEAVES;
         self.interner.leaves(leaves, &mut |leaf| self.middle.extend(counts.next().map(|count| (leaf, count))));
         Ok(())
     }
@@ -163,7 +167,12 @@ impl<'a> Splice<'a> {
                 count += more;
             }
             let run = |unit: [_; 1]| {
-                self.interner.parent(self.interner.expect_parent(level, &unit, count), level, Shape::Run(unit, count))
+                self.interner.parent(
+                    self.interner.expect_parent(level, &unit, count),
+                    level,
+                    Shape::Run(unit, count),
+                    false,
+                )
             };
             self.row.push(if count == 1 { node } else { run([node]) });
         }
@@ -210,7 +219,10 @@ impl<'a> Splice<'a> {
         for (size, hash) in self.blocks.drain(..) {
             let mut next = || row.next().expect("the sizes add up to the row");
             let block = match Shape::block(size, &mut next) {
-                Some(shape) => self.interner.parent(hash, level, shape),
+                Some(shape) => {
+                    let is_flat = self.is_bulk && shape.has_flat_children();
+                    self.interner.parent(hash, level, shape, is_flat)
+                }
                 None if size == 1 => next(),
                 None => unreachable!("coin tossing gives no block of {size}"),
             };
