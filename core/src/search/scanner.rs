@@ -80,8 +80,16 @@ pub(super) struct Scanner<'a> {
     pub enclosing: Option<(NodeRef<'a>, u64)>,
     pub crossings: Crossings,
     pub caches: &'a mut Option<Box<Caches>>,
-    /// The next match, or that there is none, as found by streaming past the range being scanned.
-    pub streamed: Option<Option<Range<u64>>>,
+    /// No match that matters reaches past this. It keeps streaming within the node that is being tallied.
+    pub horizon: u64,
+    pub streamed: Option<Streamed>,
+}
+
+/// What streaming past the range being scanned has found.
+pub(super) enum Streamed {
+    Next(Range<u64>),
+    /// No match starts up to this horizon.
+    NothingUpTo(u64),
 }
 
 /// The occurrences across the boundary that was looked at last. A run asks for the same again and again.
@@ -167,6 +175,9 @@ impl Scanner<'_> {
     }
 
     fn scan_regex(&mut self, regex: &CompiledRegex, starts: Range<u64>) -> Result<u64> {
+        if let Some(next) = self.streamed_start(starts.start).filter(|&next| next > starts.start) {
+            return Ok(next.min(starts.end));
+        }
         let (reach, end) = (regex.reach, self.taker.request.end);
         let step = REGEX_STEP * self.matcher.geometry.column as u64;
         let spare = SPARE.min(step / 8);
@@ -217,19 +228,30 @@ impl Scanner<'_> {
         Ok(())
     }
 
+    /// The least offset from `from` on at which a match can start, if streaming has told.
+    fn streamed_start(&self, from: u64) -> Option<u64> {
+        let start = match self.streamed.as_ref()? {
+            Streamed::Next(next) => next.start,
+            Streamed::NothingUpTo(horizon) => horizon.saturating_add(1),
+        };
+        Some(start).filter(|&start| start >= from)
+    }
+
     fn scan_streaming(&mut self, regex: &CompiledRegex, starts: Range<u64>) -> Result<()> {
-        let Self { matcher, reader, taker, caches, streamed, .. } = self;
+        let Self { matcher, reader, taker, caches, horizon, streamed, .. } = self;
         let (automata, request) = (regex.automata()?, taker.request);
         let caches = caches.get_or_insert_with(|| Box::new(automata.caches()));
-        let mut from = starts.start;
-        while from < starts.end && !taker.is_finished() {
-            if streamed.as_ref().is_none_or(|next| next.as_ref().is_some_and(|next| next.start < from)) {
+        let (mut from, horizon) = (starts.start, request.end.min(*horizon));
+        while from < starts.end && from <= horizon && !taker.is_finished() {
+            if !matches!(streamed, Some(Streamed::Next(next)) if next.start >= from) {
                 // A match that is only counted needs no start, unless that decides whether or for which node it counts.
                 let is_counted = taker.only_counts(1) && request.until > request.end && !regex.reach.has_interiors();
                 let needs_start = matcher.overlap || !is_counted || regex.reach.shortest == 0;
-                *streamed = Some(automata.find(caches, reader, from..request.end, needs_start)?);
+                let next = automata.find(caches, reader, from..horizon, needs_start)?;
+                *streamed = Some(next.map_or(Streamed::NothingUpTo(horizon), Streamed::Next));
             }
-            let Some(next) = streamed.clone().flatten().filter(|next| next.start < starts.end) else { break };
+            let Some(Streamed::Next(next)) = streamed else { break };
+            let Some(next) = Some(next.clone()).filter(|next| next.start < starts.end) else { break };
             let in_character = next.is_empty() && next.start < reader.text.len() && {
                 let (bytes, origin) = reader.around(next.clone(), CONTEXT, [0, 0])?;
                 origin + char_start(bytes, (next.start - origin) as usize) as u64 != next.start

@@ -140,7 +140,7 @@ fn a_large_text_gets_a_small_filter_unasked_that_serves_any_case_and_regexes() {
         Query::literal("(kelvin)").case(Case::Insensitive),
         Query::literal("FIXME9_LATER").whole_word(true),
         Query::regex("TODO8_SOONER|FIXME9_LATER"),
-        Query::regex(r"static\s+int\s+\w+_7_init"),
+        Query::regex(r"static\s+int\s+\w+_7_init").multi_line(false),
     ];
     for _ in 0..2 {
         for query in &queries {
@@ -219,5 +219,21 @@ fn typing_on_searches_only_where_the_shorter_pattern_matched() {
     for (pattern, expected) in [("@n", 1), ("@N", 1), ("@NE", 0), ("@needle", 1)] {
         let (matches, scanned) = typed(pattern);
         assert!(matches == expected && scanned < LEN as u64 / 20, "{pattern} scanned {scanned}");
+    }
+}
+
+#[test]
+fn a_regex_whose_barriers_are_far_apart_reads_the_text_only_a_few_times() {
+    let regex = Query::regex(r"static\s+int\s+\w+_init");
+    for apart in [usize::MAX, 700_000, 100_000] {
+        let mut text = hay("static\nint a_init").into_bytes();
+        text.iter_mut().step_by(apart).for_each(|byte| *byte = b';');
+        let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
+        workspace.open(Text::from_bytes(&text)).unwrap();
+        for _ in ["scanned", "filtered"] {
+            let (matches, scanned) = count(&workspace, &regex);
+            assert!(matches == 1 && scanned < 4 * LEN as u64, "{scanned} with barriers {apart} apart");
+            workspace.wait_for_filter().unwrap();
+        }
     }
 }

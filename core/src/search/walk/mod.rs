@@ -101,7 +101,8 @@ impl Walker {
     ) -> Result<()> {
         let (request, mut found) = (Request { from: base, ..*whole }, Vec::new());
         let mut walk = self.walk(known, text, &request, &mut found);
-        walk.task = Some(node.id());
+        // What lies outside the interiors is left to the walk of the whole text.
+        (walk.task, walk.ceiling, walk.scanner.horizon) = (Some(node.id()), 0, base + node.bytes());
         let outcome =
             walk.skip_to_interior(node, base).and_then(|()| walk.visit(node, base, walk.own_limit(node, base)));
         *cost += walk.cost();
@@ -128,6 +129,7 @@ impl Walker {
             enclosing: None,
             crossings: Default::default(),
             caches: &mut self.caches,
+            horizon: request.end,
             streamed: None,
         };
         let (tallies, gathered) = (&mut self.tallies, &mut self.gathered);
@@ -250,11 +252,12 @@ impl<'a> Walk<'a> {
         }
         let (seen, outer) = (self.scanner.taker.seen, self.scanner.enclosing.replace((node, base)));
         let ceiling = std::mem::replace(&mut self.ceiling, until.min(base + high));
+        let horizon = std::mem::replace(&mut self.scanner.horizon, base + high - 1);
         if earlier.is_none_or(|earlier| earlier.count > 0) {
             self.enter(node, base, limit, hits)?;
         }
         self.scanner.scan_to(self.ceiling)?;
-        (self.scanner.enclosing, self.ceiling) = (outer, ceiling);
+        (self.scanner.enclosing, self.ceiling, self.scanner.horizon) = (outer, ceiling, horizon);
         let taker = &mut self.scanner.taker;
         let (count, coverage) = (taker.seen - seen, taker.coverage.take_if(|_| is_covered));
         if is_whole && known.is_none() && !taker.is_finished() {
