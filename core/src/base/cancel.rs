@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::error::{Error, Result};
+
 /// Cancels the searches and replacements of the queries that it is given to. Clones share one state.
 #[derive(Clone, Debug, Default)]
 pub struct CancelToken(Arc<AtomicBool>);
@@ -13,7 +15,7 @@ impl CancelToken {
         Self::default()
     }
 
-    /// Makes the work under way, and any later work, fail soon with [`Error::Cancelled`](crate::Error::Cancelled).
+    /// Makes the work under way, and any later work, fail soon with [`Error::Cancelled`].
     /// O(1).
     pub fn cancel(&self) {
         self.0.store(true, Ordering::Relaxed);
@@ -22,6 +24,10 @@ impl CancelToken {
     /// Whether [`cancel`](Self::cancel) has been called. O(1).
     pub fn is_cancelled(&self) -> bool {
         self.0.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     pub(crate) fn flag(&self) -> &AtomicBool {

@@ -1,60 +1,97 @@
 //! The encodings that files can have.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::str::FromStr;
 
 use encoding_rs as whatwg;
 
+use super::codec::{Reader, Writer};
 use super::error::Error;
 
 /// How a file holds its text: a character encoding, and whether a byte-order mark comes first.
 ///
-/// It parses from any label of the WHATWG Encoding Standard, such as `latin1` or `shift_jis`, except those of the
-/// stateful ISO-2022 encodings.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+/// It parses from `utf-32le`, `utf-32be` and any label of the WHATWG Encoding Standard, such as `latin1` or
+/// `shift_jis`, except those of the stateful ISO-2022 encodings.
+#[derive(Clone, Copy, Eq)]
 pub struct Encoding {
-    pub(crate) charset: &'static whatwg::Encoding,
+    pub(crate) charset: Charset,
     bom: bool,
+    /// Set by `Text::decode`, whose UTF-8 text has the input's own bytes even where they look like escapes.
+    pub(crate) is_verbatim: bool,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) enum Family {
+impl PartialEq for Encoding {
+    fn eq(&self, other: &Self) -> bool {
+        (self.charset, self.bom) == (other.charset, other.bom)
+    }
+}
+
+impl Hash for Encoding {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.charset, self.bom).hash(state);
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Charset {
     Utf8,
     Utf16(ByteOrder),
+    Utf32(ByteOrder),
     Legacy(&'static whatwg::Encoding),
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum ByteOrder {
     Little,
     Big,
 }
 
 impl ByteOrder {
-    pub(crate) fn read(self, pair: [u8; 2]) -> u16 {
-        if self == Self::Little { u16::from_le_bytes(pair) } else { u16::from_be_bytes(pair) }
+    /// Converts the bytes of a code unit between this order and big-endian.
+    pub(crate) fn swap<const N: usize>(self, mut unit: [u8; N]) -> [u8; N] {
+        if self == Self::Little {
+            unit.reverse();
+        }
+        unit
     }
 
-    pub(crate) fn write(self, unit: u16) -> [u8; 2] {
-        if self == Self::Little { unit.to_le_bytes() } else { unit.to_be_bytes() }
+    pub(crate) fn read(self, pair: [u8; 2]) -> u16 {
+        u16::from_be_bytes(self.swap(pair))
+    }
+
+    pub(crate) fn read_char(self, unit: [u8; 4]) -> Option<char> {
+        char::from_u32(u32::from_be_bytes(self.swap(unit)))
     }
 }
 
 impl Encoding {
     /// UTF-8 without a byte-order mark.
-    pub const UTF_8: Self = Self::plain(&whatwg::UTF_8_INIT);
+    pub const UTF_8: Self = Self::plain(Charset::Utf8);
     /// Little-endian UTF-16 without a byte-order mark.
-    pub const UTF_16LE: Self = Self::plain(&whatwg::UTF_16LE_INIT);
+    pub const UTF_16LE: Self = Self::plain(Charset::Utf16(ByteOrder::Little));
     /// Big-endian UTF-16 without a byte-order mark.
-    pub const UTF_16BE: Self = Self::plain(&whatwg::UTF_16BE_INIT);
+    pub const UTF_16BE: Self = Self::plain(Charset::Utf16(ByteOrder::Big));
 
-    pub(crate) const fn plain(charset: &'static whatwg::Encoding) -> Self {
-        Self { charset, bom: false }
+    pub(crate) const fn plain(charset: Charset) -> Self {
+        Self { charset, bom: false, is_verbatim: false }
+    }
+
+    pub(crate) fn from_whatwg(charset: &'static whatwg::Encoding) -> Self {
+        let unicode = [Self::UTF_8, Self::UTF_16LE, Self::UTF_16BE];
+        unicode.into_iter().find(|known| known.name() == charset.name()).unwrap_or(Self::plain(Charset::Legacy(charset)))
     }
 
     /// The standard name of the character encoding, such as `UTF-8` or `windows-1252`. O(1).
     pub fn name(self) -> &'static str {
-        self.charset.name()
+        match self.charset {
+            Charset::Utf8 => "UTF-8",
+            Charset::Utf16(ByteOrder::Little) => "UTF-16LE",
+            Charset::Utf16(ByteOrder::Big) => "UTF-16BE",
+            Charset::Utf32(ByteOrder::Little) => "UTF-32LE",
+            Charset::Utf32(ByteOrder::Big) => "UTF-32BE",
+            Charset::Legacy(charset) => charset.name(),
+        }
     }
 
     /// Whether the file starts with a byte-order mark. The mark is not part of the text. O(1).
@@ -62,27 +99,30 @@ impl Encoding {
         self.bom
     }
 
-    /// The same encoding with or without a byte-order mark. Only UTF-8 and UTF-16 can have one. O(1).
+    /// The same encoding with or without a byte-order mark. Legacy encodings cannot have one. O(1).
     #[must_use]
     pub fn with_bom(self, bom: bool) -> Self {
-        Self { bom: bom && !matches!(self.family(), Family::Legacy(_)), ..self }
+        Self { bom: bom && !matches!(self.charset, Charset::Legacy(_)), ..self }
     }
 
-    pub(crate) fn family(self) -> Family {
-        match self.charset {
-            charset if charset == whatwg::UTF_8 => Family::Utf8,
-            charset if charset == whatwg::UTF_16LE => Family::Utf16(ByteOrder::Little),
-            charset if charset == whatwg::UTF_16BE => Family::Utf16(ByteOrder::Big),
-            charset => Family::Legacy(charset),
-        }
+    pub(crate) fn write(self, out: &mut Writer) {
+        out.bytes(if self.charset == Charset::Utf8 { b"" } else { self.name().as_bytes() });
+        out.number(self.bom);
+    }
+
+    pub(crate) fn read(reader: &mut Reader<'_>) -> Option<Self> {
+        let name = str::from_utf8(reader.bytes()?).ok()?;
+        Some(if name.is_empty() { Self::UTF_8 } else { name.parse().ok()? }.with_bom(reader.flag()?))
     }
 
     /// The bytes that the file starts with.
     pub(crate) fn bom(self) -> &'static [u8] {
-        match self.family() {
-            Family::Utf8 if self.bom => b"\xef\xbb\xbf",
-            Family::Utf16(ByteOrder::Little) if self.bom => b"\xff\xfe",
-            Family::Utf16(ByteOrder::Big) if self.bom => b"\xfe\xff",
+        match self.charset {
+            Charset::Utf8 if self.bom => b"\xef\xbb\xbf",
+            Charset::Utf16(ByteOrder::Little) if self.bom => b"\xff\xfe",
+            Charset::Utf16(ByteOrder::Big) if self.bom => b"\xfe\xff",
+            Charset::Utf32(ByteOrder::Little) if self.bom => b"\xff\xfe\0\0",
+            Charset::Utf32(ByteOrder::Big) if self.bom => b"\0\0\xfe\xff",
             _ => b"",
         }
     }
@@ -92,9 +132,14 @@ impl FromStr for Encoding {
     type Err = Error;
 
     fn from_str(label: &str) -> Result<Self, Error> {
-        let charset = whatwg::Encoding::for_label_no_replacement(label.as_bytes())
-            .filter(|&charset| charset != whatwg::ISO_2022_JP);
-        charset.map(Self::plain).ok_or_else(|| Error::UnknownEncoding { label: label.into() })
+        match &*label.trim_ascii().to_ascii_lowercase() {
+            "utf-32" | "utf-32le" => Ok(Self::plain(Charset::Utf32(ByteOrder::Little))),
+            "utf-32be" => Ok(Self::plain(Charset::Utf32(ByteOrder::Big))),
+            _ => whatwg::Encoding::for_label_no_replacement(label.as_bytes())
+                .filter(|&charset| charset != whatwg::ISO_2022_JP)
+                .map(Self::from_whatwg)
+                .ok_or_else(|| Error::UnknownEncoding { label: label.into() }),
+        }
     }
 }
 

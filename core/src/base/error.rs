@@ -172,6 +172,17 @@ pub enum Error {
         /// The encoding that lacks it.
         encoding: Encoding,
     },
+    /// The text has bytes that were invalid in the encoding that they were read in, so no other can hold them.
+    #[error("cannot convert to {}: the bytes at offset {offset}, in line {}, are not a character", encoding.name(), line + 1)]
+    #[non_exhaustive]
+    Unconvertible {
+        /// Where they are in the text.
+        offset: u64,
+        /// Their line, from 0.
+        line: u64,
+        /// The encoding that was asked for.
+        encoding: Encoding,
+    },
     /// The document has no file.
     #[error("the document has no file yet")]
     NoPath,

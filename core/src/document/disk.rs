@@ -9,7 +9,7 @@ use super::{Document, Opener};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
-use crate::file::{self, FileState, Fingerprint, Observer};
+use crate::file::{self, Converted, FileState, Fingerprint, Observer, Source};
 use crate::text::Text;
 use crate::text::buffer::Buffer;
 use crate::text::read::ReadText;
@@ -53,6 +53,9 @@ pub struct Save {
     expected: Option<Fingerprint>,
     encoding: Encoding,
     is_chosen: bool,
+    source: Option<Source>,
+    /// The text before the conversion, if that has turned escaped codes into characters.
+    unconverted: Option<Text>,
 }
 
 /// A save that has succeeded, for [`Document::finish_save`].
@@ -62,8 +65,15 @@ pub struct Written(Save, Fingerprint);
 
 impl Save {
     /// Writes the file. O(n). After any error, cancellation included, the file is as it was.
-    pub fn write(self, cancel: &CancelToken) -> Result<Written> {
-        file::write(&self.path, &self.text, self.encoding, self.expected, cancel).map(|written| Written(self, written))
+    pub fn write(mut self, cancel: &CancelToken) -> Result<Written> {
+        let converted = self.convert(cancel)?;
+        file::write(&self.path, &converted, self.expected, cancel).map(|written| Written(self, written))
+    }
+
+    fn convert(&mut self, cancel: &CancelToken) -> Result<Converted> {
+        let converted = Converted::new(&self.text, self.source.as_ref(), self.encoding, cancel)?;
+        self.unconverted = Some(std::mem::replace(&mut self.text, converted.text.clone())).filter(|old| *old != self.text);
+        Ok(converted)
     }
 }
 
@@ -96,7 +106,8 @@ impl Document {
         self.saved.origin.encoding
     }
 
-    /// Chooses the encoding for the next save. The text stays as it is. O(1).
+    /// Chooses the encoding for the next save, which holds the same characters or is refused. The text stays as it
+    /// is. UTF-16 and UTF-32 are best given [a byte-order mark](Encoding::with_bom). O(1).
     pub fn set_encoding(&mut self, encoding: Encoding) {
         self.saved.origin.encoding = encoding;
     }
@@ -140,14 +151,23 @@ impl Document {
         };
         // Detection might not find an encoding that the caller chose, so a reload reuses it.
         let is_chosen = chosen.is_some() || encoding != saved_encoding;
-        Ok(Save { text: self.snapshot()?, path, expected, encoding: *encoding, is_chosen })
+        Ok(Save { text: self.snapshot()?, path, expected, encoding: *encoding, is_chosen, source: self.source(), unconverted: None })
     }
 
     /// Notes what has been written, so that the document is modified only if it differs from that. O(1).
-    pub fn finish_save(&mut self, Written(Save { text, path, encoding, is_chosen, .. }, fingerprint): Written) {
+    pub fn finish_save(&mut self, Written(Save { text, path, encoding, is_chosen, unconverted, .. }, fingerprint): Written) {
+        if unconverted.is_some_and(|old| self.snapshot().is_ok_and(|now| now == old)) {
+            // If this fails, the document stays modified.
+            _ = self.set_text(&text);
+        }
         let (file, chosen) = (Some((path, fingerprint)), is_chosen.then_some(encoding));
         let origin = Origin { file, file_state: None, encoding: self.encoding(), saved_encoding: encoding, chosen };
         self.saved = Saved { text, origin };
+    }
+
+    fn source(&self) -> Option<Source> {
+        let encoding = self.history.reloaded_encoding().unwrap_or(self.saved.origin.saved_encoding);
+        Some(Source { path: self.path()?.into(), encoding, saved: self.saved.text.clone() })
     }
 
     /// Moves every text of the document to `pool`. O(1) if it is there.
@@ -158,7 +178,7 @@ impl Document {
         for version in
             self.versions().filter_map(|(version, parent)| parent.and(Some(version))).collect::<Vec<Version>>()
         {
-            if let Content::Texts { before, after } = &mut self.history.step(version).content {
+            if let Content::Texts { before, after, .. } = &mut self.history.step(version).content {
                 (*before, *after) = (before.in_pool(pool)?, after.in_pool(pool)?);
             }
         }

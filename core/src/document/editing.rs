@@ -7,6 +7,7 @@ use super::change::{Span, StepChange};
 use super::history::{Content, History, Step, StepBytes};
 use super::marks::Marks;
 use crate::base::cancel::CancelToken;
+use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
 use crate::text::buffer::{Buffer, LARGEST_EDIT};
 use crate::text::read::{ReadText, resolve};
@@ -178,11 +179,20 @@ impl Document {
     }
 
     /// Makes a change that was prepared from the document as it is.
-    pub(crate) fn install(&mut self, Prepared { before, after, change }: Prepared) {
-        if !matches!(&change, StepChange::Spans(spans) if spans.is_empty()) {
-            self.buffer = Buffer::new(after.clone());
-            self.record(change, Content::Texts { before, after });
+    pub(crate) fn install(&mut self, prepared: Prepared) {
+        self.install_with_encodings(prepared, None);
+    }
+
+    /// With the encodings before and after the change, it is a step even if the text stays the same.
+    pub(super) fn install_with_encodings(&mut self, prepared: Prepared, encodings: Option<[Encoding; 2]>) {
+        let Prepared { before, after, mut change } = prepared;
+        match &mut change {
+            StepChange::Spans(spans) if spans.is_empty() && encodings.is_none() => return,
+            StepChange::Spans(spans) if spans.is_empty() => spans.push(Span::new(&(0..0), 0)),
+            _ => {}
         }
+        self.buffer = Buffer::new(after.clone());
+        self.record(change, Content::Texts { before, after, encodings: encodings.map(Box::new) });
     }
 
     fn record(&mut self, change: StepChange, content: Content) {

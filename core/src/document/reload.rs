@@ -28,6 +28,11 @@ pub struct Reloaded {
 }
 
 impl Reload {
+    /// Reads the file in this encoding, now and at later reloads. A byte-order mark overrides it. O(1).
+    pub fn encoding(self, encoding: Encoding) -> Self {
+        Self { chosen: Some(encoding), ..self }
+    }
+
     /// Reads the file, and finds how it differs from the document. O(n), and what [`Text::diff`] costs.
     pub fn read(self, cancel: &CancelToken) -> Result<Reloaded> {
         let mut observe = |_: &Text, _, _| if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) };
@@ -40,8 +45,8 @@ impl Reload {
 }
 
 impl Document {
-    /// Reads the file again, as one undo step that keeps the marks in unchanged text. Unsaved edits can be
-    /// had back by undoing it. O(n).
+    /// Reads the file again, as one undo step that keeps the marks in unchanged text. Undoing it brings back
+    /// unsaved edits and the old encoding. O(n).
     pub fn reload(&mut self) -> Result<()> {
         self.finish_reload(self.begin_reload()?.read(&CancelToken::new())?)
     }
@@ -57,11 +62,13 @@ impl Document {
     /// differences are found again.
     pub fn finish_reload(&mut self, Reloaded { mut saved, step }: Reloaded) -> Result<()> {
         let (now, text) = (self.snapshot()?, saved.text.in_pool(self.pool())?);
-        match step.filter(|step| step.before().string().pool() == self.pool() && *step.before() == now) {
-            Some(step) => self.install(step),
+        let step = match step.filter(|step| step.before().string().pool() == self.pool() && *step.before() == now) {
+            Some(step) => step,
             // A diff needs the old text, which may be damaged.
-            None => self.set_text(&text).or_else(|_| self.replace_with_text(.., &text))?,
-        }
+            None => Prepared::by_diff(now, text.clone(), &CancelToken::new()).or_else(|_| self.prepare_replace(.., &text))?,
+        };
+        let encodings = [self.encoding(), saved.origin.encoding];
+        self.install_with_encodings(step, (encodings[0] != encodings[1]).then_some(encodings));
         saved.text = text;
         self.saved = saved;
         self.end_step();

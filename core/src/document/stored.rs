@@ -93,17 +93,10 @@ impl Origin {
             out.optional(first_nul);
         }
         out.number(self.chosen.is_some());
-        for encoding in self.chosen.iter().chain([&self.encoding, &self.saved_encoding]) {
-            out.bytes(if encoding.with_bom(false) == Encoding::UTF_8 { b"" } else { encoding.name().as_bytes() });
-            out.number(encoding.has_bom());
-        }
+        self.chosen.iter().chain([&self.encoding, &self.saved_encoding]).for_each(|encoding| encoding.write(out));
     }
 
     fn read(reader: &mut Reader<'_>) -> Option<Self> {
-        let encoding = |reader: &mut Reader<'_>| {
-            let name = str::from_utf8(reader.bytes()?).ok()?;
-            Some(if name.is_empty() { Encoding::UTF_8 } else { name.parse().ok()? }.with_bom(reader.flag()?))
-        };
         let file = match reader.flag()? {
             true => Some((path(reader.bytes()?), Fingerprint { len: reader.number()?, hash: reader.word()? })),
             false => None,
@@ -112,8 +105,8 @@ impl Origin {
             true => Some(FileState { stamp: Stamp(reader.word()?), first_nul: reader.optional()? }),
             false => None,
         };
-        let chosen = if reader.flag()? { Some(encoding(reader)?) } else { None };
-        Some(Self { file, file_state, chosen, encoding: encoding(reader)?, saved_encoding: encoding(reader)? })
+        let chosen = if reader.flag()? { Some(Encoding::read(reader)?) } else { None };
+        Some(Self { file, file_state, chosen, encoding: Encoding::read(reader)?, saved_encoding: Encoding::read(reader)? })
     }
 }
 

@@ -98,8 +98,12 @@ impl Document {
         let inverse = backwards.then(|| change.inverse());
         let change = inverse.as_ref().unwrap_or(change);
         match content {
-            Content::Texts { before, after } => {
-                self.buffer = Buffer::new(if backwards { before } else { after }.clone())
+            Content::Texts { before, after, encodings } => {
+                self.buffer = Buffer::new(if backwards { before } else { after }.clone());
+                if let Some(encodings) = encodings {
+                    let (origin, encoding) = (&mut self.saved.origin, encodings[usize::from(!backwards)]);
+                    (origin.encoding, origin.chosen) = (encoding, origin.chosen.and(Some(encoding)));
+                }
             }
             Content::Bytes(absent) => {
                 let mut removed = StepBytes::new();

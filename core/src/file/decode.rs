@@ -2,33 +2,51 @@
 
 use std::io::{self, Read};
 
+use encoding_rs::{GB18030, GBK};
 use sigrope_signatures::Pool;
 
 use super::escape::Escape;
-use super::{BLOCK, detect, encode};
-use crate::base::encoding::{ByteOrder, Encoding, Family};
+use super::legacy::{self, LONGEST_CODE};
+use super::variants::Variant;
+use super::{BLOCK, detect};
+use crate::base::encoding::{ByteOrder, Charset, Encoding};
 use crate::base::error::Result;
 use crate::text::read::ReadText;
 use crate::text::{Text, TextBuilder, common_pool};
 
-/// The longest character of any legacy encoding.
-const LONGEST: usize = 4;
 const REPORT_EVERY: u64 = 256 << 10;
 
 impl Text {
     /// Reads text in the given encoding, or in the one detected, and says which it was. O(n).
     ///
-    /// A byte-order mark of that encoding is left out. [`encode`](Self::encode) gives the same bytes
-    /// back, whatever they were: parts that are invalid in the encoding read as U+FFFD but are kept.
+    /// A byte-order mark overrides the given encoding, and is left out. [`encode`](Self::encode) gives the same bytes
+    /// back, whatever they were: parts that are invalid in the encoding read as U+FFFD but are kept. So are the
+    /// second codes that a few characters have in Chinese and Japanese encodings; a [`Document`](crate::Document) and
+    /// [`Opener::decode`](crate::Opener::decode) read those as their characters.
     pub fn decode(reader: impl Read, encoding: Option<Encoding>) -> Result<(Text, Encoding)> {
-        decode(common_pool(), reader, encoding, &mut |_, _| Ok(())).map(|decoded| (decoded.text, decoded.encoding))
+        let decoded = decode(common_pool(), reader, encoding, Variants::Escaped, &mut |_, _| Ok(()))?;
+        let mut encoding = decoded.encoding;
+        encoding.is_verbatim = true;
+        Ok((decoded.text, encoding))
     }
+}
+
+/// What becomes of a code that the encoder would not write.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Variants {
+    /// It reads as its character.
+    Read,
+    /// It reads as its character, and is noted.
+    Listed,
+    /// It is kept like invalid bytes.
+    Escaped,
 }
 
 pub(super) struct Decoded {
     pub text: Text,
     pub encoding: Encoding,
     pub first_nul: Option<u64>,
+    pub variants: Vec<Variant>,
 }
 
 /// `observe` is called with the text so far and the number of input bytes decoded.
@@ -36,14 +54,15 @@ pub(super) fn decode(
     pool: &Pool,
     mut reader: impl Read,
     encoding: Option<Encoding>,
+    variants: Variants,
     observe: &mut dyn FnMut(&Text, u64) -> Result<()>,
 ) -> Result<Decoded> {
     let mut block = Vec::with_capacity(BLOCK);
     let mut more = fill(&mut reader, &mut block)?;
-    let given = encoding.map(|encoding| encoding.with_bom(block.starts_with(encoding.with_bom(true).bom())));
+    let given = encoding.map(|encoding| detect::from_mark(&block).unwrap_or(encoding.with_bom(false)));
     let known = given.or_else(|| detect::from_start(&block));
 
-    let mut decoder = Decoder::new(pool, known.unwrap_or(Encoding::UTF_8));
+    let mut decoder = Decoder::new(pool, known.unwrap_or(Encoding::UTF_8), variants);
     block.drain(..decoder.encoding.bom().len());
     while more {
         decoder.push(&mut block, false)?;
@@ -57,8 +76,18 @@ pub(super) fn decode(
     let Some(legacy) = may_be_legacy.then(|| detect::legacy(&decoded.text)).transpose()?.flatten() else {
         return Ok(decoded);
     };
-    let (mut decoder, mut block) = (Decoder::new(pool, legacy), Vec::new());
-    for chunk in decoded.text.chunks() {
+    decode_raw(&decoded.text, legacy, variants, observe)
+}
+
+/// Decodes the bytes of `raw`, which has no byte-order mark.
+pub(super) fn decode_raw(
+    raw: &Text,
+    encoding: Encoding,
+    variants: Variants,
+    observe: &mut dyn FnMut(&Text, u64) -> Result<()>,
+) -> Result<Decoded> {
+    let (mut decoder, mut block) = (Decoder::new(raw.string().pool(), encoding, variants), Vec::new());
+    for chunk in raw.chunks() {
         block.extend_from_slice(&chunk?);
         if block.len() >= BLOCK {
             decoder.push(&mut block, false)?;
@@ -75,6 +104,8 @@ fn fill(reader: &mut impl Read, block: &mut Vec<u8>) -> io::Result<bool> {
 
 struct Decoder {
     encoding: Encoding,
+    variants: Variants,
+    listed: Vec<Variant>,
     text: TextBuilder,
     /// The output of the block being decoded.
     decoded: Vec<u8>,
@@ -88,12 +119,14 @@ struct Decoder {
 }
 
 impl Decoder {
-    fn new(pool: &Pool, encoding: Encoding) -> Self {
-        let text = TextBuilder::in_pool(pool);
+    fn new(pool: &Pool, encoding: Encoding, variants: Variants) -> Self {
+        let (text, listed, decoded) = (TextBuilder::in_pool(pool), Vec::new(), Vec::new());
         Self {
             encoding,
+            variants,
+            listed,
             text,
-            decoded: Vec::new(),
+            decoded,
             len: 0,
             first_nul: None,
             taken: 0,
@@ -118,16 +151,17 @@ impl Decoder {
         self.push(&mut block, true)?;
         let text = self.text.parse_buffer()?.clone();
         text.string().pool().check_room()?;
-        Ok(Decoded { text, encoding: self.encoding, first_nul: self.first_nul })
+        Ok(Decoded { text, encoding: self.encoding, first_nul: self.first_nul, variants: self.listed })
     }
 
     /// Decodes the block, and leaves in it what may be the start of an unfinished character.
     fn push(&mut self, block: &mut Vec<u8>, last: bool) -> Result<()> {
         self.decoded.clear();
-        let (done, decoded) = match self.encoding.family() {
-            Family::Utf8 => (block.len(), &*block),
-            Family::Utf16(order) => (self.push_utf16(block, order, last), &self.decoded),
-            Family::Legacy(charset) => (self.push_legacy(block, charset, last), &self.decoded),
+        let (done, decoded) = match self.encoding.charset {
+            Charset::Utf8 => (block.len(), &*block),
+            Charset::Utf16(order) => (self.push_utf16(block, order, last), &self.decoded),
+            Charset::Utf32(order) => (self.push_utf32(block, order, last), &self.decoded),
+            Charset::Legacy(charset) => (self.push_legacy(block, charset, last), &self.decoded),
         };
         self.first_nul = self.first_nul.or_else(|| Some(self.len + memchr::memchr(0, decoded)? as u64));
         (self.len, self.taken) = (self.len + decoded.len() as u64, self.taken + done as u64);
@@ -149,15 +183,34 @@ impl Decoder {
                 Err(lone) => decoded.extend(Escape::Surrogate(lone.unpaired_surrogate()).to_bytes()),
             }
         }
-        decoded.extend(odd.iter().filter(|_| last).flat_map(|&byte| Escape::Byte(byte).to_bytes()));
+        if last {
+            self.escape(odd);
+        }
         if last { bytes.len() } else { 2 * pairs.len() }
     }
 
+    fn push_utf32(&mut self, bytes: &[u8], order: ByteOrder, last: bool) -> usize {
+        let (units, odd) = bytes.as_chunks::<4>();
+        for unit in units {
+            match order.read_char(*unit) {
+                Some(character) => self.decoded.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
+                None => self.escape(unit),
+            }
+        }
+        if last {
+            self.escape(odd);
+        }
+        if last { bytes.len() } else { 4 * units.len() }
+    }
+
     fn push_legacy(&mut self, bytes: &[u8], charset: &'static encoding_rs::Encoding, last: bool) -> usize {
-        let decode = |bytes| charset.decode_without_bom_handling_and_without_replacement(bytes);
-        // Some characters have two encodings, or can be decoded but not encoded. Accept only bytes that round-trip.
-        let comes_back =
-            |text: &str, bytes: &[u8]| encode::to_legacy(text, charset).is_some_and(|encoded| *encoded == *bytes);
+        let seeks_variants = self.variants != Variants::Read && legacy::has_variants(charset);
+        let has_variant = |text: &str, bytes: &[u8]| {
+            seeks_variants && !legacy::encode(text, charset).is_ok_and(|encoded| *encoded == *bytes)
+        };
+        if charset == GBK && self.variants == Variants::Read && detect::has_four_byte_code(bytes) {
+            self.encoding = Encoding::from_whatwg(GB18030);
+        }
 
         // No encoding has a byte below 0x30 inside a character.
         let whole = if last || charset.is_single_byte() {
@@ -165,23 +218,33 @@ impl Decoder {
         } else {
             bytes.iter().rposition(|&byte| byte < 0x30).map_or(0, |at| at + 1)
         };
-        if let Some(text) = decode(&bytes[..whole]).filter(|text| whole > 0 && comes_back(text, &bytes[..whole])) {
+        if let Some(text) = legacy::decode(&bytes[..whole], charset)
+            && whole > 0
+            && !has_variant(&text, &bytes[..whole])
+        {
             self.decoded.extend_from_slice(text.as_bytes());
             return whole;
         }
         let mut done = 0;
-        while done + if last { 0 } else { LONGEST } < bytes.len() {
+        while done + if last { 0 } else { LONGEST_CODE } < bytes.len() {
             let rest = &bytes[done..];
             let ascii = encoding_rs::Encoding::ascii_valid_up_to(rest);
-            let lens = if ascii > 0 { ascii..=ascii } else { 1..=LONGEST.min(rest.len()) };
-            let first = lens.into_iter().find_map(|len| Some((decode(&rest[..len])?, len)));
-            let len = first.as_ref().map_or(1, |(_, len)| *len);
-            match first.filter(|(text, _)| comes_back(text, &rest[..len])) {
-                Some((text, _)) => self.decoded.extend_from_slice(text.as_bytes()),
-                None => rest[..len].iter().for_each(|&byte| self.decoded.extend(Escape::Byte(byte).to_bytes())),
-            }
-            done += len;
+            let code = &rest[..if ascii > 0 { ascii } else { legacy::code_len(rest, charset).unwrap_or(1) }];
+            let first = legacy::decode(code, charset);
+            done += code.len();
+            let is_variant = first.as_ref().is_some_and(|text| has_variant(text, code));
+            let Some(text) = first.filter(|_| !(is_variant && self.variants == Variants::Escaped)) else {
+                self.escape(code);
+                continue;
+            };
+            let (offset, variant) = (self.len + self.decoded.len() as u64, text.chars().next().filter(|_| is_variant));
+            self.listed.extend(variant.map(|character| Variant { offset, character, code: code.into() }));
+            self.decoded.extend_from_slice(text.as_bytes());
         }
         done
+    }
+
+    fn escape(&mut self, bytes: &[u8]) {
+        self.decoded.extend(bytes.iter().flat_map(|&byte| Escape::Byte(byte).to_bytes()));
     }
 }

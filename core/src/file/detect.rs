@@ -1,19 +1,47 @@
 //! Guessing the encoding of a file.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{GB18030, GBK};
 
-use crate::base::encoding::{ByteOrder, Encoding};
+use crate::base::encoding::{ByteOrder, Charset, Encoding};
 use crate::base::error::Result;
 use crate::text::Text;
 use crate::text::read::ReadText;
 
 /// The bytes that the statistical detector is shown.
 const SAMPLE: usize = 256 << 10;
+/// The invalid parts that one convincing UTF-8 character outweighs.
+const WEIGHT: usize = 16;
+
+/// The encoding that a byte-order mark at the start of the file's first block names.
+pub(super) fn from_mark(start: &[u8]) -> Option<Encoding> {
+    for order in [ByteOrder::Little, ByteOrder::Big] {
+        // The little-endian mark could also be UTF-16's, followed by a NUL.
+        let (utf32, units) = (Encoding::plain(Charset::Utf32(order)).with_bom(true), start.as_chunks::<4>().0);
+        if start.starts_with(utf32.bom())
+            && 2 * units.iter().filter(|&&unit| order.read_char(unit).is_none()).count() < units.len()
+        {
+            return Some(utf32);
+        }
+    }
+    encoding_rs::Encoding::for_bom(start).map(|(charset, _)| Encoding::from_whatwg(charset).with_bom(true))
+}
+
+/// Whether GBK text, from the start of a character on, has a code that only GB18030 can write.
+pub(super) fn has_four_byte_code(mut bytes: &[u8]) -> bool {
+    loop {
+        bytes = match bytes {
+            [0x81..=0xfe, b'0'..=b'9', 0x81..=0xfe, b'0'..=b'9', ..] => return true,
+            [0x81..=0xfe, _, rest @ ..] | [_, rest @ ..] => rest,
+            [] => return false,
+        }
+    }
+}
 
 /// The encoding, if the file's first block has a byte-order mark or looks like UTF-16.
 pub(super) fn from_start(start: &[u8]) -> Option<Encoding> {
-    if let Some((charset, _)) = encoding_rs::Encoding::for_bom(start) {
-        return Some(Encoding::plain(charset).with_bom(true));
+    if let Some(marked) = from_mark(start) {
+        return Some(marked);
     }
     memchr::memchr(0, start)?;
     let orders = [(ByteOrder::Big, Encoding::UTF_16BE), (ByteOrder::Little, Encoding::UTF_16LE)];
@@ -44,20 +72,59 @@ fn utf16_evidence(bytes: &[u8], order: ByteOrder) -> Option<usize> {
         .then_some(ascii)
 }
 
-/// Guesses the legacy encoding of bytes that have no NUL. `None` means UTF-8: they have at least as many multi-byte
-/// UTF-8 characters as invalid parts.
-pub(super) fn legacy(raw: &Text) -> Result<Option<Encoding>> {
-    let (mut valid, mut invalid, mut sample) = (0, 0, Vec::new());
-    for chunk in raw.chunks() {
-        let chunk = chunk?;
-        if !chunk.is_ascii() {
-            for part in chunk.utf8_chunks() {
-                valid += part.valid().bytes().filter(|&byte| byte >= 0xc0).count();
-                invalid += usize::from(!part.invalid().is_empty());
+/// Counts what speaks for and against UTF-8. A *run* is a stretch of bytes that are not ASCII.
+#[derive(Default)]
+struct Utf8Evidence {
+    valid: usize,
+    invalid: usize,
+    /// The characters of the runs that are wholly valid. Legacy text has valid sequences by chance, but few such runs.
+    convincing: usize,
+    /// The characters of the current run, the first byte of its last one, and whether it has an invalid part.
+    run: (usize, u8, bool),
+}
+
+impl Utf8Evidence {
+    fn add(&mut self, chunk: &[u8]) {
+        if chunk.is_ascii() {
+            return self.end_run();
+        } else if let Ok(text) = str::from_utf8(chunk)
+            && let leads @ 64.. = text.bytes().filter(|&byte| byte >= 0xc0).count()
+        {
+            // So many valid characters are no accident, and need no closer look.
+            (self.valid, self.convincing) = (self.valid + leads, self.convincing + leads);
+            return;
+        }
+        for part in chunk.utf8_chunks() {
+            for byte in part.valid().bytes() {
+                match byte {
+                    ..0x80 => self.end_run(),
+                    0xc0.. => (self.valid, self.run.0, self.run.1) = (self.valid + 1, self.run.0 + 1, byte),
+                    _ => {}
+                }
+            }
+            if !part.invalid().is_empty() {
+                (self.invalid, self.run.2) = (self.invalid + 1, true);
             }
         }
     }
-    if valid >= invalid {
+
+    fn end_run(&mut self) {
+        // A single Chinese or Korean character is often a valid pair, so a lone pair counts only if it is Latin.
+        match std::mem::take(&mut self.run) {
+            (_, _, true) | (1, 0xc6..0xe0, _) => {}
+            (characters, ..) => self.convincing += characters,
+        }
+    }
+}
+
+/// Guesses the legacy encoding of bytes that have no NUL. `None` means UTF-8, perhaps with stray bytes.
+pub(super) fn legacy(raw: &Text) -> Result<Option<Encoding>> {
+    let (mut evidence, mut sample) = (Utf8Evidence::default(), Vec::new());
+    for chunk in raw.chunks() {
+        evidence.add(&chunk?);
+    }
+    evidence.end_run();
+    if evidence.valid.max(WEIGHT * evidence.convincing) >= evidence.invalid {
         return Ok(None);
     }
     // Whole lines, because a chunk can end inside a character of the encoding being looked for.
@@ -73,5 +140,6 @@ pub(super) fn legacy(raw: &Text) -> Result<Option<Encoding>> {
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(&sample, sample.len() < SAMPLE - 4);
-    Ok(Some(Encoding::plain(detector.guess(None, Utf8Detection::Deny))))
+    let guess = detector.guess(None, Utf8Detection::Deny);
+    Ok(Some(Encoding::from_whatwg(if guess == GBK && has_four_byte_code(&sample) { GB18030 } else { guess })))
 }

@@ -1,13 +1,17 @@
 //! Reading and writing the user's files.
 
+mod conversion;
 mod decode;
 mod detect;
 mod encode;
 mod escape;
 mod fingerprint;
+mod guess;
+mod legacy;
 mod replace;
 mod sift;
 mod stamp;
+mod variants;
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter};
@@ -15,9 +19,11 @@ use std::path::{Path, PathBuf};
 
 use sigrope_signatures::Pool;
 
-use self::decode::Decoded;
+pub(crate) use self::conversion::{Converted, Source};
+use self::decode::{Decoded, Variants};
 pub(crate) use self::fingerprint::Fingerprint;
 use self::fingerprint::Fingerprinting;
+pub(crate) use self::guess::{reread, second_guesses};
 pub use self::sift::Sifted;
 pub(crate) use self::sift::sift;
 pub(crate) use self::stamp::Stamp;
@@ -80,11 +86,22 @@ pub(crate) fn read(
     let metadata = regular_file(path).map_err(about(path))?;
     let (stamp, mut file) = (Stamp::if_settled(&metadata), Fingerprinting::new(File::open(path).map_err(about(path))?));
     let observe = &mut |text: &Text, read| observe(text, read, metadata.len());
-    let Decoded { text, encoding, first_nul } =
-        decode::decode(pool, &mut file, encoding, observe).map_err(about(path))?;
+    let Decoded { text, encoding, first_nul, .. } =
+        decode::decode(pool, &mut file, encoding, Variants::Read, observe).map_err(about(path))?;
     // Virtual files, such as those in /proc, report a wrong length, so they get no stamp.
     let stamp = stamp.filter(|_| file.fingerprint().len == metadata.len());
     Ok((text, encoding, file.fingerprint(), stamp.map(|stamp| FileState { stamp, first_nul })))
+}
+
+/// Reads a stream as [`read`] does a file.
+pub(crate) fn read_stream(
+    pool: &Pool,
+    reader: impl io::Read,
+    encoding: Option<Encoding>,
+    cancel: &CancelToken,
+) -> Result<(Text, Encoding)> {
+    let decoded = decode::decode(pool, reader, encoding, Variants::Read, &mut |_, _| cancel.check())?;
+    Ok((decoded.text, decoded.encoding))
 }
 
 /// Whether the file exists and has other bytes than `expected`.
@@ -109,14 +126,13 @@ impl io::Write for Cancellable<'_> {
 /// Writes the file, unless it differs from `expected`.
 pub(crate) fn write(
     path: &Path,
-    text: &Text,
-    encoding: Encoding,
+    text: &Converted,
     expected: Option<Fingerprint>,
     cancel: &CancelToken,
 ) -> Result<Fingerprint> {
     let content = |file: &mut dyn io::Write| {
         let mut file = Fingerprinting::new(BufWriter::with_capacity(BLOCK, Cancellable(file, cancel)));
-        let written = text.encode(&mut file, encoding).and_then(|()| Ok(io::Write::flush(&mut file)?));
+        let written = text.write_to(&mut file).and_then(|()| Ok(io::Write::flush(&mut file)?));
         written.map_err(|error| if cancel.is_cancelled() { Error::Cancelled } else { error })?;
         Ok(file.fingerprint())
     };

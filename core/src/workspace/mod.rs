@@ -4,6 +4,7 @@ mod blocks;
 mod document_mut;
 mod durable;
 mod memory;
+mod redecode;
 mod replace;
 pub(crate) mod service;
 

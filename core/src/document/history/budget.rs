@@ -32,7 +32,7 @@ impl Step {
         let spans = self.change.spans();
         let content = match &self.content {
             Content::Bytes(_) => spans.iter().map(|span| span.removed.max(span.inserted)).sum(),
-            Content::Texts { before, after } => {
+            Content::Texts { before, after, .. } => {
                 (spans.len().max(3) as u64 * PLACE_NODE_BYTES).min(before.len().max(after.len()) / 32)
             }
         };

@@ -15,6 +15,7 @@ use self::stored::Journal;
 pub(crate) use self::stored::{Outline, StepRecord, StoredId};
 use super::change::{Span, StepChange};
 use super::marks::Displaced;
+use crate::base::encoding::Encoding;
 use crate::text::Text;
 
 /// An edit of more bytes than this is no keystroke, and is a step of its own.
@@ -34,6 +35,8 @@ pub(super) enum Content {
     Texts {
         before: Text,
         after: Text,
+        /// The encodings before and after a reload that changed the encoding.
+        encodings: Option<Box<[Encoding; 2]>>,
     },
 }
 
@@ -141,6 +144,16 @@ impl History {
 
     pub(super) fn versions(&self) -> impl Iterator<Item = Version> {
         (self.root.0..).zip(&self.states).filter(|(_, state)| state.is_some()).map(|(version, _)| Version(version))
+    }
+
+    /// The encoding that the current state's text was read in, if some reload has changed the encoding. O(steps).
+    pub(super) fn reloaded_encoding(&self) -> Option<Encoding> {
+        self.states.iter().flatten().fold(None, |found, state| match &state.origin {
+            Some((_, Step { content: Content::Texts { encodings: Some(encodings), .. }, .. })) => {
+                if state.applied { Some(encodings[1]) } else { found.or(Some(encodings[0])) }
+            }
+            _ => found,
+        })
     }
 
     /// The step that led to a version other than the root.

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::{Content, History, State, Step, StepBytes, Version};
 use crate::base::codec::{Reader, Writer};
+use crate::base::encoding::Encoding;
 use crate::document::change::{Span, StepChange};
 use crate::text::Text;
 use crate::text::read::ReadText;
@@ -158,7 +159,7 @@ impl History {
     pub(crate) fn texts(&self) -> impl Iterator<Item = &Text> {
         let steps = self.states.iter().filter_map(|state| Some(&state.as_ref()?.origin.as_ref()?.1.content));
         steps.flat_map(|content| match content {
-            Content::Texts { before, after } => vec![before, after],
+            Content::Texts { before, after, .. } => vec![before, after],
             Content::Bytes(_) => Vec::new(),
         })
     }
@@ -181,7 +182,10 @@ impl Step {
         out.number(matches!(self.content, Content::Texts { .. }));
         match &self.content {
             Content::Bytes(bytes) => out.bytes(bytes),
-            Content::Texts { before, after } => [before, after].into_iter().for_each(|text| writer.text(text)),
+            Content::Texts { before, after, encodings } => {
+                [before, after].into_iter().for_each(|text| writer.text(text));
+                encodings.iter().flat_map(|pair| **pair).for_each(|encoding| encoding.write(&mut writer.out));
+            }
         }
     }
 
@@ -197,7 +201,14 @@ impl Step {
             false => StepChange::Spans(reader.list(span)?),
         };
         let content = match reader.flag()? {
-            true => Content::Texts { before: resolve(TextRef::read(reader)?), after: resolve(TextRef::read(reader)?) },
+            true => Content::Texts {
+                before: resolve(TextRef::read(reader)?),
+                after: resolve(TextRef::read(reader)?),
+                encodings: match reader.0 {
+                    [] => None,
+                    _ => Some(Box::new([Encoding::read(reader)?, Encoding::read(reader)?])),
+                },
+            },
             false => Content::Bytes(StepBytes::from_slice(reader.bytes()?)),
         };
         Some(Self { change, content, displaced: Vec::new() })
@@ -220,7 +231,7 @@ impl Step {
             StepChange::Spans(spans) => spans.last().is_some_and(|last| last.start + last.removed <= len),
         };
         let has_content = match (&self.content, &self.change) {
-            (Content::Texts { before, after }, _) => (before.len(), after.len()) == (len, after_len),
+            (Content::Texts { before, after, .. }, _) => (before.len(), after.len()) == (len, after_len),
             (Content::Bytes(absent), StepChange::Spans(_)) => {
                 // Such a step goes through the edit buffer, which copies all that it touches.
                 absent.len() as u64 == if applied { removed } else { inserted } && removed.max(inserted) <= 1 << 20
