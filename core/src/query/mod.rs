@@ -59,6 +59,7 @@ pub struct Query {
     pub(crate) whole_word: bool,
     pub(crate) multi_line: bool,
     pub(crate) overlap: bool,
+    pub(crate) escapes: bool,
     pub(crate) scope: Scope,
     pub(crate) cancel: CancelToken,
     /// Compiling is done once, however many searches and threads use the query.
@@ -123,6 +124,7 @@ impl Query {
             whole_word: false,
             multi_line: true,
             overlap: false,
+            escapes: false,
             scope: Scope::Everywhere,
             cancel: CancelToken::new(),
             compiled: OnceLock::new(),
@@ -165,6 +167,12 @@ impl Query {
     /// Whether every occurrence of a literal is a match: `aa` then has three in `aaaa`, not two. O(1).
     pub fn overlapping(self, overlap: bool) -> Self {
         Self { overlap, compiled: OnceLock::new(), ..self }
+    }
+
+    /// Whether, in the text that replaces a match, `\n` is the document's line break, `\t` a tab and `\\` a backslash.
+    /// The default is false. O(1).
+    pub fn escapes(self, escapes: bool) -> Self {
+        Self { escapes, ..self }
     }
 
     /// Searches only these documents. O(k log k).

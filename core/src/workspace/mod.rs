@@ -7,6 +7,7 @@ mod memory;
 mod redecode;
 mod replace;
 pub(crate) mod service;
+mod template;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -197,7 +198,8 @@ impl Workspace {
     }
 
     /// Replaces every match of a query, and returns how many there were. If the query is a regex, `$1`
-    /// and `${name}` in `with` stand for its groups and `$$` for a dollar sign.
+    /// and `${name}` in `with` stand for its groups and `$$` for a dollar sign. A group that the regex lacks is an
+    /// error. [`Query::escapes`] adds `\n` and `\t`.
     ///
     /// It is one undo step in each document changed, and takes time linear in the matches and in the text
     /// near them. After an error, such as cancellation or more than 100 million matches, nothing has changed.

@@ -6,6 +6,7 @@ use std::ops::Range;
 use regex_automata::util::captures::Captures;
 use regex_automata::{Anchored, Input};
 
+use super::template::{self, Part};
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
 use crate::document::{Prepared, Replacements};
@@ -14,14 +15,14 @@ use crate::query::regex::CompiledRegex;
 use crate::query::{Compiled, Needle, Query};
 use crate::search::Snapshot;
 use crate::text::Text;
-use crate::text::read::ReadText;
+use crate::text::read::{LineEnding, ReadText};
 
 /// A step of history takes some 50 bytes a match while it is made.
 const MOST_REPLACED: u64 = 100_000_000;
 /// Matches this close together are read in one go.
 const READ_AHEAD: u64 = 512;
 
-/// Expands `$1` and `$name`, from a match that is searched again with the text around it.
+/// Finds the groups of a match, by searching for it again with the text around it.
 struct Expander<'a> {
     regex: &'a CompiledRegex,
     captures: Captures,
@@ -29,7 +30,7 @@ struct Expander<'a> {
 }
 
 impl Expander<'_> {
-    fn expand(&mut self, text: &Text, range: &Range<u64>, template: &[u8], out: &mut Vec<u8>) -> Result<()> {
+    fn capture(&mut self, text: &Text, range: &Range<u64>) -> Result<()> {
         let (bytes, origin) = &mut self.around;
         let end = |after: u64| range.end.saturating_add(after).min(text.len());
         if bytes.is_empty() || *origin + (bytes.len() as u64) < end(CONTEXT) {
@@ -38,8 +39,21 @@ impl Expander<'_> {
         }
         let input = Input::new(bytes).range((range.start - *origin) as usize..(range.end - *origin) as usize);
         self.regex.flat.search_captures(&input.anchored(Anchored::Yes), &mut self.captures);
-        self.captures.interpolate_bytes_into(bytes, template, out);
         Ok(())
+    }
+
+    fn group(&self, number: usize) -> &[u8] {
+        self.captures.get_group(number).map_or(&[], |span| &self.around.0[span.range()])
+    }
+}
+
+fn expand(template: &[Part], line_break: LineEnding, expander: Option<&Expander<'_>>, out: &mut Vec<u8>) {
+    for part in template {
+        match *part {
+            Part::Byte(byte) => out.push(byte),
+            Part::Group(number) => out.extend_from_slice(expander.map_or(&[], |expander| expander.group(number))),
+            Part::LineBreak => out.extend_from_slice(line_break.as_str().as_bytes()),
+        }
     }
 }
 
@@ -48,6 +62,13 @@ impl Expander<'_> {
 pub struct Replacement {
     pub(crate) changes: Vec<(DocId, Prepared)>,
     pub(crate) count: u64,
+}
+
+impl Replacement {
+    /// The documents that have a match, in order. O(1) each.
+    pub fn documents(&self) -> impl ExactSizeIterator<Item = DocId> {
+        self.changes.iter().map(|&(doc, _)| doc)
+    }
 }
 
 impl fmt::Debug for Replacement {
@@ -77,7 +98,10 @@ fn plan(snapshot: &Snapshot, query: &Query, with: &[u8]) -> Result<Vec<(DocId, R
     }
     let regex = query.compiled()?.filter(|_| matches!(query.needle, Needle::Regex(_)) && with.contains(&b'$'));
     let regex = if let Some(Compiled::Regex(regex)) = regex { Some(regex) } else { None };
-    let mut expander = regex.as_deref().map(|regex| Expander {
+    let template = template::parse(with, regex.as_ref().map(|regex| regex.flat.group_info()), query.escapes)?;
+    let has_groups = template.iter().any(|part| matches!(part, Part::Group(_)));
+    let has_line_break = template.iter().any(|part| matches!(part, Part::LineBreak));
+    let mut expander = regex.as_deref().filter(|_| has_groups).map(|regex| Expander {
         regex,
         captures: regex.flat.create_captures(),
         around: Default::default(),
@@ -90,21 +114,28 @@ fn plan(snapshot: &Snapshot, query: &Query, with: &[u8]) -> Result<Vec<(DocId, R
         return Err(too_many);
     }
 
-    let mut plan: Vec<(DocId, Replacements)> = Vec::new();
+    let (mut plan, mut line_break) = (Vec::<(DocId, Replacements)>::new(), LineEnding::Lf);
     for (count, found) in (1..).zip(matches) {
         let found = found?;
         if count > MOST_REPLACED {
             return Err(too_many);
         }
         if plan.last().is_none_or(|(doc, _)| *doc != found.doc) {
-            plan.push((found.doc, Replacements { places: Vec::new(), bytes: with.to_vec() }));
+            if has_line_break {
+                line_break = snapshot.text(found.doc)?.line_ending()?.unwrap_or(LineEnding::Lf);
+            }
+            // Without groups, all the matches share these bytes.
+            let mut bytes = Vec::new();
+            expand(&template, line_break, None, &mut bytes);
+            plan.push((found.doc, Replacements { places: Vec::new(), bytes }));
             expander.iter_mut().for_each(|expander| expander.around.0.clear());
         }
         let last = plan.len() - 1;
         let Replacements { places, bytes } = &mut plan[last].1;
         let start = expander.as_ref().map_or(0, |_| bytes.len());
         if let Some(expander) = &mut expander {
-            expander.expand(snapshot.text(found.doc)?, &found.range, with, bytes)?;
+            expander.capture(snapshot.text(found.doc)?, &found.range)?;
+            expand(&template, line_break, Some(expander), bytes);
         }
         places.push((found.range, start..bytes.len()));
     }

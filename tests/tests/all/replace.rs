@@ -15,7 +15,8 @@ fn replacing_equals_expanding_each_match_and_is_one_step_a_document() {
             .map(|bytes| (workspace.open(Text::from_bytes(&bytes)).unwrap(), bytes));
         let (twin, with) = (Twin::random(rng), ["", "ab", "<$1|$0>", "$$${2}x"][rng.usize(..4)]);
         let count = workspace.replace_all(&twin.query, with);
-        if twin.overlap {
+        let lacks = |group: usize| with.contains(&group.to_string()) && twin.regex.captures_len() <= group;
+        if twin.overlap || twin.is_regex && (lacks(1) || lacks(2)) {
             return assert!(matches!(count, Err(Error::InvalidQuery { .. })));
         }
         assert_eq!(count.unwrap(), docs.iter().map(|(_, bytes)| twin.matches(bytes).len() as u64).sum::<u64>());
