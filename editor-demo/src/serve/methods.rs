@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 use sigrope::{
-    CancelToken, DocId, Document, Edit, Encoding, Match, Position, ReadText, Snapshot, Text, Unit, Workspace,
+    CancelToken, DocId, Document, Edit, Encoding, Match, Position, ReadText, Reload, Snapshot, Text, Unit, Workspace,
 };
 
 use super::Server;
 use super::params::{EditParam, Params, UnitParam};
 use super::reply::{Code, Failure, Outcome, Reply};
+use super::request::Request;
 
 /// The most text that one answer carries, in bytes.
 const MAX_READ: u64 = 256 << 20;
@@ -21,10 +22,13 @@ enum Method {
     Edit(fn(&mut Workspace, Params, &CancelToken) -> Outcome),
     /// May be slow, and runs on a worker with a snapshot.
     Search(fn(&Snapshot, Params, &CancelToken) -> Outcome),
+    /// Is about watches, and runs on the thread that reads.
+    Watch(fn(&mut Server, Params, Reply)),
+    Cancel,
 }
 
 fn method(name: &str) -> Option<Method> {
-    use Method::{Edit, Search};
+    use Method::{Cancel, Edit, Search, Watch};
     Some(match name {
         "open" => Edit(open),
         "close" => Edit(|workspace, mut params, _| done(workspace.close(params.doc("doc")?))),
@@ -47,7 +51,7 @@ fn method(name: &str) -> Option<Method> {
         "offset" => Edit(offset),
         "replace" => Edit(replace),
         "save" => Edit(save),
-        "reload" => Edit(|workspace, mut params, _| done(workspace.document_mut(params.doc("doc")?)?.reload())),
+        "reload" => Edit(reload),
         "commit" => Edit(|workspace, _, _| done(workspace.commit())),
         "stats" => Edit(stats),
         "read" => Search(read),
@@ -55,16 +59,27 @@ fn method(name: &str) -> Option<Method> {
         "diff" => Search(diff),
         "find" => Search(find),
         "sync" => Search(|snapshot, _, _| done(snapshot.wait_for_index())),
+        "watch" => Watch(Server::watch),
+        "matches" => Watch(Server::matches),
+        "unwatch" => Watch(|server, params, reply| reply.send(server.watches.remove(params))),
+        "$/cancelRequest" => Cancel,
         _ => return None,
     })
 }
 
 impl Server {
-    pub(super) fn dispatch(&mut self, name: &str, params: Value, reply: Reply) {
-        let mut params = Params(params);
+    pub(super) fn dispatch(&mut self, request: &Request<'_>, reply: Reply) {
+        let name = &request.method;
+        let (method, params) = match (method(name), request.params()) {
+            (Some(method), Ok(params)) => (method, Params(params)),
+            (Some(_), Err(cause)) => return reply.send(Err(Failure::invalid(cause))),
+            (None, _) => {
+                return reply.send(Err(Failure::new(Code::UnknownMethod, format!("there is no method {name:?}"))));
+            }
+        };
         let docs = params.documents();
-        match (name, method(name)) {
-            (_, Some(Method::Edit(work))) => {
+        match method {
+            Method::Edit(work) => {
                 self.service.edit(move |workspace| {
                     reply
                         .send_result_of(|token| work(workspace, params, token).map_err(|failure| failure.about(&docs)));
@@ -72,16 +87,14 @@ impl Server {
                 });
                 self.watches.refresh();
             }
-            (_, Some(Method::Search(work))) => self.search(move |snapshot| {
+            Method::Search(work) => self.search(move |snapshot| {
                 reply.send_result_of(|token| work(snapshot, params, token).map_err(|failure| failure.about(&docs)))
             }),
-            ("watch", _) => self.watch(params, reply),
-            ("matches", _) => self.matches(params, reply),
-            ("unwatch", _) => reply.send(self.watches.remove(params)),
-            ("$/cancelRequest", _) => {
-                reply.send(params.required("id").map(|id| self.output.cancel(&id)).map(|()| json!({})))
+            Method::Watch(work) => work(self, params, reply),
+            Method::Cancel => {
+                let id = request.id_param().ok_or_else(|| Failure::invalid("parameter `id` is missing"));
+                reply.send(id.map(|id| self.output.cancel(&id)).map(|()| json!({})));
             }
-            _ => reply.send(Err(Failure::new(Code::UnknownMethod, format!("there is no method {name:?}")))),
         }
     }
 
@@ -192,6 +205,7 @@ fn replace(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -
     };
     let query = params.query(&workspace.snapshot()?, token)?;
     let query = if let Some(doc) = doc { query.in_documents([doc]) } else { query };
+    let query = query.escapes(params.optional("escapes")?.unwrap_or(false));
     Ok(json!({"count": workspace.replace_all(&query, params.required::<String>("with")?)?}))
 }
 
@@ -206,9 +220,18 @@ fn save(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outco
     let target = if force { path.or(own.clone()) } else { path.filter(|path| !is_own(path)) };
 
     let before = document.encoding();
-    document.set_encoding(encoding(&mut params)?.map_or(before, |encoding| encoding.with_bom(before.has_bom())));
+    let encoding = encoding(&mut params)?.unwrap_or(before);
+    // Without a mark, a new UTF-16 or UTF-32 file may not be recognised.
+    let needs_mark = encoding.name() != before.name() && encoding.with_bom(false) != Encoding::UTF_8;
+    document.set_encoding(encoding.with_bom(params.optional("bom")?.unwrap_or(needs_mark || before.has_bom())));
     let saved = if let Some(path) = target { document.save_as(path) } else { document.save() };
     done(saved.inspect_err(|_| document.set_encoding(before)))
+}
+
+fn reload(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
+    let mut document = workspace.document_mut(params.doc("doc")?)?;
+    let reload = encoding(&mut params)?.into_iter().fold(document.begin_reload()?, Reload::encoding);
+    done(document.finish_reload(reload.read(token)?))
 }
 
 fn stats(workspace: &mut Workspace, _: Params, _: &CancelToken) -> Outcome {

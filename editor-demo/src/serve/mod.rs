@@ -6,17 +6,20 @@
 mod methods;
 mod params;
 mod reply;
+mod request;
 mod watches;
 
+use std::borrow::Cow;
 use std::io::{self, BufRead, Read, Write};
 use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::Result;
-use serde_json::{Map, Value};
+use serde_json::value::RawValue;
 use sigrope::{Indexing, Service, Workspace};
 
 use self::reply::{Batch, Code, Failure, Output, Reply};
+use self::request::{Id, Request};
 use self::watches::Watches;
 use crate::settings::Settings;
 
@@ -47,11 +50,7 @@ pub(crate) fn serve(workspace: Workspace, mut input: impl BufRead, output: Box<d
     while !server.output.is_closed() && (&mut input).take(MAX_MESSAGE + 1).read_until(b'\n', &mut line)? > 0 {
         if line.len() as u64 > MAX_MESSAGE && !line.ends_with(b"\n") {
             input.skip_until(b'\n')?;
-            server.refuse(
-                None,
-                Code::InvalidRequest,
-                format!("the message is longer than the limit of {MAX_MESSAGE} bytes"),
-            );
+            server.refuse(Code::InvalidRequest, format!("the message is longer than the limit of {MAX_MESSAGE} bytes"));
         } else if !line.trim_ascii().is_empty() {
             server.receive(line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&line));
         }
@@ -64,39 +63,39 @@ pub(crate) fn serve(workspace: Workspace, mut input: impl BufRead, output: Box<d
 
 impl Server {
     /// Answers a message whose id cannot be known.
-    fn refuse(&self, batch: Option<&Arc<Batch>>, code: Code, message: String) {
-        Reply::new(&self.output, batch, Some(Value::Null)).send(Err(Failure::new(code, message)));
+    fn refuse(&self, code: Code, message: String) {
+        Reply::new(&self.output, None, Some(Id::null())).send(Err(Failure::new(code, message)));
     }
 
     fn receive(&mut self, line: &[u8]) {
-        match serde_json::from_slice(line) {
-            Err(error) => self.refuse(None, Code::Parse, format!("the message is not JSON: {error}")),
-            Ok(Value::Array(requests)) if !requests.is_empty() => {
+        // Invalid bytes are replaced only to find the ids to refuse the requests under.
+        let line = String::from_utf8_lossy(line);
+        let is_utf8 = matches!(line, Cow::Borrowed(_));
+        let message: &RawValue = match serde_json::from_str(&line) {
+            Ok(message) => message,
+            Err(error) => return self.refuse(Code::Parse, format!("the message is not JSON: {error}")),
+        };
+        match serde_json::from_str::<Vec<&RawValue>>(message.get()) {
+            Ok(requests) if !requests.is_empty() => {
                 let batch = Batch::new(&self.output);
-                requests.into_iter().for_each(|request| self.accept(request, Some(&batch)));
+                requests.into_iter().for_each(|request| self.accept(request, is_utf8, Some(&batch)));
             }
-            Ok(request) => self.accept(request, None),
+            _ => self.accept(message, is_utf8, None),
         }
     }
 
-    fn accept(&mut self, request: Value, batch: Option<&Arc<Batch>>) {
-        let Value::Object(mut request) = request else {
-            return self.refuse(batch, Code::InvalidRequest, "a request must be an object".into());
-        };
-        let id = request.remove("id");
-        if id.as_ref().is_some_and(|id| !(id.is_null() || id.is_number() || id.is_string())) {
-            return self.refuse(batch, Code::InvalidRequest, "an id must be a number or a string".into());
-        }
-        let is_version_2 = request.get("jsonrpc").is_some_and(|version| version == "2.0");
-        let (true, Some(Value::String(method))) = (is_version_2, request.remove("method")) else {
-            let failure = Failure::new(Code::InvalidRequest, r#"a request must have "jsonrpc": "2.0" and a method"#);
-            return Reply::new(&self.output, batch, id.or(Some(Value::Null))).send(Err(failure));
-        };
-        let reply = Reply::new(&self.output, batch, id);
-        match request.remove("params") {
-            None | Some(Value::Null) => self.dispatch(&method, Value::Object(Map::new()), reply),
-            Some(params @ Value::Object(_)) => self.dispatch(&method, params, reply),
-            Some(_) => reply.send(Err(Failure::invalid("params must be an object: parameters go by name"))),
+    fn accept(&mut self, request: &RawValue, is_utf8: bool, batch: Option<&Arc<Batch>>) {
+        let reply = |id| Reply::new(&self.output, batch, id);
+        match Request::parse(request) {
+            parsed if !is_utf8 => {
+                let id = parsed.map_or_else(|(id, _)| id, |request| request.id.unwrap_or_else(Id::null));
+                reply(Some(id)).send(Err(Failure::new(Code::Parse, "the message is not JSON: it is not UTF-8")));
+            }
+            Ok(request) => {
+                let reply = reply(request.id.clone());
+                self.dispatch(&request, reply);
+            }
+            Err((id, cause)) => reply(Some(id)).send(Err(Failure::new(Code::InvalidRequest, cause))),
         }
     }
 }

@@ -10,6 +10,8 @@ use parking_lot::Mutex;
 use serde_json::{Value, json};
 use sigrope::{CancelToken, Error};
 
+use super::request::Id;
+
 #[derive(Clone, Copy)]
 pub(super) enum Code {
     Parse = -32700,
@@ -56,7 +58,7 @@ impl From<Error> for Failure {
             Error::Damaged { document: None, .. } => {
                 return Self { lacks_document: true, ..Self::new(Code::Io, error) };
             }
-            Error::Damaged { .. } | Error::NoStore => Code::Io,
+            Error::Damaged { .. } | Error::NoStore | Error::Unconvertible { .. } => Code::Io,
             Error::Io(_) | Error::File { .. } | Error::IndexStopped { .. } | Error::Unencodable { .. } => Code::Io,
             Error::ChangedOnDisk { .. } => Code::ChangedOnDisk,
             Error::Cancelled => Code::Cancelled,
@@ -70,7 +72,7 @@ impl From<Error> for Failure {
 /// The output, and the requests that have yet to be answered on it.
 pub(super) struct Output {
     writer: Mutex<Box<dyn Write + Send>>,
-    /// By the JSON of their ids.
+    /// By the keys of their ids.
     unanswered: Mutex<HashMap<String, CancelToken>>,
     closed: AtomicBool,
 }
@@ -80,7 +82,7 @@ impl Output {
         Self { writer: Mutex::new(writer), unanswered: Mutex::default(), closed: AtomicBool::new(false) }
     }
 
-    pub(super) fn write(&self, message: &Value) {
+    pub(super) fn write(&self, message: impl Display) {
         let line = format!("{message}\n");
         let mut output = self.writer.lock();
         if output.write_all(line.as_bytes()).and_then(|()| output.flush()).is_err() {
@@ -92,27 +94,31 @@ impl Output {
         self.closed.load(Ordering::Relaxed)
     }
 
-    pub(super) fn cancel(&self, id: &Value) {
-        self.unanswered.lock().get(&id.to_string()).map(CancelToken::cancel);
+    pub(super) fn cancel(&self, id: &Id) {
+        self.unanswered.lock().get(&id.key()).map(CancelToken::cancel);
     }
 }
+
+/// Something to drop only once an answer has been written.
+type Held = Box<dyn Send>;
 
 /// The answers to an array of requests. They go out together when the last has been given.
 pub(super) struct Batch {
     output: Arc<Output>,
-    answers: Mutex<Vec<Value>>,
+    answers: Mutex<Vec<String>>,
+    held: Mutex<Vec<Held>>,
 }
 
 impl Batch {
     pub(super) fn new(output: &Arc<Output>) -> Arc<Self> {
-        Arc::new(Self { output: output.clone(), answers: Mutex::default() })
+        Arc::new(Self { output: output.clone(), answers: Mutex::default(), held: Mutex::default() })
     }
 }
 
 impl Drop for Batch {
     fn drop(&mut self) {
         if !self.answers.get_mut().is_empty() {
-            self.output.write(&Value::Array(std::mem::take(self.answers.get_mut())));
+            self.output.write(format_args!("[{}]", self.answers.get_mut().join(",")));
         }
     }
 }
@@ -122,15 +128,24 @@ pub(super) struct Reply {
     output: Arc<Output>,
     batch: Option<Arc<Batch>>,
     /// `None` for a notification, and once answered.
-    id: Option<Value>,
+    id: Option<Id>,
     token: CancelToken,
+    held: Vec<Held>,
 }
 
 impl Reply {
-    pub(super) fn new(output: &Arc<Output>, batch: Option<&Arc<Batch>>, id: Option<Value>) -> Self {
+    pub(super) fn new(output: &Arc<Output>, batch: Option<&Arc<Batch>>, id: Option<Id>) -> Self {
         let token = CancelToken::new();
-        output.unanswered.lock().extend(id.as_ref().map(|id| (id.to_string(), token.clone())));
-        Self { output: output.clone(), batch: batch.cloned(), id, token }
+        output.unanswered.lock().extend(id.as_ref().map(|id| (id.key(), token.clone())));
+        Self { output: output.clone(), batch: batch.cloned(), id, token, held: Vec::new() }
+    }
+
+    /// Keeps `guard` until the answer has been written, which in a batch is after the last one is given.
+    pub(super) fn hold(&mut self, guard: impl Send + 'static) {
+        match &self.batch {
+            Some(batch) => batch.held.lock().push(Box::new(guard)),
+            None => self.held.push(Box::new(guard)),
+        }
     }
 
     pub(super) fn send(mut self, outcome: Outcome) {
@@ -145,15 +160,16 @@ impl Reply {
 
     fn answer(&mut self, outcome: Outcome) {
         let Some(id) = self.id.take() else { return };
-        self.output.unanswered.lock().remove(&id.to_string());
-        let mut answer = json!({"jsonrpc": "2.0", "id": id});
-        match outcome {
-            Ok(result) => answer["result"] = result,
-            Err(Failure { code, message, .. }) => answer["error"] = json!({"code": code as i32, "message": message}),
-        }
+        self.output.unanswered.lock().remove(&id.key());
+        let answer = match outcome {
+            Ok(result) => format!(r#"{{"id":{id},"jsonrpc":"2.0","result":{result}}}"#),
+            Err(Failure { code, message, .. }) => {
+                format!(r#"{{"error":{},"id":{id},"jsonrpc":"2.0"}}"#, json!({"code": code as i32, "message": message}))
+            }
+        };
         match &self.batch {
             Some(batch) => batch.answers.lock().push(answer),
-            None => self.output.write(&answer),
+            None => self.output.write(answer),
         }
     }
 }

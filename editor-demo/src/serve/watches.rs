@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
@@ -15,8 +16,26 @@ use super::methods::listed;
 use super::params::Params;
 use super::reply::{Failure, Outcome, Output, Reply};
 
-/// Set by the request `watch`, which later requests may have to wait for; `None` if that failed.
-type Watched = OnceLock<Option<Mutex<State>>>;
+#[derive(Default)]
+struct Watched {
+    /// Set by the request `watch`, which later requests may have to wait for; `None` if that failed.
+    state: OnceLock<Option<Mutex<State>>>,
+    /// The answers with a count of this watch that are not written yet. A notification must not overtake them.
+    unwritten: AtomicUsize,
+}
+
+/// One of those answers.
+struct Unwritten {
+    watched: Arc<Watched>,
+    wake: SyncSender<()>,
+}
+
+impl Drop for Unwritten {
+    fn drop(&mut self) {
+        self.watched.unwritten.fetch_sub(1, Ordering::SeqCst);
+        _ = self.wake.try_send(());
+    }
+}
 
 struct State {
     watch: Watch,
@@ -24,6 +43,8 @@ struct State {
     docs: Option<Vec<DocId>>,
     /// The snapshot that the client was last told about.
     told: Snapshot,
+    /// Whether an answer has since given the count of other texts. An undo could hide that from a comparison.
+    has_told_otherwise: bool,
 }
 
 type Registry = Arc<Mutex<BTreeMap<u64, Arc<Watched>>>>;
@@ -44,11 +65,12 @@ impl Watches {
                 let Ok(snapshot) = service.edit(|workspace| workspace.snapshot()).wait() else { continue };
                 let watches = watched.lock().clone();
                 for (id, watch) in watches {
-                    // A watch that is still being counted wakes this thread again when it is ready.
-                    if let Some(count) = watch.get().and_then(Option::as_ref).and_then(|state| state.lock().news(&snapshot))
+                    // An answer wakes this thread again when it has been written.
+                    if watch.unwritten.load(Ordering::SeqCst) == 0
+                        && let Some(count) = watch.state.get().and_then(Option::as_ref).and_then(|state| state.lock().news(&snapshot))
                         && watched.lock().contains_key(&id)
                     {
-                        output.write(&json!({"jsonrpc": "2.0", "method": "watch/changed", "params": {"watch": id, "count": count}}));
+                        output.write(json!({"jsonrpc": "2.0", "method": "watch/changed", "params": {"watch": id, "count": count}}));
                     }
                 }
             }
@@ -61,6 +83,12 @@ impl Watches {
         if !self.registry.lock().is_empty() {
             _ = self.wake.try_send(());
         }
+    }
+
+    /// Holds back the watch's notifications until `reply` has been written.
+    fn hold_back(&self, watched: &Arc<Watched>, reply: &mut Reply) {
+        watched.unwritten.fetch_add(1, Ordering::SeqCst);
+        reply.hold(Unwritten { watched: watched.clone(), wake: self.wake.clone() });
     }
 
     pub(super) fn remove(&self, mut params: Params) -> Outcome {
@@ -81,11 +109,17 @@ fn unknown(id: u64) -> Failure {
 }
 
 impl State {
+    fn has_changed(&self, snapshot: &Snapshot) -> bool {
+        let differs = |&doc: &DocId| self.told.text(doc).ok() != snapshot.text(doc).ok();
+        self.told.revision() < snapshot.revision() && self.docs.as_ref().is_none_or(|docs| docs.iter().any(differs))
+    }
+
     /// The count in `snapshot`, if a watched document has changed since the client was last told.
     fn news(&mut self, snapshot: &Snapshot) -> Option<u64> {
-        let told = Some(&self.told).filter(|told| told.revision() < snapshot.revision())?;
-        let differs = |&doc: &DocId| told.text(doc).ok() != snapshot.text(doc).ok();
-        let has_changed = self.docs.as_ref().is_none_or(|docs| docs.iter().any(differs));
+        if snapshot.revision() <= self.told.revision() {
+            return None;
+        }
+        let has_changed = std::mem::take(&mut self.has_told_otherwise) || self.has_changed(snapshot);
         self.told = snapshot.clone();
         self.watch.set_cancel_token(&CancelToken::new());
         has_changed.then(|| self.watch.update(snapshot).and_then(|()| self.watch.count()).ok())?
@@ -97,53 +131,51 @@ struct Setup {
     id: u64,
     watched: Arc<Watched>,
     registry: Registry,
-    wake: SyncSender<()>,
 }
 
 impl Drop for Setup {
     fn drop(&mut self) {
-        if self.watched.set(None).is_ok() {
+        if self.watched.state.set(None).is_ok() {
             self.registry.lock().remove(&self.id);
         }
-        _ = self.wake.try_send(());
     }
 }
 
 impl Server {
-    pub(super) fn watch(&mut self, mut params: Params, reply: Reply) {
-        let Watches { registry, last_id, wake, .. } = &mut self.watches;
+    pub(super) fn watch(&mut self, mut params: Params, mut reply: Reply) {
+        let watched = Arc::default();
+        self.watches.hold_back(&watched, &mut reply);
+        let Watches { registry, last_id, .. } = &mut self.watches;
         *last_id += 1;
-        let watched = Arc::new(Watched::new());
         registry.lock().insert(*last_id, watched.clone());
-        let setup = Setup { id: *last_id, watched, registry: registry.clone(), wake: wake.clone() };
+        let setup = Setup { id: *last_id, watched, registry: registry.clone() };
         self.search(move |snapshot| {
-            let mut state = None;
             reply.send_result_of(|token| {
                 let docs = Params(json!({"docs": params.0.get("docs")})).optional::<Vec<u64>>("docs")?;
                 let mut watch = snapshot.watch(&params.query(snapshot, token)?)?;
                 let count = watch.count()?;
                 let docs = docs.map(|docs| docs.into_iter().map(DocId::from).collect());
-                state = Some(Mutex::new(State { watch, docs, told: snapshot.clone() }));
+                let state = State { watch, docs, told: snapshot.clone(), has_told_otherwise: false };
+                _ = setup.watched.state.set(Some(Mutex::new(state)));
                 Ok(json!({"watch": setup.id, "count": count}))
             });
-            // Enable the watch only now, so that no notification precedes the answer.
-            if state.is_some() {
-                _ = setup.watched.set(state);
-            }
             drop(setup);
         });
     }
 
-    pub(super) fn matches(&mut self, mut params: Params, reply: Reply) {
+    pub(super) fn matches(&mut self, mut params: Params, mut reply: Reply) {
         let find =
             |id| self.watches.registry.lock().get(&id).map(|watched| (id, watched.clone())).ok_or_else(|| unknown(id));
         let (id, watched) = match params.required("watch").and_then(find) {
             Ok(found) => found,
             Err(failure) => return reply.send(Err(failure)),
         };
+        self.watches.hold_back(&watched, &mut reply);
         self.search(move |snapshot| {
             reply.send_result_of(|token| {
-                let watch = &mut watched.wait().as_ref().ok_or_else(|| unknown(id))?.lock().watch;
+                let mut state = watched.state.wait().as_ref().ok_or_else(|| unknown(id))?.lock();
+                state.has_told_otherwise |= state.has_changed(snapshot);
+                let watch = &mut state.watch;
                 watch.set_cancel_token(token);
                 watch.update(snapshot)?;
                 matches(watch, params)

@@ -4,5 +4,6 @@ mod client;
 mod command_line;
 #[cfg(unix)]
 mod journeys;
+mod protocol;
 mod serve;
 mod store;

@@ -130,7 +130,7 @@ fn every_bad_message_gets_an_error_and_the_service_goes_on() {
     let mut client = Client::start();
     let doc = client.open("é");
     client.assert_fails("{not json", -32700, "not JSON");
-    client.assert_fails("[".repeat(100_000), -32700, "recursion limit");
+    client.assert_fails("[".repeat(100_000), -32700, "not JSON");
     client.assert_fails("x".repeat((64 << 20) + 1), -32600, "longer than the limit");
     for malformed in ["[]", "7", r#"{"id": 1, "method": "list"}"#, r#"{"jsonrpc": "2.0", "id": {}, "method": "list"}"#]
     {
@@ -139,7 +139,7 @@ fn every_bad_message_gets_an_error_and_the_service_goes_on() {
     client.assert_fails(request(1, "fly", json!({})), -32601, "\"fly\"");
     let edit = |start, end| json!({"doc": doc, "edits": [{"start": 0, "end": 0, "text": "lost"}, {"start": start, "end": end, "text": ""}]});
     let cases = [
-        ("list", json!([]), "by name"),
+        ("list", json!([1]), "by name"),
         ("open", json!({}), "either `path` or `text`"),
         ("info", json!({}), "`doc` is missing"),
         ("info", json!({"doc": -1}), "`doc`: invalid value: integer `-1`"),

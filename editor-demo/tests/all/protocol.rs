@@ -1,0 +1,96 @@
+//! The corners of JSON-RPC, and the service's options for matching, replacing and saving.
+
+use serde_json::{Value, json};
+use sigrope::Workspace;
+
+use crate::client::{Client, request};
+
+#[test]
+fn each_request_is_answered_under_its_own_id() {
+    let answer = |members: &[u8]| {
+        let line = [br#"{"jsonrpc": "2.0", "#, members, b"}\n"].concat();
+        String::from_utf8(sigrope_editor::internals::serve(Workspace::new(), &line).unwrap()).unwrap()
+    };
+    for (members, id, outcome) in [
+        (
+            &br#""id": 1, "method": "open", "params": {"text": "a\ud83d"}"#[..],
+            "1",
+            r#"-32602,"message":"a string has half"#,
+        ),
+        (br#""id": 1, "method": "open", "params": {"text": "\ude00a"}"#, "1", r#"-32602,"message":"a string has half"#),
+        (br#""id": 1, "method": "info", "params": {"doc": 1e999}"#, "1", "-32602"),
+        (br#""id": 1, "method": "\ud83d""#, "1", "-32600"),
+        (b"\"id\": 1, \"method\": \"open\", \"params\": {\"text\": \"\xff\"}", "1", "-32700"),
+        (br#""id": "\ud83d", "method": "list""#, r#""\ud83d""#, "result"),
+        (br#""id": 2, "method": "list", "params": [ ]"#, "2", r#""result":{"docs":[]}"#),
+        (br#""id": 3, "method": "fly", "params": [1]"#, "3", "-32601"),
+        (br#""method": "list", "params": "x""#, "null", "-32600"),
+        (br#""id": 4, "method": "list", "params": 7"#, "4", "-32600"),
+        (br#""id": 18446744073709551617 , "method": "list""#, "18446744073709551617", "result"),
+        (br#""id": 1.10, "method": "fly""#, "1.10", "-32601"),
+        (br#""id": null, "method": "list""#, "null", "result"),
+    ] {
+        let answer = answer(members);
+        assert!(answer.contains(&format!(r#""id":{id},"#)) && answer.contains(outcome), "{answer}");
+    }
+}
+
+#[test]
+fn the_last_count_received_is_current_also_after_a_batch() {
+    let insert = |id| request(id, "edit", json!({"doc": 1, "edits": [{"start": 0, "end": 0, "text": "hit"}]}));
+    let watch = request(1, "watch", json!({"query": {"pattern": "hit"}, "docs": [1]}));
+    let (matches, sync) = (request(2, "matches", json!({"watch": 1})), request(3, "sync", json!({})));
+    let undo = request(4, "undo", json!({"doc": 1}));
+    for (lines, current) in [
+        (vec![json!([watch, insert(5), sync])], 2),
+        (vec![watch.clone(), json!([insert(5), matches, insert(6), sync])], 3),
+        (vec![watch.clone(), json!([insert(5), matches, undo, sync])], 1),
+    ] {
+        let mut client = Client::start();
+        client.open(&("hit".to_owned() + &(0..20_000).map(|number| number.to_string()).collect::<String>()));
+        lines.iter().for_each(|line| client.send(line));
+        let last = client.finish().pop().unwrap();
+        assert_eq!(last["params"], json!({"watch": 1, "count": current}), "{last}");
+    }
+}
+
+#[test]
+fn a_position_past_the_last_line_is_the_end() {
+    let mut client = Client::start();
+    let doc = client.open("a\nbé");
+    for line in [2, u64::MAX] {
+        assert_eq!(client.call("offset", json!({"doc": doc, "line": line, "character": 0})), json!({"offset": 5}));
+    }
+}
+
+#[test]
+fn escapes_are_an_option_and_unknown_groups_are_refused() {
+    let mut client = Client::start();
+    let doc = client.open("a,b;c\r\n");
+    let replace = |pattern: &str, with: &str, escapes: Value| json!({"doc": doc, "query": {"pattern": pattern, "regex": true}, "with": with, "escapes": escapes});
+    client.assert_fails(request(1, "replace", replace(",", "$HOME", Value::Null)), -32602, "$HOME; write $$");
+    client.call("replace", replace(",", r"\n", json!(true)));
+    client.call("replace", replace(";", r"\n", Value::Null));
+    assert_eq!(client.read(&doc), "a\r\nb\\nc\r\n");
+}
+
+#[test]
+fn a_new_utf16_file_gets_a_mark_and_a_reload_takes_an_encoding() {
+    let (mut client, file) = (Client::start(), tempfile::NamedTempFile::new().unwrap());
+    let (doc, path) = (client.open("好"), file.path());
+    for (options, bytes) in [
+        (json!({"encoding": "utf-16le"}), &b"\xff\xfe\x7d\x59"[..]),
+        (json!({"encoding": "utf-16be", "bom": false}), b"\x59\x7d"),
+        (json!({}), b"\x59\x7d"),
+        (json!({"encoding": "gbk"}), b"\xba\xc3"),
+    ] {
+        let mut params = options;
+        (params["doc"], params["path"]) = (doc.clone(), json!(path));
+        client.call("save", params);
+        assert_eq!(std::fs::read(path).unwrap(), bytes);
+    }
+    client.call("reload", json!({"doc": doc, "encoding": "latin1"}));
+    assert_eq!(client.read(&doc), "ºÃ");
+    client.call("reload", json!({"doc": doc, "encoding": "utf-32be"}));
+    client.assert_fails(request(1, "save", json!({"doc": doc, "encoding": "utf-8"})), -32000, "offset 0, in line 1");
+}
