@@ -17,6 +17,7 @@ use super::commands::dialog::Dialog;
 use super::commands::files::Preview;
 use super::commands::search::Search;
 use super::commands::session::Session;
+use super::commands::shared_undo::SharedStep;
 use super::commands::tasks::{Continuation, Task, Work};
 use super::draw::Theme;
 use super::view::View;
@@ -69,6 +70,7 @@ pub(crate) struct Editor {
     /// What is yet to be offered to the system's clipboard.
     pub(super) copied: Option<Vec<u8>>,
     pub(super) search: Search,
+    pub(super) shared_steps: Vec<SharedStep>,
     pub(super) finder: Finder,
     pub(super) focus: Focus,
     pub(super) dialog: Option<Dialog>,
@@ -112,6 +114,7 @@ impl Editor {
             clipboard: Text::new(),
             copied: None,
             search: Search::default(),
+            shared_steps: Vec::new(),
             finder: Finder::start()?,
             focus: Focus::Text,
             dialog: None,

@@ -22,6 +22,7 @@ pub(crate) enum Dialog {
 pub(crate) enum Purpose {
     GoTo,
     Open,
+    Reopen,
     SaveAs(Then),
 }
 
@@ -46,6 +47,7 @@ impl Purpose {
         match self {
             Self::GoTo => "Go to line or percentage: ",
             Self::Open => "Open file or folder: ",
+            Self::Reopen => "Read again in encoding (such as gbk, latin1, utf-16be): ",
             Self::SaveAs(_) => "Save as: ",
         }
     }
@@ -157,6 +159,7 @@ impl Editor {
             (Purpose::Open, _) => self.load(vec![path], Default::default()),
             (Purpose::SaveAs(then), Some(doc)) => self.save_as(doc, path, then),
             (Purpose::SaveAs(_), None) => Ok(()),
+            (Purpose::Reopen, doc) => doc.map_or(Ok(()), |doc| self.reload_as(doc, Some(text.parse()?))),
             (Purpose::GoTo, _) => self.go_to(text),
         }
     }

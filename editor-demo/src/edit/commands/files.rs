@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use indicatif::HumanBytes;
-use sigrope::{DocId, Document, Error, ReadText, Result, StoredFile, Text};
+use sigrope::{DocId, Document, Encoding, Error, ReadText, Reload, Result, StoredFile, Text};
 
 use super::dialog::{Dialog, Purpose, Question};
 use super::tasks::Work;
@@ -218,12 +218,20 @@ impl Editor {
     }
 
     pub(crate) fn reload(&mut self, doc: DocId) -> Result<()> {
-        let reload = self.workspace.document(doc)?.begin_reload()?;
+        self.reload_as(doc, None)
+    }
+
+    pub(crate) fn reload_as(&mut self, doc: DocId, encoding: Option<Encoding>) -> Result<()> {
+        let reload = encoding.into_iter().fold(self.workspace.document(doc)?.begin_reload()?, Reload::encoding);
         self.begin(Work::Reloading, move |cancel| {
             let reloaded = reload.read(cancel);
             Box::new(move |editor| {
                 editor.keeping_cursor(|workspace| workspace.document_mut(doc)?.finish_reload(reloaded?))?;
                 editor.say(format!("Read {} again; Ctrl-Z there brings back what it had", editor.name(doc)));
+                let found = editor.workspace.document(doc)?.encoding();
+                if encoding.is_some() && found.has_bom() && encoding != Some(found.with_bom(false)) {
+                    editor.complain(format!("The file's byte-order mark says {}", found.name()));
+                }
                 Ok(())
             })
         })

@@ -7,10 +7,11 @@ mod mouse;
 mod replace;
 pub(crate) mod search;
 pub(crate) mod session;
+pub(crate) mod shared_undo;
 pub(crate) mod tasks;
 
 use crossterm::event::Event;
-use sigrope::{ReadText, Result, Text};
+use sigrope::{Error, ReadText, Result, Text};
 
 use self::dialog::{Dialog, Purpose, Question};
 use self::files::Then;
@@ -64,7 +65,7 @@ impl Editor {
             (Command::SetMark, _) => self.view_mut().toggle_mark(),
             (Command::Cut | Command::Copy, _) => self.copy(command == Command::Cut)?,
             (Command::Paste, _) => self.paste()?,
-            (Command::Undo | Command::Redo, _) => self.travel(command == Command::Undo)?,
+            (Command::Undo | Command::Redo, _) => self.travel_together(command == Command::Undo)?,
             (Command::Escape, _) if self.view_mut().deselect() => {}
             (Command::Escape, _) if self.search.is_open => self.search.close(),
             (Command::Escape, _) if !self.loaders.is_empty() => self.cancel_loading(),
@@ -77,6 +78,8 @@ impl Editor {
             (Command::New, _) => self.add_unwritten(Text::new(), "untitled".into()).map(|doc| self.show(doc))?,
             (Command::Save, Some(doc)) => self.save(doc, Then::GoOn)?,
             (Command::Reload, Some(doc)) => self.reload(doc)?,
+            (Command::Reopen, Some(doc)) if self.workspace.document(doc)?.path().is_none() => Err(Error::NoPath)?,
+            (Command::Reopen, Some(_)) => self.dialog = prompt(Purpose::Reopen),
             (Command::Split, Some(doc)) => self.split(doc)?,
             (Command::Close, Some(doc)) if Self::is_unsaved(self.workspace.document(doc)?) => {
                 self.dialog = Some(Dialog::Question(format!("Save {}?", self.name(doc)), Question::Close(doc)));

@@ -1,7 +1,9 @@
 //! Replacing one match or all. The replacement is planned on another thread, and made here.
 
-use sigrope::{Query, ReadText, Result};
+use indicatif::HumanCount;
+use sigrope::{DocId, Query, ReadText, Result};
 
+use super::shared_undo::files;
 use super::tasks::Work;
 use crate::edit::editor::Editor;
 use crate::edit::workers::finder::Jump;
@@ -24,18 +26,28 @@ impl Editor {
 
     /// To replace a single match, `one` has the number of bytes after it and whether it is empty.
     pub(crate) fn begin_replacing(&mut self, query: Query, one: Option<(u64, bool)>) -> Result<()> {
-        let (snapshot, with) = (self.workspace.snapshot()?, self.search.replacement.text.clone());
+        // Backslashes are special only beside a regex, but a pasted line break is always the document's.
+        let typed = &self.search.replacement.text;
+        let with = if self.search.is_regex { typed.clone() } else { typed.replace('\\', r"\\") }.replace('\n', r"\n");
+        let (snapshot, query) = (self.workspace.snapshot()?, query.escapes(true));
         self.begin(Work::Replacing, move |cancel| {
             let replacement = snapshot.plan_replacement(&query.cancelled_by(cancel), with);
             Box::new(move |editor| {
-                let count = editor.keeping_cursor(|workspace| workspace.apply_replacement(replacement?))?;
+                let replacement = replacement?;
+                let docs: Vec<DocId> = replacement.documents().collect();
+                let count = editor.as_shared_step(&docs, |editor| {
+                    editor.keeping_cursor(|workspace| workspace.apply_replacement(replacement))
+                })?;
                 match one.zip(editor.current) {
                     Some(((after, was_empty), doc)) => {
                         let end = editor.text()?.len() - after;
                         editor.place_cursor(end);
                         editor.jump(Some(if was_empty { Jump::After(doc, end) } else { Jump::From(doc, end) }));
                     }
-                    None => editor.say(format!("Replaced {}", indicatif::HumanCount(count))),
+                    None if docs.iter().all(|&doc| Some(doc) == editor.current) => {
+                        editor.say(format!("Replaced {}", HumanCount(count)))
+                    }
+                    None => editor.say(format!("Replaced {} in {}", HumanCount(count), files(docs.len()))),
                 }
                 Ok(())
             })

@@ -76,6 +76,7 @@ impl Editor {
                             | Command::SaveAs
                             | Command::Close
                             | Command::Reload
+                            | Command::Reopen
                             | Command::Quit
                             | Command::ReplaceAll { .. }
                     )

@@ -39,6 +39,7 @@ pub(crate) enum Command {
     Save,
     SaveAs,
     Reload,
+    Reopen,
     Close,
     Pick,
     Switch {
@@ -75,7 +76,7 @@ pub(crate) const HELP: [(&str, &str); 24] = [
     ("Alt-A, Alt-E", "replace all here, everywhere"),
     ("Ctrl-S, F2", "save, save as"),
     ("Ctrl-O, Ctrl-N, Ctrl-W", "open, new, close"),
-    ("F5", "read the file again"),
+    ("F5, F8", "read the file again, in an encoding"),
     ("Ctrl-P", "pick a document"),
     ("Ctrl-PgUp, Ctrl-PgDn", "previous, next document"),
     ("F6, Alt-S", "split at the cursor"),
@@ -148,6 +149,7 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
         KeyCode::F(5) => Command::Reload,
         KeyCode::F(6) => Command::Split,
         KeyCode::F(7) => Command::Join,
+        KeyCode::F(8) => Command::Reopen,
         KeyCode::F(15) => Command::Previous,
         _ => return None,
     })

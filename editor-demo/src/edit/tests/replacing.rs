@@ -1,0 +1,48 @@
+//! Replacing, undoing it, and reading a file in another encoding.
+
+use super::Screen;
+
+impl Screen {
+    fn texts(&self) -> Vec<String> {
+        self.editor.workspace.documents().map(|(_, document)| document.to_string()).collect()
+    }
+}
+
+#[test]
+fn escapes_and_groups_count_only_beside_a_regex() {
+    let mut screen = Screen::new(&[("a", b"a,b\r\n")]);
+    screen.keys(r"C-r ', Tab '\n$2 A-a").holds("a\\n$2b\r\n").keys("C-z");
+    screen.keys("A-r A-a").holds("a,b\r\n").shows("no group $2; write $$");
+    screen.keys("Back Back A-a").holds("a\r\nb\r\n");
+}
+
+#[test]
+fn one_undo_takes_back_a_replacement_in_all_documents() {
+    let mut screen = Screen::new(&[("a", b"x x"), ("b", b"x"), ("c", b"none")]);
+    screen.keys("C-r 'x Tab 'y A-e").shows("Replaced 3 in 2 files");
+    assert_eq!(screen.keys("C-z").shows("Undid the replacement in 2 files").texts(), ["x x", "x", "none"]);
+    assert_eq!(screen.keys("C-y").shows("Redid the replacement in 2 files").texts(), ["y y", "y", "none"]);
+
+    // A document that was edited since keeps its edits.
+    screen.keys("Esc Esc C-p 'b Enter '! C-p 'a Enter C-z").shows("in 1 file, but not in 1 file edited since");
+    assert_eq!(screen.texts(), ["x x", "!y", "none"]);
+}
+
+#[test]
+fn the_undo_works_from_a_document_that_had_no_match() {
+    let mut screen = Screen::new(&[("a", b"x"), ("b", b"x"), ("c", b"none")]);
+    screen.keys("C-r 'x Tab 'y C-p 'c Enter '! A-e");
+    assert_eq!(screen.texts(), ["y", "y", "!none"]);
+    assert_eq!(screen.keys("C-z").texts(), ["x", "x", "!none"]);
+    assert_eq!(screen.keys("C-z").texts(), ["x", "x", "none"]);
+    assert_eq!(screen.keys("C-y C-y").texts(), ["y", "y", "!none"]);
+}
+
+#[test]
+fn a_file_is_read_again_in_a_chosen_encoding() {
+    let mut screen = Screen::new(&[("a", b"// \xb4\xae\xbf\xda")]);
+    let guessed = screen.texts();
+    screen.keys("F8 'klingon Enter").shows("\"klingon\" is not a supported encoding");
+    screen.keys("F8 'gbk Enter").holds("// 串口").keys("C-z").holds(&guessed[0]).keys("C-y C-End '串 C-s");
+    assert_eq!(screen.file("a"), b"// \xb4\xae\xbf\xda\xb4\xae");
+}
