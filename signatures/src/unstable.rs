@@ -13,7 +13,7 @@
 //!
 //! | type | methods |
 //! |---|---|
-//! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate` |
+//! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate`, `leaf_at` |
 //! | `SigString` | `outline`, `common_prefix_in`, `common_suffix_in`, `check_splice` |
 //! | `Pool` | `with_paging`, `check_room` |
 //! | `Chunk` | `borrowed`, `shared`, `as_borrowed`, `narrow` |

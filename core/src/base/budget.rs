@@ -1,6 +1,6 @@
 //! How the memory budget is divided among its uses.
 
-use std::sync::LazyLock;
+use super::machine;
 
 /// The memory of a node and its entries in the interning table, the node index and an SB-tree's list of leaves, as
 /// measured on source code.
@@ -11,21 +11,9 @@ pub(crate) const BYTES_PER_DOCUMENT: u64 = 1200;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget(pub u64);
 
-/// The memory of the machine or container, or a low default if the system does not report it.
-fn machine_memory() -> u64 {
-    static BYTES: LazyLock<u64> = LazyLock::new(|| {
-        let number =
-            |path, word: usize| std::fs::read_to_string(path).ok()?.split_whitespace().nth(word)?.parse::<u64>().ok();
-        let machine = number("/proc/meminfo", 1).map_or(8 << 30, |kib| kib << 10);
-        let limits = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
-        limits.into_iter().filter_map(|path| number(path, 0)).fold(machine, u64::min)
-    });
-    *BYTES
-}
-
 impl Default for Budget {
     fn default() -> Self {
-        Self(machine_memory() / 2)
+        Self(machine::memory() / 2)
     }
 }
 

@@ -79,7 +79,10 @@ impl Encoding {
 
     pub(crate) fn from_whatwg(charset: &'static whatwg::Encoding) -> Self {
         let unicode = [Self::UTF_8, Self::UTF_16LE, Self::UTF_16BE];
-        unicode.into_iter().find(|known| known.name() == charset.name()).unwrap_or(Self::plain(Charset::Legacy(charset)))
+        unicode
+            .into_iter()
+            .find(|known| known.name() == charset.name())
+            .unwrap_or(Self::plain(Charset::Legacy(charset)))
     }
 
     /// The standard name of the character encoding, such as `UTF-8` or `windows-1252`. O(1).

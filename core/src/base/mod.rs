@@ -6,5 +6,6 @@ pub(crate) mod codec;
 pub(crate) mod encoding;
 pub(crate) mod error;
 pub(crate) mod ids;
+mod machine;
 pub(crate) mod options;
 pub(crate) mod threads;

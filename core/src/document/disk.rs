@@ -72,7 +72,8 @@ impl Save {
 
     fn convert(&mut self, cancel: &CancelToken) -> Result<Converted> {
         let converted = Converted::new(&self.text, self.source.as_ref(), self.encoding, cancel)?;
-        self.unconverted = Some(std::mem::replace(&mut self.text, converted.text.clone())).filter(|old| *old != self.text);
+        self.unconverted =
+            Some(std::mem::replace(&mut self.text, converted.text.clone())).filter(|old| *old != self.text);
         Ok(converted)
     }
 }
@@ -151,11 +152,22 @@ impl Document {
         };
         // Detection might not find an encoding that the caller chose, so a reload reuses it.
         let is_chosen = chosen.is_some() || encoding != saved_encoding;
-        Ok(Save { text: self.snapshot()?, path, expected, encoding: *encoding, is_chosen, source: self.source(), unconverted: None })
+        Ok(Save {
+            text: self.snapshot()?,
+            path,
+            expected,
+            encoding: *encoding,
+            is_chosen,
+            source: self.source(),
+            unconverted: None,
+        })
     }
 
     /// Notes what has been written, so that the document is modified only if it differs from that. O(1).
-    pub fn finish_save(&mut self, Written(Save { text, path, encoding, is_chosen, unconverted, .. }, fingerprint): Written) {
+    pub fn finish_save(
+        &mut self,
+        Written(Save { text, path, encoding, is_chosen, unconverted, .. }, fingerprint): Written,
+    ) {
         if unconverted.is_some_and(|old| self.snapshot().is_ok_and(|now| now == old)) {
             // If this fails, the document stays modified.
             _ = self.set_text(&text);

@@ -65,10 +65,13 @@ impl Document {
         let step = match step.filter(|step| step.before().string().pool() == self.pool() && *step.before() == now) {
             Some(step) => step,
             // A diff needs the old text, which may be damaged.
-            None => Prepared::by_diff(now, text.clone(), &CancelToken::new()).or_else(|_| self.prepare_replace(.., &text))?,
+            None => Prepared::by_diff(now, text.clone(), &CancelToken::new())
+                .or_else(|_| self.prepare_replace(.., &text))?,
         };
         let encodings = [self.encoding(), saved.origin.encoding];
-        self.install_with_encodings(step, (encodings[0] != encodings[1]).then_some(encodings));
+        let is_new =
+            encodings[0] != encodings[1] || self.history.reloaded_encoding().is_some_and(|old| old != encodings[1]);
+        self.install_with_encodings(step, is_new.then_some(encodings));
         saved.text = text;
         self.saved = saved;
         self.end_step();

@@ -106,7 +106,13 @@ impl Origin {
             false => None,
         };
         let chosen = if reader.flag()? { Some(Encoding::read(reader)?) } else { None };
-        Some(Self { file, file_state, chosen, encoding: Encoding::read(reader)?, saved_encoding: Encoding::read(reader)? })
+        Some(Self {
+            file,
+            file_state,
+            chosen,
+            encoding: Encoding::read(reader)?,
+            saved_encoding: Encoding::read(reader)?,
+        })
     }
 }
 

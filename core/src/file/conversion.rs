@@ -6,7 +6,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::escape::{self, Escape};
+use super::escape::{self, Escape, has_invalid_part};
 use super::variants::{self, Variant};
 use super::{encode, legacy};
 use crate::base::cancel::CancelToken;
@@ -85,10 +85,6 @@ fn first_unconvertible(text: &Text, source: Option<&Source>, target: Encoding) -
         }
         _ => Ok(None),
     }
-}
-
-fn has_invalid_part(chunk: &[u8]) -> bool {
-    str::from_utf8(chunk).is_err()
 }
 
 fn count_raw_parts(text: &Text) -> Result<u64> {

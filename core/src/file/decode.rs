@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use encoding_rs::{GB18030, GBK};
 use sigrope_signatures::Pool;
 
-use super::escape::Escape;
+use super::escape::{self, Escape};
 use super::legacy::{self, LONGEST_CODE};
 use super::variants::Variant;
 use super::{BLOCK, detect};
@@ -28,6 +28,16 @@ impl Text {
         let mut encoding = decoded.encoding;
         encoding.is_verbatim = true;
         Ok((decoded.text, encoding))
+    }
+
+    /// The text with U+FFFD in place of each invalid part, which makes it UTF-8. O(n).
+    pub fn to_lossy(&self) -> Result<Text> {
+        if escape::invalid_parts(self, escape::has_invalid_part).next().transpose()?.is_none() {
+            return Ok(self.clone());
+        }
+        let mut lossy = TextBuilder::in_pool(self.string().pool());
+        self.chunks().try_for_each(|chunk| lossy.try_push(chunk?.to_str_lossy().as_bytes()))?;
+        lossy.parse_buffer().cloned()
     }
 }
 

@@ -42,6 +42,10 @@ impl Escape {
     }
 }
 
+pub(super) fn has_invalid_part(chunk: &[u8]) -> bool {
+    str::from_utf8(chunk).is_err()
+}
+
 /// The offset of each invalid part in the chunks that `may_have` one, and the escape that it is, if any.
 pub(super) fn invalid_parts(
     text: &Text,

@@ -85,7 +85,9 @@ pub(crate) fn second_guesses(text: &Text, guess: Encoding, is_wanted: impl Fn(&s
     }
     let fits = |charset: &&'static encoding_rs::Encoding| {
         let words: Option<Vec<_>> = words.all.iter().map(|word| legacy::decode(word, charset)).collect();
-        words.is_some_and(|words| words.iter().all(|word| is_plausible(word)) && words.iter().any(|word| is_wanted(word)))
+        words.is_some_and(|words| {
+            words.iter().all(|word| is_plausible(word)) && words.iter().any(|word| is_wanted(word))
+        })
     };
     let common = COMMON.split(' ').filter_map(|label| encoding_rs::Encoding::for_label(label.as_bytes()));
     Ok(common.filter(fits).map(Encoding::from_whatwg).filter(|&other| other != guess).collect())

@@ -12,12 +12,12 @@ use crate::base::threads;
 const BUFFER: usize = 256 << 10;
 /// Less than this is not worth a thread.
 const SMALLEST_PART: usize = 4 << 20;
-const FRESH: &str = "what was just parsed is in memory, and its length fits";
+pub(super) const UNREADABLE: &str = "text that was just spilled cannot be read back";
 
 /// Makes a [`Text`] from pieces of any size, in O(total length). A piece may end inside a character.
 ///
 /// Like every constructor of a text that returns no `Result`, it panics if text that it has just spilled cannot be
-/// read back.
+/// read back. Through [`io::Write`] that is an error.
 #[derive(Clone, Debug, Default)]
 pub struct TextBuilder {
     parsed: Text,
@@ -36,13 +36,13 @@ impl TextBuilder {
 
     /// Adds bytes at the end. O(bytes), amortised.
     pub fn push(&mut self, bytes: impl AsRef<[u8]>) {
-        self.try_push(bytes.as_ref()).expect(FRESH);
+        self.try_push(bytes.as_ref()).expect(UNREADABLE);
     }
 
     pub(crate) fn try_push(&mut self, bytes: &[u8]) -> Result<()> {
         let buffer = self.buffer_len();
         if bytes.len() >= buffer {
-            let more = Self::parse(self.parse_buffer()?.0.pool(), bytes);
+            let more = Self::parse(self.parse_buffer()?.0.pool(), bytes)?;
             self.parsed.0 = self.parsed.0.concat(&more.0)?;
             return Ok(());
         }
@@ -58,7 +58,7 @@ impl TextBuilder {
 
     /// The text of all the pieces. O(log n), and up to 8 MiB that are not parsed yet.
     pub fn finish(mut self) -> Text {
-        self.parse_buffer().expect(FRESH).clone()
+        self.parse_buffer().expect(UNREADABLE).clone()
     }
 
     /// The text of the pieces so far.
@@ -72,13 +72,13 @@ impl TextBuilder {
     }
 
     /// The parse is canonical, so parts can be parsed on all cores and joined.
-    pub(crate) fn parse(pool: &Pool, bytes: &[u8]) -> Text {
+    pub(crate) fn parse(pool: &Pool, bytes: &[u8]) -> Result<Text> {
         if bytes.len() < 2 * SMALLEST_PART {
-            return Text(pool.string(bytes));
+            return Ok(Text(pool.try_string(bytes)?));
         }
         let part_len = bytes.len().div_ceil(threads::available()).max(SMALLEST_PART);
-        let parts = threads::in_parallel(bytes.chunks(part_len).map(|part| || pool.string(part)));
-        Text(parts.into_iter().reduce(|whole, part| whole.concat(&part).expect(FRESH)).unwrap_or(pool.empty()))
+        let parts = threads::in_parallel(bytes.chunks(part_len).map(|part| || pool.try_string(part)));
+        Ok(Text(parts.into_iter().try_fold(pool.empty(), |whole, part| whole.concat(&part?))?))
     }
 }
 

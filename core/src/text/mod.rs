@@ -83,8 +83,13 @@ impl Text {
     }
 
     /// The text with these bytes, UTF-8 or not. O(n), on all cores.
+    ///
+    /// # Panics
+    ///
+    /// If the text outgrows memory, and what has just been spilled to disk cannot be read back.
+    /// [`from_reader`](Self::from_reader) returns that as an error.
     pub fn from_bytes(bytes: &[u8]) -> Self {
-        TextBuilder::parse(common_pool(), bytes)
+        TextBuilder::parse(common_pool(), bytes).expect(builder::UNREADABLE)
     }
 
     /// The text with all the bytes of `reader`, as they are. O(n). See [`decode`](Self::decode) for other encodings.

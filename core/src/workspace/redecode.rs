@@ -52,7 +52,8 @@ impl Query {
     }
 
     fn matches_beyond_ascii(&self, text: &Text) -> Result<bool> {
-        let (mut workspace, mut query) = (Workspace::with_options(&Options::new().indexing(Indexing::OnDemand)), self.clone());
+        let (mut workspace, mut query) =
+            (Workspace::with_options(&Options::new().indexing(Indexing::OnDemand)), self.clone());
         query.scope = Scope::Everywhere;
         workspace.open(text.clone())?;
         for found in workspace.find(&query)? {

@@ -78,9 +78,19 @@ impl Pool {
     }
 
     /// The string with these bytes. O(n).
+    ///
+    /// # Panics
+    ///
+    /// If the pool spills text, and cannot read back what it has just spilled. [`try_string`](Self::try_string) returns
+    /// that as an error.
     pub fn string(&self, bytes: &[u8]) -> SigString {
+        self.try_string(bytes).expect("text that was just spilled cannot be read back")
+    }
+
+    /// The string with these bytes. O(n).
+    pub fn try_string(&self, bytes: &[u8]) -> crate::base::error::Result<SigString> {
         let empty = self.empty();
-        empty.splice(0, bytes, &empty, 0).expect("only what was just parsed is read, and a slice's length fits")
+        empty.splice(0, bytes, &empty, 0)
     }
 
     /// Frees all the garbage now. O(garbage). Edits on other threads go on meanwhile.

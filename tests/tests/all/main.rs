@@ -1,5 +1,6 @@
 //! sigrope's public API against plain bytes.
 
+mod conversion;
 mod crashes;
 mod diff;
 mod encodings;
@@ -20,7 +21,9 @@ mod service;
 mod sift;
 mod spill;
 mod store;
+mod templates;
 mod text;
+mod unreadable;
 mod watch;
 mod workspace;
 

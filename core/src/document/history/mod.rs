@@ -150,7 +150,11 @@ impl History {
     pub(super) fn reloaded_encoding(&self) -> Option<Encoding> {
         self.states.iter().flatten().fold(None, |found, state| match &state.origin {
             Some((_, Step { content: Content::Texts { encodings: Some(encodings), .. }, .. })) => {
-                if state.applied { Some(encodings[1]) } else { found.or(Some(encodings[0])) }
+                if state.applied {
+                    Some(encodings[1])
+                } else {
+                    found.or(Some(encodings[0]))
+                }
             }
             _ => found,
         })

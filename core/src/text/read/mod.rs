@@ -1,6 +1,7 @@
 //! Reading: one set of methods for texts, documents and slices of either.
 
 mod chunks;
+mod damaged;
 mod graphemes;
 mod items;
 mod lines;

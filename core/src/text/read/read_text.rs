@@ -9,7 +9,7 @@ use sigrope_signatures::unstable::Measure;
 use super::measure::first_char;
 use super::{Bytes, Chars, Chunks, Graphemes, Lines, Slice, Source, graphemes};
 use crate::base::error::{Error, Result, Unit};
-use crate::text::Text;
+use crate::text::{Text, TextBuilder, common_pool};
 
 /// A place as the Language Server Protocol gives it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -165,8 +165,12 @@ pub trait ReadText<'a>: Copy + sealed::Sealed {
         Ok(Position { line, character })
     }
 
-    /// The offset of an LSP position. A character past the end of its line means that end.
+    /// The offset of an LSP position. A character past the end of its line means that end, and a line past the last
+    /// means the end of the text.
     fn position_to_byte(self, position: Position) -> Result<u64> {
+        if position.line > self.byte_to_line(self.len())? {
+            return Ok(self.len());
+        }
         let start = self.line_to_byte(position.line)?;
         let line = self.line(position.line)?.without_line_break()?;
         Ok(start + line.utf16_to_byte(position.character.min(line.len_utf16()?))?)
@@ -274,7 +278,7 @@ pub trait ReadText<'a>: Copy + sealed::Sealed {
     fn to_text(self) -> Result<Text> {
         let Slice { source, start, end } = self.as_slice();
         Ok(Text::from_string(match source {
-            Source::Flat(bytes) => return Ok(Text::from_bytes(&bytes[start as usize..end as usize])),
+            Source::Flat(bytes) => return TextBuilder::parse(common_pool(), &bytes[start as usize..end as usize]),
             Source::Stored(string) => string.slice(start..end)?,
             Source::Edited(buffer) => buffer.snapshot()?.string().slice(start..end)?,
         }))

@@ -1,25 +1,39 @@
 //! The standard traits of texts and slices.
 //!
-//! The comparisons cannot return an error. Text that cannot be read is unequal to any other and is
-//! ordered by its length; [`ReadText::compare`] reports the failure instead.
+//! They cannot return an error. Text that cannot be read prints as U+FFFD, and has a place of its own in the order;
+//! [`ReadText::compare`] and [`ReadText::to_vec`] report the failure instead.
 
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
+use super::damaged::Stretch;
 use super::{ReadText, Slice};
 use crate::text::{Text, common_pool};
 
 /// `Debug` shows no more bytes than this.
 const SHOWN: u64 = 200;
 
-/// U+FFFD stands for what is not UTF-8.
+/// U+FFFD stands for what is not UTF-8, and for each stretch that cannot be read.
 impl fmt::Display for Slice<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if f.width().is_some() || f.precision().is_some() {
-            return f.pad(&String::from_utf8_lossy(&self.to_vec().map_err(|_| fmt::Error)?));
+            // No character has more than four bytes.
+            let enough = f.precision().map_or(self.len(), |chars| self.len().min(4 * (chars as u64 + 1)));
+            return f.pad(&self.part(0..enough).to_string());
         }
-        self.chunks().try_for_each(|chunk| f.write_str(&chunk.map_err(|_| fmt::Error)?.to_str_lossy()))
+        let mut done = 0;
+        while done < self.len() {
+            for chunk in self.part(done..self.len()).chunks().map_while(Result::ok) {
+                f.write_str(&chunk.to_str_lossy())?;
+                done += chunk.len() as u64;
+            }
+            if let Some(Stretch::Lost(_, len)) = (done < self.len()).then(|| self.stretch_at(done)) {
+                f.write_str("\u{fffd}")?;
+                done += len;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -43,14 +57,14 @@ impl PartialEq for Slice<'_> {
 }
 
 pub(crate) fn equal(a: Slice<'_>, b: Slice<'_>) -> bool {
-    a.len() == b.len() && a.common_prefix(b).is_ok_and(|common| common == a.len())
+    a.len() == b.len() && a.common_prefix(b).map_or_else(|_| a.total_order(b).is_eq(), |common| common == a.len())
 }
 
 impl Eq for Slice<'_> {}
 
 impl Ord for Slice<'_> {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.compare(*other).unwrap_or_else(|_| self.len().cmp(&other.len()))
+        self.total_order(*other)
     }
 }
 
@@ -95,7 +109,7 @@ impl fmt::Debug for Text {
 
 macro_rules! display_as_slice {
     ($($type:ty),*) => {$(
-        /// U+FFFD stands for what is not UTF-8.
+        /// U+FFFD stands for what is not UTF-8, and for each stretch that cannot be read.
         impl fmt::Display for $type {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 fmt::Display::fmt(&self.as_slice(), f)
