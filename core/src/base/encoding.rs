@@ -1,5 +1,6 @@
 //! The encodings that files can have.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::str::FromStr;
@@ -106,6 +107,22 @@ impl Encoding {
     #[must_use]
     pub fn with_bom(self, bom: bool) -> Self {
         Self { bom: bom && !matches!(self.charset, Charset::Legacy(_)), ..self }
+    }
+
+    /// The characters of some bytes, with U+FFFD for what is invalid. It is for reading only, and looks for no
+    /// byte-order mark, so it suits any piece of a file that splits no character. O(n).
+    pub fn decode_lossy(self, bytes: &[u8]) -> Cow<'_, str> {
+        let charset = match self.charset {
+            Charset::Utf8 => whatwg::UTF_8,
+            Charset::Utf16(ByteOrder::Little) => whatwg::UTF_16LE,
+            Charset::Utf16(ByteOrder::Big) => whatwg::UTF_16BE,
+            Charset::Legacy(charset) => charset,
+            Charset::Utf32(order) => {
+                let read = |unit: &[u8]| order.read_char(unit.try_into().ok()?);
+                return bytes.chunks(4).map(|unit| read(unit).unwrap_or(char::REPLACEMENT_CHARACTER)).collect();
+            }
+        };
+        charset.decode_without_bom_handling(bytes).0
     }
 
     pub(crate) fn write(self, out: &mut Writer) {

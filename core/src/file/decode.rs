@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use encoding_rs::{GB18030, GBK};
 use sigrope_signatures::Pool;
 
-use super::escape::{self, Escape};
+use super::escape::Escape;
 use super::legacy::{self, LONGEST_CODE};
 use super::variants::Variant;
 use super::{BLOCK, detect};
@@ -22,22 +22,12 @@ impl Text {
     /// A byte-order mark overrides the given encoding, and is left out. [`encode`](Self::encode) gives the same bytes
     /// back, whatever they were: parts that are invalid in the encoding read as U+FFFD but are kept. So are the
     /// second codes that a few characters have in Chinese and Japanese encodings; a [`Document`](crate::Document) and
-    /// [`Opener::decode`](crate::Opener::decode) read those as their characters.
+    /// [`Encoding::decode_lossy`] read those as their characters.
     pub fn decode(reader: impl Read, encoding: Option<Encoding>) -> Result<(Text, Encoding)> {
         let decoded = decode(common_pool(), reader, encoding, Variants::Escaped, &mut |_, _| Ok(()))?;
         let mut encoding = decoded.encoding;
         encoding.is_verbatim = true;
         Ok((decoded.text, encoding))
-    }
-
-    /// The text with U+FFFD in place of each invalid part, which makes it UTF-8. O(n).
-    pub fn to_lossy(&self) -> Result<Text> {
-        if escape::invalid_parts(self, escape::has_invalid_part).next().transpose()?.is_none() {
-            return Ok(self.clone());
-        }
-        let mut lossy = TextBuilder::in_pool(self.string().pool());
-        self.chunks().try_for_each(|chunk| lossy.try_push(chunk?.to_str_lossy().as_bytes()))?;
-        lossy.parse_buffer().cloned()
     }
 }
 
@@ -86,18 +76,8 @@ pub(super) fn decode(
     let Some(legacy) = may_be_legacy.then(|| detect::legacy(&decoded.text)).transpose()?.flatten() else {
         return Ok(decoded);
     };
-    decode_raw(&decoded.text, legacy, variants, observe)
-}
-
-/// Decodes the bytes of `raw`, which has no byte-order mark.
-pub(super) fn decode_raw(
-    raw: &Text,
-    encoding: Encoding,
-    variants: Variants,
-    observe: &mut dyn FnMut(&Text, u64) -> Result<()>,
-) -> Result<Decoded> {
-    let (mut decoder, mut block) = (Decoder::new(raw.string().pool(), encoding, variants), Vec::new());
-    for chunk in raw.chunks() {
+    let (mut decoder, mut block) = (Decoder::new(pool, legacy, variants), Vec::new());
+    for chunk in decoded.text.chunks() {
         block.extend_from_slice(&chunk?);
         if block.len() >= BLOCK {
             decoder.push(&mut block, false)?;

@@ -23,7 +23,7 @@ pub(crate) use self::conversion::{Converted, Source};
 use self::decode::{Decoded, Variants};
 pub(crate) use self::fingerprint::Fingerprint;
 use self::fingerprint::Fingerprinting;
-pub(crate) use self::guess::{reread, second_guesses};
+pub(crate) use self::guess::second_guesses;
 pub use self::sift::Sifted;
 pub(crate) use self::sift::sift;
 pub(crate) use self::stamp::Stamp;
@@ -91,17 +91,6 @@ pub(crate) fn read(
     // Virtual files, such as those in /proc, report a wrong length, so they get no stamp.
     let stamp = stamp.filter(|_| file.fingerprint().len == metadata.len());
     Ok((text, encoding, file.fingerprint(), stamp.map(|stamp| FileState { stamp, first_nul })))
-}
-
-/// Reads a stream as [`read`] does a file.
-pub(crate) fn read_stream(
-    pool: &Pool,
-    reader: impl io::Read,
-    encoding: Option<Encoding>,
-    cancel: &CancelToken,
-) -> Result<(Text, Encoding)> {
-    let decoded = decode::decode(pool, reader, encoding, Variants::Read, &mut |_, _| cancel.check())?;
-    Ok((decoded.text, decoded.encoding))
 }
 
 /// Whether the file exists and has other bytes than `expected`.

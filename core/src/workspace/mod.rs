@@ -1,10 +1,10 @@
 //! A set of documents that are edited and searched together.
 
 mod blocks;
+mod detect;
 mod document_mut;
 mod durable;
 mod memory;
-mod redecode;
 mod replace;
 pub(crate) mod service;
 mod template;

@@ -3,7 +3,7 @@
 use std::fs;
 
 use fastrand::Rng;
-use sigrope::{Document, Encoding, Error, Options, Query, ReadText, Text, Workspace};
+use sigrope::{Document, Encoding, Error, Options, Query, Text, Workspace};
 use tempfile::NamedTempFile;
 
 const LEGACY: &str = "big5 euc-jp euc-kr gb18030 gbk shift_jis ibm866 iso-8859-2 iso-8859-3 iso-8859-4 iso-8859-5 \
@@ -135,7 +135,7 @@ fn a_byte_without_a_character_reaches_no_other_encoding() {
     let message = "cannot convert to UTF-8: the bytes at offset 4, in line 2, are not a character";
     assert_eq!(document.save().unwrap_err().to_string(), message);
     assert_eq!(text.encode(Vec::new(), Encoding::UTF_8).unwrap_err().to_string(), message);
-    assert_eq!(text.to_lossy().unwrap(), "あ\n\u{fffd}");
+    assert_eq!(named("shift_jis").decode_lossy(b"\xee\xe0\xff"), "髙\u{fffd}");
 
     // Neither by an undo, nor by a paste.
     document.remove(4..).and_then(|()| document.save()).and_then(|()| document.undo()).unwrap();
@@ -247,8 +247,7 @@ fn a_query_corrects_a_weak_guess_and_no_other() {
     let searched = |text: &str, label, pattern| {
         let mut bytes = Vec::new();
         Text::from(text).encode(&mut bytes, named(label)).unwrap();
-        let (text, guess) = Text::decode(&bytes[..], None).unwrap();
-        Query::regex(pattern).redecode(&text, guess).unwrap().to_string()
+        Query::regex(pattern).detect_encoding(&bytes).unwrap().decode_lossy(&bytes).into_owned()
     };
     for (text, label, pattern) in [
         ("int x; // 串口\n", "gbk", "串口"),
