@@ -46,7 +46,7 @@ impl Pattern {
         if bytes.len() < window.behind() + window.ahead() {
             return Ok(Self::new(pool, Form::Flat(Box::new(LinearFinder::new(bytes)))));
         }
-        Self::from_string(pool, &pool.string(bytes))
+        Self::from_string(pool, &pool.try_string(bytes)?)
     }
 
     /// The pattern with the bytes of a stored string. O(w + log m) if it is in `pool`.
