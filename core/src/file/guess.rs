@@ -45,13 +45,17 @@ fn is_plausible(word: &str) -> bool {
 pub(crate) fn second_guesses(bytes: &[u8], guess: Encoding, is_wanted: impl Fn(&str) -> bool) -> Vec<Encoding> {
     let is_weak = |words: &BTreeSet<&[u8]>| match guess.charset {
         Charset::Legacy(_) => true,
-        Charset::Utf8 => !guess.has_bom() && !bytes.contains(&0) && words.iter().all(|word| str::from_utf8(word).is_err()),
+        Charset::Utf8 => {
+            !guess.has_bom() && !bytes.contains(&0) && words.iter().all(|word| str::from_utf8(word).is_err())
+        }
         Charset::Utf16(_) | Charset::Utf32(_) => false,
     };
     let Some(words) = few_words(bytes).filter(is_weak) else { return Vec::new() };
     let fits = |charset: &&'static encoding_rs::Encoding| {
         let words: Option<Vec<_>> = words.iter().map(|word| legacy::decode(word, charset)).collect();
-        words.is_some_and(|words| words.iter().all(|word| is_plausible(word)) && words.iter().any(|word| is_wanted(word)))
+        words.is_some_and(|words| {
+            words.iter().all(|word| is_plausible(word)) && words.iter().any(|word| is_wanted(word))
+        })
     };
     let common = COMMON.split(' ').filter_map(|label| encoding_rs::Encoding::for_label(label.as_bytes()));
     common.filter(fits).map(Encoding::from_whatwg).filter(|&other| other != guess).collect()

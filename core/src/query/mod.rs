@@ -3,6 +3,7 @@
 mod cost;
 pub(crate) mod fold;
 pub(crate) mod grams;
+mod line_breaks;
 pub(crate) mod literal;
 mod prefilter;
 pub(crate) mod reach;
@@ -10,6 +11,7 @@ pub(crate) mod reader;
 pub(crate) mod regex;
 mod required;
 mod sift;
+mod spellings;
 pub(crate) mod stream;
 mod syntax;
 
@@ -58,6 +60,8 @@ pub struct Query {
     pub(crate) case: Case,
     pub(crate) whole_word: bool,
     pub(crate) multi_line: bool,
+    any_line_break: bool,
+    normalize: bool,
     pub(crate) overlap: bool,
     pub(crate) escapes: bool,
     pub(crate) scope: Scope,
@@ -123,6 +127,8 @@ impl Query {
             case: Case::default(),
             whole_word: false,
             multi_line: true,
+            any_line_break: false,
+            normalize: false,
             overlap: false,
             escapes: false,
             scope: Scope::Everywhere,
@@ -162,6 +168,23 @@ impl Query {
     /// leave out CR and LF, and a pattern that spells out an LF is an error. O(1).
     pub fn multi_line(self, multi_line: bool) -> Self {
         Self { multi_line, compiled: OnceLock::new(), ..self }
+    }
+
+    /// Whether a CRLF is one line break: an LF in the pattern, or a class that has LF, then matches LF or a whole CRLF,
+    /// and no match starts or ends between CR and LF. The default is false. O(1).
+    ///
+    /// A literal with a line break is then searched as a regex, or exactly if it is [too long](Self::MAX_REGEX_LEN).
+    pub fn any_line_break(self, any_line_break: bool) -> Self {
+        Self { any_line_break, compiled: OnceLock::new(), ..self }
+    }
+
+    /// Whether a literal character matches its composed and its decomposed spelling, such as `é` and `e` with U+0301.
+    /// That includes one listed in a class such as `[éè]`. The default is false. O(1).
+    ///
+    /// A literal with such a character is then searched as a regex, or exactly if it is
+    /// [too long](Self::MAX_REGEX_LEN).
+    pub fn normalize(self, normalize: bool) -> Self {
+        Self { normalize, compiled: OnceLock::new(), ..self }
     }
 
     /// Whether every occurrence of a literal is a match: `aa` then has three in `aaaa`, not two. O(1).
@@ -227,13 +250,22 @@ impl Query {
                 return Err(Error::invalid_query("only the matches of a literal can overlap"));
             }
             Needle::Regex(pattern) => {
-                return syntax::parse(pattern, self.case).and_then(regex);
+                return syntax::parse(pattern, self.case, self.normalize).and_then(regex);
             }
             Needle::Bytes(bytes) => Slice::from(&bytes[..]),
             Needle::Text(text) => text.as_slice(),
         };
         if !self.multi_line && literal.len_lines()? > 1 {
             return Err(syntax::line_break_error());
+        }
+        if (self.any_line_break || self.normalize) && literal.len() <= Self::MAX_REGEX_LEN as u64 {
+            let bytes = literal.to_vec()?;
+            let ignores_case = syntax::literal_ignores_case(&bytes, self.case);
+            if self.normalize && spellings::has_several(&bytes) {
+                return regex(spellings::literal(&bytes, ignores_case));
+            } else if self.any_line_break && line_breaks::affect(&bytes) {
+                return regex(syntax::literal(&bytes, ignores_case));
+            }
         }
         if literal.is_empty() || self.case == Case::Sensitive && !self.whole_word {
             return Ok(None);
@@ -249,5 +281,17 @@ impl Query {
             return regex(syntax::literal(&bytes, true));
         }
         Ok(Some(Compiled::Literal(Arc::new(Literal::new(&bytes, ignores_case, self.whole_word)))))
+    }
+}
+
+#[test]
+fn options_that_cannot_affect_a_literal_leave_it_a_literal() {
+    let is_regex = |literal, case| {
+        let query = Query::literal(literal).case(case).any_line_break(true).normalize(true);
+        matches!(query.compiled().unwrap(), Some(Compiled::Regex(_)))
+    };
+    for case in [Case::Sensitive, Case::Smart] {
+        assert_eq!(["Kelvin; `x`", "дом", "串口😀", "a\r\nb"].map(|literal| is_regex(literal, case)), [false; 4]);
+        assert_eq!(["é", "e\u{301}", "a\nb", "a\r"].map(|literal| is_regex(literal, case)), [true; 4]);
     }
 }

@@ -11,8 +11,9 @@ use regex_syntax::hir::{Hir, Look};
 use super::prefilter::ClassPrefilter;
 use super::reach::Reach;
 use super::stream::Automata;
-use super::{Query, RequiredLiterals, syntax};
+use super::{Query, RequiredLiterals, line_breaks, syntax};
 use crate::base::error::{Error, Result};
+use crate::text::read::char_start;
 
 type MakeCache = Box<dyn Fn() -> meta::Cache + Send + Sync + UnwindSafe + RefUnwindSafe>;
 
@@ -22,6 +23,7 @@ pub(crate) struct CompiledRegex {
     pub flat: meta::Regex,
     caches: Pool<meta::Cache, MakeCache>,
     pub reach: Reach,
+    keeps_crlf: bool,
     /// Only if `flat` has no literals to look for.
     prefilter: Option<ClassPrefilter>,
     /// For matches that have no bound, built when one is first met.
@@ -31,6 +33,9 @@ pub(crate) struct CompiledRegex {
 impl CompiledRegex {
     pub(crate) fn new(hir: Hir, query: &Query) -> Result<Self> {
         let mut hir = if query.multi_line { hir } else { syntax::within_lines(hir)? };
+        if query.any_line_break {
+            hir = line_breaks::keep_whole(&hir);
+        }
         if query.whole_word {
             hir = Hir::concat(vec![Hir::look(Look::WordStartHalfUnicode), hir, Hir::look(Look::WordEndHalfUnicode)]);
         }
@@ -47,7 +52,7 @@ impl CompiledRegex {
         let prefilter = (!flat.is_accelerated()).then(|| ClassPrefilter::new(&hir, reach)).flatten();
         let shared = flat.clone();
         let caches = Pool::new(Box::new(move || shared.create_cache()) as MakeCache);
-        Ok(Self { caches, reach, prefilter, hir, flat, automata: OnceLock::new() })
+        Ok(Self { caches, reach, keeps_crlf: query.any_line_break, prefilter, hir, flat, automata: OnceLock::new() })
     }
 
     /// What every match has in it.
@@ -60,6 +65,12 @@ impl CompiledRegex {
         self.reach.is_barrier(b'\n')
             && self.reach.is_barrier(b'\r')
             && !self.hir.properties().look_set().contains_anchor_haystack()
+    }
+
+    /// Whether no empty match may be at `at`, which has a byte after it.
+    #[inline]
+    pub(crate) fn is_inside_character(&self, bytes: &[u8], at: usize) -> bool {
+        char_start(bytes, at) != at || self.keeps_crlf && bytes[at] == b'\n' && bytes[..at].ends_with(b"\r")
     }
 
     /// Scratch space for one thread's searches.

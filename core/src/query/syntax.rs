@@ -7,7 +7,7 @@ use regex_syntax::hir::translate::TranslatorBuilder;
 use regex_syntax::hir::{Capture, Class, ClassBytes, ClassBytesRange, ClassUnicode, ClassUnicodeRange, Hir, HirKind};
 
 use super::fold::class_of;
-use super::{Case, Query};
+use super::{Case, Query, spellings};
 use crate::base::error::{Error, Result};
 
 pub(super) fn check_len(len: u64) -> Result<()> {
@@ -30,13 +30,16 @@ impl Case {
     }
 }
 
-pub(super) fn parse(pattern: &str, case: Case) -> Result<Hir> {
+pub(super) fn parse(pattern: &str, case: Case, normalize: bool) -> Result<Hir> {
     check_len(pattern.len() as u64)?;
     let explain = |kind: &dyn std::fmt::Display, span: &ast::Span| {
         Error::invalid_query(format!("{kind} at byte {} of the regex {pattern:?}", span.start.offset))
     };
-    let ast = ast::parse::Parser::new().parse(pattern).map_err(|error| explain(error.kind(), error.span()))?;
+    let mut ast = ast::parse::Parser::new().parse(pattern).map_err(|error| explain(error.kind(), error.span()))?;
     let ignore_case = case.ignores(|| ast::visit(&ast, UpperCase(false)).unwrap_or(false));
+    if normalize {
+        spellings::rewrite(&mut ast);
+    }
     let mut translator =
         TranslatorBuilder::new().utf8(false).multi_line(true).crlf(true).case_insensitive(ignore_case).build();
     translator.translate(pattern, &ast).map_err(|error| explain(error.kind(), error.span()))

@@ -14,7 +14,6 @@ use crate::query::reach::CONTEXT;
 use crate::query::reader::Reader;
 use crate::query::regex::CompiledRegex;
 use crate::query::stream::Caches;
-use crate::text::read::char_start;
 
 /// The columns that are scanned at a time.
 const LITERAL_STEP: u64 = 8;
@@ -211,7 +210,7 @@ impl Scanner<'_> {
             let next = regex.find(&mut cache, bytes, span);
             let Some(next) = next.filter(|next| origin + (next.start as u64) < starts.end) else { break };
             let in_character =
-                next.is_empty() && next.start < bytes.len() && char_start(bytes, next.start) != next.start;
+                next.is_empty() && next.start < bytes.len() && regex.is_inside_character(bytes, next.start);
             from = taker.offer(origin + next.start as u64..origin + next.end as u64, in_character);
         }
         Ok(())
@@ -232,7 +231,7 @@ impl Scanner<'_> {
             let Some(next) = streamed.clone().flatten().filter(|next| next.start < starts.end) else { break };
             let in_character = next.is_empty() && next.start < reader.text.len() && {
                 let (bytes, origin) = reader.around(next.clone(), CONTEXT, [0, 0])?;
-                origin + char_start(bytes, (next.start - origin) as usize) as u64 != next.start
+                regex.is_inside_character(bytes, (next.start - origin) as usize)
             };
             from = taker.offer(next, in_character);
         }

@@ -43,7 +43,8 @@ impl Params {
 
     /// The parameter `query`, confined to `docs` if that is given.
     pub(super) fn query(&mut self, snapshot: &Snapshot, token: &CancelToken) -> Result<Query, Failure> {
-        let QueryParam { pattern, doc, regex, case, word, overlap } = self.required("query")?;
+        let QueryParam { pattern, doc, regex, case, word, overlap, multi_line, any_line_break, normalize } =
+            self.required("query")?;
         let query = match (pattern, doc, regex.unwrap_or(false)) {
             (Some(pattern), None, true) => Query::regex(&pattern),
             (Some(pattern), None, false) => Query::literal(pattern),
@@ -59,6 +60,9 @@ impl Params {
             .case(case)
             .whole_word(word.unwrap_or(false))
             .overlapping(overlap.unwrap_or(false))
+            .multi_line(multi_line.unwrap_or(true))
+            .any_line_break(any_line_break.unwrap_or(false))
+            .normalize(normalize.unwrap_or(false))
             .cancelled_by(token);
         Ok(match self.optional::<Vec<u64>>("docs")? {
             Some(docs) => query.in_documents(docs.into_iter().map(DocId::from)),
@@ -77,6 +81,9 @@ struct QueryParam {
     case: Option<CaseParam>,
     word: Option<bool>,
     overlap: Option<bool>,
+    multi_line: Option<bool>,
+    any_line_break: Option<bool>,
+    normalize: Option<bool>,
 }
 
 #[derive(Deserialize)]

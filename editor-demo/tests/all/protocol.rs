@@ -94,3 +94,18 @@ fn a_new_utf16_file_gets_a_mark_and_a_reload_takes_an_encoding() {
     client.call("reload", json!({"doc": doc, "encoding": "utf-32be"}));
     client.assert_fails(request(1, "save", json!({"doc": doc, "encoding": "utf-8"})), -32000, "offset 0, in line 1");
 }
+
+#[test]
+fn the_options_for_lines_and_spellings_are_off_unless_asked_for() {
+    let mut client = Client::start();
+    client.open("cafe\u{301}\r\nb");
+    for (pattern, option, value, counts) in [
+        (r"\s", "multi_line", false, [2, 0]),
+        (r"\w\nb", "any_line_break", true, [0, 1]),
+        ("café", "normalize", true, [0, 1]),
+    ] {
+        let queries =
+            [json!({"pattern": pattern, "regex": true}), json!({"pattern": pattern, "regex": true, option: value})];
+        assert_eq!(queries.map(|query| client.call("find", json!({"query": query}))["count"].take()), counts);
+    }
+}

@@ -43,7 +43,7 @@ pub enum Json {
 const METHODS: &str = "open close list info read edit split concat move copy undo redo compare diff position offset find \
     replace watch matches unwatch save reload sync commit stats $/cancelRequest other";
 const NAMES: &str = "doc text start end edits unit at left right to to_doc a b offset line character query docs limit skip \
-    with watch force encoding id pattern regex case word overlap";
+    with watch force encoding id pattern regex case word overlap multi_line any_line_break normalize escapes bom";
 const WORDS: &str = "byte char utf16 sensitive insensitive smart latin1 a ab \\b (a|b)* ^ $1 . (?s:.)+ \\w{2}";
 
 fn word(words: &'static str, pick: Pick) -> &'static str {

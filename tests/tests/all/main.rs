@@ -10,6 +10,7 @@ mod huge;
 mod index;
 mod layers;
 mod marks;
+mod matching;
 mod models;
 mod positions;
 mod replace;

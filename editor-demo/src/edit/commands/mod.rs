@@ -4,6 +4,7 @@ pub(crate) mod dialog;
 mod editing;
 pub(crate) mod files;
 mod mouse;
+mod pattern;
 mod replace;
 pub(crate) mod search;
 pub(crate) mod session;

@@ -58,7 +58,7 @@ impl Search {
             (Some(text), _) => Some(Query::text(text)),
             (None, "") => None,
             (None, pattern) => {
-                let query = if self.is_regex { Query::regex(pattern) } else { Query::literal(pattern) };
+                let query = super::pattern::query(pattern, self.is_regex);
                 Some(query.case(if self.matches_case { Case::Sensitive } else { Case::Smart }).whole_word(self.is_word))
             }
         };

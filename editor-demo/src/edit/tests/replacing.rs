@@ -46,3 +46,19 @@ fn a_file_is_read_again_in_a_chosen_encoding() {
     screen.keys("F8 'gbk Enter").holds("// 串口").keys("C-z").holds(&guessed[0]).keys("C-y C-End '串 C-s");
     assert_eq!(screen.file("a"), b"// \xb4\xae\xbf\xda\xb4\xae");
 }
+
+#[test]
+fn a_match_spans_lines_only_if_the_pattern_says_so() {
+    for (pattern, expected) in [(r"\s+$", "a\n\nb\n"), (r"[^\n]\s+$", "\n\nb\n"), (r"\s*\n", "ab"), ("(?s)a.*b", "\n")]
+    {
+        Screen::new(&[("a", b"a \n\nb\n")]).keys(&format!("C-r A-r '{pattern} A-a")).holds(expected);
+    }
+}
+
+#[test]
+fn a_crlf_stays_whole_and_accents_match_however_they_are_spelled() {
+    let mut screen = Screen::new(&[("a", "cafe\u{301}\r\nb\r\n".as_bytes())]);
+    screen.keys("C-r 'café Tab 'a A-a").holds("a\r\nb\r\n");
+    screen.keys(r"Tab C-u A-r '\n A-a").holds("aaba").keys("C-z");
+    screen.keys("C-u 'x* A-a").holds("aaa\r\naba\r\na");
+}
