@@ -38,6 +38,15 @@ pub(super) fn has_four_byte_code(mut bytes: &[u8]) -> bool {
     }
 }
 
+/// Whether the bytes are valid GB18030 with a common character, and a four-byte code in a plane that is in use. The
+/// detector gives such codes no weight, though they are rare by chance.
+fn is_gb18030(bytes: &[u8]) -> bool {
+    let has_four =
+        bytes.windows(4).any(|code| matches!(code, [0x81..=0x84 | 0x90..=0x98, b'0'..=b'9', 0x81..=0xfe, b'0'..=b'9']));
+    let has_common = || bytes.windows(2).any(|code| matches!(code, [0xb0..=0xd7, 0xa1..=0xfe]));
+    has_four && has_common() && super::legacy::decode(bytes, GB18030).is_some()
+}
+
 /// The encoding, if the file's first block has a byte-order mark or looks like UTF-16.
 pub(super) fn from_start(start: &[u8]) -> Option<Encoding> {
     if let Some(marked) = from_mark(start) {
@@ -137,6 +146,9 @@ pub(super) fn legacy(raw: &Text) -> Result<Option<Encoding>> {
         } else if sample.len() >= SAMPLE - 4 {
             break;
         }
+    }
+    if is_gb18030(&sample) {
+        return Ok(Some(Encoding::from_whatwg(GB18030)));
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(&sample, sample.len() < SAMPLE - 4);

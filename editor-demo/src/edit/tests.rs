@@ -213,7 +213,7 @@ fn replacing_one_or_all_is_undone_in_a_step() {
     let mut screen = Screen::new(&[("a", b"k1\nk2\nk3\nk4"), ("b", b"k5")]);
     screen.keys(r"C-r A-r 'k(\d) Tab '${1}kk1 Enter Down Enter").holds("1kk1\nk2\n3kk1\nk4");
     screen.keys("C-z C-z A-a").holds("1kk1\n2kk1\n3kk1\n4kk1").shows("Replaced 4").keys("C-z A-e").shows("Replaced 5");
-    screen.keys("C-z").holds("k1\nk2\nk3\nk4").keys("C-PgDn").holds("5kk1");
+    screen.keys("C-z").holds("k1\nk2\nk3\nk4").keys("C-PgDn").holds("k5");
 }
 
 #[test]

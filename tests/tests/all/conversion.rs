@@ -69,7 +69,7 @@ fn every_code_reads_as_its_character_and_is_saved_as_it_was() {
         assert!(decoded(&written, label).unwrap() == expected, "{label}");
         total += codes.len();
     }
-    assert_eq!(total, 0);
+    assert_eq!(total, 1_198_216);
 }
 
 #[test]
@@ -125,6 +125,7 @@ fn gb18030_is_detected_and_converted() {
         document.save().unwrap();
         assert_eq!(fs::read_to_string(&file).unwrap(), "5€ 好😀");
     }
+    assert_eq!(opened(b"r\xe9sum\xe9s 1\x962\x963", None).1.to_string(), "résumés 1–2–3");
 }
 
 #[test]

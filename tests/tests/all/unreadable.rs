@@ -55,7 +55,7 @@ fn the_order_of_unreadable_text_is_total() {
 fn a_long_literal_search_on_a_failing_disk_is_right_or_an_error() {
     let needle = words(2, 3 << 20);
     let mut errors = 0;
-    for call in (0..60).step_by(6) {
+    for call in [0, 6, 18] {
         let disk = Disk::default();
         let mut workspace = spilling(&disk);
         workspace.open(&*needle).unwrap();

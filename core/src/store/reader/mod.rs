@@ -13,6 +13,7 @@ use self::marks::MarkedNodes;
 use self::nodes::Nodes;
 use super::opened::{Opened, about};
 use super::records::LOST;
+use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
 use crate::base::options::Options;
@@ -55,6 +56,7 @@ pub struct StoredFile {
     doc: DocId,
     path: PathBuf,
     file_state: Option<FileState>,
+    encoding: Encoding,
     is_plain_copy: bool,
     is_indexed: bool,
 }
@@ -92,6 +94,11 @@ impl StoredFile {
     /// The absolute path of its file. O(1).
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The encoding that it was read in or last saved in. O(1).
+    pub fn encoding(&self) -> Encoding {
+        self.encoding
     }
 
     /// Whether the document is just what was read from its file: it has no unsaved edits, and its
@@ -136,8 +143,15 @@ impl StoreReader {
             let origin = record.origin;
             let is_plain_copy =
                 record.text == record.saved && origin.encoding == origin.saved_encoding && origin.chosen.is_none();
-            let file_state = origin.file_state;
-            files.extend(origin.file.map(|(path, _)| StoredFile { doc, path, file_state, is_plain_copy, is_indexed }));
+            let (file_state, encoding) = (origin.file_state, origin.saved_encoding);
+            files.extend(origin.file.map(|(path, _)| StoredFile {
+                doc,
+                path,
+                file_state,
+                encoding,
+                is_plain_copy,
+                is_indexed,
+            }));
         }
         Ok(Self { opened, indexed, files })
     }
