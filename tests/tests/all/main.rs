@@ -1,5 +1,6 @@
 //! sigrope's public API against plain bytes.
 
+mod conversion;
 mod crashes;
 mod diff;
 mod encodings;
@@ -9,6 +10,7 @@ mod huge;
 mod index;
 mod layers;
 mod marks;
+mod matching;
 mod models;
 mod positions;
 mod replace;
@@ -20,7 +22,9 @@ mod service;
 mod sift;
 mod spill;
 mod store;
+mod templates;
 mod text;
+mod unreadable;
 mod watch;
 mod workspace;
 
