@@ -5,6 +5,7 @@ use std::ops::Deref;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use crate::file::calls::{Call, Interception};
 use crate::index::sbtree::{BuildMemory, PageAllowance, SbTree, Strings, TreeBuilder, search_all};
 pub use crate::io::storage::simulated::{Disk, Fault, Traffic};
 use crate::io::storage::{Native, Volume};

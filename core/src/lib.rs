@@ -8,6 +8,7 @@
 //! | [`Workspace`] | Documents with one index across them, searched by a [`Query`]. |
 //! | [`Watch`] | A query whose count and matches follow the edits. |
 //! | [`Opener`], [`Commit`], [`StoreReader`] | Files larger than memory, and a workspace that is kept on disk. |
+//! | [`Rescuer`] | Unsaved work that outlives a process without a store. |
 //! | [`Service`] | A workspace on its own thread, with searches on workers. |
 //! | [`ReadText`] | Lengths, positions, slices and iterators, for texts, documents and [slices](Slice) alike. |
 //!
@@ -44,6 +45,8 @@ pub use base::error::{Error, Result, Unit};
 pub use base::ids::{DocId, Revision};
 pub use base::options::{Indexing, Options};
 pub use document::{Bias, Document, Loading, Mark, Opener, Reload, Reloaded, Save, Version, Written};
+pub use document::{Rescued, Rescuer, Restoration, Restored, UnsavedWork};
+pub use file::FileIdentity;
 pub use file::Sifted;
 pub use index::IndexStatus;
 pub use query::{Case, Query, SearchCost};

@@ -35,6 +35,12 @@ pub fn serve(workspace: Workspace, input: &[u8]) -> anyhow::Result<Vec<u8>> {
     Ok(std::mem::take(&mut sink.0.lock()))
 }
 
+/// Runs the editor on a file, in the terminal of this process, as `sigrope FILE` does.
+pub fn edit(file: &Path) {
+    let arguments = <crate::Arguments as clap::Parser>::parse_from([Path::new("sigrope"), file]);
+    crate::edit::run(&arguments.edit, &arguments.settings).map_or_else(|error| crate::complain(&error), drop);
+}
+
 /// The editor, writing its escape sequences to nowhere.
 pub struct Headless {
     editor: Editor,

@@ -9,6 +9,7 @@ pub mod internals;
 mod progress;
 mod serve;
 mod settings;
+mod signals;
 mod store;
 mod walk;
 

@@ -1,7 +1,9 @@
 //! A document and its file.
 
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Weak};
 
+use parking_lot::Mutex;
 use sigrope_signatures::Pool;
 
 use super::history::{Content, Version};
@@ -9,7 +11,7 @@ use super::{Document, Opener};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
-use crate::file::{self, FileState, Fingerprint, Observer};
+use crate::file::{self, FileState, Fingerprint, Observer, Replaced};
 use crate::text::Text;
 use crate::text::buffer::Buffer;
 use crate::text::read::ReadText;
@@ -18,8 +20,13 @@ use crate::text::read::ReadText;
 pub(super) struct Saved {
     pub text: Text,
     pub origin: Origin,
+    unsynced: Option<Unsynced>,
 }
 
+/// Where a save leaves word that it has replaced the file, although it returned an error.
+type Unsynced = Arc<Mutex<Option<Written>>>;
+
+#[derive(Clone)]
 pub(crate) struct Origin {
     pub file: Option<(PathBuf, Fingerprint)>,
     /// `None` after a save, and if the file was too new when it was read.
@@ -32,15 +39,19 @@ pub(crate) struct Origin {
 }
 
 impl Saved {
+    pub(super) fn new(text: Text, origin: Origin) -> Self {
+        Self { text, origin, unsynced: None }
+    }
+
     pub(super) fn nowhere(text: Text) -> Self {
         let encoding = Encoding::UTF_8;
-        Self { text, origin: Origin { file: None, file_state: None, encoding, saved_encoding: encoding, chosen: None } }
+        Self::new(text, Origin { file: None, file_state: None, encoding, saved_encoding: encoding, chosen: None })
     }
 
     pub(super) fn read(pool: &Pool, path: &Path, chosen: Option<Encoding>, observe: &mut Observer<'_>) -> Result<Self> {
         let (text, encoding, fingerprint, file_state) = file::read(pool, path, chosen, observe)?;
         let file = Some((file::absolute(path)?, fingerprint));
-        Ok(Self { text, origin: Origin { file, file_state, encoding, saved_encoding: encoding, chosen } })
+        Ok(Self::new(text, Origin { file, file_state, encoding, saved_encoding: encoding, chosen }))
     }
 }
 
@@ -53,6 +64,9 @@ pub struct Save {
     expected: Option<Fingerprint>,
     encoding: Encoding,
     is_chosen: bool,
+    /// The bytes that the save would write, if they are known because the document is unmodified.
+    unmodified: Option<Fingerprint>,
+    unsynced: Weak<Mutex<Option<Written>>>,
 }
 
 /// A save that has succeeded, for [`Document::finish_save`].
@@ -61,9 +75,24 @@ pub struct Save {
 pub struct Written(Save, Fingerprint);
 
 impl Save {
-    /// Writes the file. O(n). After any error, cancellation included, the file is as it was.
+    /// Writes the file. O(n).
+    ///
+    /// After an error, cancellation included, the file is as it was, with two exceptions that the message spells out.
+    /// If only the last sync has failed, the file is wholly new; see [`Document::finish_failed_save`]. If a write in
+    /// place could be neither finished nor undone, the message names a copy of the old content.
     pub fn write(self, cancel: &CancelToken) -> Result<Written> {
-        file::write(&self.path, &self.text, self.encoding, self.expected, cancel).map(|written| Written(self, written))
+        if let Some(bytes) = self.unmodified
+            && file::already_has(&self.path, bytes)?
+        {
+            return Ok(Written(self, bytes));
+        }
+        let Replaced { written, unsynced } = file::write(&self.path, &self.text, self.encoding, self.expected, cancel)?;
+        let Some(source) = unsynced else { return Ok(Written(self, written)) };
+        let error = Error::File { path: self.path.clone(), source };
+        if let Some(unsynced) = self.unsynced.upgrade() {
+            *unsynced.lock() = Some(Written(self, written));
+        }
+        Err(error)
     }
 }
 
@@ -117,22 +146,30 @@ impl Document {
 
     /// Writes the document to its file, atomically and synced. O(n).
     ///
-    /// Links, mode and owner survive. If another program has changed the file, the save is refused with
-    /// [`Error::ChangedOnDisk`]; [`save_as`](Self::save_as) overwrites. After any error the file is as it was.
+    /// Links, owner, mode and access list survive, and an unmodified document leaves its file untouched. If another
+    /// program has changed the file, the save is refused with [`Error::ChangedOnDisk`]; [`save_as`](Self::save_as)
+    /// overwrites. [`Save::write`] says what an error leaves.
     pub fn save(&mut self) -> Result<()> {
-        self.begin_save(None)?.write(&CancelToken::new()).map(|written| self.finish_save(written))
+        self.save_now(None)
     }
 
     /// Writes the document to `path`, whatever is there, and makes that its file. Otherwise like [`save`](Self::save).
     /// O(n).
     pub fn save_as(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        self.begin_save(Some(path.as_ref()))?.write(&CancelToken::new()).map(|written| self.finish_save(written))
+        self.save_now(Some(path.as_ref()))
+    }
+
+    fn save_now(&mut self, path: Option<&Path>) -> Result<()> {
+        let written = self.begin_save(path)?.write(&CancelToken::new());
+        written.map(|written| self.finish_save(written)).inspect_err(|_| _ = self.finish_failed_save())
     }
 
     /// Begins a [`save`](Self::save), or with a path a [`save_as`](Self::save_as), of the document as it is
     /// now. Another thread can [write](Save::write) it while editing goes on. It costs a snapshot.
     pub fn begin_save(&mut self, path: Option<&Path>) -> Result<Save> {
         self.end_step();
+        self.finish_failed_save();
+        let unsynced = Arc::downgrade(self.saved.unsynced.get_or_insert_default());
         let Origin { file, encoding, saved_encoding, chosen, .. } = &self.saved.origin;
         let (path, expected) = match path {
             Some(path) => (file::absolute(path)?, None),
@@ -140,14 +177,28 @@ impl Document {
         };
         // Detection might not find an encoding that the caller chose, so a reload reuses it.
         let is_chosen = chosen.is_some() || encoding != saved_encoding;
-        Ok(Save { text: self.snapshot()?, path, expected, encoding: *encoding, is_chosen })
+        let unmodified = file.as_ref().filter(|_| !self.is_modified()).map(|&(_, fingerprint)| fingerprint);
+        Ok(Save { text: self.snapshot()?, path, expected, encoding: *encoding, is_chosen, unmodified, unsynced })
     }
 
     /// Notes what has been written, so that the document is modified only if it differs from that. O(1).
     pub fn finish_save(&mut self, Written(Save { text, path, encoding, is_chosen, .. }, fingerprint): Written) {
         let (file, chosen) = (Some((path, fingerprint)), is_chosen.then_some(encoding));
         let origin = Origin { file, file_state: None, encoding: self.encoding(), saved_encoding: encoding, chosen };
-        self.saved = Saved { text, origin };
+        self.saved = Saved::new(text, origin);
+    }
+
+    /// Follows an error from [`Save::write`]. Returns whether the file has the new text all the same, and if so notes
+    /// that as [`finish_save`](Self::finish_save) does. The next save would note it too. O(1).
+    pub fn finish_failed_save(&mut self) -> bool {
+        let written = self.saved.unsynced.as_ref().and_then(|unsynced| unsynced.lock().take());
+        written.map(|written| self.finish_save(written)).is_some()
+    }
+
+    /// The copies of the file's old content that saves in place have left, because they were killed or could not undo
+    /// their work. The file may be part new. It lists the file's folder, the temporary folder and the user's cache.
+    pub fn recovery_copies(&self) -> Vec<PathBuf> {
+        self.path().map(file::recovery_copies).unwrap_or_default()
     }
 
     /// Moves every text of the document to `pool`. O(1) if it is there.

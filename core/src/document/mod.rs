@@ -8,6 +8,7 @@ mod marks;
 mod opener;
 mod read;
 mod reload;
+mod rescue;
 mod stored;
 mod undo;
 
@@ -26,6 +27,7 @@ use self::marks::Marks;
 pub use self::marks::{Bias, Mark};
 pub use self::opener::{Loading, Opener};
 pub use self::reload::{Reload, Reloaded};
+pub use self::rescue::{Rescued, Rescuer, Restoration, Restored, UnsavedWork};
 pub(crate) use self::stored::DocumentRecord;
 use crate::base::error::Result;
 use crate::text::Text;

@@ -27,9 +27,9 @@ use crate::text::{Text, common_pool};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Opener {
-    pool: Pool,
+    pub(super) pool: Pool,
     encoding: Option<Encoding>,
-    cancel: CancelToken,
+    pub(super) cancel: CancelToken,
 }
 
 /// How far the reading of a file has come.

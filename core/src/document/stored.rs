@@ -66,7 +66,7 @@ impl Document {
         steps: &[StepRecord<'_>],
         resolve: &mut impl FnMut(TextRef) -> Text,
     ) -> (Self, bool) {
-        let (text, saved) = (resolve(record.text), Saved { text: resolve(record.saved), origin: record.origin });
+        let (text, saved) = (resolve(record.text), Saved::new(resolve(record.saved), record.origin));
         let history = History::restore(record.history, steps, text.len(), resolve);
         let is_sound = history.is_some();
         let history = history.unwrap_or_else(|| History::new(text.len()));
@@ -80,7 +80,7 @@ impl Document {
 }
 
 impl Origin {
-    fn write(&self, out: &mut Writer) {
+    pub(super) fn write(&self, out: &mut Writer) {
         out.number(self.file.is_some());
         if let Some((path, Fingerprint { len, hash })) = &self.file {
             out.bytes(path.as_os_str().as_encoded_bytes());
@@ -99,7 +99,7 @@ impl Origin {
         }
     }
 
-    fn read(reader: &mut Reader<'_>) -> Option<Self> {
+    pub(super) fn read(reader: &mut Reader<'_>) -> Option<Self> {
         let encoding = |reader: &mut Reader<'_>| {
             let name = str::from_utf8(reader.bytes()?).ok()?;
             Some(if name.is_empty() { Encoding::UTF_8 } else { name.parse().ok()? }.with_bom(reader.flag()?))
@@ -117,7 +117,7 @@ impl Origin {
     }
 }
 
-fn path(bytes: &[u8]) -> PathBuf {
+pub(super) fn path(bytes: &[u8]) -> PathBuf {
     #[cfg(unix)]
     return <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into();
     #[cfg(not(unix))]

@@ -13,6 +13,9 @@ pub(crate) struct Fingerprint {
 }
 
 impl Fingerprint {
+    /// A document that expects this has a conflict with whatever file it finds.
+    pub(crate) const OF_NO_FILE: Self = Self { len: u64::MAX, hash: 0 };
+
     pub(super) fn of(reader: impl Read) -> io::Result<Self> {
         let mut sink = Fingerprinting::new(io::sink());
         io::copy(&mut BufReader::with_capacity(super::BLOCK, reader), &mut sink)?;

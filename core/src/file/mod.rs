@@ -5,6 +5,7 @@ mod detect;
 mod encode;
 mod escape;
 mod fingerprint;
+mod identity;
 mod replace;
 mod sift;
 mod stamp;
@@ -18,6 +19,10 @@ use sigrope_signatures::Pool;
 use self::decode::Decoded;
 pub(crate) use self::fingerprint::Fingerprint;
 use self::fingerprint::Fingerprinting;
+pub use self::identity::FileIdentity;
+#[cfg(feature = "internals")]
+pub(crate) use self::replace::calls;
+pub(crate) use self::replace::{Replaced, recovery_copies, resolved};
 pub use self::sift::Sifted;
 pub(crate) use self::sift::sift;
 pub(crate) use self::stamp::Stamp;
@@ -29,7 +34,7 @@ use crate::text::Text;
 const BLOCK: usize = 64 << 10;
 
 /// Gives a plain I/O error the path that it is about.
-fn about<E: Into<Error>>(path: &Path) -> impl Fn(E) -> Error {
+pub(crate) fn about<E: Into<Error>>(path: &Path) -> impl Fn(E) -> Error {
     move |error| match error.into() {
         Error::Io(source) => Error::File { path: path.into(), source },
         Error::Damaged { document: None, cause } => Error::damaged(format_args!("{}: {cause}", path.display())),
@@ -94,6 +99,40 @@ pub(crate) fn differs(path: &Path, expected: Fingerprint) -> Result<bool> {
     existing_file(path).and_then(|metadata| metadata.map_or(Ok(false), differs)).map_err(about(path))
 }
 
+/// Whether the file can be read and starts with the `expected` bytes. It is not read if it still has the stamp
+/// `checked`, which this keeps up to date.
+pub(crate) fn starts_with(path: &Path, expected: Fingerprint, checked: &mut Option<Stamp>) -> bool {
+    let Ok(metadata) = regular_file(path) else { return false };
+    if *checked == Some(Stamp::of(&metadata)) {
+        return true;
+    }
+    let stamp = Stamp::if_settled(&metadata);
+    let start = || Fingerprint::of(io::Read::take(File::open(path)?, expected.len));
+    let is_same = metadata.len() >= expected.len && start().is_ok_and(|start| start == expected);
+    *checked = stamp.filter(|_| is_same);
+    is_same
+}
+
+/// The text of the start of a file, if that has the `expected` bytes.
+pub(crate) fn read_start(
+    pool: &Pool,
+    path: &Path,
+    encoding: Encoding,
+    expected: Fingerprint,
+    cancel: &CancelToken,
+) -> Result<Option<Text>> {
+    let mut start = Fingerprinting::new(io::Read::take(File::open(path).map_err(about(path))?, expected.len));
+    let observe = &mut |_: &Text, _| if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) };
+    let decoded = decode::decode(pool, &mut start, Some(encoding), observe).map_err(about(path))?;
+    Ok((start.fingerprint() == expected).then_some(decoded.text))
+}
+
+/// Whether the file has these very bytes. If so, it is as durable as a save would leave it.
+pub(crate) fn already_has(path: &Path, bytes: Fingerprint) -> Result<bool> {
+    let has_them = existing_file(path).map_err(about(path))?.is_some() && differs(path, bytes).is_ok_and(|it| !it);
+    if has_them { replace::sync_name(path).map(|()| true).map_err(about(path)) } else { Ok(false) }
+}
+
 struct Cancellable<'a>(&'a mut dyn io::Write, &'a CancelToken);
 
 impl io::Write for Cancellable<'_> {
@@ -113,7 +152,7 @@ pub(crate) fn write(
     encoding: Encoding,
     expected: Option<Fingerprint>,
     cancel: &CancelToken,
-) -> Result<Fingerprint> {
+) -> Result<Replaced<Fingerprint>> {
     let content = |file: &mut dyn io::Write| {
         let mut file = Fingerprinting::new(BufWriter::with_capacity(BLOCK, Cancellable(file, cancel)));
         let written = text.encode(&mut file, encoding).and_then(|()| Ok(io::Write::flush(&mut file)?));

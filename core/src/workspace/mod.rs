@@ -3,6 +3,7 @@
 mod blocks;
 mod document_mut;
 mod durable;
+mod files;
 mod memory;
 mod replace;
 pub(crate) mod service;

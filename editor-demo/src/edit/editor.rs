@@ -11,13 +11,14 @@ use crossterm::event::{Event, KeyEventKind, MouseEvent, MouseEventKind};
 use ratatui::backend::Backend;
 use ratatui::layout::{Position, Rect};
 use ratatui::{Frame, Terminal};
-use sigrope::{DocId, Indexing, ReadText, Result, Slice, Text, Workspace};
+use sigrope::{DocId, Error, Indexing, ReadText, Result, Slice, Text, Workspace};
 
 use super::commands::dialog::Dialog;
 use super::commands::files::Preview;
+use super::commands::rescue::Rescue;
 use super::commands::search::Search;
 use super::commands::session::Session;
-use super::commands::tasks::{Continuation, Task, Work};
+use super::commands::tasks::{Continuation, Task};
 use super::draw::Theme;
 use super::view::View;
 use super::view::layout::{Row, printable};
@@ -38,6 +39,15 @@ pub(super) enum Message {
     Committed(Result<()>),
     /// Another thread has panicked. The user can still save.
     Panicked(String),
+    /// Why unsaved work cannot be rescued, or `None` when it can be again.
+    Rescuing(Option<String>),
+    /// A signal that ends the editor. Only an interrupt (INT, TERM or QUIT) means more when it is repeated: closing
+    /// a terminal sends several hang-ups.
+    #[cfg_attr(not(unix), allow(dead_code))]
+    Signal {
+        number: i32,
+        is_interrupt: bool,
+    },
     Fatal(String),
 }
 
@@ -82,12 +92,17 @@ pub(crate) struct Editor {
     pub(super) waiting: VecDeque<Event>,
     pub(super) waiting_since: Option<Instant>,
     pub(super) session: Session,
+    /// `None` if there is no folder for rescue files.
+    pub(super) rescue: Option<Rescue>,
+    /// The documents that saving all has passed over, each with its error if it had one.
+    pub(super) skipped: BTreeMap<DocId, Option<Error>>,
+    pub(super) interrupts: u32,
     pub(super) theme: Theme,
     /// The screen as it was last laid out.
     pub(super) regions: Regions,
     pub(super) rows: Vec<Row>,
     pub(super) last_click: Option<(Instant, Position)>,
-    messages: (Sender<Message>, Receiver<Message>),
+    pub(super) messages: (Sender<Message>, Receiver<Message>),
     pub(super) is_done: bool,
 }
 
@@ -123,6 +138,9 @@ impl Editor {
             waiting: VecDeque::new(),
             waiting_since: None,
             session: Session::default(),
+            rescue: None,
+            skipped: BTreeMap::new(),
+            interrupts: 0,
             theme: Theme::from_environment(),
             regions: Regions::default(),
             rows: Vec::new(),
@@ -140,34 +158,6 @@ impl Editor {
         editor.show_something()?;
         editor.resume();
         Ok(editor)
-    }
-
-    /// Commits, if there is a store, after waiting for a save that is under way.
-    pub(super) fn finish(mut self) -> anyhow::Result<()> {
-        self.task.iter().filter(|task| task.work != Work::Saving).for_each(|task| task.cancel.cancel());
-        (self.loaders, self.is_done) = (Vec::new(), true);
-        while self.task.as_ref().is_some_and(|task| task.work == Work::Saving) {
-            match self.messages.1.recv()? {
-                Message::Done(continuation) => self.finish_task(continuation),
-                Message::Fatal(_) => break,
-                _ => {}
-            }
-        }
-        if self.store.is_some() {
-            let is_blank = |&doc: &DocId| {
-                self.workspace.document(doc).is_ok_and(|document| document.is_empty() && !document.can_undo())
-            };
-            self.names
-                .keys()
-                .copied()
-                .filter(is_blank)
-                .collect::<Vec<_>>()
-                .into_iter()
-                .try_for_each(|doc| self.close(doc))?;
-            self.note_session();
-            self.workspace.commit()?;
-        }
-        Ok(())
     }
 
     pub(super) fn messenger(&self) -> Sender<Message> {
@@ -241,7 +231,7 @@ impl Editor {
         let index = self.workspace.index_status();
         let is_ticking = self.task.is_some() || !index.caught_up && index.failure.is_none();
         let wake = self.session.due().into_iter().chain(is_ticking.then(|| Instant::now() + 10 * BUSY_FRAME)).min();
-        let (mut deadline, mut frame_due) = (wake, None);
+        let (mut deadline, mut frame_due) = (wake.into_iter().chain(self.rescue_due()).min(), None);
         while !self.is_done && frame_due.is_none_or(|due| Instant::now() < due) {
             let loads = self.loaders.last().map_or(never(), |loader| loader.loads.clone());
             let (alarm, mut linger) = (deadline.map_or(never(), crossbeam_channel::at), Duration::ZERO);
@@ -251,6 +241,12 @@ impl Editor {
                     Message::Done(continuation) => self.finish_task(continuation),
                     Message::Committed(outcome) => self.end_commit(outcome),
                     Message::Panicked(cause) => self.complain(format!("A fault in sigrope: {cause}")),
+                    Message::Rescuing(Some(cause)) => self.complain(format!("Unsaved work is not being rescued: {cause}")),
+                    Message::Rescuing(None) => self.say("Unsaved work is being rescued again"),
+                    Message::Signal { number, is_interrupt } => {
+                        self.interrupts += u32::from(is_interrupt);
+                        bail!("stopped by signal {number}");
+                    }
                     Message::Fatal(cause) => bail!(cause),
                 },
                 recv(self.finder.answers) -> answer => answer.map(|(serial, answer)| self.take_answer(serial, answer))?,

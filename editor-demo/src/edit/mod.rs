@@ -10,6 +10,7 @@
 mod commands;
 mod draw;
 mod editor;
+mod ending;
 mod input;
 #[cfg(feature = "internals")]
 mod probes;
@@ -20,6 +21,7 @@ mod view;
 mod workers;
 
 use std::io::{self, IsTerminal};
+use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -48,9 +50,14 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
         "the editor needs a terminal; without one, try `sigrope demo` or `sigrope find`"
     );
     let mut editor = Editor::start(&arguments.paths, arguments.filters, settings)?;
+    match workers::keeper::usual_folder() {
+        Some(folder) => editor.start_rescuing(folder, &arguments.paths)?,
+        None => editor.complain("Unsaved work is not being rescued: neither XDG_STATE_HOME nor HOME is set"),
+    }
     let mut edit = || -> Result<()> {
         let _takeover = terminal::Takeover::begin(editor.messenger())?;
-        let mut terminal = Terminal::new(CrosstermBackend::new(io::BufWriter::new(io::stdout())))?;
+        // Dropping it would panic if the terminal has gone, and the takeover shows the cursor again anyway.
+        let mut terminal = ManuallyDrop::new(Terminal::new(CrosstermBackend::new(io::BufWriter::new(io::stdout())))?);
         while !editor.is_done() {
             editor.draw_on(&mut terminal)?;
             editor.take_copied().into_iter().try_for_each(terminal::copy)?;
@@ -58,9 +65,11 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
         }
         Ok(())
     };
-    // Whatever has ended the editor, the work in a store is kept.
+    // Whatever has ended the editor, unsaved work is kept.
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(&mut edit));
     let kept = editor.finish();
+    let has_failed = kept.is_err();
+    kept.unwrap_or_else(|error| vec![error.to_string()]).iter().for_each(|news| crate::complain(news));
     outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-    kept.map(|()| ExitCode::SUCCESS)
+    Ok(if has_failed { crate::TROUBLE.into() } else { ExitCode::SUCCESS })
 }

@@ -42,16 +42,7 @@ impl Takeover {
             }
         }));
         #[cfg(unix)]
-        {
-            use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-            let (mut signals, messenger) =
-                (signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?, messenger.clone());
-            thread::Builder::new().spawn(move || {
-                signals
-                    .forever()
-                    .for_each(|signal| _ = messenger.send(Message::Fatal(format!("stopped by signal {signal}"))));
-            })?;
-        }
+        forward_signals(messenger.clone())?;
 
         terminal::enable_raw_mode()?;
         let takeover = Self(());
@@ -67,6 +58,26 @@ impl Takeover {
         })?;
         Ok(takeover)
     }
+}
+
+#[cfg(unix)]
+fn forward_signals(messenger: Sender<Message>) -> io::Result<()> {
+    use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
+    let caught = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ];
+    let mut signals = signal_hook::iterator::Signals::new(caught)?;
+    thread::Builder::new().name("sigrope-signals".into()).spawn(move || {
+        for number in signals.forever() {
+            match number {
+                // A write past the limit on file sizes then fails like any other.
+                SIGXFSZ => {}
+                _ => {
+                    let is_interrupt = matches!(number, SIGINT | SIGQUIT | SIGTERM);
+                    _ = messenger.send(Message::Signal { number, is_interrupt });
+                }
+            }
+        }
+    })?;
+    Ok(())
 }
 
 impl Drop for Takeover {

@@ -1,5 +1,7 @@
 //! The screen, on ratatui's test backend.
 
+mod saving;
+
 use std::cell::Cell;
 use std::convert::Infallible;
 use std::fs;

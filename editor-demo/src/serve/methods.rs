@@ -207,7 +207,8 @@ fn save(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outco
 
     let before = document.encoding();
     document.set_encoding(encoding(&mut params)?.map_or(before, |encoding| encoding.with_bom(before.has_bom())));
-    let saved = if let Some(path) = target { document.save_as(path) } else { document.save() };
+    let saved =
+        crate::signals::deferred(|| if let Some(path) = target { document.save_as(path) } else { document.save() });
     done(saved.inspect_err(|_| document.set_encoding(before)))
 }
 

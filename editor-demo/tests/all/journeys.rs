@@ -1,5 +1,7 @@
 //! Whole journeys through the editor, on the real binary in a pseudo-terminal.
 
+mod endings;
+
 use std::fs;
 use std::io::{Read, Write};
 use std::sync::mpsc::{Receiver, channel};
@@ -30,7 +32,12 @@ impl Session {
     fn start(folder: &TempDir, arguments: &[&str]) -> Self {
         let mut command = CommandBuilder::new(env!("CARGO_BIN_EXE_sigrope"));
         command.args(arguments);
+        Self::in_folder(folder, command)
+    }
+
+    fn in_folder(folder: &TempDir, mut command: CommandBuilder) -> Self {
         command.cwd(folder.path());
+        command.env("XDG_STATE_HOME", folder.path().join(".state"));
         Self::of(command)
     }
 

@@ -16,6 +16,8 @@ pub struct Element {
     pub id: NodeId,
     /// The bytes of all the copies.
     pub range: Range<u64>,
+    /// How many copies there are.
+    pub copies: u64,
 }
 
 #[doc(hidden)]
@@ -42,7 +44,7 @@ impl SigString {
             let fits = top.node.level <= level && !top.node.is_run();
             if copies > 0 && (fits || copies > LONG_RUN && top.joint == top.node.level + 1 && !elements.is_empty()) {
                 let end = offset + copies * top.node.len();
-                elements.push(Element { id: top.node.id, range: std::mem::replace(&mut offset, end)..end });
+                elements.push(Element { id: top.node.id, range: std::mem::replace(&mut offset, end)..end, copies });
                 cursor.take(copies);
             } else if top.node.is_leaf() {
                 break;

@@ -45,5 +45,5 @@ fn signatures_is_layered() {
 
 #[test]
 fn the_editor_is_layered() {
-    check("editor-demo/src/edit", "crate::edit::", &["view", "input", "workers", "commands", "draw"]);
+    check("editor-demo/src/edit", "crate::edit::", &["view", "input", "workers", "commands", "draw", "tests"]);
 }

@@ -12,6 +12,9 @@ mod marks;
 mod models;
 mod positions;
 mod replace;
+mod rescue;
+#[cfg(target_os = "linux")]
+mod save_faults;
 #[cfg(unix)]
 mod saving;
 mod sbtree;

@@ -7,7 +7,7 @@ mod volume;
 
 use std::io;
 
-pub(crate) use self::native::{Native, sync_folder};
+pub(crate) use self::native::{Native, sync_folder, unless_unsupported};
 pub(crate) use self::volume::{DataFile, FileId, FileName, Kind, Volume};
 
 /// Bytes that can be read and written at any offset, from any thread.

@@ -124,11 +124,29 @@ impl Storage for File {
 }
 
 pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
-    // Some systems cannot open or sync a folder, and need not.
-    match File::open(folder).map(|folder| folder.sync_all()) {
-        Ok(Err(error)) if !matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => {
-            Err(error)
-        }
-        _ => Ok(()),
+    match File::open(if folder.as_os_str().is_empty() { Path::new(".") } else { folder }) {
+        // Windows opens no folder this way, and Unix none that may only be written to.
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+        folder => unless_unsupported(folder.and_then(|folder| folder.sync_all())),
+    }
+}
+
+/// Accepts the outcome of a sync on a file system that has no such thing.
+pub(crate) fn unless_unsupported(synced: io::Result<()>) -> io::Result<()> {
+    match synced {
+        Err(error) if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => Ok(()),
+        synced => synced,
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_folder_that_cannot_be_opened_is_not_synced() {
+        let folder = tempfile::tempdir().unwrap();
+        assert!(sync_folder(folder.path()).is_ok() && sync_folder(Path::new("")).is_ok());
+        assert_eq!(sync_folder(&folder.path().join("gone")).unwrap_err().kind(), io::ErrorKind::NotFound);
     }
 }

@@ -1,6 +1,7 @@
 //! The differences between two texts, found without reading what they share.
 
 mod align;
+pub(crate) mod delta;
 mod feed;
 mod lines;
 mod rows;

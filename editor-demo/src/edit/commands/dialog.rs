@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use sigrope::{DocId, Encoding, ReadText, Result};
+use sigrope::{DocId, Encoding, ReadText, Rescued, Result};
 
-use super::files::Then;
+use super::saving::Then;
 use crate::edit::editor::Editor;
 use crate::edit::input::field::Field;
 use crate::edit::input::keys::Command;
@@ -30,6 +30,8 @@ pub(crate) enum Question {
     Close(DocId),
     Overwrite(DocId, PathBuf, Then),
     UseUtf8(DocId, Option<PathBuf>, Then),
+    MakeFolder(PathBuf, DocId, Option<PathBuf>, Then),
+    Restore { work: Rescued, has_more: bool },
 }
 
 pub(crate) struct Picker {
@@ -56,8 +58,14 @@ impl Question {
         match self {
             Self::Quit if has_store => "Y save  N discard  K keep in the store  Esc cancel",
             Self::Quit | Self::Close(_) => "Y save  N discard  Esc cancel",
+            Self::Overwrite(.., Then::Quit) => "Y overwrite  N skip  Esc cancel",
             Self::Overwrite(..) => "Y overwrite  N cancel",
+            Self::UseUtf8(.., Then::Quit) => "Y save as UTF-8  N skip  Esc cancel",
             Self::UseUtf8(..) => "Y save as UTF-8  N cancel",
+            Self::MakeFolder(.., Then::Quit) => "Y make it  N skip  Esc cancel",
+            Self::MakeFolder(..) => "Y make it  N cancel",
+            Self::Restore { has_more: true, .. } => "Y restore  A restore all  N discard  Esc later",
+            Self::Restore { .. } => "Y restore  N discard  Esc later",
         }
     }
 }
@@ -114,6 +122,7 @@ impl Editor {
     pub(crate) fn obey_dialog(&mut self, mut dialog: Dialog, command: Command) -> Result<()> {
         let motion = if let Command::Move { motion, .. } = command { Some(motion) } else { None };
         match (&mut dialog, command) {
+            (Dialog::Question(_, Question::Restore { .. }), _) => return self.answer(dialog, command),
             (_, Command::Escape) => return Ok(()),
             (Dialog::Question(..), _) => return self.answer(dialog, command),
             (_, Command::Quit) => return self.obey(command),
@@ -154,7 +163,10 @@ impl Editor {
         let home = std::env::home_dir().zip(text.strip_prefix("~/"));
         let path = home.map_or_else(|| self.folder.join(text), |(home, rest)| home.join(rest));
         match (purpose, self.current) {
-            (Purpose::Open, _) => self.load(vec![path], Default::default()),
+            (Purpose::Open, _) => {
+                self.look_for_rescued(std::slice::from_ref(&path));
+                self.load(vec![path], Default::default())
+            }
             (Purpose::SaveAs(then), Some(doc)) => self.save_as(doc, path, then),
             (Purpose::SaveAs(_), None) => Ok(()),
             (Purpose::GoTo, _) => self.go_to(text),
@@ -199,6 +211,26 @@ impl Editor {
             ('y', Question::UseUtf8(doc, path, then)) => {
                 self.workspace.document_mut(doc)?.set_encoding(Encoding::UTF_8);
                 self.write(doc, path, then)?;
+            }
+            ('y', Question::MakeFolder(folder, doc, path, then)) => self.make_folder(folder, doc, path, then)?,
+            (
+                'n' | 's',
+                Question::Overwrite(doc, _, Then::Quit)
+                | Question::UseUtf8(doc, _, Then::Quit)
+                | Question::MakeFolder(_, doc, _, Then::Quit),
+            ) => self.skip(doc, None)?,
+            ('y', Question::Restore { work, .. }) => self.restore(work)?,
+            ('a', Question::Restore { work, has_more: true }) => {
+                self.take_all_offers();
+                self.restore(work)?;
+            }
+            ('n', Question::Restore { work, .. }) => work.discard()?,
+            // Someone who types on without looking would soon come to an N.
+            (_, Question::Restore { .. }) => {
+                self.put_off_offers();
+                if command == Command::Quit {
+                    self.ask_to_quit();
+                }
             }
             ('n', _) => {}
             (_, question) => self.dialog = Some(Dialog::Question(text, question)),

@@ -1,15 +1,12 @@
-//! Opening, saving, closing and quitting.
+//! Opening, reloading and closing.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use indicatif::HumanBytes;
-use sigrope::{DocId, Document, Error, ReadText, Result, StoredFile, Text};
+use sigrope::{DocId, Document, ReadText, Result, StoredFile, Text};
 
-use super::dialog::{Dialog, Purpose, Question};
 use super::tasks::Work;
 use crate::edit::editor::Editor;
-use crate::edit::input::field::Field;
 use crate::edit::view::View;
 use crate::edit::view::layout::printable;
 use crate::edit::workers::loader::{Load, Loader, Order};
@@ -20,14 +17,6 @@ pub(crate) struct Preview {
     pub text: Text,
     pub percent: u64,
     pub view: View,
-}
-
-/// What to do once a save has succeeded.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Then {
-    GoOn,
-    Close,
-    Quit,
 }
 
 impl Editor {
@@ -69,7 +58,14 @@ impl Editor {
                 return Ok(());
             }
             Some(Load::Known(path)) => (self.by_path.get(&path).copied(), true),
-            Some(Load::New(path)) => (Some(self.add_unwritten(Text::new(), path)?), true),
+            Some(Load::Warning(warning)) => {
+                self.complain(warning);
+                return Ok(());
+            }
+            Some(Load::New(path)) => match self.document_at(&path) {
+                Some(doc) => (Some(doc), true),
+                None => (Some(self.add_unwritten(Text::new(), path)?), true),
+            },
             Some(Load::Read { document, is_named }) => (Some(self.add_file(*document)?), is_named),
         };
         self.session.touch();
@@ -94,10 +90,10 @@ impl Editor {
         let Some(&doc) = self.by_path.get(&path) else {
             return self.workspace.open(document).inspect(|&doc| _ = self.by_path.insert(path, doc));
         };
-        // The document came from the store, and its file has changed since.
+        // The document came from the store or a rescue, and its file may have changed since.
         let mut old = self.workspace.document_mut(doc)?;
         match () {
-            () if old.is_modified() => {}
+            () if Self::is_unsaved(&old) => {}
             () if old.can_undo() || old.can_redo() => self.stale.push(doc),
             () => *old = document,
         }
@@ -138,83 +134,6 @@ impl Editor {
 
     pub(crate) fn unsaved(&self) -> impl Iterator<Item = DocId> {
         self.workspace.documents().filter(|(_, document)| Self::is_unsaved(document)).map(|(doc, _)| doc)
-    }
-
-    pub(crate) fn save(&mut self, doc: DocId, then: Then) -> Result<()> {
-        if self.workspace.document(doc)?.path().is_some() {
-            return self.write(doc, None, then);
-        }
-        match self.names.get(&doc).filter(|name| name.is_absolute()).cloned() {
-            Some(path) => self.save_as(doc, path, then),
-            None => {
-                self.show(doc);
-                self.dialog = Some(Dialog::Prompt(Purpose::SaveAs(then), Field::default()));
-                Ok(())
-            }
-        }
-    }
-
-    pub(crate) fn save_as(&mut self, doc: DocId, path: PathBuf, then: Then) -> Result<()> {
-        let path = crate::store::roots::absolute(&path).unwrap_or(path);
-        if self.workspace.document(doc)?.path() == Some(&path) {
-            return self.write(doc, None, then);
-        } else if !path.exists() {
-            return self.write(doc, Some(path), then);
-        }
-        self.dialog =
-            Some(Dialog::Question(format!("{} exists.", self.shown(&path)), Question::Overwrite(doc, path, then)));
-        Ok(())
-    }
-
-    /// With a path, whatever is there is overwritten.
-    pub(crate) fn write(&mut self, doc: DocId, path: Option<PathBuf>, then: Then) -> Result<()> {
-        let save = self.workspace.document_mut(doc)?.begin_save(path.as_deref())?;
-        self.holds_keys = then != Then::GoOn;
-        self.begin(Work::Saving, move |cancel| {
-            let written = save.write(cancel);
-            Box::new(move |editor| {
-                let (name, old_path) = (editor.name(doc), editor.workspace.document(doc)?.path().map(PathBuf::from));
-                let (cause, question) = match written {
-                    Ok(written) => {
-                        editor.workspace.document_mut(doc)?.finish_save(written);
-                        return editor.saved(doc, then);
-                    }
-                    Err(Error::ChangedOnDisk { .. }) => (
-                        format!("{name} has changed on disk."),
-                        Question::Overwrite(doc, old_path.unwrap_or_default(), then),
-                    ),
-                    Err(error @ Error::Unencodable { .. }) => (format!("{error}?"), Question::UseUtf8(doc, path, then)),
-                    Err(error) => return Err(error),
-                };
-                // The keys typed meanwhile were not meant as an answer.
-                editor.waiting.clear();
-                editor.dialog = Some(Dialog::Question(printable(cause), question));
-                Ok(())
-            })
-        })
-    }
-
-    fn saved(&mut self, doc: DocId, then: Then) -> Result<()> {
-        let document = self.workspace.document(doc)?;
-        let (path, size) = (document.path().map(PathBuf::from).unwrap_or_default(), HumanBytes(document.len()));
-        if self.by_path.get(&path) != Some(&doc) {
-            self.by_path.retain(|_, other| *other != doc);
-            self.by_path.insert(path, doc);
-        }
-        self.names.remove(&doc);
-        self.session.touch();
-        self.say(format!("Saved {}, {size}", self.name(doc)));
-        match then {
-            Then::GoOn => Ok(()),
-            Then::Close => self.close(doc),
-            Then::Quit => self.save_all_and_quit(),
-        }
-    }
-
-    pub(crate) fn save_all_and_quit(&mut self) -> Result<()> {
-        let next = self.unsaved().next();
-        self.is_done = next.is_none();
-        next.map_or(Ok(()), |doc| self.save(doc, Then::Quit))
     }
 
     pub(crate) fn reload(&mut self, doc: DocId) -> Result<()> {

@@ -5,6 +5,8 @@ mod editing;
 pub(crate) mod files;
 mod mouse;
 mod replace;
+pub(crate) mod rescue;
+pub(crate) mod saving;
 pub(crate) mod search;
 pub(crate) mod session;
 pub(crate) mod tasks;
@@ -13,7 +15,7 @@ use crossterm::event::Event;
 use sigrope::{ReadText, Result, Text};
 
 use self::dialog::{Dialog, Purpose, Question};
-use self::files::Then;
+use self::saving::Then;
 use super::editor::{Editor, Focus};
 use super::input::field::Field;
 use super::input::keys::{self, Command};
@@ -82,15 +84,7 @@ impl Editor {
                 self.dialog = Some(Dialog::Question(format!("Save {}?", self.name(doc)), Question::Close(doc)));
             }
             (Command::Close, Some(doc)) => self.close(doc)?,
-            (Command::Quit, _) => {
-                let question = match self.unsaved().collect::<Vec<_>>()[..] {
-                    [] => None,
-                    [only] => Some(format!("Save {}?", self.name(only))),
-                    ref several => Some(format!("Save {} documents?", several.len())),
-                };
-                self.is_done = question.is_none();
-                self.dialog = question.map(|text| Dialog::Question(text, Question::Quit));
-            }
+            (Command::Quit, _) => self.ask_to_quit(),
             _ => {}
         }
         Ok(())

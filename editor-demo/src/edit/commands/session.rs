@@ -23,6 +23,8 @@ const RETRY_AFTER: Duration = Duration::from_secs(if cfg!(test) { 0 } else { 15 
 pub(crate) struct Session {
     /// The times of the first and the last uncommitted change.
     changed: Option<(Instant, Instant)>,
+    /// The time of the first change that has not been sent to be rescued.
+    pub unrescued_since: Option<Instant>,
     is_committing: bool,
     /// When the last commit failed, if it did.
     failed: Option<Instant>,
@@ -43,12 +45,25 @@ struct Note {
 impl Session {
     pub(crate) fn touch(&mut self) {
         self.changed = Some((self.changed.map_or_else(Instant::now, |(first, _)| first), Instant::now()));
+        self.unrescued_since.get_or_insert_with(Instant::now);
+    }
+
+    pub(crate) fn has_failed(&self) -> bool {
+        self.failed.is_some()
+    }
+
+    pub(crate) fn is_stored(&self) -> bool {
+        matches!(self, Self { failed: None, changed: None, is_committing: false, .. })
+    }
+
+    pub(crate) fn note_last_commit(&mut self, has_succeeded: bool) {
+        (self.changed, self.is_committing, self.failed) = (None, false, (!has_succeeded).then(Instant::now));
     }
 
     pub(crate) fn state(&self) -> &'static str {
         match self {
             Self { failed: Some(_), .. } => "not stored",
-            Self { changed: None, is_committing: false, .. } => "stored",
+            _ if self.is_stored() => "stored",
             _ => "storing",
         }
     }
@@ -85,6 +100,9 @@ impl Editor {
     }
 
     pub(crate) fn pause_if_due(&mut self) -> Result<()> {
+        if self.rescue_due().is_some_and(|due| due <= Instant::now()) {
+            self.rescue_unsaved();
+        }
         let index = self.workspace.index_status();
         let since = &mut self.session.index_behind_since;
         *since = (!index.caught_up).then(|| since.unwrap_or_else(Instant::now));
@@ -113,6 +131,7 @@ impl Editor {
     pub(crate) fn end_commit(&mut self, outcome: Result<()>) {
         let had_failed = self.session.failed.is_some();
         (self.session.is_committing, self.session.failed) = (false, outcome.is_err().then(Instant::now));
+        self.rescue_unsaved();
         match outcome {
             Err(error) => self.complain(format!("Not kept in the store: {error}")),
             Ok(()) if had_failed => self.say("Kept in the store"),

@@ -113,11 +113,13 @@ impl Editor {
 
     /// Handles the queued events that no longer have to wait.
     pub(crate) fn resume(&mut self) {
+        self.offer_rescued();
         self.reload_stale();
         while self.waiting.front().is_some_and(|event| !self.must_wait(event)) && !self.is_done() {
             let Some(event) = self.waiting.pop_front() else { break };
             self.waiting_since = None;
             self.obey_event(event).unwrap_or_else(|error| self.complain(error));
+            self.offer_rescued();
         }
         let is_busy =
             self.task.is_some() || self.awaits_file() || self.search.jump.is_some() || !self.waiting.is_empty();

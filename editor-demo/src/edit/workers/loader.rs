@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use std::{fs, io, thread};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
-use sigrope::{CancelToken, Document, Error, Loading, Opener, StoredFile};
+use sigrope::{CancelToken, Document, Error, FileIdentity, Loading, Opener, StoredFile};
 
 use crate::store::roots::absolute;
 use crate::walk::{self, Filters};
@@ -24,6 +24,7 @@ pub(crate) enum Load {
     Known(PathBuf),
     New(PathBuf),
     Failed(String),
+    Warning(String),
 }
 
 pub(crate) struct Order {
@@ -65,8 +66,9 @@ impl Order {
     fn run(mut self, sender: &Sender<Load>, cancel: &CancelToken) {
         let (folders, files): (Vec<_>, Vec<_>) =
             std::mem::take(&mut self.paths).into_iter().partition(|path| path.is_dir());
+        let mut known = self.open.iter().map(|path| (FileIdentity::of(path), path.clone())).collect();
         for path in files.iter().take_while(|_| !cancel.is_cancelled()) {
-            self.read(path, true, sender);
+            self.read(path, true, &mut known, sender);
         }
         if folders.is_empty() {
             return;
@@ -78,15 +80,24 @@ impl Order {
         });
         for entry in walk.build().take_while(|_| !cancel.is_cancelled()) {
             match entry {
-                Ok(entry) if walk::is_to_be_read(&entry) => self.read(entry.path(), false, sender),
+                Ok(entry) if walk::is_to_be_read(&entry) => self.read(entry.path(), false, &mut known, sender),
                 Ok(_) => {}
                 Err(error) => _ = sender.send(Load::Failed(walk::explain(&error))),
             }
         }
     }
 
-    fn read(&mut self, given: &Path, is_named: bool, sender: &Sender<Load>) {
+    /// `known` has the path by which each file was first reached.
+    fn read(
+        &mut self,
+        given: &Path,
+        is_named: bool,
+        known: &mut HashMap<FileIdentity, PathBuf>,
+        sender: &Sender<Load>,
+    ) {
         let path = absolute(given).or_else(|_| std::path::absolute(given)).unwrap_or(given.into());
+        let path =
+            if self.open.contains(&path) { path } else { known.entry(FileIdentity::of(&path)).or_insert(path).clone() };
         let is_stale = |stored: StoredFile| {
             stored.is_plain_copy() && fs::metadata(&path).is_ok_and(|now| !stored.is_current(&now))
         };
@@ -104,10 +115,15 @@ impl Order {
                 _ = sender.send(Load::Progress(path.clone(), loading));
             }
         };
-        _ = sender.send(match self.opener.open_with_progress(&path, progress) {
+        let opened = self.opener.open_with_progress(&path, progress);
+        let copies = opened.iter().filter(|_| is_named).flat_map(Document::recovery_copies);
+        let warning =
+            copies.last().map(|copy| format!("A save was cut short; the old content is in {}", copy.display()));
+        _ = sender.send(match opened {
             Ok(document) => Load::Read { document: Box::new(document), is_named },
             Err(Error::File { source, .. }) if is_named && source.kind() == io::ErrorKind::NotFound => Load::New(path),
             Err(error) => Load::Failed(error.to_string()),
         });
+        warning.map(|warning| sender.send(Load::Warning(warning)));
     }
 }

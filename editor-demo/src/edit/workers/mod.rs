@@ -1,6 +1,7 @@
-//! The threads that search and read files for the editor.
+//! The threads that search, read files and rescue work for the editor.
 
 pub(crate) mod finder;
+pub(crate) mod keeper;
 pub(crate) mod loader;
 
 use std::io;
