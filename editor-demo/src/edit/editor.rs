@@ -7,19 +7,21 @@ use std::time::{Duration, Instant};
 
 use anyhow::bail;
 use crossbeam_channel::{Receiver, Sender, never, select_biased, unbounded};
-use crossterm::event::{Event, KeyEventKind, MouseEvent, MouseEventKind};
+use crossterm::event::{Event, KeyCode, KeyEventKind, MouseEvent, MouseEventKind};
 use ratatui::backend::Backend;
 use ratatui::layout::{Position, Rect};
 use ratatui::{Frame, Terminal};
 use sigrope::{DocId, Error, Indexing, ReadText, Result, Slice, Text, Workspace};
 
 use super::commands::dialog::Dialog;
+use super::commands::editing::Split;
 use super::commands::files::Preview;
 use super::commands::rescue::Rescue;
 use super::commands::search::Search;
 use super::commands::session::Session;
 use super::commands::tasks::{Continuation, Task};
 use super::draw::Theme;
+use super::input::keys;
 use super::view::View;
 use super::view::layout::{Row, printable};
 use super::view::regions::Regions;
@@ -48,7 +50,16 @@ pub(super) enum Message {
         number: i32,
         is_interrupt: bool,
     },
+    #[cfg_attr(not(unix), allow(dead_code))]
+    JobControl(JobControl),
     Fatal(String),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(not(unix), allow(dead_code))]
+pub(super) enum JobControl {
+    Stop,
+    Continue,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -97,6 +108,11 @@ pub(crate) struct Editor {
     /// The documents that saving all has passed over, each with its error if it had one.
     pub(super) skipped: BTreeMap<DocId, Option<Error>>,
     pub(super) interrupts: u32,
+    pub(super) splits: Vec<Split>,
+    /// The current document, and whether its file can be written.
+    pub(super) writability: Option<(DocId, bool)>,
+    /// What is yet to be done to the terminal.
+    pub(super) job_control: Option<JobControl>,
     pub(super) theme: Theme,
     /// The screen as it was last laid out.
     pub(super) regions: Regions,
@@ -141,6 +157,9 @@ impl Editor {
             rescue: None,
             skipped: BTreeMap::new(),
             interrupts: 0,
+            splits: Vec::new(),
+            writability: None,
+            job_control: None,
             theme: Theme::from_environment(),
             regions: Regions::default(),
             rows: Vec::new(),
@@ -222,6 +241,9 @@ impl Editor {
         match event {
             Event::Key(key) if key.kind == KeyEventKind::Release => {}
             Event::Mouse(MouseEvent { kind: MouseEventKind::Moved, .. }) | Event::Resize(..) => {}
+            Event::Key(key) if let Some(key) = keys::after_escape(key) => {
+                [KeyCode::Esc.into(), key].into_iter().for_each(|key| self.take_input(Event::Key(key)));
+            }
             event => self.take_input(event),
         }
     }
@@ -246,6 +268,10 @@ impl Editor {
                     Message::Signal { number, is_interrupt } => {
                         self.interrupts += u32::from(is_interrupt);
                         bail!("stopped by signal {number}");
+                    }
+                    Message::JobControl(order) => {
+                        self.job_control = Some(order);
+                        break;
                     }
                     Message::Fatal(cause) => bail!(cause),
                 },
@@ -290,6 +316,7 @@ impl Editor {
     }
 
     fn lay_out(&mut self, area: Rect) {
+        self.note_writability();
         self.regions = Regions::new(area, self);
         let Rect { width, height, .. } = self.regions.text;
         let rows = self.with_view(|view, text| view.rows(text, width.into(), height.into()));

@@ -24,6 +24,7 @@ use std::io::{self, IsTerminal};
 use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use ratatui::Terminal;
@@ -34,6 +35,8 @@ pub(crate) use self::editor::Editor;
 pub use self::terminal::with_terminal;
 use crate::settings::Settings;
 use crate::walk::Filters;
+
+const RESCUE_BEFORE_STOP: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args, Default, PartialEq)]
 #[group(skip)]
@@ -55,13 +58,20 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
         None => editor.complain("Unsaved work is not being rescued: neither XDG_STATE_HOME nor HOME is set"),
     }
     let mut edit = || -> Result<()> {
-        let _takeover = terminal::Takeover::begin(editor.messenger())?;
+        let takeover = terminal::Takeover::begin(editor.messenger())?;
         // Dropping it would panic if the terminal has gone, and the takeover shows the cursor again anyway.
-        let mut terminal = ManuallyDrop::new(Terminal::new(CrosstermBackend::new(io::BufWriter::new(io::stdout())))?);
+        let blank = || Terminal::new(CrosstermBackend::new(io::BufWriter::new(io::stdout()))).map(ManuallyDrop::new);
+        let mut terminal = blank()?;
         while !editor.is_done() {
             editor.draw_on(&mut terminal)?;
             editor.take_copied().into_iter().try_for_each(terminal::copy)?;
             editor.wait()?;
+            if let Some(order) = editor.job_control.take() {
+                // A stopped job is easily forgotten, and killed later.
+                editor.rescue_unsaved().map(|outcome| outcome.recv_timeout(RESCUE_BEFORE_STOP));
+                takeover.obey(order)?;
+                terminal = blank()?;
+            }
         }
         Ok(())
     };

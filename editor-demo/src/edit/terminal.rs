@@ -6,10 +6,10 @@ use std::{panic, thread};
 use crossbeam_channel::Sender;
 use crossterm::clipboard::CopyToClipboard;
 use crossterm::event::{self, DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture};
-use crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
+use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
 use crossterm::{cursor, execute, style};
 
-use super::editor::Message;
+use super::editor::{JobControl, Message};
 
 pub(super) struct Takeover(());
 
@@ -28,7 +28,22 @@ fn restore() {
     }
 }
 
+fn take() -> io::Result<()> {
+    terminal::enable_raw_mode()?;
+    execute!(io::stdout(), EnterAlternateScreen, Clear(ClearType::All), EnableBracketedPaste, EnableMouseCapture)
+}
+
 impl Takeover {
+    /// Gives the terminal back, stops the process if it is told to, and takes the terminal again with a blank screen.
+    pub(super) fn obey(&self, order: JobControl) -> io::Result<()> {
+        restore();
+        if order == JobControl::Stop {
+            #[cfg(unix)]
+            signal_hook::low_level::raise(signal_hook::consts::SIGSTOP)?;
+        }
+        take()
+    }
+
     /// From now on, keys and signals arrive as messages.
     pub(super) fn begin(messenger: Sender<Message>) -> io::Result<Self> {
         let (report, drawer, panics) = (panic::take_hook(), thread::current().id(), messenger.clone());
@@ -44,9 +59,8 @@ impl Takeover {
         #[cfg(unix)]
         forward_signals(messenger.clone())?;
 
-        terminal::enable_raw_mode()?;
         let takeover = Self(());
-        execute!(io::stdout(), EnterAlternateScreen, EnableBracketedPaste, EnableMouseCapture)?;
+        take()?;
         thread::Builder::new().name("sigrope-input".into()).spawn(move || {
             let cause = loop {
                 match event::read() {
@@ -62,12 +76,21 @@ impl Takeover {
 
 #[cfg(unix)]
 fn forward_signals(messenger: Sender<Message>) -> io::Result<()> {
-    use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
-    let caught = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ];
+    use signal_hook::consts::signal::*;
+    let caught = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ, SIGTSTP, SIGCONT];
     let mut signals = signal_hook::iterator::Signals::new(caught)?;
     thread::Builder::new().name("sigrope-signals".into()).spawn(move || {
+        let mut is_stopping = false;
         for number in signals.forever() {
             match number {
+                SIGTSTP if !std::mem::replace(&mut is_stopping, true) => {
+                    _ = messenger.send(Message::JobControl(JobControl::Stop));
+                }
+                // After a stop that could not be caught, the shell has had the terminal without our knowing.
+                SIGCONT if !std::mem::take(&mut is_stopping) => {
+                    _ = messenger.send(Message::JobControl(JobControl::Continue));
+                }
+                SIGTSTP | SIGCONT => {}
                 // A write past the limit on file sizes then fails like any other.
                 SIGXFSZ => {}
                 _ => {

@@ -1,5 +1,6 @@
 //! The screen, on ratatui's test backend.
 
+mod editing;
 mod saving;
 
 use std::cell::Cell;

@@ -1,6 +1,7 @@
 //! Whole journeys through the editor, on the real binary in a pseudo-terminal.
 
 mod endings;
+mod terminal;
 
 use std::fs;
 use std::io::{Read, Write};

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::Instant;
 
 use indicatif::HumanBytes;
-use sigrope::{Bias, DocId, Document, LineEnding, ReadText, Result, Text, Workspace};
+use sigrope::{Bias, DocId, Document, LineEnding, ReadText, Result, Text, Version, Workspace};
 
 use crate::edit::editor::Editor;
 use crate::edit::view::Motion;
@@ -12,9 +12,17 @@ use crate::edit::view::Motion;
 /// A longer copy is not offered to the system's clipboard, nor pasted into a field.
 const LONGEST_SHARED: u64 = 16 << 10;
 
+/// The text of `source` from `at` on has become the document `rest`, which left `source` at `version`.
+pub(crate) struct Split {
+    source: DocId,
+    version: Version,
+    rest: DocId,
+    at: u64,
+}
+
 impl Editor {
     /// Runs and times `change`, which returns the cursor's new offset.
-    fn change(&mut self, change: impl FnOnce(&mut Document) -> Result<u64>) -> Result<()> {
+    pub(super) fn change(&mut self, change: impl FnOnce(&mut Document) -> Result<u64>) -> Result<()> {
         let (Some(doc), start) = (self.current, Instant::now()) else { return Ok(()) };
         let cursor = change(&mut *self.workspace.document_mut(doc)?)?;
         self.edit_time = Some(start.elapsed());
@@ -86,7 +94,8 @@ impl Editor {
         } else if view.has_mark() {
             self.view_mut().deselect();
         }
-        self.say(format!("{} {}", if cuts { "Cut" } else { "Copied" }, HumanBytes(self.clipboard.len())));
+        let limit = if self.copied.is_some() { "" } else { " for Ctrl-V here; too much for the terminal's clipboard" };
+        self.say(format!("{} {}{limit}", if cuts { "Cut" } else { "Copied" }, HumanBytes(self.clipboard.len())));
         Ok(())
     }
 
@@ -106,6 +115,9 @@ impl Editor {
 
     /// Undoes or redoes, and puts the cursor at the end of what that has changed.
     pub(crate) fn travel(&mut self, backwards: bool) -> Result<()> {
+        if backwards && self.undo_split()? {
+            return Ok(());
+        }
         let (cursor, mut has_moved) = (self.view().cursor, false);
         self.change(|document| {
             let before = document.snapshot()?;
@@ -130,7 +142,29 @@ impl Editor {
         let rest = self.text()?.slice(cursor..)?.to_text()?;
         self.change(|document| document.replace_with_text(cursor.., &Text::new()).map(|()| cursor))?;
         self.say(format!("Moved {} to a new document; F7 joins documents", HumanBytes(rest.len())));
-        self.add_unwritten(rest, name.into()).map(|new| self.show(new))
+        let (is_empty, rest) = (rest.is_empty(), self.add_unwritten(rest, name.into())?);
+        let version = self.workspace.document(doc)?.version();
+        self.splits.extend((!is_empty).then_some(Split { source: doc, version, rest, at: cursor }));
+        self.show(rest);
+        Ok(())
+    }
+
+    /// Undoes a split that the current document has had a part in, if neither part has changed since.
+    fn undo_split(&mut self) -> Result<bool> {
+        let is_fresh = |split: &Split| {
+            [Some(split.source), Some(split.rest)].contains(&self.current)
+                && self.workspace.document(split.source).is_ok_and(|source| source.version() == split.version)
+                && self.workspace.document(split.rest).is_ok_and(|rest| !rest.can_undo() && rest.path().is_none())
+        };
+        let Some(index) = self.splits.iter().position(is_fresh) else { return Ok(false) };
+        let Split { source, rest, at, .. } = self.splits.remove(index);
+        if self.workspace.document_mut(source)?.undo()? {
+            self.show(source);
+            self.place_cursor(at);
+            self.close(rest)?;
+            return Ok(true);
+        }
+        Ok(false)
     }
 
     /// Appends another document. One that has no file is then closed, since all of it is here.

@@ -19,6 +19,16 @@ pub(crate) struct Preview {
     pub view: View,
 }
 
+/// The file is not opened for writing, because programs that watch it would take that for a change.
+fn is_writable(path: &Path) -> bool {
+    let Ok(metadata) = path.metadata() else { return true };
+    #[cfg(unix)]
+    if rustix::fs::access(path, rustix::fs::Access::WRITE_OK).is_err() {
+        return false;
+    }
+    !metadata.permissions().readonly()
+}
+
 impl Editor {
     pub(crate) fn load(&mut self, paths: Vec<PathBuf>, stored: HashMap<PathBuf, StoredFile>) -> Result<()> {
         let (opener, open) = (self.workspace.opener(), self.by_path.keys().cloned().collect());
@@ -125,6 +135,14 @@ impl Editor {
         let path =
             self.workspace.document(doc).ok().and_then(Document::path).or(self.names.get(&doc).map(PathBuf::as_path));
         path.map_or_else(|| format!("document {doc}"), |path| self.shown(path))
+    }
+
+    /// Asks the file system whether the current document's file can be written, once each time it is shown.
+    pub(crate) fn note_writability(&mut self) {
+        if self.writability.map(|(doc, _)| doc) != self.current {
+            let can_write = |doc| self.workspace.document(doc).ok().and_then(Document::path).is_none_or(is_writable);
+            self.writability = self.current.map(|doc| (doc, can_write(doc)));
+        }
     }
 
     /// Whether closing the document would lose text.

@@ -1,8 +1,9 @@
 //! Dispatching each event to its handler.
 
 pub(crate) mod dialog;
-mod editing;
+pub(crate) mod editing;
 pub(crate) mod files;
+mod indent;
 mod mouse;
 mod replace;
 pub(crate) mod rescue;
@@ -44,6 +45,8 @@ impl Editor {
     }
 
     pub(crate) fn obey(&mut self, command: Command) -> Result<()> {
+        let is_in_bar = matches!(self.focus, Focus::Pattern | Focus::Replacement);
+        let command = if command == Command::Outdent && is_in_bar { Command::Tab } else { command };
         if let Some(dialog) = self.dialog.take() {
             return self.obey_dialog(dialog, command);
         } else if self.obey_search(command)? {
@@ -56,7 +59,8 @@ impl Editor {
         let prompt = |purpose| Some(Dialog::Prompt(purpose, Field::default()));
         match (command, self.current) {
             (Command::Type(letter), _) => self.insert(letter.encode_utf8(&mut [0; 4]))?,
-            (Command::Tab, _) => self.insert("\t")?,
+            (Command::Tab, Some(doc)) => self.tab(doc)?,
+            (Command::Outdent, Some(doc)) => self.shift_lines(doc, false)?,
             (Command::Enter, _) => self.insert_lines("\n")?,
             (Command::Delete(motion), _) => self.delete(motion)?,
             (Command::Move { motion, selects }, _) => {

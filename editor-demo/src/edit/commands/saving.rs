@@ -95,6 +95,7 @@ impl Editor {
     fn note_file(&mut self, doc: DocId) -> Result<()> {
         let path = self.workspace.document(doc)?.path().map(PathBuf::from).unwrap_or_default();
         self.names.remove(&doc);
+        self.writability = None;
         self.session.touch();
         if self.by_path.get(&path) != Some(&doc) {
             let others: Vec<DocId> = self.documents_at(&path).filter(|&other| other != doc).collect();

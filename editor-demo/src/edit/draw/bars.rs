@@ -134,6 +134,8 @@ impl Editor {
         let document =
             self.current.filter(|_| self.preview.is_none()).and_then(|doc| self.workspace.document(doc).ok());
         let name = self.title() + if document.is_some_and(Self::is_unsaved) { " [+]" } else { "" };
+        let is_read_only = document.is_some() && self.writability.is_some_and(|(_, is_writable)| !is_writable);
+        let name = name + if is_read_only { " [read-only]" } else { "" };
         let mut details = self.details();
         let width = |details: &[String]| details.iter().map(|detail| detail.width() + 2).sum::<usize>();
         while width(&details) + name.width().min(LEAST_NAME) + 2 > painter.room() && details.pop().is_some() {}
@@ -171,7 +173,7 @@ impl Editor {
             }
             _ if selected.is_some() => (selected.unwrap_or_default(), PLAIN),
             _ if trouble.is_some() => (printable(trouble.unwrap_or_default()), self.theme.error),
-            _ if self.search.is_active() => hint("F3 next  Shift-F3 previous  F4 list  ^R replace  Esc clear  F1 help"),
+            _ if self.search.is_active() => hint("F3 next  Alt-P previous  F4 list  ^R replace  Esc clear  F1 help"),
             _ => hint("F1 help  ^F find  ^G go to  ^P documents  ^S save  ^Q quit"),
         };
         Painter::new(buffer, self.regions.remark, 0).write(text, style);

@@ -9,6 +9,7 @@ pub(crate) enum Command {
     Type(char),
     Enter,
     Tab,
+    Outdent,
     Escape,
     /// Deletes the selection, or else as far as the motion goes.
     Delete(Motion),
@@ -57,7 +58,7 @@ pub(crate) enum Toggle {
     Regex,
 }
 
-pub(crate) const HELP: [(&str, &str); 24] = [
+pub(crate) const HELP: [(&str, &str); 25] = [
     ("Arrows Home End PgUp PgDn", "move; with Shift, select"),
     ("Ctrl-Left, Ctrl-Right", "by words"),
     ("Ctrl-Home, Ctrl-End", "to the start, the end"),
@@ -65,11 +66,12 @@ pub(crate) const HELP: [(&str, &str); 24] = [
     ("Ctrl-B, Ctrl-Space", "set a mark: every move selects"),
     ("Ctrl-A", "select all"),
     ("Ctrl-X, Ctrl-C, Ctrl-V", "cut, copy, paste"),
+    ("Tab, Shift-Tab", "indent, outdent the selected lines"),
     ("Ctrl-Z, Ctrl-Y", "undo, redo"),
     ("Ctrl-F", "find in all documents"),
     ("Ctrl-D", "find the selection, however long"),
     ("Alt-C, Alt-W, Alt-R", "case, whole word, regex"),
-    ("F3, Shift-F3", "next, previous match"),
+    ("F3 or Alt-N, Alt-P", "next, previous match"),
     ("F4, Ctrl-L", "list the matches"),
     ("Ctrl-R", "replace; Enter replaces one"),
     ("Alt-A, Alt-E", "replace all here, everywhere"),
@@ -84,13 +86,23 @@ pub(crate) const HELP: [(&str, &str); 24] = [
     ("Ctrl-Q", "quit"),
 ];
 
+/// A terminal sends Alt as an Esc before the key, so Esc and a Ctrl key that come together read as one key with Alt.
+/// Returns the Ctrl key in that case.
+pub(crate) fn after_escape(key: KeyEvent) -> Option<KeyEvent> {
+    let is_pair = key.modifiers == KeyModifiers::CONTROL | KeyModifiers::ALT
+        && matches!(key.code, KeyCode::Char(letter) if letter != 'h');
+    (is_pair && !cfg!(windows)).then(|| KeyEvent::new(key.code, KeyModifiers::CONTROL))
+}
+
 pub(crate) fn command(key: KeyEvent) -> Option<Command> {
     let [control, alt, shift] =
         [KeyModifiers::CONTROL, KeyModifiers::ALT, KeyModifiers::SHIFT].map(|held| key.modifiers.contains(held));
     let go = |plain, with_control| Command::Move { motion: if control { with_control } else { plain }, selects: shift };
     Some(match key.code {
-        // AltGr arrives as Ctrl and Alt together.
-        KeyCode::Char(letter) if control == alt => Command::Type(letter),
+        // On Windows, AltGr arrives as Ctrl and Alt together.
+        KeyCode::Char(letter) if control == alt && (!alt || cfg!(windows)) => Command::Type(letter),
+        // Alt-Backspace, where Backspace sends Ctrl-H.
+        KeyCode::Char('h') if control && alt => Command::Delete(Motion::WordLeft),
         KeyCode::Char(letter) if control => match letter.to_ascii_lowercase() {
             'a' => Command::SelectAll,
             'b' | ' ' => Command::SetMark,
@@ -121,13 +133,16 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
             'c' => Command::Toggle(Toggle::Case),
             'e' => Command::ReplaceAll { everywhere: true },
             'j' => Command::Join,
+            'n' => Command::Next,
+            'p' => Command::Previous,
             'r' => Command::Toggle(Toggle::Regex),
             's' => Command::Split,
             'w' => Command::Toggle(Toggle::Word),
             _ => return None,
         },
         KeyCode::Enter => Command::Enter,
-        KeyCode::Tab | KeyCode::BackTab => Command::Tab,
+        KeyCode::Tab if !shift => Command::Tab,
+        KeyCode::Tab | KeyCode::BackTab => Command::Outdent,
         KeyCode::Esc => Command::Escape,
         KeyCode::Backspace => Command::Delete(if control || alt { Motion::WordLeft } else { Motion::Left }),
         KeyCode::Delete => Command::Delete(if control { Motion::WordRight } else { Motion::Right }),

@@ -18,7 +18,7 @@ use crate::command_line::folder;
 const PLAN: &str = "SIGROPE_TEST_SIGNALS";
 
 impl Session {
-    fn signal(&mut self, signal: Signal) -> &mut Self {
+    pub(super) fn signal(&mut self, signal: Signal) -> &mut Self {
         kill_process(Pid::from_raw(self.child.process_id().unwrap() as i32).unwrap(), signal).unwrap();
         self
     }

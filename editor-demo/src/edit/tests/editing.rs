@@ -1,0 +1,39 @@
+//! Indenting, undoing a split, and what the editor says about the clipboard and read-only files.
+
+use std::fs;
+
+use super::Screen;
+
+#[test]
+fn tab_shifts_selected_lines_by_the_document_s_own_unit() {
+    let mut screen = Screen::new(&[("a", b"one\r\n\r\ntwo\r\nthree"), ("b", b"if a:\n  b\n c\n")]);
+    screen.keys("Right S-Down S-Down Tab Tab").holds("\t\tone\r\n\r\n\t\ttwo\r\nthree");
+    screen.keys("S-Tab").holds("\tone\r\n\r\n\ttwo\r\nthree").keys("C-z C-z C-z").holds("one\r\n\r\ntwo\r\nthree");
+    screen.keys("C-Home S-Right Tab").holds("\tne\r\n\r\ntwo\r\nthree").keys("Right S-Tab '!").shows("n!e");
+    screen.keys("C-PgDn C-a Tab").holds("  if a:\n    b\n   c\n").keys("S-Tab S-Tab S-Tab").holds("if a:\nb\nc\n");
+
+    let mut screen = Screen::new(&[("a", "x\n".repeat(70_000).as_bytes())]);
+    screen.keys("C-a Tab").holds(&"\tx\n".repeat(70_000));
+}
+
+#[test]
+fn undo_takes_back_a_split_from_either_side() {
+    let mut screen = Screen::new(&[("a", b"head tail")]);
+    for keys in ["F6 C-z", "F6 'x C-z C-z", "F6 C-PgUp C-z"] {
+        screen.keys("C-Home C-Right").keys(keys).holds("head tail");
+        assert_eq!(screen.editor.workspace.documents().len(), 1);
+    }
+    screen.keys("C-Home C-Right F6 'x C-PgUp C-z").holds("head tail").keys("C-PgDn").holds("x tail");
+}
+
+#[test]
+fn a_copy_that_stays_in_the_editor_and_a_read_only_file_are_said_to_be_so() {
+    let mut screen = Screen::new(&[("a", "x\n".repeat(10_000).as_bytes()), ("b", b"")]);
+    let path = screen.folder.path().join("b");
+    let mut permissions = fs::metadata(&path).unwrap().permissions();
+    permissions.set_readonly(true);
+    fs::set_permissions(&path, permissions).unwrap();
+    screen.keys("C-a C-c").shows("too much for the terminal's clipboard");
+    assert!(!screen.line(10).contains("read-only"));
+    screen.keys("C-PgDn").shows("b [read-only]");
+}
