@@ -16,6 +16,7 @@ use sigrope::{DocId, Error, Indexing, ReadText, Result, Slice, Text, Workspace};
 use super::commands::dialog::Dialog;
 use super::commands::editing::Split;
 use super::commands::files::Preview;
+use super::commands::outside::Outside;
 use super::commands::rescue::Rescue;
 use super::commands::search::Search;
 use super::commands::session::Session;
@@ -27,6 +28,7 @@ use super::view::layout::{Row, printable};
 use super::view::regions::Regions;
 use super::workers::finder::Finder;
 use super::workers::loader::Loader;
+use super::workers::watcher::Touched;
 use crate::settings::Settings;
 use crate::walk::Filters;
 
@@ -39,6 +41,7 @@ pub(super) enum Message {
     Input(Event),
     Done(Continuation),
     Committed(Result<()>),
+    Touched(Vec<Touched>),
     /// Another thread has panicked. The user can still save.
     Panicked(String),
     /// Why unsaved work cannot be rescued, or `None` when it can be again.
@@ -108,6 +111,7 @@ pub(crate) struct Editor {
     /// The documents that saving all has passed over, each with its error if it had one.
     pub(super) skipped: BTreeMap<DocId, Option<Error>>,
     pub(super) interrupts: u32,
+    pub(super) outside: Outside,
     pub(super) splits: Vec<Split>,
     /// The current document, and whether its file can be written.
     pub(super) writability: Option<(DocId, bool)>,
@@ -157,6 +161,7 @@ impl Editor {
             rescue: None,
             skipped: BTreeMap::new(),
             interrupts: 0,
+            outside: Outside::default(),
             splits: Vec::new(),
             writability: None,
             job_control: None,
@@ -254,6 +259,9 @@ impl Editor {
         let is_ticking = self.task.is_some() || !index.caught_up && index.failure.is_none();
         let wake = self.session.due().into_iter().chain(is_ticking.then(|| Instant::now() + 10 * BUSY_FRAME)).min();
         let (mut deadline, mut frame_due) = (wake.into_iter().chain(self.rescue_due()).min(), None);
+        if self.can_take_touched() {
+            deadline = Some(Instant::now());
+        }
         while !self.is_done && frame_due.is_none_or(|due| Instant::now() < due) {
             let loads = self.loaders.last().map_or(never(), |loader| loader.loads.clone());
             let (alarm, mut linger) = (deadline.map_or(never(), crossbeam_channel::at), Duration::ZERO);
@@ -262,6 +270,7 @@ impl Editor {
                     Message::Input(event) => self.press(event),
                     Message::Done(continuation) => self.finish_task(continuation),
                     Message::Committed(outcome) => self.end_commit(outcome),
+                    Message::Touched(touched) => self.outside.touched.extend(touched),
                     Message::Panicked(cause) => self.complain(format!("A fault in sigrope: {cause}")),
                     Message::Rescuing(Some(cause)) => self.complain(format!("Unsaved work is not being rescued: {cause}")),
                     Message::Rescuing(None) => self.say("Unsaved work is being rescued again"),
@@ -285,6 +294,9 @@ impl Editor {
             self.resume();
             let due = *frame_due.get_or_insert_with(|| Instant::now() + BUSY_FRAME);
             deadline = deadline.into_iter().chain([due.min(Instant::now() + linger)]).min();
+        }
+        if self.can_take_touched() {
+            self.take_touched().unwrap_or_else(|error| self.complain(error));
         }
         self.pause_if_due().unwrap_or_else(|error| self.complain(error));
         Ok(())

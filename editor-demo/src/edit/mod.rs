@@ -57,6 +57,7 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
         Some(folder) => editor.start_rescuing(folder, &arguments.paths)?,
         None => editor.complain("Unsaved work is not being rescued: neither XDG_STATE_HOME nor HOME is set"),
     }
+    editor.start_watching(&arguments.paths)?;
     let mut edit = || -> Result<()> {
         let takeover = terminal::Takeover::begin(editor.messenger())?;
         // Dropping it would panic if the terminal has gone, and the takeover shows the cursor again anyway.

@@ -1,6 +1,7 @@
 //! The screen, on ratatui's test backend.
 
 mod editing;
+mod outside;
 mod saving;
 
 use std::cell::Cell;

@@ -12,6 +12,7 @@ use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 use std::{fmt, io};
 
 use self::format::{Header, write_frame};
@@ -20,7 +21,7 @@ pub use self::restore::{Rescued, Restoration, Restored};
 use super::Document;
 use crate::base::error::Result;
 use crate::base::ids::DocId;
-use crate::file::{self, Stamp, about};
+use crate::file::{self, Fingerprint, Stamp, about};
 use crate::io::storage::{sync_folder, unless_unsupported};
 use crate::text::Text;
 use crate::text::read::ReadText;
@@ -29,6 +30,7 @@ use crate::text::read::ReadText;
 const SHORT_FILE: u64 = 256 << 10;
 /// A log is written anew when it is this much longer than twice what it was then.
 const SLACK: u64 = 1 << 20;
+const SLOW_CHECK: Duration = Duration::from_millis(500);
 
 /// A document at one moment, for a [`Rescuer`]. See [`Document::unsaved_work`].
 #[derive(Clone)]
@@ -80,8 +82,14 @@ struct Log {
     first_len: u64,
     /// Whether the first frame is a delta from the document's file.
     needs_file: bool,
-    /// The stamp with which that file was last seen to have the saved bytes.
-    checked: Option<Stamp>,
+    check: FileCheck,
+}
+
+#[derive(Clone, Copy)]
+struct FileCheck {
+    /// The stamp with which the document's file was last seen to have the saved bytes.
+    stamp: Option<Stamp>,
+    not_before: Instant,
 }
 
 impl Rescuer {
@@ -142,23 +150,48 @@ fn unless_gone(outcome: io::Result<()>) -> io::Result<()> {
 
 fn update(path: &Path, log: Option<Log>, work: &UnsavedWork) -> Result<Log> {
     let (origin, header) = (&work.header.origin, work.header.to_bytes());
-    let mut log = log.filter(|log| log.header == header && fs::metadata(path).is_ok_and(|file| file.len() == log.len));
-    let mut checked = log.as_ref().map_or(origin.file_state.map(|state| state.stamp), |log| log.checked);
-    let needs_file = log.as_ref().map_or(work.saved.len() > SHORT_FILE, |log| log.needs_file)
-        && origin.file.as_ref().is_some_and(|(file, saved)| file::starts_with(file, *saved, &mut checked));
-    log.take_if(|log| log.needs_file != needs_file || log.len > 2 * log.first_len + SLACK);
-    let Some(mut log) = log else {
-        let len = write_anew(path, work, needs_file)?;
-        return Ok(Log { header, text: work.text.clone(), frames: 1, len, first_len: len, needs_file, checked });
-    };
-    if log.text != work.text {
-        let mut file = File::options().write(true).open(path)?;
-        file.seek(SeekFrom::Start(log.len))?;
-        write_frame(BufWriter::new(&file), log.frames, &log.text, &work.text)?;
-        unless_unsupported(file.sync_data())?;
-        (log.text, log.frames, log.len) = (work.text.clone(), log.frames + 1, file.stream_position()?);
+    let log = log.filter(|log| log.header == header && fs::metadata(path).is_ok_and(|file| file.len() == log.len));
+    let mut needs_file = log.as_ref().map_or(work.saved.len() > SHORT_FILE, |log| log.needs_file);
+    let mut check = log.as_ref().map_or_else(
+        || FileCheck { stamp: origin.file_state.map(|state| state.stamp), not_before: Instant::now() },
+        |log| log.check,
+    );
+    // A check may read the whole file, so the work is appended first.
+    let log =
+        log.filter(|log| log.len <= 2 * log.first_len + SLACK).map(|log| append(path, log, &work.text)).transpose()?;
+    needs_file = needs_file && origin.file.as_ref().is_some_and(|(file, saved)| check.finds(file, *saved));
+    if let Some(log) = log.filter(|log| log.needs_file == needs_file) {
+        return Ok(Log { check, ..log });
     }
-    Ok(Log { checked, ..log })
+    let len = write_anew(path, work, needs_file)?;
+    Ok(Log { header, text: work.text.clone(), frames: 1, len, first_len: len, needs_file, check })
+}
+
+fn append(path: &Path, log: Log, text: &Text) -> Result<Log> {
+    if log.text == *text {
+        return Ok(log);
+    }
+    let mut file = File::options().write(true).open(path)?;
+    file.seek(SeekFrom::Start(log.len))?;
+    write_frame(BufWriter::new(&file), log.frames, &log.text, text)?;
+    unless_unsupported(file.sync_data())?;
+    Ok(Log { text: text.clone(), frames: log.frames + 1, len: file.stream_position()?, ..log })
+}
+
+impl FileCheck {
+    /// Whether the file still starts with the saved bytes. A huge log that keeps growing is given the benefit of the
+    /// doubt for a while after each reading, or the readings would hold up every write.
+    fn finds(&mut self, file: &Path, saved: Fingerprint) -> bool {
+        let start = Instant::now();
+        if start < self.not_before && fs::metadata(file).is_ok_and(|file| file.len() > saved.len) {
+            return true;
+        }
+        let is_there = file::starts_with(file, saved, &mut self.stamp);
+        if start.elapsed() > SLOW_CHECK {
+            self.not_before = Instant::now() + 10 * start.elapsed();
+        }
+        is_there
+    }
 }
 
 /// Replaces the file atomically by one with a single frame, and returns its length.

@@ -31,11 +31,28 @@ fn is_writable(path: &Path) -> bool {
 
 impl Editor {
     pub(crate) fn load(&mut self, paths: Vec<PathBuf>, stored: HashMap<PathBuf, StoredFile>) -> Result<()> {
-        let (opener, open) = (self.workspace.opener(), self.by_path.keys().cloned().collect());
-        let store = self.store.as_deref().and_then(|store| crate::store::roots::absolute(store).ok());
+        self.outside.watcher.iter().for_each(|watcher| watcher.add(&paths));
         // A folder that is still being read goes on afterwards.
-        self.loaders.push(Loader::start(Order { paths, filters: self.filters, opener, open, stored, store })?);
+        self.loaders.push(Loader::start(Order { stored, ..self.order(paths) })?);
         Ok(())
+    }
+
+    /// Reads files of an open folder, whether or not they are open, and leaves the screen as it is.
+    pub(crate) fn load_unasked(&mut self, paths: Vec<PathBuf>) -> Result<()> {
+        let mut order = Order { is_asked_for: false, ..self.order(paths) };
+        order.paths.iter().for_each(|path| _ = order.open.remove(path));
+        self.loaders.push(Loader::start(order)?);
+        Ok(())
+    }
+
+    fn order(&self, paths: Vec<PathBuf>) -> Order {
+        let (opener, open) = (self.workspace.opener(), self.by_path.keys().cloned().collect());
+        let (filters, store) = (self.filters, self.store_folder());
+        Order { paths, is_asked_for: true, filters, opener, open, stored: HashMap::new(), store }
+    }
+
+    pub(crate) fn store_folder(&self) -> Option<PathBuf> {
+        self.store.as_deref().and_then(|store| crate::store::roots::absolute(store).ok())
     }
 
     pub(crate) fn awaits_file(&self) -> bool {
@@ -97,15 +114,18 @@ impl Editor {
 
     fn add_file(&mut self, document: Document) -> Result<DocId> {
         let path = document.path().map(PathBuf::from).unwrap_or_default();
-        let Some(&doc) = self.by_path.get(&path) else {
+        let Some(doc) = self.by_path.get(&path).copied().or_else(|| self.restored_at(&path)) else {
             return self.workspace.open(document).inspect(|&doc| _ = self.by_path.insert(path, doc));
         };
-        // The document came from the store or a rescue, and its file may have changed since.
+        // The document is older than this reading of its file.
         let mut old = self.workspace.document_mut(doc)?;
         match () {
             () if Self::is_unsaved(&old) => {}
             () if old.can_undo() || old.can_redo() => self.stale.push(doc),
-            () => *old = document,
+            () => {
+                *old = document;
+                self.outside.changed.remove(&doc);
+            }
         }
         Ok(doc)
     }
@@ -160,6 +180,8 @@ impl Editor {
             let reloaded = reload.read(cancel);
             Box::new(move |editor| {
                 editor.keeping_cursor(|workspace| workspace.document_mut(doc)?.finish_reload(reloaded?))?;
+                editor.outside.changed.remove(&doc);
+                editor.session.touch();
                 editor.say(format!("Read {} again; Ctrl-Z there brings back what it had", editor.name(doc)));
                 Ok(())
             })

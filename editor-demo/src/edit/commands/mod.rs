@@ -5,6 +5,7 @@ pub(crate) mod editing;
 pub(crate) mod files;
 mod indent;
 mod mouse;
+pub(crate) mod outside;
 mod replace;
 pub(crate) mod rescue;
 pub(crate) mod saving;

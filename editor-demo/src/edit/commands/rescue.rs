@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 use indicatif::HumanDuration;
-use sigrope::{DocId, FileIdentity, ReadText, Rescued, Restoration, Restored, Result, UnsavedWork};
+use sigrope::{DocId, Document, FileIdentity, ReadText, Rescued, Restoration, Restored, Result, UnsavedWork};
 
 use super::dialog::{Dialog, Question};
 use super::tasks::Work;
@@ -16,6 +16,9 @@ use crate::edit::workers::keeper::Keeper;
 /// The time from a change to its rescue.
 const DELAY: Duration = Duration::from_millis(500);
 
+/// With more restored documents than this, comparing each with every file of a folder would take too long.
+const MOST_COMPARED: usize = 16;
+
 pub(crate) struct Rescue {
     folder: PathBuf,
     pub keeper: Keeper,
@@ -23,6 +26,8 @@ pub(crate) struct Rescue {
     offers: VecDeque<Rescued>,
     /// Whether the answer to all of those is yes.
     takes_all: bool,
+    /// The restored documents that a loader may yet read again, by another path.
+    restored: Vec<DocId>,
 }
 
 impl Editor {
@@ -30,7 +35,7 @@ impl Editor {
     pub(crate) fn start_rescuing(&mut self, folder: PathBuf, paths: &[PathBuf]) -> Result<()> {
         let messenger = self.messenger();
         let keeper = Keeper::start(folder.clone(), move |failure| _ = messenger.send(Message::Rescuing(failure)))?;
-        self.rescue = Some(Rescue { folder, keeper, offers: VecDeque::new(), takes_all: false });
+        self.rescue = Some(Rescue { folder, keeper, offers: VecDeque::new(), takes_all: false, restored: Vec::new() });
         self.look_for_rescued(paths);
         self.resume();
         Ok(())
@@ -102,7 +107,9 @@ impl Editor {
         let name = work.name().unwrap_or(Path::new("untitled")).to_owned();
         let shown = self.shown(&name);
         let same = file_of(&work).and_then(|file| self.document_at(file));
-        let is_taken = same.is_some_and(|doc| self.workspace.document(doc).is_ok_and(Self::is_unsaved));
+        // Work on a file that was yet to be made must not replace one that has been made since.
+        let is_other = |open: &Document| Self::is_unsaved(open) || open.path().is_some() && document.path().is_none();
+        let is_taken = same.is_some_and(|doc| self.workspace.document(doc).is_ok_and(is_other));
         let is_apart = is_taken || restoration == Restoration::Passages;
         let doc = match (same, document.path().map(PathBuf::from)) {
             _ if is_apart => self.add_unwritten(document.snapshot()?, format!("rescued from {shown}").into())?,
@@ -118,8 +125,11 @@ impl Editor {
             (None, Some(path)) => self.workspace.open(document).inspect(|&doc| _ = self.by_path.insert(path, doc))?,
             (None, None) => self.add_unwritten(document.snapshot()?, name)?,
         };
-        if let Some(rescue) = &self.rescue {
-            rescue.keeper.adopt(doc, work, self.unsaved_work(doc)?);
+        // Work that gave only passages stays on offer, since the file may be put back as it was.
+        let (now, is_whole) = (self.unsaved_work(doc)?, restoration != Restoration::Passages);
+        if let Some(rescue) = self.rescue.as_mut().filter(|_| is_whole) {
+            rescue.keeper.adopt(doc, work, now);
+            rescue.restored.extend((!self.loaders.is_empty()).then_some(doc));
         }
         self.session.touch();
         // The file that is still being read must not take this one's place on the screen.
@@ -144,6 +154,14 @@ impl Editor {
         Ok(())
     }
 
+    pub(crate) fn restored_at(&self, path: &Path) -> Option<DocId> {
+        let restored =
+            &self.rescue.as_ref().filter(|rescue| (1..=MOST_COMPARED).contains(&rescue.restored.len()))?.restored;
+        let (wanted, file) =
+            (FileIdentity::of(path), |doc| self.workspace.document(doc).ok()?.path().map(FileIdentity::of));
+        restored.iter().copied().find(|&doc| file(doc).as_ref() == Some(&wanted))
+    }
+
     /// Whether a document has no file, no text and no past.
     pub(crate) fn is_blank(&self, doc: DocId) -> bool {
         self.workspace.document(doc).is_ok_and(|it| it.path().is_none() && it.is_empty() && !it.can_undo())
@@ -166,8 +184,7 @@ impl Editor {
             (Some(_), false) => Vec::new(),
             _ => self.unsaved().collect(),
         };
-        // A document with damaged text has no snapshot, which must not cost the others their rescue.
-        let all = docs.into_iter().filter_map(|doc| Some((doc, self.unsaved_work(doc).ok()?))).collect();
+        let all = docs.into_iter().map(|doc| (doc, self.unsaved_work(doc))).collect();
         Some(self.rescue.as_ref()?.keeper.keep(all))
     }
 }

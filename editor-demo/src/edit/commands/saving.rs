@@ -96,6 +96,7 @@ impl Editor {
         let path = self.workspace.document(doc)?.path().map(PathBuf::from).unwrap_or_default();
         self.names.remove(&doc);
         self.writability = None;
+        self.outside.changed.remove(&doc);
         self.session.touch();
         if self.by_path.get(&path) != Some(&doc) {
             let others: Vec<DocId> = self.documents_at(&path).filter(|&other| other != doc).collect();

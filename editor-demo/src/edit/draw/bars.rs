@@ -136,6 +136,8 @@ impl Editor {
         let name = self.title() + if document.is_some_and(Self::is_unsaved) { " [+]" } else { "" };
         let is_read_only = document.is_some() && self.writability.is_some_and(|(_, is_writable)| !is_writable);
         let name = name + if is_read_only { " [read-only]" } else { "" };
+        let has_changed = document.is_some() && self.current.is_some_and(|doc| self.outside.changed.contains(&doc));
+        let name = name + if has_changed { " [changed on disk]" } else { "" };
         let mut details = self.details();
         let width = |details: &[String]| details.iter().map(|detail| detail.width() + 2).sum::<usize>();
         while width(&details) + name.width().min(LEAST_NAME) + 2 > painter.room() && details.pop().is_some() {}

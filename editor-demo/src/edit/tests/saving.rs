@@ -71,6 +71,18 @@ fn restored_work_asks_before_it_overwrites_a_file_that_has_changed() {
 }
 
 #[test]
+fn work_on_a_long_file_that_has_changed_stays_on_offer_until_the_file_is_back() {
+    let text = "a line\n".repeat(50_000);
+    let mut screen = Screen::rescuing(&[("a", text.as_bytes())]);
+    screen.keys("'my");
+    let mut screen = screen.restart(&["a"], |folder| fs::write(folder.join("a"), "theirs").unwrap());
+    screen.keys("'y").shows("rescued from a").shows("@@ at byte 0").shows("mya line").keys("C-w 'n").holds("theirs");
+    let mut screen = screen.restart(&["a"], |folder| fs::write(folder.join("a"), &text).unwrap());
+    screen.keys("'y").holds(&format!("my{text}")).keys("C-s");
+    screen.leaves_nothing();
+}
+
+#[test]
 fn saving_all_passes_over_a_conflict_or_an_error_and_names_it() {
     let mut screen = Screen::new(&[("a", b"1"), ("b", b"2"), ("c", b"3")]);
     fs::write(screen.folder.path().join("a"), "theirs").unwrap();

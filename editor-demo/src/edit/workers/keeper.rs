@@ -14,9 +14,12 @@ const CHECK_EVERY: Duration = Duration::from_secs(2);
 /// Those checks take at most one part in this many of the time.
 const CHECK_SHARE: u32 = 20;
 
+/// A document and its work. If the work cannot be had, what was kept of it before stays.
+type Entry = (DocId, Result<UnsavedWork>);
+
 enum Order {
     /// All the unsaved work that there is, and where to report that it has been written.
-    Keep(Vec<(DocId, UnsavedWork)>, Sender<Result<()>>),
+    Keep(Vec<Entry>, Sender<Result<()>>),
     Adopt(DocId, Rescued, Box<UnsavedWork>),
 }
 
@@ -45,7 +48,7 @@ impl Keeper {
     }
 
     /// Has this work kept, and all other forgotten. The outcome arrives on the channel.
-    pub(crate) fn keep(&self, all: Vec<(DocId, UnsavedWork)>) -> Receiver<Result<()>> {
+    pub(crate) fn keep(&self, all: Vec<Entry>) -> Receiver<Result<()>> {
         let (sender, outcome) = bounded(1);
         _ = self.orders.send(Order::Keep(all, sender));
         outcome
@@ -77,7 +80,7 @@ fn run(mut rescuer: Rescuer, orders: &Receiver<Order>, report: impl Fn(Option<St
                     // If this fails, the work is only offered once more than it need be.
                     _ = rescuer.adopt(doc, rescued);
                     all.retain(|(other, _)| *other != doc);
-                    all.push((doc, *work));
+                    all.push((doc, Ok(*work)));
                 }
             }
         }
@@ -92,9 +95,13 @@ fn run(mut rescuer: Rescuer, orders: &Receiver<Order>, report: impl Fn(Option<St
 
 /// One document's failure does not stop the others. Nothing is forgotten before the rest is written, because text may
 /// have moved from one document to another.
-fn keep_only(rescuer: &mut Rescuer, all: &mut [(DocId, UnsavedWork)]) -> Result<()> {
+fn keep_only(rescuer: &mut Rescuer, all: &mut [Entry]) -> Result<()> {
     all.sort_by_key(|(doc, _)| *doc);
-    let mut outcomes: Vec<Result<()>> = all.iter().map(|(doc, work)| rescuer.keep(*doc, work)).collect();
+    let keep = |(doc, work): &Entry| match work {
+        Ok(work) => rescuer.keep(*doc, work),
+        Err(error) => Err(io::Error::other(error.to_string()).into()),
+    };
+    let mut outcomes: Vec<Result<()>> = all.iter().map(keep).collect();
     let is_settled = |doc: &DocId| all.binary_search_by_key(doc, |(doc, _)| *doc).is_err();
     for doc in rescuer.documents().filter(is_settled).collect::<Vec<_>>() {
         outcomes.push(rescuer.forget(doc));

@@ -29,6 +29,8 @@ pub(crate) enum Load {
 
 pub(crate) struct Order {
     pub paths: Vec<PathBuf>,
+    /// Whether the user has named the paths. If not, they count as found in a folder.
+    pub is_asked_for: bool,
     pub filters: Filters,
     pub opener: Opener,
     /// The files that are open, and what a store knows of those that it has.
@@ -50,9 +52,9 @@ impl Loader {
     pub(crate) fn start(mut order: Order) -> io::Result<Self> {
         let ((sender, loads), cancel) = (bounded(1024), CancelToken::new());
         order.opener = order.opener.cancelled_by(&cancel);
-        let token = cancel.clone();
+        let (token, is_awaited) = (cancel.clone(), order.is_asked_for);
         thread::Builder::new().name("sigrope-load".into()).spawn(move || order.run(&sender, &token))?;
-        Ok(Self { loads, cancel, is_awaited: true, files_read: 0 })
+        Ok(Self { loads, cancel, is_awaited, files_read: 0 })
     }
 }
 
@@ -68,7 +70,7 @@ impl Order {
             std::mem::take(&mut self.paths).into_iter().partition(|path| path.is_dir());
         let mut known = self.open.iter().map(|path| (FileIdentity::of(path), path.clone())).collect();
         for path in files.iter().take_while(|_| !cancel.is_cancelled()) {
-            self.read(path, true, &mut known, sender);
+            self.read(path, self.is_asked_for, &mut known, sender);
         }
         if folders.is_empty() {
             return;

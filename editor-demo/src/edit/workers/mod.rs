@@ -3,6 +3,7 @@
 pub(crate) mod finder;
 pub(crate) mod keeper;
 pub(crate) mod loader;
+pub(crate) mod watcher;
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
