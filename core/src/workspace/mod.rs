@@ -4,6 +4,7 @@ mod blocks;
 mod detect;
 mod document_mut;
 mod durable;
+mod files;
 mod memory;
 mod replace;
 pub(crate) mod service;

@@ -7,24 +7,29 @@ use std::time::{Duration, Instant};
 
 use anyhow::bail;
 use crossbeam_channel::{Receiver, Sender, never, select_biased, unbounded};
-use crossterm::event::{Event, KeyEventKind, MouseEvent, MouseEventKind};
+use crossterm::event::{Event, KeyCode, KeyEventKind, MouseEvent, MouseEventKind};
 use ratatui::backend::Backend;
 use ratatui::layout::{Position, Rect};
 use ratatui::{Frame, Terminal};
-use sigrope::{DocId, Indexing, ReadText, Result, Slice, Text, Workspace};
+use sigrope::{DocId, Error, Indexing, ReadText, Result, Slice, Text, Workspace};
 
 use super::commands::dialog::Dialog;
+use super::commands::editing::Split;
 use super::commands::files::Preview;
+use super::commands::outside::Outside;
+use super::commands::rescue::Rescue;
 use super::commands::search::Search;
 use super::commands::session::Session;
 use super::commands::shared_undo::SharedStep;
-use super::commands::tasks::{Continuation, Task, Work};
+use super::commands::tasks::{Continuation, Task};
 use super::draw::Theme;
+use super::input::keys;
 use super::view::View;
 use super::view::layout::{Row, printable};
 use super::view::regions::Regions;
 use super::workers::finder::Finder;
 use super::workers::loader::Loader;
+use super::workers::watcher::Touched;
 use crate::settings::Settings;
 use crate::walk::Filters;
 
@@ -37,9 +42,28 @@ pub(super) enum Message {
     Input(Event),
     Done(Continuation),
     Committed(Result<()>),
+    Touched(Vec<Touched>),
     /// Another thread has panicked. The user can still save.
     Panicked(String),
+    /// Why unsaved work cannot be rescued, or `None` when it can be again.
+    Rescuing(Option<String>),
+    /// A signal that ends the editor. Only an interrupt (INT, TERM or QUIT) means more when it is repeated: closing
+    /// a terminal sends several hang-ups.
+    #[cfg_attr(not(unix), allow(dead_code))]
+    Signal {
+        number: i32,
+        is_interrupt: bool,
+    },
+    #[cfg_attr(not(unix), allow(dead_code))]
+    JobControl(JobControl),
     Fatal(String),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(not(unix), allow(dead_code))]
+pub(super) enum JobControl {
+    Stop,
+    Continue,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -84,12 +108,23 @@ pub(crate) struct Editor {
     pub(super) waiting: VecDeque<Event>,
     pub(super) waiting_since: Option<Instant>,
     pub(super) session: Session,
+    /// `None` if there is no folder for rescue files.
+    pub(super) rescue: Option<Rescue>,
+    /// The documents that saving all has passed over, each with its error if it had one.
+    pub(super) skipped: BTreeMap<DocId, Option<Error>>,
+    pub(super) interrupts: u32,
+    pub(super) outside: Outside,
+    pub(super) splits: Vec<Split>,
+    /// The current document, and whether its file can be written.
+    pub(super) writability: Option<(DocId, bool)>,
+    /// What is yet to be done to the terminal.
+    pub(super) job_control: Option<JobControl>,
     pub(super) theme: Theme,
     /// The screen as it was last laid out.
     pub(super) regions: Regions,
     pub(super) rows: Vec<Row>,
     pub(super) last_click: Option<(Instant, Position)>,
-    messages: (Sender<Message>, Receiver<Message>),
+    pub(super) messages: (Sender<Message>, Receiver<Message>),
     pub(super) is_done: bool,
 }
 
@@ -126,6 +161,13 @@ impl Editor {
             waiting: VecDeque::new(),
             waiting_since: None,
             session: Session::default(),
+            rescue: None,
+            skipped: BTreeMap::new(),
+            interrupts: 0,
+            outside: Outside::default(),
+            splits: Vec::new(),
+            writability: None,
+            job_control: None,
             theme: Theme::from_environment(),
             regions: Regions::default(),
             rows: Vec::new(),
@@ -143,34 +185,6 @@ impl Editor {
         editor.show_something()?;
         editor.resume();
         Ok(editor)
-    }
-
-    /// Commits, if there is a store, after waiting for a save that is under way.
-    pub(super) fn finish(mut self) -> anyhow::Result<()> {
-        self.task.iter().filter(|task| task.work != Work::Saving).for_each(|task| task.cancel.cancel());
-        (self.loaders, self.is_done) = (Vec::new(), true);
-        while self.task.as_ref().is_some_and(|task| task.work == Work::Saving) {
-            match self.messages.1.recv()? {
-                Message::Done(continuation) => self.finish_task(continuation),
-                Message::Fatal(_) => break,
-                _ => {}
-            }
-        }
-        if self.store.is_some() {
-            let is_blank = |&doc: &DocId| {
-                self.workspace.document(doc).is_ok_and(|document| document.is_empty() && !document.can_undo())
-            };
-            self.names
-                .keys()
-                .copied()
-                .filter(is_blank)
-                .collect::<Vec<_>>()
-                .into_iter()
-                .try_for_each(|doc| self.close(doc))?;
-            self.note_session();
-            self.workspace.commit()?;
-        }
-        Ok(())
     }
 
     pub(super) fn messenger(&self) -> Sender<Message> {
@@ -235,6 +249,9 @@ impl Editor {
         match event {
             Event::Key(key) if key.kind == KeyEventKind::Release => {}
             Event::Mouse(MouseEvent { kind: MouseEventKind::Moved, .. }) | Event::Resize(..) => {}
+            Event::Key(key) if let Some(key) = keys::after_escape(key) => {
+                [KeyCode::Esc.into(), key].into_iter().for_each(|key| self.take_input(Event::Key(key)));
+            }
             event => self.take_input(event),
         }
     }
@@ -244,7 +261,10 @@ impl Editor {
         let index = self.workspace.index_status();
         let is_ticking = self.task.is_some() || !index.caught_up && index.failure.is_none();
         let wake = self.session.due().into_iter().chain(is_ticking.then(|| Instant::now() + 10 * BUSY_FRAME)).min();
-        let (mut deadline, mut frame_due) = (wake, None);
+        let (mut deadline, mut frame_due) = (wake.into_iter().chain(self.rescue_due()).min(), None);
+        if self.can_take_touched() {
+            deadline = Some(Instant::now());
+        }
         while !self.is_done && frame_due.is_none_or(|due| Instant::now() < due) {
             let loads = self.loaders.last().map_or(never(), |loader| loader.loads.clone());
             let (alarm, mut linger) = (deadline.map_or(never(), crossbeam_channel::at), Duration::ZERO);
@@ -253,7 +273,18 @@ impl Editor {
                     Message::Input(event) => self.press(event),
                     Message::Done(continuation) => self.finish_task(continuation),
                     Message::Committed(outcome) => self.end_commit(outcome),
+                    Message::Touched(touched) => self.outside.touched.extend(touched),
                     Message::Panicked(cause) => self.complain(format!("A fault in sigrope: {cause}")),
+                    Message::Rescuing(Some(cause)) => self.complain(format!("Unsaved work is not being rescued: {cause}")),
+                    Message::Rescuing(None) => self.say("Unsaved work is being rescued again"),
+                    Message::Signal { number, is_interrupt } => {
+                        self.interrupts += u32::from(is_interrupt);
+                        bail!("stopped by signal {number}");
+                    }
+                    Message::JobControl(order) => {
+                        self.job_control = Some(order);
+                        break;
+                    }
                     Message::Fatal(cause) => bail!(cause),
                 },
                 recv(self.finder.answers) -> answer => answer.map(|(serial, answer)| self.take_answer(serial, answer))?,
@@ -266,6 +297,9 @@ impl Editor {
             self.resume();
             let due = *frame_due.get_or_insert_with(|| Instant::now() + BUSY_FRAME);
             deadline = deadline.into_iter().chain([due.min(Instant::now() + linger)]).min();
+        }
+        if self.can_take_touched() {
+            self.take_touched().unwrap_or_else(|error| self.complain(error));
         }
         self.pause_if_due().unwrap_or_else(|error| self.complain(error));
         Ok(())
@@ -297,6 +331,7 @@ impl Editor {
     }
 
     fn lay_out(&mut self, area: Rect) {
+        self.note_writability();
         self.regions = Regions::new(area, self);
         let Rect { width, height, .. } = self.regions.text;
         let rows = self.with_view(|view, text| view.rows(text, width.into(), height.into()));

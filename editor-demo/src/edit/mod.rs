@@ -10,6 +10,7 @@
 mod commands;
 mod draw;
 mod editor;
+mod ending;
 mod input;
 #[cfg(feature = "internals")]
 mod probes;
@@ -20,8 +21,10 @@ mod view;
 mod workers;
 
 use std::io::{self, IsTerminal};
+use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use ratatui::Terminal;
@@ -32,6 +35,8 @@ pub(crate) use self::editor::Editor;
 pub use self::terminal::with_terminal;
 use crate::settings::Settings;
 use crate::walk::Filters;
+
+const RESCUE_BEFORE_STOP: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args, Default, PartialEq)]
 #[group(skip)]
@@ -48,19 +53,34 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
         "the editor needs a terminal; without one, try `sigrope demo` or `sigrope find`"
     );
     let mut editor = Editor::start(&arguments.paths, arguments.filters, settings)?;
+    match workers::keeper::usual_folder() {
+        Some(folder) => editor.start_rescuing(folder, &arguments.paths)?,
+        None => editor.complain("Unsaved work is not being rescued: neither XDG_STATE_HOME nor HOME is set"),
+    }
+    editor.start_watching(&arguments.paths)?;
     let mut edit = || -> Result<()> {
-        let _takeover = terminal::Takeover::begin(editor.messenger())?;
-        let mut terminal = Terminal::new(CrosstermBackend::new(io::BufWriter::new(io::stdout())))?;
+        let takeover = terminal::Takeover::begin(editor.messenger())?;
+        // Dropping it would panic if the terminal has gone, and the takeover shows the cursor again anyway.
+        let blank = || Terminal::new(CrosstermBackend::new(io::BufWriter::new(io::stdout()))).map(ManuallyDrop::new);
+        let mut terminal = blank()?;
         while !editor.is_done() {
             editor.draw_on(&mut terminal)?;
             editor.take_copied().into_iter().try_for_each(terminal::copy)?;
             editor.wait()?;
+            if let Some(order) = editor.job_control.take() {
+                // A stopped job is easily forgotten, and killed later.
+                editor.rescue_unsaved().map(|outcome| outcome.recv_timeout(RESCUE_BEFORE_STOP));
+                takeover.obey(order)?;
+                terminal = blank()?;
+            }
         }
         Ok(())
     };
-    // Whatever has ended the editor, the work in a store is kept.
+    // Whatever has ended the editor, unsaved work is kept.
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(&mut edit));
     let kept = editor.finish();
+    let has_failed = kept.is_err();
+    kept.unwrap_or_else(|error| vec![error.to_string()]).iter().for_each(|news| crate::complain(news));
     outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-    kept.map(|()| ExitCode::SUCCESS)
+    Ok(if has_failed { crate::TROUBLE.into() } else { ExitCode::SUCCESS })
 }

@@ -1,6 +1,9 @@
 //! The screen, on ratatui's test backend.
 
 mod replacing;
+mod editing;
+mod outside;
+mod saving;
 
 use std::cell::Cell;
 use std::convert::Infallible;

@@ -224,7 +224,8 @@ fn save(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outco
     // Without a mark, a new UTF-16 or UTF-32 file may not be recognised.
     let needs_mark = encoding.name() != before.name() && encoding.with_bom(false) != Encoding::UTF_8;
     document.set_encoding(encoding.with_bom(params.optional("bom")?.unwrap_or(needs_mark || before.has_bom())));
-    let saved = if let Some(path) = target { document.save_as(path) } else { document.save() };
+    let saved =
+        crate::signals::deferred(|| if let Some(path) = target { document.save_as(path) } else { document.save() });
     done(saved.inspect_err(|_| document.set_encoding(before)))
 }
 

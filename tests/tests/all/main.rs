@@ -14,6 +14,9 @@ mod matching;
 mod models;
 mod positions;
 mod replace;
+mod rescue;
+#[cfg(target_os = "linux")]
+mod save_faults;
 #[cfg(unix)]
 mod saving;
 mod sbtree;

@@ -1,11 +1,15 @@
 //! Dispatching each event to its handler.
 
 pub(crate) mod dialog;
-mod editing;
+pub(crate) mod editing;
 pub(crate) mod files;
+mod indent;
 mod mouse;
 mod pattern;
+pub(crate) mod outside;
 mod replace;
+pub(crate) mod rescue;
+pub(crate) mod saving;
 pub(crate) mod search;
 pub(crate) mod session;
 pub(crate) mod shared_undo;
@@ -15,7 +19,7 @@ use crossterm::event::Event;
 use sigrope::{Error, ReadText, Result, Text};
 
 use self::dialog::{Dialog, Purpose, Question};
-use self::files::Then;
+use self::saving::Then;
 use super::editor::{Editor, Focus};
 use super::input::field::Field;
 use super::input::keys::{self, Command};
@@ -44,6 +48,8 @@ impl Editor {
     }
 
     pub(crate) fn obey(&mut self, command: Command) -> Result<()> {
+        let is_in_bar = matches!(self.focus, Focus::Pattern | Focus::Replacement);
+        let command = if command == Command::Outdent && is_in_bar { Command::Tab } else { command };
         if let Some(dialog) = self.dialog.take() {
             return self.obey_dialog(dialog, command);
         } else if self.obey_search(command)? {
@@ -56,7 +62,8 @@ impl Editor {
         let prompt = |purpose| Some(Dialog::Prompt(purpose, Field::default()));
         match (command, self.current) {
             (Command::Type(letter), _) => self.insert(letter.encode_utf8(&mut [0; 4]))?,
-            (Command::Tab, _) => self.insert("\t")?,
+            (Command::Tab, Some(doc)) => self.tab(doc)?,
+            (Command::Outdent, Some(doc)) => self.shift_lines(doc, false)?,
             (Command::Enter, _) => self.insert_lines("\n")?,
             (Command::Delete(motion), _) => self.delete(motion)?,
             (Command::Move { motion, selects }, _) => {
@@ -86,15 +93,7 @@ impl Editor {
                 self.dialog = Some(Dialog::Question(format!("Save {}?", self.name(doc)), Question::Close(doc)));
             }
             (Command::Close, Some(doc)) => self.close(doc)?,
-            (Command::Quit, _) => {
-                let question = match self.unsaved().collect::<Vec<_>>()[..] {
-                    [] => None,
-                    [only] => Some(format!("Save {}?", self.name(only))),
-                    ref several => Some(format!("Save {} documents?", several.len())),
-                };
-                self.is_done = question.is_none();
-                self.dialog = question.map(|text| Dialog::Question(text, Question::Quit));
-            }
+            (Command::Quit, _) => self.ask_to_quit(),
             _ => {}
         }
         Ok(())

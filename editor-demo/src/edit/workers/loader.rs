@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use std::{fs, io, thread};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
-use sigrope::{CancelToken, Document, Error, Loading, Opener, StoredFile};
+use sigrope::{CancelToken, Document, Error, FileIdentity, Loading, Opener, StoredFile};
 
 use crate::store::roots::absolute;
 use crate::walk::{self, Filters};
@@ -24,10 +24,13 @@ pub(crate) enum Load {
     Known(PathBuf),
     New(PathBuf),
     Failed(String),
+    Warning(String),
 }
 
 pub(crate) struct Order {
     pub paths: Vec<PathBuf>,
+    /// Whether the user has named the paths. If not, they count as found in a folder.
+    pub is_asked_for: bool,
     pub filters: Filters,
     pub opener: Opener,
     /// The files that are open, and what a store knows of those that it has.
@@ -49,9 +52,9 @@ impl Loader {
     pub(crate) fn start(mut order: Order) -> io::Result<Self> {
         let ((sender, loads), cancel) = (bounded(1024), CancelToken::new());
         order.opener = order.opener.cancelled_by(&cancel);
-        let token = cancel.clone();
+        let (token, is_awaited) = (cancel.clone(), order.is_asked_for);
         thread::Builder::new().name("sigrope-load".into()).spawn(move || order.run(&sender, &token))?;
-        Ok(Self { loads, cancel, is_awaited: true, files_read: 0 })
+        Ok(Self { loads, cancel, is_awaited, files_read: 0 })
     }
 }
 
@@ -65,8 +68,9 @@ impl Order {
     fn run(mut self, sender: &Sender<Load>, cancel: &CancelToken) {
         let (folders, files): (Vec<_>, Vec<_>) =
             std::mem::take(&mut self.paths).into_iter().partition(|path| path.is_dir());
+        let mut known = self.open.iter().map(|path| (FileIdentity::of(path), path.clone())).collect();
         for path in files.iter().take_while(|_| !cancel.is_cancelled()) {
-            self.read(path, true, sender);
+            self.read(path, self.is_asked_for, &mut known, sender);
         }
         if folders.is_empty() {
             return;
@@ -78,15 +82,24 @@ impl Order {
         });
         for entry in walk.build().take_while(|_| !cancel.is_cancelled()) {
             match entry {
-                Ok(entry) if walk::is_to_be_read(&entry) => self.read(entry.path(), false, sender),
+                Ok(entry) if walk::is_to_be_read(&entry) => self.read(entry.path(), false, &mut known, sender),
                 Ok(_) => {}
                 Err(error) => _ = sender.send(Load::Failed(walk::explain(&error))),
             }
         }
     }
 
-    fn read(&mut self, given: &Path, is_named: bool, sender: &Sender<Load>) {
+    /// `known` has the path by which each file was first reached.
+    fn read(
+        &mut self,
+        given: &Path,
+        is_named: bool,
+        known: &mut HashMap<FileIdentity, PathBuf>,
+        sender: &Sender<Load>,
+    ) {
         let path = absolute(given).or_else(|_| std::path::absolute(given)).unwrap_or(given.into());
+        let path =
+            if self.open.contains(&path) { path } else { known.entry(FileIdentity::of(&path)).or_insert(path).clone() };
         let is_stale = |stored: StoredFile| {
             stored.is_plain_copy() && fs::metadata(&path).is_ok_and(|now| !stored.is_current(&now))
         };
@@ -104,10 +117,15 @@ impl Order {
                 _ = sender.send(Load::Progress(path.clone(), loading));
             }
         };
-        _ = sender.send(match self.opener.open_with_progress(&path, progress) {
+        let opened = self.opener.open_with_progress(&path, progress);
+        let copies = opened.iter().filter(|_| is_named).flat_map(Document::recovery_copies);
+        let warning =
+            copies.last().map(|copy| format!("A save was cut short; the old content is in {}", copy.display()));
+        _ = sender.send(match opened {
             Ok(document) => Load::Read { document: Box::new(document), is_named },
             Err(Error::File { source, .. }) if is_named && source.kind() == io::ErrorKind::NotFound => Load::New(path),
             Err(error) => Load::Failed(error.to_string()),
         });
+        warning.map(|warning| sender.send(Load::Warning(warning)));
     }
 }

@@ -1,7 +1,9 @@
-//! The threads that search and read files for the editor.
+//! The threads that search, read files and rescue work for the editor.
 
 pub(crate) mod finder;
+pub(crate) mod keeper;
 pub(crate) mod loader;
+pub(crate) mod watcher;
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
