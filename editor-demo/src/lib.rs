@@ -3,16 +3,21 @@
 mod demo;
 mod edit;
 mod find;
+mod generate;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
 mod progress;
+mod selection;
 mod serve;
 mod settings;
 mod store;
+mod visible;
 mod walk;
 
-use std::io::{self, Write};
+use std::ffi::OsString;
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
@@ -33,6 +38,22 @@ struct Arguments {
     edit: edit::Arguments,
     #[command(flatten)]
     settings: Settings,
+    /// Print the manual page, or the completions for a shell
+    #[arg(long, global = true, value_name = "KIND")]
+    generate: Option<generate::Kind>,
+}
+
+/// `sigrope find` with ripgrep's defaults.
+#[derive(Parser)]
+#[command(name = "ripgrep", bin_name = "rg", version = concat!("15.0.0 compatible (sigrope ", env!("CARGO_PKG_VERSION"), ")"))]
+struct Ripgrep {
+    #[command(flatten)]
+    find: find::Arguments,
+    #[command(flatten)]
+    settings: Settings,
+    /// Print the manual page, or the completions for a shell
+    #[arg(long, value_name = "KIND")]
+    generate: Option<generate::Kind>,
 }
 
 #[derive(Subcommand)]
@@ -42,7 +63,7 @@ enum Command {
     /// Load and index some files, then move large blocks while searching. Changes no file
     Demo(demo::Arguments),
     /// Print path:line:column:text for each match
-    Find(find::Arguments),
+    Find(Box<find::Arguments>),
     /// Bring a store up to date with some files, and mend it if it is damaged
     Index(store::IndexArguments),
     /// Verify every checksum and invariant of a store
@@ -53,18 +74,8 @@ enum Command {
 
 /// Runs the command with the arguments of the process.
 pub fn run() -> ExitCode {
-    let Arguments { command, edit, settings } = Arguments::parse();
-    if command.is_some() && edit != edit::Arguments::default() {
-        Arguments::command().error(ErrorKind::ArgumentConflict, "a command's own flags and paths come after it").exit();
-    }
-    let outcome = match command.unwrap_or(Command::Edit(edit)) {
-        Command::Edit(arguments) => edit::run(&arguments, &settings),
-        Command::Demo(arguments) => demo::run(&arguments, &settings),
-        Command::Find(arguments) => find::run(&arguments, &settings),
-        Command::Index(arguments) => store::index(&arguments, &settings),
-        Command::Check => store::check(&settings),
-        Command::Serve => serve::run(&settings),
-    };
+    let name = std::env::args_os().next().unwrap_or_default();
+    let outcome = if Path::new(&name).file_stem().is_some_and(|stem| stem == "rg") { ripgrep() } else { sigrope() };
     match outcome {
         Ok(status) => status,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
@@ -75,11 +86,42 @@ pub fn run() -> ExitCode {
     }
 }
 
+fn sigrope() -> anyhow::Result<ExitCode> {
+    let Arguments { command, edit, settings, generate } = Arguments::parse();
+    if let Some(kind) = generate {
+        return generate::run(kind, Arguments::command());
+    }
+    if command.is_some() && edit != edit::Arguments::default() {
+        Arguments::command().error(ErrorKind::ArgumentConflict, "a command's own flags and paths come after it").exit();
+    }
+    match command.unwrap_or(Command::Edit(edit)) {
+        Command::Edit(arguments) => edit::run(&arguments, &settings),
+        Command::Demo(arguments) => demo::run(&arguments, &settings),
+        Command::Find(arguments) => find::run(&arguments, &settings),
+        Command::Index(arguments) => store::index(&arguments, &settings.with_default_store()),
+        Command::Check => store::check(&settings.with_default_store()),
+        Command::Serve => serve::run(&settings),
+    }
+}
+
+fn ripgrep() -> anyhow::Result<ExitCode> {
+    let (mut words, mut parsed) = (std::env::args_os().collect::<Vec<OsString>>(), Ripgrep::parse());
+    if let Some(configured) = parsed.find.configured_flags() {
+        words.splice(1..1, configured);
+        parsed = Ripgrep::parse_from(words);
+    }
+    match parsed.generate {
+        Some(kind) => generate::run(kind, Ripgrep::command().name("rg")),
+        None => find::run(&parsed.find.into_ripgrep_form(), &parsed.settings),
+    }
+}
+
 /// Whether the reader of our output has gone, as `head` does when it has enough.
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }
 
 fn complain(error: &dyn std::fmt::Display) {
-    _ = writeln!(io::stderr(), "sigrope: {error}");
+    let message = format!("sigrope: {error}\n").into_bytes();
+    _ = io::stderr().write_all(&if io::stderr().is_terminal() { visible::escaped(&message) } else { message });
 }

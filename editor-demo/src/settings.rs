@@ -9,7 +9,7 @@ const LEAST_MEMORY: u64 = 1 << 20;
 
 #[derive(clap::Args, Clone, Default)]
 pub(crate) struct Settings {
-    /// Keep text, history and index in this folder between runs
+    /// Keep text, history and index in this folder between runs [default for find, index and check: $SIGROPE_STORE]
     #[arg(long, global = true, value_name = "DIR")]
     pub store: Option<PathBuf>,
     /// The memory budget, such as 256M or 2G [default: half of the machine's]
@@ -28,6 +28,12 @@ impl Settings {
         self.store
             .as_ref()
             .map_or_else(|| Ok(Workspace::with_options(&options)), |store| Workspace::open_store(store, &options))
+    }
+
+    /// With the store that `SIGROPE_STORE` names, unless `--store` was given.
+    pub(crate) fn with_default_store(&self) -> Self {
+        let named = || std::env::var_os("SIGROPE_STORE").filter(|folder| !folder.is_empty()).map(PathBuf::from);
+        Self { store: self.store.clone().or_else(named), ..self.clone() }
     }
 
     pub(crate) fn required_store(&self) -> Result<&Path> {

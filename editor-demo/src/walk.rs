@@ -15,16 +15,16 @@ const SNIFFED: u64 = 8 << 10;
 pub(crate) struct Filters {
     /// Also read hidden files and folders
     #[arg(long)]
-    hidden: bool,
+    pub hidden: bool,
     /// Also read what .gitignore, .ignore and .rgignore files exclude
     #[arg(long)]
-    no_ignore: bool,
+    pub no_ignore: bool,
 }
 
 impl Filters {
-    /// The filters that admit every file that either set admits.
-    pub(crate) fn or(self, other: Self) -> Self {
-        Self { hidden: self.hidden || other.hidden, no_ignore: self.no_ignore || other.no_ignore }
+    /// Whether these filters let in every kind of file that the others do.
+    pub(crate) fn include(self, other: Self) -> bool {
+        (self.hidden || !other.hidden) && (self.no_ignore || !other.no_ignore)
     }
 
     /// A walk of `paths`, or of the current folder if there are none.

@@ -1,69 +1,111 @@
-//! `sigrope find --store`: the index says which lines of the unchanged files to look at, and the others are scanned.
+//! `sigrope find --store`: the index says which of the unchanged files to read, and which lines of the large ones.
 
+use std::io;
 use std::path::Path;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::{io, thread};
+use std::thread;
 
-use anyhow::{Result, ensure};
-use sigrope::{Candidates, Error, Excerpt, StoreReader};
+use anyhow::{Context, Result};
+use sigrope::{Candidates, DocId, Error, Excerpt, Query, ReadText, StoreReader};
 
-use super::{Arguments, Search};
+use super::Search;
 use crate::settings::Settings;
-use crate::store::survey::{Changes, Survey, WalkedFile};
+use crate::store::lookup::Line;
+use crate::store::roots::{Root, is_under};
+use crate::store::survey::{Changes, Survey};
+use crate::store::tree::Tree;
 use crate::store::update::{Depth, update};
+use crate::walk::Filters;
 use crate::{complain, store};
 
-pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Result<()> {
-    let (Arguments { paths, filters, .. }, query) = (search.arguments, &search.reporter.query);
-    ensure!(!paths.iter().any(|path| path.as_os_str() == "-"), "standard input cannot be searched with --store");
-    let ask = |reader: Option<StoreReader>| {
-        let candidates = reader.as_ref().map_or(Ok(Candidates::All), |reader| reader.candidates(query));
-        (reader, candidates)
+/// Returns false, having searched nothing, if the store is not meant for these paths.
+pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Result<bool> {
+    let (selection, lookup) = (&search.arguments.selection, search.pattern.lookup(search.arguments));
+    let ask = |reader: Option<&StoreReader>, regex: &Option<String>| match reader.zip(regex.as_ref()) {
+        Some((reader, regex)) => reader.candidates(&Query::regex(regex)),
+        None => Ok(Candidates::All),
     };
-    let (mut survey, (mut reader, mut candidates)) = if paths.is_empty() {
-        let reader = store::reader(folder)?;
-        ensure!(reader.is_some(), "{}: there is no store yet; name the files to search", folder.display());
-        (Survey::new(folder, reader.as_ref(), paths, *filters)?, ask(reader))
+    let mut reader = None;
+    if search.is_all_stored || search.is_store_implied {
+        reader = store::reader(folder)?;
+    }
+    let tree = if search.is_all_stored {
+        let no_store = || format!("{}: there is no store yet; name the files to search", folder.display());
+        Tree::stored(folder, reader.as_ref().with_context(no_store)?)
     } else {
-        // Usually no file has changed, so the index is queried while the files are being checked.
-        thread::scope(|scope| {
-            let asker = thread::Builder::new().spawn_scoped(scope, || store::reader(folder).map(ask))?;
-            let survey = Survey::new(folder, None, paths, *filters)?;
-            anyhow::Ok((survey, asker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?))
-        })?
+        // The flags of one search must not apply to later ones, so a new root is stored without them.
+        Tree::given(folder, &search.arguments.paths, Filters::default())
     };
-    survey.errors.iter().for_each(|error| search.fail(error));
-    let (changes, is_damaged) = (survey.compare(reader.as_ref()), matches!(candidates, Err(Error::Damaged { .. })));
+    let is_fixed = search.is_store_implied && reader.is_some();
+    if is_fixed && reader.as_ref().is_some_and(|reader| !covers(reader, &tree)) {
+        return Ok(false);
+    }
+    // Usually no file has changed, so the index is queried while the files are being checked.
+    let (mut survey, (mut reader, mut candidates)) = thread::scope(|scope| {
+        let asker = thread::Builder::new().spawn_scoped(scope, || {
+            let reader = reader.map_or_else(|| store::reader(folder), |reader| Ok(Some(reader)))?;
+            let candidates = ask(reader.as_ref(), &lookup.files);
+            Ok::<_, Error>((reader, candidates))
+        })?;
+        let survey = Survey::new(tree, selection)?;
+        anyhow::Ok((survey, asker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?))
+    })?;
+    search.report(&survey.tree, &survey.faults);
+    let (mut changes, is_damaged) = (survey.compare(reader.as_ref()), matches!(candidates, Err(Error::Damaged { .. })));
+    if is_fixed && changes.old_roots.is_empty() {
+        changes.new_roots.clear();
+    }
     if is_damaged || !changes.is_empty() {
         drop(reader);
         pick_up(settings, &changes, if is_damaged { Depth::Repair } else { Depth::Changes })?;
         // If a writer has got in between, everything is scanned.
-        (reader, candidates) = ask(store::reader(folder).unwrap_or(None));
+        reader = store::reader(folder).unwrap_or(None);
+        candidates = ask(reader.as_ref(), &lookup.files);
         survey.compare(reader.as_ref());
     }
-    let candidates = candidates.ok().filter(|_| search.arguments.encoding.is_none()).unwrap_or(Candidates::All);
 
-    let mut to_scan = Vec::new();
-    for file in &survey.files {
-        let known = reader.as_ref().zip(file.indexed).map(|(reader, place)| &reader.files()[place]);
-        match (known, &candidates) {
-            (Some(known), Candidates::Documents(docs)) if docs.binary_search(&known.doc()).is_err() => {}
-            (Some(known), Candidates::Lines(lines)) => {
-                let rest = &lines[lines.partition_point(|line| line.doc < known.doc())..];
-                let lines: &[Excerpt] = &rest[..rest.iter().take_while(|line| line.doc == known.doc()).count()];
-                let report =
-                    || search.reporter.report_lines(&survey.shown(file), lines, known.first_nul(), file.is_named);
-                if !lines.is_empty() && !search.note(report()) {
-                    return Ok(());
-                }
-            }
-            _ => to_scan.push(file),
+    let candidates = candidates.unwrap_or(Candidates::All);
+    let (mut targets, mut other_lines) = (Vec::new(), None);
+    for ((file, _), place) in survey.files.iter().zip(&survey.indexed) {
+        let doc = reader.as_ref().zip(*place).map(|(reader, place)| reader.files()[place].doc());
+        if doc.is_some_and(|doc| !may_match(&candidates, doc)) {
+            continue;
         }
+        let lines = doc.zip(survey.line_maps.get(&file.path)).filter(|_| lookup.lines.is_some());
+        let lines = lines.and_then(|(doc, (_, map))| {
+            let found = match lookup.lines == lookup.files {
+                true => &candidates,
+                false => other_lines.get_or_insert_with(|| ask(reader.as_ref(), &lookup.lines)).as_ref().ok()?,
+            };
+            let Candidates::Lines(found) = found else { return None };
+            let line = |excerpt: &Excerpt| Some(Line { number: excerpt.line, bytes: excerpt.text.to_vec().ok()? });
+            map.lines(lines_of(found, doc).iter().map(line).collect::<Option<_>>()?, search.ignores_late_nuls(file))
+        });
+        targets.push(search.target(&survey.tree, file, lines));
     }
-    scan(search, &survey, &to_scan);
+    search.note_files(!survey.files.is_empty());
+    search.all(targets);
     // The process is about to exit, which frees these faster than dropping them.
     std::mem::forget((survey, reader));
-    Ok(())
+    Ok(true)
+}
+
+/// Whether all of the tree is inside what the store was given.
+fn covers(reader: &StoreReader, tree: &Tree) -> bool {
+    let stored = Root::stored_in(reader).into_iter().map(|root| root.moved(&tree.store, reader).unwrap_or(root));
+    let stored: Vec<Root> = stored.collect();
+    tree.roots.iter().all(|root| stored.iter().any(|stored| is_under(root.path(), stored.path())))
+}
+
+fn lines_of(lines: &[Excerpt], doc: DocId) -> &[Excerpt] {
+    &lines[lines.partition_point(|line| line.doc < doc)..lines.partition_point(|line| line.doc <= doc)]
+}
+
+fn may_match(candidates: &Candidates, doc: DocId) -> bool {
+    match candidates {
+        Candidates::Documents(docs) => docs.binary_search(&doc).is_ok(),
+        Candidates::Lines(lines) => lines.binary_search_by_key(&doc, |line| line.doc).is_ok(),
+        _ => true,
+    }
 }
 
 /// Updates the store if that is possible. The search is right without it, only slower.
@@ -80,17 +122,4 @@ fn pick_up(settings: &Settings, changes: &Changes, depth: Depth) -> Result<()> {
         Err(error) => return Err(error.into()),
     }
     Ok(())
-}
-
-fn scan(search: &Search<'_>, survey: &Survey, files: &[&WalkedFile]) {
-    let next = AtomicUsize::new(0);
-    let work = || {
-        let mut turns = std::iter::from_fn(|| files.get(next.fetch_add(1, Ordering::Relaxed)));
-        turns.all(|file| search.note(search.scan(&file.path, &survey.shown(file), file.is_named)));
-    };
-    thread::scope(|scope| {
-        let threads = thread::available_parallelism().map_or(1, usize::from).min(files.len());
-        (1..threads).for_each(|_| _ = thread::Builder::new().spawn_scoped(scope, work));
-        work();
-    });
 }

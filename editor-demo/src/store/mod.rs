@@ -1,7 +1,10 @@
 //! `sigrope index` and `sigrope check`, and keeping a store in step with files.
 
+pub(crate) mod line_map;
+pub(crate) mod lookup;
 pub(crate) mod roots;
 pub(crate) mod survey;
+pub(crate) mod tree;
 pub(crate) mod update;
 
 use std::io::{self, Write};
@@ -13,7 +16,9 @@ use indicatif::{HumanBytes, HumanCount, ProgressBar};
 use sigrope::{Error, Indexing, StoreReader};
 
 use self::survey::Survey;
+use self::tree::Tree;
 use self::update::Depth;
+use crate::selection::Selection;
 use crate::settings::Settings;
 use crate::walk::Filters;
 use crate::{TROUBLE, complain};
@@ -39,10 +44,18 @@ pub(crate) fn index(arguments: &IndexArguments, settings: &Settings) -> Result<E
     let folder = settings.required_store()?;
     let reader = reader(folder)?;
     ensure!(reader.is_some() || !arguments.paths.is_empty(), "name the files or folders to index");
-    let mut survey = Survey::new(folder, reader.as_ref(), &arguments.paths, arguments.filters)?;
-    let changes = survey.compare(reader.as_ref());
+    let tree = match &reader {
+        Some(reader) if arguments.paths.is_empty() => Tree::stored(folder, reader),
+        _ => Tree::given(folder, &arguments.paths, arguments.filters),
+    };
+    let mut survey = Survey::new(tree, &Selection::default().widened(arguments.filters))?;
+    let mut changes = survey.compare(reader.as_ref());
     drop(reader);
-    survey.errors.iter().for_each(|error| complain(error));
+    for root in &survey.tree.gone {
+        complain(&format_args!("{}: is gone, and is no longer searched", root.path().display()));
+        changes.old_roots.push(root.clone());
+    }
+    survey.faults.warnings.iter().chain(&survey.faults.errors).for_each(|fault| complain(fault));
     let summary = update::update(settings, &changes, Depth::Repair)?;
     summary.errors.iter().for_each(|error| complain(error));
     let count = |count: usize| HumanCount(count as u64);
@@ -55,7 +68,7 @@ pub(crate) fn index(arguments: &IndexArguments, settings: &Settings) -> Result<E
         HumanBytes(summary.index.index_bytes),
         HumanBytes(summary.index.indexed_bytes),
     )?;
-    Ok(ExitCode::from(if survey.errors.is_empty() && summary.errors.is_empty() { 0 } else { TROUBLE }))
+    Ok(ExitCode::from(if survey.faults.errors.is_empty() && summary.errors.is_empty() { 0 } else { TROUBLE }))
 }
 
 pub(crate) fn check(settings: &Settings) -> Result<ExitCode> {

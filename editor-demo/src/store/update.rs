@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use sigrope::{DocId, IndexStatus, Indexing, Result, Workspace};
 
+use super::line_map::{self, LineMap};
 use super::roots::{self, Root};
 use super::survey::Changes;
 use crate::progress;
@@ -33,14 +34,8 @@ pub(crate) fn update(settings: &Settings, changes: &Changes, depth: Depth) -> Re
         by_path.entry(path.into()).or_default().push(doc);
     }
     let docs_of = |path: &Path| by_path.get(path).map_or(&[][..], Vec::as_slice);
-    let (mut errors, mut read, mut removed) = (Vec::new(), 0, 0);
+    let (mut errors, mut unread, mut read, mut removed) = (Vec::new(), Vec::new(), 0, 0);
 
-    for &doc in changes.gone.iter().flat_map(|path| docs_of(path)) {
-        if !workspace.document(doc)?.is_modified() {
-            workspace.close(doc)?;
-            removed += 1;
-        }
-    }
     let bar = progress::bar("reading", changes.to_read.iter().map(|(_, len)| len).sum());
     for (path, len) in &changes.to_read {
         let start = bar.position();
@@ -50,18 +45,31 @@ pub(crate) fn update(settings: &Settings, changes: &Changes, depth: Depth) -> Re
             docs => docs.iter().try_for_each(|&doc| workspace.document_mut(doc)?.refresh().map(drop)),
         };
         read += usize::from(outcome.is_ok());
+        unread.extend(outcome.is_err().then_some(path));
         errors.extend(outcome.err());
         bar.set_position(start + len);
     }
     bar.finish_and_clear();
+    // Closing comes after reading, so that the text of a file that has moved stays in the index.
+    for &doc in changes.gone.iter().flat_map(|path| docs_of(path)) {
+        if !workspace.document(doc)?.is_modified() {
+            workspace.close(doc)?;
+            removed += 1;
+        }
+    }
     if depth == Depth::Repair {
         errors.extend(repair(&mut workspace)?);
     }
 
     let mut all_roots = Root::parse(workspace.note(roots::NOTE));
-    all_roots.retain(|old| !changes.new_roots.iter().any(|new| new.is_same_walk(old)));
+    for root in &mut all_roots {
+        *root = changes.located_roots.iter().find(|located| located.is_same_walk(root)).unwrap_or(root).clone();
+    }
+    let replaces = |new: &Root, old: &Root| new.path() == old.path() && new.filters.include(old.filters);
+    all_roots.retain(|old| !changes.new_roots.iter().chain(&changes.old_roots).any(|root| replaces(root, old)));
     all_roots.extend(changes.new_roots.iter().cloned());
     workspace.set_note(roots::NOTE, serde_json::to_vec(&all_roots).unwrap_or_default());
+    map_lines(&mut workspace, changes, &unread);
     // Commit the text before the slow indexing. The part of the index that gets built is committed later.
     workspace.commit()?;
     if depth == Depth::Repair || changes.needs_indexing {
@@ -69,6 +77,22 @@ pub(crate) fn update(settings: &Settings, changes: &Changes, depth: Depth) -> Re
         workspace.commit()?;
     }
     Ok(Summary { documents: workspace.documents().len(), read, removed, index: workspace.index_status(), errors })
+}
+
+/// Keeps a line map for each large file, and for no other.
+fn map_lines(workspace: &mut Workspace, changes: &Changes, unread: &[&PathBuf]) {
+    let (mut old, mut maps) = (line_map::parse(workspace.note(line_map::NOTE)), line_map::LineMaps::new());
+    for (path, document) in workspace.documents().filter_map(|(_, document)| Some((document.path()?, document))) {
+        let map = match changes.to_map.get(path) {
+            // The file may have changed since its stamp was taken, but then that stamp is never seen again.
+            Some(&stamp) if !document.is_modified() && unread.iter().all(|&other| other != path) => {
+                LineMap::of(document).ok().map(|map| (stamp, map))
+            }
+            _ => old.remove(path),
+        };
+        maps.extend(map.map(|map| (path.into(), map)));
+    }
+    workspace.set_note(line_map::NOTE, line_map::note(&maps));
 }
 
 /// Reads the files of damaged documents again. Returns the errors of those that are still damaged.

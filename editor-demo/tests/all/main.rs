@@ -3,6 +3,12 @@
 mod client;
 mod command_line;
 #[cfg(unix)]
+mod find_inputs;
+#[cfg(unix)]
 mod journeys;
+#[cfg(unix)]
+mod ripgrep;
 mod serve;
 mod store;
+#[cfg(unix)]
+mod store_roots;

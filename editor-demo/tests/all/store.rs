@@ -12,11 +12,11 @@ use crate::client::{Client, request};
 use crate::command_line::{folder, found, run};
 
 /// Files are known by their times only once they are a little older than the clock's tick.
-fn let_files_settle() {
+pub(crate) fn let_files_settle() {
     std::thread::sleep(Duration::from_millis(50));
 }
 
-fn lines(seed: u64, count: usize) -> String {
+pub(crate) fn lines(seed: u64, count: usize) -> String {
     let mut rng = Rng::with_seed(seed);
     (0..count).map(|line| format!("line {line} has {:x}\n", rng.u64(..))).collect()
 }
@@ -25,7 +25,7 @@ fn serve(folder: &TempDir, flags: &[&str]) -> Client {
     Client::start_with(&[&["--store", folder.path().join("store").to_str().unwrap()], flags].concat())
 }
 
-fn assert_sound(folder: &TempDir) {
+pub(crate) fn assert_sound(folder: &TempDir) {
     assert_eq!(run(folder, &["check", "--store", "store"]), (0, vec!["store: sound".into()], String::new()));
 }
 

@@ -1,0 +1,193 @@
+//! What `find` reads and where it writes: line breaks, NULs, pipes, sockets, its own output and terminals.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::process::{Command, Stdio};
+
+use fastrand::Rng;
+use portable_pty::{CommandBuilder, PtySize, native_pty_system};
+use sigrope::{Encoding, Text};
+use tempfile::TempDir;
+
+use crate::command_line::{command, folder, found, run};
+use crate::ripgrep::printed;
+use crate::store::{let_files_settle, lines};
+
+fn piped(folder: &TempDir, arguments: &[&str], input: &[u8]) -> String {
+    let mut child = command(folder, &[&["find"], arguments].concat()).stdin(Stdio::piped()).spawn().unwrap();
+    let mut stdin = child.stdin.take().unwrap();
+    std::thread::scope(|scope| {
+        scope.spawn(move || stdin.write_all(input));
+        String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap()
+    })
+}
+
+/// What a search of the folder `src` prints, which must be the same through a store.
+fn found_both_ways(folder: &TempDir, arguments: &[&str]) -> Vec<String> {
+    let scanned = found(folder, &[arguments, &["src"]].concat());
+    assert_eq!(found(folder, &[&["--store", "store"], arguments, &["src"]].concat()), scanned, "{arguments:?}");
+    scanned
+}
+
+#[test]
+fn a_lone_cr_ends_a_line_only_in_a_file_without_lf() {
+    let (progress, filler) = ("10%\r50%\r100%\nERROR\n", lines(1, 40_000));
+    let large = format!("{progress}{filler}a\rERROR b\r\nERROR");
+    let late_lf = format!("{}ERROR\n", "step\r".repeat(20_000));
+    let folder = folder(&[
+        ("src/small", progress.as_bytes()),
+        ("src/large", large.as_bytes()),
+        ("src/late", late_lf.as_bytes()),
+        ("src/mac", (filler.replace('\n', "\r") + "ERROR\r").as_bytes()),
+    ]);
+    let_files_settle();
+    let places = |arguments: &[&str]| {
+        let place = |line: &String| line[4..].splitn(4, ':').take(3).collect::<Vec<_>>().join(":");
+        found_both_ways(&folder, arguments).iter().map(place).collect::<Vec<_>>().join(" ")
+    };
+    assert_eq!(places(&["ERROR"]), "large:2:1 large:40003:3 large:40004:1 late:1:100001 mac:40001:1 small:2:1");
+    assert_eq!(places(&["^ERROR$"]), "large:2:1 large:40004:1 mac:40001:1 small:2:1");
+    assert_eq!(places(&["10%.*100%"]), "large:1:1 small:1:1");
+    assert_eq!(places(&[r"ERROR( b)?\r"]), "large:40003:3 mac:40001:1");
+    assert_eq!(found_both_ways(&folder, &["-n", "ERROR b."]), ["src/large:40003:a\rERROR b\r"]);
+    assert_eq!(piped(&folder, &["ERROR"], progress.as_bytes()), "<stdin>:2:1:ERROR\n");
+    assert_eq!(piped(&folder, &["ERROR"], b"a\rERROR\r"), "<stdin>:2:1:ERROR\n");
+}
+
+#[test]
+fn a_match_before_a_late_nul_is_printed_with_a_warning() {
+    let text = format!("needle\n{}", lines(1, 50_000));
+    let folder = folder(&[("src/log", format!("{text}\0\nlast needle\nneedle\0\n").as_bytes())]);
+    let_files_settle();
+    let place = |offset: usize| format!(r#"(found "\0" byte around offset {})"#, text.len() + offset);
+    let warning = format!("src/log: WARNING: stopped searching binary file after match {}", place(0));
+    assert_eq!(found_both_ways(&folder, &["needle"]), [&warning, "src/log:1:1:needle"]);
+    assert_eq!(found_both_ways(&folder, &["-n", "needle"]), [&warning, "src/log:1:needle"]);
+    assert_eq!(found_both_ways(&folder, &["-l", "needle"]), ["src/log"]);
+    // A named file is searched up to the first matching line that has a NUL.
+    let named =
+        [&format!("src/log: binary file matches {}", place(20)), "src/log:1:1:needle", "src/log:50003:6:last needle"];
+    assert_eq!(found(&folder, &["needle", "src/log"]), named);
+    assert_eq!(found(&folder, &["--store", "store", "needle", "src/log"]), named);
+}
+
+#[test]
+fn pipes_devices_and_sockets_are_searched_with_and_without_a_store() {
+    let folder = folder(&[("file", b"x on disk\n")]);
+    assert_eq!(run(&folder, &["index", "--store", "store", "."]).0, 0);
+    for store in [&[][..], &["--store", "store"]] {
+        assert_eq!(piped(&folder, &[store, &["x"]].concat(), b"a x\n"), "<stdin>:1:3:a x\n");
+        assert_eq!(piped(&folder, &[store, &["x", "-"]].concat(), b"a x\n"), "<stdin>:1:3:a x\n");
+        assert_eq!(piped(&folder, &[store, &["x", "/dev/stdin"]].concat(), b"a x\n"), "/dev/stdin:1:3:a x\n");
+        let script = format!("{} find {} x <(echo x)", env!("CARGO_BIN_EXE_sigrope"), store.join(" "));
+        assert!(printed(Command::new("bash").args(["-c", &script]).current_dir(&folder)).1.ends_with(":1:1:x\n"));
+
+        let (mut ours, theirs) = UnixStream::pair().unwrap();
+        ours.write_all(b"sent x\n").unwrap();
+        drop(ours);
+        let output = printed(command(&folder, &[&["find", "x"], store].concat()).stdin(OwnedFd::from(theirs)));
+        assert_eq!(output, (0, "<stdin>:1:6:sent x\n".into()));
+    }
+    assert_eq!(found(&folder, &["--store", "store", "x"]), ["file:1:1:x on disk"]);
+}
+
+#[test]
+fn each_line_of_a_pipe_is_printed_as_it_comes_in_bounded_memory() {
+    let folder = folder(&[]);
+    for (flags, prefix) in [(&["hit"][..], "<stdin>:1:1:"), (&["-N", "hit"], "")] {
+        let mut child = command(&folder, &[&["find"], flags].concat()).stdin(Stdio::piped()).spawn().unwrap();
+        let (mut input, mut output) =
+            (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
+        let mut answer = |line: &[u8]| input.write_all(line).map(|()| output.next().unwrap().unwrap()).unwrap();
+        assert_eq!(answer(b"hit\n"), format!("{prefix}hit"));
+        assert!(answer(b"miss\nhit caf\xe9 cr\xe8me\r\nhit, unfini").contains("hit café crème"));
+        assert!(answer(b"shed\n").ends_with("hit, unfinished"));
+        assert!(answer(&[&b"a line that does not match\n".repeat(2 << 20)[..], b"hit\n"].concat()).ends_with("hit"));
+        if let Ok(status) = fs::read_to_string(format!("/proc/{}/status", child.id())) {
+            let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB")).unwrap();
+            assert!(peak.trim().parse::<u64>().unwrap() < 40 << 10, "{peak} kB");
+        }
+        drop(input);
+        assert!(child.wait().unwrap().success());
+    }
+}
+
+#[test]
+fn characters_and_line_breaks_survive_the_ends_of_blocks() {
+    let mut rng = Rng::with_seed(3);
+    let (japanese, french) = ("これは日本語の文章で、表示を確認します。", "déjà un café très chaud");
+    for (label, sentence) in [("utf-8", japanese), ("utf-16be", japanese), ("shift_jis", japanese), ("latin1", french)]
+    {
+        for (ending, ascii_lines) in [("\n", 9000), ("\r\n", 0), ("\r", 9000)] {
+            let mut text = format!("plain text{ending}").repeat(ascii_lines);
+            (0..4000).for_each(|_| text += &format!("{}{sentence}{ending}", "x".repeat(rng.usize(..9))));
+            let mut bytes = Vec::new();
+            Text::from(&text[..])
+                .encode(&mut bytes, label.parse::<Encoding>().unwrap().with_bom(label == "utf-16be"))
+                .unwrap();
+            let (folder, pattern) = (folder(&[("f", &bytes)]), format!("{sentence}$"));
+            assert_eq!(found(&folder, &["--count-matches", &pattern]), ["f:4000"], "{label} {ending:?}");
+            assert_eq!(
+                piped(&folder, &["-E", label, "--count-matches", &pattern], &bytes),
+                "<stdin>:4000\n",
+                "{label} {ending:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_output_file_is_not_searched() {
+    let folder = folder(&[("z/a", b"x\n"), ("z/out", b"x of an earlier search\n")]);
+    for arguments in [&["x"][..], &["--store", "store", "x", "z"], &["x", "z/a", "z/out"], &["--sort=path", "x"]] {
+        let path = folder.path().join("z/out");
+        fs::write(&path, "x\n").unwrap();
+        let output = File::options().append(true).open(&path).unwrap();
+        let status = command(&folder, &[&["find"], arguments].concat()).stdout(output).status().unwrap();
+        assert!(status.success() && fs::read_to_string(path).unwrap() == "x\nz/a:1:1:x\n", "{arguments:?}");
+        _ = fs::remove_dir_all(folder.path().join("store"));
+    }
+}
+
+#[test]
+fn anchors_of_the_text_hold_at_every_line_unless_matches_may_span_lines() {
+    let folder = folder(&[("src/f", b"a\nba\r\nab\n")]);
+    assert_eq!(found_both_ways(&folder, &[r"\Aa"]), ["src/f:1:1:a", "src/f:3:1:ab"]);
+    assert_eq!(found_both_ways(&folder, &["-i", r"(?:A+)?A\z"]), ["src/f:1:1:a", "src/f:2:2:ba"]);
+    assert_eq!(found_both_ways(&folder, &["--vimgrep", r"\Aa"]), ["src/f:1:1:a", "src/f:3:1:ab"]);
+    assert_eq!(found_both_ways(&folder, &["-U", r"\Aa"]), ["src/f:1:1:a"]);
+}
+
+#[test]
+fn a_bad_rule_in_an_ignore_file_is_a_warning() {
+    let folder = folder(&[(".ignore", b"a{b\nskipped\n"), ("src/f", b"hit"), ("src/skipped", b"hit")]);
+    for arguments in [&["."][..], &["src"], &["--sort=path", "src"], &["--store", ".store", "."]] {
+        let (status, output, warning) = run(&folder, &[&["find", "-l", "hit"], arguments].concat());
+        assert!(status == 0 && output.len() == 1 && warning.contains(".ignore: line 1"), "{arguments:?}: {warning}");
+    }
+    assert_eq!(found(&folder, &["-l", "--no-ignore-messages", "hit"]), ["src/f"]);
+    assert!(run(&folder, &["index", "--store", ".store"]).2.contains(".ignore: line 1"));
+}
+
+#[test]
+fn a_terminal_is_shown_control_characters_and_does_not_obey_them() {
+    let line = "hit \x1b[2J\x07\u{9b}2J\rover\tend";
+    let folder = folder(&[("name\x1b[2J", format!("{line}\r\n").as_bytes())]);
+    for flags in [&["hit"][..], &["-n", "hit"], &["--color=never", "hit", ".", "gone\x1b[2J"]] {
+        let pty = native_pty_system().openpty(PtySize::default()).unwrap();
+        let mut command = CommandBuilder::new(env!("CARGO_BIN_EXE_sigrope"));
+        command.args([&["find"], flags].concat());
+        command.cwd(folder.path());
+        let mut child = pty.slave.spawn_command(command).unwrap();
+        drop(pty.slave);
+        let mut shown = Vec::new();
+        _ = pty.master.try_clone_reader().unwrap().read_to_end(&mut shown);
+        child.wait().unwrap();
+        let shown = String::from_utf8(shown).unwrap();
+        assert!(shown.contains(" \\x1B[2J\\x07\\x9B2J\\x0Dover\tend\r") && shown.contains(r"name\x1B[2J"), "{shown:?}");
+        assert!(!shown.contains("\x1b[2J"), "{shown:?}");
+    }
+    assert_eq!(found(&folder, &["hit"]), [format!("name\x1b[2J:1:1:{line}")]);
+}
