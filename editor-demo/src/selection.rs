@@ -51,6 +51,8 @@ pub(crate) struct Selection {
     pub max_filesize: Option<u64>,
     /// Whether the file that standard output goes to is left out.
     pub skips_output: bool,
+    /// What the rules of Git's global ignore file are relative to, in place of the current folder.
+    pub current_folder: Option<PathBuf>,
     /// 0 means one for each processor.
     pub threads: usize,
 }
@@ -68,6 +70,16 @@ impl Selection {
     pub(crate) fn widened(&self, filters: Filters) -> Self {
         let disobeyed = if filters.no_ignore { Disobeyed::all(true) } else { self.disobeyed };
         Self { hidden: self.hidden || filters.hidden, disobeyed, ..self.clone() }
+    }
+
+    /// Whether it may let in a file that the default leaves out. A glob or a type can override the other rules.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn is_wide(&self) -> bool {
+        (self.hidden || self.follow || self.no_require_git || self.ignore_file_case_insensitive)
+            || self.disobeyed != Disobeyed::default()
+            || !self.ignore_files.is_empty()
+            || !self.type_changes.is_empty()
+            || self.globs.iter().chain(&self.iglobs).any(|glob| !glob.starts_with('!'))
     }
 
     pub(crate) fn types(&self) -> Result<Types> {
@@ -100,6 +112,9 @@ impl Selection {
         walk.ignore_case_insensitive(self.ignore_file_case_insensitive).threads(self.thread_count());
         walk.follow_links(self.follow).same_file_system(self.one_file_system).skip_stdout(self.skips_output);
         walk.max_depth(self.max_depth).max_filesize(self.max_filesize);
+        if let Some(folder) = &self.current_folder {
+            walk.current_dir(folder);
+        }
         if !dot {
             walk.add_custom_ignore_filename(".rgignore");
         }

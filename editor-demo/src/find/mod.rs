@@ -12,6 +12,8 @@ mod ripgrep_form;
 mod search;
 mod stored;
 mod targets;
+#[cfg(target_os = "linux")]
+mod watched;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -34,6 +36,8 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
     }
     let settings = settings.with_default_store();
     let is_done = match settings.store.as_deref().filter(|_| search.can_use_store()) {
+        #[cfg(target_os = "linux")]
+        Some(folder) if watched::run(&search, folder)? => true,
         Some(folder) => match stored::run(&search, folder, &settings) {
             // The store only speeds the search up, so go on without it.
             Err(error) if !search.is_all_stored && matches!(error.downcast_ref(), Some(Error::StoreInUse { .. })) => {

@@ -3,9 +3,13 @@
 pub(crate) mod line_map;
 pub(crate) mod lookup;
 pub(crate) mod roots;
+#[cfg(target_os = "linux")]
+pub(crate) mod scope;
 pub(crate) mod survey;
 pub(crate) mod tree;
 pub(crate) mod update;
+#[cfg(target_os = "linux")]
+pub(crate) mod watch;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -29,6 +33,9 @@ pub(crate) struct IndexArguments {
     paths: Vec<PathBuf>,
     #[command(flatten)]
     filters: Filters,
+    /// Then stay running, keep the store current, and spare each search its look at every file
+    #[arg(long)]
+    watch: bool,
 }
 
 /// A reader of the store, unless the store is yet to be made.
@@ -42,7 +49,12 @@ pub(crate) fn reader(folder: &Path) -> sigrope::Result<Option<StoreReader>> {
 
 pub(crate) fn index(arguments: &IndexArguments, settings: &Settings) -> Result<ExitCode> {
     let folder = settings.required_store()?;
+    ensure!(cfg!(target_os = "linux") || !arguments.watch, "--watch needs Linux");
     let reader = reader(folder)?;
+    #[cfg(target_os = "linux")]
+    if reader.is_some() {
+        watch::socket::clear(folder);
+    }
     ensure!(reader.is_some() || !arguments.paths.is_empty(), "name the files or folders to index");
     let tree = match &reader {
         Some(reader) if arguments.paths.is_empty() => Tree::stored(folder, reader),
@@ -68,7 +80,13 @@ pub(crate) fn index(arguments: &IndexArguments, settings: &Settings) -> Result<E
         HumanBytes(summary.index.index_bytes),
         HumanBytes(summary.index.indexed_bytes),
     )?;
-    Ok(ExitCode::from(if survey.faults.errors.is_empty() && summary.errors.is_empty() { 0 } else { TROUBLE }))
+    let is_sound = survey.faults.errors.is_empty() && summary.errors.is_empty();
+    #[cfg(target_os = "linux")]
+    if arguments.watch {
+        drop((survey, changes));
+        return watch::run(folder, settings).map(|()| ExitCode::SUCCESS);
+    }
+    Ok(ExitCode::from(if is_sound { 0 } else { TROUBLE }))
 }
 
 pub(crate) fn check(settings: &Settings) -> Result<ExitCode> {

@@ -72,6 +72,12 @@ impl Tree {
         Self { store, spellings: spellings(&roots, true), roots, is_stored: true, gone, strays, errors: Vec::new() }
     }
 
+    #[cfg(target_os = "linux")]
+    pub(crate) fn retain_roots(&mut self, keep: impl Fn(&Root) -> bool) {
+        let pairs = std::mem::take(&mut self.roots).into_iter().zip(std::mem::take(&mut self.spellings));
+        (self.roots, self.spellings) = pairs.filter(|(root, _)| keep(root)).unzip();
+    }
+
     /// The path to print for a file.
     pub(crate) fn shown(&self, file: &WalkedFile) -> PathBuf {
         let Some(root) = file.root else { return file.path.clone() };

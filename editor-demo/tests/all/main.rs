@@ -12,3 +12,5 @@ mod serve;
 mod store;
 #[cfg(unix)]
 mod store_roots;
+#[cfg(target_os = "linux")]
+mod watcher;

@@ -71,7 +71,7 @@ const PATHS: &[&str] =
     &["", "", ".", "src", "README.md", "src/deep/ large", "large", "src/blob", "../tree/src missing"];
 
 pub(crate) fn command_line(rng: &mut Rng) -> Vec<&'static str> {
-    let flags = GROUPS.iter().filter_map(|group| (rng.u8(..3) == 0).then(|| group[rng.usize(..group.len())]));
+    let flags = GROUPS.iter().filter_map(|group| if rng.u8(..3) == 0 { rng.choice(*group).copied() } else { None });
     let mut words: Vec<&str> = flags.flat_map(str::split_whitespace).collect();
     words.splice(..0, ["--sort=path", "-e", PATTERNS[rng.usize(..PATTERNS.len())]]);
     words.extend(PATHS[rng.usize(..PATHS.len())].split_whitespace());

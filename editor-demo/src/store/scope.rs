@@ -1,0 +1,40 @@
+//! A part of a tree: some paths, with all that is under them.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use ahash::AHashSet;
+
+/// The paths must be absolute and normalised.
+#[derive(Default)]
+pub(crate) struct Scope {
+    paths: AHashSet<OsString>,
+    /// The folders above them.
+    above: AHashSet<OsString>,
+}
+
+impl<P: AsRef<Path>> FromIterator<P> for Scope {
+    fn from_iter<I: IntoIterator<Item = P>>(paths: I) -> Self {
+        let mut scope = Self::default();
+        for path in paths {
+            path.as_ref().ancestors().skip(1).all(|folder| scope.above.insert(folder.into()));
+            scope.paths.insert(path.as_ref().into());
+        }
+        scope
+    }
+}
+
+impl Scope {
+    pub(crate) fn lists(&self, path: &Path) -> bool {
+        self.paths.contains(path.as_os_str())
+    }
+
+    pub(crate) fn covers(&self, path: &Path) -> bool {
+        path.ancestors().any(|path| self.lists(path))
+    }
+
+    /// Whether a walk has to visit `path` in order to see all of the scope.
+    pub(crate) fn touches(&self, path: &Path) -> bool {
+        self.above.contains(path.as_os_str()) || self.covers(path)
+    }
+}

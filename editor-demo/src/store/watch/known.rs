@@ -1,0 +1,103 @@
+//! What the watcher knows of each path, as of the last time that the path was read.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Bound;
+use std::path::{Path, PathBuf};
+
+use sigrope::{DocId, Snapshot};
+
+use super::rules::Rules;
+use crate::store::line_map::LineMap;
+
+pub(super) enum Entry {
+    /// Its entries are watched, and known.
+    Folder,
+    /// A file whose text the document has. A large one has a line map.
+    File(DocId, Option<LineMap>),
+    /// A folder that the system's limit leaves without a watch.
+    Unwatched,
+    /// Something that each search has to look at: a file with unsaved edits in the store, one with a second name
+    /// through which it can change unseen, or anything that could not be read.
+    Unsure,
+    /// Something that only a search with wider flags may read: it is hidden, ignored, binary or a link.
+    LeftOut,
+}
+
+pub(super) struct Known {
+    pub snapshot: Snapshot,
+    pub outer_rules: Rules,
+    pub inner_rules: Rules,
+    pub global_rules: Option<PathBuf>,
+    /// The entries that are folders and files, and apart from them the few others, which each search goes through.
+    followed: BTreeMap<PathBuf, Entry>,
+    others: BTreeMap<PathBuf, Entry>,
+    paths: HashMap<DocId, PathBuf>,
+}
+
+pub(super) fn too_many_folders(unwatched: usize) -> String {
+    format!(
+        "too many folders to watch, so searches look through {unwatched} of them; raise fs.inotify.max_user_watches"
+    )
+}
+
+/// Removes the entries at `top` and under it.
+fn cut(entries: &mut BTreeMap<PathBuf, Entry>, top: &Path) -> Vec<(PathBuf, Entry)> {
+    let from = entries.range::<Path, _>((Bound::Included(top), Bound::Unbounded));
+    let under: Vec<PathBuf> = from.map(|(path, _)| path).take_while(|path| path.starts_with(top)).cloned().collect();
+    under.iter().filter_map(|path| entries.remove_entry(path)).collect()
+}
+
+impl Known {
+    pub(super) fn new(snapshot: Snapshot) -> Self {
+        let (outer_rules, inner_rules, global_rules, followed, others, paths) = Default::default();
+        Self { snapshot, outer_rules, inner_rules, global_rules, followed, others, paths }
+    }
+
+    /// Replaces all that is known at and under the `dirty` paths. Returns the folders that are followed no longer.
+    pub(super) fn replace(&mut self, dirty: &[PathBuf], entries: Vec<(PathBuf, Entry)>) -> Vec<PathBuf> {
+        let mut folders = Vec::new();
+        for top in dirty {
+            cut(&mut self.others, top);
+            for (path, entry) in cut(&mut self.followed, top) {
+                match entry {
+                    Entry::File(doc, _) => _ = self.paths.remove(&doc),
+                    _ => folders.push(path),
+                }
+            }
+        }
+        for (path, entry) in entries {
+            if let Entry::File(doc, _) = entry {
+                self.paths.insert(doc, path.clone());
+            }
+            let is_followed = matches!(entry, Entry::Folder | Entry::File(..));
+            if is_followed { &mut self.followed } else { &mut self.others }.insert(path, entry);
+        }
+        folders.retain(|folder| !self.is_followed(folder));
+        folders
+    }
+
+    pub(super) fn is_followed(&self, path: &Path) -> bool {
+        self.followed.contains_key(path)
+    }
+
+    /// The path of a document that is followed, and its line map if it has one.
+    pub(super) fn file(&self, doc: DocId) -> Option<(&Path, Option<&LineMap>)> {
+        match self.followed.get_key_value(self.paths.get(&doc)?)? {
+            (path, Entry::File(_, map)) => Some((path, map.as_ref())),
+            _ => None,
+        }
+    }
+
+    /// The paths that a search has to look at, whatever its pattern.
+    pub(super) fn unsure(&self, is_wide: bool) -> impl Iterator<Item = &PathBuf> {
+        self.others.iter().filter(move |(_, entry)| is_wide || !matches!(entry, Entry::LeftOut)).map(|(path, _)| path)
+    }
+
+    pub(super) fn count_unwatched(&self) -> usize {
+        self.others.values().filter(|entry| matches!(entry, Entry::Unwatched)).count()
+    }
+
+    pub(super) fn count_watched(&self) -> usize {
+        self.followed.len() - self.paths.len()
+    }
+}

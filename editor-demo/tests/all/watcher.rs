@@ -1,0 +1,216 @@
+//! `sigrope index --watch`: searches beside it print what a scan does, whatever has just happened.
+
+use std::fs;
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::fs::{PermissionsExt, symlink};
+use std::os::unix::net::UnixStream;
+use std::process::{Child, Command, Stdio};
+
+use fastrand::Rng;
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::command_line::{command, folder, found, run};
+use crate::ripgrep::{as_rg, command_line, outcome, repository};
+use crate::store::{assert_sound, let_files_settle};
+
+struct Watcher(Child);
+
+impl Watcher {
+    fn start(folder: &TempDir, paths: &[&str]) -> Self {
+        Self::from(&mut command(folder, &[&["index", "--watch", "--store", "store"], paths].concat()))
+    }
+
+    fn from(command: &mut Command) -> Self {
+        let mut watcher = Self(command.stdout(Stdio::piped()).stderr(Stdio::inherit()).spawn().unwrap());
+        let mut lines = BufReader::new(watcher.0.stdout.as_mut().unwrap()).lines();
+        assert!(lines.any(|line| line.unwrap().starts_with("Watching")));
+        watcher
+    }
+
+    fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.0), signal).unwrap();
+    }
+}
+
+impl Drop for Watcher {
+    fn drop(&mut self) {
+        _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}
+
+/// The paths that the watcher tells a search for `regex` to read.
+fn to_read(folder: &TempDir, regex: &str) -> Vec<String> {
+    let mut socket = UnixStream::connect(folder.path().join("store/watcher/socket")).unwrap();
+    let global = ignore::gitignore::gitconfig_excludes_path().map(|path| json!({"Text": path}));
+    let request =
+        json!({"version": 1, "paths": [], "lookup": {"files": regex}, "is_wide": false, "global_rules": global});
+    socket.write_all(request.to_string().as_bytes()).and_then(|()| socket.shutdown(std::net::Shutdown::Write)).unwrap();
+    let (answer, top): (Value, _) = (serde_json::from_reader(socket).unwrap(), folder.path().canonicalize().unwrap());
+    let relative = |name: &Value| name["Text"].as_str().unwrap()[top.as_os_str().len() + 1..].to_owned();
+    answer["to_read"].as_array().unwrap().iter().map(relative).collect()
+}
+
+/// Waits until nothing is dirty, so that the next search depends on what the watcher has read.
+fn let_catch_up(folder: &TempDir) {
+    let has_caught_up = |_| {
+        to_read(folder, "absent").is_empty() || {
+            let_files_settle();
+            false
+        }
+    };
+    assert!((0..2000).any(has_caught_up), "{:?} stay dirty", to_read(folder, "absent"));
+}
+
+/// Searches `tree` through the store and then by a scan. Returns the notices of the first.
+fn assert_same_as_a_scan(folder: &TempDir, flags: &[&str]) -> String {
+    let (status, output, notices) = run(folder, &[&["find", "--store", "store"], flags, &["tree"]].concat());
+    let scanned = run(folder, &[&["find"], flags, &["tree"]].concat());
+    assert_eq!((status, output), (scanned.0, scanned.1), "{flags:?}: {notices}");
+    notices
+}
+
+#[test]
+fn a_search_reads_only_the_files_that_match_and_prints_what_a_scan_does() {
+    let (folder, mut rng) = (repository(), Rng::with_seed(18));
+    let _watcher = Watcher::start(&folder, &["tree"]);
+    let_catch_up(&folder);
+    assert_eq!(to_read(&folder, "fox_1"), ["tree/src/main.rs"]);
+    assert_eq!(found(&folder, &["--store", "store", "last needle"]), ["tree/large:40003:1:last needle"]);
+    for _ in 0..50 * std::env::var("SIGROPE_TEST_FACTOR").map_or(1, |factor| factor.parse().unwrap()) {
+        let words = command_line(&mut rng);
+        let scanned = outcome(&folder, &mut as_rg(&folder, &words));
+        let watched = outcome(&folder, as_rg(&folder, &words).env("SIGROPE_STORE", "../store"));
+        // Beside a watcher, flags that leave no file to search are no error.
+        assert!(watched == scanned || watched.1 == scanned.1 && (watched.0, scanned.0) == (1, 2), "{words:?}");
+    }
+    let mode = fs::metadata(folder.path().join("store/watcher")).unwrap().permissions().mode();
+    assert_eq!(mode & 0o777, 0o700);
+}
+
+#[test]
+fn whatever_was_written_before_a_search_is_found_by_it() {
+    let (folder, mut rng) = (folder(&[("tree/.git/info/exclude", b""), ("tree/a/f", b"mark 0\n")]), Rng::with_seed(19));
+    let mut watcher = Watcher::start(&folder, &["tree"]);
+    for step in 0..120 * std::env::var("SIGROPE_TEST_FACTOR").map_or(1, |factor| factor.parse().unwrap()) {
+        let mut place = || {
+            let names = (0..rng.usize(1..4)).map(|_| ["a", "a", "b", "f", ".h"][rng.usize(..5)]);
+            names.fold(folder.path().join("tree"), |path, name| path.join(name))
+        };
+        let (one, other, rule) = (place(), place(), ["", "a\n", "f\n", "!.h\n", "/b/\n"][rng.usize(..5)]);
+        // Many of these fail, since a path may be a file, a folder or nothing.
+        _ = match rng.u8(..16) {
+            0..6 => fs::create_dir_all(one.parent().unwrap()).and_then(|()| fs::write(&one, format!("mark {step}\n"))),
+            6 => fs::write(&one, format!("\0\0\0\x01mark {step}\n")),
+            7..10 => fs::rename(one, other),
+            10 => fs::remove_file(&one).or_else(|_| fs::remove_dir_all(&one)),
+            11 => symlink("/nowhere", one),
+            12 => fs::write(one.with_file_name(".gitignore"), rule),
+            13 => fs::write(folder.path().join([".ignore", "tree/.git/info/exclude"][step % 2]), rule),
+            14 => {
+                fs::write(folder.path().join("new"), "mark").and_then(|()| fs::rename(folder.path().join("new"), one))
+            }
+            _ => {
+                let_catch_up(&folder);
+                Ok(())
+            }
+        };
+        assert_same_as_a_scan(&folder, &[&["mark"], [&[][..], &[], &["-uua"]][step % 3]].concat());
+    }
+    let_catch_up(&folder);
+    watcher.signal(Signal::TERM);
+    assert!(watcher.0.wait().unwrap().success() && !folder.path().join("store/watcher").exists());
+    assert_sound(&folder);
+    assert_eq!(assert_same_as_a_scan(&folder, &["mark"]), "");
+}
+
+#[test]
+fn roots_that_are_replaced_files_with_two_names_and_paths_outside_are_not_stale() {
+    let folder = folder(&[("up/tree/f", b"hit 1"), ("single", b"hit 2"), ("second", b"hay"), ("outside/f", b"hit 3")]);
+    let path = |name: &str| folder.path().join(name);
+    fs::hard_link(path("second"), path("up/tree/linked")).unwrap();
+    let _watcher = Watcher::start(&folder, &["up/tree", "single"]);
+    let texts = |paths: &[&str]| {
+        let output = run(&folder, &[&["find", "--store", "store", "-oI", r"hit \d"], paths].concat()).1;
+        output.join(",").replace("hit ", "")
+    };
+    fs::write(path("second"), "hit 4").unwrap();
+    fs::write(path("new"), "hit 5").and_then(|()| fs::rename(path("new"), path("single"))).unwrap();
+    assert_eq!([texts(&[]), texts(&["outside", "up"])], ["1,4,5", "1,3,4"]);
+    fs::rename(path("up"), path("old")).unwrap();
+    assert!(run(&folder, &["find", "--store", "store", "hit"]).2.contains("up/tree: is gone"));
+    fs::create_dir_all(path("up/tree")).and_then(|()| fs::write(path("up/tree/f"), "hit 6")).unwrap();
+    assert_eq!(texts(&[]), "5,6");
+    let_catch_up(&folder);
+    fs::write(path("up/tree/f"), "hit 7").unwrap();
+    assert_eq!(texts(&[]), "5,7");
+}
+
+#[test]
+fn a_killed_watcher_is_noticed_once() {
+    let folder = folder(&[("tree/f", b"hay")]);
+    drop(Watcher::start(&folder, &["tree"]));
+    fs::write(folder.path().join("tree/f"), "hit").unwrap();
+    assert!(assert_same_as_a_scan(&folder, &["hit"]).contains("the watcher has stopped; looking at every file"));
+    assert_eq!(assert_same_as_a_scan(&folder, &["hit"]), "");
+    let _watcher = Watcher::start(&folder, &[]);
+    assert!(run(&folder, &["index", "--watch", "--store", "store"]).2.contains("in use"));
+    assert_eq!(found(&folder, &["--store", "store", "hit"]), ["tree/f:1:1:hit"]);
+}
+
+#[test]
+fn a_suspended_watcher_thousands_of_changes_and_lost_events_fall_back_to_looking() {
+    let folder = folder(&[("tree/f", b"hay")]);
+    let watcher = Watcher::start(&folder, &["tree"]);
+    let queue: usize = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events").unwrap().trim().parse().unwrap();
+    // Each write has two events or more. The second round overflows the kernel's queue, unless that is huge.
+    for (writes, files) in [(1500, 1500), (queue.min(1 << 16), 2)] {
+        watcher.signal(Signal::STOP);
+        for write in 0..writes {
+            let path = folder.path().join(format!("tree/{}", write % files));
+            fs::File::options().create(true).append(true).open(path).unwrap().write_all(b"hay\n").unwrap();
+        }
+        fs::write(folder.path().join("tree/f"), format!("hit {files}")).unwrap();
+        if files == 2 {
+            assert!(assert_same_as_a_scan(&folder, &["hit"]).contains("the watcher does not answer"));
+        }
+        watcher.signal(Signal::CONT);
+        // It may have caught up already.
+        let notice = assert_same_as_a_scan(&folder, &["hit"]);
+        assert!(notice.is_empty() || notice.contains("looking at"), "{notice}");
+        let_catch_up(&folder);
+        assert_eq!(to_read(&folder, &format!("hit {files}")), ["tree/f"]);
+    }
+}
+
+#[test]
+fn folders_beyond_the_limit_of_watches_are_looked_through() {
+    // A user namespace has a limit of its own.
+    let limited = |script: &str| {
+        let mut command = Command::new("unshare");
+        command.args(["-Ur", "sh", "-c", &format!("echo 3 > /proc/sys/user/max_inotify_watches && {script}")]);
+        command
+    };
+    if !limited("true").output().is_ok_and(|output| output.status.success()) {
+        return eprintln!("user namespaces are not available, so this test is skipped");
+    }
+    let folder = folder(&[("tree/a/f", b""), ("tree/b/f", b""), ("tree/c/f", b"")]);
+    let script = format!("exec '{}' index --watch --store store tree", env!("CARGO_BIN_EXE_sigrope"));
+    let _watcher = Watcher::from(limited(&script).current_dir(&folder));
+    ["a", "b", "c"].iter().for_each(|name| fs::write(folder.path().join("tree").join(name).join("f"), "hit").unwrap());
+    assert!(assert_same_as_a_scan(&folder, &["hit"]).contains("too many folders to watch"));
+}
+
+#[test]
+fn a_watcher_outlives_bad_requests_and_ends_when_its_store_is_removed() {
+    let folder = folder(&[("tree/f", b"hit")]);
+    let mut watcher = Watcher::start(&folder, &["tree"]);
+    let socket = || UnixStream::connect(folder.path().join("store/watcher/socket")).unwrap();
+    let _silent = socket();
+    socket().write_all(b"{\"version\": 2, \xff").unwrap();
+    assert_eq!(to_read(&folder, "("), ["tree"]);
+    assert_eq!(found(&folder, &["--store", "store", "hit"]), ["tree/f:1:1:hit"]);
+    fs::rename(folder.path().join("store"), folder.path().join("removed")).unwrap();
+    assert_eq!(watcher.0.wait().unwrap().code(), Some(2));
+}
