@@ -3,7 +3,15 @@
 mod client;
 mod command_line;
 #[cfg(unix)]
+mod find_inputs;
+#[cfg(unix)]
 mod journeys;
 mod protocol;
+#[cfg(unix)]
+mod ripgrep;
 mod serve;
 mod store;
+#[cfg(unix)]
+mod store_roots;
+#[cfg(target_os = "linux")]
+mod watcher;
