@@ -8,7 +8,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::str::FromStr;
 
 use memchr::memchr;
-use sigrope::{Encoding, ReadText, Text};
+use sigrope::{Encoding, Query, ReadText, Text};
 
 /// How much is read at once. A NUL in the first block makes all of a file binary.
 pub(super) const BLOCK: usize = 64 << 10;
@@ -86,6 +86,7 @@ pub(super) struct Decoded<'a> {
     evidence: Option<(usize, usize)>,
     /// The lines of a pipe that were not UTF-8.
     sample: Vec<u8>,
+    query: &'a Query,
     line_breaks: LineBreaks,
     /// Whether the input has no LF, so that CR ends its lines.
     is_cr_file: bool,
@@ -96,6 +97,7 @@ impl<'a> Decoded<'a> {
     pub(super) fn new(
         source: Source<'a>,
         decoding: Decoding,
+        query: &'a Query,
         line_breaks: LineBreaks,
         buffers: &'a mut Buffers,
     ) -> io::Result<Self> {
@@ -103,7 +105,7 @@ impl<'a> Decoded<'a> {
         let (given, has_ended, encoding, sample, is_cr_file) = Default::default();
         let evidence = (decoding == Decoding::Detect).then_some((0, 0));
         let mut decoded =
-            Self { source, buffers, given, has_ended, encoding, evidence, sample, line_breaks, is_cr_file };
+            Self { source, buffers, given, has_ended, encoding, evidence, sample, query, line_breaks, is_cr_file };
         decoded.read_start()?;
         let start = &decoded.buffers.raw[..decoded.buffers.raw.len().min(BLOCK)];
         let has_sign = matches!(start, [0xef, 0xbb, 0xbf, ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
@@ -201,8 +203,9 @@ impl<'a> Decoded<'a> {
     /// The encoding of the first `len` raw bytes, which do not pass for UTF-8. A file's is settled by all its lines. A
     /// pipe's is guessed anew until enough of it has come.
     fn guess(&mut self, len: usize) -> io::Result<Encoding> {
-        let of_file = self.reread(|file| add_to_sample(&mut Vec::new(), file))?;
-        let encoding = of_file.map_or_else(|| add_to_sample(&mut self.sample, &self.buffers.raw[..len]), Ok)?;
+        let query = self.query;
+        let of_file = self.reread(|file| add_to_sample(&mut Vec::new(), file, query))?;
+        let encoding = of_file.map_or_else(|| add_to_sample(&mut self.sample, &self.buffers.raw[..len], query), Ok)?;
         if of_file.is_some() || self.sample.len() >= BLOCK / 8 {
             self.settle(encoding);
         }
@@ -236,7 +239,7 @@ impl<'a> Decoded<'a> {
         self.buffers.ready = match encoding {
             _ if encoding == Encoding::UTF_8 => raw.collect(),
             // What has no character becomes U+FFFD.
-            _ => String::from_utf8_lossy(&decode(raw.as_slice(), Some(encoding))?.0).into_owned().into(),
+            _ => encoding.decode_lossy(raw.as_slice()).into_owned().into(),
         };
         Ok(())
     }
@@ -313,7 +316,7 @@ fn encoded(text: &str, encoding: Encoding) -> io::Result<Vec<u8>> {
 }
 
 /// Adds the lines of `input` that say something about its encoding to `sample`, and returns the encoding of that.
-fn add_to_sample(sample: &mut Vec<u8>, mut input: impl BufRead) -> io::Result<Encoding> {
+fn add_to_sample(sample: &mut Vec<u8>, mut input: impl BufRead, query: &Query) -> io::Result<Encoding> {
     let mut kept = sample.len();
     while kept < SAMPLE && input.by_ref().take(SAMPLE as u64).read_until(b'\n', sample)? > 0 {
         if memchr(0, &sample[kept..]).is_some() {
@@ -323,7 +326,9 @@ fn add_to_sample(sample: &mut Vec<u8>, mut input: impl BufRead) -> io::Result<En
         sample.truncate(kept);
     }
     // The line break keeps the sample's first bytes from being taken for a byte-order mark.
-    Ok(decode(&[b"\n", &sample[..]].concat(), None)?.1)
+    let sample = [b"\n", &sample[..]].concat();
+    // The library may refuse a pattern that the matcher takes.
+    query.detect_encoding(&sample).or_else(|_| Ok(decode(&sample, None)?.1))
 }
 
 /// The end of the last code unit of `bytes` that equals `unit`.

@@ -34,6 +34,7 @@ impl Target {
 /// What a thread keeps from one file to the next.
 pub(super) struct Opener<'a> {
     arguments: &'a Arguments,
+    query: &'a sigrope::Query,
     line_breaks: LineBreaks,
     /// Whether a named file is binary only if its first block or a printed line has a NUL.
     trusts_named: bool,
@@ -66,6 +67,7 @@ impl<'b> Opener<'b> {
         builder.stop_on_nonmatch(arguments.stop_on_nonmatch);
         Self {
             arguments,
+            query: &search.pattern.query,
             line_breaks: search.pattern.line_breaks,
             trusts_named: search.trusts_named,
             decompression: search.decompression.as_ref(),
@@ -98,7 +100,7 @@ impl<'a> Haystack<'a, '_> {
 
     pub(super) fn search(self, matcher: &RegexMatcher, sink: impl Sink<Error = io::Error>) -> io::Result<()> {
         let source = self.target.lines.is_none().then(|| self.source()).transpose()?;
-        let Opener { arguments, line_breaks, trusts_named, searcher, reporting, buffers, .. } = self.opener;
+        let Opener { arguments, query, line_breaks, trusts_named, searcher, reporting, buffers, .. } = self.opener;
         let is_text = arguments.binary == Binary::AsText || arguments.null_data;
         let is_trusted = self.target.is_named && *trusts_named && !matches!(source, Some(Source::Stream(_)));
         searcher.set_binary_detection(match arguments.binary {
@@ -112,7 +114,7 @@ impl<'a> Haystack<'a, '_> {
             let lines = Spaced { lines, number: 0, blank: 0, rest: Vec::new(), line_breaks: *line_breaks };
             return searcher.search_reader(matcher, lines, sink);
         };
-        let decoded = Decoded::new(source, arguments.decoding, *line_breaks, buffers)?;
+        let decoded = Decoded::new(source, arguments.decoding, query, *line_breaks, buffers)?;
         let (start, is_all) = decoded.start();
         let nul = memchr(0, &start[..start.len().min(BLOCK)]);
         sink.nul = nul.map(|nul| nul as u64);

@@ -13,7 +13,7 @@ use regex_syntax::hir::translate::TranslatorBuilder;
 use regex_syntax::hir::{
     Capture, Class, ClassBytes, ClassBytesRange, ClassUnicode, ClassUnicodeRange, Hir, HirKind, Look, Repetition,
 };
-use sigrope::Case;
+use sigrope::{Case, Query};
 
 use super::arguments::{Arguments, Boundary, Mode, PatternSource};
 use super::decode::LineBreaks;
@@ -22,12 +22,17 @@ use crate::store::lookup::Lookup;
 pub(super) struct Pattern {
     pub matcher: RegexMatcher,
     pub line_breaks: LineBreaks,
+    /// It decides between encodings where the guess is weak, which only a pattern beyond ASCII can.
+    pub query: Query,
+    pub is_ascii: bool,
     hir: Hir,
 }
 
 impl Pattern {
     pub(super) fn new(arguments: &Arguments) -> Result<Self> {
         let regexes = regexes(arguments)?;
+        let any = regexes.iter().map(|regex| format!("(?:{regex})")).collect::<Vec<_>>().join("|");
+        let (query, is_ascii) = (Query::regex(&any).case(arguments.case).normalize(true), any.is_ascii());
         let trees = regexes.iter().map(|regex| parse(regex)).collect::<Result<Vec<Ast>>>()?;
         let letters = trees.iter().filter_map(|tree| ast::visit(tree, Letters::None).ok()).max();
         let ignores_case = arguments.case == Case::Insensitive
@@ -81,7 +86,7 @@ impl Pattern {
                 .dot_matches_new_line(arguments.multiline && arguments.dot_matches_all);
             builder.build_many(&regexes)
         };
-        Ok(Self { matcher: matcher?, line_breaks, hir })
+        Ok(Self { matcher: matcher?, line_breaks, query, is_ascii, hir })
     }
 
     /// Whether a line of a file may match, whatever is done to its break.

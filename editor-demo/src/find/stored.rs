@@ -66,7 +66,10 @@ pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Re
     let candidates = candidates.unwrap_or(Candidates::All);
     let (mut targets, mut other_lines) = (Vec::new(), None);
     for ((file, _), place) in survey.files.iter().zip(&survey.indexed) {
-        let doc = reader.as_ref().zip(*place).map(|(reader, place)| reader.files()[place].doc());
+        let stored = reader.as_ref().zip(*place).map(|(reader, place)| &reader.files()[place]);
+        // The index has only the first guess at a legacy encoding.
+        let doc =
+            stored.filter(|it| search.pattern.is_ascii || it.encoding().name().starts_with("UTF")).map(|it| it.doc());
         if doc.is_some_and(|doc| !may_match(&candidates, doc)) {
             continue;
         }

@@ -32,6 +32,29 @@ fn found_both_ways(folder: &TempDir, arguments: &[&str]) -> Vec<String> {
 }
 
 #[test]
+fn every_code_is_found_and_the_pattern_corrects_a_weak_guess() {
+    let folder = folder(&[
+        ("src/gbk", b"int x; // \xb4\xae\xbf\xda\n"),
+        ("src/latin", b"// price in \xa3\n"),
+        ("src/gb18030", b"5\xa2\xe3 \xba\xc3\x94\x39\xfc\x36\n"),
+        ("src/big5", b"\x9d\xef\n"),
+        ("src/sjis", b"\xee\xe0\n"),
+        ("src/utf32", b"\xff\xfe\0\0\xf1\0\0\0"),
+    ]);
+    let_files_settle();
+    for (pattern, line) in [
+        ("串口", "src/gbk:1:11:int x; // 串口"),
+        ("£", "src/latin:1:13:// price in £"),
+        ("😀", "src/gb18030:1:9:5€ 好😀"),
+        ("嘅", "src/big5:1:1:嘅"),
+        ("髙", "src/sjis:1:1:髙"),
+        ("ñ", "src/utf32:1:1:ñ"),
+    ] {
+        assert_eq!(found_both_ways(&folder, &[pattern]), [line]);
+    }
+}
+
+#[test]
 fn a_lone_cr_ends_a_line_only_in_a_file_without_lf() {
     let (progress, filler) = ("10%\r50%\r100%\nERROR\n", lines(1, 40_000));
     let large = format!("{progress}{filler}a\rERROR b\r\nERROR");
