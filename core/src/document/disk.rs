@@ -191,7 +191,17 @@ impl Document {
         let is_chosen = chosen.is_some() || encoding != saved_encoding;
         let unmodified = file.as_ref().filter(|_| !self.is_modified()).map(|&(_, fingerprint)| fingerprint);
         let (source, unconverted) = (self.source(), None);
-        Ok(Save { text: self.snapshot()?, path, expected, encoding: *encoding, is_chosen, source, unconverted, unmodified, unsynced })
+        Ok(Save {
+            text: self.snapshot()?,
+            path,
+            expected,
+            encoding: *encoding,
+            is_chosen,
+            source,
+            unconverted,
+            unmodified,
+            unsynced,
+        })
     }
 
     /// Notes what has been written, so that the document is modified only if it differs from that. O(1).

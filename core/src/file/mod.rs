@@ -7,8 +7,8 @@ mod encode;
 mod escape;
 mod fingerprint;
 mod guess;
-mod legacy;
 mod identity;
+mod legacy;
 mod replace;
 mod sift;
 mod stamp;
@@ -129,7 +129,7 @@ pub(crate) fn read_start(
 ) -> Result<Option<Text>> {
     let mut start = Fingerprinting::new(io::Read::take(File::open(path).map_err(about(path))?, expected.len));
     let observe = &mut |_: &Text, _| if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) };
-    let decoded = decode::decode(pool, &mut start, Some(encoding), observe).map_err(about(path))?;
+    let decoded = decode::decode(pool, &mut start, Some(encoding), Variants::Read, observe).map_err(about(path))?;
     Ok((start.fingerprint() == expected).then_some(decoded.text))
 }
 

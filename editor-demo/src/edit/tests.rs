@@ -1,8 +1,8 @@
 //! The screen, on ratatui's test backend.
 
-mod replacing;
 mod editing;
 mod outside;
+mod replacing;
 mod saving;
 
 use std::cell::Cell;

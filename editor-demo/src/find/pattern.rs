@@ -33,6 +33,7 @@ impl Pattern {
         let regexes = regexes(arguments)?;
         let any = regexes.iter().map(|regex| format!("(?:{regex})")).collect::<Vec<_>>().join("|");
         let (query, is_ascii) = (Query::regex(&any).case(arguments.case).normalize(true), any.is_ascii());
+        let regexes: Vec<String> = regexes.iter().map(|regex| Query::normalized_regex(regex).into()).collect();
         let trees = regexes.iter().map(|regex| parse(regex)).collect::<Result<Vec<Ast>>>()?;
         let letters = trees.iter().filter_map(|tree| ast::visit(tree, Letters::None).ok()).max();
         let ignores_case = arguments.case == Case::Insensitive

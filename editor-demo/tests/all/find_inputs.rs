@@ -32,6 +32,15 @@ fn found_both_ways(folder: &TempDir, arguments: &[&str]) -> Vec<String> {
 }
 
 #[test]
+fn an_accent_matches_however_it_is_spelled() {
+    let folder = folder(&[("src/a", "cafe\u{301}\ncafé\ncafe\n".as_bytes())]);
+    let_files_settle();
+    for arguments in [&["café"][..], &["-F", "cafe\u{301}"], &["-iw", "CAFÉ"]] {
+        assert_eq!(found_both_ways(&folder, arguments), ["src/a:1:1:cafe\u{301}", "src/a:2:1:café"]);
+    }
+}
+
+#[test]
 fn every_code_is_found_and_the_pattern_corrects_a_weak_guess() {
     let folder = folder(&[
         ("src/gbk", b"int x; // \xb4\xae\xbf\xda\n"),

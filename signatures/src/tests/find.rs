@@ -1,9 +1,9 @@
-//! Anchors, rows and comparison by signature against a naive search, with the node index at every stage of its work.
+//! Anchors, layouts and comparison by signature against a naive search, with the node index at every stage of its work.
 
 use fastrand::Rng;
 
 use crate::Pool;
-use crate::find::{Findings, Hit, IdSet, NodeIndex, NodeList, NodeRef, Pattern, Progress, Row, Rows};
+use crate::find::{Findings, Hit, IdSet, Layout, Layouts, NodeIndex, NodeList, NodeRef, Pattern, Progress};
 use crate::testing::{WINDOWS, sample};
 
 fn naive(text: &[u8], pattern: &[u8]) -> Vec<u64> {
@@ -71,8 +71,8 @@ fn search_at_random(w: usize, seed: u64) {
         mapped.index.release(std::mem::replace(&mut string, pool.string(&bytes)));
         mapped.advance([0, 40, 400, usize::MAX, usize::MAX][rng.usize(..5)]);
         let Some(root) = NodeRef::root(&string) else { continue };
-        let mut rows = Rows::new(&pool);
-        let place = rows.add(root);
+        let mut layouts = Layouts::new(&pool);
+        let place = layouts.add(root);
 
         for _ in 0..12 {
             let start = rng.usize(..bytes.len());
@@ -82,8 +82,9 @@ fn search_at_random(w: usize, seed: u64) {
             let found = occurrences(root, &pattern, &mapped.findings(&pattern));
             assert_eq!(found, naive(&bytes, needle), "w = {w}, seed {seed}, {} bytes from {start}", needle.len());
 
-            let (row, mut read) = (if rng.bool() { Row::of(root) } else { rows.get(place.clone()) }, Vec::new());
-            row.read(start as u64..(start + needle.len()) as u64, &mut read).unwrap();
+            let (layout, mut read) =
+                (if rng.bool() { Layout::of(root) } else { layouts.get(place.clone()) }, Vec::new());
+            layout.read(start as u64..(start + needle.len()) as u64, &mut read).unwrap();
             assert_eq!(read, needle);
         }
     }
