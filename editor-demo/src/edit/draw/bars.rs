@@ -134,13 +134,16 @@ impl Editor {
         let document =
             self.current.filter(|_| self.preview.is_none()).and_then(|doc| self.workspace.document(doc).ok());
         let name = self.title() + if document.is_some_and(Self::is_unsaved) { " [+]" } else { "" };
+        let unmarked = name.len();
         let is_read_only = document.is_some() && self.writability.is_some_and(|(_, is_writable)| !is_writable);
         let name = name + if is_read_only { " [read-only]" } else { "" };
         let has_changed = document.is_some() && self.current.is_some_and(|doc| self.outside.changed.contains(&doc));
         let name = name + if has_changed { " [changed on disk]" } else { "" };
         let mut details = self.details();
         let width = |details: &[String]| details.iter().map(|detail| detail.width() + 2).sum::<usize>();
-        while width(&details) + name.width().min(LEAST_NAME) + 2 > painter.room() && details.pop().is_some() {}
+        while width(&details) + name.width().min(LEAST_NAME + name.len() - unmarked) + 2 > painter.room()
+            && details.pop().is_some()
+        {}
         painter.write_right(details.iter().fold(String::new(), |all, detail| all + "  " + detail) + " ", BAR);
         painter.write(format!(" {}", last_columns(&name, painter.room().saturating_sub(1))), BAR.bold());
     }

@@ -40,7 +40,7 @@ fn a_folder_s_files_are_picked_up_as_they_change_come_and_go() {
     fs::remove_file(screen.folder.path().join("b")).unwrap();
     screen.awaits("2 matches").keys("'! C-s").write("a", b"!one pin").awaits("3 matches").keys("C-z").holds("!one");
     screen.write("a", b"theirs").awaits("a has changed on disk, and has unsaved changes").holds("!one");
-    screen.keys("Left").shows("[changed on disk]").keys("C-s 'y").shows("Saved");
+    screen.keys("Left").shows("a [+] [changed on disk]").keys("C-s").keys("'y").shows("Saved");
     assert!(screen.editor.outside.changed.is_empty() && screen.editor.workspace.documents().len() == 3);
 }
 
