@@ -171,7 +171,9 @@ fn damaged_text_names_its_document_spares_the_others_and_is_healed_by_its_file()
     let mut workspace = disk.open_store(&on_demand()).unwrap();
     let names_it = |error| matches!(error, Error::Damaged { document: Some(doc), .. } if doc == hurt);
     assert!(names_it(workspace.count(&Query::literal("e")).unwrap_err()));
+    workspace.insert(hurt, 0, "x").unwrap();
     assert!(workspace.document_mut(hurt).unwrap().save().is_err() && fs::read_to_string(&path).unwrap() == text);
+    workspace.document_mut(hurt).unwrap().undo().unwrap();
     assert_eq!(workspace.verify().unwrap().into_keys().collect::<Vec<_>>(), [hurt]);
     workspace.wait_for_index().unwrap();
     let mut matches = workspace.find(&Query::literal("NEEDLE").in_documents([sound])).unwrap();

@@ -36,12 +36,12 @@ impl Screen {
 fn a_folder_s_files_are_picked_up_as_they_change_come_and_go() {
     let mut screen = Screen::watching(true);
     screen.keys("C-f 'pin Esc").shows("no matches").write("b", b"pin").awaits("1 match");
-    screen.write("binary", b"pin\0").write("d", b"pin pin").awaits("3 matches").holds("one");
+    screen.write("binary", b"pin\0\0\0\x01").write("d", b"pin pin").awaits("3 matches").holds("one");
     fs::remove_file(screen.folder.path().join("b")).unwrap();
     screen.awaits("2 matches").keys("'! C-s").write("a", b"!one pin").awaits("3 matches").keys("C-z").holds("!one");
     screen.write("a", b"theirs").awaits("a has changed on disk, and has unsaved changes").holds("!one");
     screen.keys("Left").shows("a [+] [changed on disk]").keys("C-s").keys("'y").shows("Saved");
-    assert!(screen.editor.outside.changed.is_empty() && screen.editor.workspace.documents().len() == 3);
+    assert_eq!((screen.editor.outside.changed.len(), screen.editor.workspace.documents().len()), (0, 3));
 }
 
 #[test]
