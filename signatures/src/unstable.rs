@@ -3,7 +3,7 @@
 //!
 //! | for | items |
 //! |---|---|
-//! | positions | [`Measure`], [`Extent`], [`Located`], [`is_continuation`], [`snap`] |
+//! | positions | [`Measure`], [`Extent`], [`Located`], [`is_continuation`], [`is_plain`], [`snap`] |
 //! | diffs | [`Element`], [`common_prefix`] |
 //! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`NodeList`], [`Memo`], [`Layout`], [`Layouts`], [`prefetch`] |
 //! | searching | [`Pattern`], [`LinearFinder`], [`NodeIndex`], [`Findings`], [`Hit`], [`Progress`] |
@@ -13,18 +13,18 @@
 //!
 //! | type | methods |
 //! |---|---|
-//! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate`, `leaf_at` |
+//! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate`, `leaf_at`, `is_clone_of` |
 //! | `SigString` | `outline`, `common_prefix_in`, `common_suffix_in`, `check_splice` |
-//! | `Pool` | `with_paging`, `check_room` |
+//! | `Pool` | `with_paging`, `with_reclaimer`, `has_paged`, `check_room`, `parse_step` |
 //! | `Chunk` | `borrowed`, `shared`, `as_borrowed`, `narrow` |
 //! | `Usage` | the field `pinned_bytes` |
 
 pub use crate::base::bytes::common_prefix;
 pub use crate::base::prefetch::prefetch;
-pub use crate::dag::extent::{Extent, Measure};
+pub use crate::dag::extent::{Extent, Measure, is_plain};
 pub use crate::dag::node::NodeId;
 pub use crate::dag::paging::{Pager, Paging, Slot};
+pub use crate::dag::read::Located;
 pub use crate::find::*;
 pub use crate::parse::cuts::{is_continuation, snap};
-pub use crate::string::locate::Located;
 pub use crate::string::outline::Element;

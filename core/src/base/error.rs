@@ -19,6 +19,8 @@ pub enum Unit {
     Utf16,
     /// Lines.
     Line,
+    /// Lines, if only LF ends one.
+    LfLine,
 }
 
 impl fmt::Display for Unit {
@@ -27,7 +29,7 @@ impl fmt::Display for Unit {
             Self::Byte => "byte",
             Self::Char => "char",
             Self::Utf16 => "UTF-16 unit",
-            Self::Line => "line",
+            Self::Line | Self::LfLine => "line",
         })
     }
 }

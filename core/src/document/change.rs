@@ -5,6 +5,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use crate::text::Edit;
+use crate::text::diff::Hunk;
 
 /// One replacement, at an offset of the text before the change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +50,24 @@ impl StepChange {
                     Some(Span { start, removed: inserted, inserted: removed })
                 };
                 Self::Spans(spans.iter().scan(0, invert).collect())
+            }
+        }
+    }
+
+    /// The change as hunks. Of the two ranges of a swap, the shorter counts as moved.
+    pub(super) fn hunks(&self) -> Vec<Hunk> {
+        let hunk = |old, new| Hunk { old, new };
+        match *self {
+            Self::Swap([start, middle, end]) if middle - start <= end - middle => {
+                vec![hunk(start..middle, start..start), hunk(end..end, end - (middle - start)..end)]
+            }
+            Self::Swap([start, middle, end]) => {
+                vec![hunk(start..start, start..start + (end - middle)), hunk(middle..end, end..end)]
+            }
+            Self::Spans(ref spans) => {
+                let range = |span: &Span| span.start..span.start + span.removed;
+                let hunks = spans.iter().map(range).zip(self.inverse().spans().iter().map(range).collect::<Vec<_>>());
+                hunks.map(|(old, new)| hunk(old, new)).filter(|it| !it.old.is_empty() || !it.new.is_empty()).collect()
             }
         }
     }

@@ -13,8 +13,6 @@ use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
 use crate::file::{self, Converted, FileState, Fingerprint, Observer, Replaced, Source};
 use crate::text::Text;
-use crate::text::buffer::Buffer;
-use crate::text::read::ReadText;
 
 /// What was last read from the file or written to it.
 pub(super) struct Saved {
@@ -142,12 +140,10 @@ impl Document {
         self.saved.origin.encoding = encoding;
     }
 
-    /// Whether the text or the encoding differs from what was last opened or saved. It compares signatures: O(1),
-    /// after a flush of pending keystrokes if the lengths are equal.
+    /// Whether the text or the encoding differs from what was last opened or saved. O(1) if the lengths differ,
+    /// and otherwise what comparing two [`Text`]s costs.
     pub fn is_modified(&self) -> bool {
-        self.saved.origin.encoding != self.saved.origin.saved_encoding
-            || self.buffer.extent() != self.saved.text.string().extent()
-            || !self.buffer.snapshot().is_ok_and(|text| *text == self.saved.text)
+        self.saved.origin.encoding != self.saved.origin.saved_encoding || self.text != self.saved.text
     }
 
     /// Whether the file exists and has other bytes than the document last read or wrote. It compares
@@ -209,7 +205,7 @@ impl Document {
         &mut self,
         Written(Save { text, path, encoding, is_chosen, unconverted, .. }, fingerprint): Written,
     ) {
-        if unconverted.is_some_and(|old| self.snapshot().is_ok_and(|now| now == old)) {
+        if unconverted.is_some_and(|old| self.text == old) {
             // If this fails, the document stays modified.
             _ = self.set_text(&text);
         }
@@ -236,11 +232,17 @@ impl Document {
         Some(Source { path: self.path()?.into(), encoding, saved: self.saved.text.clone() })
     }
 
-    /// Moves every text of the document to `pool`. O(1) if it is there.
+    /// Moves every text of the document to `pool`, and parses it. O(1) if that is done.
     pub(crate) fn move_to(&mut self, pool: &Pool) -> Result<()> {
-        if self.pool() == pool {
-            return Ok(());
+        let (text, saved) = (self.text.in_pool(pool)?, self.saved.text.in_pool(pool)?);
+        if self.pool() != pool {
+            self.move_history_to(pool)?;
         }
+        (self.text, self.saved.text) = (text, saved);
+        Ok(())
+    }
+
+    fn move_history_to(&mut self, pool: &Pool) -> Result<()> {
         for version in
             self.versions().filter_map(|(version, parent)| parent.and(Some(version))).collect::<Vec<Version>>()
         {
@@ -248,8 +250,6 @@ impl Document {
                 (*before, *after) = (before.in_pool(pool)?, after.in_pool(pool)?);
             }
         }
-        self.saved.text = self.saved.text.in_pool(pool)?;
-        self.buffer = Buffer::new(self.to_text()?.in_pool(pool)?);
         Ok(())
     }
 }

@@ -2,6 +2,8 @@
 
 use std::ops::{Range, RangeBounds};
 
+use sigrope_signatures::SigString;
+
 use super::Document;
 use super::change::{Span, StepChange};
 use super::history::{Content, History, Step, StepBytes};
@@ -9,12 +11,8 @@ use super::marks::Marks;
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
-use crate::text::buffer::{Buffer, LARGEST_EDIT};
 use crate::text::read::{ReadText, resolve};
-use crate::text::{Edit, Text, diff, edit};
-
-/// A transaction with more edits than this bypasses the edit buffer.
-const MOST_BUFFERED_EDITS: usize = 16 << 10;
+use crate::text::{Edit, LARGEST_EDIT, Text, diff, edit};
 
 /// The replacements in one document, in order.
 #[derive(Default)]
@@ -32,28 +30,33 @@ impl Replacements {
 
 /// A change whose result is already computed, so installing it cannot fail.
 pub(crate) struct Prepared {
-    before: Text,
-    after: Text,
+    before: SigString,
+    after: SigString,
     change: StepChange,
 }
 
 impl Prepared {
+    fn new(before: &Text, after: &Text, change: StepChange) -> Result<Self> {
+        Ok(Self { before: before.string()?.clone(), after: after.string()?.clone(), change })
+    }
+
     pub(super) fn by_diff(before: Text, after: Text, cancel: &CancelToken) -> Result<Self> {
         let span = |hunk: diff::Hunk| Span::new(&hunk.old, hunk.new.end - hunk.new.start);
         let change = StepChange::Spans(diff::narrow_hunks(&before, &after, cancel)?.into_iter().map(span).collect());
-        Ok(Self { before, after, change })
+        Self::new(&before, &after, change)
     }
 
     pub(crate) fn replacing(before: &Text, replacements: &Replacements, cancel: &CancelToken) -> Result<Self> {
         let edits = || replacements.iter().filter(|(range, with)| !range.is_empty() || !with.is_empty());
         let change = StepChange::Spans(edits().map(|(range, with)| Span::new(&range, with.len() as u64)).collect());
         let after =
-            Text::from_string(edit::splice_all(before.string(), edits().take_while(|_| !cancel.is_cancelled()))?);
-        if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(Self { before: before.clone(), after, change }) }
+            Text::from_string(edit::splice_all(before.string()?, edits().take_while(|_| !cancel.is_cancelled()))?);
+        if cancel.is_cancelled() { Err(Error::Cancelled) } else { Self::new(before, &after, change) }
     }
 
-    pub(crate) fn before(&self) -> &Text {
-        &self.before
+    /// Whether it was prepared from this text, in the same pool.
+    pub(crate) fn starts_from(&self, text: &Text) -> bool {
+        self.before.pool() == text.pool() && *text == Text::from_string(self.before.clone())
     }
 }
 
@@ -84,20 +87,18 @@ impl Document {
     /// [`end_step`](Self::end_step).
     #[inline]
     pub fn replace(&mut self, range: impl RangeBounds<u64>, with: impl AsRef<[u8]>) -> Result<()> {
-        self.replace_range(resolve(range, self.buffer.extent().bytes())?, with.as_ref())
+        self.replace_range(resolve(range, self.text.len())?, with.as_ref())
     }
 
     #[inline]
     fn replace_range(&mut self, range: Range<u64>, with: &[u8]) -> Result<()> {
         let span = Span::new(&range, with.len() as u64);
-        let len = self.buffer.extent().bytes();
-        let Some(byte) = (len < u64::MAX).then(|| self.buffer.keystroke(&range, with)).flatten() else {
-            return self.replace_elsewhere(range, span, with);
-        };
+        let Some(byte) = self.text.keystroke(&range, with) else { return self.replace_elsewhere(range, span, with) };
         if self.history.is_off() || !with.is_empty() && byte != b'\n' && self.history.extend_typing(span) {
             self.marks.follow_span(span);
         } else {
-            note_keystroke(&mut self.marks, &mut self.history, span, [&[byte][..span.removed as usize], with], len);
+            let bytes = [&[byte][..span.removed as usize], with];
+            note_keystroke(&mut self.marks, &mut self.history, span, bytes, self.text.len());
         }
         Ok(())
     }
@@ -107,36 +108,30 @@ impl Document {
         if span.removed.max(span.inserted) > LARGEST_EDIT || span.removed == 0 && span.inserted == 0 {
             return self.apply([Edit::replace(range, with)]);
         }
-        let len = (self.buffer.extent().bytes() - span.removed).checked_add(span.inserted);
-        let Some(len) = len else { return Err(Error::LengthOverflow) };
-        let removed = self.buffer.open(&range)?;
-        note_keystroke(&mut self.marks, &mut self.history, span, [removed, with], len);
-        self.buffer.replace_opened(&range, with);
+        let mut removed = StepBytes::new();
+        self.text.edit(range, with, true, Some(&mut removed).filter(|_| !self.history.is_off()))?;
+        note_keystroke(&mut self.marks, &mut self.history, span, [&removed, with], self.text.len());
         Ok(())
     }
 
     /// Makes all of the edits or none, as one undo step. Their ranges refer to the text before the
-    /// call and may not overlap. O(edits + bytes), plus O(log n) for each place not edited lately.
+    /// call and may not overlap. O(log n) each, plus their bytes.
     pub fn apply<'a>(&mut self, edits: impl IntoIterator<Item = Edit<'a>>) -> Result<()> {
         let mut edits = edit::sorted(edits, self.len())?;
-        let is_void = |edit: &Edit<'_>| edit.range.is_empty() && edit.with.is_empty();
-        edits
-            .iter()
-            .filter(|edit| is_void(edit))
-            .try_for_each(|edit| self.as_slice().check_boundary(edit.range.start))?;
-        edits.retain(|edit| !is_void(edit));
+        let mut void = edits.iter().filter(|edit| edit.is_void());
+        void.try_for_each(|edit| self.as_slice().check_boundary(edit.range.start))?;
+        edits.retain(|edit| !edit.is_void());
         if edits.is_empty() {
             return Ok(());
         }
         let change = StepChange::Spans(edits.iter().map(Span::of).collect());
-        let bytes = change.spans().iter().fold(0_u64, |sum, span| sum.saturating_add(span.removed.max(span.inserted)));
-        if bytes > LARGEST_EDIT || edits.len() > MOST_BUFFERED_EDITS {
-            let prepared = self.prepare(change, |text| text.apply_sorted(&edits))?;
-            self.install(prepared);
-        } else {
+        if Text::are_small(&edits) {
             let mut removed = StepBytes::new();
-            self.buffer.apply(&edits, true, &mut removed)?;
+            self.text.apply_sorted(&edits, true, Some(&mut removed))?;
             self.record(change, Content::Bytes(removed));
+        } else {
+            let prepared = self.prepare(change, |text| text.apply_sorted(&edits, true, None))?;
+            self.install(prepared);
         }
         Ok(())
     }
@@ -149,7 +144,7 @@ impl Document {
     /// Moves a block to `to`, an offset in the text before the call, in O(log n + log marks). The marks
     /// in the block go with it. One undo step.
     pub fn move_block(&mut self, block: impl RangeBounds<u64>, to: u64) -> Result<()> {
-        let bounds @ [start, middle, end] = self.buffer.snapshot()?.plan_move(block, to)?;
+        let bounds @ [start, middle, end] = self.text.plan_move(block, to)?;
         if start < middle && middle < end {
             let prepared = self.prepare(StepChange::Swap(bounds), |text| text.swap(bounds))?;
             self.install(prepared);
@@ -165,10 +160,9 @@ impl Document {
     }
 
     fn prepare(&self, change: StepChange, make: impl FnOnce(&mut Text) -> Result<()>) -> Result<Prepared> {
-        let before = self.snapshot()?;
-        let mut after = before.clone();
+        let mut after = Text::from_string(self.text.string()?.clone());
         make(&mut after)?;
-        Ok(Prepared { before, after, change })
+        Prepared::new(&self.text, &after, change)
     }
 
     pub(crate) fn prepare_replace(&self, range: impl RangeBounds<u64>, with: &Text) -> Result<Prepared> {
@@ -191,12 +185,12 @@ impl Document {
             StepChange::Spans(spans) if spans.is_empty() => spans.push(Span::new(&(0..0), 0)),
             _ => {}
         }
-        self.buffer = Buffer::new(after.clone());
+        (self.text, self.splices) = (Text::from_string(after.clone()), self.splices.wrapping_add(1));
         self.record(change, Content::Texts { before, after, encodings: encodings.map(Box::new) });
     }
 
     fn record(&mut self, change: StepChange, content: Content) {
         let displaced = self.marks.follow(&change);
-        self.history.push(Step { change, content, displaced }, self.len());
+        self.history.push(Step { change, content, displaced, selections: None }, self.len());
     }
 }

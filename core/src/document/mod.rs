@@ -1,4 +1,4 @@
-//! A text that is being edited: the edit buffer, marks, history and its file.
+//! A text that is being edited: its marks, history and its file.
 
 mod change;
 mod disk;
@@ -21,7 +21,7 @@ use self::disk::Saved;
 pub use self::disk::{Save, Written};
 pub(crate) use self::editing::{Prepared, Replacements};
 use self::history::History;
-pub use self::history::Version;
+pub use self::history::{Selection, Version};
 pub(crate) use self::history::{StepRecord, StoredId};
 use self::marks::Marks;
 pub use self::marks::{Bias, Mark};
@@ -29,16 +29,14 @@ pub use self::opener::{Loading, Opener};
 pub use self::reload::{Reload, Reloaded};
 pub use self::rescue::{Rescued, Rescuer, Restoration, Restored, UnsavedWork};
 pub(crate) use self::stored::DocumentRecord;
+pub use self::undo::StepEffect;
 use crate::base::error::Result;
 use crate::text::Text;
-use crate::text::buffer::Buffer;
 use crate::text::read::{ReadText, resolve};
 
 /// A text that is being edited, with its marks, its undo tree and its file. It is read through [`ReadText`].
 ///
-/// A keystroke costs tens of nanoseconds: it changes a small plain copy of the text around it, which reads see at
-/// once. Those copies are flushed (spliced into the persistent text) when a [`snapshot`](Self::snapshot) or a search
-/// needs it.
+/// A keystroke costs tens of nanoseconds, or a few hundred if a [`snapshot`](Self::snapshot) was taken before it.
 ///
 /// ```
 /// use sigrope::{Bias, Document};
@@ -53,7 +51,9 @@ use crate::text::read::{ReadText, resolve};
 /// # Ok::<(), sigrope::Error>(())
 /// ```
 pub struct Document {
-    buffer: Buffer,
+    text: Text,
+    /// How many times a large change has replaced the text.
+    splices: u32,
     marks: Marks,
     history: History,
     saved: Saved,
@@ -66,18 +66,23 @@ impl Document {
     }
 
     #[inline]
-    pub(crate) fn buffer(&self) -> &Buffer {
-        &self.buffer
+    pub(crate) fn text(&self) -> &Text {
+        &self.text
+    }
+
+    #[inline]
+    pub(crate) fn splices(&self) -> u32 {
+        self.splices
     }
 
     fn pool(&self) -> &Pool {
-        self.buffer.stored().string().pool()
+        self.text.pool()
     }
 
-    /// The text as it is now, to keep, compare or read on another thread. O(1), after a flush of O(log n) for each
-    /// place edited since the last snapshot.
+    /// The text as it is now, to keep, compare or read on another thread. O(1). It never fails.
+    #[inline]
     pub fn snapshot(&self) -> Result<Text> {
-        self.buffer.snapshot().cloned()
+        Ok(self.text.clone())
     }
 
     /// Adds a mark. O(log n + log marks).
@@ -125,7 +130,7 @@ impl Default for Document {
 impl From<Text> for Document {
     fn from(text: Text) -> Self {
         let (history, saved) = (History::new(text.len()), Saved::nowhere(text.clone()));
-        Self { buffer: Buffer::new(text), marks: Marks::default(), history, saved }
+        Self { text, splices: 0, marks: Marks::default(), history, saved }
     }
 }
 

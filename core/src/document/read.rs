@@ -11,7 +11,7 @@ impl Sealed for &Document {}
 impl<'a> ReadText<'a> for &'a Document {
     #[inline]
     fn as_slice(self) -> Slice<'a> {
-        self.buffer().as_slice()
+        self.text.as_slice()
     }
 }
 

@@ -36,7 +36,7 @@ impl Reload {
     /// Reads the file, and finds how it differs from the document. O(n), and what [`Text::diff`] costs.
     pub fn read(self, cancel: &CancelToken) -> Result<Reloaded> {
         let mut observe = |_: &Text, _, _| if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) };
-        let saved = Saved::read(self.text.string().pool(), &self.path, self.chosen, &mut observe)?;
+        let saved = Saved::read(self.text.pool(), &self.path, self.chosen, &mut observe)?;
         match Prepared::by_diff(self.text, saved.text.clone(), cancel) {
             Err(Error::Cancelled) => Err(Error::Cancelled),
             step => Ok(Reloaded { saved, step: step.ok() }),
@@ -62,7 +62,7 @@ impl Document {
     /// differences are found again.
     pub fn finish_reload(&mut self, Reloaded { mut saved, step }: Reloaded) -> Result<()> {
         let (now, text) = (self.snapshot()?, saved.text.in_pool(self.pool())?);
-        let step = match step.filter(|step| step.before().string().pool() == self.pool() && *step.before() == now) {
+        let step = match step.filter(|step| step.starts_from(&now)) {
             Some(step) => step,
             // A diff needs the old text, which may be damaged.
             None => Prepared::by_diff(now, text.clone(), &CancelToken::new())

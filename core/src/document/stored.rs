@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use sigrope_signatures::SigString;
+
 use super::disk::{Origin, Saved};
 use super::history::{History, Outline, StepRecord, StoredId};
 use super::{Document, Marks};
@@ -10,7 +12,6 @@ use crate::base::encoding::Encoding;
 use crate::base::error::Result;
 use crate::file::{FileState, Fingerprint, Stamp};
 use crate::text::Text;
-use crate::text::buffer::Buffer;
 use crate::text::read::ReadText;
 use crate::text::stored::{RecordWriter, TextRef};
 
@@ -43,11 +44,11 @@ impl Document {
     /// Encodes the document without its undo steps. It ends the current step.
     pub(crate) fn record_of_itself(&mut self) -> Result<RecordWriter> {
         self.end_step();
-        let (text, mut record) = (self.buffer.snapshot()?, RecordWriter::default());
+        let (text, saved, mut record) = (self.text.string()?, self.saved.text.string()?, RecordWriter::default());
         record.text(text);
-        record.out.number(*text != self.saved.text);
-        if *text != self.saved.text {
-            record.text(&self.saved.text);
+        record.out.number(text != saved);
+        if text != saved {
+            record.text(saved);
         }
         self.saved.origin.write(&mut record.out);
         self.history.write_outline(&mut record.out);
@@ -64,18 +65,19 @@ impl Document {
     pub(crate) fn restore(
         record: DocumentRecord,
         steps: &[StepRecord<'_>],
-        resolve: &mut impl FnMut(TextRef) -> Text,
+        resolve: &mut impl FnMut(TextRef) -> SigString,
     ) -> (Self, bool) {
-        let (text, saved) = (resolve(record.text), Saved::new(resolve(record.saved), record.origin));
+        let [text, saved] = [record.text, record.saved].map(|text| Text::from_string(resolve(text)));
+        let saved = Saved::new(saved, record.origin);
         let history = History::restore(record.history, steps, text.len(), resolve);
         let is_sound = history.is_some();
         let history = history.unwrap_or_else(|| History::new(text.len()));
-        (Self { buffer: Buffer::new(text), marks: Marks::default(), history, saved }, is_sound)
+        (Self { text, splices: 0, marks: Marks::default(), history, saved }, is_sound)
     }
 
     /// The earlier texts that the document holds.
-    pub(crate) fn past_texts(&self) -> impl Iterator<Item = &Text> {
-        self.history.texts().chain([&self.saved.text])
+    pub(crate) fn past_texts(&self) -> impl Iterator<Item = &SigString> {
+        self.history.texts().chain(self.saved.text.known_string())
     }
 }
 

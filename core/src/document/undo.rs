@@ -1,9 +1,22 @@
 //! Moving about in a document's undo tree.
 
 use super::history::{Content, Step, StepBytes};
-use super::{Document, Version};
+use super::{Document, Selection, Version};
 use crate::base::error::{Error, Result};
-use crate::text::buffer::Buffer;
+use crate::text::Text;
+use crate::text::diff::Hunk;
+use crate::text::read::ReadText;
+
+/// What an undo or a redo has done.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StepEffect {
+    /// The ranges that were replaced, in order, each with the range of the present text that took its place.
+    pub hunks: Vec<Hunk>,
+    /// The selection that was [given](Document::select) before the step, or for a redo after it. If none was, it is a
+    /// cursor at the end of the first hunk that has new text, or else at the first hunk.
+    pub selections: Vec<Selection>,
+}
 
 impl Document {
     /// Ends the current undo step, so that the next keystroke starts another. An editor calls this
@@ -16,14 +29,59 @@ impl Document {
     /// its bytes if it is small, but not on the size of a block that it moved or removed.
     pub fn undo(&mut self) -> Result<bool> {
         let Some(parent) = self.history.parent(self.version()) else { return Ok(false) };
-        self.cross(self.version(), true)?;
-        self.history.arrive(parent);
-        Ok(true)
+        self.cross(self.version(), parent).map(|()| true)
+    }
+
+    /// Like [`undo`](Self::undo), but tells what has changed and where the cursor belongs.
+    ///
+    /// ```
+    /// use sigrope::{Document, Selection};
+    ///
+    /// let (mut document, word) = (Document::from("one two"), Selection { anchor: 7, head: 4 });
+    /// document.select(&[word])?;
+    /// document.replace(4..7, "2")?;
+    /// let effect = document.undo_step()?.unwrap();
+    /// assert_eq!((&effect.hunks[0].new, effect.selections), (&(4..7), vec![word]));
+    /// # Ok::<(), sigrope::Error>(())
+    /// ```
+    pub fn undo_step(&mut self) -> Result<Option<StepEffect>> {
+        let version = self.version();
+        Ok(self.undo()?.then(|| self.effect(version, true)))
+    }
+
+    /// Like [`redo`](Self::redo), but tells what has changed and where the cursor belongs.
+    pub fn redo_step(&mut self) -> Result<Option<StepEffect>> {
+        Ok(self.redo()?.then(|| self.effect(self.version(), false)))
+    }
+
+    /// Tells the document its cursors and selections. Call it whenever they have changed, by an edit or otherwise.
+    /// Each step keeps the last that was given before it, and the first after it. Like marks, they are not stored.
+    /// O(log n) each.
+    pub fn select(&mut self, selections: &[Selection]) -> Result<()> {
+        let mut ends = selections.iter().flat_map(|selection| [selection.anchor, selection.head]);
+        ends.try_for_each(|offset| self.as_slice().check_boundary(offset))?;
+        self.history.select(selections, self.text.len());
+        Ok(())
+    }
+
+    fn effect(&mut self, version: Version, backwards: bool) -> StepEffect {
+        let Step { change, selections, .. } = self.history.step(version);
+        let hunks = if backwards { change.inverse().hunks() } else { change.hunks() };
+        let mut selections = selections.as_ref().map_or(Vec::new(), |pair| pair[usize::from(!backwards)].to_vec());
+        if selections.is_empty() {
+            let end = hunks.iter().find(|hunk| !hunk.new.is_empty()).or(hunks.first()).map_or(0, |hunk| hunk.new.end);
+            selections.push(Selection { anchor: end, head: end });
+        }
+        // An edit among invalid bytes can end inside a character, and a step can have grown since its selection.
+        for offset in selections.iter_mut().flat_map(|Selection { anchor, head }| [anchor, head]) {
+            *offset = self.floor_char_boundary(self.len().min(*offset)).unwrap_or(self.len().min(*offset));
+        }
+        StepEffect { hunks, selections }
     }
 
     /// Redoes the step that was last undone from here. Returns false if there is none. It costs what an undo does.
     pub fn redo(&mut self) -> Result<bool> {
-        self.history.redo_target().map_or(Ok(false), |child| self.redo_to(child).map(|()| true))
+        self.history.redo_target().map_or(Ok(false), |child| self.cross(child, child).map(|()| true))
     }
 
     /// Whether there is a step to undo. O(1).
@@ -60,7 +118,7 @@ impl Document {
         }
         let fork = way.pop();
         while Some(self.version()) != fork && self.undo()? {}
-        way.into_iter().rev().try_for_each(|child| self.redo_to(child))
+        way.into_iter().rev().try_for_each(|child| self.cross(child, child))
     }
 
     /// Limits the memory that history keeps alive; the oldest steps are forgotten first, but never
@@ -85,21 +143,17 @@ impl Document {
         self.history.shrink(resident);
     }
 
-    fn redo_to(&mut self, child: Version) -> Result<()> {
-        self.cross(child, false)?;
-        self.history.arrive(child);
-        Ok(())
-    }
-
-    /// Applies the step that led to `version`, or its inverse if `backwards`.
-    fn cross(&mut self, version: Version, backwards: bool) -> Result<()> {
+    /// Goes over the step that led to `version`, to that version or else back to its parent.
+    fn cross(&mut self, version: Version, goal: Version) -> Result<()> {
+        let backwards = goal != version;
         self.history.end_step();
-        let Step { change, content, displaced } = self.history.step(version);
+        let Step { change, content, displaced, selections } = self.history.step(version);
         let inverse = backwards.then(|| change.inverse());
         let change = inverse.as_ref().unwrap_or(change);
         match content {
             Content::Texts { before, after, encodings } => {
-                self.buffer = Buffer::new(if backwards { before } else { after }.clone());
+                self.text = Text::from_string(if backwards { before } else { after }.clone());
+                self.splices = self.splices.wrapping_add(1);
                 if let Some(encodings) = encodings {
                     let (origin, encoding) = (&mut self.saved.origin, encodings[usize::from(!backwards)]);
                     (origin.encoding, origin.chosen) = (encoding, origin.chosen.and(Some(encoding)));
@@ -107,12 +161,15 @@ impl Document {
             }
             Content::Bytes(absent) => {
                 let mut removed = StepBytes::new();
-                self.buffer.apply(&change.edits(absent), false, &mut removed)?;
+                self.text.apply_sorted(&change.edits(absent), false, Some(&mut removed))?;
                 *absent = removed;
             }
         }
         let earlier = std::mem::replace(displaced, self.marks.follow(change));
         self.marks.restore(&earlier);
+        let selections = selections.as_ref().map(|pair| pair[usize::from(!backwards)].clone()).unwrap_or_default();
+        self.history.arrive(goal);
+        self.history.reselect(&selections, self.text.len());
         Ok(())
     }
 }

@@ -131,16 +131,16 @@ impl Decoder {
         }
         self.reported = self.taken;
         if self.taken - self.shown.1 >= self.text.buffer_len() as u64 {
-            self.shown = (self.text.parse_buffer()?.clone(), self.taken);
+            self.shown = (self.text.parse_buffer()?, self.taken);
         }
-        self.shown.0.string().pool().check_room()?;
+        self.shown.0.pool().check_room()?;
         observe(&self.shown.0, self.shown.1)
     }
 
     fn finish(mut self, mut block: Vec<u8>) -> Result<Decoded> {
         self.push(&mut block, true)?;
-        let text = self.text.parse_buffer()?.clone();
-        text.string().pool().check_room()?;
+        let text = self.text.parse_buffer()?;
+        text.pool().check_room()?;
         Ok(Decoded { text, encoding: self.encoding, first_nul: self.first_nul, variants: self.listed })
     }
 

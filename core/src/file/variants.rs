@@ -35,7 +35,7 @@ pub(super) fn surviving(path: &Path, text: &Text, encoding: Encoding, cancel: &C
     let Ok(file) = regular_file(path).and_then(|_| File::open(path)) else { return Ok(Vec::new()) };
     let observe = &mut |_: &Text, _| cancel.check();
     let Decoded { text: old, variants, .. } =
-        decode::decode(text.string().pool(), file, Some(encoding), Variants::Listed, observe).map_err(about(path))?;
+        decode::decode(text.pool(), file, Some(encoding), Variants::Listed, observe).map_err(about(path))?;
     if variants.is_empty() {
         return Ok(variants);
     }

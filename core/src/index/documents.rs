@@ -6,7 +6,17 @@ use ahash::AHashMap;
 use sigrope_signatures::SigString;
 use sigrope_signatures::unstable::{Findings, Hit, NodeId, NodeIndex};
 
+use crate::base::error::Result;
 use crate::base::ids::{DocId, Revision};
+use crate::text::Text;
+
+/// The changes in an inbox, in order. The texts are parsed here, so that the editing thread need not do it.
+pub(super) fn parse_changes(changes: AHashMap<DocId, Option<Text>>) -> Result<Vec<(DocId, Option<SigString>)>> {
+    let parse = |(doc, text): (DocId, Option<Text>)| Ok((doc, text.map(|text| text.string().cloned()).transpose()?));
+    let mut changes: Vec<_> = changes.into_iter().map(parse).collect::<Result<_>>()?;
+    changes.sort_unstable_by_key(|&(doc, _)| doc);
+    Ok(changes)
+}
 
 pub(super) struct Documents {
     pub node_index: NodeIndex,

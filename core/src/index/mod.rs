@@ -12,7 +12,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Mutex;
-use sigrope_signatures::{Pool, SigString};
+use sigrope_signatures::Pool;
 
 pub(crate) use self::documents::Lookup;
 use self::filter::Filter;
@@ -26,6 +26,7 @@ use crate::base::threads;
 use crate::io::pager::LeafPager;
 use crate::io::storage::Volume;
 use crate::query::SearchCost;
+use crate::text::Text;
 
 /// Documents smaller than this together are scanned in under a millisecond, so nothing is built for them unasked.
 const WORTH_INDEXING: u64 = 8 << 20;
@@ -132,7 +133,7 @@ impl Index {
     }
 
     /// Notes that a document changed, and what size all have now. This never waits for indexing work.
-    pub(crate) fn note(&self, revision: Revision, doc: DocId, text: Option<&SigString>, size: u64) {
+    pub(crate) fn note(&self, revision: Revision, doc: DocId, text: Option<&Text>, size: u64) {
         self.size.store(size, Ordering::Relaxed);
         self.trees.note(revision, doc, text.cloned());
         self.filter.note(revision, doc, text.cloned());

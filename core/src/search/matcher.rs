@@ -50,7 +50,7 @@ impl Matcher {
             (Some(Compiled::Literal(literal)), _) => (Kind::Literal(literal), None),
             (Some(Compiled::Regex(regex)), _) => (Kind::Regex(regex), None),
             (None, Needle::Bytes(bytes)) => exact(Pattern::from_bytes(pool, bytes)?, Slice::from(&bytes[..]))?,
-            (None, Needle::Text(text)) => exact(Pattern::from_string(pool, text.string())?, text.as_slice())?,
+            (None, Needle::Text(text)) => exact(Pattern::from_string(pool, text.string()?)?, text.as_slice())?,
             (None, Needle::Regex(_)) => unreachable!("a regex is always compiled"),
         };
         let reach = match &kind {

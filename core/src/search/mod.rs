@@ -1,7 +1,9 @@
 //! Finding a query in the documents of a snapshot.
 
+mod captures;
 pub(crate) mod costs;
 mod engine;
+mod lone;
 mod matcher;
 mod matches;
 mod parallel;
@@ -13,6 +15,9 @@ mod taker;
 mod walk;
 mod watch;
 
+pub use captures::Captures;
+pub(crate) use captures::GroupFinder;
+pub use lone::{TextMatches, TextWatch};
 pub use matches::{Match, Matches};
 pub use snapshot::Snapshot;
 pub use watch::Watch;

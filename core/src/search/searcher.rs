@@ -132,7 +132,7 @@ impl Searcher {
     fn count_ahead(&mut self, places: impl Iterator<Item = (DocId, Range<u64>)>) -> Vec<Option<u64>> {
         let (snapshot, empty) = (self.snapshot.clone(), self.snapshot.index().pool().empty());
         let part = |(doc, range): (DocId, Range<u64>)| {
-            let found = snapshot.get(doc).and_then(|text| Some((text.string(), self.span_of(doc, text.len())?)));
+            let found = snapshot.get(doc).and_then(|text| Some((text.string().ok()?, self.span_of(doc, text.len())?)));
             found.map_or((&empty, 0..0), |(text, span)| {
                 (text, span.start.max(range.start).min(span.end)..span.end.min(range.end))
             })
@@ -140,7 +140,7 @@ impl Searcher {
         let (parts, mut cost): (Vec<_>, _) = (places.map(part).collect(), SearchCost::default());
         let counts = self.engine.count_ahead(snapshot.index(), &parts, self.cancel.flag(), &mut cost);
         self.account(cost);
-        // The stand-in for a document that is gone has no match, not even an empty one.
+        // The stand-in for a document that is gone or cannot be parsed is left to the caller.
         counts.into_iter().zip(&parts).map(|(count, (_, range))| count.filter(|_| !range.is_empty())).collect()
     }
 
@@ -218,8 +218,11 @@ impl Searcher {
         let (from, until) = (from.max(span.start), until.min(span.end.saturating_add(1)));
         let request = Request { from, after_match, until, end: span.end, skip, limit, cancelled: self.cancel.flag() };
         let (mut ranges, mut cost) = (Vec::new(), SearchCost::default());
-        let passed =
-            if from < until { self.engine.search(text.string(), &request, &mut ranges, &mut cost) } else { Ok(0) };
+        let passed = if from < until {
+            text.string().and_then(|text| self.engine.search(text, &request, &mut ranges, &mut cost))
+        } else {
+            Ok(0)
+        };
         self.account(cost);
         found.extend(ranges.into_iter().map(|range| Match { doc, range }));
         passed.map_err(|error| error.in_document(doc, None))
@@ -237,7 +240,7 @@ impl Searcher {
 
     /// A cursor at or before a place, from which the same matches are found as from the start.
     fn restart_before(&mut self, (doc, offset): Place) -> Result<Cursor> {
-        let from = self.snapshot.get(doc).map_or(Ok(0), |text| self.engine.restart_before(text.string(), offset));
+        let from = self.snapshot.get(doc).map_or(Ok(0), |text| self.engine.restart_before(text.string()?, offset));
         let from = from.map_err(|error| error.in_document(doc, None))?;
         Ok(Cursor { doc, from, after_match: false })
     }

@@ -47,19 +47,19 @@ impl Snapshot {
         }
     }
 
-    /// Records the text of a document and tells the index, unless it is unchanged; `None` means closed.
+    /// Records the text of a document and tells the index, unless it is known to be unchanged; `None` means closed.
     #[inline]
     pub(crate) fn set(&mut self, doc: DocId, text: Option<&Text>) {
-        if self.get(doc) != text {
+        if !self.get(doc).map_or(text.is_none(), |old| text.is_some_and(|text| text.is_same_as(old))) {
             self.change(doc, text);
         }
     }
 
     fn change(&mut self, doc: DocId, text: Option<&Text>) {
         self.revision = self.revision.next();
-        let size = |text: Option<&Text>| text.map_or(0, |text| u128::from(text.string().len()) + SIZE_OF_DOCUMENT);
+        let size = |text: Option<&Text>| text.map_or(0, |text| u128::from(text.extent().bytes()) + SIZE_OF_DOCUMENT);
         self.size = self.size + size(text) - size(self.get(doc));
-        self.index.note(self.revision, doc, text.map(Text::string), self.size.try_into().unwrap_or(u64::MAX));
+        self.index.note(self.revision, doc, text, self.size.try_into().unwrap_or(u64::MAX));
         let was_open = self.texts.get(&doc).is_some_and(|(_, changed)| self.by_revision.remove_mut(changed));
         if was_open != text.is_some() {
             self.membership = self.revision;

@@ -25,7 +25,7 @@ impl Opened {
         for (doc, document) in &contents.documents {
             let text = document.snapshot()?;
             let mut check = || -> Result<()> {
-                let Some((root, log)) = NodeRef::root(text.string()).zip(contents.node_log.as_ref()) else {
+                let Some((root, log)) = NodeRef::root(text.string()?).zip(contents.node_log.as_ref()) else {
                     return Ok(());
                 };
                 root.verify(&mut sound)?;
@@ -34,7 +34,7 @@ impl Opened {
                 if is_covered { Ok(()) } else { Err(Error::damaged(damaged("its part of the index"))) }
             };
             let fault = check().err().or_else(|| {
-                let mut past = document.past_texts().filter_map(|text| NodeRef::root(text.string()));
+                let mut past = document.past_texts().filter_map(NodeRef::root);
                 let error = past.find_map(|root| root.verify(&mut sound).err())?;
                 Some(Error::damaged(format_args!("in an earlier version, {error}")))
             });

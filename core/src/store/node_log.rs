@@ -82,7 +82,7 @@ impl NodeLog {
                 *len = (leaf.offset + u64::from(leaf.len)).max(*len);
                 Place { pack: leaf.file.id(), offset: leaf.offset }
             });
-            Record::Leaf { extent, hash: node.content_hash(), place }
+            Record::Leaf { extent, is_counted: true, hash: node.content_hash(), place }
         } else {
             let parent = Parent {
                 level: node.level(),

@@ -23,6 +23,8 @@ pub(super) enum Record {
     /// A leaf has no place if its file was lost.
     Leaf {
         extent: Extent,
+        /// Whether the extent has the rare line breaks. If not, the leaf must be read to count them.
+        is_counted: bool,
         hash: u64,
         place: Option<Place>,
     },
@@ -69,9 +71,12 @@ impl Record {
     pub(super) fn append_to(&self, number: u32, out: &mut Vec<u8>) {
         let start = out.len();
         match self {
-            Self::Leaf { extent, hash, place } => {
+            Self::Leaf { extent, is_counted, hash, place } => {
                 let Place { pack, offset } = place.unwrap_or(Place { pack: FileId(0), offset: 0 });
-                out.extend([1, 0, 0, 0]);
+                let [lone_returns, others] = extent.rare_breaks();
+                let rare = u8::try_from(others + 1).ok().zip(u16::try_from(lone_returns).ok());
+                let (others, lone_returns) = rare.filter(|_| *is_counted).unwrap_or_default();
+                out.extend([[1, others], lone_returns.to_le_bytes()].as_flattened());
                 out.extend(extent.counts().map(|count| (count as u32).to_le_bytes()).as_flattened());
                 out.extend(pack.0.to_le_bytes());
                 out.extend([offset, *hash].map(u64::to_le_bytes).as_flattened());
@@ -103,11 +108,14 @@ impl Record {
         let u32_at = |at: usize| Reader(&record[at..]).array().map(u32::from_le_bytes);
         let u64_at = |at: usize| Reader(&record[at..]).word();
         match *record {
-            [1, ..] => {
+            [1, others, low, high, ..] => {
                 let counts = [u32_at(4)?, u32_at(8)?, u32_at(12)?, u32_at(16)?].map(u64::from);
-                let extent = Extent::from_counts(Some(counts).filter(|counts| counts[0] > 0 && is_plausible(counts))?);
+                let rare = [u16::from_le_bytes([low, high]).into(), others.saturating_sub(1).into()];
+                let is_sound = counts[0] > 0 && is_plausible(&counts) && rare[0] <= counts[3];
+                let extent = is_sound.then(|| Extent::from_counts(counts, rare))?;
                 let place = Some(Place { pack: FileId(u32_at(20)?), offset: u64_at(24)? });
-                Some(Self::Leaf { extent, hash: u64_at(32)?, place: place.filter(|place| place.pack != FileId(0)) })
+                let place = place.filter(|place| place.pack != FileId(0));
+                Some(Self::Leaf { extent, is_counted: others > 0, hash: u64_at(32)?, place })
             }
             [2, level, count @ 1..=4, ..] => {
                 let mut children = SmallVec::from([u32_at(4)?, u32_at(8)?, u32_at(12)?, u32_at(16)?]);

@@ -1,11 +1,12 @@
-//! Making a workspace's texts, documents and trees from a store. No text is read.
+//! Making a workspace's texts, documents and trees from a store. No text is read, except leaves whose records do not
+//! count every kind of line break.
 
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 
-use sigrope_signatures::Pool;
-use sigrope_signatures::unstable::{Measure, NodeList, NodeRef, Numbering, Restored, Restorer};
+use sigrope_signatures::unstable::{Extent, Measure, NodeList, NodeRef, Numbering, Pager, Restored, Restorer};
+use sigrope_signatures::{Pool, SigString};
 
 use super::node_log::NodeLog;
 use super::opened::Opened;
@@ -17,7 +18,6 @@ use crate::index::Segment;
 use crate::index::sbtree::{PageAllowance, SbTree};
 use crate::io::pager::LeafPager;
 use crate::io::storage::{Storage, damaged};
-use crate::text::Text;
 use crate::text::stored::TextRef;
 
 /// What a store holds, in memory.
@@ -58,8 +58,12 @@ impl Nodes<'_> {
 
     fn make(&mut self, number: u32, highest_level: u8) -> Option<Restored> {
         match Record::parse(number, &self.records[number as usize])? {
-            Record::Leaf { extent, hash, place } => {
-                Some(self.restorer.leaf(hash, extent, self.pager.restore(hash, extent.bytes() as u32, place)))
+            Record::Leaf { mut extent, is_counted, hash, place } => {
+                let slot = self.pager.restore(hash, extent.bytes() as u32, place);
+                if !is_counted && let Ok(bytes) = self.pager.read_uncached(slot) {
+                    extent = Some(Extent::of(&bytes)).filter(|read| read.counts() == extent.counts()).unwrap_or(extent);
+                }
+                Some(self.restorer.leaf(hash, extent, slot))
             }
             // A child's level is below its parent's, which bounds the recursion.
             Record::Parent(parent) if (1..=highest_level).contains(&parent.level) => {
@@ -75,18 +79,19 @@ impl Nodes<'_> {
 
     /// A text whose nodes are lost becomes one leaf that cannot be read. So it has its length and its
     /// place in the workspace, and any use of its bytes is an error.
-    fn text(&mut self, text: TextRef) -> Text {
+    fn text(&mut self, text: TextRef) -> SigString {
         if text.extent.bytes() == 0 {
-            return Text::from_string(self.pool.empty());
+            return self.pool.empty();
         }
         let string = self.node(text.root, u8::MAX).map(|root| self.restorer.string(root));
-        let string = string.filter(|string| (string.extent(), TextRef::seal(string)) == (text.extent, text.seal));
-        Text::from_string(string.unwrap_or_else(|| {
+        let string = string
+            .filter(|string| (string.extent().counts(), TextRef::seal(string)) == (text.extent.counts(), text.seal));
+        string.unwrap_or_else(|| {
             let hash = text.seal ^ u64::from(self.pool.window());
             let lost =
                 self.restorer.leaf(hash, text.extent, self.pager.restore(hash, text.extent.bytes() as u32, None));
             self.restorer.string(lost)
-        }))
+        })
     }
 
     fn segment(&mut self, tree: SbTree, numbers: &[u32]) -> Option<Segment> {

@@ -2,14 +2,17 @@
 
 use std::io;
 
-use sigrope_signatures::Pool;
+use sigrope_signatures::{Pool, SigString};
 
-use super::Text;
+use super::draft::Draft;
+use super::{Form, Text, common_pool};
 use crate::base::error::Result;
 use crate::base::threads;
 
 /// Pieces are collected up to at least this size before they are parsed.
 const BUFFER: usize = 256 << 10;
+/// A text no longer than this is left unparsed. Its parse takes about a millisecond, if it is ever needed.
+const LONGEST_PLAIN: usize = 1 << 20;
 /// Less than this is not worth a thread.
 const SMALLEST_PART: usize = 4 << 20;
 pub(super) const UNREADABLE: &str = "text that was just spilled cannot be read back";
@@ -18,20 +21,20 @@ pub(super) const UNREADABLE: &str = "text that was just spilled cannot be read b
 ///
 /// Like every constructor of a text that returns no `Result`, it panics if text that it has just spilled cannot be
 /// read back. Through [`io::Write`] that is an error.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct TextBuilder {
-    parsed: Text,
+    parsed: SigString,
     unparsed: Vec<u8>,
 }
 
 impl TextBuilder {
     /// A builder with no bytes yet. O(1).
     pub fn new() -> Self {
-        Self::default()
+        Self::in_pool(common_pool())
     }
 
     pub(crate) fn in_pool(pool: &Pool) -> Self {
-        Self { parsed: Text(pool.empty()), unparsed: Vec::new() }
+        Self { parsed: pool.empty(), unparsed: Vec::new() }
     }
 
     /// Adds bytes at the end. O(bytes), amortised.
@@ -42,8 +45,8 @@ impl TextBuilder {
     pub(crate) fn try_push(&mut self, bytes: &[u8]) -> Result<()> {
         let buffer = self.buffer_len();
         if bytes.len() >= buffer {
-            let more = Self::parse(self.parse_buffer()?.0.pool(), bytes)?;
-            self.parsed.0 = self.parsed.0.concat(&more.0)?;
+            self.parse_buffer()?;
+            self.parsed = self.parsed.concat(&Self::parse(self.parsed.pool(), bytes)?)?;
             return Ok(());
         }
         self.unparsed.extend_from_slice(bytes);
@@ -52,33 +55,51 @@ impl TextBuilder {
 
     /// It grows with the text, so that the start is soon there and the rest lies in memory in long stretches.
     pub(crate) fn buffer_len(&self) -> usize {
-        let parsed = &self.parsed.0;
+        let parsed = &self.parsed;
         BUFFER.max((parsed.len() / 2).min(parsed.pool().parse_step() as u64) as usize)
     }
 
     /// The text of all the pieces. O(log n), and up to 8 MiB that are not parsed yet.
-    pub fn finish(mut self) -> Text {
-        self.parse_buffer().expect(UNREADABLE).clone()
+    pub fn finish(self) -> Text {
+        self.try_finish().expect(UNREADABLE)
+    }
+
+    pub(crate) fn try_finish(mut self) -> Result<Text> {
+        if self.parsed.is_empty() { Self::load(self.parsed.pool(), &self.unparsed) } else { self.parse_buffer() }
     }
 
     /// The text of the pieces so far.
-    pub(crate) fn parse_buffer(&mut self) -> Result<&Text> {
+    pub(crate) fn parse_buffer(&mut self) -> Result<Text> {
         if !self.unparsed.is_empty() {
-            let parsed = &self.parsed.0;
-            self.parsed.0 = parsed.splice(parsed.len(), &self.unparsed, parsed, parsed.len())?;
+            let parsed = &self.parsed;
+            self.parsed = parsed.splice(parsed.len(), &self.unparsed, parsed, parsed.len())?;
             self.unparsed.clear();
         }
-        Ok(&self.parsed)
+        Ok(Text::from_string(self.parsed.clone()))
+    }
+
+    /// The text with these bytes, which is parsed only if it is long or has to be spillable.
+    pub(crate) fn load(pool: &Pool, bytes: &[u8]) -> Result<Text> {
+        if bytes.is_empty() || bytes.len() > LONGEST_PLAIN || pool.has_paged() {
+            return Self::parse(pool, bytes).map(Text::from_string);
+        }
+        Ok(Text(Form::Draft(Draft::new(pool.empty(), bytes).into())))
     }
 
     /// The parse is canonical, so parts can be parsed on all cores and joined.
-    pub(crate) fn parse(pool: &Pool, bytes: &[u8]) -> Result<Text> {
+    fn parse(pool: &Pool, bytes: &[u8]) -> Result<SigString> {
         if bytes.len() < 2 * SMALLEST_PART {
-            return Ok(Text(pool.try_string(bytes)?));
+            return Ok(pool.try_string(bytes)?);
         }
         let part_len = bytes.len().div_ceil(threads::available()).max(SMALLEST_PART);
         let parts = threads::in_parallel(bytes.chunks(part_len).map(|part| || pool.try_string(part)));
-        Ok(Text(parts.into_iter().try_fold(pool.empty(), |whole, part| whole.concat(&part?))?))
+        Ok(parts.into_iter().try_fold(pool.empty(), |whole, part| whole.concat(&part?))?)
+    }
+}
+
+impl Default for TextBuilder {
+    fn default() -> Self {
+        Self::new()
     }
 }
 

@@ -42,6 +42,10 @@ impl<'a> Edit<'a> {
     pub fn remove(range: Range<u64>) -> Self {
         Self::replace(range, "")
     }
+
+    pub(crate) fn is_void(&self) -> bool {
+        self.range.is_empty() && self.with.is_empty()
+    }
 }
 
 /// Puts the edits in order, and checks that they lie in `len` bytes, do not overlap and leave a length that fits.

@@ -1,27 +1,28 @@
 //! Persistent text.
 
-pub(crate) mod buffer;
 mod builder;
 pub(crate) mod diff;
+mod draft;
 pub(crate) mod edit;
-mod gap;
-mod patches;
+mod editing;
 pub(crate) mod read;
 #[cfg(feature = "ropey")]
 mod ropey;
 pub(crate) mod stored;
 
 use std::io;
-use std::ops::{Range, RangeBounds};
 use std::sync::{Arc, LazyLock};
 
+use sigrope_signatures::unstable::Extent;
 use sigrope_signatures::{Key, Pool, SigString};
 
 pub use self::builder::TextBuilder;
+use self::draft::Draft;
 pub use self::edit::Edit;
-use self::read::{ReadText, resolve};
+pub(crate) use self::editing::LARGEST_EDIT;
+use self::read::Source;
 use crate::base::budget::Budget;
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::io::pager::LeafPager;
 use crate::io::storage::{Native, Volume};
 
@@ -40,11 +41,15 @@ pub(crate) fn common_pool() -> &'static Pool {
     &common().1
 }
 
-/// A persistent text: a value that is cloned and compared for equality in O(1), and can be read on any thread.
+/// A persistent text: a value that is cloned in O(1), and can be read on any thread.
 ///
 /// Changing a text changes no clone of it, and costs O(log n) plus the new bytes, whatever is removed
-/// or moved. That is some microseconds; for keystrokes, a [`Document`](crate::Document) is far quicker.
-/// It is read through [`ReadText`].
+/// or moved. It is read through [`ReadText`](crate::ReadText).
+///
+/// A small edit changes plain bytes, and leaves their parse for later. Whatever needs the text's signature pays for
+/// that, once: O(log n) for each place edited. That is a search, a diff, a hash, an edit of more than 128 KiB, and a
+/// comparison that the lengths and the edited bytes do not settle. Two texts with signatures are compared for equality
+/// in O(1).
 ///
 /// ```
 /// use sigrope::Text;
@@ -56,8 +61,14 @@ pub(crate) fn common_pool() -> &'static Pool {
 /// assert_eq!((tail, old), (Text::from(" worldhello"), Text::from("hello world")));
 /// # Ok::<(), sigrope::Error>(())
 /// ```
-#[derive(Clone, PartialEq, Eq)]
-pub struct Text(SigString);
+#[derive(Clone)]
+pub struct Text(Form);
+
+#[derive(Clone)]
+enum Form {
+    Parsed(SigString),
+    Draft(triomphe::Arc<Draft>),
+}
 
 /// A text's place among all the texts that have keys. Keys compare as their texts' bytes do, in O(1).
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -65,21 +76,82 @@ pub struct OrderKey(Key);
 
 impl Text {
     pub(crate) fn from_string(string: SigString) -> Self {
-        Self(string)
+        Self(Form::Parsed(string))
+    }
+
+    /// A text that shares all with the draft. O(1).
+    fn from_draft(draft: &Draft) -> Self {
+        draft.known_signature().cloned().map_or_else(|| Self(Form::Draft(draft.fork().into())), Self::from_string)
+    }
+
+    /// The text's signature. Making it fails only if text cannot be read.
+    #[inline]
+    pub(crate) fn string(&self) -> Result<&SigString> {
+        match &self.0 {
+            Form::Parsed(string) => Ok(string),
+            Form::Draft(draft) => draft.signature(),
+        }
+    }
+
+    /// The signature, if it needs no parse.
+    #[inline]
+    pub(crate) fn known_string(&self) -> Option<&SigString> {
+        self.source().known_string()
     }
 
     #[inline]
-    pub(crate) fn string(&self) -> &SigString {
-        &self.0
+    pub(crate) fn source(&self) -> Source<'_> {
+        match &self.0 {
+            Form::Parsed(string) => Source::Parsed(string),
+            Form::Draft(draft) => Source::Draft(draft),
+        }
     }
 
+    #[inline]
+    pub(crate) fn extent(&self) -> Extent {
+        match &self.0 {
+            Form::Parsed(string) => string.extent(),
+            Form::Draft(draft) => draft.extent(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn pool(&self) -> &Pool {
+        match &self.0 {
+            Form::Parsed(string) => string.pool(),
+            Form::Draft(draft) => draft.base().pool(),
+        }
+    }
+
+    /// Whether the two are known to be equal without reading or parsing anything.
+    #[inline]
+    pub(crate) fn is_same_as(&self, other: &Self) -> bool {
+        let same_signature = |(a, b): (&SigString, &SigString)| a.pool() == b.pool() && a == b;
+        self.is_clone_of(other) || self.known_string().zip(other.known_string()).is_some_and(same_signature)
+    }
+
+    #[inline]
+    pub(crate) fn is_clone_of(&self, other: &Self) -> bool {
+        match (&self.0, &other.0) {
+            (Form::Parsed(ours), Form::Parsed(theirs)) => ours.is_clone_of(theirs),
+            (Form::Draft(ours), Form::Draft(theirs)) => triomphe::Arc::ptr_eq(ours, theirs),
+            _ => false,
+        }
+    }
+
+    /// The bytes that plain pieces have room for and do not use. O(pieces).
+    pub(crate) fn spare_bytes(&self) -> u64 {
+        if let Form::Draft(draft) = &self.0 { draft.spare_bytes() } else { 0 }
+    }
+
+    /// The same text in `pool`, parsed and with no plain pieces. O(n) if it is from another pool.
     pub(crate) fn in_pool(&self, pool: &Pool) -> Result<Self> {
-        Ok(Self(self.0.in_pool(pool)?))
+        Ok(Self::from_string(self.string()?.in_pool(pool)?))
     }
 
     /// The empty text. O(1).
     pub fn new() -> Self {
-        Self(common_pool().empty())
+        Self::from_string(common_pool().empty())
     }
 
     /// The text with these bytes, UTF-8 or not. O(n), on all cores.
@@ -89,99 +161,19 @@ impl Text {
     /// If the text outgrows memory, and what has just been spilled to disk cannot be read back.
     /// [`from_reader`](Self::from_reader) returns that as an error.
     pub fn from_bytes(bytes: &[u8]) -> Self {
-        TextBuilder::parse(common_pool(), bytes).expect(builder::UNREADABLE)
+        TextBuilder::load(common_pool(), bytes).expect(builder::UNREADABLE)
     }
 
     /// The text with all the bytes of `reader`, as they are. O(n). See [`decode`](Self::decode) for other encodings.
     pub fn from_reader(reader: impl io::Read) -> Result<Self> {
         let mut builder = TextBuilder::new();
         io::copy(&mut io::BufReader::with_capacity(64 << 10, reader), &mut builder)?;
-        builder.parse_buffer().cloned()
-    }
-
-    /// Inserts text or bytes at an offset. O(log n + bytes).
-    pub fn insert(&mut self, at: u64, text: impl AsRef<[u8]>) -> Result<()> {
-        self.replace(at..at, text)
-    }
-
-    /// Removes a range. O(log n).
-    pub fn remove(&mut self, range: impl RangeBounds<u64>) -> Result<()> {
-        self.replace(range, "")
-    }
-
-    /// Replaces a range by text or bytes. O(log n + bytes).
-    pub fn replace(&mut self, range: impl RangeBounds<u64>, with: impl AsRef<[u8]>) -> Result<()> {
-        let range = resolve(range, self.len())?;
-        let replaced = self.0.splice(range.start, with.as_ref(), &self.0, range.end)?;
-        // The range is checked after the splice, which has loaded the same nodes into the CPU cache.
-        self.as_slice().check_range(range)?;
-        self.0 = replaced;
-        Ok(())
-    }
-
-    /// Replaces a range by another text, however long, in O(log n).
-    pub fn replace_with_text(&mut self, range: impl RangeBounds<u64>, with: &Text) -> Result<()> {
-        let range = self.as_slice().check_range(range)?;
-        let head = self.0.splice(range.start, &[], &with.0, 0)?;
-        self.0 = head.splice(head.len(), &[], &self.0, range.end)?;
-        Ok(())
-    }
-
-    /// Makes all of the edits or none. Their ranges refer to the text before the call and may not
-    /// overlap. O(log n) for each group of edits within 16 KiB of each other, plus the bytes in it.
-    pub fn apply<'a>(&mut self, edits: impl IntoIterator<Item = Edit<'a>>) -> Result<()> {
-        self.apply_sorted(&edit::sorted(edits, self.len())?)
-    }
-
-    pub(crate) fn apply_sorted(&mut self, edits: &[Edit<'_>]) -> Result<()> {
-        edits.iter().try_for_each(|edit| self.as_slice().check_range(edit.range.clone()).map(drop))?;
-        self.0 = edit::splice_all(&self.0, edits.iter().map(|edit| (edit.range.clone(), &*edit.with)))?;
-        Ok(())
-    }
-
-    /// Adds another text at the end, in O(log n).
-    pub fn append(&mut self, other: &Text) -> Result<()> {
-        // A workspace with a budget or a store has its own pool. Across pools, the shorter text is copied.
-        self.0 =
-            self.0.in_pool(if self.len() < other.len() { other.0.pool() } else { self.0.pool() })?.concat(&other.0)?;
-        Ok(())
-    }
-
-    /// Keeps the text before `at` and returns the rest, in O(log n).
-    pub fn split_off(&mut self, at: u64) -> Result<Text> {
-        self.as_slice().check_boundary(at)?;
-        let (head, tail) = self.0.split(at)?;
-        self.0 = head;
-        Ok(Self(tail))
-    }
-
-    /// Moves a block to `to`, an offset in the text before the call, in O(log n).
-    pub fn move_block(&mut self, block: impl RangeBounds<u64>, to: u64) -> Result<()> {
-        self.swap(self.plan_move(block, to)?)
-    }
-
-    /// A move swaps two neighbouring ranges. These are their three bounds.
-    pub(crate) fn plan_move(&self, block: impl RangeBounds<u64>, to: u64) -> Result<[u64; 3]> {
-        let Range { start, end } = self.as_slice().check_range(block)?;
-        self.as_slice().check_boundary(to)?;
-        match to {
-            _ if to <= start => Ok([to, start, end]),
-            _ if to >= end => Ok([start, end, to]),
-            _ => Err(Error::MoveIntoItself { start, end, to }),
-        }
-    }
-
-    pub(crate) fn swap(&mut self, [start, middle, end]: [u64; 3]) -> Result<()> {
-        let old = &self.0;
-        let head = old.splice(start, &[], old, middle)?;
-        let tail = old.splice(middle, &[], old, end)?;
-        self.0 = head.splice(start + (end - middle), &[], &tail, start)?;
-        Ok(())
+        builder.try_finish()
     }
 
     /// Gives the text a key that compares in O(1). Placing it takes O(log k) comparisons among k keys.
     pub fn order_key(&self) -> Result<OrderKey> {
-        Ok(OrderKey(self.0.key()?))
+        Ok(OrderKey(self.string()?.key()?))
     }
 }
 

@@ -3,7 +3,6 @@
 use sigrope_signatures::SigString;
 use sigrope_signatures::unstable::Extent;
 
-use super::Text;
 use crate::base::codec::{Reader, Writer};
 
 /// A record being written. The numbers of its texts' roots are filled in once their nodes are stored.
@@ -15,8 +14,8 @@ pub(crate) struct RecordWriter {
 }
 
 impl RecordWriter {
-    pub(crate) fn text(&mut self, text: &Text) {
-        let (string, out) = (text.string(), &mut self.out);
+    pub(crate) fn text(&mut self, string: &SigString) {
+        let out = &mut self.out;
         out.numbers(string.extent().counts());
         if !string.is_empty() {
             out.word(TextRef::seal(string));
@@ -29,6 +28,7 @@ impl RecordWriter {
 /// The record number of a text's root, with the values that verify the node found there.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct TextRef {
+    /// Its rare line breaks are not stored, and read as none.
     pub extent: Extent,
     pub seal: u64,
     pub root: u32,
@@ -42,7 +42,7 @@ impl TextRef {
 
     pub(crate) fn read(reader: &mut Reader<'_>) -> Option<Self> {
         let counts: [u64; 4] = [reader.number()?, reader.number()?, reader.number()?, reader.number()?];
-        let extent = Extent::from_counts(Some(counts).filter(is_plausible)?);
+        let extent = Extent::from_counts(Some(counts).filter(is_plausible)?, [0, 0]);
         match extent.bytes() {
             0 => Some(Self::default()),
             _ => Some(Self { extent, seal: reader.word()?, root: u32::from_le_bytes(reader.array()?) }),

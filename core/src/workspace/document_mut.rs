@@ -11,6 +11,8 @@ use crate::search::Snapshot;
 pub struct DocumentMut<'a> {
     pub(super) doc: DocId,
     pub(super) document: &'a mut Document,
+    /// The document's count of large changes when it was borrowed.
+    pub(super) splices: u32,
     pub(super) snapshot: &'a mut Snapshot,
     /// The memory of all histories. It excludes this document's until the guard is dropped.
     pub(super) history: &'a mut u64,
@@ -32,14 +34,17 @@ impl DerefMut for DocumentMut<'_> {
     }
 }
 
-/// Edits that are already flushed are indexed without delay. Pending keystrokes wait for the next search.
+/// A large change is indexed without delay. A keystroke waits for the next snapshot, because sharing the text makes the
+/// next edit copy a piece of it.
 impl Drop for DocumentMut<'_> {
     #[inline]
     fn drop(&mut self) {
         *self.history += self.document.history_resident();
-        let stored = self.document.buffer().stored();
-        if self.snapshot.index().pool() == stored.string().pool() {
-            self.snapshot.set(self.doc, Some(stored));
+        let text = self.document.text();
+        if self.document.splices() != self.splices
+            && text.known_string().is_some_and(|it| it.pool() == self.snapshot.index().pool())
+        {
+            self.snapshot.set(self.doc, Some(text));
         }
     }
 }

@@ -88,7 +88,7 @@ impl Workspace {
 
         let mut workspace = Self::assemble(index, pager, options);
         for (&doc, document) in &documents {
-            workspace.published.get_mut().snapshot.set(doc, Some(document.buffer().stored()));
+            workspace.published.get_mut().snapshot.set(doc, Some(document.text()));
             workspace.memory.history += document.history_resident();
         }
         let stored_ids = documents.iter().filter_map(|(&doc, document)| Some((doc, document.stored_id()?))).collect();
@@ -171,7 +171,7 @@ impl Workspace {
     pub fn verify(&self) -> Result<BTreeMap<DocId, Error>> {
         let (snapshot, mut sound, mut damaged) = (self.snapshot()?, IdSet::default(), BTreeMap::new());
         for (doc, text) in snapshot.documents() {
-            if let Some(Err(error)) = NodeRef::root(text.string()).map(|root| root.verify(&mut sound)) {
+            if let Some(Err(error)) = NodeRef::root(text.string()?).map(|root| root.verify(&mut sound)) {
                 damaged.insert(doc, Error::from(error).in_document(doc, self.document(doc)?.path()));
             }
         }

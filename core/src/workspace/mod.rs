@@ -13,6 +13,7 @@ mod template;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::RangeBounds;
+use std::path::Path;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -33,7 +34,7 @@ use crate::io::pager::LeafPager;
 use crate::io::storage::{Native, Volume};
 use crate::query::{Query, SearchCost};
 use crate::search::{Matches, Snapshot, Watch};
-use crate::text::{self, Text};
+use crate::text::{self, Text, TextBuilder};
 
 /// The leaf window of a workspace with a budget or a store. Its leaves of about 8 KiB are read from
 /// disk as quickly as smaller ones, and need a quarter of the nodes, which cannot be spilled.
@@ -67,7 +68,7 @@ pub struct Workspace {
 }
 
 struct Published {
-    /// The documents as last flushed, which is the state that the index sees.
+    /// The documents as of the last snapshot or large change, which is the state that the index sees.
     snapshot: Snapshot,
     /// The documents that may differ from `snapshot`.
     unsettled: BTreeSet<DocId>,
@@ -111,8 +112,19 @@ impl Workspace {
         Opener::new(self.index.pool())
     }
 
-    /// Adds a [`Document`], or one made from a [`Text`] or a `&str`. It can be searched at once. O(1), but
-    /// a workspace with a budget or a store copies in what is not from its [`opener`](Self::opener) or its own texts.
+    /// Reads a file into a new document, within the workspace's budget. See [`Document::open`]. O(n).
+    pub fn open_file(&mut self, path: impl AsRef<Path>) -> Result<DocId> {
+        self.open(self.opener().open(path)?)
+    }
+
+    /// Adds a document that has this text or these bytes, and no file. O(n).
+    pub fn open_text(&mut self, text: impl AsRef<[u8]>) -> Result<DocId> {
+        self.open(TextBuilder::load(self.index.pool(), text.as_ref())?)
+    }
+
+    /// Adds a [`Document`], or one made from a [`Text`]. A `&str` is taken as text, never as a path. It can be searched
+    /// at once. O(1) after the text's parse, but a workspace with a budget or a store copies in what is not from its
+    /// [`opener`](Self::opener) or its own texts.
     pub fn open(&mut self, document: impl Into<Document>) -> Result<DocId> {
         let mut document = document.into();
         document.move_to(self.index.pool())?;
@@ -158,13 +170,13 @@ impl Workspace {
         published.unsettled.insert(doc);
         self.durable.iter_mut().for_each(|durable| _ = durable.changed.insert(doc));
         self.memory.history = self.memory.history.saturating_sub(document.history_resident());
-        Ok(DocumentMut { doc, document, snapshot: &mut published.snapshot, history: &mut self.memory.history })
+        let splices = document.splices();
+        Ok(DocumentMut { doc, document, splices, snapshot: &mut published.snapshot, history: &mut self.memory.history })
     }
 
     /// A snapshot of a document. See [`Document::snapshot`].
     pub fn text(&self, doc: DocId) -> Result<Text> {
-        self.document(doc)
-            .and_then(|document| document.snapshot().map_err(|error| error.in_document(doc, document.path())))
+        self.document(doc)?.snapshot()
     }
 
     /// Inserts text or bytes in a document. See [`Document::insert`].
@@ -177,12 +189,18 @@ impl Workspace {
         self.document_mut(doc)?.remove(range)
     }
 
-    /// All the documents as they are now, saved or not. O(1), after flushing the pending keystrokes of each edited
-    /// document.
+    /// All the documents as they are now, saved or not. O(log documents) for each one edited since the last snapshot.
+    /// Once text is spilled or stored, their edits are also parsed.
     pub fn snapshot(&self) -> Result<Snapshot> {
-        let mut published = self.published.lock();
+        let (mut published, pool) = (self.published.lock(), self.index.pool());
         while let Some(&doc) = published.unsettled.first() {
-            published.snapshot.set(doc, Some(&self.text(doc)?.in_pool(self.index.pool())?));
+            let document = self.document(doc)?;
+            // If the parse can fail it is done here, where there is a caller to tell.
+            let text = match document.text() {
+                text if text.pool() == pool && !pool.has_paged() => text.clone(),
+                text => text.in_pool(pool).map_err(|error| error.in_document(doc, document.path()))?,
+            };
+            published.snapshot.set(doc, Some(&text));
             published.unsettled.remove(&doc);
         }
         Ok(published.snapshot.clone())
@@ -212,7 +230,7 @@ impl Workspace {
     /// document that it changes has changed since. It takes some nanoseconds a match.
     pub fn apply_replacement(&mut self, Replacement { changes, count }: Replacement) -> Result<u64> {
         for (doc, change) in &changes {
-            if self.text(*doc)? != *change.before() {
+            if !change.starts_from(&self.text(*doc)?.in_pool(self.index.pool())?) {
                 return Err(Error::Outdated(*doc));
             }
         }
@@ -232,12 +250,12 @@ impl Workspace {
         self.find(query)?.total()
     }
 
-    /// The index's progress. It does not count keystrokes that are not flushed yet. O(1).
+    /// The index's progress. It does not count keystrokes since the last snapshot. O(1).
     pub fn index_status(&self) -> IndexStatus {
         self.index.status()
     }
 
-    /// Flushes all pending keystrokes and waits until the index has caught up. Only speed depends on that. It takes
+    /// Waits until the index has caught up with every edit. Only speed depends on that. It takes
     /// O(new text), amortised over merges.
     pub fn wait_for_index(&self) -> Result<()> {
         self.snapshot()?.wait_for_index()

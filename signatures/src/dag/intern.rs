@@ -4,7 +4,7 @@
 //! The table is sharded so that growing it never rehashes more than a small part at once.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
 use ahash::AHashSet;
 use parking_lot::{Mutex, MutexGuard};
@@ -50,6 +50,7 @@ pub(crate) struct Interner {
     /// All ones, except in tests that force collisions.
     hash_mask: u64,
     pub paging: Option<Paging>,
+    has_paged: AtomicBool,
     slabs: Slabs,
 }
 
@@ -94,7 +95,8 @@ fn mix(hash: u64, word: u64) -> u64 {
 impl Interner {
     pub(crate) fn new(hash_mask: u64, paging: Option<Paging>) -> Self {
         let shards = (0..SHARDS).map(|_| Mutex::default()).collect();
-        Self { shards, next_id: AtomicU32::new(0), hash_mask, paging, slabs: Slabs::default() }
+        let has_paged = paging.as_ref().is_some_and(|paging| paging.pinned_bytes == 0).into();
+        Self { shards, next_id: AtomicU32::new(0), hash_mask, paging, has_paged, slabs: Slabs::default() }
     }
 
     fn shard(&self, hash: u64) -> MutexGuard<'_, Shard> {
@@ -126,6 +128,11 @@ impl Interner {
         self.paging.as_ref().is_some_and(|paging| self.slabs.bytes() >= paging.pinned_bytes)
     }
 
+    #[inline]
+    pub(crate) fn has_paged(&self) -> bool {
+        self.has_paged.load(Ordering::Relaxed)
+    }
+
     /// Shows `take` the leaf for each of some strings, in order. Only new leaves are copied, and hashing, counting and
     /// copying happen outside every lock.
     pub(crate) fn leaves<'a>(&self, all: impl ExactSizeIterator<Item = &'a [u8]>, take: &mut impl FnMut(Arc<Node>)) {
@@ -155,6 +162,9 @@ impl Interner {
     /// Empties the list. The new leaves go to the pager, or together to one slab.
     fn add_leaves(&self, pending: &mut PendingLeaves<'_>, take: &mut impl FnMut(Arc<Node>)) {
         let pager = self.paging.as_ref().filter(|_| self.is_paging()).map(|paging| &paging.pager);
+        if pager.is_some() && !self.has_paged() {
+            self.has_paged.store(true, Ordering::Relaxed);
+        }
         let new =
             pending.iter().filter_map(|leaf| if let PendingLeaf::New(_, bytes) = leaf { Some(*bytes) } else { None });
         let new: SmallVec<[_; 1]> = new.filter(|_| pager.is_none()).collect();
@@ -191,7 +201,8 @@ impl Interner {
     /// The leaf whose bytes a pager has. They are read only if another leaf has the same hash.
     pub(crate) fn stored_leaf(&self, hash: u64, extent: Extent, paged: Paged) -> Arc<Node> {
         let mut shard = self.shard(hash);
-        let twin = shard.nodes.with_hash(hash).find(|node| node.is_leaf() && node.extent == extent).cloned();
+        let twin =
+            shard.nodes.with_hash(hash).find(|node| node.is_leaf() && node.extent.counts() == extent.counts()).cloned();
         let known = twin.and_then(|twin| paged.read().map_or(Some(twin), |bytes| shard.leaf(hash, &bytes)));
         known.unwrap_or_else(|| self.add(&mut shard, hash, extent, (0, false), Shape::Paged(paged)))
     }

@@ -9,3 +9,4 @@ pub(crate) mod paging;
 pub(crate) mod pinned;
 pub(crate) mod read;
 mod table;
+pub(crate) mod wide;

@@ -6,11 +6,12 @@ use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use super::cursor::{Direction, TreeCursor};
+use super::extent::Extent;
 use super::node::Node;
 use crate::base::error::Result;
 
 /// Nodes this short are gathered into one chunk, so that periodic text is not read byte by byte.
-const GATHER_BELOW: u64 = 128;
+pub(super) const GATHER_BELOW: u64 = 128;
 const GATHERED_LEN: u64 = 8192;
 const UNFOLDED_LEN: u64 = 512 << 10;
 
@@ -82,10 +83,27 @@ impl Deref for Chunk<'_> {
     }
 }
 
+impl AsRef<[u8]> for Chunk<'_> {
+    #[inline]
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
 impl fmt::Debug for Chunk<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "b\"{}\"", self.escape_ascii())
     }
+}
+
+/// A chunk that splits no character or CRLF, and its place in its text.
+pub struct Located<'a> {
+    /// The bytes.
+    pub chunk: Chunk<'a>,
+    /// The extent of everything before them.
+    pub before: Extent,
+    /// Their own extent.
+    pub extent: Extent,
 }
 
 /// Appends `range` of the node to `out` in O(log n + bytes).

@@ -8,8 +8,10 @@ pub(crate) mod pool;
 use std::cmp::Ordering;
 use std::fmt;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::sync::{Arc, OnceLock};
 
+use self::locate::WideView;
 use self::pool::Pool;
 use crate::base::error::{Error, Result, check_range};
 use crate::dag::cursor::Direction;
@@ -28,10 +30,15 @@ pub struct SigString(Arc<Root>);
 struct Root {
     pool: Pool,
     node: Option<Arc<Node>>,
+    wide: OnceLock<WideView>,
+    /// The lookups that were made without the wide view.
+    lookups: AtomicU32,
 }
 
 impl Drop for Root {
     fn drop(&mut self) {
+        // The view has a reference to the node, which must not be the last.
+        drop(self.wide.take());
         if let Some(node) = self.node.take() {
             self.pool.release([node]);
         }
@@ -40,7 +47,7 @@ impl Drop for Root {
 
 impl SigString {
     pub(crate) fn new(pool: Pool, node: Option<Arc<Node>>) -> Self {
-        Self(Arc::new(Root { pool, node }))
+        Self(Arc::new(Root { pool, node, wide: OnceLock::new(), lookups: AtomicU32::new(0) }))
     }
 
     #[inline]
@@ -49,6 +56,7 @@ impl SigString {
     }
 
     /// The pool that the string belongs to.
+    #[inline]
     pub fn pool(&self) -> &Pool {
         &self.0.pool
     }
@@ -58,6 +66,12 @@ impl SigString {
     #[doc(hidden)]
     pub fn signature(&self) -> Option<NodeId> {
         self.root().map(|root| root.id)
+    }
+
+    /// Whether one is a clone of the other. O(1).
+    #[doc(hidden)]
+    pub fn is_clone_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
     }
 
     /// The length in bytes. O(1).
@@ -103,7 +117,7 @@ impl SigString {
     #[doc(hidden)]
     pub fn check_splice(&self, range: Range<u64>) -> Result<()> {
         let (pool, len) = (&self.pool().0, self.len());
-        if !pool.interner.is_paging() {
+        if !pool.interner.has_paged() {
             return Ok(());
         }
         let reach = (pool.window.behind() + pool.window.ahead()) as u64;

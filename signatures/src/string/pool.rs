@@ -55,6 +55,19 @@ impl Pool {
         Self::build(window, Some(reclaimer), Interner::new(u64::MAX, Some(paging)))
     }
 
+    /// Like [`with_paging`](Self::with_paging), but every leaf stays in memory.
+    #[doc(hidden)]
+    pub fn with_reclaimer(window: u16, reclaimer: fn(Pool)) -> Self {
+        Self::build(window, Some(reclaimer), Interner::new(u64::MAX, None))
+    }
+
+    /// Whether any leaf has gone to the pager, or new ones do. Until then no read can fail.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_paged(&self) -> bool {
+        self.0.interner.has_paged()
+    }
+
     pub(crate) fn build(window: u16, reclaimer: Option<fn(Pool)>, interner: Interner) -> Self {
         Self(Arc::new(Shared {
             window: Window(window.into()),
@@ -68,6 +81,7 @@ impl Pool {
     }
 
     /// The window that the pool was made with.
+    #[inline]
     pub fn window(&self) -> u16 {
         self.0.window.0 as u16
     }

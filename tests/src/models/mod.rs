@@ -3,8 +3,10 @@
 
 pub mod damage;
 pub mod decoding;
+pub mod drafts;
 pub mod editing;
 pub mod protocol;
+pub mod rope;
 pub mod strings;
 pub mod tree;
 pub mod workspace;

@@ -34,7 +34,7 @@ fn check(root: &str, prefix: &str, layers: &[&str]) {
 
 #[test]
 fn core_is_layered() {
-    let layers = ["base", "io", "text", "file", "document", "query", "index", "search", "store", "workspace"];
+    let layers = ["base", "io", "text", "rope", "file", "document", "query", "index", "search", "store", "workspace"];
     check("core/src", "crate::", &layers);
 }
 

@@ -1,7 +1,9 @@
 //! The models of the fuzz targets, driven by seeds.
 
 use fastrand::Rng;
-use sigrope_tests::models::{damage, decoding, editing, protocol, random, randoms, strings, tree, workspace};
+use sigrope_tests::models::{
+    damage, decoding, drafts, editing, protocol, random, randoms, rope, strings, tree, workspace,
+};
 
 use crate::factor;
 
@@ -29,6 +31,16 @@ fn a_workspace_survives_eviction_indexing_commits_and_restarts() {
 #[test]
 fn typing_undo_marks_and_watches_follow_plain_bytes() {
     for_each_seed(100, |rng| editing::run(random(rng), &random(rng), &randoms(rng, 50)));
+}
+
+#[test]
+fn any_mix_of_edits_and_parses_ends_in_the_signature_of_a_fresh_parse() {
+    for_each_seed(300, |rng| drafts::run(random(rng), &random(rng), &randoms(rng, 60)));
+}
+
+#[test]
+fn a_rope_does_what_ropey_does() {
+    for_each_seed(60, |rng| rope::run(&randoms(rng, 40)));
 }
 
 #[test]

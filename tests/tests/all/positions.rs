@@ -121,15 +121,12 @@ fn assert_conversions(rng: &mut Rng, text: Slice<'_>, bytes: &[u8]) {
     }
 }
 
+/// Lines are left out: ropey is built here with all of Unicode's line breaks.
 fn assert_agrees_with_ropey(rng: &mut Rng, document: &Document, rope: &Rope) {
-    assert_eq!(
-        (document.len_lines().unwrap(), document.len_utf16().unwrap()),
-        (rope.len_lines() as u64, rope.len_utf16_cu() as u64)
-    );
+    assert_eq!(document.len_utf16().unwrap(), rope.len_utf16_cu() as u64);
     for index in (0..10).map(|_| rng.usize(..=rope.len_chars())) {
-        let ours = [Unit::Byte, Unit::Utf16, Unit::Line]
-            .map(|unit| document.convert(index as u64, Unit::Char, unit).unwrap() as usize);
-        assert_eq!(ours, [rope.char_to_byte(index), rope.char_to_utf16_cu(index), rope.char_to_line(index)]);
+        let ours = [Unit::Byte, Unit::Utf16].map(|unit| document.convert(index as u64, Unit::Char, unit).unwrap());
+        assert_eq!(ours, [rope.char_to_byte(index) as u64, rope.char_to_utf16_cu(index) as u64]);
     }
 }
 

@@ -3,7 +3,6 @@
 use super::stored::Journal;
 use super::{Content, History, State, Step, Version};
 use crate::document::change::Span;
-use crate::text::read::ReadText;
 
 /// The memory that one edited place can keep alive in an old version: a leaf or two, and their ancestors.
 const PLACE_BYTES: u64 = 8 << 10;
@@ -24,7 +23,7 @@ impl Step {
         let places = if spans.is_empty() { 3 } else { spans.len() as u64 };
         let around_edits = (places * PLACE_BYTES).min(len.saturating_mul(2));
         let own = size_of::<State>() + size_of_val(spans) + size_of_val(&self.displaced[..]);
-        held.saturating_add(around_edits + own as u64)
+        held.saturating_add(around_edits + own as u64 + self.selection_bytes())
     }
 
     /// An estimate of the step's memory that cannot be spilled.
@@ -36,7 +35,7 @@ impl Step {
                 (spans.len().max(3) as u64 * PLACE_NODE_BYTES).min(before.len().max(after.len()) / 32)
             }
         };
-        (size_of::<State>() + size_of_val(spans)) as u64 + content
+        (size_of::<State>() + size_of_val(spans)) as u64 + content + self.selection_bytes()
     }
 }
 

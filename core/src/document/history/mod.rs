@@ -1,22 +1,25 @@
 //! The undo tree.
 //!
 //! A large step holds the signatures before and after it, so undoing it is O(1). A small step holds its bytes
-//! instead, because taking a signature would flush the edit buffer whenever the cursor jumps. The parse is canonical,
+//! instead, because taking a signature would cost a parse whenever the cursor jumps. The parse is canonical,
 //! so undoing a small step also restores the old signature.
 
 mod budget;
+mod selection;
 mod stored;
 
 use std::collections::VecDeque;
 
+use sigrope_signatures::SigString;
 use smallvec::SmallVec;
 
+pub use self::selection::Selection;
+use self::selection::{Selected, Selections};
 use self::stored::Journal;
 pub(crate) use self::stored::{Outline, StepRecord, StoredId};
 use super::change::{Span, StepChange};
 use super::marks::Displaced;
 use crate::base::encoding::Encoding;
-use crate::text::Text;
 
 /// An edit of more bytes than this is no keystroke, and is a step of its own.
 const LONGEST_KEYSTROKE: usize = 16;
@@ -33,8 +36,8 @@ pub(super) enum Content {
     /// inserted ones.
     Bytes(StepBytes),
     Texts {
-        before: Text,
-        after: Text,
+        before: SigString,
+        after: SigString,
         /// The encodings before and after a reload that changed the encoding.
         encodings: Option<Box<[Encoding; 2]>>,
     },
@@ -45,6 +48,8 @@ pub(super) struct Step {
     pub content: Content,
     /// The marks that were displaced when the step was last made or undone.
     pub displaced: Vec<Displaced>,
+    /// Before the step and after it. Either is empty if it was not given.
+    pub selections: Option<Box<[Selections; 2]>>,
 }
 
 struct State {
@@ -66,6 +71,7 @@ pub(super) struct History {
     burst: Option<Span>,
     /// The bytes that the current step has deleted with backspace, last byte first.
     erased: Vec<u8>,
+    selected: Selected,
     cost: u64,
     resident: u64,
     budget: Option<u64>,
@@ -84,6 +90,7 @@ impl History {
             current,
             burst: None,
             erased: Vec::new(),
+            selected: Selected::default(),
             cost: 0,
             resident: 0,
             budget: None,
@@ -200,11 +207,12 @@ impl History {
 
     /// Adds a step from the current state. `len` is the text's length after it.
     #[inline]
-    pub(super) fn push(&mut self, step: Step, len: u64) {
+    pub(super) fn push(&mut self, mut step: Step, len: u64) {
         if self.is_off() {
             return;
         }
         self.end_step();
+        self.keep_selection(&mut step, len);
         let (version, cost) = (self.next_version(), step.cost(len));
         self.resident += step.resident();
         let parent = std::mem::replace(&mut self.current, version);
@@ -237,6 +245,7 @@ impl History {
                     change: StepChange::Spans([span].into()),
                     content: Content::Bytes(StepBytes::from_slice(removed)),
                     displaced,
+                    selections: None,
                 },
                 len,
             );

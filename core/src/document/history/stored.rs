@@ -3,14 +3,13 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use sigrope_signatures::SigString;
 use smallvec::SmallVec;
 
 use super::{Content, History, State, Step, StepBytes, Version};
 use crate::base::codec::{Reader, Writer};
 use crate::base::encoding::Encoding;
 use crate::document::change::{Span, StepChange};
-use crate::text::Text;
-use crate::text::read::ReadText;
 use crate::text::stored::{RecordWriter, TextRef};
 
 /// Identifies one write of a history to a store, uniquely in the process. It detects that a document was swapped for
@@ -108,7 +107,7 @@ impl History {
         outline: Outline,
         records: &[StepRecord<'_>],
         len: u64,
-        resolve: &mut impl FnMut(TextRef) -> Text,
+        resolve: &mut impl FnMut(TextRef) -> SigString,
     ) -> Option<Self> {
         // Versions are renumbered to close the gaps that forgotten branches left.
         let Outline { root, current, budget, greatest_len } = outline;
@@ -156,7 +155,7 @@ impl History {
     }
 
     /// The texts that steps hold.
-    pub(crate) fn texts(&self) -> impl Iterator<Item = &Text> {
+    pub(crate) fn texts(&self) -> impl Iterator<Item = &SigString> {
         let steps = self.states.iter().filter_map(|state| Some(&state.as_ref()?.origin.as_ref()?.1.content));
         steps.flat_map(|content| match content {
             Content::Texts { before, after, .. } => vec![before, after],
@@ -189,7 +188,7 @@ impl Step {
         }
     }
 
-    fn read(reader: &mut Reader<'_>, resolve: &mut impl FnMut(TextRef) -> Text) -> Option<Self> {
+    fn read(reader: &mut Reader<'_>, resolve: &mut impl FnMut(TextRef) -> SigString) -> Option<Self> {
         let mut end = 0_u64;
         let span = |reader: &mut Reader<'_>| {
             let (start, removed) = (end.checked_add(reader.number()?)?, reader.number()?);
@@ -211,7 +210,7 @@ impl Step {
             },
             false => Content::Bytes(StepBytes::from_slice(reader.bytes()?)),
         };
-        Some(Self { change, content, displaced: Vec::new() })
+        Some(Self { change, content, displaced: Vec::new(), selections: None })
     }
 
     /// The bytes removed and inserted.
@@ -233,7 +232,7 @@ impl Step {
         let has_content = match (&self.content, &self.change) {
             (Content::Texts { before, after, .. }, _) => (before.len(), after.len()) == (len, after_len),
             (Content::Bytes(absent), StepChange::Spans(_)) => {
-                // Such a step goes through the edit buffer, which copies all that it touches.
+                // Such a step copies all that it touches.
                 absent.len() as u64 == if applied { removed } else { inserted } && removed.max(inserted) <= 1 << 20
             }
             (Content::Bytes(_), StepChange::Swap(_)) => false,

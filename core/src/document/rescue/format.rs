@@ -107,7 +107,7 @@ pub(super) fn write_frame(file: impl Write, number: u64, old: &Text, new: &Text)
         if !range.is_empty() {
             out.write_all(&[FRESH])?;
             out.write_all(&(range.end - range.start).to_le_bytes())?;
-            for chunk in new.string().chunks(range)? {
+            for chunk in new.string()?.chunks(range)? {
                 out.write_all(&chunk?)?;
             }
         }
@@ -155,7 +155,7 @@ pub(super) fn replay(file: &mut impl io::BufRead, saved: &Text, cancel: &CancelT
         if number > 0 && file.fill_buf()?.is_empty() {
             break;
         }
-        match read_frame(&mut *file, number, replayed.text.string(), cancel) {
+        match read_frame(&mut *file, number, replayed.text.string()?, cancel) {
             Ok((text, uses_old)) => {
                 replayed.text = Text::from_string(text);
                 replayed.uses_saved |= number == 0 && uses_old;

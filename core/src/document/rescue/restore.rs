@@ -120,7 +120,8 @@ impl Rescued {
         let restoration = match (&now, saved.filter(|_| is_in_file)) {
             (Some(now), Some(saved)) if now.len() == saved_len && now.saved.text == saved => Restoration::Exact,
             (Some(now), Some(saved)) if now.common_prefix(&saved)? == saved_len => {
-                text = Text::from_string(text.string().concat(&now.saved.text.string().slice(saved_len..now.len())?)?);
+                text =
+                    Text::from_string(text.string()?.concat(&now.saved.text.string()?.slice(saved_len..now.len())?)?);
                 Restoration::Extended
             }
             (Some(now), _) if now.saved.text == text => Restoration::Exact,
@@ -168,7 +169,7 @@ fn saved_text(opener: &Opener, path: &Path, origin: &Origin, saved: Fingerprint)
 
 /// The parts of `text` that are not from `unknown`.
 fn passages(text: &Text, unknown: &Text, cancel: &CancelToken) -> Result<Text> {
-    let (text, unknown, mut at) = (text.string(), unknown.string(), 0);
+    let (text, unknown, mut at) = (text.string()?, unknown.string()?, 0);
     let mut list = TextBuilder::in_pool(text.pool());
     while at < text.len() {
         let skipped = text.common_prefix_in(at..text.len(), unknown, 0..unknown.len())?;
@@ -188,7 +189,7 @@ fn passages(text: &Text, unknown: &Text, cancel: &CancelToken) -> Result<Text> {
             }
         }
     }
-    list.parse_buffer().cloned()
+    list.parse_buffer()
 }
 
 impl fmt::Debug for Rescued {

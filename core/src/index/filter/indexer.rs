@@ -18,6 +18,7 @@ use super::table::{Table, weight};
 use super::{Geometry, Inbox, Shared};
 use crate::base::threads;
 use crate::index::IndexStatus;
+use crate::index::documents::parse_changes;
 
 /// Edits are collected this long, so that a burst of them makes one table.
 const COLLECT_FOR: Duration = Duration::from_millis(50);
@@ -57,11 +58,11 @@ impl Indexer<'_> {
         changed.wait_while(&mut guard, |inbox| !is_urgent(inbox) && !has_news(inbox));
         changed.wait_while_for(&mut guard, |inbox| !is_urgent(inbox), COLLECT_FOR);
         let (revision, asked, is_asked) = (guard.noted, guard.asked, guard.asked > guard.answered);
-        let mut changes: Vec<_> = std::mem::take(&mut guard.changes).into_iter().collect();
+        let changes = std::mem::take(&mut guard.changes);
         drop(guard);
         (!stopped.load(Ordering::SeqCst)).then_some(())?;
 
-        changes.sort_unstable_by_key(|&(doc, _)| doc);
+        let changes = parse_changes(changes).map_err(|error| self.shared.stop(Some(error.to_string()))).ok()?;
         let mut guard = state.write();
         changes.iter().flat_map(|(_, text)| text).for_each(|text| guard.documents.node_index.hold(text.clone()));
         let missing = RwLockWriteGuard::downgrade(guard).documents.node_index.missing(&self.indexed);

@@ -14,8 +14,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use ahash::AHashMap;
 use parking_lot::{Condvar, Mutex, RwLock};
+use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::NodeIndex;
-use sigrope_signatures::{Pool, SigString};
 
 pub(crate) use self::geometry::Geometry;
 pub(crate) use self::lookup::Columns;
@@ -27,6 +27,7 @@ use crate::base::options::Options;
 use crate::io::storage::Volume;
 use crate::query::grams::Formula;
 use crate::query::reach::Reach;
+use crate::text::Text;
 
 /// What searches read. Every node that is mapped is in one of the tables.
 struct State {
@@ -37,7 +38,7 @@ struct State {
 #[derive(Default)]
 struct Inbox {
     /// The latest text of each changed document; `None` if it was closed.
-    changes: AHashMap<DocId, Option<SigString>>,
+    changes: AHashMap<DocId, Option<Text>>,
     /// The revision of the last note, and the one that the filter has reached.
     noted: Revision,
     reached: Revision,
@@ -86,7 +87,7 @@ impl Filter {
         }))
     }
 
-    pub(super) fn note(&self, revision: Revision, doc: DocId, text: Option<SigString>) {
+    pub(super) fn note(&self, revision: Revision, doc: DocId, text: Option<Text>) {
         let mut inbox = self.0.inbox.lock();
         let (was_empty, outdated) = (inbox.changes.is_empty(), inbox.changes.insert(doc, text));
         inbox.noted = revision;

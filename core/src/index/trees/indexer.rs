@@ -28,6 +28,7 @@ use crate::base::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE};
 use crate::base::ids::{DocId, Revision};
 use crate::base::threads;
 use crate::index::IndexStatus;
+use crate::index::documents::parse_changes;
 
 /// Edits are collected this long, so that a burst of them makes one tree.
 const COLLECT_FOR: Duration = Duration::from_millis(50);
@@ -113,7 +114,7 @@ impl<'a> Indexer<'a> {
     fn run(&mut self, wakeup: &Receiver<()>) -> io::Result<()> {
         while !self.shared.closed.load(Ordering::Relaxed) {
             if self.round.is_none() {
-                self.begin_round();
+                self.begin_round()?;
             }
             if self.map()? == Progress::Done {
                 if let Some(changes) = self.round.take() {
@@ -139,22 +140,21 @@ impl<'a> Indexer<'a> {
         Ok(())
     }
 
-    fn begin_round(&mut self) {
+    fn begin_round(&mut self) -> io::Result<()> {
         let mut inbox = self.shared.inbox.lock();
         let urgent = inbox.wanted > self.revision;
         let is_news = !inbox.changes.is_empty() || inbox.revision > self.revision;
         if !is_news || !(urgent || self.shared.is_following()) {
-            return;
+            return Ok(());
         }
         if !urgent && *self.due.get_or_insert_with(|| Instant::now() + COLLECT_FOR) > Instant::now() {
-            return;
+            return Ok(());
         }
         let changes = std::mem::take(&mut inbox.changes);
         (self.revision, self.due) = (inbox.revision, None);
         drop(inbox);
 
-        let mut changes: Vec<_> = changes.into_iter().collect();
-        changes.sort_unstable_by_key(|&(doc, _)| doc);
+        let mut changes = parse_changes(changes).map_err(io::Error::other)?;
         let mut state = self.shared.state.write();
         for (doc, text) in &mut changes {
             if text.is_none() {
@@ -190,6 +190,7 @@ impl<'a> Indexer<'a> {
             }
         }
         self.report();
+        Ok(())
     }
 
     fn limits(&self, documents: usize) -> Limits {

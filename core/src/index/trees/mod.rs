@@ -15,8 +15,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use ahash::AHashMap;
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
+use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::IdSet;
-use sigrope_signatures::{Pool, SigString};
 
 use self::policy::Policy;
 pub(crate) use self::segment::Segment;
@@ -28,11 +28,12 @@ use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
 use crate::base::options::Options;
 use crate::io::storage::Volume;
+use crate::text::Text;
 
 #[derive(Default)]
 struct Inbox {
     /// The latest text of each changed document; `None` if it was closed.
-    changes: AHashMap<DocId, Option<SigString>>,
+    changes: AHashMap<DocId, Option<Text>>,
     revision: Revision,
     /// Someone is waiting for the index to reach this revision.
     wanted: Revision,
@@ -132,7 +133,7 @@ impl Trees {
     }
 
     /// Notes that a document changed. This never waits for indexing work.
-    pub(crate) fn note(&self, revision: Revision, doc: DocId, text: Option<SigString>) {
+    pub(crate) fn note(&self, revision: Revision, doc: DocId, text: Option<Text>) {
         let mut inbox = self.shared.inbox.lock();
         let was_empty = inbox.changes.is_empty();
         let outdated = inbox.changes.insert(doc, text);

@@ -9,6 +9,7 @@ use sigrope_signatures::unstable::{IdSet, NodeRef};
 
 use super::Shared;
 use crate::base::ids::DocId;
+use crate::text::Text;
 
 /// The changes that were being mapped.
 type Round = Vec<(DocId, Option<SigString>)>;
@@ -57,5 +58,5 @@ fn all_texts(shared: &Shared, round: Round) -> Texts {
 fn start_over(shared: &Shared, texts: Texts, unreadable: Vec<DocId>) {
     shared.state.write().start_over(&shared.pool, unreadable);
     let changes = &mut shared.inbox.lock().changes;
-    texts.into_iter().for_each(|(doc, text)| _ = changes.entry(doc).or_insert(text));
+    texts.into_iter().for_each(|(doc, text)| _ = changes.entry(doc).or_insert(text.map(Text::from_string)));
 }

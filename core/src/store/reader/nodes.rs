@@ -45,7 +45,7 @@ impl<'a> Nodes<'a> {
     }
 
     pub(super) fn leaf(&self, number: u32) -> io::Result<Arc<[u8]>> {
-        let Record::Leaf { extent, hash, place: Some(place) } = self.read(number)? else {
+        let Record::Leaf { extent, hash, place: Some(place), .. } = self.read(number)? else {
             return Err(self.damaged(number));
         };
         let pack =

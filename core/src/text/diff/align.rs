@@ -21,7 +21,7 @@ const MOST_NODES: usize = 1 << 23;
 
 /// Hunks, in order, outside which the texts are equal. Their ends fall anywhere.
 pub(super) fn differences(pair: &Pair) -> Result<Vec<Hunk>> {
-    let (old, new) = (pair.old.string(), pair.new.string());
+    let (old, new) = (&pair.old, &pair.new);
     let whole = Hunk { old: 0..old.len(), new: 0..new.len() };
     let (mut hunks, mut budget) = (Vec::new(), MOST_NODES);
     // A stack of hunks to align. A level of `None` means below the leaves.

@@ -12,7 +12,6 @@ use super::{Pair, align};
 use crate::base::cancel::CancelToken;
 use crate::base::error::Result;
 use crate::text::Text;
-use crate::text::read::ReadText;
 
 /// No copy is looked for in a stretch shorter than this.
 const SHORT: u64 = 8 << 10;
@@ -44,7 +43,7 @@ pub(crate) fn delta(old: &Text, new: &Text) -> Result<Vec<Piece>> {
     for hunk in align::differences(&pair)? {
         delta.push(Source::Old(old_done), hunk.new.start);
         (delta.end, old_done) = (hunk.new.end, hunk.old.end);
-        delta.find_copies(hunk.new.clone(), pair.new.string().height())?;
+        delta.find_copies(hunk.new.clone(), pair.new.height())?;
         delta.push(Source::Fresh, hunk.new.end);
     }
     delta.push(Source::Old(old_done), pair.new.len());
@@ -69,7 +68,7 @@ impl Delta<'_> {
     }
 
     fn sources(&mut self) -> &mut AHashMap<NodeId, Source> {
-        let old = self.pair.old.string();
+        let old = &self.pair.old;
         self.sources.get_or_insert_with(|| {
             let rows = (0..=old.height()).rev().map_while(|level| old.outline(0..old.len(), level, MOST_NODES));
             rows.flatten().map(|node| (node.id, Source::Old(node.range.start))).collect()
@@ -81,7 +80,7 @@ impl Delta<'_> {
         if range.end - range.start < SHORT {
             return Ok(());
         }
-        let row = self.pair.new.string().outline(range, level, MOST_NODES).unwrap_or_default();
+        let row = self.pair.new.outline(range, level, MOST_NODES).unwrap_or_default();
         for Element { id, range, copies } in row {
             let period = (range.end - range.start) / copies;
             let first = range.start..range.start + period;
@@ -109,11 +108,11 @@ impl Delta<'_> {
     /// Adds the longest copy in which `source` lines up with the offset `at`.
     fn copy(&mut self, source: Source, at: u64) -> Result<()> {
         let (text, from, kind): (_, _, fn(u64) -> Source) = match source {
-            Source::Old(from) => (self.pair.old.string(), from, Source::Old),
-            Source::Earlier(from) => (self.pair.new.string(), from, Source::Earlier),
+            Source::Old(from) => (&self.pair.old, from, Source::Old),
+            Source::Earlier(from) => (&self.pair.new, from, Source::Earlier),
             Source::Fresh => return Ok(()),
         };
-        let new = self.pair.new.string();
+        let new = &self.pair.new;
         let before = text.common_suffix_in(0..from, new, self.done..at)?;
         let after = text.common_prefix_in(from..text.len(), new, at..self.end)?;
         self.push(Source::Fresh, at - before);

@@ -6,7 +6,7 @@ use super::narrow_hunks;
 use crate::base::cancel::CancelToken;
 use crate::base::error::Result;
 use crate::text::Text;
-use crate::text::read::{Position, ReadText, Slice};
+use crate::text::read::{LfPosition, Position, ReadText, Slice};
 
 /// A place in the terms of both LSP and tree-sitter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,14 +16,23 @@ pub struct Point {
     pub offset: u64,
     /// The line and the UTF-16 column, for LSP.
     pub position: Position,
-    /// The bytes from the start of the line, which is tree-sitter's column.
+    /// The bytes from the start of that line.
     pub column: u64,
+    /// The row and the column for tree-sitter, to which a lone CR is no line break.
+    pub lf_position: LfPosition,
 }
 
 impl Point {
     fn at(text: &Text, offset: u64) -> Result<Self> {
         let position = text.byte_to_position(offset)?;
-        Ok(Self { offset, position, column: offset - text.line_to_byte(position.line)? })
+        let column = offset - text.line_to_byte(position.line)?;
+        let has_lone_returns = text.len_lf_lines()? != text.len_lines()?;
+        let lf_position = if has_lone_returns {
+            text.byte_to_lf_position(offset)?
+        } else {
+            LfPosition { line: position.line, column }
+        };
+        Ok(Self { offset, position, column, lf_position })
     }
 }
 
@@ -93,6 +102,11 @@ impl ChangeFeed {
             old_end.column = start.column + (old_end.column - from.column);
         }
         old_end.position.line = start.position.line + (old_end.position.line - from.position.line);
+        let (lf_start, lf_from, lf_end) = (start.lf_position, from.lf_position, &mut old_end.lf_position);
+        if lf_end.line == lf_from.line {
+            lf_end.column = lf_start.column + (old.end - old.start);
+        }
+        lf_end.line = lf_start.line + (lf_end.line - lf_from.line);
         old_end.offset = start.offset + (old.end - old.start);
         Ok(Change { start, old_end, new_end, new: text.clone() })
     }

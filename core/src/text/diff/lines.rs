@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use imara_diff::{Algorithm, Diff, InternedInput};
+use sigrope_signatures::SigString;
 
 use super::{Grid, Hunk, Pair, rows};
 use crate::base::error::Result;
-use crate::text::Text;
 use crate::text::read::{ReadText, Slice, first_break_end};
 
 const LONGEST: u64 = 64 << 20;
@@ -49,9 +49,9 @@ pub(super) fn refine(pair: &Pair, hunk: Hunk, hunks: &mut Vec<Hunk>) -> Result<(
         hunks.push(hunk);
         return Ok(());
     }
-    let read = |text: &Text, range: &Range<u64>| {
+    let read = |text: &SigString, range: &Range<u64>| {
         let mut bytes = Vec::new();
-        text.string().read(range.clone(), &mut bytes).map(|()| bytes)
+        text.read(range.clone(), &mut bytes).map(|()| bytes)
     };
     let (old, new) = (read(&pair.old, &hunk.old)?, read(&pair.new, &hunk.new)?);
     let (old_starts, new_starts) = (line_starts(&old), line_starts(&new));

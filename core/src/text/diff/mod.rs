@@ -8,9 +8,11 @@ mod rows;
 
 use std::ops::Range;
 
+use sigrope_signatures::SigString;
+
 pub use self::feed::{Change, ChangeFeed, Point};
 use super::Text;
-use super::read::{ReadText, Slice};
+use super::read::{ReadText, Slice, Source};
 use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
 
@@ -74,8 +76,8 @@ pub(crate) fn narrow_hunks(old: &Text, new: &Text, cancel: &CancelToken) -> Resu
 
 /// Two texts of one pool.
 struct Pair {
-    old: Text,
-    new: Text,
+    old: SigString,
+    new: SigString,
     cancel: CancelToken,
 }
 
@@ -103,7 +105,7 @@ const CHARACTERS: Grid = Grid {
 
 impl Pair {
     fn new(old: &Text, new: &Text, cancel: &CancelToken) -> Result<Self> {
-        Ok(Self { old: old.clone(), new: new.in_pool(old.string().pool())?, cancel: cancel.clone() })
+        Ok(Self { old: old.string()?.clone(), new: new.string()?.in_pool(old.pool())?, cancel: cancel.clone() })
     }
 
     fn go_on(&self) -> Result<()> {
@@ -113,7 +115,7 @@ impl Pair {
     /// The hunk without what its two sides share at their ends, or `None` if they are equal.
     fn trim(&self, Hunk { mut old, mut new }: Hunk) -> Result<Option<Hunk>> {
         self.go_on()?;
-        let (a, b) = (self.old.string(), self.new.string());
+        let (a, b) = (&self.old, &self.new);
         let prefix = a.common_prefix_in(old.clone(), b, new.clone())?;
         (old.start, new.start) = (old.start + prefix, new.start + prefix);
         let suffix = a.common_suffix_in(old.clone(), b, new.clone())?;
@@ -124,7 +126,7 @@ impl Pair {
     /// Widens hunks over the text between them until their ends are on the grid in both texts, and
     /// joins those that then meet.
     fn widen(&self, hunks: Vec<Hunk>, grid: &Grid) -> Result<Vec<Hunk>> {
-        let (a, b) = (self.old.as_slice(), self.new.as_slice());
+        let (a, b) = (Slice::whole(Source::Parsed(&self.old)), Slice::whole(Source::Parsed(&self.new)));
         let (mut hunks, mut wide) = (hunks.into_iter().peekable(), Vec::<Hunk>::new());
         while let Some(Hunk { mut old, mut new }) = hunks.next() {
             self.go_on()?;

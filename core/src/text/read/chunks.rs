@@ -7,7 +7,10 @@ use sigrope_signatures::Chunk;
 
 use super::{Slice, Source};
 use crate::base::error::Result;
-use crate::text::patches::Part;
+use crate::text::draft::Part;
+
+/// So many chunks are looked up one by one before a walk is started, which costs several lookups.
+const LOOKUPS: u8 = 4;
 
 type Walk<'a> = Option<Box<sigrope_signatures::Chunks<'a>>>;
 
@@ -17,14 +20,15 @@ type Walk<'a> = Option<Box<sigrope_signatures::Chunks<'a>>>;
 pub struct Chunks<'a> {
     source: Source<'a>,
     unread: Range<u64>,
-    /// The walks along stored text, forwards and backwards.
+    lookups_left: u8,
+    /// The walks along parsed text, forwards and backwards.
     walks: [Walk<'a>; 2],
 }
 
 impl<'a> Chunks<'a> {
     #[inline]
     pub(super) fn new(slice: Slice<'a>) -> Self {
-        Self { source: slice.source, unread: slice.start..slice.end, walks: [None, None] }
+        Self { source: slice.source, unread: slice.start..slice.end, lookups_left: LOOKUPS, walks: [None, None] }
     }
 
     /// The next bytes from one end. They may overlap those already read from the other end.
@@ -35,16 +39,18 @@ impl<'a> Chunks<'a> {
             if let Some(chunk) = walk.as_mut().and_then(|walk| walk.next()) {
                 return Ok(chunk?);
             }
-            let unread = self.unread.clone();
-            let part = match self.source {
-                Source::Flat(bytes) => Part::Bytes(&bytes[unread.start as usize..unread.end as usize]),
-                Source::Stored(string) => Part::Stored(string, unread),
-                Source::Edited(buffer) => buffer.part(unread, backwards),
-            };
-            *walk = Some(Box::new(match part {
+            *walk = Some(Box::new(match self.source.part(self.unread.clone(), backwards) {
                 Part::Bytes(bytes) => return Ok(Chunk::borrowed(bytes)),
-                Part::Stored(string, range) if backwards => string.chunks_backwards(range)?,
-                Part::Stored(string, range) => string.chunks(range)?,
+                Part::Parsed(string, range) if self.lookups_left > 0 => {
+                    self.lookups_left -= 1;
+                    let offset = if backwards { range.end - 1 } else { range.start };
+                    let (chunk, at) = Source::Parsed(string).chunk_at(offset)?;
+                    let start = offset - at as u64;
+                    let end = (range.end - start).min(chunk.len() as u64);
+                    return Ok(chunk.narrow(range.start.saturating_sub(start) as usize..end as usize));
+                }
+                Part::Parsed(string, range) if backwards => string.chunks_backwards(range)?,
+                Part::Parsed(string, range) => string.chunks(range)?,
             }));
         }
     }

@@ -7,8 +7,8 @@ use std::cmp::Ordering;
 
 use sigrope_signatures::Chunk;
 
-use super::{ReadText, Slice, Source};
-use crate::text::patches::Part;
+use super::{ReadText, Slice};
+use crate::text::draft::Part;
 
 pub(super) enum Stretch<'a> {
     Readable(Chunk<'a>),
@@ -20,15 +20,10 @@ impl<'a> Slice<'a> {
     /// The stretch that starts at `offset`, which is before the end.
     pub(super) fn stretch_at(self, offset: u64) -> Stretch<'a> {
         let rest = self.part(offset..self.len());
-        let (string, range) = match (rest.chunks().next(), rest.source) {
+        let (string, range) = match (rest.chunks().next(), rest.source.part(rest.start..rest.end, false)) {
             (Some(Ok(chunk)), _) => return Stretch::Readable(chunk),
-            (_, Source::Stored(string)) => (string, rest.start..rest.end),
-            (_, Source::Edited(buffer))
-                if let Part::Stored(string, range) = buffer.part(rest.start..rest.end, false) =>
-            {
-                (string, range)
-            }
-            _ => return Stretch::Lost((0, 0), rest.len()),
+            (_, Part::Parsed(string, range)) => (string, range),
+            (_, Part::Bytes(bytes)) => return Stretch::Readable(Chunk::borrowed(bytes)),
         };
         let (identity, leaf) = string.leaf_at(range.start);
         Stretch::Lost((identity, range.start - leaf.start), leaf.end.min(range.end) - range.start)

@@ -1,13 +1,14 @@
 //! Counting and finding characters and line breaks inside one chunk.
 
 use sigrope_signatures::unstable::{Located, Measure, is_continuation, prefetch, snap};
+use wide::{CmpEq, i8x16};
 
 /// Below this length, stepping through the items is quicker than counting them in bulk.
 const STEP_BELOW: usize = 160;
 
 /// The first character of `bytes` and its length. An invalid part reads as U+FFFD.
 #[inline]
-pub(super) fn first_char(bytes: &[u8]) -> Option<(char, usize)> {
+pub(crate) fn first_char(bytes: &[u8]) -> Option<(char, usize)> {
     if let Some(&byte @ 0..0x80) = bytes.first() {
         return Some((byte.into(), 1));
     }
@@ -36,38 +37,109 @@ pub(crate) fn first_break_end(bytes: &[u8]) -> Option<usize> {
     memchr::memchr2(b'\n', b'\r', bytes).map(|at| at + 1 + usize::from(is_inside_crlf(bytes, at + 1)))
 }
 
-/// How many of the `total` items of `bytes` end at or before `at`. Counts the shorter side.
+/// The end of the line break of some kind that starts at `at`, if there is one.
 #[inline]
+pub(crate) fn break_end(bytes: &[u8], at: usize, lines: Measure) -> Option<usize> {
+    let len = match (&bytes[at..], lines) {
+        ([b'\n', ..], _) => 1,
+        (_, Measure::Feeds) => return None,
+        ([b'\r', b'\n', ..], _) | ([0xc2, 0x85, ..], Measure::UnicodeBreaks) => 2,
+        ([b'\r', ..], _) | ([0x0b | 0x0c, ..], Measure::UnicodeBreaks) => 1,
+        ([0xe2, 0x80, 0xa8 | 0xa9, ..], Measure::UnicodeBreaks) => 3,
+        _ => return None,
+    };
+    Some(at + len)
+}
+
+/// Prefetches, because the hardware prefetcher takes about a microsecond to detect a sequential read.
+#[inline]
+fn prefetch_all(bytes: &[u8]) {
+    (0..bytes.len()).step_by(64).for_each(|at| prefetch(bytes.as_ptr().wrapping_add(at)));
+}
+
+/// How many of the `total` items of `bytes` end at or before `at`. Counts the shorter side.
+#[inline(always)]
 fn count_to(bytes: &[u8], total: u64, measure: Measure, at: usize) -> u64 {
     let from_end = at > bytes.len() / 2;
-    // Prefetch, because the hardware prefetcher takes about a microsecond to detect a sequential read.
-    if from_end { &bytes[at..] } else { &bytes[..at] }.chunks(64).for_each(|line| prefetch(line.as_ptr()));
-    if from_end {
-        return total - measure.of(&bytes[at..]);
-    }
-    measure.of(&bytes[..at]) - u64::from(measure == Measure::Breaks && is_inside_crlf(bytes, at))
+    let side = if from_end { &bytes[at..] } else { &bytes[..at] };
+    prefetch_all(side);
+    let count = measure.of(side);
+    let is_cut_short = matches!(measure, Measure::Breaks | Measure::UnicodeBreaks) && is_inside_crlf(bytes, at);
+    if from_end { total.saturating_sub(count) } else { count - u64::from(is_cut_short) }
 }
 
 /// Whether each item is one byte.
+#[inline(always)]
 fn is_bytewise(place: &Located<'_>, measure: Measure) -> bool {
-    measure != Measure::Breaks && place.extent[measure] == place.extent.bytes()
+    !measure.is_lines() && place.extent[measure] == place.extent.bytes()
+}
+
+/// Whether each item is a line break that ends in LF.
+#[inline(always)]
+fn is_feeds(place: &Located<'_>, measure: Measure) -> bool {
+    measure.is_lines() && place.extent[measure] == place.extent[Measure::Feeds]
 }
 
 /// How many items of the chunk end at or before `at`, which is not inside a character.
-#[inline]
-pub(super) fn count_in(place: &Located<'_>, measure: Measure, at: usize) -> u64 {
-    if is_bytewise(place, measure) { at as u64 } else { count_to(&place.chunk, place.extent[measure], measure, at) }
+#[inline(always)]
+pub(crate) fn count_in(place: &Located<'_>, measure: Measure, at: usize) -> u64 {
+    match () {
+        () if is_bytewise(place, measure) => at as u64,
+        () if is_feeds(place, measure) => count_to(&place.chunk, place.extent[measure], Measure::Feeds, at),
+        () => count_to(&place.chunk, place.extent[measure], measure, at),
+    }
+}
+
+/// A bit for each LF.
+#[inline(always)]
+fn feed_bits(block: &[u8; 64]) -> u64 {
+    let bits = |bytes: &[u8; 16]| bytemuck::cast::<_, i8x16>(*bytes).cmp_eq(i8x16::splat(b'\n' as i8)).move_mask();
+    block.as_chunks().0.iter().rev().fold(0, |all, bytes| all << 16 | bits(bytes) as u64)
+}
+
+/// The end of LF number `index` among the `total` of `bytes`, searched for from the nearer end.
+fn feed_end(bytes: &[u8], total: u64, index: u64) -> Option<usize> {
+    let from_end = index >= total / 2;
+    let mut skipped = if from_end { total - 1 - index } else { index } as u32;
+    let likely = bytes.len().min(64 + (bytes.len() as f32 * skipped as f32 / total as u32 as f32) as usize);
+    prefetch_all(if from_end { &bytes[bytes.len() - likely..] } else { &bytes[..likely] });
+    let mut pick = |bits: u64| match bits.count_ones() {
+        count if skipped < count => {
+            let lower = if from_end { count - 1 - skipped } else { skipped };
+            Some((0..lower).fold(bits, |bits, _| bits & (bits - 1)).trailing_zeros() as usize + 1)
+        }
+        count => {
+            skipped -= count;
+            None
+        }
+    };
+    let few_bits = |rest: &[u8]| rest.iter().rev().fold(0, |bits, &byte| bits << 1 | u64::from(byte == b'\n'));
+    if from_end {
+        let (rest, blocks) = bytes.as_rchunks();
+        let mut blocks = blocks.iter().enumerate().rev();
+        let found = blocks.find_map(|(number, block)| Some(rest.len() + 64 * number + pick(feed_bits(block))?));
+        found.or_else(|| pick(few_bits(rest)))
+    } else {
+        let (blocks, rest) = bytes.as_chunks();
+        let found = blocks.iter().enumerate().find_map(|(number, block)| Some(64 * number + pick(feed_bits(block))?));
+        found.or_else(|| Some(64 * blocks.len() + pick(few_bits(rest))?))
+    }
 }
 
 /// Where item `index` of the chunk starts, or for a line break, where it ends. `None` for the
 /// second half of a surrogate pair.
-#[inline]
-pub(super) fn find_in(place: &Located<'_>, measure: Measure, mut index: u64) -> Option<usize> {
-    if is_bytewise(place, measure) {
-        return Some(index as usize);
+#[inline(always)]
+pub(crate) fn find_in(place: &Located<'_>, measure: Measure, index: u64) -> Option<usize> {
+    match () {
+        () if is_bytewise(place, measure) => Some(index as usize),
+        () if is_feeds(place, measure) => feed_end(&place.chunk, place.extent[measure], index),
+        () => interpolate(&place.chunk, place.extent[measure], measure, index),
     }
+}
+
+fn interpolate(mut bytes: &[u8], mut total: u64, measure: Measure, mut index: u64) -> Option<usize> {
     // Items are spread about evenly, so interpolation search converges after counting few bytes.
-    let (mut bytes, mut total, mut offset) = (&place.chunk[..], place.extent[measure], 0);
+    let mut offset = 0;
     while bytes.len() > STEP_BELOW {
         let guess = (bytes.len() as f64 * (index as f64 + 0.5) / total as f64) as usize;
         // Bias the guess towards the middle, so that the item falls in the shorter part.
@@ -80,8 +152,9 @@ pub(super) fn find_in(place: &Located<'_>, measure: Measure, mut index: u64) -> 
             (bytes, total, offset, index) = (&bytes[middle..], total - before, offset + middle, index - before);
         }
     }
-    if measure == Measure::Breaks {
-        return (0..=index).try_fold(0, |at, _| Some(at + first_break_end(&bytes[at..])?)).map(|at| offset + at);
+    if measure.is_lines() {
+        let next_end = |from: usize, _| (from..bytes.len()).find_map(|at| break_end(bytes, at, measure));
+        return (0..=index).try_fold(0, next_end).map(|at| offset + at);
     }
     let mut at = 0;
     while index > 0 {

@@ -4,11 +4,13 @@ use std::cmp::Ordering;
 use std::io;
 use std::ops::RangeBounds;
 
+use sigrope_signatures::Chunk;
 use sigrope_signatures::unstable::Measure;
 
 use super::measure::first_char;
 use super::{Bytes, Chars, Chunks, Graphemes, Lines, Slice, Source, graphemes};
 use crate::base::error::{Error, Result, Unit};
+use crate::text::editing::LONGEST_COPY;
 use crate::text::{Text, TextBuilder, common_pool};
 
 /// A place as the Language Server Protocol gives it.
@@ -18,6 +20,15 @@ pub struct Position {
     pub line: u64,
     /// The UTF-16 code units from the start of the line.
     pub character: u64,
+}
+
+/// A place as tree-sitter, grep and Vim give it: only LF ends a line, and columns are bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LfPosition {
+    /// The number of LFs before it.
+    pub line: u64,
+    /// The bytes from the start of the line.
+    pub column: u64,
 }
 
 /// The kinds of line break.
@@ -58,7 +69,7 @@ impl<'a> ReadText<'a> for Slice<'a> {
 impl<'a> ReadText<'a> for &'a Text {
     #[inline]
     fn as_slice(self) -> Slice<'a> {
-        Slice::whole(Source::Stored(self.string()))
+        Slice::whole(self.source())
     }
 }
 
@@ -66,7 +77,8 @@ impl<'a> ReadText<'a> for &'a Text {
 ///
 /// - Offsets are bytes. One past the end or inside a character is an error that names it.
 /// - Bytes that are not UTF-8 are kept. Each maximal invalid part reads as one U+FFFD.
-/// - Line breaks are LF, CRLF and lone CR. `"a\n"` has two lines.
+/// - Line breaks are LF, CRLF and lone CR. `"a\n"` has two lines. The methods with `lf` in their names
+///   count LF alone.
 /// - A method costs O(log n), however long the lines, unless it says otherwise.
 /// - Whatever looks at bytes returns a [`Result`], so that it can report a failed read.
 ///
@@ -145,6 +157,44 @@ pub trait ReadText<'a>: Copy + sealed::Sealed {
         self.as_slice().offset_of(Unit::Line, line)
     }
 
+    /// The number of lines if only LF ends one. O(1) for a text or a document.
+    fn len_lf_lines(self) -> Result<u64> {
+        self.byte_to_lf_line(self.len())?.checked_add(1).ok_or(Error::LengthOverflow)
+    }
+
+    /// The number of LFs before `offset`.
+    fn byte_to_lf_line(self, offset: u64) -> Result<u64> {
+        self.as_slice().count_to(Measure::Feeds, offset)
+    }
+
+    /// The offset after `line` LFs.
+    fn lf_line_to_byte(self, line: u64) -> Result<u64> {
+        self.as_slice().offset_of(Unit::LfLine, line)
+    }
+
+    /// A line if only LF ends one, with its LF if it has one.
+    fn lf_line(self, line: u64) -> Result<Slice<'a>> {
+        let (start, is_last) = (self.lf_line_to_byte(line)?, line == self.byte_to_lf_line(self.len())?);
+        Ok(self.as_slice().part(start..if is_last { self.len() } else { self.lf_line_to_byte(line + 1)? }))
+    }
+
+    /// The line and the byte column of `offset`, if only LF ends a line.
+    fn byte_to_lf_position(self, offset: u64) -> Result<LfPosition> {
+        let line = self.byte_to_lf_line(offset)?;
+        Ok(LfPosition { line, column: offset.saturating_sub(self.lf_line_to_byte(line)?) })
+    }
+
+    /// The offset of such a position. A column past the end of its line means the offset of the LF, and a line past
+    /// the last means the end of the text.
+    fn lf_position_to_byte(self, LfPosition { line, column }: LfPosition) -> Result<u64> {
+        let end = match line.cmp(&self.byte_to_lf_line(self.len())?) {
+            Ordering::Greater => return Ok(self.len()),
+            Ordering::Equal => self.len(),
+            Ordering::Less => self.lf_line_to_byte(line + 1)? - 1,
+        };
+        self.as_slice().offset_of(Unit::Byte, self.lf_line_to_byte(line)?.saturating_add(column).min(end))
+    }
+
     /// Converts between any two units, by way of bytes. A line stands for its start.
     fn convert(self, index: u64, from: Unit, to: Unit) -> Result<u64> {
         let offset = self.as_slice().offset_of(from, index)?;
@@ -153,6 +203,7 @@ pub trait ReadText<'a>: Copy + sealed::Sealed {
             Unit::Char => self.byte_to_char(offset),
             Unit::Utf16 => self.byte_to_utf16(offset),
             Unit::Line => self.byte_to_line(offset),
+            Unit::LfLine => self.byte_to_lf_line(offset),
         }
     }
 
@@ -239,6 +290,14 @@ pub trait ReadText<'a>: Copy + sealed::Sealed {
         Chunks::new(self.as_slice())
     }
 
+    /// The bytes from any `offset` to the end of their chunk, which is what tree-sitter's reader asks for. They are
+    /// empty only at the end of the text.
+    fn chunk_at(self, offset: u64) -> Result<Chunk<'a>> {
+        let slice = self.as_slice();
+        slice.absolute(offset)?;
+        slice.part(offset..slice.len()).chunks().next().unwrap_or_else(|| Ok(Chunk::default()))
+    }
+
     /// The bytes. O(1) each.
     fn bytes(self) -> Bytes<'a> {
         Bytes::new(self.as_slice())
@@ -274,14 +333,22 @@ pub trait ReadText<'a>: Copy + sealed::Sealed {
         self.as_slice().order(other.as_slice())
     }
 
-    /// The same bytes as a persistent text that shares their memory.
+    /// The same bytes as a persistent text. If they are many, it shares their memory.
     fn to_text(self) -> Result<Text> {
-        let Slice { source, start, end } = self.as_slice();
-        Ok(Text::from_string(match source {
-            Source::Flat(bytes) => return TextBuilder::parse(common_pool(), &bytes[start as usize..end as usize]),
-            Source::Stored(string) => string.slice(start..end)?,
-            Source::Edited(buffer) => buffer.snapshot()?.string().slice(start..end)?,
-        }))
+        let slice @ Slice { source, start, end } = self.as_slice();
+        let pool = match source {
+            Source::Flat(bytes) => return TextBuilder::load(common_pool(), &bytes[start as usize..end as usize]),
+            Source::Parsed(string) if slice.len() == string.len() => return Ok(Text::from_string(string.clone())),
+            Source::Parsed(string) => string.pool(),
+            Source::Draft(draft) if slice.len() == source.len() => return Ok(Text::from_draft(draft)),
+            Source::Draft(draft) => draft.base().pool(),
+        };
+        let string = match source {
+            Source::Parsed(string) if slice.len() > LONGEST_COPY || pool.has_paged() => string,
+            Source::Draft(draft) if slice.len() > LONGEST_COPY || pool.has_paged() => draft.signature()?,
+            _ => return TextBuilder::load(pool, &self.to_vec()?),
+        };
+        Ok(Text::from_string(string.slice(start..end)?))
     }
 
     /// A copy of the bytes. O(n). More than memory can hold is an error.

@@ -1,6 +1,5 @@
 //! A borrowed range of a text or a document.
 
-use std::cmp::Ordering;
 use std::ops::{Bound, Range, RangeBounds};
 
 use sigrope_signatures::unstable::Measure;
@@ -76,7 +75,17 @@ impl<'a> Slice<'a> {
         Ok(range)
     }
 
-    #[inline]
+    /// How many items of the source come before the slice.
+    #[inline(always)]
+    fn count_before(self, measure: Measure) -> Result<u64> {
+        #[inline(never)]
+        fn count(slice: Slice<'_>, measure: Measure) -> Result<u64> {
+            slice.count_in_source(measure, 0)
+        }
+        if self.start == 0 { Ok(0) } else { count(self, measure) }
+    }
+
+    #[inline(always)]
     fn count_in_source(self, measure: Measure, offset: u64) -> Result<u64> {
         match self.source.count_to(measure, self.absolute(offset)?)? {
             Some(count) => Ok(count),
@@ -90,15 +99,15 @@ impl<'a> Slice<'a> {
     }
 
     /// How many items end at or before `offset`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn count_to(self, measure: Measure, offset: u64) -> Result<u64> {
-        let count = self.count_in_source(measure, offset)? - self.count_in_source(measure, 0)?;
+        let count = self.count_in_source(measure, offset)?.saturating_sub(self.count_before(measure)?);
         Ok(count + u64::from(measure == Measure::Breaks && offset == self.len() && self.cuts_crlf()?))
     }
 
     /// The offset of the character, code unit or line with this index. For characters and code units, the index may
     /// equal their count.
-    #[inline]
+    #[inline(always)]
     pub(super) fn offset_of(self, unit: Unit, index: u64) -> Result<u64> {
         let (measure, item) = match unit {
             Unit::Byte => return self.check_boundary(index).map(|()| index),
@@ -106,52 +115,24 @@ impl<'a> Slice<'a> {
             Unit::Char => (Measure::Chars, index),
             Unit::Utf16 => (Measure::Utf16, index),
             Unit::Line => (Measure::Breaks, index - 1),
+            Unit::LfLine => (Measure::Feeds, index - 1),
         };
-        let item = self.count_in_source(measure, 0)?.checked_add(item);
-        if let Some(item) = item.filter(|&item| item < self.source.extent()[measure]) {
-            match self.source.find(measure, item)? {
-                Some(offset) if offset <= self.end => return Ok(offset - self.start),
-                None if index < self.count_to(measure, self.len())? => {
-                    return Err(Error::InsideCharacter { offset: index, unit });
-                }
-                _ => {}
-            }
+        let item = self.count_before(measure)?.checked_add(item);
+        let found = item.filter(|&item| item < self.source.extent()[measure]).map(|it| self.source.find(measure, it));
+        match found.transpose()? {
+            Some(Some(offset)) if (self.start..=self.end).contains(&offset) => Ok(offset - self.start),
+            found => self.offset_at_end((unit, measure), index, found == Some(None)),
         }
+    }
+
+    /// The end, if that is where an index leads that is not inside the slice.
+    #[inline(never)]
+    fn offset_at_end(self, (unit, measure): (Unit, Measure), index: u64, is_in_character: bool) -> Result<u64> {
         match self.count_to(measure, self.len())? {
+            count if is_in_character && index < count => Err(Error::InsideCharacter { offset: index, unit }),
             count if count == index => Ok(self.len()),
-            count => Err(Error::OutOfRange { index, unit, len: count.saturating_add((unit == Unit::Line).into()) }),
+            count => Err(Error::OutOfRange { index, unit, len: count.saturating_add(measure.is_lines().into()) }),
         }
-    }
-
-    /// The length of the common prefix, or of the common suffix.
-    pub(super) fn common(self, other: Slice<'_>, suffix: bool) -> Result<u64> {
-        if let (Source::Stored(ours), Source::Stored(theirs)) = (self.source, other.source) {
-            let (a, b) = (self.start..self.end, other.start..other.end);
-            return Ok(if suffix { ours.common_suffix_in(a, theirs, b) } else { ours.common_prefix_in(a, theirs, b) }?);
-        }
-        if let Source::Edited(buffer) = self.source {
-            return Self { source: Source::Stored(buffer.snapshot()?.string()), ..self }.common(other, suffix);
-        }
-        let Source::Flat(bytes) = other.source else { return other.common(self, suffix) };
-        let (mut rest, mut chunks) = (&bytes[other.start as usize..other.end as usize], self.chunks());
-        while let Some(chunk) = if suffix { chunks.next_back() } else { chunks.next() }.transpose()? {
-            let Some(after) = (if suffix { rest.strip_suffix(&*chunk) } else { rest.strip_prefix(&*chunk) }) else {
-                let same = |(a, b): &(&u8, &u8)| a == b;
-                let equal = match suffix {
-                    true => chunk.iter().rev().zip(rest.iter().rev()).take_while(same).count(),
-                    false => chunk.iter().zip(rest).take_while(same).count(),
-                };
-                return Ok(other.len() - (rest.len() - equal) as u64);
-            };
-            rest = after;
-        }
-        Ok(self.len())
-    }
-
-    pub(super) fn order(self, other: Slice<'_>) -> Result<Ordering> {
-        let common = self.common(other, false)?;
-        let next = |slice: Slice<'_>| (common < slice.len()).then(|| slice.byte(common)).transpose();
-        Ok(next(self)?.cmp(&next(other)?))
     }
 }
 

@@ -81,6 +81,19 @@ impl Hash for Slice<'_> {
     }
 }
 
+impl PartialEq for Text {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        match self.known_string().zip(other.known_string()) {
+            Some((ours, theirs)) => ours == theirs,
+            None if self.extent().counts() != other.extent().counts() => false,
+            None => self.is_same_as(other) || equal(self.as_slice(), other.as_slice()),
+        }
+    }
+}
+
+impl Eq for Text {}
+
 /// O(log n).
 impl Ord for Text {
     fn cmp(&self, other: &Self) -> Ordering {
@@ -94,10 +107,11 @@ impl PartialOrd for Text {
     }
 }
 
-/// O(1), but O(n) for a text of a workspace with a budget or a store.
+/// O(1) after the parse, but O(n) for a text of a workspace with a budget or a store.
 impl Hash for Text {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.in_pool(common_pool()).map_or(0, |text| text.string().content_hash()).hash(state);
+        let in_common_pool = self.string().ok().and_then(|string| string.in_pool(common_pool()).ok());
+        in_common_pool.map_or(0, |string| string.content_hash()).hash(state);
     }
 }
 

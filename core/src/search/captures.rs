@@ -1,0 +1,109 @@
+//! The groups of a match, found by searching for it again with the text around it.
+
+use std::fmt;
+use std::ops::Range;
+
+use regex_automata::util::captures;
+use regex_automata::{Anchored, Input, PatternID};
+
+use crate::base::error::Result;
+use crate::query::reach::CONTEXT;
+use crate::query::regex::CompiledRegex;
+use crate::query::{Compiled, Query};
+use crate::text::read::{ReadText, Slice};
+
+/// Matches this close together are read in one go.
+const READ_AHEAD: u64 = 512;
+
+/// Finds the groups of one match after another.
+pub(crate) struct GroupFinder<'a> {
+    regex: &'a CompiledRegex,
+    captures: captures::Captures,
+    around: (Vec<u8>, u64),
+}
+
+impl<'a> GroupFinder<'a> {
+    pub(crate) fn new(regex: &'a CompiledRegex) -> Self {
+        Self { regex, captures: regex.flat.create_captures(), around: Default::default() }
+    }
+
+    /// Says that the next match is in another text.
+    pub(crate) fn restart(&mut self) {
+        self.around.0.clear();
+    }
+
+    /// The match comes after the last one.
+    pub(crate) fn capture(&mut self, text: Slice<'_>, range: &Range<u64>) -> Result<()> {
+        let (bytes, origin) = &mut self.around;
+        let end = |after: u64| range.end.saturating_add(after).min(text.len());
+        if bytes.is_empty() || *origin + (bytes.len() as u64) < end(CONTEXT) {
+            *origin = range.start.saturating_sub(CONTEXT);
+            *bytes = text.part(*origin..end(READ_AHEAD)).to_vec()?;
+        }
+        let input = Input::new(bytes).range((range.start - *origin) as usize..(range.end - *origin) as usize);
+        self.regex.flat.search_captures(&input.anchored(Anchored::Yes), &mut self.captures);
+        Ok(())
+    }
+
+    pub(crate) fn group(&self, number: usize) -> &[u8] {
+        self.captures.get_group(number).map_or(&[], |span| &self.around.0[span.range()])
+    }
+}
+
+/// The groups of one match, as ranges of its text. See [`Query::captures`].
+#[derive(Clone)]
+pub struct Captures {
+    groups: Vec<Option<Range<u64>>>,
+    names: Option<captures::GroupInfo>,
+}
+
+impl Captures {
+    /// A group by its number, if it took part in the match. Group 0 is the whole match. O(1).
+    pub fn get(&self, number: usize) -> Option<Range<u64>> {
+        self.groups.get(number).cloned()?
+    }
+
+    /// A group by its name, if it took part in the match. O(1).
+    pub fn name(&self, name: &str) -> Option<Range<u64>> {
+        self.get(self.names.as_ref()?.to_index(PatternID::ZERO, name)?)
+    }
+
+    /// Every group of the query in order, from group 0. O(1) each.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Option<Range<u64>>> {
+        self.groups.iter().cloned()
+    }
+}
+
+impl fmt::Debug for Captures {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.groups.fmt(f)
+    }
+}
+
+impl Query {
+    /// The groups of a match that this query has in `text`, or `None` if it does not match that very range. A literal
+    /// has only group 0. O(log n + the length of the match).
+    ///
+    /// ```
+    /// use sigrope::{Query, Text};
+    ///
+    /// let (text, query) = (Text::from("a = 1; size = 42;"), Query::regex(r"(?<key>\w\w+) = (\d+)"));
+    /// let found = text.find(&query)?.next().unwrap()?;
+    /// let groups = query.captures(&text, found)?.unwrap();
+    /// assert_eq!((groups.name("key"), groups.get(2)), (Some(7..11), Some(14..16)));
+    /// # Ok::<(), sigrope::Error>(())
+    /// ```
+    pub fn captures<'a>(&self, text: impl ReadText<'a>, range: Range<u64>) -> Result<Option<Captures>> {
+        let (text, range) = (text.as_slice(), crate::text::read::resolve(range, text.len())?);
+        let Some(Compiled::Regex(regex)) = self.compiled()? else {
+            let whole = Captures { groups: vec![Some(range.clone())], names: None };
+            return Ok(super::lone::is_literal_at(self, text, range)?.then_some(whole));
+        };
+        let mut finder = GroupFinder::new(&regex);
+        finder.capture(text, &range)?;
+        let origin = finder.around.1;
+        let groups = finder.captures.iter().map(|span| span.map(|it| origin + it.start as u64..origin + it.end as u64));
+        let captures = Captures { groups: groups.collect(), names: Some(regex.flat.group_info().clone()) };
+        Ok(Some(captures).filter(|captures| captures.get(0) == Some(range)))
+    }
+}

@@ -1,0 +1,189 @@
+//! Searching one text that is in no workspace. It stands in a snapshot of its own, whose index is never built.
+
+use std::iter::FusedIterator;
+use std::ops::{Range, RangeBounds};
+use std::sync::Arc;
+
+use super::{Match, Matches, Snapshot, Watch};
+use crate::base::cancel::CancelToken;
+use crate::base::error::Result;
+use crate::base::ids::DocId;
+use crate::base::options::{Indexing, Options};
+use crate::document::Document;
+use crate::index::sbtree::PageAllowance;
+use crate::index::{Index, Setting};
+use crate::io::storage::{Native, Volume};
+use crate::query::reach::CONTEXT;
+use crate::query::{Query, Scope};
+use crate::text::read::{ReadText, Slice};
+use crate::text::{self, Text};
+
+const DOC: DocId = DocId::MIN;
+
+/// A snapshot of the text, and the query for all of it.
+fn alone(text: &Text, query: &Query) -> (Snapshot, Query) {
+    let (volume, allowance) = (Volume::new(Native(None)), PageAllowance::new(0));
+    let setting = Setting { pool: text.pool(), pager: &text::common().0, volume, allowance, is_stored: false };
+    let mut snapshot = Snapshot::empty(Arc::new(Index::new(setting, &Options::new().indexing(Indexing::OnDemand))));
+    snapshot.set(DOC, Some(text));
+    // Compiling the caller's query lets its next search use the result. An error comes again from the search.
+    _ = query.compiled();
+    let mut query = query.clone();
+    query.scope = Scope::Everywhere;
+    (snapshot, query)
+}
+
+/// Whether a literal occurs in just this range.
+pub(super) fn is_literal_at(query: &Query, text: Slice<'_>, range: Range<u64>) -> Result<bool> {
+    let origin = range.start.saturating_sub(CONTEXT);
+    let around = text.part(origin..range.end.saturating_add(CONTEXT).min(text.len())).to_text()?;
+    let (snapshot, query) = alone(&around, query);
+    let wanted = range.start - origin..range.end - origin;
+    Ok(snapshot.watch(&query.overlapping(true))?.next(DOC, wanted.start)?.is_some_and(|found| found.range == wanted))
+}
+
+fn ranges(matches: Vec<Match>) -> Vec<Range<u64>> {
+    matches.into_iter().map(|found| found.range).collect()
+}
+
+impl Text {
+    /// The matches of a query. With no index, the text is scanned on all cores; a [`Workspace`](crate::Workspace) is
+    /// quicker for many searches of a large text. A query's documents and range are ignored: search a slice instead.
+    ///
+    /// ```
+    /// use sigrope::{Query, Text};
+    ///
+    /// let mut matches = Text::from("one two one").find(&Query::literal("one"))?;
+    /// assert_eq!((matches.total()?, matches.next_back().transpose()?), (2, Some(8..11)));
+    /// # Ok::<(), sigrope::Error>(())
+    /// ```
+    pub fn find(&self, query: &Query) -> Result<TextMatches> {
+        let (snapshot, query) = alone(self, query);
+        snapshot.find(&query).map(TextMatches)
+    }
+
+    /// Starts to watch a query through this text and its later versions. It searches nothing yet.
+    pub fn watch(&self, query: &Query) -> Result<TextWatch> {
+        let (snapshot, query) = alone(self, query);
+        Ok(TextWatch { watch: snapshot.watch(&query)?, snapshot })
+    }
+}
+
+impl Slice<'_> {
+    /// Like [`Text::find`], in the slice as a text of its own.
+    pub fn find(self, query: &Query) -> Result<TextMatches> {
+        self.to_text()?.find(query)
+    }
+
+    /// Like [`Text::watch`], in the slice as a text of its own.
+    pub fn watch(self, query: &Query) -> Result<TextWatch> {
+        self.to_text()?.watch(query)
+    }
+}
+
+impl Document {
+    /// Like [`Text::find`], in the document as it is now.
+    pub fn find(&self, query: &Query) -> Result<TextMatches> {
+        self.text().find(query)
+    }
+
+    /// Like [`Text::watch`], from the document as it is now.
+    pub fn watch(&self, query: &Query) -> Result<TextWatch> {
+        self.text().watch(query)
+    }
+}
+
+/// The matches in one text, as ranges of bytes. It is like [`Matches`] in all else.
+#[derive(Debug)]
+pub struct TextMatches(Matches);
+
+impl TextMatches {
+    /// See [`Matches::total`].
+    pub fn total(&mut self) -> Result<u64> {
+        self.0.total()
+    }
+
+    /// See [`Matches::page`].
+    pub fn page(&mut self, skip: u64, limit: usize) -> Result<Vec<Range<u64>>> {
+        self.0.page(skip, limit).map(ranges)
+    }
+}
+
+impl Iterator for TextMatches {
+    type Item = Result<Range<u64>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        Some(self.0.next()?.map(|found| found.range))
+    }
+}
+
+impl DoubleEndedIterator for TextMatches {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        Some(self.0.next_back()?.map(|found| found.range))
+    }
+}
+
+impl FusedIterator for TextMatches {}
+
+/// A query that follows one text through its versions. It is like a [`Watch`], and has its costs.
+///
+/// ```
+/// use sigrope::{Document, Query};
+///
+/// let mut document = Document::from("hit miss hit");
+/// let mut watch = document.watch(&Query::literal("hit"))?;
+/// document.insert(0, "hit ")?;
+/// watch.update(&document)?;
+/// assert_eq!((watch.rank(13)? + 1, watch.count()?), (3, 3));
+/// # Ok::<(), sigrope::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct TextWatch {
+    watch: Watch,
+    snapshot: Snapshot,
+}
+
+impl TextWatch {
+    /// Moves on to another text, document or slice. It searches nothing, and later only what the earlier ones lacked.
+    /// O(1) for a version of the same text.
+    pub fn update<'a>(&mut self, text: impl ReadText<'a>) -> Result<()> {
+        let (text, pool) = (text.to_text()?, self.snapshot.index().pool());
+        self.snapshot.set(DOC, Some(&if text.pool() == pool { text } else { text.in_pool(pool)? }));
+        self.watch.update(&self.snapshot)
+    }
+
+    /// See [`Watch::set_cancel_token`].
+    pub fn set_cancel_token(&mut self, token: &CancelToken) {
+        self.watch.set_cancel_token(token);
+    }
+
+    /// See [`Watch::count`].
+    pub fn count(&mut self) -> Result<u64> {
+        self.watch.count()
+    }
+
+    /// See [`Watch::rank`].
+    pub fn rank(&mut self, offset: u64) -> Result<u64> {
+        self.watch.rank(DOC, offset)
+    }
+
+    /// See [`Watch::page`].
+    pub fn page(&mut self, skip: u64, limit: usize) -> Result<Vec<Range<u64>>> {
+        self.watch.page(skip, limit).map(ranges)
+    }
+
+    /// See [`Watch::matches_in`].
+    pub fn matches_in(&mut self, range: impl RangeBounds<u64>, limit: usize) -> Result<Vec<Range<u64>>> {
+        self.watch.matches_in(DOC, range, limit).map(ranges)
+    }
+
+    /// See [`Watch::next`].
+    pub fn next(&mut self, offset: u64) -> Result<Option<Range<u64>>> {
+        Ok(self.watch.next(DOC, offset)?.map(|found| found.range))
+    }
+
+    /// See [`Watch::previous`].
+    pub fn previous(&mut self, offset: u64) -> Result<Option<Range<u64>>> {
+        Ok(self.watch.previous(DOC, offset)?.map(|found| found.range))
+    }
+}
