@@ -2,6 +2,8 @@
 //!
 //! Every result is checked. docs/performance.md describes the inputs and the method.
 
+mod deferred;
+mod everyday;
 mod heap;
 mod large;
 mod replay;
@@ -15,8 +17,9 @@ use self::trace::Trace;
 const TRACES: [&str; 4] = ["automerge-paper", "rustcode", "seph-blog1", "sveltecomponent"];
 
 fn main() {
+    let on_corpus = ["small", "large", "deferred", "reads", "cursors", "middle"];
     let arguments =
-        Arguments::parse("editing -- CORPUS TRACES", 2, &["replay", "middle", "snapshots", "reads", "cursors"]);
+        Arguments::parse("editing -- CORPUS TRACES", 2, &[&["replay", "snapshots"], &on_corpus[..]].concat());
     let traces = TRACES.map(|name| Trace::read(&arguments.folders[1], name));
     if arguments.wants("replay") {
         traces.iter().for_each(replay::alone);
@@ -24,9 +27,17 @@ fn main() {
     if arguments.wants("snapshots") {
         traces.iter().for_each(replay::with_snapshots);
     }
+    if !on_corpus.iter().any(|part| arguments.wants(part)) {
+        return;
+    }
+    // The peers know only LF, which is their fastest, so any other break would make the lines differ.
+    let other_breaks = ['\r', '\u{b}', '\u{c}', '\u{85}', '\u{2028}', '\u{2029}'];
+    let source = as_utf8(&read(&arguments.folders[0].join("kernel-1g.txt"))).replace(other_breaks, " ");
+    everyday::run(&source, |part| arguments.wants(part));
+    if arguments.wants("deferred") {
+        deferred::run(&source);
+    }
     if ["reads", "cursors", "middle"].iter().any(|part| arguments.wants(part)) {
-        // ropey is built to know only LF, which is its fastest, so a lone CR would make the lines differ.
-        let source = as_utf8(&read(&arguments.folders[0].join("kernel-1g.txt"))).replace('\r', " ");
         let (text, rope) = (sigrope::Text::from(source.as_str()), ropey::Rope::from_str(&source));
         drop(source);
         if arguments.wants("reads") {

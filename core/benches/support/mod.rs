@@ -77,7 +77,7 @@ pub(crate) fn random_offset(text: &Text, rng: &mut fastrand::Rng, up_to: u64) ->
 /// Waits until dropped texts are freed, so that the next load finds nothing to share.
 pub(crate) fn wait_for_empty_store() {
     while Workspace::new().memory().nodes > 0 {
-        std::thread::sleep(std::time::Duration::from_millis(20));
+        std::thread::sleep(std::time::Duration::from_millis(1));
     }
 }
 

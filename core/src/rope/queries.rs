@@ -369,13 +369,13 @@ macro_rules! queries {
         #[inline]
         #[track_caller]
         pub fn lines_at(&self, line_idx: usize) -> Lines<$life> {
-            or_panic(self.view().iterate(LINES, line_idx, Lines::new))
+            or_panic(self.find_lines(line_idx))
         }
 
         /// Like [`lines_at`](Self::lines_at), with `None` for a panic.
         #[inline]
         pub fn get_lines_at(&self, line_idx: usize) -> Option<Lines<$life>> {
-            self.view().iterate(LINES, line_idx, Lines::new).ok()
+            self.find_lines(line_idx).ok()
         }
 
         /// The chunks. None is empty or parts a CRLF. O(log n) each.
@@ -430,8 +430,17 @@ macro_rules! queries {
 
 impl Rope {
     queries!('_);
+
+    fn find_lines(&self, index: usize) -> Result<Lines<'_>> {
+        // As in ropey, the iterator of an empty rope, unlike that of an empty slice, starts before the only line.
+        self.view().find_lines(if (index, self.len_bytes()) == (1, 0) { 0 } else { index })
+    }
 }
 
 impl<'a> RopeSlice<'a> {
     queries!('a);
+
+    fn find_lines(&self, index: usize) -> Result<Lines<'a>> {
+        self.iterate(LINES, index, Lines::new)
+    }
 }
