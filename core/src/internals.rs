@@ -6,11 +6,18 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use crate::file::calls::{Call, Interception};
+use crate::index::sbtree::sampling::{KEY, first_point};
 use crate::index::sbtree::{BuildMemory, PageAllowance, SbTree, Strings, TreeBuilder, search_all};
 pub use crate::io::storage::simulated::{Disk, Fault, Traffic};
 use crate::io::storage::{Native, Volume};
+use crate::query::fold::Folded;
 pub use crate::store::reseal::reseal;
-use crate::{Options, Result, StoreReader, Workspace};
+use crate::{Options, Result, StoreReader, Suffixes, Workspace};
+
+/// The bytes with their case folded, as the index has them.
+pub fn fold(bytes: &[u8]) -> Vec<u8> {
+    crate::query::fold::fold(bytes)
+}
 
 impl Disk {
     /// A workspace that spills to this disk.
@@ -69,8 +76,19 @@ pub struct Found {
 impl Tree {
     /// Builds a tree within `memory`, on a simulated disk or else in a real file. No page is cached.
     pub fn build(strings: Vec<Arc<[u8]>>, disk: Option<&Disk>, page_size: usize, memory: u64) -> io::Result<Self> {
+        Self::build_of(Suffixes::All, strings, disk, page_size, memory)
+    }
+
+    /// The same for either kind of tree.
+    pub fn build_of(
+        suffixes: Suffixes,
+        strings: Vec<Arc<[u8]>>,
+        disk: Option<&Disk>,
+        page_size: usize,
+        memory: u64,
+    ) -> io::Result<Self> {
         let volume = disk.map_or_else(|| Volume::new(Native(None)), |disk| Volume::new(disk.clone()));
-        let builder = TreeBuilder::new(volume, page_size, PageAllowance::new(0));
+        let builder = TreeBuilder::new(volume, suffixes, page_size, PageAllowance::new(0));
         Ok(Self { tree: builder.build(&strings, BuildMemory { bytes: memory, threads: 2 })?, builder, strings })
     }
 
@@ -103,6 +121,20 @@ impl Tree {
         search.list(|string, offset| occurrences.push((string, offset)))?;
         occurrences.sort_unstable();
         Ok(Found { occurrences, reads })
+    }
+
+    /// Searches a sampled tree for a pattern of whole characters, in any case. Each occurrence is given by where it
+    /// starts in its folded string. `None` if the pattern has no point.
+    pub fn find_folded(&self, pattern: &[u8]) -> io::Result<Option<Found>> {
+        let pattern = fold(pattern);
+        let Some(point) = first_point(&pattern) else { return Ok(None) };
+        let (mut found, mut folded) = (self.find(&pattern[point..pattern.len().min(point + KEY)])?, Folded::default());
+        found.occurrences.retain_mut(|(string, offset)| {
+            folded.set(&self.strings[*string]);
+            let start = fold(&self.strings[*string][..*offset]).len().checked_sub(point);
+            start.filter(|&start| folded.bytes[start..].starts_with(&pattern)).map(|start| *offset = start).is_some()
+        });
+        Ok(Some(found))
     }
 
     /// Verifies every invariant.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use sigrope::{Indexing, Options, Workspace};
+use sigrope::{Indexing, Options, Suffixes, Workspace};
 
 const LEAST_MEMORY: u64 = 1 << 20;
 
@@ -15,11 +15,15 @@ pub(crate) struct Settings {
     /// The memory budget, such as 256M or 2G [default: half of the machine's]
     #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
     pub memory: Option<u64>,
+    /// Which suffixes the SB-trees have: sampled, or all at seven times the size [default: the store's, else sampled]
+    #[arg(long, global = true, value_name = "WHICH", value_parser = suffixes)]
+    pub suffixes: Option<Suffixes>,
 }
 
 impl Settings {
     pub(crate) fn options(&self, indexing: Indexing) -> Options {
         let options = Options::new().indexing(indexing);
+        let options = self.suffixes.map_or(options.clone(), |suffixes| options.suffixes(suffixes));
         self.memory.map_or(options.clone(), |bytes| options.memory(bytes))
     }
 
@@ -38,6 +42,14 @@ impl Settings {
 
     pub(crate) fn required_store(&self) -> Result<&Path> {
         self.store.as_deref().context("this command needs --store DIR")
+    }
+}
+
+fn suffixes(name: &str) -> Result<Suffixes, &'static str> {
+    match name {
+        "sampled" => Ok(Suffixes::Sampled),
+        "all" => Ok(Suffixes::All),
+        _ => Err("expected sampled or all"),
     }
 }
 

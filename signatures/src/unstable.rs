@@ -6,7 +6,7 @@
 //! | positions | [`Measure`], [`Extent`], [`Located`], [`is_continuation`], [`snap`] |
 //! | diffs | [`Element`], [`common_prefix`] |
 //! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`NodeList`], [`Memo`], [`Layout`], [`Layouts`], [`prefetch`] |
-//! | searching | [`Pattern`], [`LinearFinder`], [`NodeIndex`], [`Findings`], [`Hit`], [`Progress`] |
+//! | searching | [`Pattern`], [`LinearFinder`], [`NodeIndex`], [`Companion`], [`Findings`], [`Hit`], [`Progress`] |
 //! | spilling and storing | [`Pager`], [`Paging`], [`Slot`], [`Numbering`], [`Restorer`], [`Restored`] |
 //!
 //! Some methods of the stable types belong to this interface too, and are hidden from their pages:

@@ -2,6 +2,7 @@
 
 pub mod models;
 pub mod queries;
+pub mod renaming;
 
 use std::ops::Range;
 

@@ -25,11 +25,25 @@ pub enum Indexing {
     Full,
 }
 
+/// Which suffixes of the text the SB-trees have. Searches give the same answers either way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Suffixes {
+    /// About one in seven, with case folded. The trees are smaller than the text, and find literals of 16 bytes or
+    /// more in any case. Shorter ones are left to the gram filter.
+    #[default]
+    Sampled,
+    /// Every one. The trees find a literal of any length, but take five times the size of the text, and several times
+    /// as long to build.
+    All,
+}
+
 /// The settings of a [`Workspace`](crate::Workspace). The defaults suit an editor. Each method is O(1).
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Options {
     pub(crate) indexing: Indexing,
+    pub(crate) suffixes: Option<Suffixes>,
     pub(crate) memory: Option<Budget>,
     pub(crate) threads: Option<usize>,
     pub(crate) search_threads: Option<usize>,
@@ -43,6 +57,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             indexing: Indexing::default(),
+            suffixes: None,
             memory: None,
             threads: None,
             search_threads: None,
@@ -63,6 +78,12 @@ impl Options {
     /// When to index. The default is [`Indexing::Background`].
     pub fn indexing(self, indexing: Indexing) -> Self {
         Self { indexing, ..self }
+    }
+
+    /// Which suffixes the SB-trees have. The default is what the store was last committed with, or else
+    /// [`Suffixes::Sampled`]. A store whose trees are of the other kind builds them again.
+    pub fn suffixes(self, suffixes: Suffixes) -> Self {
+        Self { suffixes: Some(suffixes), ..self }
     }
 
     /// The memory for text, the index's cache, undo steps and building the index, at least 64 KiB. The
@@ -96,7 +117,8 @@ impl Options {
         Self { scratch_folder: Some(folder.into()), ..self }
     }
 
-    /// The size of the index's pages, from 64 bytes to 64 KiB. The default is 8 KiB.
+    /// The size of the index's pages, from 64 bytes to 64 KiB. The default is 8 KiB. Sampled trees have pages of
+    /// at least 256 bytes.
     pub fn page_size(self, bytes: usize) -> Self {
         Self { page_size: bytes.clamp(*PAGE_SIZES.start(), *PAGE_SIZES.end()), ..self }
     }

@@ -15,13 +15,13 @@ use parking_lot::Mutex;
 use sigrope_signatures::{Pool, SigString};
 
 pub(crate) use self::documents::Lookup;
-use self::filter::Filter;
+use self::filter::{Filter, Table};
 use self::sbtree::PageAllowance;
 pub(crate) use self::trees::Segment;
 use self::trees::Trees;
 use crate::base::error::Result;
 use crate::base::ids::{DocId, Revision};
-use crate::base::options::{Indexing, Options};
+use crate::base::options::{Indexing, Options, Suffixes};
 use crate::base::threads;
 use crate::io::pager::LeafPager;
 use crate::io::storage::Volume;
@@ -59,6 +59,17 @@ pub(crate) struct Setting<'a> {
     pub volume: Arc<Volume>,
     pub allowance: Arc<PageAllowance>,
     pub is_stored: bool,
+    pub suffixes: Suffixes,
+}
+
+/// The part of an index that a store keeps.
+pub(crate) struct StoredIndex {
+    /// What new trees are to have. Those of a store of format 1 have all suffixes, whatever this says.
+    pub suffixes: Suffixes,
+    pub segments: Vec<Arc<Segment>>,
+    /// The documents that may have leaves in no segment.
+    pub unindexed: Vec<DocId>,
+    pub tables: Vec<Arc<Table>>,
 }
 
 pub(crate) struct Index {
@@ -77,8 +88,11 @@ pub(crate) struct Index {
 }
 
 impl Index {
-    pub(crate) fn new(Setting { pool, pager, volume, allowance, is_stored }: Setting<'_>, options: &Options) -> Self {
-        let trees = Trees::new(pool, options, volume.clone(), allowance);
+    pub(crate) fn new(
+        Setting { pool, pager, volume, allowance, is_stored, suffixes }: Setting<'_>,
+        options: &Options,
+    ) -> Self {
+        let trees = Trees::new(pool, options, suffixes, volume.clone(), allowance);
         // The filter is ready far sooner, so it goes first.
         let (later, watched, indexing) = (trees.clone(), pager.clone(), options.indexing);
         let after_round = move || {
@@ -91,7 +105,7 @@ impl Index {
         Self {
             pool: pool.clone(),
             pager: pager.clone(),
-            filter: Filter::new(pool, options, volume, Box::new(after_round)),
+            filter: Filter::new(pool, options, volume, is_stored, Box::new(after_round)),
             trees,
             search_threads: options.search_threads.unwrap_or_else(threads::available),
             indexing,
@@ -123,12 +137,28 @@ impl Index {
         self.size() >= self.worth_indexing
     }
 
-    /// Takes over the trees of a store. They cover the documents as of `revision`, except `unindexed`.
-    pub(crate) fn restore(&self, segments: Vec<Arc<Segment>>, revision: Revision, unindexed: Vec<DocId>) {
-        self.trees.restore(segments, revision, unindexed);
-        if self.works_unasked() && !self.trees.is_empty() {
-            self.trees.follow();
+    /// Takes over the index of a store, before the documents are noted. They have these texts, and `revision` will be
+    /// that of the last. Trees of the wrong kind are dropped.
+    pub(crate) fn restore(&self, stored: StoredIndex, revision: Revision, texts: Vec<(DocId, Option<SigString>)>) {
+        let StoredIndex { mut segments, mut unindexed, tables, .. } = stored;
+        let had_trees = !segments.is_empty();
+        if segments.iter().any(|segment| segment.tree.suffixes() != self.trees.suffixes()) {
+            (segments, unindexed) = (Vec::new(), texts.iter().map(|&(doc, _)| doc).collect());
         }
+        self.trees.restore(segments, revision, unindexed);
+        if !tables.is_empty() {
+            self.filter.restore(tables, revision, texts);
+        }
+        if self.works_unasked() {
+            had_trees.then(|| self.trees.follow());
+            (!self.filter.is_empty()).then(|| self.filter.follow());
+        }
+    }
+
+    /// What a commit of the latest snapshot keeps.
+    pub(crate) fn to_store<I: Iterator<Item = DocId>>(&self, changed_since: impl FnOnce(Revision) -> I) -> StoredIndex {
+        let (segments, unindexed) = self.trees.coverage(changed_since);
+        StoredIndex { suffixes: self.trees.suffixes(), segments, unindexed, tables: self.filter.tables().to_vec() }
     }
 
     /// Notes that a document changed, and what size all have now. This never waits for indexing work.
@@ -171,7 +201,7 @@ impl Index {
 
     /// Waits until everything noted so far is in the SB-trees, and in the filter if there is text enough for one.
     pub(crate) fn catch_up(&self) -> Result<()> {
-        if self.is_large() || self.filter.is_started() {
+        if self.is_large() || self.filter.is_started() || !self.filter.is_empty() {
             self.filter.catch_up();
         }
         if self.works_unasked() {

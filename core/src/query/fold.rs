@@ -52,10 +52,47 @@ pub(crate) fn fold_into(bytes: &[u8], out: &mut Vec<u8>, mut shrunk: impl FnMut(
     }
 }
 
-pub(super) fn fold(bytes: &[u8]) -> Vec<u8> {
+pub(crate) fn fold(bytes: &[u8]) -> Vec<u8> {
     let mut folded = Vec::with_capacity(bytes.len());
     fold_into(bytes, &mut folded, |_, _| {});
     folded
+}
+
+/// Folded bytes, with the way back to the offsets that they had.
+#[derive(Default)]
+pub(crate) struct Folded {
+    pub bytes: Vec<u8>,
+    /// The end of each character that got shorter, and the bytes lost up to there.
+    losses: Vec<(usize, usize)>,
+}
+
+impl Folded {
+    pub(crate) fn set(&mut self, unfolded: &[u8]) {
+        let (Self { bytes, losses }, mut lost) = (self, 0);
+        bytes.clear();
+        losses.clear();
+        fold_into(unfolded, bytes, |end, more| {
+            lost += more;
+            losses.push((end, lost));
+        });
+    }
+
+    /// Where the character was that is now at `offset`.
+    #[inline]
+    pub(crate) fn unfolded_offset(&self, offset: usize) -> usize {
+        let before = &self.losses[..self.losses.partition_point(|&(end, _)| end <= offset)];
+        offset + before.last().map_or(0, |&(_, lost)| lost)
+    }
+}
+
+/// The version of Unicode that folding follows, as 100 × major + minor. An index that was folded by another would miss
+/// matches.
+pub(crate) fn unicode_version() -> u32 {
+    // The regex crate tells its version only by the ages that it knows.
+    let is_known =
+        |version: &u32| regex_syntax::parse(&format!(r"\p{{age={}.{}}}", version / 100, version % 100)).is_ok();
+    static VERSION: OnceLock<u32> = OnceLock::new();
+    *VERSION.get_or_init(|| (15..=32).flat_map(|major| [100 * major, 100 * major + 1]).rfind(is_known).unwrap_or(0))
 }
 
 #[cfg(test)]
@@ -71,5 +108,6 @@ mod tests {
             assert!((1..=MOST_SHRINKAGE).contains(&(character.len_utf8() / folded.len_utf8())), "{character:?}");
         }
         assert_eq!(fold(b"\xe2\x84\xaaA\xe2\x84 \xc5\xbf\xff"), b"ka\xe2\x84 s\xff");
+        assert!(unicode_version() >= 1600);
     }
 }

@@ -9,6 +9,7 @@ mod prefilter;
 pub(crate) mod reach;
 pub(crate) mod reader;
 pub(crate) mod regex;
+mod renaming;
 mod required;
 mod sift;
 mod spellings;
@@ -21,8 +22,11 @@ use std::sync::{Arc, OnceLock};
 
 pub use self::cost::SearchCost;
 use self::literal::Literal;
+use self::reach::Reach;
 use self::regex::CompiledRegex;
+pub use self::renaming::Renaming;
 pub(crate) use self::required::RequiredLiterals;
+pub(crate) use self::sift::LineFinder;
 use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
@@ -62,6 +66,9 @@ pub struct Query {
     pub(crate) multi_line: bool,
     any_line_break: bool,
     normalize: bool,
+    renaming: bool,
+    /// `None` stands for the keywords.
+    fixed: Option<Arc<[String]>>,
     pub(crate) overlap: bool,
     pub(crate) escapes: bool,
     pub(crate) scope: Scope,
@@ -129,6 +136,8 @@ impl Query {
             multi_line: true,
             any_line_break: false,
             normalize: false,
+            renaming: false,
+            fixed: None,
             overlap: false,
             escapes: false,
             scope: Scope::Everywhere,
@@ -187,6 +196,31 @@ impl Query {
         Self { normalize, compiled: OnceLock::new(), ..self }
     }
 
+    /// Whether a literal also matches code that differs from it only in its names and its layout. Identifiers may be
+    /// renamed one to one, except the [`fixed`](Self::fixed) words, and any run of white space matches any other. The
+    /// default is false. O(1).
+    ///
+    /// An identifier is a run of ASCII letters, digits, `_` and anything beyond ASCII that does not start with a digit. A
+    /// match neither starts nor ends inside such a run, or inside white space.
+    ///
+    /// ```
+    /// use sigrope::{Query, Workspace};
+    ///
+    /// let mut workspace = Workspace::new();
+    /// workspace.open("if (lo < hi)\n  lo = hi; if (p < q) q = p;")?;
+    /// assert_eq!(workspace.count(&Query::literal("if (a < b) a = b;").renaming(true))?, 1);
+    /// # Ok::<(), sigrope::Error>(())
+    /// ```
+    pub fn renaming(self, renaming: bool) -> Self {
+        Self { renaming, compiled: OnceLock::new(), ..self }
+    }
+
+    /// The words that [`renaming`](Self::renaming) leaves as they are, in place of the keywords of C, Rust and Python.
+    /// O(their length).
+    pub fn fixed(self, words: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { fixed: Some(words.into_iter().map(Into::into).collect()), compiled: OnceLock::new(), ..self }
+    }
+
     /// Whether every occurrence of a literal is a match: `aa` then has three in `aaaa`, not two. O(1).
     pub fn overlapping(self, overlap: bool) -> Self {
         Self { overlap, compiled: OnceLock::new(), ..self }
@@ -220,18 +254,27 @@ impl Query {
         self.compiled().map(drop)
     }
 
-    /// What every match has in it, and whether each line can be searched alone.
-    pub(crate) fn required(&self) -> Result<Option<(RequiredLiterals, bool)>> {
-        let literal = match (self.compiled()?, &self.needle) {
-            (Some(compiled), _) => {
-                return Ok(compiled.required().map(|required| (required, compiled.is_within_lines())));
+    /// What every match has in it, and how far it can reach.
+    pub(crate) fn required(&self) -> Result<Option<(RequiredLiterals, Reach)>> {
+        match self.compiled()? {
+            Some(Compiled::Literal(literal)) => {
+                Ok(Compiled::Literal(literal.clone()).required().zip(Some(literal.reach)))
             }
-            (None, Needle::Bytes(bytes)) => Slice::from(&bytes[..]),
-            (None, Needle::Text(text)) => text.as_slice(),
-            (None, Needle::Regex(_)) => return Ok(None),
-        };
-        let start: Vec<u8> = literal.bytes().take(1024).collect::<Result<_>>()?;
-        Ok(Some((RequiredLiterals::literal(start), literal.len_lines()? == 1)).filter(|_| !literal.is_empty()))
+            Some(Compiled::Regex(regex)) => Ok(regex.required().zip(Some(regex.reach))),
+            None => {
+                let Some(literal) = self.literal_bytes().filter(|literal| !literal.is_empty()) else { return Ok(None) };
+                let start = literal.bytes().take(1024).collect::<Result<_>>()?;
+                Ok(Some((RequiredLiterals::literal(start), Reach::of_len(literal.len()))))
+            }
+        }
+    }
+
+    fn literal_bytes(&self) -> Option<Slice<'_>> {
+        match &self.needle {
+            Needle::Bytes(bytes) => Some(Slice::from(&bytes[..])),
+            Needle::Text(text) => Some(text.as_slice()),
+            Needle::Regex(_) => None,
+        }
     }
 
     /// The matcher for the query, or `None` for exact bytes, which may be too many to read.
@@ -245,6 +288,7 @@ impl Query {
 
     fn compile(&self) -> Result<Option<Compiled>> {
         let regex = |hir| CompiledRegex::new(hir, self).map(|regex| Some(Compiled::Regex(Arc::new(regex))));
+        let renaming = self.renaming.then(|| Renaming::new(self)).transpose()?;
         let literal = match &self.needle {
             Needle::Regex(_) if self.overlap => {
                 return Err(Error::invalid_query("only the matches of a literal can overlap"));
@@ -257,6 +301,9 @@ impl Query {
         };
         if !self.multi_line && literal.len_lines()? > 1 {
             return Err(syntax::line_break_error());
+        }
+        if let Some(renaming) = renaming.filter(|_| !literal.is_empty()) {
+            return CompiledRegex::renaming(renaming, self).map(|regex| Some(Compiled::Regex(Arc::new(regex))));
         }
         if (self.any_line_break || self.normalize) && literal.len() <= Self::MAX_REGEX_LEN as u64 {
             let bytes = literal.to_vec()?;

@@ -11,7 +11,7 @@ use regex_syntax::hir::{Hir, Look};
 use super::prefilter::ClassPrefilter;
 use super::reach::Reach;
 use super::stream::Automata;
-use super::{Query, RequiredLiterals, line_breaks, syntax};
+use super::{Query, Renaming, RequiredLiterals, line_breaks, syntax};
 use crate::base::error::{Error, Result};
 use crate::text::read::char_start;
 
@@ -24,6 +24,8 @@ pub(crate) struct CompiledRegex {
     caches: Pool<meta::Cache, MakeCache>,
     pub reach: Reach,
     keeps_crlf: bool,
+    /// If there is one, the regex is its shape, and has more matches than the query.
+    pub renaming: Option<Renaming>,
     /// Only if `flat` has no literals to look for.
     prefilter: Option<ClassPrefilter>,
     /// For matches that have no bound, built when one is first met.
@@ -36,6 +38,15 @@ impl CompiledRegex {
         if query.any_line_break {
             hir = line_breaks::keep_whole(&hir);
         }
+        Self::compile(hir, None, query)
+    }
+
+    /// Its matches have whole runs of white space, so they keep each CRLF whole anyway.
+    pub(crate) fn renaming(renaming: Renaming, query: &Query) -> Result<Self> {
+        Self::compile(renaming.hir(), Some(renaming), query)
+    }
+
+    fn compile(mut hir: Hir, renaming: Option<Renaming>, query: &Query) -> Result<Self> {
         if query.whole_word {
             hir = Hir::concat(vec![Hir::look(Look::WordStartHalfUnicode), hir, Hir::look(Look::WordEndHalfUnicode)]);
         }
@@ -52,7 +63,16 @@ impl CompiledRegex {
         let prefilter = (!flat.is_accelerated()).then(|| ClassPrefilter::new(&hir, reach)).flatten();
         let shared = flat.clone();
         let caches = Pool::new(Box::new(move || shared.create_cache()) as MakeCache);
-        Ok(Self { caches, reach, keeps_crlf: query.any_line_break, prefilter, hir, flat, automata: OnceLock::new() })
+        Ok(Self {
+            caches,
+            reach,
+            keeps_crlf: query.any_line_break,
+            renaming,
+            prefilter,
+            hir,
+            flat,
+            automata: OnceLock::new(),
+        })
     }
 
     /// What every match has in it.
@@ -81,12 +101,21 @@ impl CompiledRegex {
     /// The first match in `bytes[span]`.
     #[inline]
     pub(crate) fn find(&self, cache: &mut meta::Cache, bytes: &[u8], span: Range<usize>) -> Option<Range<usize>> {
-        self.search(bytes, span, |input| self.flat.search_with(cache, input).map(|found| found.range()))
+        let mut find_from = |from| {
+            self.search(bytes, from..span.end, |input| self.flat.search_with(cache, input).map(|found| found.range()))
+        };
+        match &self.renaming {
+            Some(renaming) => renaming.find(bytes, span.start, find_from),
+            None => find_from(span.start),
+        }
     }
 
     /// The end of that match, which takes less work than its start.
     #[inline]
     pub(crate) fn find_end(&self, cache: &mut meta::Cache, bytes: &[u8], span: Range<usize>) -> Option<usize> {
+        if self.renaming.is_some() {
+            return self.find(cache, bytes, span).map(|found| found.end);
+        }
         self.search(bytes, span, |input| self.flat.search_half_with(cache, input).map(|found| found.offset()))
     }
 

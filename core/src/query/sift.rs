@@ -4,9 +4,13 @@ use std::path::Path;
 
 use memchr::memmem::Finder;
 
-use super::{Compiled, Needle, Query};
+use super::{Compiled, Query};
 use crate::base::error::Result;
 use crate::file::{self, Sifted};
+use crate::text::read::ReadText;
+
+/// Gives the first offset in some whole lines, from a given one on, at which a match may start.
+pub(crate) type LineFinder = dyn Fn(&[u8], usize) -> Option<usize>;
 
 impl Query {
     /// Picks out of a file the lines that may match, whatever the query's scope. A search of those finds
@@ -26,18 +30,23 @@ impl Query {
     /// # Ok::<(), sigrope::Error>(())
     /// ```
     pub fn sift(&self, path: impl AsRef<Path>) -> Result<Option<Sifted>> {
-        let sift = |find: &dyn Fn(&[u8], usize) -> Option<usize>| file::sift(path.as_ref(), find, &self.cancel);
-        match (self.compiled()?, &self.needle) {
-            (Some(compiled), _) if !compiled.is_within_lines() => Ok(None),
-            (Some(Compiled::Literal(literal)), _) => sift(&|lines, from| literal.find(lines, from)),
-            (Some(Compiled::Regex(regex)), _) => {
-                sift(&|lines, from| regex.find(&mut regex.cache(), lines, from..lines.len()).map(|found| found.start))
+        self.line_finder()?.map_or(Ok(None), |find| file::sift(path.as_ref(), &*find, &self.cancel))
+    }
+
+    /// `None` unless a search of each line alone finds what a search of the whole text finds there.
+    pub(crate) fn line_finder(&self) -> Result<Option<Box<LineFinder>>> {
+        Ok(Some(match (self.compiled()?, self.literal_bytes()) {
+            (Some(compiled), _) if !compiled.is_within_lines() => return Ok(None),
+            (Some(Compiled::Literal(literal)), _) => Box::new(move |lines, from| literal.find(lines, from)),
+            (Some(Compiled::Regex(regex)), _) => Box::new(move |lines, from| {
+                regex.find(&mut regex.cache(), lines, from..lines.len()).map(|found| found.start)
+            }),
+            (None, Some(literal)) if literal.len_lines()? == 1 => {
+                let start: Vec<u8> = literal.bytes().take(Self::MAX_REGEX_LEN).collect::<Result<_>>()?;
+                let finder = Finder::new(&start).into_owned();
+                Box::new(move |lines, from| finder.find(&lines[from..]).map(|at| from + at))
             }
-            (None, Needle::Bytes(bytes)) if memchr::memchr2(b'\n', b'\r', bytes).is_none() => {
-                let finder = Finder::new(bytes);
-                sift(&|lines, from| finder.find(&lines[from..]).map(|at| from + at))
-            }
-            _ => Ok(None),
-        }
+            _ => return Ok(None),
+        }))
     }
 }

@@ -20,11 +20,18 @@ pub(crate) const MOST_SPELLINGS: usize = 1024;
 pub(super) const TREE_HIT: u64 = 16 << 10;
 /// Checking a match at such a hit.
 pub(super) const CHECK_AT_HIT: u64 = 48 << 10;
-/// Following up one hit in a store that is not loaded.
+/// In a store that is not loaded: looking at the record of a node or a seam, and reading and searching a byte of text.
+pub(crate) const STORED_RECORD: u64 = 1 << 10;
+pub(crate) const STORED_BYTE: u64 = 16;
+/// Following up one hit there.
 pub(crate) const STORED_HIT: u64 = 128 << 10;
 /// So few hits of the SB-trees are followed up without asking the filter.
 pub(crate) const FEW_HITS: usize = 1024;
-/// Building the SB-trees, for each byte.
+/// The same if each hit is a read, and the pieces that are then looked up first.
+pub(super) const FEW_READS: usize = 32;
+pub(crate) const FEW_PIECES: usize = 8;
+/// Building sampled SB-trees and those of all suffixes, for each byte.
+pub(super) const SAMPLED_BUILD_BYTE: u64 = 600;
 pub(super) const TREE_BUILD_BYTE: u64 = 2500;
 
 /// Less work than this is not worth starting a thread for.

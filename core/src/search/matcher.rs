@@ -84,8 +84,8 @@ impl Matcher {
         if matches!(self.kind, Kind::Regex(_)) { costs::REGEX_BYTE } else { 1 }
     }
 
-    pub(super) fn formula(&self) -> Formula {
-        let longest = self.geometry.longest;
+    /// What every match has, in strings of at most `longest` bytes.
+    pub(super) fn formula(&self, longest: usize) -> Formula {
         match &self.kind {
             Kind::Literal(literal) => Formula::of_literal(literal.bytes(), longest),
             Kind::Long(start) => Formula::of_literal(start, longest),

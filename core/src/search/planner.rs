@@ -1,10 +1,12 @@
 //! Choosing between the SB-trees, the filter and a plain scan, and what the walk learns from the choice.
 //!
 //! ```text
-//! an exact literal with few hits in the SB-trees:  list them
+//! an exact literal, or any long one in text on disk, with few hits in the SB-trees:  list them
 //! otherwise ask the filter, which tells what a scan would cost
-//! if the SB-trees promise less than that:          list their hits
+//! if the SB-trees promise less than that:                                            list their hits
 //! ```
+
+use std::cell::LazyCell;
 
 use sigrope_signatures::unstable::Findings;
 
@@ -12,15 +14,19 @@ use super::costs::*;
 use super::matcher::{Kind, Matcher};
 use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
+use crate::base::options::Suffixes;
 use crate::index::filter::Columns;
+use crate::index::trees::pieces::{LONGEST_STRING, has_pieces};
 use crate::index::trees::{Target, TreeAnswer};
 use crate::index::{Index, Lookup};
 
 /// Where an index has found some literal that every match has, the *driver*.
 pub(super) struct Hints {
     pub findings: Findings,
-    /// From the filter. Without them, the hits are the occurrences themselves.
+    /// From the filter. Without them, each occurrence of the driver has a hit in it.
     pub columns: Option<Columns>,
+    /// Whether the hits are just the starts of the occurrences of the query.
+    pub is_exact: bool,
     /// An occurrence of the driver ends within so many bytes after its first.
     pub margin: u64,
     /// How far into a match the driver can start, if there is a bound.
@@ -34,13 +40,18 @@ pub(super) struct Plan {
     pub revision: Revision,
 }
 
-fn plan_from(
-    Lookup { findings, docs, revision }: Lookup,
-    columns: Option<Columns>,
-    margin: u64,
-    lead: Option<u64>,
-) -> Plan {
-    Plan { hints: Hints { findings, columns, margin, lead }, docs, revision }
+impl Plan {
+    fn of_trees(answer: TreeAnswer) -> Option<Self> {
+        let TreeAnswer::Found { lookup: Lookup { findings, docs, revision }, longest, lead, is_exact } = answer else {
+            return None;
+        };
+        Some(Self { hints: Hints { findings, columns: None, is_exact, margin: longest - 1, lead }, docs, revision })
+    }
+
+    fn of_filter((Lookup { findings, docs, revision }, columns): (Lookup, Columns), margin: u64) -> Self {
+        let lead = columns.passed.lead;
+        Self { hints: Hints { findings, columns: Some(columns), is_exact: false, margin, lead }, docs, revision }
+    }
 }
 
 /// The cost of scanning so many bytes.
@@ -53,52 +64,71 @@ pub(super) fn plan(index: &Index, matcher: &Matcher, scope: u64, pages_read: &mu
     if matches!(matcher.kind, Kind::Never) {
         return Ok(None);
     }
+    let has_trees = !index.trees.is_empty() && (!index.trees.is_behind() || index.filter.is_empty());
     let mut ask_trees = |target, most_hits| match index.trees.look_up(target, most_hits, pages_read) {
         // An anchor may have led to damaged text. Whether that matters to this search, the scan will tell.
         Err(Error::Damaged { .. }) => Ok(TreeAnswer::Unknown),
         answer => answer,
     };
-    let of_trees = |answer| match answer {
-        TreeAnswer::Found { lookup, longest, lead } => Some(plan_from(lookup, None, longest - 1, lead)),
-        _ => None,
+    let is_sampled = index.trees.suffixes() == Suffixes::Sampled;
+    // Each hit of a sampled tree is checked against the text, which may be a read.
+    let hits_are_reads = is_sampled && index.has_spilled();
+    let (formula, required) = (LazyCell::new(|| matcher.formula(LONGEST_STRING)), LazyCell::new(|| matcher.required()));
+    let first = match &matcher.exact {
+        _ if !has_trees => None,
+        Some(pattern) => Some(Target::Pattern(pattern)),
+        None => hits_are_reads.then(|| Target::Pieces(&formula, FEW_PIECES)),
     };
-    let first = matcher.exact.as_ref().map(|pattern| ask_trees(Target::Pattern(pattern), FEW_HITS)).transpose()?;
-    if let Some(found @ TreeAnswer::Found { .. }) = first {
-        return Ok(of_trees(found));
+    let first_answer =
+        first.map(|target| ask_trees(target, if hits_are_reads { FEW_READS } else { FEW_HITS })).transpose()?;
+    if let Some(found @ TreeAnswer::Found { .. }) = first_answer {
+        return Ok(Plan::of_trees(found));
     }
 
-    let filtered = index.filter.look_up(|| matcher.formula(), matcher.reach);
-    let passed = filtered.as_ref().map_or(index.size(), |(_, columns)| columns.bytes());
+    let filtered = index.filter.look_up(|| matcher.formula(matcher.geometry.longest), matcher.reach);
+    let passed = filtered.as_ref().map_or(index.size(), |(_, columns)| columns.passed.bytes());
     let cost = scan_cost(index, matcher, passed.min(scope));
-    let spellings = ((cost / TREE_LOOKUP / u64::from(index.pool().window().max(1)) / 2) as usize).min(MOST_SPELLINGS);
-    let required =
-        (first.is_none() && spellings >= FEWEST_SPELLINGS && !index.trees.is_empty()).then(|| matcher.required());
-    let answer = match (&matcher.exact, first, &required) {
-        (Some(pattern), Some(TreeAnswer::TooMany(hits)), _) if hits as u64 <= cost / TREE_HIT => {
-            ask_trees(Target::Pattern(pattern), (cost / TREE_HIT) as usize)?
+    let lookups = ((cost / lookup_cost(index) / 2) as usize).min(MOST_SPELLINGS);
+    let most_hits = (cost / hit_cost(index, matcher)) as usize;
+    let second = match (first, first_answer) {
+        (Some(target), Some(TreeAnswer::TooMany(hits))) => (hits <= most_hits).then_some(target),
+        _ if !has_trees || matcher.exact.is_some() => None,
+        _ if is_sampled => {
+            (lookups > if first.is_some() { FEW_PIECES } else { 0 }).then(|| Target::Pieces(&formula, lookups))
         }
-        (.., Some(Some(required))) => {
-            ask_trees(Target::Required(required, spellings), (cost / (TREE_HIT + CHECK_AT_HIT)) as usize)?
-        }
-        _ => TreeAnswer::Unknown,
+        _ if lookups < FEWEST_SPELLINGS => None,
+        _ => required.as_ref().map(|required| Target::Required(required, lookups)),
     };
-    Ok(of_trees(answer).or_else(|| {
-        let (lookup, columns) = filtered?;
-        let lead = columns.lead;
-        Some(plan_from(lookup, Some(columns), matcher.geometry.margin(), lead))
-    }))
+    let of_trees = second.map(|target| ask_trees(target, most_hits)).transpose()?.and_then(Plan::of_trees);
+    Ok(of_trees.or_else(|| Some(Plan::of_filter(filtered?, matcher.geometry.margin()))))
+}
+
+/// The cost of looking one literal up in the SB-trees.
+fn lookup_cost(index: &Index) -> u64 {
+    TREE_LOOKUP * u64::from(index.pool().window().max(1))
+}
+
+/// The cost of following up one of their hits.
+fn hit_cost(index: &Index, matcher: &Matcher) -> u64 {
+    let is_free = matcher.exact.is_some() && (index.trees.suffixes() == Suffixes::All || !index.has_spilled());
+    TREE_HIT + if is_free { 0 } else { CHECK_AT_HIT }
 }
 
 /// Tells the index how much of a count's scanning the SB-trees would have spared, so that it builds them once
 /// that has cost as much as they do.
 pub(super) fn report_waste(index: &Index, matcher: &Matcher, scanned: u64, matches: u64) {
-    let (per_hit, lookups) =
-        if matcher.exact.is_some() { (TREE_HIT, 1) } else { (TREE_HIT + CHECK_AT_HIT, FEWEST_SPELLINGS as u64) };
-    let with_trees =
-        matches.saturating_mul(per_hit).saturating_add(lookups * TREE_LOOKUP * u64::from(index.pool().window()));
+    let is_sampled = index.trees.suffixes() == Suffixes::Sampled;
+    let lookups = if matcher.exact.is_some() || is_sampled { 1 } else { FEWEST_SPELLINGS as u64 };
+    let with_trees = matches.saturating_mul(hit_cost(index, matcher)).saturating_add(lookups * lookup_cost(index));
     let wasted = scan_cost(index, matcher, scanned).saturating_sub(with_trees);
-    let can_use_trees = || !matches!(matcher.kind, Kind::Regex(_)) || matcher.required().is_some();
+    let can_use_trees = || match is_sampled {
+        true => has_pieces(&matcher.formula(LONGEST_STRING)),
+        false => !matches!(matcher.kind, Kind::Regex(_)) || matcher.required().is_some(),
+    };
     if wasted > 0 && can_use_trees() {
-        index.add_waste(wasted, index.size().saturating_mul(TREE_BUILD_BYTE));
+        index.add_waste(
+            wasted,
+            index.size().saturating_mul(if is_sampled { SAMPLED_BUILD_BYTE } else { TREE_BUILD_BYTE }),
+        );
     }
 }

@@ -246,7 +246,13 @@ impl Scanner<'_> {
                 // A match that is only counted needs no start, unless that decides whether or for which node it counts.
                 let is_counted = taker.only_counts(1) && request.until > request.end && !regex.reach.has_interiors();
                 let needs_start = matcher.overlap || !is_counted || regex.reach.shortest == 0;
-                let next = automata.find(caches, reader, from..horizon, needs_start)?;
+                let mut next = automata.find(caches, reader, from..horizon, needs_start || regex.renaming.is_some())?;
+                while let Some((renaming, shape)) = regex.renaming.as_ref().zip(next.clone()) {
+                    let (bytes, origin) = reader.around(shape.clone(), CONTEXT, [0, 0])?;
+                    let local = (shape.start - origin) as usize..(shape.end - origin) as usize;
+                    let Err(resume) = renaming.check(bytes, local) else { break };
+                    next = automata.find(caches, reader, origin + resume as u64..horizon, true)?;
+                }
                 *streamed = Some(next.map_or(Streamed::NothingUpTo(horizon), Streamed::Next));
             }
             let Some(Streamed::Next(next)) = streamed else { break };

@@ -1,4 +1,4 @@
-//! The log of documents, steps, notes and trees. Each commit appends one frame of entries, and a later
+//! The log of documents, steps, notes and the index. Each commit appends one frame of entries, and a later
 //! entry replaces an earlier one with the same key.
 
 use std::collections::BTreeMap;
@@ -10,8 +10,10 @@ use twox_hash::XxHash3_64;
 
 use crate::base::codec::Reader;
 use crate::base::ids::DocId;
+use crate::base::options::Suffixes;
 use crate::document::{DocumentRecord, StepRecord};
 use crate::io::storage::{DataFile, FileId, Storage, damaged};
+use crate::query::fold::unicode_version;
 use crate::text::stored::RecordWriter;
 
 /// A frame starts with the length and the checksum of its entries.
@@ -23,9 +25,11 @@ pub(crate) enum EntryKey<'a> {
     Document(DocId),
     Step(DocId, u64),
     Note(&'a str),
-    Tree(FileId),
+    Tree(Suffixes, FileId),
     /// Which trees are in use, and which documents they do not cover.
     Index,
+    Table(FileId),
+    Extras,
 }
 
 /// A frame being written.
@@ -51,7 +55,10 @@ impl Frame {
                 out.number(3_u8);
                 out.bytes(name.as_bytes());
             }
-            EntryKey::Tree(id) => out.numbers([4, id.0]),
+            EntryKey::Tree(Suffixes::All, id) => out.numbers([4, id.0]),
+            EntryKey::Tree(Suffixes::Sampled, id) => out.numbers([6, id.0]),
+            EntryKey::Table(id) => out.numbers([7, id.0]),
+            EntryKey::Extras => out.numbers([8_u8, 0]),
             EntryKey::Index => out.number(5_u8),
         }
         out.bytes(&entry.out.0);
@@ -83,7 +90,10 @@ pub(super) struct Catalog {
     steps: BTreeMap<(DocId, u64), Range<usize>>,
     notes: BTreeMap<String, Range<usize>>,
     trees: BTreeMap<FileId, Range<usize>>,
+    sampled_trees: BTreeMap<FileId, Range<usize>>,
+    tables: BTreeMap<FileId, Range<usize>>,
     index: Range<usize>,
+    extras: Range<usize>,
 }
 
 /// What the entry [`EntryKey::Index`] says.
@@ -108,6 +118,34 @@ impl Coverage {
         let trees = reader.list(|reader| reader.number().map(FileId))?;
         let doc = |reader: &mut Reader<'_>| reader.number::<u64>().map(DocId::from);
         Some(Self { trees, unindexed: if reader.flag()? { Some(reader.list(doc)?) } else { None } })
+    }
+}
+
+/// What the entry [`EntryKey::Extras`] says: all of the index that format 1 lacks. A store without one has the default.
+#[derive(Default)]
+pub(super) struct Extras {
+    pub suffixes: Suffixes,
+    /// What the tables and the sampled trees were folded by.
+    pub unicode_version: u32,
+    pub tables: Vec<FileId>,
+}
+
+impl Extras {
+    pub(super) fn entry(&self) -> RecordWriter {
+        let mut record = RecordWriter::default();
+        record.out.numbers([u32::from(self.suffixes == Suffixes::All), self.unicode_version]);
+        record.out.count(self.tables.len());
+        self.tables.iter().for_each(|table| record.out.number(table.0));
+        record
+    }
+
+    fn read(reader: &mut Reader<'_>) -> Option<Self> {
+        let suffixes = if reader.number::<u64>()? == 1 { Suffixes::All } else { Suffixes::Sampled };
+        Some(Self {
+            suffixes,
+            unicode_version: reader.number()?,
+            tables: reader.list(|reader| reader.number().map(FileId))?,
+        })
     }
 }
 
@@ -166,7 +204,14 @@ impl Catalog {
                 3 => set(&mut self.notes, str::from_utf8(reader.bytes()?).ok()?.into(), entry(reader)?),
                 4 => set(&mut self.trees, FileId(reader.number()?), entry(reader)?),
                 5 => self.index = entry(reader)?,
-                _ => return None,
+                6 => set(&mut self.sampled_trees, FileId(reader.number()?), entry(reader)?),
+                7 => set(&mut self.tables, FileId(reader.number()?), entry(reader)?),
+                0 => return None,
+                kind => match (kind, reader.number::<u64>()?, entry(reader)?) {
+                    (8, 0, entry) => self.extras = entry,
+                    // Later releases may add entries that a store is whole without.
+                    _ => continue,
+                },
             }
         }
         Some(())
@@ -194,11 +239,31 @@ impl Catalog {
     }
 
     pub(super) fn coverage(&self) -> Coverage {
-        Coverage::read(&mut Reader(&self.log[self.index.clone()])).unwrap_or_default()
+        let coverage = Coverage::read(&mut Reader(&self.log[self.index.clone()])).unwrap_or_default();
+        let is_folded = coverage.trees.iter().any(|id| self.sampled_trees.contains_key(id));
+        if is_folded && self.extras().unicode_version != unicode_version() { Coverage::default() } else { coverage }
     }
 
-    pub(super) fn tree(&self, id: FileId) -> Option<Reader<'_>> {
-        self.trees.get(&id).map(|entry| Reader(&self.log[entry.clone()]))
+    pub(super) fn extras(&self) -> Extras {
+        let mut extras = Extras::read(&mut Reader(&self.log[self.extras.clone()])).unwrap_or_default();
+        if !extras.tables.is_empty() && extras.unicode_version != unicode_version() {
+            extras.tables.clear();
+        }
+        extras
+    }
+
+    /// The two entries above as they are stored.
+    pub(super) fn index_entries(&self) -> [Vec<u8>; 2] {
+        [&self.index, &self.extras].map(|entry| self.log[entry.clone()].to_vec())
+    }
+
+    pub(super) fn tree(&self, id: FileId) -> Option<(Suffixes, Reader<'_>)> {
+        let kinds = [(Suffixes::Sampled, &self.sampled_trees), (Suffixes::All, &self.trees)];
+        kinds.into_iter().find_map(|(suffixes, trees)| Some((suffixes, Reader(&self.log[trees.get(&id)?.clone()]))))
+    }
+
+    pub(super) fn table(&self, id: FileId) -> Option<Reader<'_>> {
+        self.tables.get(&id).map(|entry| Reader(&self.log[entry.clone()]))
     }
 
     /// About how long the log would be if it were written afresh.
@@ -206,7 +271,9 @@ impl Catalog {
         let size = |len: usize| len as u64 + 8;
         let steps = |(doc, record): (DocId, DocumentRecord)| self.steps(doc, record.history.root);
         let steps = self.documents().flatten().flat_map(steps).map(|step| step.bytes.len());
-        let trees = self.coverage().trees.into_iter().filter_map(|id| self.trees.get(&id));
+        let trees =
+            self.coverage().trees.into_iter().filter_map(|id| self.trees.get(&id).or(self.sampled_trees.get(&id)));
+        let trees = trees.chain(self.extras().tables.into_iter().filter_map(|id| self.tables.get(&id)));
         let others = self.documents.values().chain(self.notes.values()).chain(trees).map(Range::len);
         steps.chain(others).map(size).sum()
     }

@@ -1,6 +1,7 @@
 //! Verifying everything in a store.
 
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use sigrope_signatures::unstable::{IdSet, NodeRef};
@@ -8,10 +9,10 @@ use sigrope_signatures::unstable::{IdSet, NodeRef};
 use super::node_log::{NodeLog, seam};
 use super::opened::{Opened, about};
 use super::records::{Record, damaged_record};
-use super::restore::Contents;
 use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 use crate::base::threads;
+use crate::index::Segment;
 use crate::io::storage::damaged;
 
 impl Opened {
@@ -20,8 +21,13 @@ impl Opened {
         let contents = self.restore(budget).map_err(about(&self.path))?;
         let mut faults: Vec<Error> = self.damage.drain(..).map(Error::damaged).collect();
         let (mut sound, mut seamed, mut indexed) = (IdSet::default(), IdSet::default(), IdSet::default());
-        contents.segments.iter().flat_map(|segment| segment.leaves.ids()).for_each(|&leaf| _ = indexed.insert(leaf));
-        let unindexed: std::collections::BTreeSet<_> = contents.unindexed.iter().collect();
+        contents
+            .index
+            .segments
+            .iter()
+            .flat_map(|segment| segment.leaves.ids())
+            .for_each(|&leaf| _ = indexed.insert(leaf));
+        let unindexed: std::collections::BTreeSet<_> = contents.index.unindexed.iter().collect();
         for (doc, document) in &contents.documents {
             let text = document.snapshot()?;
             let mut check = || -> Result<()> {
@@ -40,7 +46,8 @@ impl Opened {
             });
             faults.extend(fault.map(|fault| fault.in_document(*doc, document.path())));
         }
-        faults.extend(check_trees(&contents, budget).into_iter().map(Error::damaged));
+        faults.extend(check_trees(&contents.index.segments, budget).into_iter().map(Error::damaged));
+        faults.extend(contents.index.tables.iter().filter_map(|table| table.matrix.verify().err()).map(Error::damaged));
         Ok(faults)
     }
 }
@@ -63,8 +70,8 @@ fn is_covered(node: NodeRef<'_>, indexed: &mut IdSet) -> bool {
         || node.level() > 0 && node.children().all(|(child, _)| is_covered(child, indexed)) && indexed.insert(node.id())
 }
 
-fn check_trees(Contents { segments, .. }: &Contents, budget: Budget) -> Vec<io::Error> {
-    let largest = segments.iter().map(|segment| segment.tree.suffixes()).max().unwrap_or(0);
+fn check_trees(segments: &[Arc<Segment>], budget: Budget) -> Vec<io::Error> {
+    let largest = segments.iter().map(|segment| segment.tree.text_bytes()).max().unwrap_or(0);
     let threads = threads::available().min((budget.construction(0) / largest.max(1)) as usize);
     let next = AtomicUsize::new(0);
     let work = || {

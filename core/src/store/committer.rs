@@ -1,7 +1,7 @@
 //! Writing one commit.
 //!
 //! ```text
-//! append the new leaves, their nodes and one frame of the catalog; sync those files and the trees
+//! append the new leaves, their nodes and one frame of the catalog; sync those files and the index
 //! write and sync a new head; sync the folder; rename it over the old; sync the folder
 //! let go of what only the old head named
 //! ```
@@ -14,14 +14,16 @@ use std::sync::Arc;
 
 use sigrope_signatures::unstable::NodeRef;
 
-use super::catalog::{Catalog, Coverage, EntryKey, Frame};
-use super::head::{Head, LogFiles, NEW_HEAD};
+use super::catalog::{Catalog, Coverage, EntryKey, Extras, Frame};
+use super::head::{FORMAT, Head, LogFiles, NEW_HEAD};
 use super::node_log::NodeLog;
 use super::{Capture, Waste};
-use crate::index::Segment;
+use crate::index::filter::Table;
 use crate::index::sbtree::SbTree;
+use crate::index::{Segment, StoredIndex};
 use crate::io::pager::LeafPager;
 use crate::io::storage::{DataFile, FileName, Kind, Storage, Volume};
+use crate::query::fold::unicode_version;
 use crate::text::stored::RecordWriter;
 
 /// The catalog's garbage is measured again once the catalog has grown by 50% and is at least this long.
@@ -33,9 +35,10 @@ pub(super) struct Logs {
     pub catalog_len: u64,
     /// The length of the catalog when it was last measured, and how much of that was dead.
     pub measured: (u64, u64),
-    /// The trees that have entries, and the entry that lists them.
+    /// The trees and the tables that have entries, and the two entries that list them.
     pub trees: Vec<Arc<SbTree>>,
-    pub coverage: Vec<u8>,
+    pub tables: Vec<Arc<DataFile>>,
+    pub index_entries: [Vec<u8>; 2],
 }
 
 /// The files and trees that one head refers to.
@@ -81,13 +84,15 @@ impl Committer {
             catalog_len: 0,
             measured: (0, 0),
             trees: Vec::new(),
-            coverage: Vec::new(),
+            tables: Vec::new(),
+            index_entries: Default::default(),
         };
         self.append(&mut logs, old.map(|old| &old.nodes), capture).map(|()| logs)
     }
 
     fn append(&mut self, logs: &mut Logs, older: Option<&NodeLog>, capture: Capture) -> io::Result<()> {
-        let Capture { mut frame, last_doc, segments, unindexed, is_whole } = capture;
+        let Capture { mut frame, last_doc, index: StoredIndex { suffixes, segments, unindexed, tables }, is_whole } =
+            capture;
         // The index can be rebuilt, so a failure in it must not fail the commit.
         let is_sound = |segment: &&Arc<Segment>| {
             !segment.is_damaged() && segment.tree.file().sync().inspect_err(|_| segment.mark_damaged()).is_ok()
@@ -99,8 +104,23 @@ impl Committer {
             trees: sound.iter().map(|segment| segment.tree.file().id()).collect(),
             unindexed: (sound.len() == segments.len()).then_some(unindexed),
         };
-        let coverage = coverage.entry();
-        if frame.is_empty() && new.is_empty() && coverage.out.0 == logs.coverage {
+        let tables: Vec<(&Table, &Arc<DataFile>)> =
+            tables.iter().filter_map(|table| Some((&**table, synced_file(table)?))).collect();
+        let extras = Extras {
+            suffixes,
+            unicode_version: unicode_version(),
+            tables: tables.iter().map(|(_, file)| file.id()).collect(),
+        };
+        for ((key, entry), last) in [(EntryKey::Index, coverage.entry()), (EntryKey::Extras, extras.entry())]
+            .into_iter()
+            .zip(&mut logs.index_entries)
+        {
+            if entry.out.0 != *last {
+                last.clone_from(&entry.out.0);
+                frame.put(key, entry);
+            }
+        }
+        if frame.is_empty() && new.is_empty() {
             return Ok(());
         }
 
@@ -110,12 +130,17 @@ impl Committer {
             let mut entry = RecordWriter::default();
             segment.tree.write_header(&mut entry.out);
             entry.out.0.extend(leaves(segment).flat_map(|leaf| logs.nodes.number(leaf).to_le_bytes()));
-            frame.put(EntryKey::Tree(segment.tree.file().id()), entry);
+            frame.put(EntryKey::Tree(segment.tree.suffixes(), segment.tree.file().id()), entry);
         }
-        if coverage.out.0 != logs.coverage {
-            logs.coverage = coverage.out.0.clone();
-            frame.put(EntryKey::Index, coverage);
+        for (table, file) in tables.iter().filter(|(_, file)| !logs.tables.iter().any(|old| Arc::ptr_eq(old, file))) {
+            // A node that has no record is in no text of the store, and is left out.
+            let numbered = |(index, &span)| Some((span, logs.nodes.numbering.get(table.nodes.node(index))?));
+            let (nodes, mut entry) =
+                (table.spans.iter().enumerate().filter_map(numbered).collect::<Vec<_>>(), RecordWriter::default());
+            table.matrix.write_header(&nodes, &mut entry.out);
+            frame.put(EntryKey::Table(file.id()), entry);
         }
+        logs.tables = tables.iter().map(|&(_, file)| file.clone()).collect();
         logs.trees = sound.iter().map(|segment| segment.tree.clone()).collect();
         logs.append_frame(frame)?;
 
@@ -156,6 +181,12 @@ impl Committer {
     }
 }
 
+/// The file of a table, if it can be part of a commit.
+fn synced_file(Table { matrix, .. }: &Table) -> Option<&Arc<DataFile>> {
+    let is_synced = |file: &DataFile| file.sync().inspect_err(|_| matrix.mark_damaged()).is_ok();
+    matrix.file.as_ref().filter(|file| file.is_named() && !matrix.is_damaged() && is_synced(file))
+}
+
 fn leaves(segment: &Segment) -> impl Iterator<Item = NodeRef<'_>> {
     (0..segment.leaves.ids().len()).map(|leaf| segment.leaves.node(leaf))
 }
@@ -174,13 +205,19 @@ impl Logs {
     fn head(&self, window: u16, last_doc: u64) -> Head {
         let (nodes, catalogs) = (self.nodes.file.id(), self.catalogs.each_ref().map(|copy| copy.id()));
         let logs = Some(LogFiles { nodes, records: self.nodes.records, catalogs, catalog_len: self.catalog_len });
-        Head { window, last_doc, logs, packs: self.nodes.packs.iter().map(|(&id, &(_, len))| (id, len)).collect() }
+        Head {
+            format: FORMAT,
+            window,
+            last_doc,
+            logs,
+            packs: self.nodes.packs.iter().map(|(&id, &(_, len))| (id, len)).collect(),
+        }
     }
 
     fn named(&self) -> Named {
         let packs = self.nodes.packs.values().map(|(file, _)| file);
         Named {
-            files: packs.chain([&self.nodes.file]).chain(&self.catalogs).cloned().collect(),
+            files: packs.chain([&self.nodes.file]).chain(&self.catalogs).chain(&self.tables).cloned().collect(),
             trees: self.trees.clone(),
         }
     }

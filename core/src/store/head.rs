@@ -9,12 +9,14 @@ use crate::io::storage::{Access, FileId, Folder, damaged};
 
 pub(super) const HEAD: &str = "head";
 pub(super) const NEW_HEAD: &str = "head.new";
-const FORMAT: u64 = 1;
+/// Every commit writes this format. Each earlier one is a part of it, so migrating takes no more than that.
+pub(super) const FORMAT: u8 = 2;
 const MAGIC: &str = "sigrope store, format ";
 const LONGEST: u64 = 16 << 20;
 
 #[derive(Default)]
 pub(super) struct Head {
+    pub format: u8,
     pub window: u16,
     pub last_doc: u64,
     /// `None` until the first commit.
@@ -42,8 +44,8 @@ pub(super) enum Found {
     },
 }
 
-fn first_line() -> String {
-    format!("{MAGIC}{FORMAT}\n")
+fn first_line(format: u8) -> String {
+    format!("{MAGIC}{format}\n")
 }
 
 impl Head {
@@ -57,15 +59,19 @@ impl Head {
         }
         body.count(self.packs.len());
         self.packs.iter().for_each(|&(id, len)| body.numbers([id.0.into(), len]));
-        let mut copy = Writer(first_line().into());
+        let mut copy = Writer(first_line(self.format).into());
         copy.bytes(&body.0);
         copy.word(XxHash3_64::oneshot(&body.0));
         copy.0.repeat(2)
     }
 
+    fn format(copy: &[u8]) -> Option<u8> {
+        (1..=FORMAT).find(|&format| copy.starts_with(first_line(format).as_bytes()))
+    }
+
     /// The body of a copy, whatever its checksum, and whether that is right.
     pub(super) fn body(copy: &[u8]) -> Option<(&[u8], bool)> {
-        let mut copy = Reader(copy.strip_prefix(first_line().as_bytes())?);
+        let mut copy = Reader(copy.strip_prefix(first_line(Self::format(copy)?).as_bytes())?);
         let body = copy.bytes()?;
         Some((body, copy.word()? == XxHash3_64::oneshot(body)))
     }
@@ -83,7 +89,8 @@ impl Head {
             }),
             false => None,
         };
-        Some(Self { window, last_doc, logs, packs: body.list(|body| Some((id(body)?, body.number()?)))? })
+        let packs = body.list(|body| Some((id(body)?, body.number()?)))?;
+        Some(Self { format: Self::format(copy)?, window, last_doc, logs, packs })
     }
 
     pub(super) fn read(folder: &dyn Folder) -> io::Result<Found> {
@@ -92,7 +99,8 @@ impl Head {
             file => file?.read_up_to(LONGEST)?,
         };
         let format = bytes.strip_prefix(MAGIC.as_bytes()).and_then(|rest| rest.split(|&byte| byte == b'\n').next());
-        if let Some(newer) = format.and_then(|digits| str::from_utf8(digits).ok()?.parse().ok()).filter(|&n| n > FORMAT)
+        if let Some(newer) =
+            format.and_then(|digits| str::from_utf8(digits).ok()?.parse().ok()).filter(|&n| n > u64::from(FORMAT))
         {
             return Ok(Found::Newer(newer));
         }

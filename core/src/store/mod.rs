@@ -31,7 +31,7 @@ pub(crate) use self::restore::Contents;
 use crate::base::budget::Budget;
 use crate::base::error::Result;
 use crate::base::ids::DocId;
-use crate::index::Segment;
+use crate::index::StoredIndex;
 use crate::io::pager::LeafPager;
 use crate::io::storage::{FileId, FileName, Lock};
 
@@ -45,8 +45,7 @@ pub(crate) struct Capture {
     pub frame: Frame,
     pub is_whole: bool,
     pub last_doc: DocId,
-    pub segments: Vec<Arc<Segment>>,
-    pub unindexed: Vec<DocId>,
+    pub index: StoredIndex,
 }
 
 /// The sizes of the logs, garbage included.
@@ -88,13 +87,19 @@ impl Store {
     pub(crate) fn open(mut opened: Opened, budget: Budget) -> Result<(Arc<Self>, Contents)> {
         let mut contents = opened.restore(budget).map_err(about(&opened.path))?;
         let Opened { path, volume, head, nodes, catalogs, catalog, packs, damage, lock, .. } = opened;
-        let trees: Vec<_> = contents.segments.iter().map(|segment| segment.tree.clone()).collect();
-        let files = packs.into_values().map(|(file, _)| file).chain(nodes).chain(catalogs.iter().cloned()).collect();
+        let trees: Vec<_> = contents.index.segments.iter().map(|segment| segment.tree.clone()).collect();
+        let tables: Vec<_> = contents.index.tables.iter().filter_map(|table| table.matrix.file.clone()).collect();
+        let files = packs
+            .into_values()
+            .map(|(file, _)| file)
+            .chain(nodes)
+            .chain(catalogs.iter().chain(&tables).cloned())
+            .collect();
         let logs =
             contents.node_log.take().zip(head.logs).zip(catalogs.try_into().ok()).map(|((nodes, logs), catalogs)| {
-                let (catalog_len, coverage) = (logs.catalog_len, catalog.coverage().entry().out.0);
+                let (catalog_len, index_entries) = (logs.catalog_len, catalog.index_entries());
                 let measured = (catalog_len, catalog_len.saturating_sub(catalog.live_bytes()));
-                Logs { nodes, catalogs, catalog_len, measured, trees: trees.clone(), coverage }
+                Logs { nodes, catalogs, catalog_len, measured, trees: trees.clone(), tables, index_entries }
             });
         let committer = Committer {
             volume: volume.clone(),
@@ -108,7 +113,8 @@ impl Store {
         // A killed process may have renamed the head without syncing the folder.
         let names = volume.folder.sync().and_then(|()| volume.folder.names()).map_err(about(&path))?;
         committer.sweep().map_err(about(&path))?;
-        let mentioned = head.packs.iter().map(|&(id, _)| id).chain(catalog.coverage().trees);
+        let mentioned =
+            head.packs.iter().map(|&(id, _)| id).chain(catalog.coverage().trees).chain(catalog.extras().tables);
         let mentioned = mentioned.chain(head.logs.into_iter().flat_map(|logs| logs.catalogs));
         let ids = names.iter().filter_map(|name| FileName::parse(name)).map(|name| name.0).chain(mentioned);
         volume.own(ids.max().unwrap_or(FileId(0)));

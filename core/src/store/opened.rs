@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::catalog::Catalog;
-use super::head::{Found, HEAD, Head, NEW_HEAD};
+use super::head::{FORMAT, Found, HEAD, Head, NEW_HEAD};
 use crate::base::error::{Error, Result};
+use crate::index::filter::{Geometry, Matrix, Span};
 use crate::index::sbtree::{PageAllowance, SbTree};
 use crate::io::storage::{Access, DataFile, FileId, FileName, Kind, LOCK, Lock, Storage, Volume, damaged};
 
@@ -56,7 +57,7 @@ impl Opened {
         let (head, is_whole) = match read_head()? {
             Some(found) => found,
             None => {
-                let head = Head { window: window.unwrap_or_default(), ..Head::default() };
+                let head = Head { format: FORMAT, window: window.unwrap_or_default(), ..Head::default() };
                 head.prepare(folder).and_then(|()| Head::install(folder)).map_err(about(path))?;
                 (head, true)
             }
@@ -101,11 +102,21 @@ impl Opened {
     pub(super) fn tree(&self, id: FileId, allowance: &Arc<PageAllowance>) -> io::Result<(SbTree, Vec<u32>)> {
         let file = self.volume.open(FileName(id, Kind::Tree), self.access)?;
         let name = file.name;
-        let tree = self.catalog.tree(id).and_then(|mut entry| {
-            let tree = SbTree::open(&mut entry, file, allowance.clone())?;
+        let tree = self.catalog.tree(id).and_then(|(suffixes, mut entry)| {
+            let tree = SbTree::open(&mut entry, suffixes, file, allowance.clone())?;
             let leaves = entry.0.as_chunks().0.get(..tree.lens().len())?;
             Some((tree, leaves.iter().copied().map(u32::from_le_bytes).collect()))
         });
         tree.ok_or_else(|| damaged(name))
+    }
+
+    /// The matrix of a table of the filter, and the spans and numbers of its nodes.
+    pub(super) fn table(&self, id: FileId) -> io::Result<(Matrix, Vec<(Span, u32)>)> {
+        let name = FileName(id, Kind::Filter);
+        let (file, geometry) = (self.volume.open(name, self.access)?, Geometry::of_window(self.head.window));
+        self.catalog
+            .table(id)
+            .and_then(|mut entry| Matrix::open(&mut entry, geometry, file))
+            .ok_or_else(|| damaged(name))
     }
 }

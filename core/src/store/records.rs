@@ -122,17 +122,6 @@ impl Record {
         }
     }
 
-    /// True only of a record that is intact, and is neither an unknown seam nor the parent of a marked node. It does
-    /// not branch on the record's kind, which is unpredictable.
-    #[inline(always)]
-    pub(super) fn is_irrelevant(number: u32, record: &[u8; RECORD], is_marked: impl Fn(u32) -> bool) -> bool {
-        // Missing children read as record 0.
-        let mask = u32::from(record[0] == 2).wrapping_neg();
-        let children = record[4..20].as_chunks().0.iter().map(|&child| u32::from_le_bytes(child) & mask);
-        let has_marked_child = children.fold(false, |any, child| any | is_marked(child));
-        (checksum(number, record) == record[BODY..]) & !has_marked_child & ((record[0] != 3) | (record[1] == 1))
-    }
-
     pub(super) fn read(file: &DataFile, number: u32) -> io::Result<Self> {
         let mut bytes = [0; RECORD];
         file.read_at(u64::from(number) * RECORD as u64, &mut bytes)?;

@@ -5,10 +5,12 @@ use twox_hash::XxHash3_64;
 use super::catalog::Frame;
 use super::head::{HEAD, Head};
 use super::records::{RECORD, checksum};
+use crate::index::filter::Geometry;
 use crate::io::storage::{FileName, Kind};
 
-/// Corrects every checksum of a store's file that can still be found. `page_size` is that of its trees.
-pub fn reseal(name: &str, bytes: &mut [u8], page_size: usize) {
+/// Corrects every checksum of a store's file that can still be found. `page_size` is that of its trees, and
+/// `window` that of its leaves.
+pub fn reseal(name: &str, bytes: &mut [u8], page_size: usize, window: u16) {
     match FileName::parse(name).map(|name| name.1) {
         Some(Kind::Nodes) => (0..).zip(bytes.as_chunks_mut().0).for_each(|(number, record)| {
             let checksum = checksum(number, record);
@@ -25,6 +27,13 @@ pub fn reseal(name: &str, bytes: &mut [u8], page_size: usize) {
             let (body, checksum) = page.split_at_mut(page_size - 8);
             checksum.copy_from_slice(&XxHash3_64::oneshot_with_seed(number, body).to_le_bytes());
         }),
+        Some(Kind::Filter) => {
+            let rows = Geometry::of_window(window).rows();
+            for (row, bytes) in (0..).zip(bytes.chunks_exact_mut((bytes.len() / rows).max(8))) {
+                let (body, checksum) = bytes.split_at_mut(bytes.len() - 8);
+                checksum.copy_from_slice(&XxHash3_64::oneshot_with_seed(row, body).to_le_bytes());
+            }
+        }
         None if name == HEAD => {
             if let Some((body, _)) = Head::body(bytes) {
                 let (end, checksum) =

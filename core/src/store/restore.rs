@@ -1,4 +1,4 @@
-//! Making a workspace's texts, documents and trees from a store. No text is read.
+//! Making a workspace's texts, documents and index from a store. No text is read.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -13,10 +13,11 @@ use super::records::{RECORD, Record, damaged_record};
 use crate::base::budget::Budget;
 use crate::base::ids::DocId;
 use crate::document::Document;
-use crate::index::Segment;
+use crate::index::filter::{Matrix, Span, Table};
 use crate::index::sbtree::{PageAllowance, SbTree};
+use crate::index::{Segment, StoredIndex};
 use crate::io::pager::LeafPager;
-use crate::io::storage::{Storage, damaged};
+use crate::io::storage::{FileName, Kind, Storage, damaged};
 use crate::text::Text;
 use crate::text::stored::TextRef;
 
@@ -28,9 +29,7 @@ pub(crate) struct Contents {
     pub documents: BTreeMap<DocId, Box<Document>>,
     pub last_doc: DocId,
     pub notes: BTreeMap<String, Vec<u8>>,
-    pub segments: Vec<Arc<Segment>>,
-    /// The documents that have leaves in no segment.
-    pub unindexed: Vec<DocId>,
+    pub index: StoredIndex,
     pub(super) node_log: Option<NodeLog>,
 }
 
@@ -94,9 +93,21 @@ impl Nodes<'_> {
         for (&number, &len) in numbers.iter().zip(tree.lens()) {
             let is_it = |leaf: NodeRef<'_>| leaf.level() == 0 && leaf.bytes() == u64::from(len);
             let leaf = self.node(number, u8::MAX).filter(|&leaf| is_it(self.restorer.get(leaf)))?;
-            self.restorer.push_leaf(leaf, &mut leaves);
+            self.restorer.push(leaf, &mut leaves);
         }
         Some(Segment::new(tree, leaves))
+    }
+
+    /// A table keeps only the nodes that something else has needed, so it brings no dead text back.
+    fn table(&self, matrix: Matrix, stored: &[(Span, u32)]) -> Option<Table> {
+        let (mut nodes, mut spans) = (NodeList::new(self.pool), Vec::new());
+        for &(span, number) in stored {
+            if let Some(&Some(Some(node))) = self.made.get(number as usize) {
+                self.restorer.push(node, &mut nodes);
+                spans.push(span);
+            }
+        }
+        Table::restore(self.pool, nodes, spans, matrix)
     }
 }
 
@@ -153,11 +164,22 @@ impl Opened {
             }
         }
 
+        let (mut extras, mut tables) = (self.catalog.extras(), Vec::new());
+        extras.tables.sort_unstable();
+        extras.tables.dedup();
+        for id in extras.tables {
+            let table = self.table(id).and_then(|(matrix, stored)| {
+                nodes.table(matrix, &stored).ok_or_else(|| damaged(FileName(id, Kind::Filter)))
+            });
+            table.map_or_else(|error| self.damage.push(error), |table| tables.push(Arc::new(table)));
+        }
+
         let Nodes { numbering, .. } = nodes;
+        let unindexed = coverage.unindexed.unwrap_or_else(|| documents.keys().copied().collect());
         pager.drop_empty_packs();
         let log = |file| NodeLog { file, records: count, nodes: node_count, numbering, packs: self.packs.clone() };
         Ok(Contents {
-            unindexed: coverage.unindexed.unwrap_or_else(|| documents.keys().copied().collect()),
+            index: StoredIndex { suffixes: extras.suffixes, segments, unindexed, tables },
             notes: self.catalog.notes().map(|(name, bytes)| (name.into(), bytes.into())).collect(),
             node_log: self.nodes.clone().map(log),
             pool: pool.clone(),
@@ -165,7 +187,6 @@ impl Opened {
             allowance,
             documents,
             last_doc,
-            segments,
         })
     }
 }

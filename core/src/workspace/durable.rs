@@ -55,7 +55,7 @@ impl Workspace {
     /// not kept. It reads no text: O(nodes + steps).
     ///
     /// A document whose text is damaged is there all the same, and reading it is an [`Error::Damaged`].
-    /// Dropping the workspace does not commit.
+    /// Dropping the workspace does not commit. A store of an older format stays as it is until the first commit.
     ///
     /// ```
     /// use sigrope::{Options, Workspace};
@@ -82,9 +82,16 @@ impl Workspace {
     pub(crate) fn open_store_on(volume: Arc<Volume>, path: &Path, options: &Options) -> Result<Self> {
         let opened = Opened::new(volume.clone(), path, Some(options.leaf_window.unwrap_or(super::PAGED_WINDOW)))?;
         let (store, contents) = Store::open(opened, options.budget())?;
-        let Contents { pool, pager, allowance, documents, last_doc, notes, segments, unindexed, .. } = contents;
-        let index = Index::new(Setting { pool: &pool, pager: &pager, volume, allowance, is_stored: true }, options);
-        index.restore(segments, documents.keys().fold(Revision::default(), |revision, _| revision.next()), unindexed);
+        let Contents { pool, pager, allowance, documents, last_doc, notes, index: stored, .. } = contents;
+        let suffixes = options.suffixes.unwrap_or(stored.suffixes);
+        let index =
+            Index::new(Setting { pool: &pool, pager: &pager, volume, allowance, is_stored: true, suffixes }, options);
+        let texts = documents.iter().map(|(&doc, document)| (doc, Some(document.buffer().stored().string().clone())));
+        index.restore(
+            stored,
+            documents.keys().fold(Revision::default(), |revision, _| revision.next()),
+            texts.collect(),
+        );
 
         let mut workspace = Self::assemble(index, pager, options);
         for (&doc, document) in &documents {
@@ -146,8 +153,8 @@ impl Workspace {
             let out = Writer(self.notes.get(&name).cloned().unwrap_or_default());
             frame.put(EntryKey::Note(&name), RecordWriter { out, texts: Vec::new() });
         }
-        let (segments, unindexed) = self.index.trees.coverage(|revision| snapshot.changed_since(revision));
-        Ok(Capture { frame, is_whole, last_doc: self.last_id, segments, unindexed })
+        let index = self.index.to_store(|revision| snapshot.changed_since(revision));
+        Ok(Capture { frame, is_whole, last_doc: self.last_id, index })
     }
 
     /// Sets a note: a few bytes of the embedder's own, such as the places of its cursors, that are
@@ -165,7 +172,7 @@ impl Workspace {
         self.notes.get(name).map(Vec::as_slice)
     }
 
-    /// Reads all the text and every page of the index that are on disk, and has damaged trees rebuilt.
+    /// Reads all the text and every page of the index that are on disk, and has its damaged parts rebuilt.
     /// Returns the documents that cannot be read, each with its error. Reading the same text from a file
     /// again repairs it. O(n).
     pub fn verify(&self) -> Result<BTreeMap<DocId, Error>> {
@@ -176,6 +183,7 @@ impl Workspace {
             }
         }
         self.index.trees.verify(&mut sound);
+        self.index.filter.verify();
         Ok(damaged)
     }
 }

@@ -95,7 +95,9 @@ impl Workspace {
             (None, None) => text::common().clone(),
         };
         let allowance = PageAllowance::new(options.budget().pages());
-        let index = Index::new(Setting { pool: &pool, pager: &pager, volume, allowance, is_stored: false }, options);
+        let suffixes = options.suffixes.unwrap_or_default();
+        let index =
+            Index::new(Setting { pool: &pool, pager: &pager, volume, allowance, is_stored: false, suffixes }, options);
         Self::assemble(index, pager, options)
     }
 

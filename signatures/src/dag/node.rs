@@ -15,7 +15,8 @@ use crate::base::prefetch::prefetch;
 pub struct NodeId(pub(crate) u32);
 
 impl NodeId {
-    pub(crate) fn index(self) -> usize {
+    /// A small number, for tables by node.
+    pub fn index(self) -> usize {
         self.0 as usize
     }
 }

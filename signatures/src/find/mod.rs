@@ -25,7 +25,7 @@ pub use id_set::IdSet;
 pub use layout::{Layout, Layouts};
 pub use linear::LinearFinder;
 pub use memo::Memo;
-pub use node_index::{NodeIndex, Progress};
+pub use node_index::{Companion, NodeIndex, Progress};
 pub use node_list::NodeList;
 pub use node_ref::NodeRef;
 pub use pattern::Pattern;

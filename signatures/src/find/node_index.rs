@@ -13,6 +13,7 @@ use super::anchors::Anchors;
 use super::findings::{Findings, Hit};
 use super::id_set::IdSet;
 use super::node_list::NodeList;
+use super::node_ref::NodeRef;
 use super::parents::Parents;
 use super::pattern::Pattern;
 use crate::base::error::Result;
@@ -34,6 +35,22 @@ pub enum Progress {
 /// The strings with mapped nodes, and how many holds each has.
 pub(super) type Held = AHashMap<NodeId, (SigString, usize)>;
 
+/// Something of the caller's that is kept for each mapped node.
+pub trait Companion {
+    /// Called just before a node is mapped. After an error it is not.
+    fn add(&mut self, node: NodeRef<'_>) -> Result<()>;
+    /// Called when a node is no longer mapped.
+    fn remove(&mut self, node: NodeId);
+}
+
+impl Companion for () {
+    fn add(&mut self, _: NodeRef<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    fn remove(&mut self, _: NodeId) {}
+}
+
 enum Task {
     Hold(SigString),
     Release(SigString),
@@ -44,7 +61,7 @@ pub struct NodeIndex {
     pool: Pool,
     /// If set, the nodes of at most this length are mapped without their children, and there are no anchors.
     floor: Option<u64>,
-    anchors: Anchors,
+    anchors: Option<Anchors>,
     parents: Parents,
     /// Shared with searches in progress, and copied if it changes under them.
     mapped: Arc<IdSet>,
@@ -64,7 +81,7 @@ impl NodeIndex {
         Self {
             floor: None,
             pool: pool.clone(),
-            anchors: Anchors::default(),
+            anchors: Some(Anchors::default()),
             parents: Parents::default(),
             mapped: Arc::default(),
             is_held: IdSet::default(),
@@ -78,7 +95,17 @@ impl NodeIndex {
     /// An empty index that maps down to the highest nodes of at most `len` bytes, without anchors. Every node that
     /// it maps has to be indexed by the caller.
     pub fn above(pool: &Pool, len: u64) -> Self {
-        Self { floor: Some(len), ..Self::new(pool) }
+        Self { floor: Some(len), anchors: None, ..Self::new(pool) }
+    }
+
+    /// Whether the mapped nodes have anchors.
+    pub fn has_anchors(&self) -> bool {
+        self.anchors.is_some()
+    }
+
+    /// Frees the anchors for good.
+    pub fn drop_anchors(&mut self) {
+        self.anchors = None;
     }
 
     fn children<'a>(&self, node: &'a Node) -> &'a [Arc<Node>] {
@@ -124,7 +151,7 @@ impl NodeIndex {
     }
 
     /// Works on the queue for at most `steps` nodes. It stops at a node that is [missing](Self::missing).
-    pub fn advance(&mut self, steps: usize, indexed: &IdSet) -> Result<Progress> {
+    pub fn advance(&mut self, steps: usize, indexed: &IdSet, companion: &mut impl Companion) -> Result<Progress> {
         for _ in 0..steps {
             let Some(task @ (Task::Hold(string) | Task::Release(string))) = self.tasks.front() else {
                 return Ok(Progress::Done);
@@ -140,12 +167,37 @@ impl NodeIndex {
                 self.tasks.pop_front();
                 self.started = false;
             } else if !holding {
-                self.unmap_next();
-            } else if !self.map_next(indexed)? {
+                self.unmap_next(companion);
+            } else if !self.map_next(indexed, companion)? {
                 return Ok(Progress::NeedsIndex);
             }
         }
         Ok(Progress::Paused)
+    }
+
+    /// Maps all that the queued holds have in `indexed`, also behind nodes that are missing. It is for an index without
+    /// anchors or a companion, to which only holds have been given.
+    pub fn map_ahead(&mut self, indexed: &IdSet) {
+        assert!(self.anchors.is_none(), "mapping ahead makes no anchors");
+        let hold = |task: &Task| if let Task::Hold(string) = task { Some(string.clone()) } else { None };
+        let (strings, mut seen) = (self.tasks.iter().filter_map(hold).collect::<Vec<_>>(), IdSet::default());
+        for string in strings {
+            let Some(root) = string.root().cloned() else { continue };
+            self.map_under(&root, indexed, &mut seen);
+            Arc::make_mut(&mut self.held).entry(root.id).or_insert((string, 0));
+        }
+    }
+
+    fn map_under(&mut self, node: &Node, indexed: &IdSet, seen: &mut IdSet) {
+        if self.mapped.contains(node.id) || !seen.insert(node.id) {
+            return;
+        }
+        let children = self.children(node);
+        children.iter().for_each(|child| self.map_under(child, indexed, seen));
+        if !self.is_missing(node, indexed) && children.iter().all(|child| self.mapped.contains(child.id)) {
+            children.iter().for_each(|child| self.parents.link(child.id, node.id));
+            Arc::make_mut(&mut self.mapped).insert(node.id);
+        }
     }
 
     fn start(&mut self, string: SigString, holding: bool) {
@@ -162,7 +214,7 @@ impl NodeIndex {
     }
 
     /// Returns false if the next node is not indexed.
-    fn map_next(&mut self, indexed: &IdSet) -> Result<bool> {
+    fn map_next(&mut self, indexed: &IdSet, companion: &mut impl Companion) -> Result<bool> {
         let Some(node) = self.pending.last() else { return Ok(true) };
         if let Some(child) = self.children(node).iter().find(|child| !self.mapped.contains(child.id)) {
             self.pending.push(child.clone());
@@ -172,8 +224,9 @@ impl NodeIndex {
             if self.is_missing(node, indexed) {
                 return Ok(false);
             }
-            if self.floor.is_none() {
-                self.anchors.add(node)?;
+            companion.add(NodeRef(node))?;
+            if let Some(anchors) = &mut self.anchors {
+                anchors.add(node).inspect_err(|_| companion.remove(node.id))?;
             }
             self.children(node).iter().for_each(|child| self.parents.link(child.id, node.id));
             Arc::make_mut(&mut self.mapped).insert(node.id);
@@ -182,11 +235,12 @@ impl NodeIndex {
         Ok(true)
     }
 
-    fn unmap_next(&mut self) {
+    fn unmap_next(&mut self, companion: &mut impl Companion) {
         let Some(node) = self.pending.pop() else { return };
         if self.mapped.contains(node.id) && !self.parents.has_any(node.id) && !self.is_held.contains(node.id) {
             Arc::make_mut(&mut self.mapped).remove(node.id);
-            self.anchors.remove(node.id);
+            self.anchors.iter_mut().for_each(|anchors| anchors.remove(node.id));
+            companion.remove(node.id);
             for child in self.children(&node) {
                 self.parents.unlink(child.id, node.id);
                 self.pending.push(child.clone());
@@ -194,16 +248,17 @@ impl NodeIndex {
         }
     }
 
-    /// Whether the pattern occurs across a boundary of a mapped node.
+    /// Whether the pattern may occur across a boundary of a mapped node. With anchors, the answer is exact.
     pub fn crosses_boundary(&self, pattern: &Pattern) -> Result<bool> {
-        Ok(self.anchors.find(pattern, 0, &mut Vec::new())?.is_break())
+        Ok(!self.add_crossings(&[pattern], &mut Vec::new(), 0)?)
     }
 
     /// Adds the occurrences of the patterns across boundaries to `hits`. Returns false, leaving some out, if
-    /// that would make more than `limit`.
+    /// that would make more than `limit`, or if there are no anchors.
     pub fn add_crossings(&self, patterns: &[&Pattern], hits: &mut Vec<Hit>, limit: usize) -> Result<bool> {
+        let Some(anchors) = &self.anchors else { return Ok(false) };
         for pattern in patterns {
-            if self.anchors.find(pattern, limit, hits)?.is_break() {
+            if anchors.find(pattern, limit, hits)?.is_break() {
                 return Ok(false);
             }
         }

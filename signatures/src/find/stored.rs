@@ -81,9 +81,9 @@ impl Restorer {
         SigString::new(self.pool.clone(), Some(self.get(node).0.clone()))
     }
 
-    /// Appends a leaf to a list.
-    pub fn push_leaf(&self, leaf: Restored, leaves: &mut NodeList) {
-        leaves.push(self.get(leaf).0);
+    /// Appends a node to a list.
+    pub fn push(&self, node: Restored, list: &mut NodeList) {
+        list.push(self.get(node).0);
     }
 }
 

@@ -22,7 +22,7 @@ impl Mapped {
         let missing = self.index.missing(&self.indexed);
         missing.ids().iter().for_each(|&id| _ = self.indexed.insert(id));
         self.leaves.push(missing);
-        assert_ne!(self.index.advance(steps, &self.indexed).unwrap(), Progress::NeedsIndex);
+        assert_ne!(self.index.advance(steps, &self.indexed, &mut ()).unwrap(), Progress::NeedsIndex);
     }
 
     fn findings(&self, pattern: &Pattern) -> Findings {

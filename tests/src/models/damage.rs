@@ -9,13 +9,15 @@ use sigrope::internals::{Disk, reseal};
 use sigrope::{DocId, Error, Query, ReadText, Result, Workspace};
 
 use super::Pick;
-use super::workspace::{PAGE_SIZE, options};
+use super::workspace::options;
 use crate::occurrences;
 
 const WINDOW: u16 = 8;
-const PATTERNS: [&str; 3] = ["a", "needle", "ba\nab"];
+/// The least that sampled trees have.
+const PAGE_SIZE: usize = 256;
+const PATTERNS: [&str; 4] = ["a", "needle", "ba\nab", "one needle more\n"];
 
-/// A sound store with history, an updated tree and several commits, and its texts.
+/// A sound store with history, an updated tree, a filter and several commits, and its texts.
 pub struct Sample {
     /// The store's files.
     pub files: BTreeMap<String, Vec<u8>>,
@@ -30,7 +32,7 @@ fn make_sample() -> Result<Sample> {
     let (disk, mut rng) = (Disk::default(), Rng::with_seed(1));
     let mut workspace = disk.open_store(&options(WINDOW).memory(1 << 20))?;
     let mut hay = |len| (0..len).map(|_| ['a', 'b', 'é', '\n'][rng.usize(..4)]).collect::<String>();
-    let first = workspace.open(&*format!("{}needle{}", hay(150), hay(60)))?;
+    let first = workspace.open(&*format!("{}needle{}", hay(500), hay(60)))?;
     let second = workspace.open(&*format!("{}{}", "ab".repeat(60), hay(90)))?;
     workspace.set_note("note", "kept");
     workspace.wait_for_index().and_then(|()| workspace.commit())?;
@@ -89,7 +91,7 @@ pub fn run(damages: &[Damage], forged: bool) {
         }
     }
     if forged {
-        files.iter_mut().for_each(|(name, bytes)| reseal(name, bytes, PAGE_SIZE));
+        files.iter_mut().for_each(|(name, bytes)| reseal(name, bytes, PAGE_SIZE, WINDOW));
     }
     // With every file gone, there is no store to be damaged.
     let is_trusted = !forged && !files.is_empty();

@@ -13,6 +13,7 @@ use std::ops::Range;
 
 use arbitrary::{Arbitrary, Unstructured};
 use fastrand::Rng;
+use sigrope::Suffixes;
 
 use crate::queries::haystack;
 use crate::{boundaries, hard_text, unicode_text};
@@ -36,6 +37,11 @@ impl Window {
     /// The window.
     pub fn get(self) -> u16 {
         [0, 1, 2, 3, 8, 32][usize::from(self.0) % 6]
+    }
+
+    /// The kind of tree to go with it.
+    pub fn suffixes(self) -> Suffixes {
+        if self.0 / 6 % 3 == 2 { Suffixes::All } else { Suffixes::Sampled }
     }
 }
 

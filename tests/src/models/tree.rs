@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use arbitrary::Arbitrary;
-use sigrope::internals::{Disk, Tree};
+use sigrope::Suffixes;
+use sigrope::internals::{Disk, Tree, fold};
 
 use super::{Pick, Snippet, Span};
 
-const MOST_SUFFIXES: usize = 4000;
+const MOST_BYTES: usize = 4000;
 
 /// One operation.
 #[derive(Arbitrary, Debug)]
@@ -35,8 +36,14 @@ pub fn naive(strings: &[Arc<[u8]>], pattern: &[u8]) -> Vec<(usize, usize)> {
     suffixes.filter(|&(number, at)| strings[number][at..].starts_with(pattern)).collect()
 }
 
-fn assert_finds(tree: &Tree, pattern: &[u8]) {
-    if !pattern.is_empty() {
+fn assert_finds(tree: &Tree, is_sampled: bool, pattern: &[u8]) {
+    if is_sampled {
+        let pattern = &pattern[pattern.iter().take_while(|&&byte| byte & 0xc0 == 0x80).count()..];
+        let pattern = &pattern[..pattern.len() - pattern.utf8_chunks().last().map_or(0, |last| last.invalid().len())];
+        let Some(found) = tree.find_folded(&pattern.to_ascii_uppercase()).unwrap() else { return };
+        let folded: Vec<Arc<[u8]>> = tree.strings.iter().map(|string| fold(string).into()).collect();
+        assert_eq!(found.occurrences, naive(&folded, &fold(pattern)), "{}", pattern.escape_ascii());
+    } else if !pattern.is_empty() {
         let found = tree.find(pattern).unwrap();
         assert_eq!(found.occurrences, naive(&tree.strings, pattern), "{}", pattern.escape_ascii());
         assert!(found.reads <= 2 * u64::from(tree.size().1), "{} reads", found.reads);
@@ -44,9 +51,11 @@ fn assert_finds(tree: &Tree, pattern: &[u8]) {
 }
 
 /// Runs the operations on a tree with tiny pages.
-pub fn run(page_size: u8, ops: &[Op]) {
+pub fn run(is_sampled: bool, page_size: u8, ops: &[Op]) {
     let (disk, page_size) = (Disk::default(), 64 + usize::from(page_size));
-    let build = |strings, memory| Tree::build(strings, Some(&disk), page_size, memory).unwrap();
+    let (suffixes, most_bytes) =
+        if is_sampled { (Suffixes::Sampled, 4 * MOST_BYTES) } else { (Suffixes::All, MOST_BYTES) };
+    let build = |strings, memory| Tree::build_of(suffixes, strings, Some(&disk), page_size, memory).unwrap();
     let (mut tree, mut older) = (build(vec![b"a"[..].into()], u64::MAX), build(vec![b"b"[..].into()], u64::MAX));
     for op in ops {
         let count = tree.strings.len();
@@ -54,7 +63,7 @@ pub fn run(page_size: u8, ops: &[Op]) {
             let string = &tree.strings[which.below(count)];
             string[span.within(string.len())].to_vec()
         };
-        let has_room = |tree: &Tree| tree.strings.iter().map(|string| string.len()).sum::<usize>() < MOST_SUFFIXES;
+        let has_room = |tree: &Tree| tree.strings.iter().map(|string| string.len()).sum::<usize>() < most_bytes;
         let update = |added: Vec<Vec<u8>>, removed: Vec<usize>| {
             let added: Vec<_> =
                 added.into_iter().filter(|new| !new.is_empty() && has_room(&tree)).map(Arc::from).collect();
@@ -88,14 +97,14 @@ pub fn run(page_size: u8, ops: &[Op]) {
                     let at = at.below(pattern.len() + 1);
                     pattern.splice(at..pattern.len().min(at + 1), [*byte]);
                 }
-                assert_finds(&tree, &pattern);
+                assert_finds(&tree, is_sampled, &pattern);
                 None
             }
         };
         if let Some(next) = next {
             next.check().unwrap();
             let last = &next.strings[next.strings.len() - 1];
-            [&last[..1], &last[last.len() / 2..]].iter().for_each(|pattern| assert_finds(&next, pattern));
+            [&last[..1], &last[last.len() / 2..]].iter().for_each(|pattern| assert_finds(&next, is_sampled, pattern));
             tree = next;
         }
     }

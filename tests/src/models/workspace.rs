@@ -11,8 +11,6 @@ use sigrope::{Candidates, DocId, Edit, Indexing, Options, Query, ReadText, Resul
 use super::{Pick, Snippet, Span, Window};
 use crate::{indexes, line_starts, move_block, occurrences, queries};
 
-/// The size of the pages of [`options`].
-pub const PAGE_SIZE: usize = 96;
 const LONGEST: usize = 2500;
 const MOST_DOCUMENTS: usize = 6;
 
@@ -44,7 +42,7 @@ pub enum Op {
 
 /// Tiny leaves, pages and trees, and so little memory that most text is spilled.
 pub fn options(window: u16) -> Options {
-    crate::options(Some(window)).page_size(PAGE_SIZE).memory(0).threads(1).indexing(Indexing::OnDemand)
+    crate::options(Some(window)).memory(0).threads(1).indexing(Indexing::OnDemand)
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -183,7 +181,7 @@ impl Model {
     /// fuzzer would not be led to the one search that shows it.
     fn assert_finds_pieces(&self, workspace: &Workspace) {
         let all: Vec<u8> = self.0.values().flat_map(|twin| &twin.text).copied().collect();
-        for (start, len) in (0..all.len()).step_by(all.len() / 8 + 1).zip([2, 3, 2, 5, 2, 9, 2, 40]) {
+        for (start, len) in (0..all.len()).step_by(all.len() / 8 + 1).zip([2, 3, 17, 5, 24, 9, 2, 40]) {
             let piece = &all[start..all.len().min(start + len)];
             let query = Query::literal(piece).overlapping(true);
             self.assert_finds(workspace, &query, |text| ranges(text, piece, true)).unwrap();
@@ -245,7 +243,7 @@ fn ranges(text: &[u8], pattern: &[u8], overlap: bool) -> Vec<Range<u64>> {
 
 /// Runs the operations in a store on a simulated disk.
 pub fn run(window: Window, ops: &[Op]) {
-    let (disk, options) = (Disk::default(), options(window.get()));
+    let (disk, options) = (Disk::default(), options(window.get()).suffixes(window.suffixes()));
     let (mut workspace, mut model, mut committed) =
         (disk.open_store(&options).unwrap(), Model::default(), Model::default());
     for op in ops {

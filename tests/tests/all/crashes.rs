@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use sigrope::internals::{Disk, Fault};
-use sigrope::{Error, Workspace};
+use sigrope::{Error, Suffixes, Workspace};
 use sigrope_tests::models::damage::{SAMPLE, exercise};
 use sigrope_tests::models::workspace::{Model, Op, options};
 use sigrope_tests::models::{Snippet, random};
@@ -38,12 +38,16 @@ struct Run {
     commits: Vec<Model>,
 }
 
+/// They leave the kind of tree to the store.
 fn settings() -> sigrope::Options {
     options(WINDOW).page_size(256)
 }
 
-fn run(disk: &Disk, ops: &[Op]) -> Run {
-    let open = || disk.open_store(&settings()).or_else(|_| disk.open_store(&settings())).ok();
+fn run(disk: &Disk, ops: &[Op], mut kinds: impl Iterator<Item = Suffixes>) -> Run {
+    let mut open = || {
+        let settings = settings().suffixes(kinds.next().unwrap_or_default());
+        disk.open_store(&settings).or_else(|_| disk.open_store(&settings)).ok()
+    };
     let mut run = Run { workspace: open(), model: Model::default(), commits: vec![Model::default()] };
     for op in ops {
         let Some(workspace) = &mut run.workspace else { break };
@@ -74,11 +78,13 @@ fn assert_recovers(disk: &Disk, commits: &[Model], what: &str) {
 /// Runs a script with a fault at each call in turn, until one comes too late to be met.
 fn for_each_call(fault: fn(u64) -> Fault, check: impl Fn(&Disk, Run, &mut Rng, &str)) -> u64 {
     let mut cases = 0;
-    for ops in (0..factor()).map(script) {
+    for (seed, ops) in (0..factor()).map(|seed| (seed, script(seed))) {
+        // Odd seeds keep sampled trees, and the others change to them at the restart.
+        let kinds = || (seed % 2 == 0).then_some(Suffixes::All).into_iter();
         for call in 0.. {
             let disk = Disk::default();
             disk.set_fault(fault(call));
-            let run = run(&disk, &ops);
+            let run = run(&disk, &ops, kinds());
             if disk.traffic().calls <= call {
                 break;
             }

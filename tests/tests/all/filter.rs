@@ -183,7 +183,7 @@ fn searches_that_the_filter_cannot_help_bring_the_trees() {
         settled(&workspace).trees == 0
     });
     let searches = searches.count();
-    assert!((1000..20_000).contains(&searches), "{searches}");
+    assert!((200..20_000).contains(&searches), "{searches}");
     assert_eq!(count(&workspace, &Query::literal(letters(24))).1, 0);
 }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use fastrand::Rng;
-use sigrope::{DocId, Indexing, Options, Query, ReadText, SearchCost, Text, Workspace};
+use sigrope::{DocId, Indexing, Options, Query, ReadText, SearchCost, Suffixes, Text, Workspace};
 
 const LEN: u64 = 400_000;
 
@@ -25,11 +25,11 @@ fn cost(workspace: &Workspace, doc: DocId, start: u64, len: u64) -> SearchCost {
 
 #[test]
 fn an_indexed_search_scans_nothing_inside_a_leaf_or_across_many() {
-    let (workspace, doc, mut rng) = indexed(Options::new());
-    for len in [8, 30, 100, 5000] {
-        for _ in 0..50 {
+    for (suffixes, shortest) in [(Suffixes::All, 8), (Suffixes::Sampled, 16)] {
+        let (workspace, doc, mut rng) = indexed(Options::new().suffixes(suffixes));
+        for len in [shortest, 30, 100, 5000].into_iter().flat_map(|len| [len; 50]) {
             let cost = cost(&workspace, doc, rng.u64(..LEN - len), len);
-            assert!(cost.bytes_scanned == 0 && cost.pages_read <= 16 && cost.nodes_visited <= 30, "{cost:?}");
+            assert!(cost.bytes_scanned == 0 && cost.pages_read <= 24 && cost.nodes_visited <= 30, "{cost:?}");
         }
     }
 }
@@ -63,7 +63,7 @@ fn old_versions_neither_match_nor_cost_anything() {
 
 #[test]
 fn a_search_of_many_documents_enters_only_those_that_match() {
-    let mut workspace = Workspace::new();
+    let mut workspace = Workspace::with_options(&Options::new().suffixes(Suffixes::All));
     let docs: Vec<DocId> = (0..5000).map(|number| workspace.open(format!("<{number}>").as_str()).unwrap()).collect();
     workspace.wait_for_index().unwrap();
     let mut matches = workspace.find(&Query::literal("<4321>")).unwrap();

@@ -5,6 +5,7 @@ mod crashes;
 mod diff;
 mod encodings;
 mod filter;
+mod formats;
 mod history;
 mod huge;
 mod index;
@@ -13,8 +14,10 @@ mod marks;
 mod matching;
 mod models;
 mod positions;
+mod renaming;
 mod replace;
 mod rescue;
+mod sampled;
 #[cfg(target_os = "linux")]
 mod save_faults;
 #[cfg(unix)]

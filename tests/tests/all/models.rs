@@ -18,7 +18,12 @@ fn signatures_are_canonical_ordered_and_freed() {
 
 #[test]
 fn a_tree_is_a_sorted_list_of_suffixes_through_updates_and_merges() {
-    for_each_seed(200, |rng| tree::run(random::<u8>(rng) >> rng.u8(..8), &randoms(rng, 40)));
+    for_each_seed(200, |rng| tree::run(false, random::<u8>(rng) >> rng.u8(..8), &randoms(rng, 40)));
+}
+
+#[test]
+fn a_sampled_tree_finds_long_patterns_through_updates_and_merges() {
+    for_each_seed(100, |rng| tree::run(true, random::<u8>(rng) >> rng.u8(..8), &randoms(rng, 100)));
 }
 
 #[test]

@@ -122,7 +122,8 @@ fn a_range_bounds_the_matches_but_not_their_context() {
 fn the_index_serves_regexes_through_their_literals() {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut hay = || (0..100_000).map(|_| format!("{} ", rng.u16(..))).collect::<String>();
-    let mut workspace = Workspace::with_options(&options(Some(32)).batch_bytes(1 << 20).page_size(1024));
+    let options = options(Some(32)).batch_bytes(1 << 20).page_size(1024).suffixes(sigrope::Suffixes::All);
+    let mut workspace = Workspace::with_options(&options);
     workspace.open(format!("{}xx_Spin_LOCK_irqsave(7) {}", hay(), hay()).as_str()).unwrap();
     workspace.wait_for_index().unwrap();
     let queries = [

@@ -4,9 +4,7 @@ use fastrand::Rng;
 use sigrope::internals::{Disk, Fault};
 use sigrope::{CancelToken, DocId, Error, Indexing, Options, Query, ReadText, Text, Workspace};
 
-use crate::store::words;
-
-const NEEDLE: &str = "needle";
+use crate::store::{NEEDLE, words};
 
 fn workspace_on(disk: &Disk, indexing: Indexing) -> (Workspace, DocId) {
     let options = Options::new().leaf_window(32).page_size(256).indexing(indexing);
@@ -45,13 +43,13 @@ fn a_full_disk_stops_the_index_and_nothing_else_until_it_has_room() {
     assert!(matches!(workspace.wait_for_index(), Err(Error::IndexStopped { .. })));
     assert_eq!(workspace.index_status().failure.unwrap(), std::io::ErrorKind::StorageFull.to_string());
     workspace.insert(doc, 0, NEEDLE).unwrap();
-    assert_eq!(search(&workspace).0, [0, 11, 20_012]);
+    assert_eq!(search(&workspace).0, [0, 27, 20_044]);
     (0..10).for_each(|_| assert!(matches!(workspace.wait_for_index(), Err(Error::IndexStopped { .. }))));
 
     disk.set_fault(Fault::None);
     assert!(workspace.index_status().failure.is_some());
     workspace.wait_for_index().unwrap();
-    assert_eq!((search(&workspace), workspace.index_status().failure), ((vec![0, 11, 20_012], 0), None));
+    assert_eq!((search(&workspace), workspace.index_status().failure), ((vec![0, 27, 20_044], 0), None));
 }
 
 #[test]
@@ -87,12 +85,12 @@ fn text_larger_than_the_budget_is_searched_and_moved_by_its_ends() {
     let memory = workspace.memory();
     assert!(memory.resident_bytes < BUDGET / 2 && memory.spilled_bytes > 5 << 20, "{memory:?}");
 
-    let (before, last) = (disk.traffic().reads, text.len() as u64 - 6);
+    let (before, last) = (disk.traffic().reads, (text.len() - NEEDLE.len()) as u64);
     assert_eq!(search(&workspace).0, [last]);
     assert!(disk.traffic().reads - before < 250, "a scan took {} reads", disk.traffic().reads - before);
     workspace.wait_for_index().unwrap();
     assert_eq!(search(&workspace), (vec![last], 0));
-    assert!(workspace.index_status().trees <= 8 && workspace.index_status().index_bytes < 6 * text.len() as u64);
+    assert!(workspace.index_status().trees <= 8 && workspace.index_status().index_bytes < text.len() as u64);
 
     let before = disk.traffic().reads;
     workspace.move_block(doc, 1 << 20..4 << 20, doc, 5 << 20).unwrap();

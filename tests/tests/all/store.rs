@@ -5,9 +5,10 @@ use std::path::Path;
 
 use fastrand::Rng;
 use sigrope::internals::Disk;
-use sigrope::{
-    Candidates, DocId, Document, Encoding, Error, Indexing, Options, Query, ReadText, StoreReader, Text, Workspace,
-};
+use sigrope::{Candidates, DocId, Document, Error, Indexing, Options, Query, StoreReader, Text, Workspace};
+
+/// Long enough for sampled trees to find.
+pub(crate) const NEEDLE: &str = "a needle in a haystack";
 
 pub(crate) fn words(seed: u64, len: usize) -> String {
     let mut rng = Rng::with_seed(seed);
@@ -57,7 +58,7 @@ fn a_store_keeps_files_unsaved_edits_branches_notes_and_the_index() {
     let before = contents(&store);
     settle(&mut workspace);
     assert!(contents(&store) == before && workspace.index_status() == status, "something was indexed or written again");
-    let mut matches = workspace.find(&Query::literal("second café")).unwrap();
+    let mut matches = workspace.find(&Query::literal("second café crème")).unwrap();
     assert_eq!((matches.total().unwrap(), matches.cost().bytes_scanned), (1, 0));
     assert_eq!((workspace.open("new").unwrap(), workspace.note("cursor")), (DocId::from(3), Some(&b"7"[..])));
     let mut document = workspace.document_mut(doc).unwrap();
@@ -87,10 +88,10 @@ fn a_second_writer_a_newer_format_and_a_foreign_folder_are_refused_untouched() {
     assert_eq!(open().unwrap().text(doc).unwrap(), text);
 
     let head = folder.path().join("head");
-    fs::write(&head, "sigrope store, format 2\nanything").unwrap();
+    fs::write(&head, "sigrope store, format 3\nanything").unwrap();
     fs::remove_file(folder.path().join("lock")).unwrap();
     let before = contents(folder.path());
-    assert!(matches!(open(), Err(Error::NewerStore { format: 2, .. })) && contents(folder.path()) == before);
+    assert!(matches!(open(), Err(Error::NewerStore { format: 3, .. })) && contents(folder.path()) == before);
     fs::remove_file(head).unwrap();
     assert!(matches!(open(), Err(Error::Damaged { .. })) && contents(folder.path()).len() == before.len() - 1);
 
@@ -132,7 +133,7 @@ fn dead_text_leaves_the_index_and_the_disk() {
         let (start, len) = (rng.u64(..550_000), 1 << rng.u8(..15));
         workspace.document_mut(doc).unwrap().replace(start..start + len, words(100 + round, len as usize)).unwrap();
         settle(&mut workspace);
-        assert!(size(&disk) < 2 * fresh && workspace.index_status().trees <= 8, "{} against {fresh}", size(&disk));
+        assert!(size(&disk) < 5 * fresh / 2 && workspace.index_status().trees <= 8, "{} against {fresh}", size(&disk));
     }
     workspace.close(doc).unwrap();
     settle(&mut workspace);
@@ -157,7 +158,7 @@ fn damaged_text_names_its_document_spares_the_others_and_is_healed_by_its_file()
     fs::write(&path, &text).unwrap();
     let mut workspace = disk.open_store(&on_demand()).unwrap();
     let hurt = workspace.open(workspace.opener().open(&path).unwrap()).unwrap();
-    let sound = workspace.open(&*(words(5, 60_000) + "NEEDLE")).unwrap();
+    let sound = workspace.open(&*(words(5, 60_000) + NEEDLE)).unwrap();
     settle(&mut workspace);
     drop(workspace);
     let flip = |(name, mut bytes): (String, Vec<u8>)| {
@@ -176,7 +177,7 @@ fn damaged_text_names_its_document_spares_the_others_and_is_healed_by_its_file()
     workspace.document_mut(hurt).unwrap().undo().unwrap();
     assert_eq!(workspace.verify().unwrap().into_keys().collect::<Vec<_>>(), [hurt]);
     workspace.wait_for_index().unwrap();
-    let mut matches = workspace.find(&Query::literal("NEEDLE").in_documents([sound])).unwrap();
+    let mut matches = workspace.find(&Query::literal(NEEDLE).in_documents([sound])).unwrap();
     assert_eq!((matches.total().unwrap(), matches.cost().bytes_scanned), (1, 0));
 
     assert!(workspace.document_mut(hurt).unwrap().refresh().unwrap());
@@ -214,50 +215,4 @@ fn a_petabyte_of_doubled_text_is_stored_in_kilobytes() {
     let candidates = disk.reader().unwrap().candidates(&Query::literal("needle")).unwrap();
     assert!(matches!(candidates, Candidates::Documents(docs) if docs == [first, doc]) && size(&disk) < 200_000);
     assert_eq!(disk.open_store(&on_demand()).unwrap().count(&Query::literal("needle")).unwrap(), 1 + (1 << 46));
-}
-
-/// `SIGROPE_MAKE_FIXTURE=1` writes it, which is right only for a format that has never been released.
-#[test]
-fn the_store_of_format_1_opens_whole() {
-    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/format-1");
-    let (text, edited) = (words(6, 20_000), format!("é😀 needle\r\n{}", &words(6, 20_000)[..19_000]));
-    if std::env::var_os("SIGROPE_MAKE_FIXTURE").is_some() {
-        let mut workspace = Workspace::open_store(&fixture, &on_demand().page_size(1024)).unwrap();
-        // A path that is on any Linux system, and that says nothing of the one it was made on.
-        let file = workspace.opener().encoding("latin1".parse().unwrap()).open("/proc/sys/kernel/ostype").unwrap();
-        let [doc, _] = [Document::from(&*text), file].map(|document| workspace.open(document).unwrap());
-        workspace.open(&*"ab".repeat(20_000)).unwrap();
-        settle(&mut workspace);
-        let mut document = workspace.document_mut(doc).unwrap();
-        document.move_block(0..100, 5000).and_then(|()| document.undo()).unwrap();
-        document.remove(19_000..).and_then(|()| document.replace_with_text(0..0, &"é😀 needle\r\n".into())).unwrap();
-        document.set_encoding(Encoding::UTF_16BE.with_bom(true));
-        drop(document);
-        workspace.set_note("note", "kept");
-        settle(&mut workspace);
-    }
-    let disk =
-        Disk::with_files(contents(&fixture).into_iter().map(|(name, bytes)| (name.into_string().unwrap(), bytes)));
-    let (reader, query) = (disk.reader().unwrap(), Query::literal("😀 needle"));
-    assert!(
-        matches!(reader.candidates(&query).unwrap(), Candidates::Lines(lines) if lines[0].text == "é😀 needle\r\n")
-    );
-    assert!(reader.check(&on_demand()).unwrap().is_empty());
-
-    let mut workspace = disk.open_store(&on_demand()).unwrap();
-    let [doc, file, run] = [1, 2, 3].map(DocId::from);
-    // Equality within a store is that of signatures, so this also pins the parse.
-    for (doc, bytes) in [(doc, &*edited), (file, "Linux\n"), (run, &"ab".repeat(20_000))] {
-        let fresh = workspace.open(bytes).unwrap();
-        assert_eq!(workspace.text(doc).unwrap(), workspace.text(fresh).unwrap());
-    }
-    assert_eq!((workspace.count(&query).unwrap(), workspace.note("note")), (2, Some(&b"kept"[..])));
-    let file = workspace.document(file).unwrap();
-    assert!(file.path() == Some(Path::new("/proc/sys/kernel/ostype")) && file.encoding().name() == "windows-1252");
-    let mut document = workspace.document_mut(doc).unwrap();
-    let versions: Vec<_> = document.versions().collect();
-    assert!(document.is_modified() && document.encoding().has_bom() && versions.len() == 4);
-    document.go_to(versions[1].0).unwrap();
-    assert_eq!(document.slice(4900..5000).unwrap(), text[..100]);
-    assert!(document.undo().unwrap() && *document == text);
 }

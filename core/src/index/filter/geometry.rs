@@ -1,4 +1,5 @@
 //! The sizes of the filter's parts. They follow the size of the leaves, so tests with tiny leaves get tiny filters.
+//! They and the hash are part of the store's format.
 
 use sigrope_signatures::Pool;
 
@@ -25,7 +26,11 @@ impl Geometry {
     pub(crate) const LARGEST_ZONE: u64 = 256 << 10;
 
     pub(crate) fn of(pool: &Pool) -> Self {
-        let column = (4 * usize::from(pool.window())).next_power_of_two().clamp(8, 4096);
+        Self::of_window(pool.window())
+    }
+
+    pub(crate) fn of_window(window: u16) -> Self {
+        let column = (4 * usize::from(window)).next_power_of_two().clamp(8, 4096);
         let zone = if column == 4096 { Self::LARGEST_ZONE } else { 8 * column as u64 };
         Self { column, zone, longest: column.min(64), hashed_rows: (2 * column).max(256) }
     }
@@ -35,7 +40,7 @@ impl Geometry {
         (MOST_SHRINKAGE * self.longest) as u64
     }
 
-    pub(super) fn rows(self) -> usize {
+    pub(crate) fn rows(self) -> usize {
         BYTE_ROWS + self.hashed_rows
     }
 

@@ -14,10 +14,9 @@ use std::time::Duration;
 use parking_lot::RwLockWriteGuard;
 use sigrope_signatures::unstable::{IdSet, NodeList, Progress};
 
-use super::table::{Table, weight};
+use super::table::{Destination, Table, weight};
 use super::{Geometry, Inbox, Shared};
 use crate::base::threads;
-use crate::index::IndexStatus;
 
 /// Edits are collected this long, so that a burst of them makes one table.
 const COLLECT_FOR: Duration = Duration::from_millis(50);
@@ -32,7 +31,8 @@ const SMALLEST_SHARE: u64 = 2 << 20;
 pub(super) fn start(shared: &Arc<Shared>) {
     let ours = shared.clone();
     let spawned = threads::spawn("sigrope-filter", move || {
-        let mut indexer = Indexer { shared: &ours, geometry: Geometry::of(&ours.pool), indexed: IdSet::default() };
+        let indexed = ours.state.read().indexed();
+        let mut indexer = Indexer { shared: &ours, geometry: Geometry::of(&ours.pool), indexed };
         if catch_unwind(AssertUnwindSafe(|| while indexer.round().is_some() {})).is_err() {
             ours.stop(Some("the filter's thread panicked".into()));
         }
@@ -94,7 +94,7 @@ impl Indexer<'_> {
 
     /// Adds tables of the nodes. They take the place of `old` together, when all are done.
     fn build(&mut self, nodes: NodeList, old: &[Arc<Table>]) -> Option<()> {
-        let Shared { pool, options, volume, stopped, state, .. } = self.shared;
+        let Shared { pool, options, volume, is_stored, stopped, state, .. } = self.shared;
         let weights: Vec<u64> = (0..nodes.ids().len()).map(|index| weight(nodes.node(index), self.geometry)).collect();
         let mut pending: u64 = weights.iter().sum();
         let threads = (self.threads() as u64).min(pending / SMALLEST_SHARE).max(1);
@@ -104,7 +104,7 @@ impl Indexer<'_> {
         let (mut next, mut built) = (0, Vec::<Arc<Table>>::new());
         while next < weights.len() {
             self.report(if old.is_empty() { pending } else { 0 });
-            let mut resident: u64 = state.read().tables.iter().chain(&built).map(|table| table.resident_bytes).sum();
+            let mut resident: u64 = state.read().tables.iter().chain(&built).map(|table| table.resident_bytes()).sum();
             let batches = (0..threads).map_while(|_| {
                 let (mut batch, mut bytes) = (NodeList::new(pool), 0);
                 while next < weights.len() && bytes < share {
@@ -113,8 +113,9 @@ impl Indexer<'_> {
                 }
                 (pending, resident) = (pending - bytes, resident + bytes / 4);
                 // A file for each burst of typing would cost more than the little memory that it saves.
-                let volume = Some(volume).filter(|_| resident > room && bytes > self.geometry.zone * 4);
-                (bytes > 0).then_some(move || Table::build(pool, batch, volume, stopped))
+                let in_memory = resident <= room || bytes <= self.geometry.zone * 4;
+                let to = Destination { volume, in_memory, in_store: *is_stored && bytes > self.geometry.zone };
+                (bytes > 0).then_some(move || Table::build(pool, batch, to, stopped))
             });
             let batches: Vec<_> = batches.collect();
             let tables = if share < SMALLEST_SHARE {
@@ -144,7 +145,7 @@ impl Indexer<'_> {
     fn map(&self) {
         loop {
             let mut state = self.shared.state.write();
-            let progress = state.documents.node_index.advance(STEPS_PER_TURN, &self.indexed);
+            let progress = state.documents.node_index.advance(STEPS_PER_TURN, &self.indexed, &mut ());
             RwLockWriteGuard::unlock_fair(state);
             if progress.expect("without anchors, mapping reads no text") != Progress::Paused {
                 return;
@@ -169,7 +170,7 @@ impl Indexer<'_> {
                 .collect()
         };
         let live_bytes =
-            |table: &Table| live(table).into_iter().map(|at| table.starts[at + 1] - table.starts[at]).sum();
+            |table: &Table| live(table).into_iter().map(|at| table.spans[at].end - table.spans[at].start).sum();
         let mut tables: Vec<(u64, &Arc<Table>)> = state.tables.iter().map(|table| (live_bytes(table), table)).collect();
         tables.sort_by_key(|&(live, _)| live);
         let (mut merged, mut smaller) = (0, 0);
@@ -178,7 +179,7 @@ impl Indexer<'_> {
             smaller += live;
         }
         let is_due = |rank, live, table: &Table| {
-            rank < merged || 3 * live < 2 * table.len() || with_damaged && table.is_damaged()
+            rank < merged || 3 * live < 2 * table.len() || with_damaged && table.matrix.is_damaged()
         };
         let due = tables.into_iter().enumerate().filter(|&(rank, (live, table))| is_due(rank, live, table));
         let old: Vec<Arc<Table>> = due.map(|(_, (_, table))| table.clone()).collect();
@@ -189,12 +190,7 @@ impl Indexer<'_> {
     }
 
     fn report(&self, pending_bytes: u64) {
-        let tables = self.shared.state.read().tables.clone();
-        self.shared.inbox.lock().status = IndexStatus {
-            indexed_bytes: tables.iter().map(|table| table.len()).sum(),
-            filter_bytes: tables.iter().map(|table| table.bytes).sum(),
-            pending_bytes,
-            ..IndexStatus::default()
-        };
+        let status = self.shared.state.read().status(pending_bytes);
+        self.shared.inbox.lock().status = status;
     }
 }

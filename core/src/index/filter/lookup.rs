@@ -10,7 +10,8 @@ use sigrope_signatures::unstable::{Hit, Layout, prefetch};
 use smallvec::SmallVec;
 
 use super::geometry::{BYTE_ROWS, GRAMS, Geometry};
-use super::table::{Table, set_bits};
+use super::matrix::{Matrix, Span, set_bits};
+use super::table::Table;
 use crate::query::grams::{Formula, SHORTEST_GRAM};
 use crate::query::reach::Reach;
 
@@ -21,10 +22,15 @@ const MOST_ROWS_FROM_DISK: usize = 12;
 /// Bytes that most columns have, and that folding leaves alone.
 const COMMON_BARRIERS: &[u8] = b"\n ;,.(=\":-/";
 
-/// A bit for each column of each table.
+/// The tables of a workspace, and which of their columns have passed.
 pub(crate) struct Columns {
     tables: Arc<[Arc<Table>]>,
-    /// Where the words of each table start.
+    pub passed: Passed,
+}
+
+/// A bit for each column of some matrices.
+pub(crate) struct Passed {
+    /// Where the words of each matrix start.
     firsts: Vec<usize>,
     words: Vec<u64>,
     geometry: Geometry,
@@ -33,7 +39,7 @@ pub(crate) struct Columns {
 }
 
 struct Evaluator<'a> {
-    tables: &'a [Arc<Table>],
+    tables: &'a [&'a Matrix],
     firsts: &'a [usize],
     geometry: Geometry,
     reach: Reach,
@@ -65,7 +71,7 @@ fn next_column(words: &[u64], from: usize, end: usize, is_set: bool) -> Option<u
 }
 
 impl Evaluator<'_> {
-    fn each_table(&self, mut fill: impl FnMut(&Table, &mut [u64])) -> Vec<u64> {
+    fn each_table(&self, mut fill: impl FnMut(&Matrix, &mut [u64])) -> Vec<u64> {
         let mut words = vec![0; self.firsts[self.tables.len()]];
         self.tables.iter().zip(self.firsts).for_each(|(table, &first)| fill(table, &mut words[first..][..table.words]));
         words
@@ -133,7 +139,7 @@ impl Evaluator<'_> {
         }
         let mut live = Vec::new();
         self.each_table(|table, words| {
-            let rows = if table.is_in_memory() { &rows[..] } else { &rows[..rows.len().min(MOST_ROWS_FROM_DISK)] };
+            let rows = if table.memory.is_some() { &rows[..] } else { &rows[..rows.len().min(MOST_ROWS_FROM_DISK)] };
             intersect(table, rows, words, &mut live);
             words.iter_mut().zip(&table.unread).for_each(|(word, unread)| *word |= unread);
         })
@@ -141,7 +147,7 @@ impl Evaluator<'_> {
 }
 
 /// The AND of some rows. After the first few, only the words that still have a bit are read.
-fn intersect(table: &Table, rows: &[usize], words: &mut [u64], live: &mut Vec<usize>) {
+fn intersect(table: &Matrix, rows: &[usize], words: &mut [u64], live: &mut Vec<usize>) {
     let read = |rows: &[usize]| rows.iter().filter_map(|&row| table.row(row)).collect::<SmallVec<[_; ROWS_AT_ONCE]>>();
     let mut rounds = rows.chunks(ROWS_AT_ONCE).map(read);
     let first = rounds.next().unwrap_or_default();
@@ -162,13 +168,13 @@ fn intersect(table: &Table, rows: &[usize], words: &mut [u64], live: &mut Vec<us
     }
 }
 
-impl Columns {
-    pub(super) fn new(tables: Arc<[Arc<Table>]>, geometry: Geometry, formula: &Formula, reach: Reach) -> Self {
+impl Passed {
+    pub(crate) fn new(matrices: &[&Matrix], geometry: Geometry, formula: &Formula, reach: Reach) -> Self {
         let mut firsts = vec![0];
-        tables.iter().for_each(|table| firsts.push(firsts[firsts.len() - 1] + table.words));
+        matrices.iter().for_each(|matrix| firsts.push(firsts[firsts.len() - 1] + matrix.words));
         let (words, lead) =
-            Evaluator { tables: &tables, firsts: &firsts, geometry, reach, open: None }.evaluate(formula);
-        Self { tables, firsts, words, geometry, lead }
+            Evaluator { tables: matrices, firsts: &firsts, geometry, reach, open: None }.evaluate(formula);
+        Self { firsts, words, geometry, lead }
     }
 
     /// The bytes of text in the columns.
@@ -176,19 +182,39 @@ impl Columns {
         count(&self.words) * self.geometry.column as u64
     }
 
+    /// The ranges of a span of one of the matrices that are in the columns, counted from its start.
+    #[inline]
+    pub(crate) fn ranges(&self, matrix: usize, Span { start, end, .. }: Span) -> impl Iterator<Item = Range<u64>> {
+        let (width, words) = (self.geometry.column as u64, &self.words[self.firsts[matrix]..]);
+        let (mut from, last) = ((start / width) as usize, end.div_ceil(width) as usize);
+        std::iter::from_fn(move || {
+            let first = next_column(words, from, last, true)?;
+            from = next_column(words, first, last, false).unwrap_or(last);
+            Some((first as u64 * width).saturating_sub(start)..end.min(from as u64 * width) - start)
+        })
+    }
+}
+
+impl Columns {
+    pub(super) fn new(tables: Arc<[Arc<Table>]>, geometry: Geometry, formula: &Formula, reach: Reach) -> Self {
+        let matrices: Vec<&Matrix> = tables.iter().map(|table| &table.matrix).collect();
+        Self { passed: Passed::new(&matrices, geometry, formula, reach), tables }
+    }
+
     /// One hit for each node with text in the columns. Its offset names the node's table, and its place there.
     pub(super) fn hits(&self) -> Vec<Hit> {
-        let (mut hits, width) = (Vec::new(), self.geometry.column as u64);
-        for (number, (table, &first)) in (0_u64..).zip(self.tables.iter().zip(&self.firsts)) {
-            let (words, columns) = (&self.words[first..], table.len().div_ceil(width) as usize);
-            let (mut index, mut from, ids) = (0, 0, table.nodes.ids());
-            while let Some(column) = next_column(words, from, columns, true).filter(|_| index < ids.len()) {
-                index += table.starts[index + 1..].partition_point(|&end| end <= column as u64 * width);
-                while index < ids.len() && table.starts[index] < (column as u64 + 1) * width {
+        let Passed { firsts, words, geometry, .. } = &self.passed;
+        let (mut hits, width) = (Vec::new(), geometry.column as u64);
+        for (number, (table, &first)) in (0_u64..).zip(self.tables.iter().zip(firsts)) {
+            let (words, columns) = (&words[first..], table.len().div_ceil(width) as usize);
+            let (mut index, mut from, ids, spans) = (0, 0, table.nodes.ids(), &table.spans);
+            while let Some(column) = next_column(words, from, columns, true) {
+                index += spans[index..].partition_point(|span| span.end <= column as u64 * width);
+                while spans.get(index).is_some_and(|span| span.start < (column as u64 + 1) * width) {
                     hits.push(Hit { node: ids[index], offset: number << 32 | index as u64 });
                     index += 1;
                 }
-                from = (column + 1).max((table.starts[index] / width) as usize);
+                from = spans.get(index).map_or(columns, |next| (next.start / width) as usize);
             }
         }
         hits
@@ -198,15 +224,8 @@ impl Columns {
     #[inline]
     pub(crate) fn zone(&self, hit: Hit) -> Option<(Layout<'_>, impl Iterator<Item = Range<u64>>)> {
         let (number, index) = ((hit.offset >> 32) as usize, hit.offset as u32 as usize);
-        let (table, width) = (&self.tables[number], self.geometry.column as u64);
-        let place = Some(table.places[index].clone()).filter(|place| !place.is_empty())?;
-        let (start, end, words) = (table.starts[index], table.starts[index + 1], &self.words[self.firsts[number]..]);
-        let (mut from, last) = ((start / width) as usize, end.div_ceil(width) as usize);
-        let ranges = std::iter::from_fn(move || {
-            let first = next_column(words, from, last, true)?;
-            from = next_column(words, first, last, false).unwrap_or(last);
-            Some((first as u64 * width).saturating_sub(start)..end.min(from as u64 * width) - start)
-        });
-        Some((table.layouts.get(place), ranges))
+        let table = &self.tables[number];
+        let span = Some(table.spans[index]).filter(|span| span.is_zone)?;
+        Some((table.layouts.get(table.places[index].clone()), self.passed.ranges(number, span)))
     }
 }

@@ -7,6 +7,7 @@ mod columns;
 mod geometry;
 mod indexer;
 mod lookup;
+mod matrix;
 mod table;
 
 use std::sync::Arc;
@@ -14,12 +15,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use ahash::AHashMap;
 use parking_lot::{Condvar, Mutex, RwLock};
-use sigrope_signatures::unstable::NodeIndex;
+use sigrope_signatures::unstable::{IdSet, NodeIndex, Progress};
 use sigrope_signatures::{Pool, SigString};
 
 pub(crate) use self::geometry::Geometry;
-pub(crate) use self::lookup::Columns;
-use self::table::Table;
+pub(crate) use self::lookup::{Columns, Passed};
+pub(crate) use self::matrix::{Matrix, Span};
+pub(crate) use self::table::Table;
 use super::IndexStatus;
 use super::documents::{Documents, Lookup};
 use crate::base::ids::{DocId, Revision};
@@ -32,6 +34,24 @@ use crate::query::reach::Reach;
 struct State {
     documents: Documents,
     tables: Arc<[Arc<Table>]>,
+}
+
+impl State {
+    /// The nodes that are in a table.
+    fn indexed(&self) -> IdSet {
+        let mut indexed = IdSet::default();
+        self.tables.iter().flat_map(|table| table.nodes.ids()).for_each(|&node| _ = indexed.insert(node));
+        indexed
+    }
+
+    fn status(&self, pending_bytes: u64) -> IndexStatus {
+        IndexStatus {
+            indexed_bytes: self.tables.iter().map(|table| table.len()).sum(),
+            filter_bytes: self.tables.iter().map(|table| table.bytes()).sum(),
+            pending_bytes,
+            ..IndexStatus::default()
+        }
+    }
 }
 
 #[derive(Default)]
@@ -59,6 +79,7 @@ struct Shared {
     pool: Pool,
     options: Options,
     volume: Arc<Volume>,
+    is_stored: bool,
     /// Called each time that the filter is about to have caught up.
     after_round: Box<dyn Fn() + Send + Sync>,
 }
@@ -70,6 +91,7 @@ impl Filter {
         pool: &Pool,
         options: &Options,
         volume: Arc<Volume>,
+        is_stored: bool,
         after_round: Box<dyn Fn() + Send + Sync>,
     ) -> Self {
         let documents = Documents::new(NodeIndex::above(pool, Geometry::of(pool).zone));
@@ -82,8 +104,41 @@ impl Filter {
             pool: pool.clone(),
             options: options.clone(),
             volume,
+            is_stored,
             after_round,
         }))
+    }
+
+    /// Takes over the tables of a store, whose documents have these texts at `revision`. Searches use the tables at
+    /// once. O(zones).
+    pub(super) fn restore(&self, tables: Vec<Arc<Table>>, revision: Revision, texts: Vec<(DocId, Option<SigString>)>) {
+        let mut state = self.0.state.write();
+        state.tables = tables.into();
+        let (indexed, node_index) = (state.indexed(), &mut state.documents.node_index);
+        texts.iter().flat_map(|(_, text)| text).for_each(|text| node_index.hold(text.clone()));
+        let is_whole = matches!(node_index.advance(usize::MAX, &indexed, &mut ()), Ok(Progress::Done));
+        node_index.map_ahead(&indexed);
+        // A document that is only partly mapped must be searched whatever its hits, like one that has changed.
+        state.documents.adopt(if is_whole { revision } else { Revision::default() }, texts);
+        self.0.inbox.lock().status = state.status(0);
+    }
+
+    pub(crate) fn tables(&self) -> Arc<[Arc<Table>]> {
+        self.0.state.read().tables.clone()
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.state.read().tables.is_empty()
+    }
+
+    /// Reads every table that has a file, and has those that are damaged built again when the filter next catches up.
+    pub(crate) fn verify(&self) {
+        let tables = self.tables();
+        tables
+            .iter()
+            .map(|table| &table.matrix)
+            .filter(|matrix| matrix.verify().is_err())
+            .for_each(Matrix::mark_damaged);
     }
 
     pub(super) fn note(&self, revision: Revision, doc: DocId, text: Option<SigString>) {
@@ -135,7 +190,7 @@ impl Filter {
     }
 
     pub(crate) fn resident_bytes(&self) -> u64 {
-        self.0.state.read().tables.iter().map(|table| table.resident_bytes).sum()
+        self.0.state.read().tables.iter().map(|table| table.resident_bytes()).sum()
     }
 
     /// The columns that may have a match, and the nodes above them. `None` if there is no filter yet.

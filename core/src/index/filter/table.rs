@@ -1,48 +1,38 @@
-//! One part of the filter: a matrix of bits with a row for each gram's hash and a column for each 4 KiB of text.
+//! One part of the filter: some nodes, and the matrix of their grams.
 //!
-//! The text is that of some nodes, laid end to end: all the bytes of a zone, and the seams of a larger node. So
+//! The text is that of the nodes, laid end to end: all the bytes of a zone, and the seams of a larger node. So
 //! every column is full, whatever the sizes of the leaves and documents. A table never changes.
 
-use std::borrow::Cow;
-use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use memmap2::MmapMut;
 use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::{Layouts, NodeList, NodeRef};
-use twox_hash::XxHash3_64;
 
 use super::columns::ColumnWriter;
 use super::geometry::Geometry;
-use crate::io::storage::{DataFile, Kind, Storage, Volume};
+use super::matrix::{Matrix, Span, set_bits};
+use crate::io::storage::{Kind, Volume};
 
-pub(super) struct Table {
+pub(crate) struct Table {
     pub nodes: NodeList,
-    /// Where the text of each node starts, and where the last ends.
-    pub starts: Vec<u64>,
+    /// In order. A table from a store has gaps where its dead nodes were.
+    pub spans: Vec<Span>,
     /// The leaves of each zone. A larger node has an empty place.
-    pub layouts: Layouts,
-    pub places: Vec<Range<usize>>,
-    /// The length of a row of bits.
-    pub words: usize,
-    /// The columns that do not lie wholly in one zone.
-    pub edges: Vec<u64>,
-    /// The columns with text that could not be read. They pass every test.
-    pub unread: Vec<u64>,
-    bits: Bits,
-    is_damaged: AtomicBool,
-    /// The memory that it takes, and its size with its file.
-    pub resident_bytes: u64,
-    pub bytes: u64,
+    pub(super) layouts: Layouts,
+    pub(super) places: Vec<Range<usize>>,
+    pub matrix: Matrix,
+    /// The memory that all but the bits take.
+    list_bytes: u64,
 }
 
-enum Bits {
-    Memory(MmapMut),
-    /// Each row is followed by its checksum.
-    Disk(Arc<DataFile>),
-    Lost,
+/// Where the bits of a new table are to be.
+#[derive(Clone, Copy)]
+pub(super) struct Destination<'a> {
+    pub volume: &'a Arc<Volume>,
+    pub in_memory: bool,
+    pub in_store: bool,
 }
 
 fn is_zone(node: NodeRef<'_>, geometry: Geometry) -> bool {
@@ -61,106 +51,82 @@ pub(super) fn weight(node: NodeRef<'_>, geometry: Geometry) -> u64 {
     parts(node, geometry).map(|part| part.end - part.start).sum()
 }
 
-pub(super) fn set_bits(words: &mut [u64], bits: Range<usize>) {
-    bits.for_each(|bit| words[bit / 64] |= 1 << (bit % 64));
-}
-
 impl Table {
-    /// The bits go to a file of `volume`, if one is given. `None` if `stop` is set meanwhile.
-    pub(super) fn build(pool: &Pool, nodes: NodeList, volume: Option<&Arc<Volume>>, stop: &AtomicBool) -> Option<Self> {
-        let (geometry, count) = (Geometry::of(pool), nodes.ids().len());
-        let mut starts = vec![0];
-        (0..count).for_each(|index| starts.push(starts[index] + weight(nodes.node(index), geometry)));
-        let (column, words) = (geometry.column as u64, starts[count].div_ceil(64 * geometry.column as u64) as usize);
-        let (mut layouts, mut places) = (Layouts::new(pool), Vec::with_capacity(count));
-        let (mut inner, mut unread) = (vec![0; words], vec![0; words]);
-        let mut writer = ColumnWriter::new(geometry, words);
-        for (index, node) in (0..count).map(|index| (index, nodes.node(index))) {
+    /// `None` if `stop` is set meanwhile.
+    pub(super) fn build(pool: &Pool, nodes: NodeList, to: Destination<'_>, stop: &AtomicBool) -> Option<Self> {
+        let (geometry, mut len) = (Geometry::of(pool), 0);
+        let span = |node: NodeRef<'_>| {
+            let start = len;
+            len += weight(node, geometry);
+            Span { start, end: len, is_zone: is_zone(node, geometry) }
+        };
+        let spans: Vec<Span> = (0..nodes.ids().len()).map(|index| nodes.node(index)).map(span).collect();
+        let matrix = Matrix::new(geometry, len, spans.iter().copied());
+        let mut table = Self::new(pool, nodes, spans, matrix);
+
+        let Self { nodes, spans, layouts, places, matrix, .. } = &mut table;
+        let (mut writer, column) = (ColumnWriter::new(geometry, matrix.words), geometry.column as u64);
+        for (index, &Span { start, end, is_zone }) in spans.iter().enumerate() {
             if stop.load(Ordering::Relaxed) {
                 return None;
             }
-            let (start, end, before) = (starts[index], starts[index + 1], writer.text.len());
-            let read = if is_zone(node, geometry) {
-                set_bits(&mut inner, start.div_ceil(column) as usize..(end / column) as usize);
-                places.push(layouts.add(node));
+            let (node, before) = (nodes.node(index), writer.text.len());
+            let read = if is_zone {
                 layouts.get(places[index].clone()).read(0..node.bytes(), &mut writer.text)
             } else {
-                places.push(0..0);
                 parts(node, geometry).try_for_each(|seam| node.read(seam, &mut writer.text))
             };
             if read.is_err() {
                 writer.text.resize(before + (end - start) as usize, 0);
-                set_bits(&mut unread, (start / column) as usize..end.div_ceil(column) as usize);
+                set_bits(&mut matrix.unread, (start / column) as usize..end.div_ceil(column) as usize);
+                matrix.mark_damaged();
             }
             writer.write_columns(false);
         }
         writer.write_columns(true);
 
-        let bits = writer.bits.and_then(|bits| match volume {
-            Some(volume) => spill(&bits, words, volume).map(Bits::Disk),
-            None => Ok(Bits::Memory(bits)),
-        });
-        let (bits, size) = (bits.unwrap_or(Bits::Lost), (8 * words * geometry.rows()) as u64);
-        let lists = layouts.shrink() + 44 * count as u64 + 16 * words as u64;
-        Some(Self {
-            is_damaged: AtomicBool::new(matches!(bits, Bits::Lost) || unread.iter().any(|&word| word != 0)),
-            resident_bytes: lists + if matches!(bits, Bits::Memory(_)) { size } else { 0 },
-            bytes: lists + size,
-            edges: inner.into_iter().map(|word| !word).collect(),
-            nodes,
-            starts,
-            layouts,
-            places,
-            words,
-            unread,
-            bits,
-        })
+        matrix.memory = writer.bits.ok();
+        if to.in_store || !to.in_memory {
+            // Without the file, a table is still right for as long as it is in memory.
+            let file = if to.in_store { to.volume.create(Kind::Filter) } else { to.volume.temporary(Kind::Filter) };
+            _ = file.and_then(|file| matrix.write(file));
+        }
+        matrix.memory.take_if(|_| !to.in_memory);
+        if matrix.memory.is_none() && matrix.file.is_none() {
+            matrix.mark_damaged();
+        }
+        Some(table)
+    }
+
+    /// A table from a store, unless a span is not that of its node. It reads no text.
+    pub(crate) fn restore(pool: &Pool, nodes: NodeList, spans: Vec<Span>, matrix: Matrix) -> Option<Self> {
+        let geometry = Geometry::of(pool);
+        let fits = |(span, node): (&Span, NodeRef<'_>)| {
+            (span.end - span.start, span.is_zone) == (weight(node, geometry), is_zone(node, geometry))
+        };
+        let all_fit = spans.iter().enumerate().map(|(index, span)| (span, nodes.node(index))).all(fits);
+        all_fit.then(|| Self::new(pool, nodes, spans, matrix))
+    }
+
+    fn new(pool: &Pool, nodes: NodeList, spans: Vec<Span>, matrix: Matrix) -> Self {
+        let mut layouts = Layouts::new(pool);
+        let place = |(index, span): (usize, &Span)| if span.is_zone { layouts.add(nodes.node(index)) } else { 0..0 };
+        let places = spans.iter().enumerate().map(place).collect();
+        let list_bytes = layouts.shrink() + 60 * spans.len() as u64 + 16 * matrix.words as u64;
+        Self { nodes, spans, layouts, places, matrix, list_bytes }
     }
 
     /// The bytes of text.
     pub(super) fn len(&self) -> u64 {
-        self.starts[self.starts.len() - 1]
+        self.matrix.len
     }
 
-    pub(super) fn is_in_memory(&self) -> bool {
-        matches!(self.bits, Bits::Memory(_))
+    /// Its size, in memory or not.
+    pub(super) fn bytes(&self) -> u64 {
+        self.list_bytes + self.matrix.bytes()
     }
 
-    /// Whether building it again might give a table that rules more out.
-    pub(super) fn is_damaged(&self) -> bool {
-        self.is_damaged.load(Ordering::Relaxed)
+    pub(super) fn resident_bytes(&self) -> u64 {
+        if self.matrix.memory.is_some() { self.bytes() } else { self.list_bytes }
     }
-
-    /// `None` if the row cannot be read, and so nothing is known of its gram.
-    #[inline]
-    pub(super) fn row(&self, row: usize) -> Option<Cow<'_, [u64]>> {
-        let file = match &self.bits {
-            Bits::Memory(bits) => return Some(bytemuck::cast_slice(bits)[row * self.words..][..self.words].into()),
-            Bits::Disk(file) => file,
-            Bits::Lost => return None,
-        };
-        let mut words = vec![0; self.words + 1];
-        let read = file.read_at((row * 8 * words.len()) as u64, bytemuck::cast_slice_mut(&mut words));
-        let is_sound = read.is_ok() && words.pop() == Some(checksum(row, bytemuck::cast_slice(&words)));
-        self.is_damaged.fetch_or(!is_sound, Ordering::Relaxed);
-        is_sound.then_some(words.into())
-    }
-}
-
-fn checksum(row: usize, bytes: &[u8]) -> u64 {
-    XxHash3_64::oneshot_with_seed(row as u64, bytes)
-}
-
-fn spill(bits: &[u8], words: usize, volume: &Arc<Volume>) -> io::Result<Arc<DataFile>> {
-    let (file, mut buffer, mut written) = (volume.temporary(Kind::Tree)?, Vec::new(), 0);
-    for (row, bytes) in bits.chunks(8 * words).enumerate() {
-        buffer.extend_from_slice(bytes);
-        buffer.extend(checksum(row, bytes).to_ne_bytes());
-        if buffer.len() >= 256 << 10 || (row + 1) * bytes.len() == bits.len() {
-            file.write_at(written, &buffer)?;
-            written += buffer.len() as u64;
-            buffer.clear();
-        }
-    }
-    Ok(file)
 }

@@ -1,16 +1,19 @@
 //! Construction, by sorting.
 //!
-//! Sorting n bytes takes 9n bytes of memory, and merging takes n. So strings that are too many to sort at once are
-//! sorted in batches, whose trees are then merged.
+//! Sorting all suffixes of n bytes takes 9n bytes of memory, and merging takes n. So strings that are too many to sort at once are
+//! sorted in batches, whose trees are then merged. Sampled suffixes are sorted on disk, in a few megabytes of memory.
 
 use std::io;
 use std::sync::Arc;
 
-use super::loader::{BulkLoader, Output};
+use super::loader::{BulkLoader, EdgeKeys, Output};
 use super::memory::{BuildMemory, Reservations};
+use super::page::least_page_size;
 use super::page_file::PageAllowance;
 use super::pointers::Pointers;
-use super::{Picked, SbTree, Strings, suffixes};
+use super::sampling::Key;
+use super::{Picked, SbTree, Strings, sampled_sort, suffixes};
+use crate::base::options::Suffixes;
 use crate::io::storage::{DataFile, Kind, Volume};
 
 /// The memory that sorting takes for each byte of text.
@@ -22,18 +25,28 @@ const MOST_BATCHES: u64 = 48;
 #[derive(Clone)]
 pub(crate) struct TreeBuilder {
     pub volume: Arc<Volume>,
+    pub suffixes: Suffixes,
     pub page_size: usize,
     pub allowance: Arc<PageAllowance>,
     pub(super) reservations: Arc<Reservations>,
 }
 
 impl TreeBuilder {
-    pub(crate) fn new(volume: Arc<Volume>, page_size: usize, allowance: Arc<PageAllowance>) -> Self {
-        Self { volume, page_size, allowance, reservations: Arc::default() }
+    pub(crate) fn new(
+        volume: Arc<Volume>,
+        suffixes: Suffixes,
+        page_size: usize,
+        allowance: Arc<PageAllowance>,
+    ) -> Self {
+        let page_size = page_size.max(least_page_size(suffixes));
+        Self { volume, suffixes, page_size, allowance, reservations: Arc::default() }
     }
 
-    /// Indexes at least one string, in O(n). It keeps within `memory` if that can hold the text.
+    /// Indexes at least one string. It keeps within `memory`, which for all suffixes must hold the text.
     pub(crate) fn build(&self, strings: &impl Strings, memory: BuildMemory) -> io::Result<SbTree> {
+        if self.suffixes == Suffixes::Sampled {
+            return self.sample(strings, memory);
+        }
         let size = u64::from(Pointers::new(strings)?.end());
         if SORTING_COST * size <= memory.for_sorting() {
             return self.sort(strings, self.volume.create(Kind::Tree)?, memory);
@@ -62,6 +75,24 @@ impl TreeBuilder {
         let mut loader = BulkLoader::new(&output, 0);
         suffixes::in_order(strings, &pointers, |pointer, fork| loader.push(pointer, fork))?;
         let leaf_pages = loader.finish()?;
-        output.finish(leaf_pages, pointers)
+        output.finish(leaf_pages, pointers, &EdgeKeys::default())
+    }
+
+    fn sample(&self, strings: &impl Strings, memory: BuildMemory) -> io::Result<SbTree> {
+        let (pointers, memory) = (Pointers::new(strings)?, memory.for_sorting().min(sampled_sort::MOST_MEMORY));
+        let output = Output::new(self, self.volume.create(Kind::Tree)?, pointers.end());
+        let (mut loader, mut edges, mut last) = (BulkLoader::new(&output, 0), EdgeKeys::default(), None);
+        sampled_sort::in_order(strings, &pointers, &self.volume, memory, |key: &Key, pointer| {
+            let pages = loader.pages();
+            loader.push(pointer, last.as_ref().map_or(0, |(_, last)| key.fork(last)))?;
+            if last.is_none() || loader.pages() > pages {
+                edges.extend(last.into_iter().chain([(pointer, *key)]));
+            }
+            last = Some((pointer, *key));
+            Ok(())
+        })?;
+        edges.extend(last);
+        let leaf_pages = loader.finish()?;
+        output.finish(leaf_pages, pointers, &edges)
     }
 }

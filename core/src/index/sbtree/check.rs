@@ -5,21 +5,61 @@ use std::io;
 use sigrope_signatures::unstable::prefetch;
 
 use super::alphabet::{Depth, EQUAL};
-use super::page::{Item, PageNumber};
+use super::page::{Item, Page, PageNumber};
 use super::page_file::PageSet;
-use super::pointers::Pointer;
+use super::pointers::{Pointer, Pointers};
+use super::sampling::{Key, Sampler};
 use super::suffixes::Symbols;
 use super::{SbTree, Strings};
+use crate::base::options::Suffixes;
 
 const AHEAD: usize = 16;
 
+/// The strings, each at its pointer.
+enum Text {
+    All(Symbols),
+    Sampled(Vec<u8>),
+}
+
 struct Check<'a> {
     tree: &'a SbTree,
-    text: Symbols,
+    text: Text,
     pages: PageSet,
-    /// A bit for each pointer.
-    seen: Vec<u64>,
+    /// A bit for each suffix that the tree should have, until it is met.
+    unmet: Vec<u64>,
     last: Option<Pointer>,
+    last_key: Key,
+}
+
+impl Text {
+    /// Also shows `visit` each suffix that a tree should have.
+    fn load(
+        suffixes: Suffixes,
+        strings: &impl Strings,
+        pointers: &Pointers,
+        mut visit: impl FnMut(Pointer),
+    ) -> io::Result<Self> {
+        if suffixes == Suffixes::All {
+            for (number, &len) in pointers.lens().iter().enumerate() {
+                (0..len as usize).for_each(|offset| visit(pointers.to(number, offset)));
+            }
+            return Symbols::load(strings, pointers).map(Self::All);
+        }
+        let (mut text, mut sampler) = (vec![0; pointers.end() as usize], Sampler::new());
+        for number in 0..strings.count() {
+            let string = strings.get(number)?;
+            text[pointers.to(number, 0).0 as usize..][..string.len()].copy_from_slice(&string);
+            sampler.sample(&string).for_each(|(offset, _)| visit(pointers.to(number, offset)));
+        }
+        Ok(Self::Sampled(text))
+    }
+
+    fn as_ptr(&self) -> *const u8 {
+        match self {
+            Self::All(symbols) => symbols.as_ptr(),
+            Self::Sampled(bytes) => bytes.as_ptr(),
+        }
+    }
 }
 
 impl SbTree {
@@ -42,11 +82,13 @@ impl SbTree {
     /// takes O(n) comparisons, and the text in memory.
     pub(crate) fn check(&self, strings: &impl Strings) -> io::Result<()> {
         self.expect_much_use();
-        let (text, seen) =
-            (Symbols::load(strings, &self.pointers)?, vec![0; self.pointers.end().div_ceil(64) as usize]);
-        let mut check = Check { tree: self, text, pages: PageSet::default(), seen, last: None };
-        let root = check.page(self.root, self.height, 0)?;
-        let is_whole = u64::from(root.suffixes) == self.suffixes() && check.pages.len() == self.pages;
+        let mut unmet = vec![0; self.pointers.end().div_ceil(64) as usize];
+        let expect = |Pointer(at)| unmet[at as usize / 64] |= 1 << (at % 64);
+        let text = Text::load(self.suffixes(), strings, &self.pointers, expect)?;
+        let mut check =
+            Check { tree: self, text, pages: PageSet::default(), unmet, last: None, last_key: Key::default() };
+        check.page(self.root, self.height, 0)?;
+        let is_whole = check.unmet.iter().all(|&word| word == 0) && check.pages.len() == self.pages;
         if is_whole { Ok(()) } else { Err(self.file.damaged(self.root)) }
     }
 }
@@ -54,10 +96,14 @@ impl SbTree {
 impl Check<'_> {
     /// Returns the item that the page's parent should have for it, given the fork of its first suffix.
     fn page(&mut self, page: PageNumber, height: u8, entry: Depth) -> io::Result<Item> {
-        let damaged = || self.tree.file.damaged(page);
+        let tree = self.tree;
+        let damaged = || tree.file.damaged(page);
         let is_new = !self.pages.contains(page);
         let mut items = Some(self.tree.file.items(page, height)?).filter(|_| is_new).ok_or_else(damaged)?;
         self.pages.set(page, true);
+        if height > 0 && self.tree.suffixes() == Suffixes::Sampled && !self.has_true_keys(&self.tree.file.read(page)?) {
+            return Err(damaged());
+        }
         items[0].entry = entry;
         let mut summary = Item { page, span: EQUAL, suffixes: 0, ..items[0] };
         for (index, item) in items.iter().enumerate() {
@@ -73,14 +119,29 @@ impl Check<'_> {
         Ok(summary)
     }
 
+    /// The key at a pointer of a sampled tree.
+    fn key(&self, pointer: Pointer) -> Option<Key> {
+        let (Text::Sampled(text), (string, offset)) = (&self.text, self.tree.pointers.resolve(pointer)?) else {
+            return None;
+        };
+        Some(Key::of_suffix(&text[pointer.0 as usize..][..self.tree.lens()[string] as usize - offset]))
+    }
+
+    fn has_true_keys(&self, inner_page: &[u8]) -> bool {
+        let is_true = |page: &Page<'_>, key| Some(page.key(key)?.0 == self.key(page.pointer(key)?)?.0);
+        Page::new(inner_page, 1).is_some_and(|page| (0..page.keys).all(|key| is_true(&page, key) == Some(true)))
+    }
+
     fn suffix(&mut self, item: &Item) -> bool {
         let (word, bit) = (item.first.0 as usize / 64, 1 << (item.first.0 % 64));
-        if self.tree.pointers.resolve(item.first).is_none() || self.seen[word] & bit != 0 {
-            return false;
+        let Some(word) = self.unmet.get_mut(word).filter(|word| **word & bit != 0) else { return false };
+        *word &= !bit;
+        let before = self.last.replace(item.first);
+        if let Text::All(symbols) = &self.text {
+            return before.is_none_or(|before| symbols.compare(before, item.first, 0) == (item.entry, true));
         }
-        self.seen[word] |= bit;
-        self.last
-            .replace(item.first)
-            .is_none_or(|before| self.text.compare(before, item.first, 0) == (item.entry, true))
+        let Some(key) = self.key(item.first) else { return false };
+        let last = std::mem::replace(&mut self.last_key, key);
+        before.is_none() || last.0 <= key.0 && last.fork(&key) == item.entry
     }
 }

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::page::PageNumber;
+use super::page::{PageNumber, least_page_size};
 use super::page_file::{PageAllowance, PageFile};
 use super::{Pointers, SbTree};
 use crate::base::codec::{Reader, Writer};
-use crate::base::options::PAGE_SIZES;
+use crate::base::options::{PAGE_SIZES, Suffixes};
 use crate::io::storage::{DataFile, Storage};
 
 impl SbTree {
@@ -24,8 +24,14 @@ impl SbTree {
     }
 
     /// Opens the tree in `storage`. `None` if the header is invalid.
-    pub(crate) fn open(header: &mut Reader<'_>, storage: Arc<DataFile>, allowance: Arc<PageAllowance>) -> Option<Self> {
-        let page_size = header.number().filter(|size| PAGE_SIZES.contains(size))?;
+    pub(crate) fn open(
+        header: &mut Reader<'_>,
+        suffixes: Suffixes,
+        storage: Arc<DataFile>,
+        allowance: Arc<PageAllowance>,
+    ) -> Option<Self> {
+        let page_size =
+            header.number().filter(|size| PAGE_SIZES.contains(size) && *size >= least_page_size(suffixes))?;
         let len = u32::try_from(storage.size().ok()? / page_size as u64).ok()?;
         let root = PageNumber(header.number().filter(|&root| root < len)?);
         let (height, pages) = (header.number()?, header.number().filter(|&pages| pages <= len)?);
@@ -35,8 +41,8 @@ impl SbTree {
         for _ in 0..strings {
             pointers.push(header.number()?, header.number().filter(|&len| len > 0)?).ok()?;
         }
-        let file = Arc::new(PageFile::new(storage, page_size, len, allowance));
-        (pointers.suffixes() > 0).then(|| Self {
+        let file = Arc::new(PageFile::new(storage, suffixes, page_size, len, allowance));
+        (pointers.text_bytes() > 0).then(|| Self {
             file,
             pointers,
             root,

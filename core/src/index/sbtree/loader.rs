@@ -4,6 +4,7 @@
 use std::io;
 use std::sync::Arc;
 
+use ahash::AHashMap;
 use parking_lot::Mutex;
 
 use super::SbTree;
@@ -12,9 +13,13 @@ use super::build::TreeBuilder;
 use super::page::{Item, PageNumber, PageWriter};
 use super::page_file::PageFile;
 use super::pointers::{Pointer, Pointers};
-use crate::io::storage::DataFile;
+use super::sampling::Key;
+use crate::io::storage::{DataFile, damaged};
 
 const WRITE_AT_ONCE: usize = 256 << 10;
+
+/// The keys of the first and the last suffix of each leaf page, which the inner pages of a sampled tree have.
+pub(super) type EdgeKeys = AHashMap<Pointer, Key>;
 
 /// The file of a new tree. Several loaders can add pages to it at once.
 pub(super) struct Output {
@@ -25,14 +30,15 @@ pub(super) struct Output {
 
 impl Output {
     pub(super) fn new(builder: &TreeBuilder, file: Arc<DataFile>, pointers_end: u32) -> Self {
-        let file = PageFile::new(file, builder.page_size, 0, builder.allowance.clone());
+        let file = PageFile::new(file, builder.suffixes, builder.page_size, 0, builder.allowance.clone());
         Self { file, largest: pointers_end, unwritten: Mutex::default() }
     }
 
-    fn add(&self, writer: &mut PageWriter) -> io::Result<Item> {
+    fn add(&self, writer: &mut PageWriter, keys: Option<&EdgeKeys>) -> io::Result<Item> {
         let mut unwritten = self.unwritten.lock();
         let number = PageNumber(self.file.len() + (unwritten.len() / self.file.page_size) as u32);
-        let item = writer.finish(number, &mut unwritten);
+        let key_at = |pointer| keys.and_then(|keys| keys.get(&pointer)).copied().ok_or_else(|| damaged("a new tree"));
+        let item = writer.finish(number, &mut unwritten, key_at)?;
         if unwritten.len() >= WRITE_AT_ONCE {
             self.write_out(&mut unwritten)?;
         }
@@ -44,11 +50,11 @@ impl Output {
     }
 
     /// Builds the inner pages over `level`, which lists at least one leaf page.
-    pub(super) fn finish(self, mut level: Vec<Item>, pointers: Pointers) -> io::Result<SbTree> {
+    pub(super) fn finish(self, mut level: Vec<Item>, pointers: Pointers, keys: &EdgeKeys) -> io::Result<SbTree> {
         let mut height = 0;
         while level.len() > 1 {
             height += 1;
-            let mut loader = BulkLoader::new(&self, height);
+            let mut loader = BulkLoader { keys: Some(keys), ..BulkLoader::new(&self, height) };
             for child in level {
                 loader.make_room()?;
                 loader.writer.push(child);
@@ -56,7 +62,7 @@ impl Output {
             level = loader.finish()?;
         }
         self.write_out(&mut self.unwritten.lock())?;
-        let (root, pages, packed) = (level[0].page, self.file.len(), (self.file.len(), pointers.suffixes()));
+        let (root, pages, packed) = (level[0].page, self.file.len(), (self.file.len(), pointers.text_bytes()));
         Ok(SbTree { file: Arc::new(self.file), pointers, root, height, pages, packed, page_set: Default::default() })
     }
 }
@@ -65,14 +71,15 @@ impl Output {
 pub(super) struct BulkLoader<'a> {
     output: &'a Output,
     writer: PageWriter,
+    keys: Option<&'a EdgeKeys>,
     sure_room: usize,
     pages: Vec<Item>,
 }
 
 impl<'a> BulkLoader<'a> {
     pub(super) fn new(output: &'a Output, height: u8) -> Self {
-        let writer = PageWriter::new(output.file.page_size, height, output.largest);
-        Self { output, writer, sure_room: 0, pages: Vec::new() }
+        let writer = PageWriter::new(output.file.suffixes, output.file.page_size, height, output.largest);
+        Self { output, writer, keys: None, sure_room: 0, pages: Vec::new() }
     }
 
     #[inline(always)]
@@ -87,10 +94,15 @@ impl<'a> BulkLoader<'a> {
         Ok(())
     }
 
+    /// How many pages are written.
+    pub(super) fn pages(&self) -> usize {
+        self.pages.len()
+    }
+
     #[inline(never)]
     fn make_room(&mut self) -> io::Result<()> {
         if self.writer.room() == 0 {
-            self.pages.push(self.output.add(&mut self.writer)?);
+            self.pages.push(self.output.add(&mut self.writer, self.keys)?);
         }
         self.sure_room = self.writer.room();
         Ok(())
@@ -98,7 +110,7 @@ impl<'a> BulkLoader<'a> {
 
     /// Returns the pages as items for their parents. At least one item must have been pushed.
     pub(super) fn finish(mut self) -> io::Result<Vec<Item>> {
-        self.pages.push(self.output.add(&mut self.writer)?);
+        self.pages.push(self.output.add(&mut self.writer, self.keys)?);
         Ok(self.pages)
     }
 }

@@ -18,6 +18,11 @@ impl BuildMemory {
         self.bytes - self.bytes / 16
     }
 
+    /// The most text for one sampled tree. More would make too many runs to merge at once.
+    pub(crate) fn for_sampling(self) -> u64 {
+        self.for_sorting().saturating_mul(32)
+    }
+
     /// The memory that one thread may use for sorting.
     pub(super) fn for_sorting(self) -> u64 {
         (self.bytes / self.threads).max(1)

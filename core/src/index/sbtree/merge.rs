@@ -1,4 +1,4 @@
-//! Merging trees into one, without some of their strings.
+//! Merging trees of all suffixes into one, without some of their strings.
 //!
 //! This is a k-way merge with an LCP-aware loser tree. Each candidate holds its fork from the suffix last written,
 //! and the one with the deeper fork is smaller. Only a tie looks at the text, from that depth on. It takes O(n log k)
@@ -11,12 +11,13 @@ use sigrope_signatures::unstable::prefetch;
 
 use super::alphabet::{Depth, END, EQUAL};
 use super::build::TreeBuilder;
-use super::loader::{BulkLoader, Output};
+use super::loader::{BulkLoader, EdgeKeys, Output};
 use super::page::Item;
 use super::pointers::{Pointer, Pointers};
 use super::scan::Scan;
 use super::suffixes::{STRIDE, Symbols};
 use super::{BuildMemory, SbTree, Strings};
+use crate::base::options::Suffixes;
 use crate::base::threads;
 use crate::io::storage::{Kind, damaged};
 
@@ -122,6 +123,10 @@ impl TreeBuilder {
         strings: &impl Strings,
         memory: BuildMemory,
     ) -> io::Result<SbTree> {
+        // Sampled points are sorted about as quickly as they could be merged, and without their text in memory.
+        if self.suffixes == Suffixes::Sampled {
+            return self.build(strings, memory);
+        }
         let (pointers, mut kept) = (Pointers::new(strings)?, 0..);
         let mut start =
             |tree, string| keeps(tree, string).then(|| kept.next()).flatten().map(|new| pointers.to(new, 0));
@@ -154,10 +159,10 @@ impl TreeBuilder {
             }
             leaf_pages.append(&mut pages);
         }
-        if leaf_pages.iter().map(|page| u64::from(page.suffixes)).sum::<u64>() != pointers.suffixes().into() {
+        if leaf_pages.iter().map(|page| u64::from(page.suffixes)).sum::<u64>() != pointers.text_bytes().into() {
             return Err(damaged("a merged tree"));
         }
-        output.finish(leaf_pages, pointers)
+        output.finish(leaf_pages, pointers, &EdgeKeys::default())
     }
 }
 
@@ -168,12 +173,12 @@ fn divide(trees: &[&SbTree], text: &Symbols, parts: u64) -> Vec<Vec<u32>> {
     if parts > 1 {
         let mut start = 0;
         let count = |tree: &&SbTree| {
-            let len = tree.suffixes() as usize + tree.lens().len();
+            let len = tree.text_bytes() as usize + tree.lens().len();
             start += len;
             text.histogram(start - len..start)
         };
         let histograms: Vec<[u32; 256]> = trees.iter().map(count).collect();
-        let (all, mut ranks) = (trees.iter().map(|tree| tree.suffixes()).sum::<u64>(), bounds[0].clone());
+        let (all, mut ranks) = (trees.iter().map(|tree| tree.text_bytes()).sum::<u64>(), bounds[0].clone());
         for symbol in usize::from(END) + 1..256 {
             let before: u64 = ranks.iter().copied().map(u64::from).sum();
             let own: u64 = histograms.iter().map(|counts| u64::from(counts[symbol])).sum();

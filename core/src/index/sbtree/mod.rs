@@ -1,4 +1,7 @@
-//! The SB-tree of Ferragina and Grossi: a B+-tree over all the suffixes of a set of strings.
+//! The SB-tree of Ferragina and Grossi: a B+-tree over the suffixes of a set of strings.
+//!
+//! A tree has either all suffixes, in the order of their bytes, or a [sample](sampling) of them, in the order of their
+//! first bytes with case folded.
 //!
 //! Each page holds pointers to suffixes and a succinct blind trie over them. A search reads one page
 //! and one string on each level and gives the ranks of the first and last occurrence, so their number
@@ -11,6 +14,8 @@ mod blind_trie;
 mod build;
 mod check;
 mod header;
+#[cfg(any(test, not(feature = "libsais")))]
+mod induced;
 mod loader;
 mod memory;
 mod merge;
@@ -18,6 +23,8 @@ mod open_page;
 mod page;
 mod page_file;
 mod pointers;
+mod sampled_sort;
+pub(crate) mod sampling;
 mod scan;
 mod search;
 mod suffixes;
@@ -34,6 +41,7 @@ pub(crate) use self::page_file::PageAllowance;
 use self::page_file::{PageFile, PageSet};
 use self::pointers::Pointers;
 pub(crate) use self::search::{Search, search_all};
+use crate::base::options::Suffixes;
 use crate::io::storage::DataFile;
 
 /// The strings that a tree indexes, by number. None is empty.
@@ -73,7 +81,7 @@ pub(crate) struct SbTree {
     /// The levels of pages above the leaf pages.
     height: u8,
     pages: u32,
-    /// The tree's numbers of pages and suffixes when it was last bulk-loaded.
+    /// The tree's pages and bytes of text when it was last bulk-loaded.
     packed: (u32, u32),
     /// The set of the tree's pages, computed by the first update.
     page_set: OnceLock<Arc<PageSet>>,
@@ -84,8 +92,13 @@ impl SbTree {
         &self.file.storage
     }
 
-    pub(crate) fn suffixes(&self) -> u64 {
-        self.pointers.suffixes().into()
+    pub(crate) fn suffixes(&self) -> Suffixes {
+        self.file.suffixes
+    }
+
+    /// The length of all the strings.
+    pub(crate) fn text_bytes(&self) -> u64 {
+        self.pointers.text_bytes().into()
     }
 
     /// Builds a lookup table, in O(strings), that speeds up later searches and scans.
@@ -115,8 +128,8 @@ impl SbTree {
     /// Whether updates have wasted enough space in the file, the pages or the pointer range to justify rewriting the
     /// tree. `slack` is in pages.
     pub(crate) fn is_wasteful(&self, slack: u64) -> bool {
-        let if_packed = u64::from(self.packed.0) * self.suffixes() / u64::from(self.packed.1.max(1));
+        let if_packed = u64::from(self.packed.0) * self.text_bytes() / u64::from(self.packed.1.max(1));
         u64::from(self.file.len()) > if_packed + if_packed / 8 + slack
-            || u64::from(self.pointers.end()) > 2 * self.suffixes() + (16 << 20)
+            || u64::from(self.pointers.end()) > 2 * self.text_bytes() + (16 << 20)
     }
 }

@@ -1,13 +1,16 @@
 //! The bytes of a page.
 //!
 //! ```text
-//! keys u16, long skips u16, field width u8, blind trie, fields, zeros, checksum u64
+//! keys u16, long skips u16, field width u8, blind trie, fields, symbols, zeros, checksum u64
 //! ```
 //!
 //! A leaf page has one field a key: the pointer to its suffix. An inner page has two keys for each
 //! child, its first suffix and its last, and four fields: their pointers, the child's page number, and
-//! the suffixes under it and the children before it. The checksum is XXH3 seeded with the page number,
-//! so a page in the wrong place fails it too.
+//! the suffixes under it and the children before it. In a sampled tree it also has the symbols of each key, like
+//! the SPat array of Baeza-Yates, Barbosa and Ziviani, so a descent reads no text until the leaf page. The checksum is
+//! XXH3 seeded with the page number, so a page in the wrong place fails it too.
+
+use std::io;
 
 use twox_hash::XxHash3_64;
 
@@ -15,9 +18,16 @@ use super::alphabet::{Depth, EQUAL};
 use super::bits;
 use super::blind_trie::{Trie, TrieWriter};
 use super::pointers::Pointer;
+use super::sampling::{KEY, Key};
+use crate::base::options::{PAGE_SIZES, Suffixes};
 
 const HEADER: usize = 5;
 const CHECKSUM: usize = 8;
+
+/// An inner page must have room for two children.
+pub(super) fn least_page_size(suffixes: Suffixes) -> usize {
+    if suffixes == Suffixes::Sampled { 256 } else { *PAGE_SIZES.start() }
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct PageNumber(pub u32);
@@ -56,6 +66,8 @@ pub(super) struct PageWriter {
     page_size: usize,
     field_bits: u32,
     is_leaf: bool,
+    /// The bytes of symbols for each item.
+    symbols: usize,
     trie: TrieWriter,
     fields: Vec<u32>,
     /// The page so far, as its parent will list it.
@@ -64,15 +76,24 @@ pub(super) struct PageWriter {
 
 impl PageWriter {
     /// A writer of pages whose fields are all at most `largest`.
-    pub(super) fn new(page_size: usize, height: u8, largest: u32) -> Self {
+    pub(super) fn new(suffixes: Suffixes, page_size: usize, height: u8, largest: u32) -> Self {
         let (field_bits, summary) = (largest.max(1).ilog2() + 1, Item::suffix(Pointer(0), 0));
-        Self { page_size, field_bits, is_leaf: height == 0, trie: TrieWriter::default(), fields: Vec::new(), summary }
+        let symbols = if suffixes == Suffixes::Sampled && height > 0 { 2 * KEY } else { 0 };
+        Self {
+            page_size,
+            field_bits,
+            is_leaf: height == 0,
+            symbols,
+            trie: TrieWriter::default(),
+            fields: Vec::new(),
+            summary,
+        }
     }
 
     /// About how many items a page holds.
     pub(super) fn capacity(&self) -> usize {
         let bits = if self.is_leaf { self.field_bits + 12 } else { 4 * self.field_bits + 32 };
-        8 * (self.page_size - HEADER - CHECKSUM) / bits as usize
+        8 * (self.page_size - HEADER - CHECKSUM) / (bits as usize + 8 * self.symbols)
     }
 
     /// How many more items are sure to fit.
@@ -80,9 +101,10 @@ impl PageWriter {
     pub(super) fn room(&self) -> usize {
         let (keys, fields) = if self.is_leaf { (1, 1) } else { (2, 4) };
         let field_bits = (self.fields.len() + fields) * self.field_bits as usize;
-        let with_one_more = HEADER + self.trie.bound(keys) + field_bits.div_ceil(8) + CHECKSUM;
+        let symbols = (self.fields.len() / 4 + 1) * self.symbols;
+        let with_one_more = HEADER + self.trie.bound(keys) + field_bits.div_ceil(8) + symbols + CHECKSUM;
         // A key takes at most four bytes of the trie, and a field four.
-        self.page_size.checked_sub(with_one_more).map_or(0, |spare| 1 + spare / (4 * (keys + fields)))
+        self.page_size.checked_sub(with_one_more).map_or(0, |spare| 1 + spare / (4 * (keys + fields) + self.symbols))
     }
 
     #[inline(always)]
@@ -118,16 +140,28 @@ impl PageWriter {
         (self.trie, self.fields) = Default::default();
     }
 
-    /// Appends the page to `out` and starts afresh. Returns the item for its parent.
-    pub(super) fn finish(&mut self, page: PageNumber, out: &mut Vec<u8>) -> Item {
+    /// Appends the page to `out` and starts afresh. Returns the item for its parent. `key_at` is asked only if the
+    /// page has symbols.
+    pub(super) fn finish(
+        &mut self,
+        page: PageNumber,
+        out: &mut Vec<u8>,
+        key_at: impl Fn(Pointer) -> io::Result<Key>,
+    ) -> io::Result<Item> {
         let start = out.len();
         out.extend([0, 0, 0, 0, self.field_bits as u8]);
         let counts = self.trie.finish(out);
         out[start..start + 4].copy_from_slice(counts.map(|count| (count as u16).to_le_bytes()).as_flattened());
-        bits::pack(self.fields.drain(..), self.field_bits, out);
+        bits::pack(self.fields.iter().copied(), self.field_bits, out);
+        if self.symbols > 0 {
+            for &pointer in self.fields.chunks(4).flat_map(|child| &child[..2]) {
+                out.extend(key_at(Pointer(pointer))?.0);
+            }
+        }
+        self.fields.clear();
         out.resize(start + self.page_size - CHECKSUM, 0);
         out.extend(page.checksum(&out[start..]));
-        Item { page, ..self.summary }
+        Ok(Item { page, ..self.summary })
     }
 }
 
@@ -161,6 +195,12 @@ impl<'a> Page<'a> {
     #[inline]
     pub(super) fn pointer(&self, key: usize) -> Option<Pointer> {
         self.field(if self.is_leaf { key } else { 2 * key - key % 2 }).filter(|_| key < self.keys).map(Pointer)
+    }
+
+    /// A key of an inner page of a sampled tree.
+    pub(super) fn key(&self, key: usize) -> Option<Key> {
+        let start = (4 * self.children() * self.field_bits as usize).div_ceil(8) + key * KEY;
+        self.fields.get(start..)?.first_chunk().copied().map(Key)
     }
 
     pub(super) fn children(&self) -> usize {

@@ -10,6 +10,7 @@ use parking_lot::{Mutex, RwLock};
 use sigrope_signatures::unstable::prefetch;
 
 use super::page::{Item, Page, PageNumber};
+use crate::base::options::Suffixes;
 use crate::io::storage::{DataFile, Storage, damaged};
 
 /// Enough for the leaf pages of one search in all trees.
@@ -51,6 +52,7 @@ impl PageSet {
 
 pub(super) struct PageFile {
     pub storage: Arc<DataFile>,
+    pub suffixes: Suffixes,
     pub page_size: usize,
     len: AtomicU32,
     /// The pages of each tree that has been updated or is an update. No other page is in use, and an
@@ -61,9 +63,15 @@ pub(super) struct PageFile {
 }
 
 impl PageFile {
-    pub(super) fn new(storage: Arc<DataFile>, page_size: usize, len: u32, allowance: Arc<PageAllowance>) -> Self {
+    pub(super) fn new(
+        storage: Arc<DataFile>,
+        suffixes: Suffixes,
+        page_size: usize,
+        len: u32,
+        allowance: Arc<PageAllowance>,
+    ) -> Self {
         let (trees, inner_pages) = Default::default();
-        Self { storage, page_size, len: AtomicU32::new(len), trees, inner_pages, allowance }
+        Self { storage, suffixes, page_size, len: AtomicU32::new(len), trees, inner_pages, allowance }
     }
 
     /// The pages in the file, in use or not.

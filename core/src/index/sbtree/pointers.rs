@@ -8,7 +8,7 @@ use sigrope_signatures::unstable::prefetch;
 
 use super::Strings;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Pointer(pub u32);
 
 const LOOKUP_STEP: usize = 2048;
@@ -22,7 +22,7 @@ pub(super) struct Pointers {
     /// The last string that starts at or before each multiple of `LOOKUP_STEP`, or else the first.
     lookup: OnceLock<Vec<u32>>,
     end: u32,
-    suffixes: u32,
+    text_bytes: u32,
 }
 
 impl Pointers {
@@ -48,7 +48,7 @@ impl Pointers {
         self.end = (start + len + 1) as u32;
         self.starts.push(start as u32);
         self.lens.push(len as u32);
-        self.suffixes += len as u32;
+        self.text_bytes += len as u32;
         Ok(())
     }
 
@@ -77,8 +77,8 @@ impl Pointers {
         self.end
     }
 
-    pub(super) fn suffixes(&self) -> u32 {
-        self.suffixes
+    pub(super) fn text_bytes(&self) -> u32 {
+        self.text_bytes
     }
 
     pub(super) fn lens(&self) -> &[u32] {

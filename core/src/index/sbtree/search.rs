@@ -8,7 +8,9 @@ use super::alphabet::{Depth, EQUAL, Probe};
 use super::blind_trie::Descent;
 use super::page::{Page, PageNumber};
 use super::pointers::Pointer;
+use super::sampling::KEY;
 use super::{SbTree, Strings};
+use crate::base::options::Suffixes;
 
 /// One pattern looked up in one tree.
 pub(crate) struct Search<'a, S> {
@@ -52,6 +54,7 @@ struct Probed {
 
 /// Finds the suffixes that start with `pattern`, which is not empty, in each of some trees. A search
 /// reads one page and one string a level; where the occurrences straddle pages, two pages and no string.
+/// In a sampled tree, the pattern is folded and no longer than a key, and only the last string is read.
 /// An error comes with the index of its tree.
 ///
 /// The trees are descended side by side, each step for all of them before the next, so that their cache misses
@@ -96,10 +99,11 @@ impl<S: Strings> Search<'_, S> {
         self.ranks.len()
     }
 
-    /// Reports each occurrence as a string's number and an offset, in the order of the suffixes.
+    /// Reports each occurrence as a string's number and an offset, in the order of the suffixes. What a sampled
+    /// tree reports has the pattern's symbols, and is not checked against the text.
     pub(crate) fn list(&mut self, mut visit: impl FnMut(usize, usize)) -> io::Result<()> {
         let (tree, strings, pattern) = (self.tree, self.strings, self.pattern);
-        let exact = Probe::prefix(pattern).is_exactly(pattern);
+        let exact = tree.suffixes() == Suffixes::Sampled || Probe::prefix(pattern).is_exactly(pattern);
         let mut checked = 0;
         self.list_under(tree.root, tree.height, self.ranks.clone(), &mut |(number, offset)| {
             checked += u64::from(!exact);
@@ -137,12 +141,25 @@ impl<S: Strings> Search<'_, S> {
         let (Probed { visit, bytes, descent, .. }, probe) = (probed, Probe::prefix(self.pattern));
         let damaged = || self.tree.file.damaged(visit.page);
         let (string, offset) = witness.ok_or_else(damaged)?;
-        let mut known = visit.known;
-        if known != EQUAL {
-            self.reads += 1;
-            known = probe.fork_from(self.strings.read_uncached(string)?.get(offset..).ok_or_else(damaged)?, known);
-        }
         let page = Page::new(bytes, visit.height).ok_or_else(damaged)?;
+        let known = match self.tree.suffixes() {
+            _ if visit.known == EQUAL => EQUAL,
+            Suffixes::All => {
+                self.reads += 1;
+                probe.fork_from(self.strings.read_uncached(string)?.get(offset..).ok_or_else(damaged)?, visit.known)
+            }
+            Suffixes::Sampled if visit.height > 0 => {
+                let key = page.trie.witness(descent).and_then(|witness| page.key(witness)).ok_or_else(damaged)?;
+                probe.fork_from(&key.bytes(), visit.known)
+            }
+            // A hit is checked against the text next, so the string is worth keeping.
+            Suffixes::Sampled => {
+                debug_assert!(self.pattern.len() <= KEY);
+                self.reads += 1;
+                let string = self.strings.get(string)?;
+                probe.fork_from(&Suffixes::Sampled.key(string.get(offset..).ok_or_else(damaged)?), visit.known)
+            }
+        };
         let keys = page.trie.range(descent, probe, known).ok_or_else(damaged)?;
 
         let mut follow = |key: usize, wanted| {

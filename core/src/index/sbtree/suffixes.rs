@@ -1,13 +1,12 @@
 //! All the suffixes of some strings in order, each with its fork from the one before.
 //!
-//! libsais sorts them. The forks come from the Φ algorithm of Kärkkäinen, Manzini and Puglisi, extended from bytes to
-//! bits. It all costs O(n) time and 9n bytes.
+//! libsais sorts them, or without that feature its twin in Rust. The forks come from the Φ algorithm of Kärkkäinen,
+//! Manzini and Puglisi, extended from bytes to bits. It all costs O(n) time and 9n bytes.
 
 use std::io;
 use std::ops::Range;
 
 use bytemuck::{cast_slice_mut, pod_read_unaligned};
-use libsais::SuffixArrayConstruction;
 use memmap2::MmapMut;
 use sigrope_signatures::unstable::prefetch;
 use wide::{CmpEq, i8x16};
@@ -108,12 +107,7 @@ pub(super) fn in_order(
     let len = pointers.end() as usize;
     let (text, mut order, mut forks) = (Symbols::load(strings, pointers)?, zeroed(4 * len)?, zeroed(4 * len)?);
     let (order, forks): (&mut [i32], &mut [u32]) = (cast_slice_mut(&mut order), cast_slice_mut(&mut forks));
-    SuffixArrayConstruction::for_text(&text.0[..len])
-        .in_borrowed_buffer(order)
-        .single_threaded()
-        .generalized_suffix_array()
-        .run()
-        .map_err(|error| io::Error::other(format!("cannot sort suffixes: {error:?}")))?;
+    sort(&text.0[..len], order)?;
     find_forks(&text, order, forks);
 
     // The end marks sort first, and are no suffixes of the strings.
@@ -121,6 +115,20 @@ pub(super) fn in_order(
         order.get(rank + AHEAD).inspect(|&&later| prefetch(forks.as_ptr().wrapping_add(later as usize)));
         visit(Pointer(position as u32), forks[position as usize] as Depth)?;
     }
+    Ok(())
+}
+
+#[cfg(feature = "libsais")]
+fn sort(text: &[u8], order: &mut [i32]) -> io::Result<()> {
+    let sorter = libsais::SuffixArrayConstruction::for_text(text).in_borrowed_buffer(order).single_threaded();
+    let sorted = sorter.generalized_suffix_array().run();
+    sorted.map(drop).map_err(|error| io::Error::other(format!("cannot sort suffixes: {error:?}")))
+}
+
+/// It compares past the end marks, which only orders the suffixes that are equal up to those.
+#[cfg(not(feature = "libsais"))]
+fn sort(text: &[u8], order: &mut [i32]) -> io::Result<()> {
+    super::induced::sort(text, 256, cast_slice_mut(order));
     Ok(())
 }
 

@@ -20,7 +20,10 @@ use super::open_page::{OpenTrie, Placing};
 use super::page::{Item, PageNumber, PageWriter};
 use super::page_file::{PageFile, PageSet};
 use super::pointers::{Pointer, Pointers};
+use super::sampled_sort::Batch;
+use super::sampling::{Key, Sampler};
 use super::{Picked, SbTree, Strings, suffixes};
+use crate::base::options::Suffixes;
 
 /// A suffix to insert or delete.
 #[derive(Clone, Copy)]
@@ -47,7 +50,20 @@ struct Update<'a, S> {
     largest: u32,
 }
 
-/// The sorted suffixes of some strings, given their bytes.
+/// The sorted points of some strings, each with the bytes of its key and its fork from the one before.
+fn sample<S: Strings>(picked: &Picked<'_, S>, pointers: &Pointers) -> io::Result<Vec<(Vec<u8>, Pointer, Depth)>> {
+    let (mut sampler, mut batch, mut sorted, mut last) = (Sampler::new(), Batch::default(), Vec::new(), Key::default());
+    for &number in &picked.1 {
+        batch.add(sampler.sample(&picked.0.get(number)?), pointers.to(number, 0));
+    }
+    batch.drain(|key, pointer| {
+        sorted.push((key.bytes(), pointer, key.fork(&std::mem::replace(&mut last, *key))));
+        Ok(())
+    })?;
+    Ok(sorted)
+}
+
+/// All suffixes of some strings in order, given their bytes.
 fn batch<'a, S: Strings>(
     picked: &Picked<'_, S>,
     bytes: &'a [impl Deref<Target = [u8]>],
@@ -55,7 +71,7 @@ fn batch<'a, S: Strings>(
 ) -> io::Result<Vec<Suffix<'a>>> {
     let own = Pointers::new(picked)?;
     own.build_lookup();
-    let mut batch = Vec::with_capacity(own.suffixes() as usize);
+    let mut batch = Vec::with_capacity(own.text_bytes() as usize);
     if picked.count() > 0 {
         suffixes::in_order(picked, &own, |pointer, fork| {
             let (string, offset) = own.resolve(pointer).expect("the sorter gives suffixes");
@@ -81,8 +97,16 @@ impl SbTree {
         let (coming, going) = (Picked(strings, added.collect()), Picked(strings, removed.to_vec()));
         let read =
             |numbers: &[usize]| numbers.iter().map(|&number| strings.get(number)).collect::<io::Result<Vec<_>>>();
-        let bytes = [read(&coming.1)?, read(&going.1)?];
-        let (mut coming, mut going) = (batch(&coming, &bytes[0], &pointers)?, batch(&going, &bytes[1], &pointers)?);
+        let (bytes, points);
+        let [mut coming, mut going] = if self.suffixes() == Suffixes::All {
+            bytes = [read(&coming.1)?, read(&going.1)?];
+            [batch(&coming, &bytes[0], &pointers)?, batch(&going, &bytes[1], &pointers)?]
+        } else {
+            points = [sample(&coming, &pointers)?, sample(&going, &pointers)?];
+            points.each_ref().map(|points| {
+                points.iter().map(|&(ref bytes, pointer, fork)| Suffix { bytes, pointer, fork, known: 0 }).collect()
+            })
+        };
 
         let mut trees = self.file.trees.lock();
         let pages = self.page_set(&mut trees)?;
@@ -171,11 +195,17 @@ impl<S: Strings> Update<'_, S> {
         }
     }
 
+    /// Shows `read` the bytes that the suffix at `pointer` is ordered by.
+    #[inline]
+    fn with_key<T>(&self, pointer: Pointer, page: PageNumber, read: impl FnOnce(&[u8]) -> T) -> io::Result<T> {
+        let (string, offset) = self.pointers.resolve(pointer).ok_or_else(|| self.file.damaged(page))?;
+        Ok(read(&self.file.suffixes.key(&self.strings.get(string)?[offset..])))
+    }
+
     /// The fork of the key at `pointer` from a probe.
     #[inline]
     fn fork(&self, probe: Probe<'_>, known: Depth, pointer: Pointer, page: PageNumber) -> io::Result<Depth> {
-        let (string, offset) = self.pointers.resolve(pointer).ok_or_else(|| self.file.damaged(page))?;
-        Ok(probe.fork_from(&self.strings.get(string)?[offset..], known))
+        self.with_key(pointer, page, |key| probe.fork_from(key, known))
     }
 
     #[inline]
@@ -324,12 +354,16 @@ impl<S: Strings> Update<'_, S> {
     }
 
     fn fork_between(&self, a: Pointer, b: Pointer, page: PageNumber) -> io::Result<Depth> {
-        let (string, offset) = self.pointers.resolve(a).ok_or_else(|| self.file.damaged(page))?;
-        self.fork(Probe::key(&self.strings.get(string)?[offset..]), 0, b, page)
+        self.with_key(a, page, |key| self.fork(Probe::key(key), 0, b, page))?
     }
 
     fn writer(&self, height: u8) -> PageWriter {
-        PageWriter::new(self.file.page_size, height, if height == 0 { self.pointers.end() } else { self.largest })
+        PageWriter::new(
+            self.file.suffixes,
+            self.file.page_size,
+            height,
+            if height == 0 { self.pointers.end() } else { self.largest },
+        )
     }
 
     /// Writes items from the front of `pending` until at most `keep` are left, and lists the pages in `pages`.
@@ -353,7 +387,7 @@ impl<S: Strings> Update<'_, S> {
                 self.next_free.0 += 1;
             }
             bytes.clear();
-            pages.push(writer.finish(self.next_free, &mut bytes));
+            pages.push(writer.finish(self.next_free, &mut bytes, |at| self.with_key(at, self.next_free, Key::of))?);
             self.file.write(self.next_free, &bytes)?;
             self.pages.set(self.next_free, true);
             self.next_free.0 += 1;

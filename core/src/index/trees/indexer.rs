@@ -37,6 +37,8 @@ const STEPS_PER_TURN: usize = 64;
 /// stays indexed this long, unless someone is waiting for the index.
 const WORTH_SPARING: u64 = 1 << 20;
 const REPRIEVE: Duration = Duration::from_secs(300);
+/// While more new text than this is being indexed, the filter serves searches better.
+const FAR_BEHIND: u64 = 1 << 20;
 /// The most restarts after unreadable text, so that a failing disk is not read for ever.
 const MOST_QUARANTINES: usize = 8;
 
@@ -170,6 +172,7 @@ impl<'a> Indexer<'a> {
         let (idle, weights) = self.idle_segments(&state);
         drop(state);
         self.round = Some(changes);
+        self.shared.state.write().is_behind |= self.pending_bytes > FAR_BEHIND;
 
         if let Some(host) = limits.host(&weights, self.pending_bytes).filter(|_| count > 0).map(|host| &idle[host]) {
             let (mut leaves, kept) = (NodeList::new(&self.shared.pool), host.leaves.ids().len());
@@ -203,7 +206,7 @@ impl<'a> Indexer<'a> {
         let is_idle = |segment: &&Arc<Segment>| !self.being_replaced.iter().any(|busy| Arc::ptr_eq(busy, segment));
         let weigh = |segment: &Segment| Weight {
             live: segment.live_bytes(state.documents.node_index.mapped()),
-            total: segment.tree.suffixes(),
+            total: segment.tree.text_bytes(),
             pages: segment.tree.pages(),
             // An update needs room beside the tree before it, and beside that of the last commit.
             wasteful: segment.tree.is_wasteful(3 * MOST_TOUCHED.min(segment.tree.pages())),
@@ -222,8 +225,9 @@ impl<'a> Indexer<'a> {
     fn map(&mut self) -> io::Result<Progress> {
         loop {
             let mut state = self.shared.state.write();
+            let IndexState { documents, seams, .. } = &mut *state;
             let progress =
-                state.documents.node_index.advance(STEPS_PER_TURN, &self.indexed).map_err(io::Error::other)?;
+                documents.node_index.advance(STEPS_PER_TURN, &self.indexed, seams).map_err(io::Error::other)?;
             RwLockWriteGuard::unlock_fair(state);
             if progress != Progress::Paused || self.shared.closed.load(Ordering::Relaxed) {
                 return Ok(progress);

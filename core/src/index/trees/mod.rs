@@ -1,10 +1,12 @@
 //! SB-trees over the leaves of the documents, with a node index and its anchors above them.
 //!
-//! They take about a minute a gibibyte to build, so they follow the documents only once something has called for them.
+//! They take many times as long to build as the filter, so they follow the documents only once something has called for them.
 
 mod indexer;
+pub(crate) mod pieces;
 mod policy;
 mod recovery;
+pub(crate) mod seams;
 mod segment;
 mod state;
 mod workers;
@@ -26,7 +28,7 @@ use super::IndexStatus;
 use super::sbtree::{PageAllowance, TreeBuilder};
 use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
-use crate::base::options::Options;
+use crate::base::options::{Options, Suffixes};
 use crate::io::storage::Volume;
 
 #[derive(Default)]
@@ -68,17 +70,23 @@ pub(crate) struct Trees {
 }
 
 impl Trees {
-    pub(crate) fn new(pool: &Pool, options: &Options, volume: Arc<Volume>, allowance: Arc<PageAllowance>) -> Self {
+    pub(crate) fn new(
+        pool: &Pool,
+        options: &Options,
+        suffixes: Suffixes,
+        volume: Arc<Volume>,
+        allowance: Arc<PageAllowance>,
+    ) -> Self {
         let (wakeup, listener) = crossbeam_channel::bounded(1);
         let status = IndexStatus { caught_up: true, ..IndexStatus::default() };
         let shared = Shared {
-            state: RwLock::new(IndexState::new(pool)),
+            state: RwLock::new(IndexState::new(pool, suffixes)),
             inbox: Mutex::new(Inbox { status, ..Inbox::default() }),
             reported: Condvar::new(),
             closed: AtomicBool::new(false),
             pool: pool.clone(),
-            builder: TreeBuilder::new(volume, options.page_size, allowance),
-            policy: Policy::new(options),
+            builder: TreeBuilder::new(volume, suffixes, options.page_size, allowance),
+            policy: Policy::new(options, suffixes),
             is_following: AtomicBool::new(false),
             wakeup,
             unstarted: Mutex::new(Some(listener)),
@@ -89,12 +97,12 @@ impl Trees {
     /// Takes over the trees of a store. They cover the documents as of `revision`, except `unindexed`.
     pub(crate) fn restore(&self, segments: Vec<Arc<Segment>>, revision: Revision, unindexed: Vec<DocId>) {
         let mut state = self.shared.state.write();
-        (state.segments, state.covered) = (segments, (revision, unindexed));
+        (state.is_behind, state.segments, state.covered) = (!segments.is_empty(), segments, (revision, unindexed));
         self.shared.inbox.lock().status = IndexStatus { caught_up: true, ..state.sizes() };
     }
 
     /// The segments, and the documents of the latest snapshot that may have leaves in none of them.
-    pub(crate) fn coverage<I: Iterator<Item = DocId>>(
+    pub(super) fn coverage<I: Iterator<Item = DocId>>(
         &self,
         changed_since: impl FnOnce(Revision) -> I,
     ) -> (Vec<Arc<Segment>>, Vec<DocId>) {
@@ -179,6 +187,15 @@ impl Trees {
 
     pub(crate) fn is_empty(&self) -> bool {
         self.shared.state.read().segments.is_empty()
+    }
+
+    pub(crate) fn suffixes(&self) -> Suffixes {
+        self.shared.builder.suffixes
+    }
+
+    /// Whether so much text is yet to be mapped that a search by the trees would mostly scan.
+    pub(crate) fn is_behind(&self) -> bool {
+        self.shared.state.read().is_behind
     }
 
     /// Where a target occurs, if that is in at most `most_hits` places.

@@ -1,7 +1,7 @@
 //! How new text gets into the trees, and when trees are merged or rid of dead leaves.
 
 use crate::base::budget::Budget;
-use crate::base::options::Options;
+use crate::base::options::{Options, Suffixes};
 use crate::index::sbtree::BuildMemory;
 
 /// Less text than this is not worth a thread of its own.
@@ -19,6 +19,7 @@ const LARGEST_INSERTION: u64 = 32 << 10;
 pub(super) struct Policy {
     pub threads: usize,
     budget: Budget,
+    suffixes: Suffixes,
     chosen_tree_size: Option<u64>,
 }
 
@@ -54,17 +55,18 @@ impl Weight {
 }
 
 impl Policy {
-    pub(super) fn new(options: &Options) -> Self {
+    pub(super) fn new(options: &Options, suffixes: Suffixes) -> Self {
         let budget = options.budget();
         let affordable = (budget.construction(0) / LEAST_MEMORY).max(1) as usize;
         let threads = options.threads.unwrap_or(crate::base::threads::available().min(affordable));
-        Self { threads, budget, chosen_tree_size: options.batch_bytes }
+        Self { threads, budget, suffixes, chosen_tree_size: options.batch_bytes }
     }
 
     /// `resident` is the memory that cannot be spilled.
     pub(super) fn limits(self, resident: u64) -> Limits {
         let memory = BuildMemory { bytes: self.budget.construction(resident), threads: self.threads as u64 };
-        Limits { memory, tree_size: self.chosen_tree_size.unwrap_or(LARGEST_TREE).min(memory.for_merging()).max(1) }
+        let affordable = if self.suffixes == Suffixes::All { memory.for_merging() } else { memory.for_sampling() };
+        Limits { memory, tree_size: self.chosen_tree_size.unwrap_or(LARGEST_TREE).min(affordable).max(1) }
     }
 }
 

@@ -3,42 +3,55 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use sigrope_signatures::unstable::{Hit, NodeIndex, NodeList, Pattern};
+use sigrope_signatures::unstable::{Hit, NodeIndex, NodeList, Pattern, is_continuation};
 use sigrope_signatures::{Pool, SigString};
 
+use super::pieces::{Choice, Chooser, LONGEST_PIECE, LONGEST_STRING};
+use super::seams::{REACH, Seams, Splits};
 use super::segment::Segment;
 use crate::base::error::Result;
 use crate::base::ids::{DocId, Revision};
+use crate::base::options::Suffixes;
 use crate::index::IndexStatus;
 use crate::index::documents::{Documents, Lookup};
 use crate::index::sbtree::{Search, search_all};
 use crate::query::RequiredLiterals;
+use crate::query::fold::Folded;
+use crate::query::grams::Formula;
 
 /// Every leaf that the node index has mapped is in one of the segments.
 pub(super) struct IndexState {
+    suffixes: Suffixes,
     pub documents: Documents,
+    pub seams: Seams,
     pub segments: Vec<Arc<Segment>>,
     /// The documents that are left out because their text cannot be read.
     pub skipped: BTreeSet<DocId>,
     /// The segments have all the leaves of the documents as they were at this revision, except these.
     /// Until the node index has come as far, a leaf that is not mapped need not be dead.
     pub covered: (Revision, Vec<DocId>),
+    /// Set while much of the text is yet to be mapped.
+    pub is_behind: bool,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) enum Target<'a> {
     Pattern(&'a Pattern),
-    /// The literals that a query requires, of whose spellings at most so many are looked up.
+    /// For trees of all suffixes: the literals that a query requires, of whose spellings at most so many are looked up.
     Required(&'a RequiredLiterals, usize),
+    /// For sampled trees: a query's formula, of whose pieces at most so many are looked up.
+    Pieces(&'a Formula, usize),
 }
 
 pub(crate) enum TreeAnswer {
-    /// The hits are occurrences of literals of at most `longest` bytes. Every match has one, which starts at most
-    /// `lead` bytes into it if there is a bound.
+    /// Every match has a literal of at most `longest` bytes with a hit in it. That is at most `lead` bytes into the
+    /// match, if there is a bound.
     Found {
         lookup: Lookup,
         longest: u64,
         lead: Option<u64>,
+        /// Whether the hits are just the starts of the occurrences of [`Target::Pattern`].
+        is_exact: bool,
     },
     /// There are at least so many hits, which is more than were wanted.
     TooMany(usize),
@@ -46,8 +59,11 @@ pub(crate) enum TreeAnswer {
 }
 
 impl IndexState {
-    pub(super) fn new(pool: &Pool) -> Self {
+    pub(super) fn new(pool: &Pool, suffixes: Suffixes) -> Self {
         Self {
+            suffixes,
+            seams: Seams::new(suffixes == Suffixes::Sampled),
+            is_behind: false,
             documents: Documents::new(NodeIndex::new(pool)),
             segments: Vec::new(),
             skipped: BTreeSet::new(),
@@ -57,9 +73,9 @@ impl IndexState {
 
     /// Forgets all but the segments, and leaves out some more documents.
     pub(super) fn start_over(&mut self, pool: &Pool, unreadable: Vec<DocId>) {
-        let Self { segments, mut skipped, covered, .. } = std::mem::replace(self, Self::new(pool));
+        let Self { segments, mut skipped, covered, .. } = std::mem::replace(self, Self::new(pool, self.suffixes));
         skipped.extend(unreadable);
-        (self.segments, self.skipped, self.covered) = (segments, skipped, covered);
+        (self.segments, self.skipped, self.covered, self.is_behind) = (segments, skipped, covered, true);
     }
 
     pub(super) fn texts(&self) -> impl ExactSizeIterator<Item = (DocId, Option<SigString>)> {
@@ -73,7 +89,7 @@ impl IndexState {
     pub(super) fn sizes(&self) -> IndexStatus {
         let trees = || self.segments.iter().map(|segment| &segment.tree);
         IndexStatus {
-            indexed_bytes: trees().map(|tree| tree.suffixes()).sum(),
+            indexed_bytes: trees().map(|tree| tree.text_bytes()).sum(),
             index_bytes: trees().map(|tree| tree.bytes()).sum(),
             trees: trees().count(),
             ..IndexStatus::default()
@@ -84,6 +100,7 @@ impl IndexState {
     pub(super) fn adopt(&mut self, revision: Revision, changes: Vec<(DocId, Option<SigString>)>) {
         self.documents.adopt(revision, changes);
         if self.knows_what_is_dead() {
+            self.is_behind = false;
             self.covered = (revision, self.skipped.iter().copied().collect());
         }
     }
@@ -97,7 +114,15 @@ impl IndexState {
     ) -> Result<TreeAnswer> {
         match target {
             _ if self.segments.is_empty() => Ok(TreeAnswer::Unknown),
-            Target::Pattern(pattern) => self.list(&[pattern], Some(0), limit, pages_read),
+            Target::Pattern(pattern) => match pattern.within_leaf().filter(|_| self.suffixes == Suffixes::Sampled) {
+                Some(bytes) => self.list_from_point(pattern, bytes, limit, pages_read),
+                None if self.documents.node_index.has_anchors() => self.list(&[pattern], None, limit, pages_read),
+                None => Ok(TreeAnswer::Unknown),
+            },
+            Target::Pieces(formula, lookups) => Ok(match self.choose(formula, lookups, pages_read) {
+                Some(choice) => self.list_pieces(choice, limit, pages_read),
+                None => TreeAnswer::Unknown,
+            }),
             Target::Required(required, most_spellings) => {
                 let mut turns = 0..most_spellings;
                 let mut count =
@@ -108,7 +133,7 @@ impl IndexState {
                 }
                 let patterns = spellings.literals.iter().map(|literal| Pattern::from_bytes(pool, literal));
                 let patterns = patterns.collect::<Result<Vec<_>, _>>()?;
-                self.list(&patterns.iter().collect::<Vec<_>>(), spellings.lead, limit, pages_read)
+                self.list(&patterns.iter().collect::<Vec<_>>(), Some(spellings.lead), limit, pages_read)
             }
         }
     }
@@ -132,31 +157,135 @@ impl IndexState {
         }
     }
 
-    fn list(&self, patterns: &[&Pattern], lead: Option<u64>, limit: usize, pages_read: &mut u64) -> Result<TreeAnswer> {
+    /// The occurrences of some patterns. They are spellings with a lead, or else the query itself.
+    fn list(
+        &self,
+        patterns: &[&Pattern],
+        lead: Option<Option<u64>>,
+        limit: usize,
+        pages_read: &mut u64,
+    ) -> Result<TreeAnswer> {
         let mut searches = Vec::new();
         for bytes in patterns.iter().filter_map(|pattern| pattern.within_leaf()) {
             let Some(more) = self.search(bytes, pages_read) else { return Ok(TreeAnswer::Unknown) };
-            searches.extend(self.segments.iter().zip(more));
+            searches.push(more);
         }
-        let total: usize = searches.iter().map(|(_, search)| search.at_most()).sum();
+        let total: usize = searches.iter().flatten().map(Search::at_most).sum();
         if total > limit {
             return Ok(TreeAnswer::TooMany(total));
         }
+        let Some(hits) = self.hits(searches, pages_read, |_, _, offset| Ok(Some(offset))) else {
+            return Ok(TreeAnswer::Unknown);
+        };
+        self.with_anchors(patterns, hits, lead, limit)
+    }
 
-        let mut hits = Vec::with_capacity(total);
-        for (segment, mut search) in searches {
-            let ids = segment.leaves.ids();
-            if search.list(|leaf, offset| hits.push(Hit { node: ids[leaf], offset: offset as u64 })).is_err() {
-                segment.mark_damaged();
-                return Ok(TreeAnswer::Unknown);
-            }
+    /// Lists the searches of each pattern in each segment. `place` gives the offset of a hit in its leaf, if it is one.
+    /// `None` if a segment cannot be read.
+    fn hits<'a>(
+        &'a self,
+        searches: impl IntoIterator<Item = Vec<Search<'a, NodeList>>>,
+        pages_read: &mut u64,
+        place: impl Fn(&NodeList, usize, usize) -> Result<Option<usize>>,
+    ) -> Option<Vec<Hit>> {
+        let (mut hits, mut listed) = (Vec::new(), Vec::new());
+        for (segment, mut search) in searches.into_iter().flat_map(|searches| self.segments.iter().zip(searches)) {
+            search.list(|leaf, offset| listed.push((leaf, offset))).inspect_err(|_| segment.mark_damaged()).ok()?;
             *pages_read += search.reads;
+            listed.retain(|&(leaf, _)| self.documents.node_index.mapped().contains(segment.leaves.ids()[leaf]));
+            for (leaf, offset) in listed.drain(..) {
+                let offset = place(&segment.leaves, leaf, offset).ok()?;
+                hits.extend(offset.map(|offset| Hit { node: segment.leaves.ids()[leaf], offset: offset as u64 }));
+            }
         }
+        Some(hits)
+    }
+
+    fn with_anchors(
+        &self,
+        patterns: &[&Pattern],
+        mut hits: Vec<Hit>,
+        lead: Option<Option<u64>>,
+        limit: usize,
+    ) -> Result<TreeAnswer> {
         if !self.documents.node_index.add_crossings(patterns, &mut hits, limit)? {
             return Ok(TreeAnswer::TooMany(hits.len()));
         }
+        let longest = patterns.iter().map(|pattern| pattern.len()).max().unwrap_or(1);
+        Ok(TreeAnswer::Found {
+            lookup: self.mark(hits),
+            longest,
+            lead: lead.unwrap_or(Some(0)),
+            is_exact: lead.is_none(),
+        })
+    }
+
+    fn mark(&self, hits: Vec<Hit>) -> Lookup {
         let mut lookup = self.documents.mark(hits);
         lookup.docs.extend(&self.skipped);
-        Ok(TreeAnswer::Found { lookup, longest: patterns.iter().map(|pattern| pattern.len()).max().unwrap_or(1), lead })
+        lookup
+    }
+
+    fn choose<'a>(
+        &'a self,
+        formula: &'a Formula,
+        lookups: usize,
+        pages_read: &mut u64,
+    ) -> Option<Choice<'a, NodeList>> {
+        let trees = self.segments.iter().map(|segment| (&*segment.tree, &segment.leaves)).collect();
+        let mut chooser = Chooser { trees, lookups, reads: 0 };
+        let choice = chooser.rarest(formula).inspect_err(|&(tree, _)| self.segments[tree].mark_damaged());
+        *pages_read += chooser.reads;
+        choice.ok()?
+    }
+
+    /// A hit in each occurrence of the pieces, and perhaps some elsewhere.
+    fn list_pieces(
+        &self,
+        Choice { found, hits, lead }: Choice<'_, NodeList>,
+        limit: usize,
+        pages_read: &mut u64,
+    ) -> TreeAnswer {
+        if hits > limit {
+            return TreeAnswer::TooMany(hits);
+        }
+        let splits = Splits::new(found.iter().map(|(piece, _)| piece.bytes), REACH);
+        let searches = found.into_iter().map(|(_, searches)| searches);
+        let Some(mut hits) = self.hits(searches, pages_read, |_, _, offset| Ok(Some(offset))) else {
+            return TreeAnswer::Unknown;
+        };
+        self.seams.find(&splits, &mut hits);
+        if hits.len() > limit {
+            return TreeAnswer::TooMany(hits.len());
+        }
+        TreeAnswer::Found { lookup: self.mark(hits), longest: LONGEST_PIECE, lead, is_exact: false }
+    }
+
+    /// The occurrences of exact bytes: those that sampled trees have a point in, checked against their leaves, and
+    /// those that the anchors know.
+    fn list_from_point(
+        &self,
+        pattern: &Pattern,
+        bytes: &[u8],
+        limit: usize,
+        pages_read: &mut u64,
+    ) -> Result<TreeAnswer> {
+        // Part of a character at either end may be folded in the text, where it is whole.
+        let skipped = bytes.iter().take(3).take_while(|&&byte| is_continuation(byte)).count();
+        let (whole, mut folded) = (&bytes[skipped..bytes.len().min(LONGEST_STRING)], Folded::default());
+        folded.set(&whole[..whole.len() - whole.utf8_chunks().last().map_or(0, |last| last.invalid().len())]);
+        let formula = Formula::String { bytes: folded.bytes.clone(), lead: Some(skipped as u64) };
+        let Some(mut choice) = self.choose(&formula, usize::MAX, pages_read) else { return Ok(TreeAnswer::Unknown) };
+        if choice.hits > limit || !self.documents.node_index.has_anchors() {
+            return Ok(self.list_pieces(choice, limit, pages_read));
+        }
+        let (piece, searches) = choice.found.remove(0);
+        let before = skipped + folded.unfolded_offset(piece.start + piece.point);
+        let start = |leaves: &NodeList, leaf, point: usize| {
+            let Some(start) = point.checked_sub(before) else { return Ok(None) };
+            Ok(leaves.bytes(leaf)?[start..].starts_with(bytes).then_some(start))
+        };
+        let Some(hits) = self.hits([searches], pages_read, start) else { return Ok(TreeAnswer::Unknown) };
+        self.with_anchors(&[pattern], hits, None, limit)
     }
 }

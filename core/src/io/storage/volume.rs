@@ -18,6 +18,7 @@ pub(crate) enum Kind {
     Tree,
     Nodes,
     Catalog,
+    Filter,
 }
 
 impl Kind {
@@ -27,6 +28,7 @@ impl Kind {
             Self::Tree => "tree",
             Self::Nodes => "nodes",
             Self::Catalog => "catalog",
+            Self::Filter => "filter",
         }
     }
 }
@@ -37,7 +39,7 @@ pub(crate) struct FileName(pub FileId, pub Kind);
 impl FileName {
     pub(crate) fn parse(name: &str) -> Option<Self> {
         let id = FileId(name.split_once('.')?.0.parse().ok()?);
-        let names = [Kind::Text, Kind::Tree, Kind::Nodes, Kind::Catalog].map(|kind| Self(id, kind));
+        let names = [Kind::Text, Kind::Tree, Kind::Nodes, Kind::Catalog, Kind::Filter].map(|kind| Self(id, kind));
         names.into_iter().find(|candidate| candidate.to_string() == name)
     }
 }
@@ -108,6 +110,11 @@ pub(crate) struct DataFile {
 impl DataFile {
     pub(crate) fn id(&self) -> FileId {
         self.name.0
+    }
+
+    /// Whether it can be part of a commit.
+    pub(crate) fn is_named(&self) -> bool {
+        self.is_named
     }
 
     /// Whether a sync has failed. A system may then drop the writes and report success the next time.

@@ -66,7 +66,7 @@ impl<'a> Walk<'a> {
 
     /// Deals with a node by the hits of the SB-trees under it, unless they are too many to gather.
     pub(super) fn take_tree_hits(&mut self, hints: &Hints, node: NodeRef<'_>, base: u64, limit: u64) -> bool {
-        let Some(pattern) = &self.known.matcher.exact else {
+        let Some(pattern) = self.known.matcher.exact.as_ref().filter(|_| hints.is_exact) else {
             let Some(starts) = hints.findings.starts_under(node, 1, &mut { FEW_STEPS }) else { return false };
             let starts = starts.into_iter().map(|start| base + start..base + start + 1);
             self.scanner.no_driver.add_all_but(base..limit.min(base + node.bytes()), starts);

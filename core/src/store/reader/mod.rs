@@ -1,15 +1,16 @@
 //! Searching a store's files without loading them, for a process that runs one query.
 
+mod filter;
 mod lines;
 mod marks;
 mod nodes;
+mod trees;
 
 use std::fmt;
 use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::marks::MarkedNodes;
 use self::nodes::Nodes;
 use super::opened::{Opened, about};
 use super::records::LOST;
@@ -20,12 +21,12 @@ use crate::base::options::Options;
 use crate::file::{FileState, Stamp};
 use crate::io::storage::{Native, Volume};
 use crate::query::Query;
-use crate::search::costs::{FEW_HITS, STORED_HIT};
+use crate::search::costs::{FEW_HITS, FEW_PIECES, STORED_BYTE, STORED_HIT, STORED_RECORD};
 use crate::text::Text;
 use crate::text::stored::TextRef;
 
 /// A store, opened for reading without loading it. It answers in milliseconds where a [`Workspace`](crate::Workspace)
-/// would take seconds to open the store and index its nodes.
+/// would first load every node.
 ///
 /// Any number of readers can have a store open, but not beside a workspace.
 ///
@@ -69,7 +70,7 @@ pub enum Candidates {
     Lines(Vec<Excerpt>),
     /// Only in these documents, which are in order.
     Documents(Vec<DocId>),
-    /// Anywhere: the query requires no literal that is rare.
+    /// Anywhere: the query requires no literal.
     All,
 }
 
@@ -166,19 +167,25 @@ impl StoreReader {
         self.opened.catalog.notes().find(|note| note.0 == name).map(|note| note.1)
     }
 
-    /// Where a query may match, whatever its scope. It searches the SB-trees for a literal that the
-    /// query requires, and makes one pass over the records of the nodes: O(nodes + occurrences × log n).
+    /// Where a query may match, whatever its scope. It reads a few rows of the gram filter, and then the text that
+    /// passes. Where that is much, it asks the SB-trees, which takes one pass over the records of the nodes.
     pub fn candidates(&self, query: &Query) -> Result<Candidates> {
-        let Some((required, is_within_lines)) = query.required()? else { return Ok(Candidates::All) };
+        let Some((required, reach)) = query.required()? else { return Ok(Candidates::All) };
         let Some(mut nodes) = Nodes::new(&self.opened) else { return Ok(Candidates::Documents(Vec::new())) };
         let bytes = self.indexed.iter().fold(0_u64, |sum, (_, text)| sum.saturating_add(text.extent.bytes()));
         let limit = (bytes / STORED_HIT).clamp(FEW_HITS as u64, 1 << 20) as usize;
         let about = about(&self.opened.path);
-        let Some(marks) = MarkedNodes::find(&self.opened, &nodes, required, 16 * limit, &about)? else {
-            return Ok(Candidates::All);
-        };
+        let (mut marks, passed) =
+            filter::mark(&self.opened, &mut nodes, &self.indexed, &required, reach).map_err(&about)?;
+        if let Some(spare) = passed.saturating_mul(STORED_BYTE).checked_sub(u64::from(nodes.count) * STORED_RECORD) {
+            let most_hits = ((spare / STORED_HIT).min(16 * limit as u64) as usize).max(FEW_PIECES);
+            marks = trees::mark(&self.opened, &nodes, required, most_hits, &about)?.unwrap_or(marks);
+        }
+
         let marked: Vec<_> = self.indexed.iter().filter(|(_, text)| marks.contains(text.root)).copied().collect();
-        let lines = is_within_lines.then(|| lines::excerpts(&mut nodes, &marks, &marked, limit)).transpose();
+        let limits = lines::Limits { lines: limit, scanned: bytes / 16 };
+        let lines =
+            query.line_finder()?.map(|find| lines::excerpts(&mut nodes, &marks, &marked, &*find, limits)).transpose();
         let documents = || Candidates::Documents(marked.iter().map(|&(doc, _)| doc).collect());
         Ok(lines.map_err(about)?.flatten().map_or_else(documents, Candidates::Lines))
     }

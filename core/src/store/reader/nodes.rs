@@ -1,5 +1,6 @@
 //! Single records and leaves, straight from a store's files.
 
+use std::collections::hash_map::Entry;
 use std::io;
 use std::ops::Deref;
 use std::sync::Arc;
@@ -8,24 +9,32 @@ use ahash::AHashMap;
 
 use crate::index::sbtree::Strings;
 use crate::io::pager::Location;
-use crate::io::storage::DataFile;
+use crate::io::storage::{DataFile, Storage};
 use crate::store::opened::Opened;
-use crate::store::records::{Record, damaged_record};
+use crate::store::records::{RECORD, Record, damaged_record};
+
+/// The records that are read together. The nodes under a low one directly precede it.
+const BLOCK: u32 = 32;
 
 pub(super) struct Nodes<'a> {
     opened: &'a Opened,
     pub file: &'a DataFile,
     pub count: u32,
-    known: AHashMap<u32, Record>,
+    blocks: AHashMap<u32, Vec<u8>>,
 }
 
 impl<'a> Nodes<'a> {
     pub(super) fn new(opened: &'a Opened) -> Option<Self> {
-        Some(Self { opened, file: opened.nodes.as_ref()?, count: opened.head.logs?.records, known: AHashMap::new() })
+        Some(Self { opened, file: opened.nodes.as_ref()?, count: opened.head.logs?.records, blocks: AHashMap::new() })
     }
 
     pub(super) fn damaged(&self, number: u32) -> io::Error {
         damaged_record(self.file, number)
+    }
+
+    /// The records that are in the file. A damaged head can claim more.
+    pub(super) fn present(&self) -> io::Result<u32> {
+        Ok((self.file.size()? / RECORD as u64).min(self.count.into()) as u32)
     }
 
     fn read(&self, number: u32) -> io::Result<Record> {
@@ -33,10 +42,17 @@ impl<'a> Nodes<'a> {
     }
 
     pub(super) fn get(&mut self, number: u32) -> io::Result<Record> {
-        if let Some(record) = self.known.get(&number) {
-            return Ok(record.clone());
-        }
-        self.read(number).inspect(|record| _ = self.known.insert(number, record.clone()))
+        let (first, file) = (number - number % BLOCK, self.file);
+        let block = match self.blocks.entry(first) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(place) => {
+                let mut block = vec![0; BLOCK.min(self.count.saturating_sub(first)) as usize * RECORD];
+                file.read_at(u64::from(first) * RECORD as u64, &mut block)?;
+                place.insert(block)
+            }
+        };
+        let record = block.as_chunks().0.get((number % BLOCK) as usize).and_then(|bytes| Record::parse(number, bytes));
+        record.ok_or_else(|| damaged_record(file, number))
     }
 
     /// The bytes and the line breaks of a node.

@@ -1,0 +1,95 @@
+//! Parameterized search.
+
+use sigrope::{Case, Error, Query, Text, Workspace};
+use sigrope_tests::renaming::{Rules, code};
+use sigrope_tests::{options, random_range, scale};
+
+fn found(text: &str, query: Query) -> Vec<&str> {
+    let mut workspace = Workspace::new();
+    workspace.open(text).unwrap();
+    let ranges = workspace.find(&query.renaming(true)).unwrap().map(|found| found.unwrap().range);
+    ranges.map(|range| &text[range.start as usize..range.end as usize]).collect()
+}
+
+#[test]
+fn identifiers_are_renamed_one_to_one_and_the_rest_stays() {
+    let text = "if (lo < hi) lo = hi; if (p < q) q = p; if (x < x) x = x; while (a < b) a = b; if (é < ü)\r\n\té = ü; \
+                if(a<b)a=b; elif (a < b) a = b; if (int < b) int = b; if (1 < b) 1 = b;";
+    let query = Query::literal("if (a < b) a = b;");
+    assert_eq!(found(text, query.clone()), ["if (lo < hi) lo = hi;", "if (é < ü)\r\n\té = ü;"]);
+    assert_eq!(found(text, query.clone().multi_line(false)), ["if (lo < hi) lo = hi;"]);
+    assert_eq!(
+        found(text, query.clone().fixed(["b"])),
+        ["while (a < b) a = b;", "elif (a < b) a = b;", "if (int < b) int = b;"]
+    );
+    assert_eq!(found("IF (X < y) x = Y;", query.case(Case::Smart)), ["IF (X < y) x = Y;"]);
+    assert_eq!(found("x1 + 10, y + 1, 2z + 1", Query::literal("a + 1")), ["y + 1"]);
+    assert_eq!(found("a b b c c", Query::literal("x x")), ["b b", "c c"]);
+    assert!(found("a", Query::literal("")).is_empty());
+}
+
+#[test]
+fn what_cannot_be_renamed_is_refused_with_its_cause() {
+    for (query, cause) in [
+        (Query::regex("a"), "only a literal"),
+        (Query::literal("a").fixed(["two words"]), "\"two words\" cannot be fixed"),
+        (Query::literal("a").fixed([""]), "not one word"),
+        (Query::literal("a ".repeat(40_000)), "the limit is 65536"),
+        (Query::literal("a\nb").multi_line(false), "may not span lines"),
+    ] {
+        let error = query.renaming(true).check().unwrap_err();
+        assert!(matches!(&error, Error::InvalidQuery { reason, .. } if reason.contains(cause)), "{error}");
+    }
+}
+
+#[test]
+fn matches_are_those_of_a_naive_matcher_through_edits_with_and_without_the_index() {
+    crate::for_each_window(16, |window, rng| {
+        let (mut workspace, mut text) = (Workspace::with_options(&options(window)), code(rng, 4 * scale(window)));
+        let doc = workspace.open(Text::from_bytes(&text)).unwrap();
+        let pattern = text[sigrope_tests::indexes(&random_range(rng, &text, 14))].to_vec();
+        let fixed = [&["if", "int"][..], &[], &["a", "if"]][rng.usize(..3)];
+        let spans_lines = rng.u8(..4) > 0 || pattern.contains(&b'\n') || pattern.contains(&b'\r');
+        let (rules, overlap) = (Rules { fixed, ignores_case: rng.u8(..4) == 0, spans_lines }, rng.u8(..4) == 0);
+        let query = Query::literal(&pattern).renaming(true).fixed(fixed.iter().copied()).multi_line(spans_lines);
+        let query =
+            query.overlapping(overlap).case(if rules.ignores_case { Case::Insensitive } else { Case::Sensitive });
+        let mut watch = workspace.watch(&query).unwrap();
+        for round in 0..4 {
+            let expected = rules.matches(&pattern, &text, overlap);
+            let ranges: Vec<_> = workspace.find(&query).unwrap().map(|found| found.unwrap().range).collect();
+            assert_eq!(ranges, expected, "{}", pattern.escape_ascii());
+            watch.update(&workspace.snapshot().unwrap()).unwrap();
+            assert_eq!([workspace.count(&query).unwrap(), watch.count().unwrap()], [expected.len() as u64; 2]);
+            let last = workspace.find(&query).unwrap().next_back().map(|found| found.unwrap().range);
+            assert_eq!(last.as_ref(), expected.last());
+
+            let (range, new) = (random_range(rng, &text, 30), code(rng, 10));
+            workspace.document_mut(doc).unwrap().replace(range.clone(), &new).unwrap();
+            text.splice(sigrope_tests::indexes(&range), new);
+            [Workspace::wait_for_filter, Workspace::wait_for_index]
+                .get(round)
+                .inspect(|wait| wait(&workspace).unwrap());
+        }
+    });
+}
+
+#[test]
+fn the_index_finds_candidates_by_the_fixed_words_and_matches_can_be_replaced() {
+    let (mut workspace, hay) = (Workspace::new(), crate::store::words(1, 2 << 20));
+    let doc = workspace.open(&*format!("{hay} kfree_9(p); p = 0; kfree_9(q); r = 0; {hay}")).unwrap();
+    workspace.wait_for_filter().unwrap();
+    let query = Query::literal("kfree_9(x); x = 0;").renaming(true).fixed(["kfree_9"]);
+    let mut matches = workspace.find(&query).unwrap();
+    assert!(matches.total().unwrap() == 1 && matches.cost().bytes_scanned < 1 << 20, "{:?}", matches.cost());
+    assert_eq!(workspace.replace_all(&query, "$1").unwrap(), 1);
+    assert_eq!(workspace.text(doc).unwrap(), format!("{hay} $1 kfree_9(q); r = 0; {hay}"));
+}
+
+#[test]
+fn a_very_long_word_or_space_is_passed_once() {
+    for filler in ["é", " "] {
+        let text = format!("1{} = b; c = c", filler.repeat(1 << 20));
+        assert_eq!(found(&text, Query::literal("x = x")), ["c = c"]);
+    }
+}
