@@ -64,6 +64,8 @@ pub(crate) struct Arguments {
     /// `-` is standard input.
     pub(super) paths: Vec<PathBuf>,
     pub(super) fixed_strings: bool,
+    pub(super) renaming: bool,
+    pub(super) fixed_words: Vec<String>,
     pub(super) case: Case,
     pub(super) boundary: Boundary,
     pub(super) invert: bool,
@@ -237,6 +239,8 @@ impl clap::FromArgMatches for Arguments {
             arguments.patterns.extend(words.next().cloned().map(PatternSource::Given));
         }
         arguments.paths = words.map(PathBuf::from).collect();
+        // White space matches any other, line breaks included.
+        arguments.multiline |= arguments.renaming;
         arguments.mode = match arguments.mode {
             Mode::CountMatches if arguments.invert => Mode::Count,
             Mode::Count if arguments.only_matching && !arguments.invert => Mode::CountMatches,

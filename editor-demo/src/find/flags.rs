@@ -161,6 +161,10 @@ const PATTERNS: &[Flag] = &[
         .help("Take a pattern from each line of a file; - is standard input"),
     switch("fixed-strings", |a, yes| a.fixed_strings = yes).short('F').or("no-fixed-strings")
         .help("Take the pattern literally"),
+    switch("renaming", |a, yes| a.renaming = yes).or("no-renaming")
+        .help("Take the pattern as code whose identifiers and white space may differ. It implies -U"),
+    value("fixed", "WORD", |a, v| push(&mut a.fixed_words, text(v)?.into()))
+        .help("A word that --renaming keeps; it may be repeated [default: the keywords of C, Rust and Python]"),
     switch("ignore-case", |a, _| a.case = Case::Insensitive).short('i').help("Ignore case"),
     switch("smart-case", |a, _| a.case = Case::Smart).short('S')
         .help("Ignore case unless the pattern has an upper-case letter"),

@@ -6,12 +6,12 @@ use std::path::PathBuf;
 
 use grep_cli::DecompressionReaderBuilder;
 use grep_matcher::LineTerminator;
-use grep_regex::RegexMatcher;
 use grep_searcher::{BinaryDetection, Searcher, SearcherBuilder, Sink, SinkContext, SinkFinish, SinkMatch};
 use memchr::memchr;
 
 use super::arguments::{Arguments, Binary};
 use super::decode::{self, BLOCK, Buffers, Decoded, LineBreaks, Source};
+use super::matcher::PatternMatcher;
 use super::output::FileOutput;
 use super::pipe::Pipe;
 use crate::store::lookup::Line;
@@ -98,7 +98,7 @@ impl<'a> Haystack<'a, '_> {
         })
     }
 
-    pub(super) fn search(self, matcher: &RegexMatcher, sink: impl Sink<Error = io::Error>) -> io::Result<()> {
+    pub(super) fn search(self, matcher: &PatternMatcher, sink: impl Sink<Error = io::Error>) -> io::Result<()> {
         let source = self.target.lines.is_none().then(|| self.source()).transpose()?;
         let Opener { arguments, query, line_breaks, trusts_named, searcher, reporting, buffers, .. } = self.opener;
         let is_text = arguments.binary == Binary::AsText || arguments.null_data;

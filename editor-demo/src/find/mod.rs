@@ -4,6 +4,7 @@ mod arguments;
 mod decode;
 mod flags;
 mod haystack;
+mod matcher;
 mod output;
 mod own_form;
 mod pattern;

@@ -4,11 +4,11 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use grep_matcher::Matcher;
-use grep_regex::RegexMatcher;
 use grep_searcher::{Searcher, Sink, SinkFinish, SinkMatch};
 use memchr::{memchr, memchr_iter, memrchr};
 
 use super::arguments::{Arguments, Mode};
+use super::matcher::PatternMatcher;
 use super::output::FileOutput;
 
 const PATH_COLOUR: &str = "35";
@@ -17,7 +17,7 @@ const MATCH_COLOUR: &str = "1;31";
 
 pub(super) struct OwnForm<'a> {
     arguments: &'a Arguments,
-    matcher: &'a RegexMatcher,
+    matcher: &'a PatternMatcher,
     output: &'a FileOutput<'a>,
     path: &'a Path,
     count: u64,
@@ -27,7 +27,7 @@ pub(super) struct OwnForm<'a> {
 impl<'a> OwnForm<'a> {
     pub(super) fn new(
         arguments: &'a Arguments,
-        matcher: &'a RegexMatcher,
+        matcher: &'a PatternMatcher,
         output: &'a FileOutput<'a>,
         path: &'a Path,
     ) -> Self {

@@ -4,23 +4,25 @@ use std::convert::Infallible;
 use std::fmt::Write;
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use grep_matcher::Matcher;
-use grep_regex::{RegexMatcher, RegexMatcherBuilder};
+use grep_regex::RegexMatcherBuilder;
 use regex_syntax::ast::{self, Ast, ClassSetItem};
 use regex_syntax::hir::translate::TranslatorBuilder;
 use regex_syntax::hir::{
     Capture, Class, ClassBytes, ClassBytesRange, ClassUnicode, ClassUnicodeRange, Hir, HirKind, Look, Repetition,
 };
-use sigrope::{Case, Query};
+use sigrope::{Case, Query, Renaming};
 
 use super::arguments::{Arguments, Boundary, Mode, PatternSource};
 use super::decode::LineBreaks;
+use super::matcher::PatternMatcher;
 use crate::store::lookup::Lookup;
 
 pub(super) struct Pattern {
-    pub matcher: RegexMatcher,
+    pub matcher: PatternMatcher,
     pub line_breaks: LineBreaks,
     /// It decides between encodings where the guess is weak, which only a pattern beyond ASCII can.
     pub query: Query,
@@ -30,7 +32,8 @@ pub(super) struct Pattern {
 
 impl Pattern {
     pub(super) fn new(arguments: &Arguments) -> Result<Self> {
-        let regexes = regexes(arguments)?;
+        let renaming = renaming(arguments)?.map(Arc::new);
+        let regexes = renaming.as_ref().map_or_else(|| regexes(arguments), |renaming| Ok(vec![renaming.shape()]))?;
         let any = regexes.iter().map(|regex| format!("(?:{regex})")).collect::<Vec<_>>().join("|");
         let (query, is_ascii) = (Query::regex(&any).case(arguments.case).normalize(true), any.is_ascii());
         let regexes: Vec<String> = regexes.iter().map(|regex| Query::normalized_regex(regex).into()).collect();
@@ -87,7 +90,7 @@ impl Pattern {
                 .dot_matches_new_line(arguments.multiline && arguments.dot_matches_all);
             builder.build_many(&regexes)
         };
-        Ok(Self { matcher: matcher?, line_breaks, query, is_ascii, hir })
+        Ok(Self { matcher: PatternMatcher { regex: matcher?, renaming }, line_breaks, query, is_ascii, hir })
     }
 
     /// Whether a line of a file may match, whatever is done to its break.
@@ -124,6 +127,24 @@ impl Pattern {
         let has_lines = arguments.can_use_lines() && self.line_breaks != LineBreaks::AsTheyAre;
         Lookup { files: Some(files), lines: has_lines.then(|| relaxed(&within_lines)) }
     }
+}
+
+/// What `--renaming` asks for. A file is one pattern, since code has several lines.
+fn renaming(arguments: &Arguments) -> Result<Option<Renaming>> {
+    ensure!(arguments.renaming || arguments.fixed_words.is_empty(), "--fixed needs --renaming; for a literal, pass -F");
+    let pattern = match &arguments.patterns[..] {
+        _ if !arguments.renaming => return Ok(None),
+        [] => return Ok(None),
+        [PatternSource::Given(pattern)] => pattern.as_encoded_bytes().to_vec(),
+        [PatternSource::File(path)] => {
+            let bytes = read(path).map_err(|error| anyhow!("{}: {error}", path.display()))?;
+            bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).trim_ascii().to_vec()
+        }
+        _ => bail!("--renaming takes one pattern"),
+    };
+    let query = Query::literal(pattern).case(arguments.case);
+    let query = if arguments.fixed_words.is_empty() { query } else { query.fixed(&arguments.fixed_words) };
+    Ok(Some(Renaming::new(&query)?))
 }
 
 /// Each pattern as a regex.

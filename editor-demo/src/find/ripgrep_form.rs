@@ -8,11 +8,11 @@ use grep_printer::{
     ColorSpecs, JSONBuilder, PathPrinterBuilder, StandardBuilder, Stats, SummaryBuilder, SummaryKind,
     default_color_specs,
 };
-use grep_regex::RegexMatcher;
 use serde_json::json;
 
 use super::arguments::{Arguments, Mode};
 use super::haystack::Haystack;
+use super::matcher::PatternMatcher;
 use super::output::FileOutput;
 
 pub(super) enum RipgrepForm {
@@ -115,7 +115,7 @@ impl RipgrepForm {
     pub(super) fn print(
         &self,
         haystack: Haystack<'_, '_>,
-        matcher: &RegexMatcher,
+        matcher: &PatternMatcher,
         path: &Path,
         output: &FileOutput<'_>,
     ) -> io::Result<(bool, Option<Stats>)> {

@@ -11,11 +11,11 @@ use std::time::Instant;
 use anyhow::Result;
 use grep_cli::{DecompressionMatcherBuilder, DecompressionReaderBuilder};
 use grep_printer::Stats;
-use grep_regex::RegexMatcher;
 use parking_lot::Mutex;
 
 use super::arguments::{Arguments, Mode, PatternSource};
 use super::haystack::{Opener, Target};
+use super::matcher::PatternMatcher;
 use super::output::{FileOutput, Output};
 use super::own_form::OwnForm;
 use super::pattern::Pattern;
@@ -56,7 +56,7 @@ pub(super) struct Search<'a> {
 pub(super) struct Worker<'a> {
     search: &'a Search<'a>,
     /// A clone has its own cache, for which the threads need not compete.
-    matcher: RegexMatcher,
+    matcher: PatternMatcher,
     opener: Opener<'a>,
 }
 

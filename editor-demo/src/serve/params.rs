@@ -43,8 +43,19 @@ impl Params {
 
     /// The parameter `query`, confined to `docs` if that is given.
     pub(super) fn query(&mut self, snapshot: &Snapshot, token: &CancelToken) -> Result<Query, Failure> {
-        let QueryParam { pattern, doc, regex, case, word, overlap, multi_line, any_line_break, normalize } =
-            self.required("query")?;
+        let QueryParam {
+            pattern,
+            doc,
+            regex,
+            case,
+            word,
+            overlap,
+            multi_line,
+            any_line_break,
+            normalize,
+            renaming,
+            fixed,
+        } = self.required("query")?;
         let query = match (pattern, doc, regex.unwrap_or(false)) {
             (Some(pattern), None, true) => Query::regex(&pattern),
             (Some(pattern), None, false) => Query::literal(pattern),
@@ -63,7 +74,13 @@ impl Params {
             .multi_line(multi_line.unwrap_or(true))
             .any_line_break(any_line_break.unwrap_or(false))
             .normalize(normalize.unwrap_or(false))
+            .renaming(renaming.unwrap_or(false))
             .cancelled_by(token);
+        let query = match fixed {
+            Some(_) if renaming != Some(true) => return Err(Failure::invalid("`fixed` needs `renaming`")),
+            Some(words) => query.fixed(words),
+            None => query,
+        };
         Ok(match self.optional::<Vec<u64>>("docs")? {
             Some(docs) => query.in_documents(docs.into_iter().map(DocId::from)),
             None => query,
@@ -84,6 +101,8 @@ struct QueryParam {
     multi_line: Option<bool>,
     any_line_break: Option<bool>,
     normalize: Option<bool>,
+    renaming: Option<bool>,
+    fixed: Option<Vec<String>>,
 }
 
 #[derive(Deserialize)]

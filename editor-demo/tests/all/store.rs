@@ -135,12 +135,12 @@ fn wrong_stores_and_budgets_are_refused_with_their_cause() {
 
 #[test]
 fn a_needle_on_the_last_line_of_a_file_larger_than_the_budget_is_found() {
-    let folder = folder(&[("large", (lines(3, 200_000) + "needle").as_bytes())]);
-    assert_eq!(found(&folder, &["--memory", "1M", "needle"]), ["large:200001:1:needle"]);
+    let folder = folder(&[("large", (lines(3, 200_000) + "needle in a haystack").as_bytes())]);
+    assert_eq!(found(&folder, &["--memory", "1M", "needle"]), ["large:200001:1:needle in a haystack"]);
     let mut client = Client::start_with(&["--memory", "4M"]);
     client.call("open", json!({"path": folder.path().join("large")}));
     client.call("sync", json!({}));
-    assert_eq!(client.call("find", json!({"query": {"pattern": "needle"}}))["count"], 1);
+    assert_eq!(client.call("find", json!({"query": {"pattern": "needle in a haystack"}}))["count"], 1);
     let stats = client.call("stats", json!({}));
     assert!(stats["bytes_scanned"] == 0 && stats["spilled_bytes"].as_u64() > Some(5 << 20), "{stats}");
 }
@@ -190,4 +190,38 @@ fn a_process_killed_at_random_keeps_every_acknowledged_commit() {
         }
         assert_sound(&folder);
     }
+}
+
+#[test]
+fn code_is_found_under_renaming_by_find_and_by_the_service() {
+    let code = "if (lo < hi) lo = hi;\nif (p < q) q = p;\n  if (x < y)\r\n\tx = y;\nwhile (a < b) a = b;\n";
+    let folder =
+        folder(&[("src/a.c", code.as_bytes()), ("src/b.c", b"if (p < q) q = p;"), ("like", b"if (a < b)\n a = b;\n")]);
+    let (pattern, renamed) = ("if (a < b) a = b;", ["src/a.c:1:1:if (lo < hi) lo = hi;", "src/a.c:3:3:  if (x < y)"]);
+    assert_eq!(found(&folder, &["--renaming", pattern, "src"]), renamed);
+    assert_eq!(found(&folder, &["--renaming", "-f", "like", "src"]), renamed);
+    assert_eq!(found(&folder, &["--renaming", "--fixed", "b", pattern, "src"]), ["src/a.c:5:1:while (a < b) a = b;"]);
+    assert_eq!(found(&folder, &["--renaming", "-oN", "-r", "[$0]", "a = a", "src"]), [""; 0]);
+    assert_eq!(found(&folder, &["--renaming", "-oN", "-r", "[$0]", "(a < b) b", "src/b.c"]), ["[(p < q) q]"]);
+    assert_eq!(found(&folder, &["--renaming", "--count-matches", pattern, "src"]), ["src/a.c:2"]);
+    let_files_settle();
+    assert_same_as_a_scan(&folder, &["--renaming", pattern]);
+    for (arguments, cause) in [
+        (&["find", "--fixed", "a", "b"][..], "--fixed needs --renaming"),
+        (&["find", "--renaming", "-e", "a", "-e", "b"], "takes one pattern"),
+        (&["find", "--renaming", "--fixed", "a,b", "c"], "not one word"),
+    ] {
+        let (status, _, errors) = run(&folder, arguments);
+        assert!(status == 2 && errors.contains(cause), "{arguments:?}: {errors}");
+    }
+
+    let mut client = Client::start();
+    client.open(code);
+    assert_eq!(client.call("find", json!({"query": {"pattern": pattern, "renaming": true}}))["count"], 2);
+    assert_eq!(client.call("find", json!({"query": {"pattern": pattern, "renaming": true, "fixed": []}}))["count"], 3);
+    client.assert_fails(
+        request(9, "find", json!({"query": {"pattern": "a", "fixed": []}})),
+        -32602,
+        "needs `renaming`",
+    );
 }

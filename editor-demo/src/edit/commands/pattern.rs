@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 
 use regex_syntax::ast::{self, Ast, ClassSetItem, Flag};
-use sigrope::Query;
+use sigrope::{Query, ReadText, Text};
 
 /// A CRLF is one line break, accents match however they are spelled, and a match stays in its line unless the pattern
 /// asks otherwise.
@@ -13,6 +13,12 @@ pub(super) fn query(pattern: &str, is_regex: bool) -> Query {
         false => Query::literal(pattern),
     };
     query.any_line_break(true).normalize(true)
+}
+
+/// The white space around the code is left out, so that whole lines can be selected.
+pub(super) fn code_like(code: &Text) -> Query {
+    let bytes = (code.len() <= Query::MAX_REGEX_LEN as u64).then(|| code.to_vec().ok()).flatten();
+    bytes.map_or_else(|| Query::text(code), |bytes| Query::literal(bytes.trim_ascii())).renaming(true)
 }
 
 /// Whether the regex spells out an LF, other than to exclude it, or has the flag `s`.

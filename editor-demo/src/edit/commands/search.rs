@@ -23,6 +23,8 @@ pub(crate) struct Search {
     pub replacement: Field,
     /// What is searched for instead of the pattern.
     pub selection: Option<Text>,
+    /// Whether the selection stands for all code like it.
+    pub is_like: bool,
     pub matches_case: bool,
     pub is_word: bool,
     pub is_regex: bool,
@@ -55,6 +57,7 @@ impl Search {
     fn rebuild_query(&mut self) {
         let query = match (&self.selection, &*self.pattern.text) {
             _ if !self.is_open => None,
+            (Some(text), _) if self.is_like => Some(super::pattern::code_like(text)),
             (Some(text), _) => Some(Query::text(text)),
             (None, "") => None,
             (None, pattern) => {
@@ -83,6 +86,7 @@ impl Editor {
         let page = u64::from(self.regions.list.height);
         match command {
             Command::Find | Command::Replace | Command::FindSelection => self.begin_search(command)?,
+            Command::FindLike => self.find_like()?,
             Command::Next | Command::Previous | Command::List if !self.search.is_active() => {
                 self.search.is_open = true;
                 self.search.rebuild_query();
@@ -164,7 +168,7 @@ impl Editor {
             let pattern =
                 is_short.then(|| selected.to_vec()).transpose()?.and_then(|bytes| String::from_utf8(bytes).ok());
             (search.selection, search.is_regex) = (pattern.is_none().then_some(selected), false);
-            search.pattern.text = pattern.unwrap_or_default();
+            (search.pattern.text, search.is_like) = (pattern.unwrap_or_default(), false);
         }
         (search.pattern, search.is_open) = (Field::offering(&*search.pattern.text), true);
         if has_changed || !was_open {
@@ -181,6 +185,18 @@ impl Editor {
             self.place_cursor(range.start);
         }
         self.search.origin = self.current.map(|doc| (doc, self.view().cursor));
+        Ok(())
+    }
+
+    fn find_like(&mut self) -> Result<()> {
+        let Some(range) = self.view().selection() else {
+            self.say("Select some code first");
+            return Ok(());
+        };
+        let selected = self.text()?.slice(range)?.to_text()?;
+        self.begin_search(Command::FindSelection)?;
+        (self.search.selection, self.search.is_like, self.search.pattern) = (Some(selected), true, Field::default());
+        self.search.rebuild_query();
         Ok(())
     }
 

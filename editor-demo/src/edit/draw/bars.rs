@@ -75,10 +75,10 @@ impl Editor {
             .take(painter.room().saturating_sub(search.pattern.text.width().min(painter.room() / 3) + 4))
             .collect();
         painter.write_right(format!(" {outcome} "), style);
-        search
-            .selection
-            .iter()
-            .for_each(|text| painter.write(format!("the selected {}", HumanBytes(text.len())), self.theme.placeholder));
+        let like = if search.is_like { "code like " } else { "" };
+        search.selection.iter().for_each(|text| {
+            painter.write(format!("{like}the selected {}", HumanBytes(text.len())), self.theme.placeholder)
+        });
         let in_pattern = painter.write_field(&search.pattern).filter(|_| self.focus == Focus::Pattern);
 
         let mut painter = Painter::new(buffer, self.regions.replacement, 0);

@@ -62,3 +62,12 @@ fn a_crlf_stays_whole_and_accents_match_however_they_are_spelled() {
     screen.keys(r"Tab C-u A-r '\n A-a").holds("aaba").keys("C-z");
     screen.keys("C-u 'x* A-a").holds("aaa\r\naba\r\na");
 }
+
+#[test]
+fn code_like_the_selection_is_found() {
+    let mut screen = Screen::new(&[("a.c", b"  if (a < b) a = b;\nif (p < q) q = p;\nif (lo < hi)\n\tlo = hi;")]);
+    screen.keys("C-k").shows("Select some code first");
+    screen.keys("S-Down C-k").shows("code like the selected 20 B");
+    assert_eq!(screen.editor.search.highlights, [2..19, 38..60]);
+    assert_eq!(screen.keys("C-Home S-Down C-d").editor.search.highlights, vec![0..20; 1]);
+}
