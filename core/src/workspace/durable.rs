@@ -86,16 +86,13 @@ impl Workspace {
         let suffixes = options.suffixes.unwrap_or(stored.suffixes);
         let index =
             Index::new(Setting { pool: &pool, pager: &pager, volume, allowance, is_stored: true, suffixes }, options);
-        let texts = documents.iter().map(|(&doc, document)| (doc, Some(document.buffer().stored().string().clone())));
-        index.restore(
-            stored,
-            documents.keys().fold(Revision::default(), |revision, _| revision.next()),
-            texts.collect(),
-        );
+        let texts = documents.iter().map(|(&doc, document)| Ok((doc, Some(document.text().string()?.clone()))));
+        let revision = documents.keys().fold(Revision::default(), |revision, _| revision.next());
+        index.restore(stored, revision, texts.collect::<Result<_>>()?);
 
         let mut workspace = Self::assemble(index, pager, options);
         for (&doc, document) in &documents {
-            workspace.published.get_mut().snapshot.set(doc, Some(document.buffer().stored()));
+            workspace.published.get_mut().snapshot.set(doc, Some(document.text()));
             workspace.memory.history += document.history_resident();
         }
         let stored_ids = documents.iter().filter_map(|(&doc, document)| Some((doc, document.stored_id()?))).collect();
@@ -178,7 +175,7 @@ impl Workspace {
     pub fn verify(&self) -> Result<BTreeMap<DocId, Error>> {
         let (snapshot, mut sound, mut damaged) = (self.snapshot()?, IdSet::default(), BTreeMap::new());
         for (doc, text) in snapshot.documents() {
-            if let Some(Err(error)) = NodeRef::root(text.string()).map(|root| root.verify(&mut sound)) {
+            if let Some(Err(error)) = NodeRef::root(text.string()?).map(|root| root.verify(&mut sound)) {
                 damaged.insert(doc, Error::from(error).in_document(doc, self.document(doc)?.path()));
             }
         }
