@@ -10,7 +10,7 @@ const QUERIES: usize = 300;
 const MOST_MATCHES: usize = 1000;
 
 /// Returns our median time and the peer's. With targets, it prints the median and the 99th percentile.
-pub(crate) fn rare_substrings(corpus: &Corpus, when: &str, targets: Option<[Target; 2]>) -> [f64; 2] {
+pub(crate) fn rare_substrings(corpus: &Corpus, shortest: usize, when: &str, targets: Option<[Target; 2]>) -> [f64; 2] {
     // The peer's one buffer has all the documents. It drops matches that join two, which are very rare.
     let flat = in_huge_pages(&corpus.docs.iter().map(|(_, bytes)| &bytes[..]).collect::<Vec<_>>().concat());
     let ends = corpus.docs.iter().scan(0, |end, (_, bytes)| Some(std::mem::replace(end, *end + bytes.len())));
@@ -31,7 +31,7 @@ pub(crate) fn rare_substrings(corpus: &Corpus, when: &str, targets: Option<[Targ
     };
 
     let mut rng = fastrand::Rng::with_seed(1);
-    let substrings = std::iter::repeat_with(|| &flat[rng.usize(..flat.len() - 64)..][..rng.usize(8..=64)]);
+    let substrings = std::iter::repeat_with(|| &flat[rng.usize(..flat.len() - 64)..][..rng.usize(shortest..=64)]);
     // The peer's own scan says which are rare, so nothing of ours is warm when it is timed.
     let scanned = substrings.map(|pattern| (pattern, timed(|| scan(pattern))));
     let (patterns, theirs): (Vec<_>, Vec<_>) =

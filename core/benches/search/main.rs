@@ -7,6 +7,7 @@ mod chart;
 mod edits;
 mod find;
 mod load;
+mod renaming;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -14,7 +15,7 @@ use std::path::Path;
 
 use sigrope::{DocId, Indexing, Options, Text, Workspace};
 
-use self::support::{Arguments, Target, compare, mib, read, resident_bytes, row, wait_for_empty_store};
+use self::support::{Arguments, Target, compare, duration, mib, read, resident_bytes, row, wait_for_empty_store};
 
 /// Some documents, both in a workspace and as flat buffers for the peers.
 struct Corpus {
@@ -42,7 +43,8 @@ impl Corpus {
 }
 
 fn main() {
-    let arguments = Arguments::parse("search -- CORPUS", 1, &["index", "sizes", "load", "edits", "others"]);
+    let arguments =
+        Arguments::parse("search -- CORPUS", 1, &["index", "sizes", "load", "edits", "others", "long", "renaming"]);
     let files = |name: &str| Corpus::read(&arguments.folders[0].join(name));
     let open = |name: &str, indexing| Corpus::open(name, files(name), indexing);
 
@@ -56,9 +58,10 @@ fn main() {
         row("resident memory, with filter and SB-trees", &mib(held), &text, held / text_bytes, Target::AtMost(1.5));
         build::compare(&large, built);
 
-        let fresh = find::rare_substrings(&large, "", Some([Target::TimesFaster(1000.0), Target::TimesFaster(50.0)]));
+        let fresh =
+            find::rare_substrings(&large, 8, "", Some([Target::TimesFaster(1000.0), Target::TimesFaster(50.0)]));
         let versions = edits::churn(&mut large);
-        let churned = find::rare_substrings(&large, " after the edits", Some([Target::None; 2]));
+        let churned = find::rare_substrings(&large, 8, " after the edits", Some([Target::None; 2]));
         compare(
             "the median after 10,000 moves and 100,000 kept versions",
             churned[0],
@@ -67,12 +70,21 @@ fn main() {
         );
         drop(versions);
     }
+    if arguments.wants("long") {
+        let large = open("kernel-1g.txt", Indexing::OnDemand);
+        let built = build::ours(&large);
+        println!("| build the filter and SB-trees of {} | {} | | | |", large.name, duration(built));
+        find::rare_substrings(&large, 24, ", 24 bytes or more", Some([Target::TimesFaster(1000.0), Target::None]));
+    }
+    if arguments.wants("renaming") {
+        renaming::run(&open("kernel/", Indexing::OnDemand));
+    }
     if arguments.wants("sizes") {
         let whole = files("kernel-1g.txt").concat();
         let point = |len: usize| {
             let start = Corpus::open("", vec![whole[..len].to_vec()], Indexing::OnDemand);
             start.workspace.wait_for_index().unwrap();
-            (len, find::rare_substrings(&start, "", None))
+            (len, find::rare_substrings(&start, 8, "", None))
         };
         let points: Vec<_> = (20..=30).step_by(2).map(|power| point(whole.len().min(1 << power))).collect();
         let [.., (_, sixteenth), _, (_, all)] = points[..] else { unreachable!("there are six sizes") };
@@ -91,7 +103,7 @@ fn main() {
         for name in ["dictionary.txt", "genome.txt", "kernel/"] {
             let corpus = open(name, Indexing::OnDemand);
             build::compare(&corpus, build::ours(&corpus));
-            find::rare_substrings(&corpus, "", Some([Target::None; 2]));
+            find::rare_substrings(&corpus, 8, "", Some([Target::None; 2]));
         }
     }
 }

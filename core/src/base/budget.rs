@@ -2,11 +2,12 @@
 
 use super::machine;
 
-/// The memory of a node and its entries in the interning table, the node index and an SB-tree's list of leaves, as
-/// measured on source code.
-pub(crate) const BYTES_PER_NODE: u64 = 320;
+/// The memory of a node and its entries in the interning table, the pager and the indexes, as measured on a log.
+pub(crate) const BYTES_PER_NODE: u64 = 240;
+/// What the anchors add to that.
+pub(crate) const ANCHOR_BYTES_PER_NODE: u64 = 140;
 /// The memory of an empty document and its entries in the workspace and the index.
-pub(crate) const BYTES_PER_DOCUMENT: u64 = 1200;
+const BYTES_PER_DOCUMENT: u64 = 1200;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget(pub u64);
@@ -38,10 +39,20 @@ impl Budget {
         self.0 / 20
     }
 
-    /// The share for building SB-trees: what the other shares and the `resident` bytes leave. If `resident` exceeds
-    /// the budget, the share grows with it, to limit the number of trees.
-    pub(crate) fn construction(self, resident: u64) -> u64 {
-        let left = (self.0 - self.leaves() - self.history() - self.filter() - self.pages()).saturating_sub(resident);
-        left.max(self.0 / 8).max(resident / 2)
+    /// The shares that fill up with as much text as there is.
+    pub(crate) fn caches(self) -> u64 {
+        self.leaves() + self.filter() + self.pages()
     }
+
+    /// The share for building SB-trees: what the other shares and the `resident` bytes leave.
+    pub(crate) fn construction(self, resident: u64) -> u64 {
+        let left = (self.0 - self.caches() - self.history()).saturating_sub(resident);
+        left.max(self.0 / 8)
+    }
+}
+
+/// The memory that cannot be spilled.
+pub(crate) fn unspillable(nodes: u64, has_anchors: bool, documents: usize) -> u64 {
+    nodes * (BYTES_PER_NODE + if has_anchors { ANCHOR_BYTES_PER_NODE } else { 0 })
+        + documents as u64 * BYTES_PER_DOCUMENT
 }

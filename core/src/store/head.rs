@@ -9,7 +9,7 @@ use crate::io::storage::{Access, FileId, Folder, damaged};
 
 pub(super) const HEAD: &str = "head";
 pub(super) const NEW_HEAD: &str = "head.new";
-/// Every commit writes this format. Each earlier one is a part of it, so migrating takes no more than that.
+/// Every commit writes this format. Each earlier one is a part of it, so a commit is all that migrating takes.
 pub(super) const FORMAT: u8 = 2;
 const MAGIC: &str = "sigrope store, format ";
 const LONGEST: u64 = 16 << 20;

@@ -119,7 +119,9 @@ impl Store {
         let ids = names.iter().filter_map(|name| FileName::parse(name)).map(|name| name.0).chain(mentioned);
         volume.own(ids.max().unwrap_or(FileId(0)));
 
-        let queue = Mutex::new(Queue { waste: committer.waste(), ..Queue::default() });
+        // Writing the records afresh spares every later opening the reading of their leaves.
+        let is_distrusted = contents.has_old_records;
+        let queue = Mutex::new(Queue { waste: committer.waste(), is_distrusted, ..Queue::default() });
         let (pool, pager) = (contents.pool.clone(), contents.pager.clone());
         Ok((Arc::new(Self { path, pool, pager, queue, committer: Mutex::new(committer), _lock: lock }), contents))
     }

@@ -58,6 +58,12 @@ pub(super) fn damaged_record(file: &DataFile, number: u32) -> io::Error {
     damaged(format_args!("record {number} of {}", file.name))
 }
 
+/// The rare line breaks of a leaf as its record has them, if they fit.
+pub(super) fn rare_breaks(extent: Extent) -> Option<(u8, u16)> {
+    let [lone_returns, others] = extent.rare_breaks();
+    u8::try_from(others + 1).ok().zip(u16::try_from(lone_returns).ok())
+}
+
 impl Record {
     /// The bytes and the line breaks of a node.
     pub(super) fn size(&self) -> Option<(u64, u64)> {
@@ -73,9 +79,7 @@ impl Record {
         match self {
             Self::Leaf { extent, is_counted, hash, place } => {
                 let Place { pack, offset } = place.unwrap_or(Place { pack: FileId(0), offset: 0 });
-                let [lone_returns, others] = extent.rare_breaks();
-                let rare = u8::try_from(others + 1).ok().zip(u16::try_from(lone_returns).ok());
-                let (others, lone_returns) = rare.filter(|_| *is_counted).unwrap_or_default();
+                let (others, lone_returns) = rare_breaks(*extent).filter(|_| *is_counted).unwrap_or_default();
                 out.extend([[1, others], lone_returns.to_le_bytes()].as_flattened());
                 out.extend(extent.counts().map(|count| (count as u32).to_le_bytes()).as_flattened());
                 out.extend(pack.0.to_le_bytes());

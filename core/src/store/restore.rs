@@ -10,7 +10,7 @@ use sigrope_signatures::{Pool, SigString};
 
 use super::node_log::NodeLog;
 use super::opened::Opened;
-use super::records::{RECORD, Record, damaged_record};
+use super::records::{RECORD, Record, damaged_record, rare_breaks};
 use crate::base::budget::Budget;
 use crate::base::ids::DocId;
 use crate::document::Document;
@@ -31,6 +31,8 @@ pub(crate) struct Contents {
     pub notes: BTreeMap<String, Vec<u8>>,
     pub index: StoredIndex,
     pub(super) node_log: Option<NodeLog>,
+    /// Whether a leaf was read for counts that a new record would hold.
+    pub(super) has_old_records: bool,
 }
 
 /// The nodes file, and the nodes restored from it. Only nodes that something refers to are restored.
@@ -42,6 +44,7 @@ struct Nodes<'a> {
     numbering: Numbering,
     pool: &'a Pool,
     pager: &'a LeafPager,
+    has_old_records: bool,
 }
 
 impl Nodes<'_> {
@@ -61,6 +64,7 @@ impl Nodes<'_> {
                 let slot = self.pager.restore(hash, extent.bytes() as u32, place);
                 if !is_counted && let Ok(bytes) = self.pager.read_uncached(slot) {
                     extent = Some(Extent::of(&bytes)).filter(|read| read.counts() == extent.counts()).unwrap_or(extent);
+                    self.has_old_records |= rare_breaks(extent).is_some();
                 }
                 Some(self.restorer.leaf(hash, extent, slot))
             }
@@ -139,8 +143,9 @@ impl Opened {
         }
         self.damage.extend(self.nodes.as_ref().zip(first_damaged).map(|(file, number)| damaged_record(file, number)));
         let (restorer, numbering) = (Restorer::new(&pool), Numbering::default());
+        let made = vec![None; records.len()];
         let mut nodes =
-            Nodes { records, made: vec![None; records.len()], restorer, numbering, pool: &pool, pager: &pager };
+            Nodes { records, made, restorer, numbering, pool: &pool, pager: &pager, has_old_records: false };
 
         let (mut documents, mut last_doc) = (BTreeMap::new(), DocId::from(self.head.last_doc));
         for entry in self.catalog.documents() {
@@ -179,7 +184,7 @@ impl Opened {
             table.map_or_else(|error| self.damage.push(error), |table| tables.push(Arc::new(table)));
         }
 
-        let Nodes { numbering, .. } = nodes;
+        let Nodes { numbering, has_old_records, .. } = nodes;
         let unindexed = coverage.unindexed.unwrap_or_else(|| documents.keys().copied().collect());
         pager.drop_empty_packs();
         let log = |file| NodeLog { file, records: count, nodes: node_count, numbering, packs: self.packs.clone() };
@@ -189,6 +194,7 @@ impl Opened {
             node_log: self.nodes.clone().map(log),
             pool: pool.clone(),
             pager: pager.clone(),
+            has_old_records,
             allowance,
             documents,
             last_doc,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Workspace;
-use crate::base::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE, Budget};
+use crate::base::budget::{Budget, unspillable};
 use crate::base::options::Options;
 use crate::io::pager::LeafPager;
 
@@ -43,14 +43,13 @@ impl Workspace {
     /// What the workspace holds. O(1).
     pub fn memory(&self) -> MemoryUse {
         let (usage, paged) = (self.index.pool().usage(), self.memory.pager.usage());
-        let structures = usage.nodes * BYTES_PER_NODE + self.docs.len() as u64 * BYTES_PER_DOCUMENT;
         MemoryUse {
             nodes: usage.nodes,
             leaf_bytes: usage.leaf_bytes,
             spilled_bytes: paged.written_bytes,
             resident_bytes: usage.pinned_bytes
                 + paged.cached_bytes
-                + structures
+                + self.unspillable()
                 + self.index.filter.resident_bytes()
                 + self.memory.history,
             budget_bytes: self.memory.budget.0,
@@ -61,6 +60,20 @@ impl Workspace {
     /// a large file is refused. O(1).
     pub fn spill_failure(&self) -> Option<String> {
         self.memory.pager.failure()
+    }
+
+    /// Why the budget is not being kept, if that is so now: the [`spill_failure`](Self::spill_failure), or more text than
+    /// the budget has room for the nodes of. The workspace goes on working. O(1).
+    pub fn budget_failure(&self) -> Option<String> {
+        let (needed, budget) = (self.unspillable() + self.memory.budget.caches(), self.memory.budget.0);
+        let mib = |bytes: u64| bytes as f64 / f64::from(1 << 20);
+        let too_small =
+            || format!("this much text needs about {:.1} MiB, and the budget is {:.1} MiB", mib(needed), mib(budget));
+        self.spill_failure().or_else(|| (needed > budget).then(too_small))
+    }
+
+    fn unspillable(&self) -> u64 {
+        unspillable(self.index.pool().usage().nodes, self.index.trees.has_anchors(), self.docs.len())
     }
 
     /// Forgets the oldest steps of the largest histories.

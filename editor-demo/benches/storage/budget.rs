@@ -10,15 +10,7 @@ use sigrope::{Options, Query, Workspace};
 
 use crate::client::Client;
 use crate::support::{Target, compare, duration, figure, mib, peak_bytes, quantile, read, row, timed};
-use crate::{folder_size, output, rare_patterns};
-
-/// Has the system drop a file from its cache.
-fn evict(path: &Path) {
-    let file = File::open(path).unwrap();
-    file.sync_all().unwrap();
-    #[cfg(target_os = "linux")]
-    rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::DontNeed).unwrap();
-}
+use crate::{evict, folder_size, open_files, output, rare_patterns};
 
 /// A service with a new store, its document, and the time to open, index and commit that.
 fn start(path: &Path, store: &Path) -> (Client, Value, f64) {
@@ -32,7 +24,7 @@ pub(crate) fn run(corpus: &Path, scratch: &Path) {
     let (path, store, tenth) = (corpus.join("kernel-1g.txt"), scratch.join("store"), scratch.join("tenth"));
     let (mut flat, (_, _, tenth_time)) = (read(&path), start(&corpus.join("kernel-100m.txt"), &tenth));
     let (mut client, doc, time) = start(&path, &store);
-    let (process, stats) = (Path::new("/proc").join(client.child.id().to_string()), client.call("stats", json!({})));
+    let (process, stats) = (client.child.id().to_string(), client.call("stats", json!({})));
     let work = format!("open, index in {} trees, and commit", stats["trees"]);
     compare(&work, time, ("`kernel-100m.txt`", tenth_time), Target::AtMost(12.0));
     let [size, tenth_size] = [&store, &tenth].map(|store| folder_size(store));
@@ -47,8 +39,8 @@ pub(crate) fn run(corpus: &Path, scratch: &Path) {
     row(
         "bytes of index for each byte indexed; the paper has 12.25",
         &figure(size),
-        "allowed 6",
-        size / 6.0,
+        "allowed 0.9",
+        size / 0.9,
         Target::AtMost(1.0),
     );
 
@@ -96,8 +88,7 @@ pub(crate) fn run(corpus: &Path, scratch: &Path) {
     assert!(read(&saved) == flat, "the saved file differs");
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
     for pattern in &patterns[..9] {
-        let descriptors = fs::read_dir(process.join("fd")).unwrap().map(|entry| entry.unwrap().path());
-        descriptors.filter(|path| path.is_file()).chain([saved.clone()]).for_each(|path| evict(&path));
+        open_files(&process).iter().chain([&saved]).for_each(|path| evict(path));
         let (found, time) = timed(|| client.call("find", json!({"query": {"pattern": pattern}})));
         let (count, its_time) = output(Command::new("rg").args(["-aF", "--count-matches", "--", pattern]).arg(&saved));
         assert_eq!([found["count"].to_string()], count[..], "the answers differ");
@@ -112,7 +103,7 @@ pub(crate) fn run(corpus: &Path, scratch: &Path) {
         Target::TimesFaster(10.0),
     );
 
-    let (peak, allowed) = (peak_bytes(&client.child.id().to_string()), f64::from(320 << 20));
+    let (peak, allowed) = (peak_bytes(&process), f64::from(320 << 20));
     row(
         "peak memory over all of that",
         &mib(peak),

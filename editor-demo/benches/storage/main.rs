@@ -1,4 +1,4 @@
-//! The memory budget and the store, beside memmem and ripgrep. It needs Linux, and `rg` on the path.
+//! The memory budget and the store, beside memmem, ripgrep and cindex. It needs Linux, and `rg` and `cindex` on the path.
 //!
 //! Every answer is checked against the peer's. docs/performance.md has the method.
 
@@ -7,11 +7,17 @@ mod churn;
 #[allow(dead_code)]
 #[path = "../../tests/all/client.rs"]
 mod client;
+mod large;
+#[path = "../../../core/benches/typed/log.rs"]
+mod log;
+mod making;
 mod process;
+mod spilled;
 #[path = "../../../core/benches/support/mod.rs"]
 mod support;
 
-use std::path::Path;
+use std::fs::File;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use memchr::memmem;
@@ -19,7 +25,11 @@ use memchr::memmem;
 use self::support::{Arguments, timed};
 
 fn main() {
-    let arguments = Arguments::parse("storage -- CORPUS", 1, &["budget", "scale", "tree", "churn"]);
+    let arguments = Arguments::parse(
+        "storage -- CORPUS",
+        1,
+        &["budget", "scale", "tree", "churn", "making", "large", "scan", "spilled"],
+    );
     // The temporary folder may be held in memory.
     let (corpus, scratch) = (&arguments.folders[0], tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
     if arguments.wants("budget") {
@@ -34,6 +44,35 @@ fn main() {
     if arguments.wants("churn") {
         churn::run(corpus, scratch.path());
     }
+    if arguments.wants("making") {
+        making::run(corpus, scratch.path());
+    }
+    if arguments.wants("large") {
+        large::serve(scratch.path());
+    }
+    if arguments.wants("scan") {
+        large::scan(scratch.path());
+    }
+    if arguments.wants("spilled") {
+        spilled::run(corpus, scratch.path());
+    }
+}
+
+/// Has the system drop a file from its cache.
+fn evict(path: &Path) {
+    let file = File::open(path).unwrap();
+    // Only what is on disk can be dropped. Syncing a file costs a request to the disk even if it has no changes.
+    if file.metadata().unwrap().modified().unwrap().elapsed().is_ok_and(|age| age.as_secs() < 600) {
+        file.sync_all().unwrap();
+    }
+    #[cfg(target_os = "linux")]
+    rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::DontNeed).unwrap();
+}
+
+/// The files that a process has open, nameless ones included.
+fn open_files(process: &str) -> Vec<PathBuf> {
+    let descriptors = std::fs::read_dir(format!("/proc/{process}/fd")).unwrap();
+    descriptors.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).collect()
 }
 
 /// Random substrings of 8 to 64 printable bytes that occur at most `most` times.

@@ -6,7 +6,7 @@ use std::process::Command;
 use crate::support::{Target, compare, quantile, read};
 use crate::{output, rare_patterns};
 
-fn sigrope(command: &str, store: &Path) -> Command {
+pub(crate) fn sigrope(command: &str, store: &Path) -> Command {
     let mut sigrope = Command::new(env!("CARGO_BIN_EXE_sigrope"));
     sigrope.args([command, "--store"]).arg(store);
     sigrope

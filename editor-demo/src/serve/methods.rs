@@ -248,6 +248,7 @@ fn stats(workspace: &mut Workspace, _: Params, _: &CancelToken) -> Outcome {
         "resident_bytes": memory.resident_bytes,
         "spilled_bytes": memory.spilled_bytes,
         "spill_failure": workspace.spill_failure(),
+        "budget_failure": workspace.budget_failure(),
     }))
 }
 

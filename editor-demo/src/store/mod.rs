@@ -70,6 +70,7 @@ pub(crate) fn index(arguments: &IndexArguments, settings: &Settings) -> Result<E
     survey.faults.warnings.iter().chain(&survey.faults.errors).for_each(|fault| complain(fault));
     let summary = update::update(settings, &changes, Depth::Repair)?;
     summary.errors.iter().for_each(|error| complain(error));
+    summary.budget_failure.iter().for_each(|cause| complain(&format_args!("over the memory budget: {cause}")));
     let count = |count: usize| HumanCount(count as u64);
     writeln!(
         io::stdout(),

@@ -24,6 +24,7 @@ pub(crate) struct Summary {
     pub read: usize,
     pub removed: usize,
     pub index: IndexStatus,
+    pub budget_failure: Option<String>,
     pub errors: Vec<sigrope::Error>,
 }
 
@@ -76,7 +77,8 @@ pub(crate) fn update(settings: &Settings, changes: &Changes, depth: Depth) -> Re
         errors.extend(progress::wait_for_index(&workspace).err());
         workspace.commit()?;
     }
-    Ok(Summary { documents: workspace.documents().len(), read, removed, index: workspace.index_status(), errors })
+    let (index, budget_failure) = (workspace.index_status(), workspace.budget_failure());
+    Ok(Summary { documents: workspace.documents().len(), read, removed, index, budget_failure, errors })
 }
 
 /// Keeps a line map for each large file, and for no other.

@@ -5,6 +5,7 @@ pub mod damage;
 pub mod decoding;
 pub mod drafts;
 pub mod editing;
+pub mod migration;
 pub mod protocol;
 pub mod rope;
 pub mod strings;

@@ -1,12 +1,11 @@
 //! A store of each released format, and migrating one on a disk that fails.
 
-use std::collections::BTreeMap;
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use fastrand::Rng;
 use sigrope::internals::{Disk, Fault};
 use sigrope::{Candidates, Case, DocId, Document, Encoding, Indexing, Options, Query, ReadText, Suffixes, Workspace};
+use sigrope_tests::models::migration::{fixture, folder, format_of};
 
 use crate::store::words;
 
@@ -16,19 +15,6 @@ const REFRAINS: [&str; 2] = ["Row, row, row your boat\n", "ΓΕΙΆ σου κό�
 
 fn options() -> Options {
     Options::new().indexing(Indexing::OnDemand).threads(1).page_size(1024)
-}
-
-fn folder(format: u8) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("fixtures/format-{format}"))
-}
-
-fn fixture(format: u8) -> BTreeMap<String, Vec<u8>> {
-    let read = |entry: fs::DirEntry| (entry.file_name().into_string().unwrap(), fs::read(entry.path()).unwrap());
-    fs::read_dir(folder(format)).unwrap().map(Result::unwrap).map(read).collect()
-}
-
-fn format_of(disk: &Disk) -> u8 {
-    disk.files()["head"]["sigrope store, format ".len()] - b'0'
 }
 
 fn edited() -> String {
@@ -146,7 +132,8 @@ fn the_first_commit_migrates_and_rewrites_no_text() {
         assert_whole(&disk, "migrated");
         for (name, bytes) in old.iter().filter(|(name, _)| *name != "head") {
             let is_kept = disk.files().get(name).is_some_and(|now| now.starts_with(bytes));
-            assert_eq!(is_kept, suffixes.is_some() || !name.ends_with(".tree"), "{name}");
+            let stays = name == "lock" || name.ends_with(".text") || name.ends_with(".tree") && suffixes.is_some();
+            assert_eq!(is_kept, stays, "{name}");
         }
         // The store remembers its kind of tree.
         let mut workspace = disk.open_store(&options()).unwrap();
@@ -160,6 +147,29 @@ fn the_first_commit_migrates_and_rewrites_no_text() {
         drop(workspace);
         assert_whole(&disk, "indexed again");
     }
+}
+
+#[test]
+fn the_leaves_of_format_1_are_read_at_opening_only_until_it_is_migrated() {
+    let disk = Disk::with_files(fixture(1));
+    let reads_to_open = || {
+        let before = disk.traffic().reads;
+        disk.open_store(&options()).map(|_| disk.traffic().reads - before).unwrap()
+    };
+    // A leaf's record starts with 1, and its next byte is 0 if its line breaks are not counted.
+    let uncounted = || {
+        let (_, nodes) = disk.files().into_iter().find(|(name, _)| name.ends_with(".nodes")).unwrap();
+        nodes.chunks(48).filter(|record| record.starts_with(&[1, 0])).count() as u64
+    };
+    let (leaves, old_reads) = (uncounted(), reads_to_open());
+    disk.open_store(&options().suffixes(Suffixes::All)).unwrap().commit().unwrap();
+    assert!(
+        leaves > 4 && uncounted() == 0 && reads_to_open() + leaves <= old_reads,
+        "{leaves} leaves, {old_reads} reads"
+    );
+    let migrated = disk.files();
+    disk.open_store(&options()).unwrap().commit().unwrap();
+    assert!(disk.files() == migrated);
 }
 
 /// Migrates with a new document, before the index is built again or after. Returns how many commits were acknowledged.

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use sigrope_tests::models::{
-    damage, decoding, drafts, editing, protocol, random, randoms, rope, strings, tree, workspace,
+    damage, decoding, drafts, editing, migration, protocol, random, randoms, rope, strings, tree, workspace,
 };
 
 use crate::factor;
@@ -64,4 +64,9 @@ fn a_damaged_store_gives_errors_and_a_forged_one_no_panic() {
         let count = rng.usize(1..4);
         damage::run(&randoms(rng, count), rng.bool());
     });
+}
+
+#[test]
+fn a_store_of_format_1_loses_nothing_on_its_way_to_format_2() {
+    for_each_seed(40, |rng| migration::run(&randoms(rng, 12)));
 }

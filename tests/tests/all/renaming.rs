@@ -93,3 +93,11 @@ fn a_very_long_word_or_space_is_passed_once() {
         assert_eq!(found(&text, Query::literal("x = x")), ["c = c"]);
     }
 }
+
+#[test]
+fn a_range_that_only_has_the_shape_has_no_groups() {
+    let (text, query) = (sigrope::Text::from("x = y; z = z;"), Query::literal("a = a").renaming(true));
+    assert!(query.captures(&text, 0..5).unwrap().is_none());
+    assert_eq!(query.captures(&text, 7..12).unwrap().unwrap().get(0), Some(7..12));
+    assert_eq!(text.find(&query).unwrap().map(Result::unwrap).collect::<Vec<_>>(), vec![7..12; 1]);
+}

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use sigrope::internals::{Disk, Fault};
-use sigrope::{CancelToken, DocId, Error, Indexing, Options, Query, ReadText, Text, Workspace};
+use sigrope::{CancelToken, DocId, Error, IndexStatus, Indexing, Options, Query, ReadText, Text, Workspace};
 
 use crate::store::{NEEDLE, words};
 
@@ -167,4 +167,52 @@ fn an_opener_shows_the_text_so_far_and_can_be_cancelled() {
         (seen.len() == 2).then(|| token.cancel());
     });
     assert!(matches!(outcome, Err(Error::Cancelled)) && seen == [256, 512]);
+}
+
+fn wait_for(workspace: &Workspace, is_done: impl Fn(&IndexStatus) -> bool) {
+    let start = std::time::Instant::now();
+    while !is_done(&workspace.index_status()) {
+        assert!(start.elapsed().as_secs() < 60, "{:?}", workspace.index_status());
+        std::thread::sleep(std::time::Duration::from_millis(2));
+    }
+}
+
+#[test]
+fn indexing_takes_the_last_tenth_of_a_disk_only_if_it_is_asked_to() {
+    let text = words(7, 9 << 20) + NEEDLE;
+    for (available, is_refused) in [(101 << 20, true), (400 << 20, false)] {
+        let disk = Disk::default();
+        disk.set_space((1000 << 20) - available, available);
+        let mut workspace = disk.workspace(&Options::new().memory(2 << 20).threads(2));
+        workspace.open(&*text).unwrap();
+        wait_for(&workspace, |status| status.failure.is_some() || status.caught_up && status.trees > 0);
+        let (failure, written) = (workspace.index_status().failure, disk.traffic().bytes_written);
+        assert_eq!(failure.is_some_and(|cause| cause.contains("a tenth of the disk")), is_refused);
+        assert_eq!(written < (10 << 20), is_refused, "{written} bytes");
+        assert_eq!(search(&workspace).0, [9 << 20]);
+
+        workspace.wait_for_index().unwrap();
+        let (status, (starts, scanned)) = (workspace.index_status(), search(&workspace));
+        assert!(status.failure.is_none() && status.trees > 0 && starts == [9 << 20] && scanned < 1 << 20, "{status:?}");
+    }
+}
+
+#[test]
+fn a_budget_too_small_for_the_nodes_is_reported_and_gets_no_anchors() {
+    let text = words(8, 200_000);
+    let [(small, small_growth), (large, large_growth)] = [256 << 10, 64 << 20].map(|budget| {
+        let options = Options::new().memory(budget).leaf_window(32).indexing(Indexing::OnDemand);
+        let mut workspace = Disk::default().workspace(&options);
+        workspace.open(&*text).and_then(|_| workspace.wait_for_filter()).unwrap();
+        let before = workspace.memory().resident_bytes;
+        workspace.wait_for_index().unwrap();
+        let growth = workspace.memory().resident_bytes.saturating_sub(before);
+        for (start, len) in (0..190_000).step_by(1009).zip([9, 20, 70, 3000].into_iter().cycle()) {
+            let found: Vec<_> = workspace.find(&Query::literal(&text[start..start + len])).unwrap().collect();
+            assert!(matches!(&found[..], [Ok(found)] if found.range.start == start as u64), "{start}, {len}");
+        }
+        (workspace.budget_failure(), growth)
+    });
+    assert!(small.is_some_and(|cause| cause.ends_with("the budget is 0.2 MiB")) && large.is_none());
+    assert!(small_growth < large_growth / 4, "{small_growth}, {large_growth}");
 }

@@ -16,6 +16,7 @@ use sigrope_signatures::unstable::{IdSet, NodeList, Progress};
 
 use super::table::{Destination, Table, weight};
 use super::{Geometry, Inbox, Shared};
+use crate::base::options::Indexing;
 use crate::base::threads;
 use crate::index::documents::parse_changes;
 
@@ -106,6 +107,9 @@ impl Indexer<'_> {
         while next < weights.len() {
             self.report(if old.is_empty() { pending } else { 0 });
             let mut resident: u64 = state.read().tables.iter().chain(&built).map(|table| table.resident_bytes()).sum();
+            let is_awaited = |inbox: &Inbox| inbox.asked > inbox.answered;
+            let is_asked_for = options.indexing == Indexing::Full || is_awaited(&self.shared.inbox.lock());
+            let spare = (!is_asked_for).then_some(threads * share / 3);
             let batches = (0..threads).map_while(|_| {
                 let (mut batch, mut bytes) = (NodeList::new(pool), 0);
                 while next < weights.len() && bytes < share {
@@ -115,7 +119,7 @@ impl Indexer<'_> {
                 (pending, resident) = (pending - bytes, resident + bytes / 4);
                 // A file for each burst of typing would cost more than the little memory that it saves.
                 let in_memory = resident <= room || bytes <= self.geometry.zone * 4;
-                let to = Destination { volume, in_memory, in_store: *is_stored && bytes > self.geometry.zone };
+                let to = Destination { volume, in_memory, in_store: *is_stored && bytes > self.geometry.zone, spare };
                 (bytes > 0).then_some(move || Table::build(pool, batch, to, stopped))
             });
             let batches: Vec<_> = batches.collect();

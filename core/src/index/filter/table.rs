@@ -33,6 +33,8 @@ pub(super) struct Destination<'a> {
     pub volume: &'a Arc<Volume>,
     pub in_memory: bool,
     pub in_store: bool,
+    /// The room that the disk must have to spare for the file, unless someone has asked for the filter.
+    pub spare: Option<u64>,
 }
 
 fn is_zone(node: NodeRef<'_>, geometry: Geometry) -> bool {
@@ -86,7 +88,7 @@ impl Table {
         writer.write_columns(true);
 
         matrix.memory = writer.bits.ok();
-        if to.in_store || !to.in_memory {
+        if (to.in_store || !to.in_memory) && to.spare.is_none_or(|bytes| to.volume.check_spare(bytes).is_ok()) {
             // Without the file, a table is still right for as long as it is in memory.
             let file = if to.in_store { to.volume.create(Kind::Filter) } else { to.volume.temporary(Kind::Filter) };
             _ = file.and_then(|file| matrix.write(file));

@@ -24,7 +24,7 @@ use super::recovery::{quarantine, wait_for_room};
 use super::segment::Segment;
 use super::state::IndexState;
 use super::workers::{self, Built, Job};
-use crate::base::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE};
+use crate::base::budget::unspillable;
 use crate::base::ids::{DocId, Revision};
 use crate::base::threads;
 use crate::index::IndexStatus;
@@ -158,6 +158,10 @@ impl<'a> Indexer<'a> {
 
         let mut changes = parse_changes(changes).map_err(io::Error::other)?;
         let mut state = self.shared.state.write();
+        if !self.shared.policy.affords_anchors(self.shared.pool.usage().nodes) {
+            state.documents.node_index.drop_anchors();
+        }
+        self.shared.has_anchors.store(state.documents.node_index.has_anchors(), Ordering::Relaxed);
         for (doc, text) in &mut changes {
             if text.is_none() {
                 state.skipped.remove(doc);
@@ -197,9 +201,8 @@ impl<'a> Indexer<'a> {
     }
 
     fn limits(&self, documents: usize) -> Limits {
-        self.shared
-            .policy
-            .limits(self.shared.pool.usage().nodes * BYTES_PER_NODE + documents as u64 * BYTES_PER_DOCUMENT)
+        let has_anchors = self.shared.has_anchors.load(Ordering::Relaxed);
+        self.shared.policy.limits(unspillable(self.shared.pool.usage().nodes, has_anchors, documents))
     }
 
     /// The segments that no worker has, with their weights.

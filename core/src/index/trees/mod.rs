@@ -60,6 +60,7 @@ struct Shared {
     policy: Policy,
     /// Whether changes are indexed without anyone waiting for that.
     is_following: AtomicBool,
+    has_anchors: AtomicBool,
     wakeup: Sender<()>,
     /// The other end of the wakeup channel, until the indexer is started.
     unstarted: Mutex<Option<Receiver<()>>>,
@@ -89,6 +90,7 @@ impl Trees {
             builder: TreeBuilder::new(volume, suffixes, options.page_size, allowance),
             policy: Policy::new(options, suffixes),
             is_following: AtomicBool::new(false),
+            has_anchors: AtomicBool::new(false),
             wakeup,
             unstarted: Mutex::new(Some(listener)),
         };
@@ -188,6 +190,11 @@ impl Trees {
 
     pub(crate) fn is_empty(&self) -> bool {
         self.shared.state.read().segments.is_empty()
+    }
+
+    /// Whether anchors take memory. This never waits for indexing work.
+    pub(crate) fn has_anchors(&self) -> bool {
+        self.shared.has_anchors.load(Ordering::Relaxed)
     }
 
     pub(crate) fn suffixes(&self) -> Suffixes {

@@ -1,7 +1,7 @@
 //! How new text gets into the trees, and when trees are merged or rid of dead leaves.
 
-use crate::base::budget::Budget;
-use crate::base::options::{Options, Suffixes};
+use crate::base::budget::{ANCHOR_BYTES_PER_NODE, BYTES_PER_NODE, Budget};
+use crate::base::options::{Indexing, Options, Suffixes};
 use crate::index::sbtree::BuildMemory;
 
 /// Less text than this is not worth a thread of its own.
@@ -18,6 +18,8 @@ const LARGEST_INSERTION: u64 = 32 << 10;
 #[derive(Clone, Copy)]
 pub(super) struct Policy {
     pub threads: usize,
+    /// Whether the options ask for every tree, whatever room that leaves on the disk.
+    pub is_asked_for: bool,
     budget: Budget,
     suffixes: Suffixes,
     chosen_tree_size: Option<u64>,
@@ -59,12 +61,25 @@ impl Policy {
         let budget = options.budget();
         let affordable = (budget.construction(0) / LEAST_MEMORY).max(1) as usize;
         let threads = options.threads.unwrap_or(crate::base::threads::available().min(affordable));
-        Self { threads, budget, suffixes, chosen_tree_size: options.batch_bytes }
+        let is_asked_for = options.indexing == Indexing::Full;
+        Self { threads, is_asked_for, budget, suffixes, chosen_tree_size: options.batch_bytes }
+    }
+
+    /// The disk that trees of `bytes` take while each thread builds one, temporary files included.
+    pub(super) fn disk_for(self, bytes: u64) -> u64 {
+        bytes.saturating_mul(self.threads as u64 * if self.suffixes == Suffixes::All { 10 } else { 4 })
+    }
+
+    /// Whether the budget has room for anchors beside so many nodes. Trees of all suffixes cannot do without them.
+    pub(super) fn affords_anchors(self, nodes: u64) -> bool {
+        self.suffixes == Suffixes::All || nodes * (BYTES_PER_NODE + ANCHOR_BYTES_PER_NODE) <= self.budget.0 / 2
     }
 
     /// `resident` is the memory that cannot be spilled.
     pub(super) fn limits(self, resident: u64) -> Limits {
-        let memory = BuildMemory { bytes: self.budget.construction(resident), threads: self.threads as u64 };
+        // A tree of all suffixes is merged in memory. Past the budget, that grows with the text to keep the trees few.
+        let least = if self.suffixes == Suffixes::All { resident / 2 } else { 0 };
+        let memory = BuildMemory { bytes: self.budget.construction(resident).max(least), threads: self.threads as u64 };
         let affordable = if self.suffixes == Suffixes::All { memory.for_merging() } else { memory.for_sampling() };
         Limits { memory, tree_size: self.chosen_tree_size.unwrap_or(LARGEST_TREE).min(affordable).max(1) }
     }

@@ -9,6 +9,7 @@ use sigrope_signatures::unstable::{IdSet, NodeRef};
 
 use super::Shared;
 use crate::base::ids::DocId;
+use crate::io::storage::LowOnDisk;
 use crate::text::Text;
 
 /// The changes that were being mapped.
@@ -40,6 +41,11 @@ pub(super) fn quarantine(shared: &Shared, round: Round) -> bool {
 /// waits for the index or the workspace is closed.
 pub(super) fn wait_for_room(shared: &Shared, round: Round, cause: &io::Error, wakeup: &Receiver<()>) {
     let mut inbox = shared.inbox.lock();
+    // Someone has asked for the index since the work was refused.
+    if inbox.waiters > 0 && cause.get_ref().is_some_and(|cause| cause.is::<LowOnDisk>()) {
+        drop(inbox);
+        return start_over(shared, all_texts(shared, round), Vec::new());
+    }
     inbox.may_retry = inbox.status.failure.is_none();
     inbox.status.failure.get_or_insert(cause.to_string());
     drop(inbox);

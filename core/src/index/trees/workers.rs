@@ -51,6 +51,10 @@ pub(super) fn start(shared: &Arc<Shared>) -> io::Result<(Sender<Job>, Receiver<i
 
 impl Job {
     fn run(self, shared: &Shared) -> io::Result<Built> {
+        if !shared.policy.is_asked_for && shared.inbox.lock().waiters == 0 {
+            let bytes = (0..self.leaves.ids().len()).map(|leaf| self.leaves.len_of(leaf)).fold(0, u64::saturating_add);
+            shared.builder.volume.check_spare(shared.policy.disk_for(bytes))?;
+        }
         // Whatever was wrong with the old trees, sorting does without them.
         let tree = self.reuse(shared).and_then(Result::ok);
         let tree = tree.map_or_else(|| shared.builder.build(&self.leaves, self.memory), Ok)?;

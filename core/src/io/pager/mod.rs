@@ -45,14 +45,18 @@ pub(crate) struct Location {
 impl Location {
     /// Reads just this leaf, without reading ahead.
     pub(crate) fn read(&self) -> io::Result<Arc<[u8]>> {
-        let bytes = self.fetch(self.len as usize)?;
+        let mut bytes = Arc::default();
+        self.fetch(self.len as usize, &mut bytes)?;
         self.verify(&bytes).map(|()| bytes)
     }
 
-    fn fetch(&self, len: usize) -> io::Result<Arc<[u8]>> {
-        let mut bytes: Arc<[u8]> = std::iter::repeat_n(0, len).collect();
-        let read = self.file.read_at(self.offset, Arc::get_mut(&mut bytes).expect("it is new"));
-        read.map(|()| bytes).map_err(|error| match error.kind() {
+    /// Reads into `bytes` if that has the length and no other owner, and else replaces it.
+    fn fetch(&self, len: usize, bytes: &mut Arc<[u8]>) -> io::Result<()> {
+        if Arc::get_mut(bytes).is_none_or(|bytes| bytes.len() != len) {
+            *bytes = std::iter::repeat_n(0, len).collect();
+        }
+        let read = self.file.read_at(self.offset, Arc::make_mut(bytes));
+        read.map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => damaged(self),
             kind => io::Error::new(kind, format!("{self} cannot be read: {error}")),
         })

@@ -58,7 +58,8 @@ pub(super) fn read(leaf: &Location, file_len: u64) -> Option<Chunk<'static>> {
             // An edit reads three leaves in a row, and those belong in the cache.
             (*streak > 3).then_some(FIRST_READ)?
         };
-        let bytes = leaf.fetch((len as u64).max(leaf.len.into()).min(file_len - leaf.offset) as usize).ok()?;
+        let mut bytes = std::mem::take(buffer).bytes;
+        leaf.fetch((len as u64).max(leaf.len.into()).min(file_len - leaf.offset) as usize, &mut bytes).ok()?;
         *buffer = ReadAhead { file: Arc::downgrade(&leaf.file), offset: leaf.offset, bytes };
         buffer.get(leaf)
     };

@@ -8,7 +8,7 @@ mod volume;
 use std::io;
 
 pub(crate) use self::native::{Native, sync_folder, unless_unsupported};
-pub(crate) use self::volume::{DataFile, FileId, FileName, Kind, Volume};
+pub(crate) use self::volume::{DataFile, FileId, FileName, Kind, LowOnDisk, Volume};
 
 /// Bytes that can be read and written at any offset, from any thread.
 pub(crate) trait Storage: Send + Sync {
@@ -51,6 +51,15 @@ pub(crate) trait Folder: Send + Sync {
     fn sync(&self) -> io::Result<()>;
     /// Takes an exclusive lock for a writer or a shared one for a reader. `None` if a conflicting lock is held.
     fn lock(&self, access: Access) -> io::Result<Option<Lock>>;
+    /// The state of the disk that new files go to, if the system tells.
+    fn space(&self) -> Option<Space>;
+}
+
+/// The bytes of a disk that are in use, and those that this user may still write.
+#[derive(Clone, Copy)]
+pub(crate) struct Space {
+    pub used: u64,
+    pub available: u64,
 }
 
 pub(crate) const LOCK: &str = "lock";

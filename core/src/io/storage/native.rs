@@ -4,7 +4,7 @@ use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{Access, Folder, LOCK, Lock, Storage};
+use super::{Access, Folder, LOCK, Lock, Space, Storage};
 
 /// A folder, or else the user's cache, which is for nameless files only.
 pub(crate) struct Native(pub Option<PathBuf>);
@@ -79,6 +79,12 @@ impl Folder for Native {
             Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(error)) => Err(error),
         }
+    }
+
+    fn space(&self) -> Option<Space> {
+        let cache = || dirs::cache_dir().filter(|cache| cache.is_dir()).unwrap_or_else(std::env::temp_dir);
+        let disk = fs4::statvfs(self.0.clone().unwrap_or_else(cache)).ok().filter(|disk| disk.total_space() > 0)?;
+        Some(Space { used: disk.total_space().saturating_sub(disk.free_space()), available: disk.available_space() })
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::{Access, Folder, Lock, Storage};
+use super::{Access, Folder, Lock, Space, Storage};
 
 /// A simulated disk. Clones are the same disk.
 #[derive(Clone, Default)]
@@ -47,6 +47,7 @@ struct State {
     unsynced_names: Vec<NameChange>,
     locks: [Weak<()>; 2],
     fault: Fault,
+    space: Option<Space>,
     traffic: Traffic,
 }
 
@@ -122,6 +123,11 @@ impl Disk {
         self.0.lock().fault = fault;
     }
 
+    /// Has it claim from now on that so many bytes are used and available, whatever is written.
+    pub fn set_space(&self, used: u64, available: u64) {
+        self.0.lock().space = Some(Space { used, available });
+    }
+
     /// The use so far. The next call has the number `calls`.
     pub fn traffic(&self) -> Traffic {
         self.0.lock().traffic
@@ -169,6 +175,10 @@ impl Disk {
 }
 
 impl Folder for Disk {
+    fn space(&self) -> Option<Space> {
+        self.0.lock().space
+    }
+
     fn nameless(&self) -> io::Result<Box<dyn Storage>> {
         Ok(Box::new(File(self.clone(), self.call()?.new_file(Versions::default()))))
     }

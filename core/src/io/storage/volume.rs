@@ -6,7 +6,7 @@ use std::{fmt, io};
 
 use parking_lot::RwLock;
 
-use super::{Access, Folder, Storage};
+use super::{Access, Folder, Space, Storage};
 
 /// Tells a file from the others of its volume. It is never 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,6 +50,10 @@ impl fmt::Display for FileName {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("the index would leave less than a tenth of the disk free")]
+pub(crate) struct LowOnDisk;
+
 pub(crate) struct Volume {
     pub folder: Box<dyn Folder>,
     last_id: AtomicU32,
@@ -80,6 +84,15 @@ impl Volume {
         let owned = self.owned.read();
         let storage = if *owned { self.folder.create(&name.to_string()) } else { self.folder.nameless() }?;
         Ok(self.wrap(storage, name, *owned))
+    }
+
+    /// Fails if writing so much would take some of the last tenth of the disk.
+    pub(crate) fn check_spare(&self, bytes: u64) -> io::Result<()> {
+        let is_low = |Space { used, available }| available.saturating_sub(bytes) < used.saturating_add(available) / 10;
+        match self.folder.space().is_some_and(is_low) {
+            true => Err(io::Error::new(io::ErrorKind::StorageFull, LowOnDisk)),
+            false => Ok(()),
+        }
     }
 
     /// A temporary file, which is never part of a commit.

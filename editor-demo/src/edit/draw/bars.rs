@@ -151,7 +151,7 @@ impl Editor {
     pub(super) fn draw_remark(&self, buffer: &mut Buffer) {
         let (view, work) = (self.view(), self.task.as_ref().map(|task| task.work));
         let selected = view.selection().map(|range| format!("{} selected", HumanBytes(range.end - range.start)));
-        let trouble = self.workspace.spill_failure().map(|cause| format!("Over the memory budget: {cause}"));
+        let trouble = self.workspace.budget_failure().map(|cause| format!("Over the memory budget: {cause}"));
         let trouble = trouble.or(self
             .workspace
             .index_status()
