@@ -8,7 +8,7 @@ use super::{Match, Matches, Snapshot, Watch};
 use crate::base::cancel::CancelToken;
 use crate::base::error::Result;
 use crate::base::ids::DocId;
-use crate::base::options::{Indexing, Options};
+use crate::base::options::{Indexing, Options, Suffixes};
 use crate::document::Document;
 use crate::index::sbtree::PageAllowance;
 use crate::index::{Index, Setting};
@@ -23,7 +23,14 @@ const DOC: DocId = DocId::MIN;
 /// A snapshot of the text, and the query for all of it.
 fn alone(text: &Text, query: &Query) -> (Snapshot, Query) {
     let (volume, allowance) = (Volume::new(Native(None)), PageAllowance::new(0));
-    let setting = Setting { pool: text.pool(), pager: &text::common().0, volume, allowance, is_stored: false };
+    let setting = Setting {
+        pool: text.pool(),
+        pager: &text::common().0,
+        volume,
+        allowance,
+        is_stored: false,
+        suffixes: Suffixes::default(),
+    };
     let mut snapshot = Snapshot::empty(Arc::new(Index::new(setting, &Options::new().indexing(Indexing::OnDemand))));
     snapshot.set(DOC, Some(text));
     // Compiling the caller's query lets its next search use the result. An error comes again from the search.

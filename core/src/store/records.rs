@@ -58,6 +58,12 @@ pub(super) fn damaged_record(file: &DataFile, number: u32) -> io::Error {
     damaged(format_args!("record {number} of {}", file.name))
 }
 
+/// The rare line breaks of a leaf as its record has them, if they fit.
+pub(super) fn rare_breaks(extent: Extent) -> Option<(u8, u16)> {
+    let [lone_returns, others] = extent.rare_breaks();
+    u8::try_from(others + 1).ok().zip(u16::try_from(lone_returns).ok())
+}
+
 impl Record {
     /// The bytes and the line breaks of a node.
     pub(super) fn size(&self) -> Option<(u64, u64)> {
@@ -73,9 +79,7 @@ impl Record {
         match self {
             Self::Leaf { extent, is_counted, hash, place } => {
                 let Place { pack, offset } = place.unwrap_or(Place { pack: FileId(0), offset: 0 });
-                let [lone_returns, others] = extent.rare_breaks();
-                let rare = u8::try_from(others + 1).ok().zip(u16::try_from(lone_returns).ok());
-                let (others, lone_returns) = rare.filter(|_| *is_counted).unwrap_or_default();
+                let (others, lone_returns) = rare_breaks(*extent).filter(|_| *is_counted).unwrap_or_default();
                 out.extend([[1, others], lone_returns.to_le_bytes()].as_flattened());
                 out.extend(extent.counts().map(|count| (count as u32).to_le_bytes()).as_flattened());
                 out.extend(pack.0.to_le_bytes());
@@ -128,17 +132,6 @@ impl Record {
             [3, is_known, ..] => Some(Self::Seam(Reader(&record[2..]).array().filter(|_| is_known == 1))),
             _ => None,
         }
-    }
-
-    /// True only of a record that is intact, and is neither an unknown seam nor the parent of a marked node. It does
-    /// not branch on the record's kind, which is unpredictable.
-    #[inline(always)]
-    pub(super) fn is_irrelevant(number: u32, record: &[u8; RECORD], is_marked: impl Fn(u32) -> bool) -> bool {
-        // Missing children read as record 0.
-        let mask = u32::from(record[0] == 2).wrapping_neg();
-        let children = record[4..20].as_chunks().0.iter().map(|&child| u32::from_le_bytes(child) & mask);
-        let has_marked_child = children.fold(false, |any, child| any | is_marked(child));
-        (checksum(number, record) == record[BODY..]) & !has_marked_child & ((record[0] != 3) | (record[1] == 1))
     }
 
     pub(super) fn read(file: &DataFile, number: u32) -> io::Result<Self> {

@@ -1,4 +1,4 @@
-//! Making a workspace's texts, documents and trees from a store. No text is read, except leaves whose records do not
+//! Making a workspace's texts, documents and index from a store. No text is read, except leaves whose records do not
 //! count every kind of line break.
 
 use std::collections::BTreeMap;
@@ -10,14 +10,15 @@ use sigrope_signatures::{Pool, SigString};
 
 use super::node_log::NodeLog;
 use super::opened::Opened;
-use super::records::{RECORD, Record, damaged_record};
+use super::records::{RECORD, Record, damaged_record, rare_breaks};
 use crate::base::budget::Budget;
 use crate::base::ids::DocId;
 use crate::document::Document;
-use crate::index::Segment;
+use crate::index::filter::{Matrix, Span, Table};
 use crate::index::sbtree::{PageAllowance, SbTree};
+use crate::index::{Segment, StoredIndex};
 use crate::io::pager::LeafPager;
-use crate::io::storage::{Storage, damaged};
+use crate::io::storage::{FileName, Kind, Storage, damaged};
 use crate::text::stored::TextRef;
 
 /// What a store holds, in memory.
@@ -28,10 +29,10 @@ pub(crate) struct Contents {
     pub documents: BTreeMap<DocId, Box<Document>>,
     pub last_doc: DocId,
     pub notes: BTreeMap<String, Vec<u8>>,
-    pub segments: Vec<Arc<Segment>>,
-    /// The documents that have leaves in no segment.
-    pub unindexed: Vec<DocId>,
+    pub index: StoredIndex,
     pub(super) node_log: Option<NodeLog>,
+    /// Whether a leaf was read for counts that a new record would hold.
+    pub(super) has_old_records: bool,
 }
 
 /// The nodes file, and the nodes restored from it. Only nodes that something refers to are restored.
@@ -43,6 +44,7 @@ struct Nodes<'a> {
     numbering: Numbering,
     pool: &'a Pool,
     pager: &'a LeafPager,
+    has_old_records: bool,
 }
 
 impl Nodes<'_> {
@@ -62,6 +64,7 @@ impl Nodes<'_> {
                 let slot = self.pager.restore(hash, extent.bytes() as u32, place);
                 if !is_counted && let Ok(bytes) = self.pager.read_uncached(slot) {
                     extent = Some(Extent::of(&bytes)).filter(|read| read.counts() == extent.counts()).unwrap_or(extent);
+                    self.has_old_records |= rare_breaks(extent).is_some();
                 }
                 Some(self.restorer.leaf(hash, extent, slot))
             }
@@ -99,9 +102,21 @@ impl Nodes<'_> {
         for (&number, &len) in numbers.iter().zip(tree.lens()) {
             let is_it = |leaf: NodeRef<'_>| leaf.level() == 0 && leaf.bytes() == u64::from(len);
             let leaf = self.node(number, u8::MAX).filter(|&leaf| is_it(self.restorer.get(leaf)))?;
-            self.restorer.push_leaf(leaf, &mut leaves);
+            self.restorer.push(leaf, &mut leaves);
         }
         Some(Segment::new(tree, leaves))
+    }
+
+    /// A table keeps only the nodes that something else has needed, so it brings no dead text back.
+    fn table(&self, matrix: Matrix, stored: &[(Span, u32)]) -> Option<Table> {
+        let (mut nodes, mut spans) = (NodeList::new(self.pool), Vec::new());
+        for &(span, number) in stored {
+            if let Some(&Some(Some(node))) = self.made.get(number as usize) {
+                self.restorer.push(node, &mut nodes);
+                spans.push(span);
+            }
+        }
+        Table::restore(self.pool, nodes, spans, matrix)
     }
 }
 
@@ -128,8 +143,9 @@ impl Opened {
         }
         self.damage.extend(self.nodes.as_ref().zip(first_damaged).map(|(file, number)| damaged_record(file, number)));
         let (restorer, numbering) = (Restorer::new(&pool), Numbering::default());
+        let made = vec![None; records.len()];
         let mut nodes =
-            Nodes { records, made: vec![None; records.len()], restorer, numbering, pool: &pool, pager: &pager };
+            Nodes { records, made, restorer, numbering, pool: &pool, pager: &pager, has_old_records: false };
 
         let (mut documents, mut last_doc) = (BTreeMap::new(), DocId::from(self.head.last_doc));
         for entry in self.catalog.documents() {
@@ -158,19 +174,30 @@ impl Opened {
             }
         }
 
-        let Nodes { numbering, .. } = nodes;
+        let (mut extras, mut tables) = (self.catalog.extras(), Vec::new());
+        extras.tables.sort_unstable();
+        extras.tables.dedup();
+        for id in extras.tables {
+            let table = self.table(id).and_then(|(matrix, stored)| {
+                nodes.table(matrix, &stored).ok_or_else(|| damaged(FileName(id, Kind::Filter)))
+            });
+            table.map_or_else(|error| self.damage.push(error), |table| tables.push(Arc::new(table)));
+        }
+
+        let Nodes { numbering, has_old_records, .. } = nodes;
+        let unindexed = coverage.unindexed.unwrap_or_else(|| documents.keys().copied().collect());
         pager.drop_empty_packs();
         let log = |file| NodeLog { file, records: count, nodes: node_count, numbering, packs: self.packs.clone() };
         Ok(Contents {
-            unindexed: coverage.unindexed.unwrap_or_else(|| documents.keys().copied().collect()),
+            index: StoredIndex { suffixes: extras.suffixes, segments, unindexed, tables },
             notes: self.catalog.notes().map(|(name, bytes)| (name.into(), bytes.into())).collect(),
             node_log: self.nodes.clone().map(log),
             pool: pool.clone(),
             pager: pager.clone(),
+            has_old_records,
             allowance,
             documents,
             last_doc,
-            segments,
         })
     }
 }

@@ -5,6 +5,7 @@ pub mod damage;
 pub mod decoding;
 pub mod drafts;
 pub mod editing;
+pub mod migration;
 pub mod protocol;
 pub mod rope;
 pub mod strings;
@@ -15,6 +16,7 @@ use std::ops::Range;
 
 use arbitrary::{Arbitrary, Unstructured};
 use fastrand::Rng;
+use sigrope::Suffixes;
 
 use crate::queries::haystack;
 use crate::{boundaries, hard_text, unicode_text};
@@ -38,6 +40,11 @@ impl Window {
     /// The window.
     pub fn get(self) -> u16 {
         [0, 1, 2, 3, 8, 32][usize::from(self.0) % 6]
+    }
+
+    /// The kind of tree to go with it.
+    pub fn suffixes(self) -> Suffixes {
+        if self.0 / 6 % 3 == 2 { Suffixes::All } else { Suffixes::Sampled }
     }
 }
 

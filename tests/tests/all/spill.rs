@@ -2,11 +2,9 @@
 
 use fastrand::Rng;
 use sigrope::internals::{Disk, Fault};
-use sigrope::{CancelToken, DocId, Error, Indexing, Options, Query, ReadText, Text, Workspace};
+use sigrope::{CancelToken, DocId, Error, IndexStatus, Indexing, Options, Query, ReadText, Text, Workspace};
 
-use crate::store::words;
-
-const NEEDLE: &str = "needle";
+use crate::store::{NEEDLE, words};
 
 fn workspace_on(disk: &Disk, indexing: Indexing) -> (Workspace, DocId) {
     let options = Options::new().leaf_window(32).page_size(256).indexing(indexing);
@@ -45,13 +43,13 @@ fn a_full_disk_stops_the_index_and_nothing_else_until_it_has_room() {
     assert!(matches!(workspace.wait_for_index(), Err(Error::IndexStopped { .. })));
     assert_eq!(workspace.index_status().failure.unwrap(), std::io::ErrorKind::StorageFull.to_string());
     workspace.insert(doc, 0, NEEDLE).unwrap();
-    assert_eq!(search(&workspace).0, [0, 11, 20_012]);
+    assert_eq!(search(&workspace).0, [0, 27, 20_044]);
     (0..10).for_each(|_| assert!(matches!(workspace.wait_for_index(), Err(Error::IndexStopped { .. }))));
 
     disk.set_fault(Fault::None);
     assert!(workspace.index_status().failure.is_some());
     workspace.wait_for_index().unwrap();
-    assert_eq!((search(&workspace), workspace.index_status().failure), ((vec![0, 11, 20_012], 0), None));
+    assert_eq!((search(&workspace), workspace.index_status().failure), ((vec![0, 27, 20_044], 0), None));
 }
 
 #[test]
@@ -87,12 +85,12 @@ fn text_larger_than_the_budget_is_searched_and_moved_by_its_ends() {
     let memory = workspace.memory();
     assert!(memory.resident_bytes < BUDGET / 2 && memory.spilled_bytes > 5 << 20, "{memory:?}");
 
-    let (before, last) = (disk.traffic().reads, text.len() as u64 - 6);
+    let (before, last) = (disk.traffic().reads, (text.len() - NEEDLE.len()) as u64);
     assert_eq!(search(&workspace).0, [last]);
     assert!(disk.traffic().reads - before < 250, "a scan took {} reads", disk.traffic().reads - before);
     workspace.wait_for_index().unwrap();
     assert_eq!(search(&workspace), (vec![last], 0));
-    assert!(workspace.index_status().trees <= 8 && workspace.index_status().index_bytes < 6 * text.len() as u64);
+    assert!(workspace.index_status().trees <= 8 && workspace.index_status().index_bytes < text.len() as u64);
 
     let before = disk.traffic().reads;
     workspace.move_block(doc, 1 << 20..4 << 20, doc, 5 << 20).unwrap();
@@ -169,4 +167,52 @@ fn an_opener_shows_the_text_so_far_and_can_be_cancelled() {
         (seen.len() == 2).then(|| token.cancel());
     });
     assert!(matches!(outcome, Err(Error::Cancelled)) && seen == [256, 512]);
+}
+
+fn wait_for(workspace: &Workspace, is_done: impl Fn(&IndexStatus) -> bool) {
+    let start = std::time::Instant::now();
+    while !is_done(&workspace.index_status()) {
+        assert!(start.elapsed().as_secs() < 60, "{:?}", workspace.index_status());
+        std::thread::sleep(std::time::Duration::from_millis(2));
+    }
+}
+
+#[test]
+fn indexing_takes_the_last_tenth_of_a_disk_only_if_it_is_asked_to() {
+    let text = words(7, 9 << 20) + NEEDLE;
+    for (available, is_refused) in [(101 << 20, true), (400 << 20, false)] {
+        let disk = Disk::default();
+        disk.set_space((1000 << 20) - available, available);
+        let mut workspace = disk.workspace(&Options::new().memory(2 << 20).threads(2));
+        workspace.open(&*text).unwrap();
+        wait_for(&workspace, |status| status.failure.is_some() || status.caught_up && status.trees > 0);
+        let (failure, written) = (workspace.index_status().failure, disk.traffic().bytes_written);
+        assert_eq!(failure.is_some_and(|cause| cause.contains("a tenth of the disk")), is_refused);
+        assert_eq!(written < (10 << 20), is_refused, "{written} bytes");
+        assert_eq!(search(&workspace).0, [9 << 20]);
+
+        workspace.wait_for_index().unwrap();
+        let (status, (starts, scanned)) = (workspace.index_status(), search(&workspace));
+        assert!(status.failure.is_none() && status.trees > 0 && starts == [9 << 20] && scanned < 1 << 20, "{status:?}");
+    }
+}
+
+#[test]
+fn a_budget_too_small_for_the_nodes_is_reported_and_gets_no_anchors() {
+    let text = words(8, 200_000);
+    let [(small, small_growth), (large, large_growth)] = [256 << 10, 64 << 20].map(|budget| {
+        let options = Options::new().memory(budget).leaf_window(32).indexing(Indexing::OnDemand);
+        let mut workspace = Disk::default().workspace(&options);
+        workspace.open(&*text).and_then(|_| workspace.wait_for_filter()).unwrap();
+        let before = workspace.memory().resident_bytes;
+        workspace.wait_for_index().unwrap();
+        let growth = workspace.memory().resident_bytes.saturating_sub(before);
+        for (start, len) in (0..190_000).step_by(1009).zip([9, 20, 70, 3000].into_iter().cycle()) {
+            let found: Vec<_> = workspace.find(&Query::literal(&text[start..start + len])).unwrap().collect();
+            assert!(matches!(&found[..], [Ok(found)] if found.range.start == start as u64), "{start}, {len}");
+        }
+        (workspace.budget_failure(), growth)
+    });
+    assert!(small.is_some_and(|cause| cause.ends_with("the budget is 0.2 MiB")) && large.is_none());
+    assert!(small_growth < large_growth / 4, "{small_growth}, {large_growth}");
 }

@@ -24,7 +24,7 @@ use super::recovery::{quarantine, wait_for_room};
 use super::segment::Segment;
 use super::state::IndexState;
 use super::workers::{self, Built, Job};
-use crate::base::budget::{BYTES_PER_DOCUMENT, BYTES_PER_NODE};
+use crate::base::budget::unspillable;
 use crate::base::ids::{DocId, Revision};
 use crate::base::threads;
 use crate::index::IndexStatus;
@@ -38,6 +38,8 @@ const STEPS_PER_TURN: usize = 64;
 /// stays indexed this long, unless someone is waiting for the index.
 const WORTH_SPARING: u64 = 1 << 20;
 const REPRIEVE: Duration = Duration::from_secs(300);
+/// While more new text than this is being indexed, the filter serves searches better.
+const FAR_BEHIND: u64 = 1 << 20;
 /// The most restarts after unreadable text, so that a failing disk is not read for ever.
 const MOST_QUARANTINES: usize = 8;
 
@@ -156,6 +158,10 @@ impl<'a> Indexer<'a> {
 
         let mut changes = parse_changes(changes).map_err(io::Error::other)?;
         let mut state = self.shared.state.write();
+        if !self.shared.policy.affords_anchors(self.shared.pool.usage().nodes) {
+            state.documents.node_index.drop_anchors();
+        }
+        self.shared.has_anchors.store(state.documents.node_index.has_anchors(), Ordering::Relaxed);
         for (doc, text) in &mut changes {
             if text.is_none() {
                 state.skipped.remove(doc);
@@ -170,6 +176,7 @@ impl<'a> Indexer<'a> {
         let (idle, weights) = self.idle_segments(&state);
         drop(state);
         self.round = Some(changes);
+        self.shared.state.write().is_behind |= self.pending_bytes > FAR_BEHIND;
 
         if let Some(host) = limits.host(&weights, self.pending_bytes).filter(|_| count > 0).map(|host| &idle[host]) {
             let (mut leaves, kept) = (NodeList::new(&self.shared.pool), host.leaves.ids().len());
@@ -194,9 +201,8 @@ impl<'a> Indexer<'a> {
     }
 
     fn limits(&self, documents: usize) -> Limits {
-        self.shared
-            .policy
-            .limits(self.shared.pool.usage().nodes * BYTES_PER_NODE + documents as u64 * BYTES_PER_DOCUMENT)
+        let has_anchors = self.shared.has_anchors.load(Ordering::Relaxed);
+        self.shared.policy.limits(unspillable(self.shared.pool.usage().nodes, has_anchors, documents))
     }
 
     /// The segments that no worker has, with their weights.
@@ -204,7 +210,7 @@ impl<'a> Indexer<'a> {
         let is_idle = |segment: &&Arc<Segment>| !self.being_replaced.iter().any(|busy| Arc::ptr_eq(busy, segment));
         let weigh = |segment: &Segment| Weight {
             live: segment.live_bytes(state.documents.node_index.mapped()),
-            total: segment.tree.suffixes(),
+            total: segment.tree.text_bytes(),
             pages: segment.tree.pages(),
             // An update needs room beside the tree before it, and beside that of the last commit.
             wasteful: segment.tree.is_wasteful(3 * MOST_TOUCHED.min(segment.tree.pages())),
@@ -223,8 +229,9 @@ impl<'a> Indexer<'a> {
     fn map(&mut self) -> io::Result<Progress> {
         loop {
             let mut state = self.shared.state.write();
+            let IndexState { documents, seams, .. } = &mut *state;
             let progress =
-                state.documents.node_index.advance(STEPS_PER_TURN, &self.indexed).map_err(io::Error::other)?;
+                documents.node_index.advance(STEPS_PER_TURN, &self.indexed, seams).map_err(io::Error::other)?;
             RwLockWriteGuard::unlock_fair(state);
             if progress != Progress::Paused || self.shared.closed.load(Ordering::Relaxed) {
                 return Ok(progress);

@@ -6,7 +6,7 @@ use std::{fmt, io};
 
 use parking_lot::RwLock;
 
-use super::{Access, Folder, Storage};
+use super::{Access, Folder, Space, Storage};
 
 /// Tells a file from the others of its volume. It is never 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,6 +18,7 @@ pub(crate) enum Kind {
     Tree,
     Nodes,
     Catalog,
+    Filter,
 }
 
 impl Kind {
@@ -27,6 +28,7 @@ impl Kind {
             Self::Tree => "tree",
             Self::Nodes => "nodes",
             Self::Catalog => "catalog",
+            Self::Filter => "filter",
         }
     }
 }
@@ -37,7 +39,7 @@ pub(crate) struct FileName(pub FileId, pub Kind);
 impl FileName {
     pub(crate) fn parse(name: &str) -> Option<Self> {
         let id = FileId(name.split_once('.')?.0.parse().ok()?);
-        let names = [Kind::Text, Kind::Tree, Kind::Nodes, Kind::Catalog].map(|kind| Self(id, kind));
+        let names = [Kind::Text, Kind::Tree, Kind::Nodes, Kind::Catalog, Kind::Filter].map(|kind| Self(id, kind));
         names.into_iter().find(|candidate| candidate.to_string() == name)
     }
 }
@@ -47,6 +49,10 @@ impl fmt::Display for FileName {
         write!(f, "{:08}.{}", self.0.0, self.1.extension())
     }
 }
+
+#[derive(Debug, thiserror::Error)]
+#[error("the index would leave less than a tenth of the disk free")]
+pub(crate) struct LowOnDisk;
 
 pub(crate) struct Volume {
     pub folder: Box<dyn Folder>,
@@ -80,6 +86,15 @@ impl Volume {
         Ok(self.wrap(storage, name, *owned))
     }
 
+    /// Fails if writing so much would take some of the last tenth of the disk.
+    pub(crate) fn check_spare(&self, bytes: u64) -> io::Result<()> {
+        let is_low = |Space { used, available }| available.saturating_sub(bytes) < used.saturating_add(available) / 10;
+        match self.folder.space().is_some_and(is_low) {
+            true => Err(io::Error::new(io::ErrorKind::StorageFull, LowOnDisk)),
+            false => Ok(()),
+        }
+    }
+
     /// A temporary file, which is never part of a commit.
     pub(crate) fn temporary(self: &Arc<Self>, kind: Kind) -> io::Result<Arc<DataFile>> {
         Ok(self.wrap(self.folder.nameless()?, FileName(FileId(0), kind), false))
@@ -108,6 +123,11 @@ pub(crate) struct DataFile {
 impl DataFile {
     pub(crate) fn id(&self) -> FileId {
         self.name.0
+    }
+
+    /// Whether it can be part of a commit.
+    pub(crate) fn is_named(&self) -> bool {
+        self.is_named
     }
 
     /// Whether a sync has failed. A system may then drop the writes and report success the next time.

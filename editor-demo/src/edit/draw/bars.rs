@@ -75,10 +75,10 @@ impl Editor {
             .take(painter.room().saturating_sub(search.pattern.text.width().min(painter.room() / 3) + 4))
             .collect();
         painter.write_right(format!(" {outcome} "), style);
-        search
-            .selection
-            .iter()
-            .for_each(|text| painter.write(format!("the selected {}", HumanBytes(text.len())), self.theme.placeholder));
+        let like = if search.is_like { "code like " } else { "" };
+        search.selection.iter().for_each(|text| {
+            painter.write(format!("{like}the selected {}", HumanBytes(text.len())), self.theme.placeholder)
+        });
         let in_pattern = painter.write_field(&search.pattern).filter(|_| self.focus == Focus::Pattern);
 
         let mut painter = Painter::new(buffer, self.regions.replacement, 0);
@@ -151,7 +151,7 @@ impl Editor {
     pub(super) fn draw_remark(&self, buffer: &mut Buffer) {
         let (view, work) = (self.view(), self.task.as_ref().map(|task| task.work));
         let selected = view.selection().map(|range| format!("{} selected", HumanBytes(range.end - range.start)));
-        let trouble = self.workspace.spill_failure().map(|cause| format!("Over the memory budget: {cause}"));
+        let trouble = self.workspace.budget_failure().map(|cause| format!("Over the memory budget: {cause}"));
         let trouble = trouble.or(self
             .workspace
             .index_status()
