@@ -7,6 +7,7 @@
 //! | [`Document`] | A text being edited: quick keystrokes, [marks](Mark), an undo tree, and its file. |
 //! | [`Workspace`] | Documents with one index across them, searched by a [`Query`]. |
 //! | [`Watch`] | A query whose count and matches follow the edits. |
+//! | [`Follower`], [`LineFilter`] | A document that grows with its file or a pipe, and its lines that match. |
 //! | [`Opener`], [`Commit`], [`StoreReader`] | Files larger than memory, and a workspace that is kept on disk. |
 //! | [`Rescuer`] | Unsaved work that outlives a process without a store. |
 //! | [`Service`] | A workspace on its own thread, with searches on workers. |
@@ -45,11 +46,13 @@ pub use base::error::{Error, Result, Unit};
 pub use base::ids::{DocId, Revision};
 pub use base::options::{Indexing, Options};
 pub use document::{Bias, Document, Loading, Mark, Opener, Reload, Reloaded, Save, Version, Written};
+pub use document::{Follower, Grown, Growth};
 pub use document::{Rescued, Rescuer, Restoration, Restored, UnsavedWork};
 pub use file::FileIdentity;
 pub use file::Sifted;
 pub use index::IndexStatus;
 pub use query::{Case, Query, SearchCost};
+pub use search::{Keep, LineFilter, PassedLine};
 pub use search::{Match, Matches, Snapshot, Watch};
 pub use sigrope_signatures::Chunk;
 pub use store::{Candidates, Excerpt, StoreReader, StoredFile};

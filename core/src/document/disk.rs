@@ -6,6 +6,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 use sigrope_signatures::Pool;
 
+use super::follow::FollowerId;
 use super::history::{Content, Version};
 use super::{Document, Opener};
 use crate::base::cancel::CancelToken;
@@ -21,6 +22,9 @@ pub(super) struct Saved {
     pub text: Text,
     pub origin: Origin,
     unsynced: Option<Unsynced>,
+    /// The only follower whose reading of the file the document takes.
+    pub follower: Option<FollowerId>,
+    is_streamed: bool,
 }
 
 /// Where a save leaves word that it has replaced the file, although it returned an error.
@@ -40,12 +44,17 @@ pub(crate) struct Origin {
 
 impl Saved {
     pub(super) fn new(text: Text, origin: Origin) -> Self {
-        Self { text, origin, unsynced: None }
+        Self { text, origin, unsynced: None, follower: None, is_streamed: false }
     }
 
     pub(super) fn nowhere(text: Text) -> Self {
         let encoding = Encoding::UTF_8;
         Self::new(text, Origin { file: None, file_state: None, encoding, saved_encoding: encoding, chosen: None })
+    }
+
+    pub(super) fn streamed(text: Text, encoding: Encoding) -> Self {
+        let origin = Origin { file: None, file_state: None, encoding, saved_encoding: encoding, chosen: None };
+        Self { is_streamed: true, ..Self::new(text, origin) }
     }
 
     pub(super) fn read(pool: &Pool, path: &Path, chosen: Option<Encoding>, observe: &mut Observer<'_>) -> Result<Self> {
@@ -131,6 +140,12 @@ impl Document {
         self.saved.origin.file.as_ref().map(|(path, _)| path.as_path())
     }
 
+    /// Whether the text was [decompressed](Opener::decompress) or read from [a stream](Opener::follow_reader), and has
+    /// not been saved since. Such a document has no file. O(1).
+    pub fn is_streamed(&self) -> bool {
+        self.saved.is_streamed
+    }
+
     /// The encoding that the document is saved in. O(1).
     pub fn encoding(&self) -> Encoding {
         self.saved.origin.encoding
@@ -181,6 +196,8 @@ impl Document {
     pub fn begin_save(&mut self, path: Option<&Path>) -> Result<Save> {
         self.end_step();
         self.finish_failed_save();
+        // Text that was appended during the save would be taken for an edit, and then be appended again.
+        self.saved.follower = None;
         let unsynced = Arc::downgrade(self.saved.unsynced.get_or_insert_default());
         let Origin { file, encoding, saved_encoding, chosen, .. } = &self.saved.origin;
         let (path, expected) = match path {

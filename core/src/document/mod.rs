@@ -3,6 +3,7 @@
 mod change;
 mod disk;
 mod editing;
+mod follow;
 mod history;
 mod marks;
 mod opener;
@@ -20,6 +21,7 @@ use sigrope_signatures::Pool;
 use self::disk::Saved;
 pub use self::disk::{Save, Written};
 pub(crate) use self::editing::{Prepared, Replacements};
+pub use self::follow::{Follower, Grown, Growth};
 use self::history::History;
 pub use self::history::Version;
 pub(crate) use self::history::{StepRecord, StoredId};

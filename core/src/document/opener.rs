@@ -9,6 +9,7 @@ use super::disk::Saved;
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
+use crate::file;
 use crate::text::{Text, common_pool};
 
 /// Reads files for one workspace, within its [memory budget](crate::Options::memory). It borrows nothing,
@@ -28,7 +29,8 @@ use crate::text::{Text, common_pool};
 #[must_use]
 pub struct Opener {
     pub(super) pool: Pool,
-    encoding: Option<Encoding>,
+    pub(super) encoding: Option<Encoding>,
+    decompresses: bool,
     pub(super) cancel: CancelToken,
 }
 
@@ -46,7 +48,7 @@ pub struct Loading {
 
 impl Opener {
     pub(crate) fn new(pool: &Pool) -> Self {
-        Self { pool: pool.clone(), encoding: None, cancel: CancelToken::new() }
+        Self { pool: pool.clone(), encoding: None, decompresses: false, cancel: CancelToken::new() }
     }
 
     pub(super) fn common() -> Self {
@@ -56,6 +58,12 @@ impl Opener {
     /// Reads in this encoding instead of detecting one. See [`Document::open_as`]. O(1).
     pub fn encoding(self, encoding: Encoding) -> Self {
         Self { encoding: Some(encoding), ..self }
+    }
+
+    /// Whether [`open`](Self::open) decompresses a gzip or zstd file, whatever its name. The default is false. The
+    /// document then has [no file](Document::is_streamed), so no save can put plain text in its place. O(1).
+    pub fn decompress(self, decompress: bool) -> Self {
+        Self { decompresses: decompress, ..self }
     }
 
     /// Lets `token` cancel the reading. O(1).
@@ -70,11 +78,20 @@ impl Opener {
 
     /// Reads a file, and calls `progress` about every 256 KiB. The text that it shows grows in steps of up to
     /// 8 MiB. O(n).
-    pub fn open_with_progress(&self, path: impl AsRef<Path>, mut progress: impl FnMut(Loading)) -> Result<Document> {
-        let mut observe = |text: &Text, read_bytes, file_bytes| {
+    pub fn open_with_progress(&self, path: impl AsRef<Path>, progress: impl FnMut(Loading)) -> Result<Document> {
+        let (path, observe) = (path.as_ref(), &mut self.observer(progress));
+        if self.decompresses
+            && let Some((text, encoding)) = file::read_compressed(&self.pool, path, self.encoding, observe)?
+        {
+            return Ok(Document::from_saved(Saved::streamed(text, encoding)));
+        }
+        Saved::read(&self.pool, path, self.encoding, observe).map(Document::from_saved)
+    }
+
+    pub(super) fn observer(&self, mut progress: impl FnMut(Loading)) -> impl FnMut(&Text, u64, u64) -> Result<()> {
+        move |text, read_bytes, file_bytes| {
             progress(Loading { text: text.clone(), file_bytes, read_bytes });
             if self.cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
-        };
-        Saved::read(&self.pool, path.as_ref(), self.encoding, &mut observe).map(Document::from_saved)
+        }
     }
 }

@@ -92,15 +92,15 @@ fn fill(reader: &mut impl Read, block: &mut Vec<u8>) -> io::Result<bool> {
     Ok(reader.take(BLOCK as u64).read_to_end(block)? == BLOCK)
 }
 
-struct Decoder {
-    encoding: Encoding,
+pub(super) struct Decoder {
+    pub encoding: Encoding,
     variants: Variants,
     listed: Vec<Variant>,
     text: TextBuilder,
     /// The output of the block being decoded.
     decoded: Vec<u8>,
     len: u64,
-    first_nul: Option<u64>,
+    pub first_nul: Option<u64>,
     /// The input bytes consumed, and their number at the last progress report.
     taken: u64,
     reported: u64,
@@ -109,7 +109,7 @@ struct Decoder {
 }
 
 impl Decoder {
-    fn new(pool: &Pool, encoding: Encoding, variants: Variants) -> Self {
+    pub(super) fn new(pool: &Pool, encoding: Encoding, variants: Variants) -> Self {
         let (text, listed, decoded) = (TextBuilder::in_pool(pool), Vec::new(), Vec::new());
         Self {
             encoding,
@@ -125,7 +125,7 @@ impl Decoder {
         }
     }
 
-    fn report(&mut self, observe: &mut dyn FnMut(&Text, u64) -> Result<()>) -> Result<()> {
+    pub(super) fn report(&mut self, observe: &mut dyn FnMut(&Text, u64) -> Result<()>) -> Result<()> {
         if self.taken - self.reported < REPORT_EVERY {
             return Ok(());
         }
@@ -139,13 +139,18 @@ impl Decoder {
 
     fn finish(mut self, mut block: Vec<u8>) -> Result<Decoded> {
         self.push(&mut block, true)?;
+        Ok(Decoded { text: self.text()?, encoding: self.encoding, first_nul: self.first_nul, variants: self.listed })
+    }
+
+    /// All that has been decoded.
+    pub(super) fn text(&mut self) -> Result<Text> {
         let text = self.text.parse_buffer()?.clone();
         text.string().pool().check_room()?;
-        Ok(Decoded { text, encoding: self.encoding, first_nul: self.first_nul, variants: self.listed })
+        Ok(text)
     }
 
     /// Decodes the block, and leaves in it what may be the start of an unfinished character.
-    fn push(&mut self, block: &mut Vec<u8>, last: bool) -> Result<()> {
+    pub(super) fn push(&mut self, block: &mut Vec<u8>, last: bool) -> Result<()> {
         self.decoded.clear();
         let (done, decoded) = match self.encoding.charset {
             Charset::Utf8 => (block.len(), &*block),

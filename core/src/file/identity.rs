@@ -1,5 +1,6 @@
 //! Telling that two paths lead to one file.
 
+use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
 use super::replace::resolved;
@@ -29,9 +30,13 @@ enum Identity {
 impl FileIdentity {
     /// The identity of a file, which need not exist. It asks the file system, and reads no content.
     pub fn of(path: impl AsRef<Path>) -> Self {
-        let path = path.as_ref();
+        Self::with_metadata(path.as_ref(), path.as_ref().metadata().ok())
+    }
+
+    #[cfg_attr(not(unix), allow(unused_variables))]
+    pub(super) fn with_metadata(path: &Path, metadata: Option<Metadata>) -> Self {
         #[cfg(unix)]
-        if let Ok(metadata) = path.metadata() {
+        if let Some(metadata) = metadata {
             use std::os::unix::fs::MetadataExt;
             // Some network file systems give every file the number 0.
             if metadata.ino() != 0 {

@@ -1,17 +1,20 @@
 //! Reading and writing the user's files.
 
+mod compressed;
 mod conversion;
 mod decode;
 mod detect;
 mod encode;
 mod escape;
 mod fingerprint;
+mod growing;
 mod guess;
 mod identity;
 mod legacy;
 mod replace;
 mod sift;
 mod stamp;
+mod tail;
 mod variants;
 
 use std::fs::{self, File};
@@ -20,10 +23,12 @@ use std::path::{Path, PathBuf};
 
 use sigrope_signatures::Pool;
 
+pub(crate) use self::compressed::read_compressed;
 pub(crate) use self::conversion::{Converted, Source};
 use self::decode::{Decoded, Variants};
 pub(crate) use self::fingerprint::Fingerprint;
 use self::fingerprint::Fingerprinting;
+pub(crate) use self::growing::Growing;
 pub(crate) use self::guess::second_guesses;
 pub use self::identity::FileIdentity;
 #[cfg(feature = "internals")]
@@ -32,6 +37,7 @@ pub(crate) use self::replace::{Replaced, recovery_copies, resolved};
 pub use self::sift::Sifted;
 pub(crate) use self::sift::sift;
 pub(crate) use self::stamp::Stamp;
+pub(crate) use self::tail::{Contents, Tail};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};

@@ -2,6 +2,7 @@
 
 pub(crate) mod costs;
 mod engine;
+mod lines;
 mod matcher;
 mod matches;
 mod parallel;
@@ -13,6 +14,7 @@ mod taker;
 mod walk;
 mod watch;
 
+pub use lines::{Keep, LineFilter, PassedLine};
 pub use matches::{Match, Matches};
 pub use snapshot::Snapshot;
 pub use watch::Watch;

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 use sigrope::{
-    CancelToken, DocId, Document, Edit, Encoding, Match, Position, ReadText, Reload, Snapshot, Text, Unit, Workspace,
+    CancelToken, DocId, Document, Edit, Encoding, Keep, LineFilter, Match, Position, ReadText, Reload, Snapshot, Text,
+    Unit, Workspace,
 };
 
 use super::Server;
@@ -22,7 +23,7 @@ enum Method {
     Edit(fn(&mut Workspace, Params, &CancelToken) -> Outcome),
     /// May be slow, and runs on a worker with a snapshot.
     Search(fn(&Snapshot, Params, &CancelToken) -> Outcome),
-    /// Is about watches, and runs on the thread that reads.
+    /// Is about watches or following, and runs on the thread that reads.
     Watch(fn(&mut Server, Params, Reply)),
     Cancel,
 }
@@ -53,15 +54,19 @@ fn method(name: &str) -> Option<Method> {
         "save" => Edit(save),
         "reload" => Edit(reload),
         "commit" => Edit(|workspace, _, _| done(workspace.commit())),
+        "filter" => Edit(filter),
         "stats" => Edit(stats),
         "read" => Search(read),
         "compare" => Search(compare),
         "diff" => Search(diff),
         "find" => Search(find),
+        "lines" => Search(lines),
         "sync" => Search(|snapshot, _, _| done(snapshot.wait_for_index())),
         "watch" => Watch(Server::watch),
         "matches" => Watch(Server::matches),
         "unwatch" => Watch(|server, params, reply| reply.send(server.watches.remove(params))),
+        "follow" => Watch(Server::follow),
+        "unfollow" => Watch(Server::unfollow),
         "$/cancelRequest" => Cancel,
         _ => return None,
     })
@@ -78,6 +83,9 @@ impl Server {
             }
         };
         let docs = params.documents();
+        if name == "close" {
+            params.0.get("doc").and_then(Value::as_u64).into_iter().for_each(|doc| self.follows.stop(doc.into()));
+        }
         match method {
             Method::Edit(work) => {
                 self.service.edit(move |workspace| {
@@ -135,7 +143,8 @@ fn encoding(params: &mut Params) -> Result<Option<Encoding>, Failure> {
 fn open(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
     let document = match (params.optional::<PathBuf>("path")?, params.optional::<String>("text")?) {
         (Some(path), None) => {
-            let opener = workspace.opener().cancelled_by(token);
+            let opener =
+                workspace.opener().cancelled_by(token).decompress(params.optional("decompress")?.unwrap_or(false));
             encoding(&mut params)?.map_or(opener.clone(), |encoding| opener.encoding(encoding)).open(path)?
         }
         (None, Some(text)) => Text::from(text).into(),
@@ -278,4 +287,28 @@ fn find(snapshot: &Snapshot, mut params: Params, token: &CancelToken) -> Outcome
     let (skip, limit) = (params.optional("skip")?.unwrap_or(0), params.limit()?);
     let mut matches = snapshot.find(&params.query(snapshot, token)?)?;
     Ok(json!({"count": matches.total()?, "matches": listed(limit, |limit| matches.page(skip, limit))?}))
+}
+
+fn line_filter(snapshot: &Snapshot, params: &mut Params, token: &CancelToken) -> Result<LineFilter, Failure> {
+    let keep = if params.optional("invert")?.unwrap_or(false) { Keep::NotMatching } else { Keep::Matching };
+    Ok(snapshot.filter_lines(params.doc("doc")?, &params.query(snapshot, token)?, keep)?)
+}
+
+fn lines(snapshot: &Snapshot, mut params: Params, token: &CancelToken) -> Outcome {
+    let (mut filter, start) = (line_filter(snapshot, &mut params, token)?, params.optional("start")?.unwrap_or(0));
+    let (limit, count) = (params.limit()?, filter.count()?);
+    let before = filter.rank(start)?;
+    if (limit as u64).min(count - before) > MAX_MATCHES as u64 {
+        return Err(Failure::invalid(format!(
+            "a limit of {limit} would list more than {MAX_MATCHES} lines; ask for them in pages"
+        )));
+    }
+    let lines = filter.after(start, limit)?;
+    let lines = lines.iter().map(|it| json!({"line": it.line, "start": it.range.start, "end": it.range.end}));
+    Ok(json!({"count": count, "before": before, "lines": lines.collect::<Value>()}))
+}
+
+fn filter(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
+    let text = line_filter(&workspace.snapshot()?, &mut params, token)?.to_text()?;
+    opened(workspace.open(text))
 }

@@ -3,6 +3,7 @@
 //! This thread only reads and hands requests to the service in order. Each is answered by the thread
 //! that finishes it, so a slow search is overtaken by the edits after it.
 
+mod follows;
 mod methods;
 mod params;
 mod reply;
@@ -18,6 +19,7 @@ use anyhow::Result;
 use serde_json::value::RawValue;
 use sigrope::{Indexing, Service, Workspace};
 
+use self::follows::Follows;
 use self::reply::{Batch, Code, Failure, Output, Reply};
 use self::request::{Id, Request};
 use self::watches::Watches;
@@ -30,6 +32,7 @@ struct Server {
     service: Service,
     output: Arc<Output>,
     watches: Watches,
+    follows: Follows,
 }
 
 pub(crate) fn run(settings: &Settings) -> Result<ExitCode> {
@@ -45,7 +48,8 @@ pub(crate) fn run(settings: &Settings) -> Result<ExitCode> {
 /// Answers until the input ends, and gives the workspace back.
 pub(crate) fn serve(workspace: Workspace, mut input: impl BufRead, output: Box<dyn Write + Send>) -> Result<Workspace> {
     let (service, output) = (Service::start(workspace)?, Arc::new(Output::new(output)));
-    let mut server = Server { watches: Watches::start(service.clone(), output.clone())?, service, output };
+    let watches = Watches::start(service.clone(), output.clone())?;
+    let mut server = Server { watches, follows: Follows::default(), service, output };
     let mut line = Vec::new();
     while !server.output.is_closed() && (&mut input).take(MAX_MESSAGE + 1).read_until(b'\n', &mut line)? > 0 {
         if line.len() as u64 > MAX_MESSAGE && !line.ends_with(b"\n") {
@@ -57,6 +61,7 @@ pub(crate) fn serve(workspace: Workspace, mut input: impl BufRead, output: Box<d
         line.clear();
         line.shrink_to(1 << 20);
     }
+    server.follows.stop_all();
     server.watches.finish();
     Ok(server.service.shutdown()?)
 }

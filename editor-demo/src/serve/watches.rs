@@ -85,6 +85,12 @@ impl Watches {
         }
     }
 
+    /// Does that from another thread. [`finish`](Self::finish) waits until it is dropped.
+    pub(super) fn refresher(&self) -> impl Fn() + Send + use<> {
+        let wake = self.wake.clone();
+        move || _ = wake.try_send(())
+    }
+
     /// Holds back the watch's notifications until `reply` has been written.
     fn hold_back(&self, watched: &Arc<Watched>, reply: &mut Reply) {
         watched.unwritten.fetch_add(1, Ordering::SeqCst);

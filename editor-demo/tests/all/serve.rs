@@ -204,3 +204,32 @@ fn the_example_client_runs() {
     ];
     assert!(String::from_utf8_lossy(&output.stdout).lines().eq(expected) && output.status.success(), "{output:?}");
 }
+
+#[test]
+fn a_followed_file_grows_with_its_watches_and_its_lines_are_filtered() {
+    let (mut client, mut log) = (Client::start(), tempfile::NamedTempFile::new().unwrap());
+    let mut write = |text: &str| std::io::Write::write_all(&mut log, text.as_bytes()).map(|()| log.path().to_owned());
+    let (path, query) = (write("error\nok\n").unwrap(), json!({"pattern": "error"}));
+    let doc = client.call("open", json!({"path": path, "decompress": true}))["doc"].take();
+    client.call("watch", json!({"query": query}));
+    client.call("follow", json!({"doc": doc}));
+    write("an error, an error\n").unwrap();
+    let news = [(); 2].map(|()| client.receive().unwrap()["params"].take());
+    assert_eq!(news, [json!({"doc": doc, "bytes": 28, "replaced": false}), json!({"watch": 1, "count": 3})]);
+    client.call("unwatch", json!({"watch": 1}));
+    assert_eq!(client.call("undo", json!({"doc": doc})), json!({"changed": false}));
+
+    let lines = json!({"count": 2, "before": 1, "lines": [{"line": 2, "start": 9, "end": 28}]});
+    assert_eq!(client.call("lines", json!({"doc": doc, "query": query, "start": 6})), lines);
+    let rest = client.call("filter", json!({"doc": doc, "query": query, "invert": true}))["doc"].take();
+    assert_eq!(client.read(&rest), "ok\n");
+    client.assert_fails(request(0, "follow", json!({"doc": rest})), -32602, "no file");
+
+    client.call("edit", json!({"doc": doc, "edits": [{"start": 0, "end": 0, "text": "!"}]}));
+    std::fs::write(&path, "").unwrap();
+    let stopped = client.receive().unwrap();
+    assert!(stopped["method"] == "follow/stopped" && stopped["params"]["error"].as_str().unwrap().contains("changed"));
+    client.call("reload", json!({"doc": doc}));
+    client.call("follow", json!({"doc": doc}));
+    assert!(client.finish().is_empty());
+}

@@ -4,6 +4,7 @@
 pub mod damage;
 pub mod decoding;
 pub mod editing;
+pub mod following;
 pub mod protocol;
 pub mod strings;
 pub mod tree;

@@ -1,7 +1,9 @@
 //! The models of the fuzz targets, driven by seeds.
 
 use fastrand::Rng;
-use sigrope_tests::models::{damage, decoding, editing, protocol, random, randoms, strings, tree, workspace};
+use sigrope_tests::models::{
+    damage, decoding, editing, following, protocol, random, randoms, strings, tree, workspace,
+};
 
 use crate::factor;
 
@@ -29,6 +31,11 @@ fn a_workspace_survives_eviction_indexing_commits_and_restarts() {
 #[test]
 fn typing_undo_marks_and_watches_follow_plain_bytes() {
     for_each_seed(100, |rng| editing::run(random(rng), &random(rng), &randoms(rng, 50)));
+}
+
+#[test]
+fn a_document_follows_a_log_through_cut_characters_rotation_and_edits() {
+    for_each_seed(150, |rng| following::run(random(rng), random(rng), &randoms(rng, 50)));
 }
 
 #[test]

@@ -1,0 +1,253 @@
+//! Keeping a document in step with a growing file or a pipe, at the cost of the new bytes.
+//!
+//! A follower reads and parses on any thread, and the document takes the result in O(log n). What is appended is no
+//! undo step: it becomes the end of every version in the history.
+
+use std::fmt;
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use super::change::Span;
+use super::disk::{Origin, Saved};
+use super::history::Content;
+use super::{Document, Loading, Opener};
+use crate::base::cancel::CancelToken;
+use crate::base::encoding::Encoding;
+use crate::base::error::{Error, Result};
+use crate::file::{self, Contents, Growing, Tail};
+use crate::text::Text;
+use crate::text::buffer::Buffer;
+use crate::text::read::ReadText;
+
+/// The shortest and the longest time between two looks at a file. It doubles while nothing happens.
+const PAUSES: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(40)];
+/// The most that is taken from a stream at a time.
+const STREAM_STEP: usize = 1 << 20;
+
+/// Reads what a file or a stream gains, for [`Document::grow`]. It borrows nothing, so it can run on any thread.
+///
+/// A character that a write has cut is held back until the rest of it comes. A file is read from its start again when
+/// it has been truncated, or when another file with some bytes has taken its path and the old one is read to its end.
+/// Any other change is noticed only in the last 4 KiB that were read.
+///
+/// ```
+/// use std::io::Write;
+/// use sigrope::{CancelToken, Workspace};
+///
+/// let (mut log, mut workspace) = (tempfile::NamedTempFile::new()?, Workspace::new());
+/// let (document, mut follower) = workspace.opener().follow(log.path(), |_| {})?;
+/// let doc = workspace.open(document)?;
+/// log.write_all(b"started\n")?;
+/// if let Some(growth) = follower.wait(&CancelToken::new())? {
+///     workspace.document_mut(doc)?.grow(growth)?;
+/// }
+/// assert!(*workspace.document(doc)? == "started\n" && !workspace.document(doc)?.can_undo());
+/// # Ok::<(), sigrope::Error>(())
+/// ```
+#[must_use = "nothing is read until `wait` or `read` is called"]
+pub struct Follower(Input);
+
+enum Input {
+    File(FollowerId, Tail),
+    Stream { reader: Box<dyn Read + Send>, buffer: Vec<u8>, growing: Growing },
+    Ended,
+}
+
+/// Unique in the process.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct FollowerId(u64);
+
+/// What a [`Follower`] has read. Give each to [`Document::grow`], in order.
+#[derive(Debug)]
+#[must_use = "the document is unchanged until it is given this"]
+pub struct Growth(News);
+
+#[derive(Debug)]
+enum News {
+    /// The whole file.
+    File(FollowerId, Contents),
+    /// Only the new text.
+    Stream(Text, Encoding),
+}
+
+/// What [`Document::grow`] has done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Grown {
+    /// The new text is at the end.
+    Appended,
+    /// The file was truncated or rotated, and the document has what the file has now. An undo puts the old text back
+    /// before that.
+    Replaced,
+    /// Nothing, because the document has been saved, reloaded or given another follower since this one was made.
+    /// [`Document::follow`] makes a new one.
+    Outdated,
+}
+
+impl Follower {
+    /// Waits until there is more. `None` means that the stream has ended, which a file never does.
+    ///
+    /// A file is looked at every 5 to 40 ms. Cancelling does not interrupt a stream's blocked read.
+    pub fn wait(&mut self, cancel: &CancelToken) -> Result<Option<Growth>> {
+        let mut pause = PAUSES[0];
+        loop {
+            if let growth @ Some(_) = self.read(cancel)? {
+                return Ok(growth);
+            }
+            match self.0 {
+                Input::Ended => return Ok(None),
+                Input::Stream { .. } => {}
+                Input::File(..) => std::thread::sleep(pause),
+            }
+            pause = PAUSES[1].min(2 * pause);
+        }
+    }
+
+    /// Looks at a file once, or reads a stream once, which may block. `None` means that there is nothing new.
+    /// O(new bytes + log n). After an error, the next call reads a file from its start.
+    pub fn read(&mut self, cancel: &CancelToken) -> Result<Option<Growth>> {
+        let check = || if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) };
+        check()?;
+        match &mut self.0 {
+            Input::File(id, tail) => Ok(tail.read_on(&mut |_, _, _| check())?.map(|it| Growth(News::File(*id, it)))),
+            Input::Stream { reader, buffer, growing } => {
+                let len = match reader.read(buffer) {
+                    Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(None),
+                    len => len?,
+                };
+                growing.push(&buffer[..len], len == 0)?;
+                let (text, encoding) = (growing.take_text()?, growing.encoding());
+                if len == 0 {
+                    self.0 = Input::Ended;
+                }
+                Ok((!text.is_empty()).then_some(Growth(News::Stream(text, encoding))))
+            }
+            Input::Ended => Ok(None),
+        }
+    }
+}
+
+impl Opener {
+    /// Reads a file like [`open_with_progress`](Self::open_with_progress), and gives a follower that goes on from
+    /// there. The encoding is detected from what the file has now. O(n).
+    pub fn follow(&self, path: impl AsRef<Path>, progress: impl FnMut(Loading)) -> Result<(Document, Follower)> {
+        let (path, chosen) = (file::absolute(path.as_ref())?, self.encoding);
+        let mut tail = Tail::new(&self.pool, &path, chosen);
+        let Contents { text, encoding, fingerprint } = tail.read_anew(&mut self.observer(progress))?;
+        let origin =
+            Origin { file: Some((path, fingerprint)), file_state: None, encoding, saved_encoding: encoding, chosen };
+        let mut document = Document::from_saved(Saved::new(text, origin));
+        let follower = document.followed_by(tail);
+        Ok((document, follower))
+    }
+
+    /// An empty document, and a follower that reads a stream, such as a pipe, for it. The stream is UTF-8 unless it
+    /// starts as UTF-16 or with a byte-order mark, or an [encoding](Self::encoding) is given. O(1).
+    pub fn follow_reader(&self, reader: impl Read + Send + 'static) -> (Document, Follower) {
+        let growing = Growing::new(&self.pool, self.encoding);
+        let document = Document::from_saved(Saved::streamed(Text::from_string(self.pool.empty()), growing.encoding()));
+        (document, Follower(Input::Stream { reader: Box::new(reader), buffer: vec![0; STREAM_STEP], growing }))
+    }
+}
+
+impl Document {
+    /// A follower of the document's file, in place of any earlier one. O(1), but its first read takes the whole file.
+    pub fn follow(&mut self) -> Result<Follower> {
+        let tail = Tail::new(self.pool(), self.path().ok_or(Error::NoPath)?, self.saved.origin.chosen);
+        Ok(self.followed_by(tail))
+    }
+
+    fn followed_by(&mut self, tail: Tail) -> Follower {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        let id = FollowerId(LAST.fetch_add(1, Ordering::Relaxed));
+        self.saved.follower = Some(id);
+        Follower(Input::File(id, tail))
+    }
+
+    /// Takes what a follower has read. O(log n), and that again for each large step in the history.
+    ///
+    /// New text goes to the end, after any unsaved edits. It is no undo step, stays through undo and redo, and does not
+    /// make the document modified. If the file no longer starts with what was read of it and the document is
+    /// modified, the error is [`Error::ChangedOnDisk`].
+    pub fn grow(&mut self, Growth(news): Growth) -> Result<Grown> {
+        match news {
+            News::File(id, contents) if self.saved.follower == Some(id) => self.take_contents(contents),
+            News::File(..) => Ok(Grown::Outdated),
+            News::Stream(more, encoding) => {
+                let more = more.in_pool(self.pool())?;
+                let grown = joined(&self.snapshot()?, &more)?;
+                // Once the document has been saved, its file lacks the new text.
+                let saved = match self.path() {
+                    Some(_) => None,
+                    None => Some(if self.is_modified() { joined(&self.saved.text, &more)? } else { grown.clone() }),
+                };
+                self.append_to_every_version(&more, grown)?;
+                saved.into_iter().for_each(|saved| self.note_read(saved, encoding));
+                Ok(Grown::Appended)
+            }
+        }
+    }
+
+    fn take_contents(&mut self, Contents { text, encoding, fingerprint }: Contents) -> Result<Grown> {
+        let (text, is_modified) = (text.in_pool(self.pool())?, self.is_modified());
+        let is_appended = self.saved.text.common_prefix(&text)? == self.saved.text.len();
+        if !is_appended && is_modified {
+            return Err(Error::ChangedOnDisk { path: self.path().ok_or(Error::NoPath)?.into() });
+        } else if !is_appended {
+            let emptied = self.prepare_replace(.., &text.slice(..0)?.to_text()?)?;
+            self.install_with_encodings(emptied, (self.encoding() != encoding).then_some([self.encoding(), encoding]));
+        }
+        // The old text can end inside a character if it was not read by a follower.
+        let more = text.as_slice().part(if is_appended { self.saved.text.len() } else { 0 }..text.len()).to_text()?;
+        let grown = if is_modified { joined(&self.snapshot()?, &more)? } else { text.clone() };
+        self.append_to_every_version(&more, grown)?;
+        self.note_read(text, encoding);
+        self.saved.origin.file.iter_mut().for_each(|(_, old)| *old = fingerprint);
+        Ok(if is_appended { Grown::Appended } else { Grown::Replaced })
+    }
+
+    /// `grown` is the current text with `more` after it. Small steps need no change, since their offsets stay true.
+    fn append_to_every_version(&mut self, more: &Text, grown: Text) -> Result<()> {
+        if more.is_empty() {
+            return Ok(());
+        }
+        let versions: Vec<_> = self.versions().filter_map(|(version, parent)| parent.and(Some(version))).collect();
+        let mut longer = Vec::new();
+        for version in versions {
+            if let Content::Texts { before, after, .. } = &self.history.step(version).content {
+                longer.push((version, (joined(before, more)?, joined(after, more)?)));
+            }
+        }
+        for (version, texts) in longer {
+            if let Content::Texts { before, after, .. } = &mut self.history.step(version).content {
+                (*before, *after) = texts;
+            }
+            // A store has the step with its old texts.
+            self.history.forget_stored_id();
+        }
+        self.marks.follow_span(Span { start: self.len(), removed: 0, inserted: more.len() });
+        self.buffer = Buffer::new(grown);
+        Ok(())
+    }
+
+    fn note_read(&mut self, text: Text, encoding: Encoding) {
+        let origin = &mut self.saved.origin;
+        if origin.encoding == origin.saved_encoding {
+            origin.encoding = encoding;
+        }
+        (origin.saved_encoding, origin.file_state, self.saved.text) = (encoding, None, text);
+    }
+}
+
+fn joined(text: &Text, more: &Text) -> Result<Text> {
+    let mut joined = text.clone();
+    joined.append(more).map(|()| joined)
+}
+
+impl fmt::Debug for Follower {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Follower").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,120 @@
+//! Decoding bytes that are still being written. The text never has half a character, so it only ever grows.
+
+use std::io::{self, Write};
+
+use sigrope_signatures::Pool;
+
+use super::decode::{Decoder, Variants};
+use super::fingerprint::{Fingerprint, Fingerprinting};
+use super::legacy::{self, LONGEST_CODE};
+use super::{BLOCK, detect};
+use crate::base::encoding::{Charset, Encoding};
+use crate::base::error::Result;
+use crate::text::Text;
+
+const MARKS: [&[u8]; 4] = [b"\xef\xbb\xbf", b"\xfe\xff", b"\xff\xfe\0\0", b"\0\0\xfe\xff"];
+
+pub(crate) struct Growing {
+    pool: Pool,
+    chosen: Option<Encoding>,
+    decoder: Decoder,
+    /// Whether the first bytes have come, and with them the encoding.
+    has_started: bool,
+    /// Whether neither the caller nor the first bytes have named an encoding.
+    is_assumed: bool,
+    undecoded: Vec<u8>,
+    decoded: Fingerprinting<io::Sink>,
+}
+
+impl Growing {
+    pub(crate) fn new(pool: &Pool, chosen: Option<Encoding>) -> Self {
+        Self {
+            pool: pool.clone(),
+            chosen,
+            decoder: Decoder::new(pool, chosen.map_or(Encoding::UTF_8, |it| it.with_bom(false)), Variants::Read),
+            has_started: false,
+            is_assumed: false,
+            undecoded: Vec::new(),
+            decoded: Fingerprinting::new(io::sink()),
+        }
+    }
+
+    /// Decodes all but an unfinished character at the end, and that too if no more will come.
+    pub(crate) fn push(&mut self, bytes: &[u8], is_last: bool) -> Result<()> {
+        self.undecoded.extend_from_slice(bytes);
+        if !self.has_started {
+            let start = &self.undecoded[..self.undecoded.len().min(BLOCK)];
+            if !is_last && MARKS.iter().any(|mark| mark.len() > start.len() && mark.starts_with(start)) {
+                return Ok(());
+            }
+            let known = detect::from_mark(start).or(self.chosen.map(|chosen| chosen.with_bom(false)));
+            let known = known.or_else(|| detect::from_start(&start[..start.len() & !1]));
+            self.decoder = Decoder::new(&self.pool, known.unwrap_or(Encoding::UTF_8), Variants::Read);
+            (self.has_started, self.is_assumed) = (true, known.is_none());
+            self.decoded.write_all(self.encoding().bom())?;
+            self.undecoded.drain(..self.encoding().bom().len());
+        }
+        let unfinished = if is_last { 0 } else { unfinished_len(&self.undecoded, self.encoding().charset) };
+        let unfinished = self.undecoded.split_off(self.undecoded.len() - unfinished);
+        self.decoded.write_all(&self.undecoded)?;
+        self.decoder.push(&mut self.undecoded, true)?;
+        self.undecoded.extend(unfinished);
+        Ok(())
+    }
+
+    pub(super) fn report(&mut self, observe: &mut dyn FnMut(&Text, u64) -> Result<()>) -> Result<()> {
+        self.decoder.report(observe)
+    }
+
+    pub(crate) fn encoding(&self) -> Encoding {
+        self.decoder.encoding
+    }
+
+    /// The legacy encoding that the bytes so far seem to be in, though they were read as UTF-8. O(n).
+    pub(super) fn better_guess(&mut self) -> Result<Option<Encoding>> {
+        if self.is_assumed && self.decoder.first_nul.is_none() { detect::legacy(&self.text()?) } else { Ok(None) }
+    }
+
+    /// The fingerprint of the bytes that the text comes from.
+    pub(super) fn fingerprint(&self) -> Fingerprint {
+        self.decoded.fingerprint()
+    }
+
+    pub(super) fn text(&mut self) -> Result<Text> {
+        self.decoder.text()
+    }
+
+    /// The text since the last call.
+    pub(crate) fn take_text(&mut self) -> Result<Text> {
+        let text = self.text()?;
+        self.decoder = Decoder::new(&self.pool, self.encoding(), Variants::Read);
+        Ok(text)
+    }
+}
+
+/// How many bytes at the end more bytes could make a character of. `bytes` start with a character.
+fn unfinished_len(bytes: &[u8], charset: Charset) -> usize {
+    match charset {
+        Charset::Utf8 => {
+            let is_cut = |&len: &usize| {
+                let error = str::from_utf8(&bytes[bytes.len() - len..]).err();
+                error.is_some_and(|error| error.valid_up_to() == 0 && error.error_len().is_none())
+            };
+            (1..=bytes.len().min(3)).find(is_cut).unwrap_or(0)
+        }
+        Charset::Utf16(order) => {
+            let (pairs, odd) = bytes.as_chunks::<2>();
+            odd.len() + 2 * usize::from(pairs.last().is_some_and(|&pair| (0xd800..0xdc00).contains(&order.read(pair))))
+        }
+        Charset::Utf32(_) => bytes.len() % 4,
+        Charset::Legacy(charset) if charset.is_single_byte() => 0,
+        Charset::Legacy(charset) => {
+            // No encoding has a byte below 0x30 inside a character.
+            let mut rest = &bytes[bytes.iter().rposition(|&byte| byte < 0x30).map_or(0, |at| at + 1)..];
+            while let Some(len) = legacy::code_len(rest, charset).or((rest.len() >= LONGEST_CODE).then_some(1)) {
+                rest = &rest[len..];
+            }
+            rest.len()
+        }
+    }
+}
