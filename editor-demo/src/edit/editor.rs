@@ -13,10 +13,12 @@ use ratatui::layout::{Position, Rect};
 use ratatui::{Frame, Terminal};
 use sigrope::{DocId, Error, Indexing, ReadText, Result, Slice, Text, Workspace};
 
+use super::commands::completion::Completions;
 use super::commands::dialog::Dialog;
 use super::commands::editing::Split;
 use super::commands::files::Preview;
 use super::commands::outside::Outside;
+use super::commands::places::Place;
 use super::commands::rescue::Rescue;
 use super::commands::search::Search;
 use super::commands::session::Session;
@@ -90,6 +92,8 @@ pub(crate) struct Editor {
     pub(super) names: BTreeMap<DocId, PathBuf>,
     /// The documents from the store that have a history, and whose files have changed since.
     pub(super) stale: Vec<DocId>,
+    /// Where the cursor goes in the files that are being opened.
+    pub(super) places: HashMap<PathBuf, Place>,
     pub(super) clipboard: Text,
     /// What is yet to be offered to the system's clipboard.
     pub(super) copied: Option<Vec<u8>>,
@@ -98,6 +102,7 @@ pub(crate) struct Editor {
     pub(super) finder: Finder,
     pub(super) focus: Focus,
     pub(super) dialog: Option<Dialog>,
+    pub(super) completions: Option<Completions>,
     /// The message from the last command, and whether it is an error.
     pub(super) remark: Option<(String, bool)>,
     pub(super) edit_time: Option<Duration>,
@@ -146,6 +151,7 @@ impl Editor {
             by_path: HashMap::new(),
             names: BTreeMap::new(),
             stale: Vec::new(),
+            places: HashMap::new(),
             clipboard: Text::new(),
             copied: None,
             search: Search::default(),
@@ -153,6 +159,7 @@ impl Editor {
             finder: Finder::start()?,
             focus: Focus::Text,
             dialog: None,
+            completions: None,
             remark: None,
             edit_time: None,
             loaders: Vec::new(),

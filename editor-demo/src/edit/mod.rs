@@ -41,7 +41,8 @@ const RESCUE_BEFORE_STOP: Duration = Duration::from_secs(1);
 #[derive(clap::Args, Default, PartialEq)]
 #[group(skip)]
 pub(crate) struct Arguments {
-    /// Files to edit. A folder adds its files to the documents that are searched
+    /// Files to edit, each with an optional :LINE[:COLUMN] after it or +LINE before it. A folder adds its files to the
+    /// documents that are searched
     paths: Vec<PathBuf>,
     #[command(flatten)]
     filters: Filters,
@@ -52,12 +53,15 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
         io::stdout().is_terminal() && io::stdin().is_terminal(),
         "the editor needs a terminal; without one, try `sigrope demo` or `sigrope find`"
     );
-    let mut editor = Editor::start(&arguments.paths, arguments.filters, settings)?;
+    let targets = commands::places::targets(&arguments.paths);
+    let paths: Vec<PathBuf> = targets.iter().map(|(path, _)| path.clone()).collect();
+    let mut editor = Editor::start(&paths, arguments.filters, settings)?;
+    targets.iter().for_each(|(path, place)| editor.expect_place(path, *place));
     match workers::keeper::usual_folder() {
-        Some(folder) => editor.start_rescuing(folder, &arguments.paths)?,
+        Some(folder) => editor.start_rescuing(folder, &paths)?,
         None => editor.complain("Unsaved work is not being rescued: neither XDG_STATE_HOME nor HOME is set"),
     }
-    editor.start_watching(&arguments.paths)?;
+    editor.start_watching(&paths)?;
     let mut edit = || -> Result<()> {
         let takeover = terminal::Takeover::begin(editor.messenger())?;
         // Dropping it would panic if the terminal has gone, and the takeover shows the cursor again anyway.

@@ -1,9 +1,12 @@
-//! Prompts, questions, the picker of documents, and help.
+//! Prompts, questions, help, and the keys of every dialog.
 
 use std::path::PathBuf;
 
 use sigrope::{DocId, Encoding, ReadText, Rescued, Result};
 
+use super::completion::{self, Completions};
+use super::picker::Picker;
+use super::places::{self, Place};
 use super::saving::Then;
 use crate::edit::editor::Editor;
 use crate::edit::input::field::Field;
@@ -35,19 +38,10 @@ pub(crate) enum Question {
     Restore { work: Rescued, has_more: bool },
 }
 
-pub(crate) struct Picker {
-    pub joins: bool,
-    pub filter: Field,
-    /// Every document with its name in lower case, and those that pass the filter.
-    all: Vec<(DocId, String)>,
-    pub passed: Vec<DocId>,
-    pub chosen: usize,
-}
-
 impl Purpose {
     pub(crate) fn label(self) -> &'static str {
         match self {
-            Self::GoTo => "Go to line or percentage: ",
+            Self::GoTo => "Go to line, line:column or percentage: ",
             Self::Open => "Open file or folder: ",
             Self::Reopen => "Read again in encoding (such as gbk, latin1, utf-16be): ",
             Self::SaveAs(_) => "Save as: ",
@@ -72,14 +66,6 @@ impl Question {
     }
 }
 
-impl Picker {
-    fn refilter(&mut self) {
-        let filter = self.filter.text.to_lowercase();
-        let passes = |(_, name): &&(DocId, String)| filter.split_whitespace().all(|word| name.contains(word));
-        (self.passed, self.chosen) = (self.all.iter().filter(passes).map(|&(doc, _)| doc).collect(), 0);
-    }
-}
-
 /// Moves an index in a list by a key.
 fn moved(index: usize, motion: Motion, len: usize) -> Option<usize> {
     let by = match motion {
@@ -93,23 +79,8 @@ fn moved(index: usize, motion: Motion, len: usize) -> Option<usize> {
 }
 
 impl Editor {
-    pub(crate) fn open_picker(&mut self, joins: bool) {
-        let others = self.workspace.documents().filter(|&(doc, _)| !joins || Some(doc) != self.current);
-        let name = |(doc, document): (DocId, &sigrope::Document)| {
-            let path = document.path().map(|path| path.to_string_lossy());
-            let path = path
-                .as_deref()
-                .map(|path| path.strip_prefix(&*self.folder.to_string_lossy()).unwrap_or(path).to_lowercase());
-            (doc, path.unwrap_or_else(|| self.name(doc).to_lowercase()))
-        };
-        let mut picker =
-            Picker { joins, filter: Field::default(), all: others.map(name).collect(), passed: Vec::new(), chosen: 0 };
-        picker.refilter();
-        picker.chosen = picker.passed.iter().position(|&doc| Some(doc) >= self.current).unwrap_or(0);
-        self.dialog = Some(Dialog::Picker(picker));
-    }
-
     pub(crate) fn type_in_dialog(&mut self, text: &str) {
+        self.completions = None;
         match &mut self.dialog {
             Some(Dialog::Prompt(_, field)) => field.insert(text.trim_end_matches(['\r', '\n'])),
             Some(Dialog::Picker(picker)) => {
@@ -123,6 +94,7 @@ impl Editor {
     /// The dialog has been taken out of the editor, and stays closed unless it is put back.
     pub(crate) fn obey_dialog(&mut self, mut dialog: Dialog, command: Command) -> Result<()> {
         let motion = if let Command::Move { motion, .. } = command { Some(motion) } else { None };
+        let completions = self.completions.take().filter(|completions| completions.names.len() > 1);
         match (&mut dialog, command) {
             (Dialog::Question(_, Question::Restore { .. }), _) => return self.answer(dialog, command),
             (_, Command::Escape) => return Ok(()),
@@ -136,6 +108,13 @@ impl Editor {
             }
             (Dialog::Prompt(purpose, field), Command::Enter) if !field.text.is_empty() => {
                 return self.submit(*purpose, &field.text);
+            }
+            (Dialog::Prompt(Purpose::Open | Purpose::SaveAs(_), field), Command::Tab | Command::Outdent) => {
+                let stepped = completions.map(|mut old| {
+                    old.step(field, command == Command::Tab);
+                    old
+                });
+                self.completions = Some(stepped.unwrap_or_else(|| Completions::begin(&self.folder, field)));
             }
             (Dialog::Prompt(_, field), _) => _ = field.obey(command),
             (Dialog::Picker(picker), Command::Enter) => match picker.passed.get(picker.chosen) {
@@ -162,10 +141,11 @@ impl Editor {
     }
 
     fn submit(&mut self, purpose: Purpose, text: &str) -> Result<()> {
-        let home = std::env::home_dir().zip(text.strip_prefix("~/"));
-        let path = home.map_or_else(|| self.folder.join(text), |(home, rest)| home.join(rest));
+        let path = completion::expanded(&self.folder, text);
         match (purpose, self.current) {
             (Purpose::Open, _) => {
+                let (path, place) = places::split(&path);
+                self.expect_place(&path, place);
                 self.look_for_rescued(std::slice::from_ref(&path));
                 self.load(vec![path], Default::default())
             }
@@ -178,11 +158,13 @@ impl Editor {
 
     fn go_to(&mut self, typed: &str) -> Result<()> {
         let (text, place) = (self.text()?, typed.replace([',', '_', ' '], ""));
-        let offset = match (place.strip_suffix('%').map(str::parse::<f64>), place.parse::<u64>()) {
+        let offset = match (place.strip_suffix('%').map(str::parse::<f64>), Place::parse(&place)) {
             (Some(Ok(percent)), _) if (0.0..=100.0).contains(&percent) => self.line_start_near(percent / 100.0)?,
-            (None, Ok(line)) => text.line_to_byte(line.clamp(1, text.len_lines()?) - 1)?,
+            (None, Some(place)) => place.offset_in(text)?,
             _ => {
-                self.complain(format!("{typed:?} is neither a line, such as 120, nor a percentage, such as 50%"));
+                self.complain(format!(
+                    "{typed:?} is neither a line, such as 120 or 120:8, nor a percentage, such as 50%"
+                ));
                 return Ok(());
             }
         };

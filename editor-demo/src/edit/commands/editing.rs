@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::time::Instant;
 
 use indicatif::HumanBytes;
-use sigrope::{Bias, DocId, Document, LineEnding, ReadText, Result, Text, Version, Workspace};
+use sigrope::{Bias, DocId, Document, ReadText, Result, Text, Version, Workspace};
 
 use crate::edit::editor::Editor;
-use crate::edit::view::Motion;
+use crate::edit::view::{Motion, line_ending};
 
 /// A longer copy is not offered to the system's clipboard, nor pasted into a field.
 const LONGEST_SHARED: u64 = 16 << 10;
@@ -56,10 +56,10 @@ impl Editor {
         self.change(|document| document.replace(range.clone(), text).map(|()| range.start + text.len() as u64))
     }
 
-    /// Inserts text with the document's own line breaks, as an undo step of its own if it is a paste.
+    /// Inserts text with the document's own line breaks, as an undo step of its own.
     pub(crate) fn insert_lines(&mut self, text: &str) -> Result<()> {
-        let ending = self.text()?.line_ending()?.unwrap_or(LineEnding::Lf);
-        (text.len() > 1).then(|| self.end_step());
+        let ending = line_ending(self.text()?)?;
+        self.end_step();
         self.insert(&text.replace("\r\n", "\n").replace('\r', "\n").replace('\n', ending.as_str()))?;
         self.end_step();
         Ok(())
@@ -73,7 +73,8 @@ impl Editor {
 
     pub(crate) fn delete(&mut self, motion: Motion) -> Result<()> {
         let view = self.view();
-        let target = view.target(self.text()?, motion, 1)?;
+        let stop = if motion == Motion::Left { self.previous_stop()? } else { None };
+        let target = stop.map_or_else(|| view.target(self.text()?, motion, 1), Ok)?;
         let range = view.selection().unwrap_or(target.min(view.cursor)..target.max(view.cursor));
         self.change(|document| document.remove(range.clone()).map(|()| range.start))
     }

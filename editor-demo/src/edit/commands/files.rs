@@ -67,7 +67,7 @@ impl Editor {
     /// Handles a message from the latest loader. `None` means that it has finished.
     pub(crate) fn take_load(&mut self, load: Option<Load>) -> Result<()> {
         let is_awaited = self.awaits_file();
-        let (doc, is_named) = match load {
+        let (doc, path, is_named) = match load {
             None => {
                 (self.preview, _) = (None, self.loaders.pop());
                 return self.show_something();
@@ -84,16 +84,19 @@ impl Editor {
                 self.complain(cause);
                 return Ok(());
             }
-            Some(Load::Known(path)) => (self.by_path.get(&path).copied(), true),
+            Some(Load::Known(path)) => (self.by_path.get(&path).copied(), path, true),
             Some(Load::Warning(warning)) => {
                 self.complain(warning);
                 return Ok(());
             }
             Some(Load::New(path)) => match self.document_at(&path) {
-                Some(doc) => (Some(doc), true),
-                None => (Some(self.add_unwritten(Text::new(), path)?), true),
+                Some(doc) => (Some(doc), path, true),
+                None => {
+                    self.say(format!("{} is a new file; Ctrl-S makes it", self.shown(&path)));
+                    (Some(self.add_unwritten(Text::new(), path.clone())?), path, true)
+                }
             },
-            Some(Load::Read { document, is_named }) => (Some(self.add_file(*document)?), is_named),
+            Some(Load::Read { path, document, is_named }) => (Some(self.add_file(*document)?), path, is_named),
         };
         self.session.touch();
         self.loaders
@@ -109,7 +112,7 @@ impl Editor {
             );
             self.show(doc);
         }
-        Ok(())
+        doc.map_or(Ok(()), |doc| self.go_to_expected_place(&path, doc))
     }
 
     fn add_file(&mut self, document: Document) -> Result<DocId> {
@@ -151,10 +154,13 @@ impl Editor {
         printable(path.strip_prefix(&self.folder).unwrap_or(path).as_os_str().as_encoded_bytes())
     }
 
+    /// The document's file, the file that it is to make, or its label.
+    pub(crate) fn file_of(&self, doc: DocId) -> Option<&Path> {
+        self.workspace.document(doc).ok().and_then(Document::path).or(self.names.get(&doc).map(PathBuf::as_path))
+    }
+
     pub(crate) fn name(&self, doc: DocId) -> String {
-        let path =
-            self.workspace.document(doc).ok().and_then(Document::path).or(self.names.get(&doc).map(PathBuf::as_path));
-        path.map_or_else(|| format!("document {doc}"), |path| self.shown(path))
+        self.file_of(doc).map_or_else(|| format!("document {doc}"), |path| self.shown(path))
     }
 
     /// Asks the file system whether the current document's file can be written, once each time it is shown.

@@ -1,28 +1,73 @@
-//! Indenting and outdenting whole lines. It takes O(lines), so it is worked out on another thread.
+//! Indentation, as the document has it. Shifting whole lines takes O(lines), so it is worked out on another thread.
 
 use std::ops::Range;
+use std::path::Path;
 
 use sigrope::{CancelToken, DocId, Edit, Error, ReadText, Result, Slice, Text};
 
 use super::tasks::Work;
 use crate::edit::editor::Editor;
+use crate::edit::view::layout::Along;
+use crate::edit::view::line_ending;
 
 /// How many lines are looked at to learn how a document is indented.
 const SAMPLE: usize = 1000;
 const SPACES: &str = "        ";
 /// The spaces that count as a tab in a document that is indented with tabs.
 const TAB_SPACES: usize = 4;
+/// A longer indentation is carried to a new line only this far.
+const DEEPEST: usize = 1024;
 /// How many edits are held at a time.
 const BATCH: usize = 1 << 16;
 
 impl Editor {
-    /// Tab indents a selection that reaches over a line break, and otherwise types a tab.
+    /// Tab indents a selection that reaches over a line break, and otherwise types a tab or spaces to the next stop.
     pub(crate) fn tab(&mut self, doc: DocId) -> Result<()> {
-        let (text, range) = (self.text()?, self.view().selection().unwrap_or_default());
-        if text.byte_to_line(range.start)? == text.byte_to_line(range.end)? {
-            return self.insert("\t");
+        let (text, mut view) = (self.text()?, self.view());
+        let range = view.selection().unwrap_or(view.cursor..view.cursor);
+        if text.byte_to_line(range.start)? != text.byte_to_line(range.end)? {
+            return self.shift_lines(doc, true);
         }
-        self.shift_lines(doc, true)
+        view.cursor = range.start;
+        match (self.indent_unit(doc)?, view.position(text)?.1) {
+            (unit, Along::Column(column)) if unit != "\t" => self.insert(&unit[column % unit.len()..]),
+            (unit, _) => self.insert(unit),
+        }
+    }
+
+    /// Enter. The new line starts with the blanks that the old one has before the cursor. If that had nothing else,
+    /// they move there.
+    pub(crate) fn break_line(&mut self) -> Result<()> {
+        let (text, view) = (self.text()?, self.view());
+        let Range { start, end } = view.selection().unwrap_or(view.cursor..view.cursor);
+        let line_start = text.line_to_byte(text.byte_to_line(start)?)?;
+        let before = text.slice(line_start..start)?.bytes().take(DEEPEST);
+        let blanks =
+            before.take_while(|byte| matches!(byte, Ok(b' ' | b'\t') | Err(_))).collect::<Result<Vec<u8>>>()?;
+        let start = if line_start + blanks.len() as u64 == start { line_start } else { start };
+        let typed = [line_ending(text)?.as_str().as_bytes(), &blanks].concat();
+        self.change(|document| document.replace(start..end, &typed).map(|()| start + typed.len() as u64))?;
+        self.end_step();
+        Ok(())
+    }
+
+    /// Where Backspace goes, if the cursor is in an indentation of spaces.
+    pub(crate) fn previous_stop(&self) -> Result<Option<u64>> {
+        let (text, cursor) = (self.text()?, self.view().cursor);
+        let line_start = text.line_to_byte(text.byte_to_line(cursor)?)?;
+        let spaces = leading(text.slice(line_start..cursor)?, b' ', DEEPEST) as u64;
+        let Some(doc) = self.current.filter(|_| spaces > 0 && line_start + spaces == cursor) else { return Ok(None) };
+        Ok(Some(cursor - 1 - (spaces - 1) % self.indent_unit(doc)?.len() as u64))
+    }
+
+    /// A document with no indented line gets tabs, unless its language is always written with spaces.
+    fn indent_unit(&self, doc: DocId) -> Result<&'static str> {
+        let usual = match self.file_of(doc).and_then(Path::extension).and_then(|extension| extension.to_str()) {
+            Some("py" | "pyi" | "rs") => &SPACES[..4],
+            Some("yaml" | "yml") => &SPACES[..2],
+            _ => "\t",
+        };
+        Ok(unit_of(self.workspace.document(doc)?.as_slice())?.unwrap_or(usual))
     }
 
     /// Shifts the selected lines, or else the cursor's.
@@ -31,8 +76,9 @@ impl Editor {
         let Range { start, end } = selection.clone().unwrap_or(cursor..cursor);
         let last = text.byte_to_line(text.floor_char_boundary(end.saturating_sub(1).max(start))?)?;
         let lines = text.line_to_byte(text.byte_to_line(start)?)?..text.line_to_byte(last)? + text.line(last)?.len();
+        let unit = self.indent_unit(doc)?;
         self.begin(Work::Replacing, move |cancel| {
-            let block = unit_of(&text).and_then(|unit| shifted(text.slice(lines.clone())?, unit, inwards, cancel));
+            let block = text.slice(lines.clone()).and_then(|block| shifted(block, unit, inwards, cancel));
             Box::new(move |editor| {
                 let block = block?;
                 if text.slice(lines.clone())?.to_text()? != block {
@@ -47,19 +93,25 @@ impl Editor {
 }
 
 fn leading(line: Slice<'_>, byte: u8, most: usize) -> usize {
-    (0..most).take_while(|&index| line.byte(index as u64).is_ok_and(|found| found == byte)).count()
+    line.bytes().take(most).take_while(|found| found.as_ref().is_ok_and(|&found| found == byte)).count()
 }
 
-/// A tab, unless more of the first lines start with spaces; then the fewest spaces that do.
-fn unit_of(text: &Text) -> Result<&'static str> {
-    let (mut tabs, mut widths) = (0, Vec::new());
+/// A tab if more of the first lines start with one than with spaces, and else their commonest step inwards.
+fn unit_of(text: Slice<'_>) -> Result<Option<&'static str>> {
+    let (mut tabs, mut spaced, mut steps, mut last) = (0, 0, [0; SPACES.len() + 1], 0);
     for line in text.lines().take(SAMPLE) {
-        let line = line?;
-        tabs += leading(line, b'\t', 1);
+        let line = line?.without_line_break()?;
+        let spaces = leading(line, b' ', 8 * SPACES.len());
+        if spaces as u64 == line.len() {
+            continue;
+        }
         // One space more often aligns a comment than indents.
-        widths.extend(Some(leading(line, b' ', SPACES.len())).filter(|&width| width > 1));
+        (tabs, spaced) = (tabs + leading(line, b'\t', 1), spaced + usize::from(spaces > 1));
+        steps.get_mut(spaces.saturating_sub(last)).into_iter().for_each(|count| *count += 1);
+        last = spaces;
     }
-    Ok(widths.iter().min().filter(|_| widths.len() > tabs).map_or("\t", |&width| &SPACES[..width]))
+    let commonest = (2..steps.len()).rev().filter(|&step| steps[step] > 0).max_by_key(|&step| steps[step]);
+    Ok(commonest.filter(|_| spaced > tabs).map(|step| &SPACES[..step]).or((tabs > 0).then_some("\t")))
 }
 
 fn shifted(lines: Slice<'_>, unit: &'static str, inwards: bool, cancel: &CancelToken) -> Result<Text> {

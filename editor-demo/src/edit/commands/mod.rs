@@ -1,5 +1,6 @@
 //! Dispatching each event to its handler.
 
+pub(crate) mod completion;
 pub(crate) mod dialog;
 pub(crate) mod editing;
 pub(crate) mod files;
@@ -7,6 +8,8 @@ mod indent;
 mod mouse;
 pub(crate) mod outside;
 mod pattern;
+pub(crate) mod picker;
+pub(crate) mod places;
 mod replace;
 pub(crate) mod rescue;
 pub(crate) mod saving;
@@ -26,6 +29,9 @@ use super::input::keys::{self, Command};
 
 impl Editor {
     pub(crate) fn obey_event(&mut self, event: Event) -> Result<()> {
+        if self.focus == Focus::Text {
+            self.search.start = None;
+        }
         // Errors are ignored, so that the user can still switch away from a damaged document.
         _ = self.with_view(|_, _| Ok(()));
         match event {
@@ -64,7 +70,7 @@ impl Editor {
             (Command::Type(letter), _) => self.insert(letter.encode_utf8(&mut [0; 4]))?,
             (Command::Tab, Some(doc)) => self.tab(doc)?,
             (Command::Outdent, Some(doc)) => self.shift_lines(doc, false)?,
-            (Command::Enter, _) => self.insert_lines("\n")?,
+            (Command::Enter, _) => self.break_line()?,
             (Command::Delete(motion), _) => self.delete(motion)?,
             (Command::Move { motion, selects }, _) => {
                 self.with_view(|view, text| view.make(text, motion, selects, page))?

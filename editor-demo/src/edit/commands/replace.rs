@@ -29,6 +29,7 @@ impl Editor {
         // Backslashes are special only beside a regex, but a pasted line break is always the document's.
         let typed = &self.search.replacement.text;
         let with = if self.search.is_regex { typed.clone() } else { typed.replace('\\', r"\\") }.replace('\n', r"\n");
+        self.search.start = None;
         let (snapshot, query) = (self.workspace.snapshot()?, query.escapes(true));
         self.begin(Work::Replacing, move |cancel| {
             let replacement = snapshot.plan_replacement(&query.cancelled_by(cancel), with);

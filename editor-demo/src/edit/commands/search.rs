@@ -9,7 +9,7 @@ use sigrope::{Case, DocId, Error, Query, ReadText, Result, Text};
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::input::field::Field;
 use crate::edit::input::keys::{Command, Toggle};
-use crate::edit::view::Motion;
+use crate::edit::view::{Motion, View};
 use crate::edit::workers::finder::{Answer, Entry, Jump, Tally, ViewRequest};
 
 /// A selection up to this long, on one line, is put in the field.
@@ -26,11 +26,15 @@ pub(crate) struct Search {
     pub matches_case: bool,
     pub is_word: bool,
     pub is_regex: bool,
+    /// Whether only the current document is searched.
+    pub is_local: bool,
     pub is_open: bool,
     pub has_replacement: bool,
     pub has_list: bool,
     /// Where the cursor was when the pattern began to be typed.
     origin: Option<(DocId, u64)>,
+    /// The screen that Esc goes back to, until the user steps to a match or leaves the bar.
+    pub start: Option<(DocId, View)>,
     pub query: Option<Arc<Query>>,
     queries: u64,
     pub jump: Option<Jump>,
@@ -106,24 +110,30 @@ impl Editor {
                 (self.search.has_list, self.focus) = (false, Focus::Text)
             }
             Command::List => (self.search.has_list, self.focus) = (true, Focus::List),
-            Command::Escape if in_bar && self.search.is_active() => {
-                (self.search.has_replacement, self.focus) = (false, Focus::Text)
-            }
             Command::Escape if in_bar => {
-                self.search.close();
-                self.focus = Focus::Text;
+                self.return_to_start();
+                self.leave_bar();
             }
             Command::Tab if in_bar && self.search.has_replacement => {
                 self.focus = if focus == Focus::Pattern { Focus::Replacement } else { Focus::Pattern };
             }
-            Command::Tab if in_bar => self.type_in_bar("\t"),
+            Command::Tab if in_bar => self.leave_bar(),
             Command::Paste if in_bar => self.short_clipboard()?.into_iter().for_each(|text| self.type_in_bar(&text)),
             Command::Toggle(toggle) if self.search.is_open => {
                 *match toggle {
                     Toggle::Case => &mut self.search.matches_case,
                     Toggle::Word => &mut self.search.is_word,
                     Toggle::Regex => &mut self.search.is_regex,
+                    Toggle::Scope => &mut self.search.is_local,
                 } ^= true;
+                if toggle == Toggle::Scope {
+                    self.return_to_start();
+                    self.say(if self.search.is_local {
+                        "Finding in this document"
+                    } else {
+                        "Finding in all documents"
+                    });
+                }
                 self.pattern_changed();
             }
             Command::ReplaceAll { everywhere } if self.search.has_replacement => {
@@ -147,7 +157,22 @@ impl Editor {
         Ok(true)
     }
 
+    fn leave_bar(&mut self) {
+        (self.search.has_replacement, self.focus) = (false, Focus::Text);
+        if !self.search.is_active() {
+            self.search.close();
+        }
+    }
+
+    fn return_to_start(&mut self) {
+        if let Some((doc, view)) = self.search.start.clone().filter(|&(doc, _)| self.workspace.document(doc).is_ok()) {
+            self.show(doc);
+            *self.view_mut() = view;
+        }
+    }
+
     fn begin_search(&mut self, command: Command) -> Result<()> {
+        self.search.start = self.search.start.take().or(self.current.map(|doc| (doc, self.view())));
         let (mut view, text) = (self.view(), self.text()?);
         if command == Command::FindSelection && view.selection().is_none() {
             view.select_word(text)?;
@@ -202,7 +227,7 @@ impl Editor {
 
     pub(crate) fn jump(&mut self, jump: Option<Jump>) {
         self.search.jump = jump.filter(|_| self.search.is_active() && self.search.error.is_none());
-        self.search.origin = None;
+        (self.search.origin, self.search.start) = (None, None);
         self.search.wanted = None;
     }
 
@@ -238,6 +263,7 @@ impl Editor {
             query: self.search.queries,
             revision: snapshot.revision(),
             doc,
+            is_local: self.search.is_local,
             cursor: self.view().cursor,
             visible,
             strip_rows: self.regions.strip.height,
@@ -276,7 +302,7 @@ impl Editor {
             Answer::Strip(strip) => (search.strip, search.is_answered) = (strip, true),
             Answer::Jumped(found) => {
                 search.jump = None;
-                let place = found.map(|found| (found.doc, found.range.start)).or(search.origin);
+                let place = found.or(search.origin);
                 search.origin = search.origin.or(place);
                 if let Some((doc, offset)) = place.filter(|&(doc, _)| self.workspace.document(doc).is_ok()) {
                     self.show(doc);

@@ -12,6 +12,7 @@ use super::{BAR, FAINT, PLAIN, Painter, last_columns};
 use crate::edit::commands::tasks::Work;
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::view::layout::{Along, printable};
+use crate::edit::view::line_ending;
 use crate::edit::workers::finder::Tally;
 
 /// The status line drops its details before it cuts the name to less than this.
@@ -50,7 +51,7 @@ impl Editor {
         let search = &self.search;
         let label = |focus| if self.focus == focus { PLAIN.bold() } else { FAINT };
         let mut painter = Painter::new(buffer, self.regions.pattern, 0);
-        painter.write("Find: ", label(Focus::Pattern));
+        painter.write(if search.is_local { "Find here: " } else { "Find: " }, label(Focus::Pattern));
         if painter.room() >= 50 && search.selection.is_none() {
             for (name, is_on) in [("regex", search.is_regex), ("word", search.is_word), ("case", search.matches_case)] {
                 painter.write_right(
@@ -95,7 +96,7 @@ impl Editor {
         });
         let document =
             self.current.filter(|_| self.preview.is_none()).and_then(|doc| self.workspace.document(doc).ok());
-        let ending = match text.and_then(|text| text.line_ending().ok()?) {
+        let ending = match text.and_then(|text| line_ending(text).ok()) {
             Some(LineEnding::CrLf) => "CRLF",
             Some(LineEnding::Cr) => "CR",
             _ => "LF",
@@ -167,7 +168,8 @@ impl Editor {
                 hint("Tab to the replacement  Enter next  Alt-C case  Alt-W word  Alt-R regex")
             }
             (_, Focus::Pattern) => {
-                hint("Enter next  ↑ previous  F4 list  Alt-C case  Alt-W word  Alt-R regex  Esc edit")
+                let escape = if self.search.start.is_some() { "Tab stay  Esc go back" } else { "Esc edit" };
+                hint(&format!("Enter next  {escape}  Alt-L filter  Alt-C/W/R/D options"))
             }
             (_, Focus::Replacement) => {
                 hint("Enter replace  ↓ skip  Alt-A all here  Alt-E everywhere  Tab pattern  Esc edit")

@@ -8,9 +8,12 @@ use sigrope::ReadText;
 use unicode_width::UnicodeWidthStr;
 
 use super::{BAR, FAINT, PLAIN, Painter, last_columns};
-use crate::edit::commands::dialog::{Dialog, Picker};
+use crate::edit::commands::completion::Completions;
+use crate::edit::commands::dialog::Dialog;
+use crate::edit::commands::picker::Picker;
 use crate::edit::editor::Editor;
 use crate::edit::input::keys::HELP;
+use crate::edit::view::layout::printable;
 
 /// Draws a box in the middle, and returns its inside.
 fn open_box(buffer: &mut Buffer, title: &str, width: u16, rows: usize) -> Rect {
@@ -31,7 +34,9 @@ impl Editor {
         match dialog {
             Dialog::Prompt(purpose, field) => {
                 line.write(purpose.label(), PLAIN.bold());
-                line.write_field(field)
+                let cursor = line.write_field(field);
+                self.completions.iter().for_each(|completions| self.draw_completions(completions, buffer));
+                cursor
             }
             Dialog::Question(text, question) => {
                 let choices = question.choices(self.store.is_some());
@@ -59,6 +64,25 @@ impl Editor {
                 }
                 None
             }
+        }
+    }
+
+    /// They go over the status line, a page at a time.
+    fn draw_completions(&self, Completions { names, chosen, .. }: &Completions, buffer: &mut Buffer) {
+        if names.len() == 1 {
+            return;
+        }
+        Clear.render(self.regions.status, buffer);
+        let mut painter = Painter::new(buffer, self.regions.status, 0);
+        painter.write_right(format!(" {} names", HumanCount(names.len() as u64)), FAINT);
+        let (mut first, mut used) = (0, 0);
+        for (index, name) in names.iter().enumerate().take(chosen.unwrap_or(0) + 1) {
+            let width = printable(name).width() + 2;
+            (first, used) = if used + width > painter.room() { (index, width) } else { (first, used + width) };
+        }
+        for (index, name) in names.iter().enumerate().skip(first).take(painter.room()) {
+            painter.write(printable(name), if *chosen == Some(index) { BAR } else { PLAIN });
+            painter.write("  ", PLAIN);
         }
     }
 

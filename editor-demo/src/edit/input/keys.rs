@@ -57,9 +57,10 @@ pub(crate) enum Toggle {
     Case,
     Word,
     Regex,
+    Scope,
 }
 
-pub(crate) const HELP: [(&str, &str); 25] = [
+pub(crate) const HELP: &[(&str, &str)] = &[
     ("Arrows Home End PgUp PgDn", "move; with Shift, select"),
     ("Ctrl-Left, Ctrl-Right", "by words"),
     ("Ctrl-Home, Ctrl-End", "to the start, the end"),
@@ -69,7 +70,8 @@ pub(crate) const HELP: [(&str, &str); 25] = [
     ("Ctrl-X, Ctrl-C, Ctrl-V", "cut, copy, paste"),
     ("Tab, Shift-Tab", "indent, outdent the selected lines"),
     ("Ctrl-Z, Ctrl-Y", "undo, redo"),
-    ("Ctrl-F", "find in all documents"),
+    ("Ctrl-F", "find; Tab stays there, Esc goes back"),
+    ("Alt-D", "find in this document, or in all"),
     ("Ctrl-D", "find the selection, however long"),
     ("Alt-C, Alt-W, Alt-R", "case, whole word, regex"),
     ("F3 or Alt-N, Alt-P", "next, previous match"),
@@ -77,9 +79,9 @@ pub(crate) const HELP: [(&str, &str); 25] = [
     ("Ctrl-R", "replace; Enter replaces one"),
     ("Alt-A, Alt-E", "replace all here, everywhere"),
     ("Ctrl-S, F2", "save, save as"),
-    ("Ctrl-O, Ctrl-N, Ctrl-W", "open, new, close"),
+    ("Ctrl-O, Ctrl-N, Ctrl-W", "open (Tab completes), new, close"),
     ("F5, F8", "read the file again, in an encoding"),
-    ("Ctrl-P", "pick a document"),
+    ("Ctrl-P", "pick a document by some letters"),
     ("Ctrl-PgUp, Ctrl-PgDn", "previous, next document"),
     ("F6, Alt-S", "split at the cursor"),
     ("F7, Alt-J", "join another to this one"),
@@ -132,6 +134,7 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
         KeyCode::Char(letter) => match letter.to_ascii_lowercase() {
             'a' => Command::ReplaceAll { everywhere: false },
             'c' => Command::Toggle(Toggle::Case),
+            'd' => Command::Toggle(Toggle::Scope),
             'e' => Command::ReplaceAll { everywhere: true },
             'j' => Command::Join,
             'n' => Command::Next,

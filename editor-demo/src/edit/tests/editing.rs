@@ -37,3 +37,25 @@ fn a_copy_that_stays_in_the_editor_and_a_read_only_file_are_said_to_be_so() {
     assert!(!screen.line(10).contains("read-only"));
     screen.keys("C-PgDn").shows("b [read-only]");
 }
+
+#[test]
+fn enter_tab_and_backspace_keep_to_the_file_s_indentation() {
+    let source = "def f():\n    if a:\n        b\n  # odd\n    c";
+    let mut screen = Screen::new(&[("a", source.as_bytes()), ("b", b"{\r\n\tx;\r\n}"), ("c.py", b"")]);
+    screen.keys("C-End Enter Tab 'd Enter Enter Back 'e Tab 'f").holds(&format!("{source}\n        d\n\n    e   f"));
+    screen.keys("C-PgDn Down End Enter Tab 'y Home Enter").holds("{\r\n\tx;\r\n\r\n\t\ty\r\n}");
+    screen.keys("C-PgDn Tab").holds("    ");
+}
+
+#[test]
+fn a_lone_cr_is_the_line_break_only_of_a_file_without_lf() {
+    let progress = "10%\r".repeat(300_000);
+    for (text, shown, typed) in [
+        ("10%\r100%\nERROR\n", "UTF-8 LF", "\n"),
+        ("10%\r100%\r\n", "UTF-8 CRLF", "\r\n"),
+        (&format!("{progress}done\n"), "UTF-8 LF", "\n"),
+        ("one\rtwo", "UTF-8 CR ", "\r"),
+    ] {
+        Screen::new(&[("a", text.as_bytes())]).shows(shown).keys("Enter").holds(&format!("{typed}{text}"));
+    }
+}

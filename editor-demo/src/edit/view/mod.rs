@@ -5,7 +5,7 @@ pub(crate) mod regions;
 
 use std::ops::Range;
 
-use sigrope::{ReadText, Result, Slice};
+use sigrope::{LineEnding, ReadText, Result, Slice};
 
 use self::layout::{Along, Row};
 
@@ -47,6 +47,27 @@ pub(crate) struct View {
 /// The start of a line, and the line without its break.
 fn line(text: Slice<'_>, number: u64) -> Result<(u64, Slice<'_>)> {
     Ok((text.line_to_byte(number)?, text.line(number)?.without_line_break()?))
+}
+
+/// The break for new lines. A lone CR is that only in a text without LF, which is looked for near both ends.
+pub(crate) fn line_ending(text: Slice<'_>) -> Result<LineEnding> {
+    const NEAR: u64 = 1 << 20;
+    let first = text.line_ending()?.unwrap_or(LineEnding::Lf);
+    if first != LineEnding::Cr {
+        return Ok(first);
+    }
+    let [early, late] = [text.len().min(NEAR), text.len().saturating_sub(NEAR)].map(|at| text.floor_char_boundary(at));
+    for (mut at, end) in [(0, early?), (late?, text.len())] {
+        for chunk in text.slice(at..end)?.chunks() {
+            let chunk = chunk?;
+            if let Some(index) = memchr::memchr(b'\n', &chunk) {
+                let is_paired = text.byte(at + index as u64 - 1)? == b'\r';
+                return Ok(if is_paired { LineEnding::CrLf } else { LineEnding::Lf });
+            }
+            at += chunk.len() as u64;
+        }
+    }
+    Ok(first)
 }
 
 fn is_word(character: char) -> bool {

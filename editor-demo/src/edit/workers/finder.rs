@@ -36,6 +36,8 @@ pub(crate) struct ViewRequest {
     pub query: u64,
     pub revision: Revision,
     pub doc: DocId,
+    /// Whether only that document is searched.
+    pub is_local: bool,
     pub cursor: u64,
     pub visible: Vec<Range<u64>>,
     pub strip_rows: u16,
@@ -69,7 +71,7 @@ pub(crate) struct Entry {
 
 pub(crate) enum Answer {
     Highlights(Vec<Range<u64>>),
-    Jumped(Option<Match>),
+    Jumped(Option<(DocId, u64)>),
     /// With the time that it took, if anything had to be searched.
     Tally(Tally, Option<Duration>),
     List(Vec<Entry>),
@@ -121,7 +123,8 @@ impl Finder {
 }
 
 struct Worker {
-    query: u64,
+    /// The query's serial number, and the document that it is confined to.
+    query: (u64, Option<DocId>),
     watch: Watch,
     /// The work since the query or the text last changed, until the count is known.
     spent: Option<Duration>,
@@ -132,11 +135,15 @@ struct Worker {
 impl Worker {
     fn serve(worker: &mut Option<Self>, request: &Request, send: &dyn Fn(Answer)) -> Result<()> {
         let (Request { wanted, query, snapshot, cancel, .. }, start) = (request, Instant::now());
-        let worker = match worker.take().filter(|old| old.query == wanted.query) {
+        let only = wanted.is_local.then_some(wanted.doc);
+        let worker = match worker.take().filter(|old| old.query == (wanted.query, only)) {
             Some(old) => worker.insert(old),
             None => worker.insert(Self {
-                query: wanted.query,
-                watch: snapshot.watch(query)?,
+                query: (wanted.query, only),
+                watch: match only {
+                    Some(doc) => snapshot.watch(&Query::clone(query).in_documents([doc]))?,
+                    None => snapshot.watch(query)?,
+                },
                 spent: Some(Duration::ZERO),
                 strip: None,
             }),
@@ -173,7 +180,8 @@ impl Worker {
     fn look(&mut self, wanted: &ViewRequest, send: &dyn Fn(Answer)) -> Result<Option<Tally>> {
         send(self.highlights(wanted, None)?);
         if let Some(jump) = wanted.jump {
-            return self.jump(jump).map(|found| send(Answer::Jumped(found))).map(|()| None);
+            send(Answer::Jumped(self.jump(jump)?.map(|found| (found.doc, found.range.start))));
+            return Ok(None);
         }
         let (count, before) = (self.watch.count()?, self.watch.rank(wanted.doc, wanted.cursor)?);
         let current = self

@@ -17,6 +17,7 @@ pub(crate) enum Load {
     /// The start of a file that was named, to look at meanwhile.
     Progress(PathBuf, Loading),
     Read {
+        path: PathBuf,
         document: Box<Document>,
         is_named: bool,
     },
@@ -122,7 +123,7 @@ impl Order {
         let warning =
             copies.last().map(|copy| format!("A save was cut short; the old content is in {}", copy.display()));
         _ = sender.send(match opened {
-            Ok(document) => Load::Read { document: Box::new(document), is_named },
+            Ok(document) => Load::Read { path, document: Box::new(document), is_named },
             Err(Error::File { source, .. }) if is_named && source.kind() == io::ErrorKind::NotFound => Load::New(path),
             Err(error) => Load::Failed(error.to_string()),
         });

@@ -1,0 +1,56 @@
+//! Picking a document by some letters of its name.
+
+use std::cmp::Reverse;
+
+use nucleo_matcher::pattern::{AtomKind, CaseMatching, Normalization, Pattern};
+use nucleo_matcher::{Config, Matcher, Utf32String};
+use sigrope::DocId;
+
+use super::dialog::Dialog;
+use crate::edit::editor::Editor;
+use crate::edit::input::field::Field;
+
+pub(crate) struct Picker {
+    pub joins: bool,
+    pub filter: Field,
+    /// Every document with its name, and where the last part of that starts, in characters.
+    all: Vec<(DocId, Utf32String, usize)>,
+    /// Those whose names have the letters of each word of the filter in order, best first.
+    pub passed: Vec<DocId>,
+    pub chosen: usize,
+}
+
+impl Picker {
+    pub(crate) fn refilter(&mut self) {
+        let pattern = Pattern::new(&self.filter.text, CaseMatching::Ignore, Normalization::Smart, AtomKind::Fuzzy);
+        let mut matcher = Matcher::new(Config::DEFAULT.match_paths());
+        let rank = |(doc, name, file_name): &(DocId, Utf32String, usize)| {
+            let score = pattern.score(name.slice(..), &mut matcher)?;
+            // Letters that are all in the file's own name count twice.
+            let score = score + pattern.score(name.slice(*file_name..), &mut matcher).unwrap_or(0);
+            Some((Reverse(score), if score > 0 { name.len() } else { 0 }, *doc))
+        };
+        let mut ranked: Vec<_> = self.all.iter().filter_map(rank).collect();
+        ranked.sort_unstable();
+        (self.passed, self.chosen) = (ranked.into_iter().map(|(.., doc)| doc).collect(), 0);
+    }
+}
+
+impl Editor {
+    pub(crate) fn open_picker(&mut self, joins: bool) {
+        let others = self.workspace.documents().filter(|&(doc, _)| !joins || Some(doc) != self.current);
+        let entry = |(doc, document): (DocId, &sigrope::Document)| {
+            let path = document.path().map(|path| path.strip_prefix(&self.folder).unwrap_or(path).to_string_lossy());
+            let name = path.unwrap_or_else(|| self.name(doc).into());
+            let file_name = Utf32String::from(name.rsplit(std::path::is_separator).next().unwrap_or_default()).len();
+            let name = Utf32String::from(&*name);
+            let start = name.len().saturating_sub(file_name);
+            (doc, name, start)
+        };
+        let mut picker =
+            Picker { joins, filter: Field::default(), all: others.map(entry).collect(), passed: Vec::new(), chosen: 0 };
+        picker.refilter();
+        picker.chosen = picker.passed.iter().position(|&doc| Some(doc) >= self.current).unwrap_or(0);
+        self.dialog = Some(Dialog::Picker(picker));
+    }
+}

@@ -1,0 +1,99 @@
+//! Lines and columns as the user names them: `FILE:LINE:COLUMN`, `+LINE FILE`, and what is typed after Ctrl-G.
+
+use std::path::{Path, PathBuf};
+
+use sigrope::{DocId, ReadText, Result, Slice};
+
+use crate::edit::editor::Editor;
+use crate::store::roots::absolute;
+
+/// Both count from 1. The column counts characters.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Place {
+    line: u64,
+    column: u64,
+}
+
+/// Digits, however many.
+fn number(digits: &[u8]) -> Option<u64> {
+    let add = |sum: u64, digit: &u8| sum.saturating_mul(10).saturating_add(u64::from(digit - b'0'));
+    (!digits.is_empty() && digits.iter().all(u8::is_ascii_digit)).then(|| digits.iter().fold(0, add))
+}
+
+impl Place {
+    /// `LINE` or `LINE:COLUMN`.
+    pub(crate) fn parse(typed: &str) -> Option<Self> {
+        let (line, column) = typed.split_once(':').unwrap_or((typed, "1"));
+        Some(Self { line: number(line.as_bytes())?, column: number(column.as_bytes())? })
+    }
+
+    /// A place past the end of its line or of the text means that end.
+    pub(crate) fn offset_in(self, text: Slice<'_>) -> Result<u64> {
+        let number = self.line.clamp(1, text.len_lines()?) - 1;
+        let line = text.line(number)?.without_line_break()?;
+        Ok(text.line_to_byte(number)? + line.char_to_byte(self.column.saturating_sub(1).min(line.len_chars()?))?)
+    }
+}
+
+fn exists(path: &Path) -> bool {
+    path.symlink_metadata().is_ok()
+}
+
+/// The path before its last colon, and what comes after that.
+fn split_at_colon(path: &Path) -> Option<(&Path, &[u8])> {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    let at = memchr::memrchr(b':', bytes).filter(|&at| at > 0 && bytes[at - 1] != b'/')?;
+    #[cfg(unix)]
+    let start = <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(&bytes[..at]);
+    #[cfg(not(unix))]
+    let start = str::from_utf8(&bytes[..at]).ok()?;
+    Some((Path::new(start), &bytes[at + 1..]))
+}
+
+/// Takes `:LINE` or `:LINE:COLUMN` off a path, unless a file has that very name. Compilers put a colon after them.
+pub(crate) fn split(word: &Path) -> (PathBuf, Option<Place>) {
+    fn numbered(path: &Path) -> Option<(&Path, u64)> {
+        split_at_colon(path).filter(|_| !exists(path)).and_then(|(path, digits)| Some((path, number(digits)?)))
+    }
+    let bare = split_at_colon(word).filter(|(_, rest)| rest.is_empty() && !exists(word)).map_or(word, |it| it.0);
+    match numbered(bare).map(|(path, last)| (numbered(path), path, last)) {
+        Some((Some((path, line)), _, column)) => (path.into(), Some(Place { line, column })),
+        Some((None, path, line)) => (path.into(), Some(Place { line, column: 1 })),
+        None => (word.into(), None),
+    }
+}
+
+/// The paths of a command line, each with its place. `+LINE` is for the next path, or else the last; `+` is the end.
+pub(crate) fn targets(words: &[PathBuf]) -> Vec<(PathBuf, Option<Place>)> {
+    let (mut targets, mut pending) = (Vec::new(), None);
+    for word in words {
+        let place =
+            |typed: &str| Place::parse(typed).or(typed.is_empty().then_some(Place { line: u64::MAX, column: 1 }));
+        match word.to_str().and_then(|word| word.strip_prefix('+')).filter(|_| !exists(word)).and_then(place) {
+            Some(place) => pending = Some(place),
+            None => {
+                let (path, own) = split(word);
+                targets.push((path, own.or(pending.take())));
+            }
+        }
+    }
+    targets.last_mut().into_iter().for_each(|(_, place)| *place = pending.or(*place));
+    targets
+}
+
+impl Editor {
+    /// Has the cursor put at a place once a file that is being opened is there.
+    pub(crate) fn expect_place(&mut self, path: &Path, place: Option<Place>) {
+        self.places.extend(absolute(path).ok().zip(place));
+    }
+
+    pub(crate) fn go_to_expected_place(&mut self, path: &Path, doc: DocId) -> Result<()> {
+        if let Some(place) = self.places.remove(path) {
+            let (offset, view) =
+                (place.offset_in(self.workspace.document(doc)?.as_slice())?, self.views.entry(doc).or_default());
+            view.deselect();
+            view.go(offset, false);
+        }
+        Ok(())
+    }
+}
