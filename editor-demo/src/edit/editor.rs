@@ -1,6 +1,6 @@
 //! The editor's state, and the loop that turns messages into changes of it.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::fmt::Display;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -17,6 +17,7 @@ use super::commands::completion::Completions;
 use super::commands::dialog::Dialog;
 use super::commands::editing::Split;
 use super::commands::files::Preview;
+use super::commands::following::Following;
 use super::commands::outside::Outside;
 use super::commands::places::Place;
 use super::commands::rescue::Rescue;
@@ -27,7 +28,7 @@ use super::commands::tasks::{Continuation, Task};
 use super::draw::Theme;
 use super::input::keys;
 use super::view::View;
-use super::view::layout::{Row, printable};
+use super::view::layout::{Format, Row, printable};
 use super::view::regions::Regions;
 use super::workers::finder::Finder;
 use super::workers::loader::Loader;
@@ -76,6 +77,13 @@ pub(super) enum Focus {
     List,
 }
 
+/// How the paths of the command line are read.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Reading {
+    pub filters: Filters,
+    pub follows: bool,
+}
+
 /// The editor, without its terminal.
 pub(crate) struct Editor {
     pub(super) workspace: Workspace,
@@ -92,6 +100,11 @@ pub(crate) struct Editor {
     pub(super) names: BTreeMap<DocId, PathBuf>,
     /// The documents from the store that have a history, and whose files have changed since.
     pub(super) stale: Vec<DocId>,
+    pub(super) following: Following,
+    /// The documents whose pipes are still being read.
+    pub(super) pipes: BTreeSet<DocId>,
+    /// The documents that were decompressed, which cannot be edited.
+    pub(super) archives: BTreeSet<DocId>,
     /// Where the cursor goes in the files that are being opened.
     pub(super) places: HashMap<PathBuf, Place>,
     pub(super) clipboard: Text,
@@ -125,6 +138,7 @@ pub(crate) struct Editor {
     /// What is yet to be done to the terminal.
     pub(super) job_control: Option<JobControl>,
     pub(super) theme: Theme,
+    pub(super) format: Format,
     /// The screen as it was last laid out.
     pub(super) regions: Regions,
     pub(super) rows: Vec<Row>,
@@ -134,7 +148,7 @@ pub(crate) struct Editor {
 }
 
 impl Editor {
-    pub(crate) fn start(paths: &[PathBuf], filters: Filters, settings: &Settings) -> anyhow::Result<Self> {
+    pub(crate) fn start(paths: &[PathBuf], reading: Reading, settings: &Settings) -> anyhow::Result<Self> {
         let reader =
             settings.store.as_deref().filter(|_| !paths.is_empty()).map(crate::store::reader).transpose()?.flatten();
         let stored =
@@ -143,7 +157,7 @@ impl Editor {
         let mut editor = Self {
             workspace: settings.workspace(Indexing::Background)?,
             store: settings.store.clone(),
-            filters,
+            filters: reading.filters,
             folder: std::env::current_dir().unwrap_or_default(),
             current: None,
             preview: None,
@@ -151,6 +165,9 @@ impl Editor {
             by_path: HashMap::new(),
             names: BTreeMap::new(),
             stale: Vec::new(),
+            following: Following::default(),
+            pipes: BTreeSet::new(),
+            archives: BTreeSet::new(),
             places: HashMap::new(),
             clipboard: Text::new(),
             copied: None,
@@ -176,6 +193,7 @@ impl Editor {
             writability: None,
             job_control: None,
             theme: Theme::from_environment(),
+            format: Format::default(),
             regions: Regions::default(),
             rows: Vec::new(),
             last_click: None,
@@ -184,7 +202,7 @@ impl Editor {
         };
         editor.restore_session();
         if !paths.is_empty() {
-            editor.load(paths.to_vec(), stored)?;
+            editor.load(paths.to_vec(), stored, reading.follows)?;
             // The loader sends nothing for a folder's unchanged files, so a document from the store is shown at once.
             let names_file = paths.iter().any(|path| !path.is_dir());
             editor.loaders[0].is_awaited = names_file || editor.workspace.documents().len() == 0;
@@ -238,6 +256,7 @@ impl Editor {
     /// Changes the view by looking at its text.
     pub(super) fn with_view<T>(&mut self, change: impl FnOnce(&mut View, Slice<'_>) -> Result<T>) -> Result<T> {
         let (mut view, text) = (self.view(), self.text()?);
+        view.set_format(self.format);
         let outcome = view.fit(text).and_then(|()| change(&mut view, text));
         *self.view_mut() = view;
         outcome
@@ -247,6 +266,7 @@ impl Editor {
         if self.current != Some(doc) {
             self.end_step();
             self.search.strip.clear();
+            self.search.filter.iter_mut().for_each(|filter| filter.page = Default::default());
             self.current = Some(doc);
         }
     }
@@ -274,6 +294,10 @@ impl Editor {
         }
         while !self.is_done && frame_due.is_none_or(|due| Instant::now() < due) {
             let loads = self.loaders.last().map_or(never(), |loader| loader.loads.clone());
+            let (feeds, batch) = match self.growth_due() {
+                Some(due) if due <= Instant::now() => (self.following.feeds.1.clone(), never()),
+                due => (never(), due.map_or(never(), crossbeam_channel::at)),
+            };
             let (alarm, mut linger) = (deadline.map_or(never(), crossbeam_channel::at), Duration::ZERO);
             select_biased! {
                 recv(self.messages.1) -> message => match message? {
@@ -299,7 +323,12 @@ impl Editor {
                     linger = if self.awaits_file() || load.is_err() { Duration::ZERO } else { BUSY_FRAME };
                     self.take_load(load.ok()).unwrap_or_else(|error| self.complain(error));
                 }
+                recv(feeds) -> feed => {
+                    self.take_feeds(feed?);
+                    break;
+                }
                 recv(alarm) -> _ => break,
+                recv(batch) -> _ => continue,
             }
             self.resume();
             let due = *frame_due.get_or_insert_with(|| Instant::now() + BUSY_FRAME);
@@ -330,18 +359,25 @@ impl Editor {
             let Ok((serial, answer)) = self.finder.answers.recv_deadline(deadline) else { break };
             let was_jumping = self.search.jump.is_some();
             self.take_answer(serial, answer);
-            if was_jumping && self.search.jump.is_none() {
+            if was_jumping && self.search.jump.is_none() || self.filter().is_some() && self.search.is_highlighted {
                 self.resume();
                 self.lay_out(area);
             }
         }
     }
 
+    pub(super) fn visible_rows(&mut self) -> Result<Vec<Row>> {
+        let height = self.regions.text.height;
+        let is_filtered = self.filter().is_some();
+        let rows = self.with_view(|view, text| view.rows(text, if is_filtered { 0 } else { height.into() }))?;
+        self.filter().map_or(Ok(rows), |filter| filter.rows(self.text()?, height.into(), self.format))
+    }
+
     fn lay_out(&mut self, area: Rect) {
         self.note_writability();
         self.regions = Regions::new(area, self);
-        let Rect { width, height, .. } = self.regions.text;
-        let rows = self.with_view(|view, text| view.rows(text, width.into(), height.into()));
+        self.format.width = self.regions.text.width.into();
+        let rows = self.visible_rows();
         self.rows = rows.map_err(|error| self.complain(format!("{}: {error}", self.title()))).unwrap_or_default();
         if self.preview.is_some() {
             self.search.highlights.clear();

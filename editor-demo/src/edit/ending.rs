@@ -86,7 +86,9 @@ impl Editor {
     }
 
     fn commit_at_last(&mut self) -> sigrope::Result<()> {
-        let blank: Vec<DocId> = self.names.keys().copied().filter(|&doc| self.is_blank(doc)).collect();
+        // A compressed file is read again when it is next opened.
+        let blank: Vec<DocId> =
+            self.names.keys().copied().filter(|&doc| self.is_blank(doc) || self.archives.contains(&doc)).collect();
         self.is_done = true;
         blank.into_iter().try_for_each(|doc| self.close(doc))?;
         self.note_session();

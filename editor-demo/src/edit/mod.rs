@@ -22,7 +22,7 @@ mod workers;
 
 use std::io::{self, IsTerminal};
 use std::mem::ManuallyDrop;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -30,7 +30,7 @@ use anyhow::{Result, ensure};
 use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
 
-pub(crate) use self::editor::Editor;
+pub(crate) use self::editor::{Editor, Reading};
 #[cfg(feature = "internals")]
 pub use self::terminal::with_terminal;
 use crate::settings::Settings;
@@ -42,20 +42,38 @@ const RESCUE_BEFORE_STOP: Duration = Duration::from_secs(1);
 #[group(skip)]
 pub(crate) struct Arguments {
     /// Files to edit, each with an optional :LINE[:COLUMN] after it or +LINE before it. A folder adds its files to the
-    /// documents that are searched
+    /// documents that are searched, and - is standard input
     paths: Vec<PathBuf>,
+    /// Follow the files as they grow, through truncation and rotation
+    #[arg(short, long)]
+    follow: bool,
+    /// Wrap long lines
+    #[arg(long)]
+    wrap: bool,
+    /// Show ANSI colour sequences as colours
+    #[arg(short = 'R', long)]
+    ansi: bool,
     #[command(flatten)]
     filters: Filters,
 }
 
 pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode> {
     ensure!(
-        io::stdout().is_terminal() && io::stdin().is_terminal(),
+        io::stdout().is_terminal() && terminal::has_keyboard(),
         "the editor needs a terminal; without one, try `sigrope demo` or `sigrope find`"
     );
-    let targets = commands::places::targets(&arguments.paths);
+    let mut targets = commands::places::targets(&arguments.paths);
+    let names_input = targets.extract_if(.., |(path, _)| path == Path::new("-")).count() > 0;
+    let reads_input = names_input || targets.is_empty() && grep_cli::is_readable_stdin();
+    ensure!(!names_input || !io::stdin().is_terminal(), "`-` needs piped input, as in `make 2>&1 | sigrope -`");
+    ensure!(!arguments.follow || reads_input || !targets.is_empty(), "--follow needs a file");
     let paths: Vec<PathBuf> = targets.iter().map(|(path, _)| path.clone()).collect();
-    let mut editor = Editor::start(&paths, arguments.filters, settings)?;
+    let mut editor =
+        Editor::start(&paths, Reading { filters: arguments.filters, follows: arguments.follow }, settings)?;
+    (editor.format.wraps, editor.format.has_colours) = (arguments.wrap, arguments.ansi);
+    if reads_input {
+        editor.follow_pipe(io::stdin(), "standard input")?;
+    }
     targets.iter().for_each(|(path, place)| editor.expect_place(path, *place));
     match workers::keeper::usual_folder() {
         Some(folder) => editor.start_rescuing(folder, &paths)?,

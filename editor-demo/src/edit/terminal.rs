@@ -1,6 +1,6 @@
 //! Taking over the terminal, and giving it back on exit, error, panic or signal.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::{panic, thread};
 
 use crossbeam_channel::Sender;
@@ -12,6 +12,11 @@ use crossterm::{cursor, execute, style};
 use super::editor::{JobControl, Message};
 
 pub(super) struct Takeover(());
+
+/// Whether keys can be read. If standard input is a pipe, they come from the process's terminal.
+pub(super) fn has_keyboard() -> bool {
+    io::stdin().is_terminal() || cfg!(windows) || std::fs::File::open("/dev/tty").is_ok()
+}
 
 fn restore() {
     if terminal::is_raw_mode_enabled().unwrap_or(false) {

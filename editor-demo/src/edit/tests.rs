@@ -1,6 +1,7 @@
 //! The screen, on ratatui's test backend.
 
 mod editing;
+mod logs;
 mod moving;
 mod outside;
 mod replacing;
@@ -316,11 +317,15 @@ fn a_commit_that_fails_is_tried_again_without_a_key() {
 #[test]
 fn no_keys_at_any_size_panic_and_without_colour_none_is_drawn() {
     const KEYS: &str = "Left Right Up Down Home End PgUp PgDn C-Left C-Right C-Home C-End S-Left S-Down S-End Back Del Enter Tab Esc \
-        'a '漢 '( '\u{301} '9 'n C-a C-b C-c C-d C-f C-g C-n C-p C-r C-u C-v C-w C-x C-y C-z C-PgDn A-a A-c A-d A-r A-w F1 F3 S-F3 F4 F6 F7";
+        'a '漢 '( '\u{301} '9 'n C-a C-b C-c C-d C-f C-g C-n C-p C-r C-u C-v C-w C-x C-y C-z C-PgDn A-a A-c A-d A-l A-v A-x A-z A-o A-r A-w F1 F3 S-F3 F4 F6 F7";
     let (keys, mut rng) = (KEYS.split(' ').collect::<Vec<_>>(), Rng::with_seed(1));
-    let text =
-        ["e\u{301}\t漢 👩‍💻\r\n\u{200b}".repeat(3).as_bytes(), b"\xe2\x82\r", "a漢\t".repeat(700).as_bytes(), b"\n\0"]
-            .concat();
+    let text = [
+        "e\u{301}\t漢 👩‍💻\r\n\u{200b}".repeat(3).as_bytes(),
+        b"\xe2\x82\r\x1b[31ma\x1b[m",
+        "a漢\t".repeat(700).as_bytes(),
+        b"\n\0",
+    ]
+    .concat();
     for _ in 0..30 {
         let mut screen = Screen::new(&[("a", &text), ("b", b"a\n")]);
         screen.editor.theme = Theme::new(false);
@@ -339,7 +344,10 @@ fn no_keys_at_any_size_panic_and_without_colour_none_is_drawn() {
                 _ => _ = screen.keys(&[(); 2].map(|()| keys[rng.usize(..keys.len())]).join(" ")),
             }
             let complaint = screen.editor.remark.as_ref().filter(|(remark, is_error)| {
-                *is_error && !remark.contains("neither a line") && !remark.contains("regex")
+                *is_error
+                    && !remark.contains("neither a line")
+                    && !remark.contains("regex")
+                    && !remark.contains("line break")
             });
             assert!(complaint.is_none(), "{complaint:?}");
             assert!(

@@ -147,7 +147,7 @@ impl Editor {
                 let (path, place) = places::split(&path);
                 self.expect_place(&path, place);
                 self.look_for_rescued(std::slice::from_ref(&path));
-                self.load(vec![path], Default::default())
+                self.load(vec![path], Default::default(), false)
             }
             (Purpose::SaveAs(then), Some(doc)) => self.save_as(doc, path, then),
             (Purpose::SaveAs(_), None) => Ok(()),

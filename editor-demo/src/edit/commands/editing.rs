@@ -21,6 +21,18 @@ pub(crate) struct Split {
 }
 
 impl Editor {
+    /// Says so if the text on the screen cannot be edited.
+    pub(super) fn refuses_edits(&mut self) -> bool {
+        if self.current.is_some_and(|doc| self.archives.contains(&doc)) {
+            self.say("A compressed file is read-only; F2 saves a plain copy, which can be edited");
+        } else if self.filter().is_some() {
+            self.say("Enter goes to this line in its place, where it can be edited");
+        } else {
+            return false;
+        }
+        true
+    }
+
     /// Runs and times `change`, which returns the cursor's new offset.
     pub(super) fn change(&mut self, change: impl FnOnce(&mut Document) -> Result<u64>) -> Result<()> {
         let (Some(doc), start) = (self.current, Instant::now()) else { return Ok(()) };
@@ -84,7 +96,11 @@ impl Editor {
         let (text, view) = (self.text()?, self.view());
         let line = text.byte_to_line(view.cursor)?;
         let line = text.line_to_byte(line).and_then(|start| Ok(start..start + text.line(line)?.len()))?;
-        let range = view.selection().unwrap_or(line);
+        self.copy_range(view.selection().unwrap_or(line), cuts)
+    }
+
+    pub(super) fn copy_range(&mut self, range: Range<u64>, cuts: bool) -> Result<()> {
+        let (text, view) = (self.text()?, self.view());
         if range.is_empty() {
             return Ok(());
         }

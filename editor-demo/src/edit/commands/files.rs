@@ -1,6 +1,8 @@
 //! Opening, reloading and closing.
 
 use std::collections::HashMap;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use sigrope::{DocId, Document, Encoding, ReadText, Reload, Result, StoredFile, Text};
@@ -19,6 +21,16 @@ pub(crate) struct Preview {
     pub view: View,
 }
 
+/// It is opened by the thread that reads it, because opening waits for a writer.
+struct NamedPipe(PathBuf, Option<File>);
+
+impl Read for NamedPipe {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let file = self.1.take().map_or_else(|| File::open(&self.0), Ok)?;
+        self.1.insert(file).read(buffer)
+    }
+}
+
 /// The file is not opened for writing, because programs that watch it would take that for a change.
 fn is_writable(path: &Path) -> bool {
     let Ok(metadata) = path.metadata() else { return true };
@@ -30,10 +42,15 @@ fn is_writable(path: &Path) -> bool {
 }
 
 impl Editor {
-    pub(crate) fn load(&mut self, paths: Vec<PathBuf>, stored: HashMap<PathBuf, StoredFile>) -> Result<()> {
+    pub(crate) fn load(
+        &mut self,
+        paths: Vec<PathBuf>,
+        stored: HashMap<PathBuf, StoredFile>,
+        follows: bool,
+    ) -> Result<()> {
         self.outside.watcher.iter().for_each(|watcher| watcher.add(&paths));
         // A folder that is still being read goes on afterwards.
-        self.loaders.push(Loader::start(Order { stored, ..self.order(paths) })?);
+        self.loaders.push(Loader::start(Order { stored, follows, ..self.order(paths) })?);
         Ok(())
     }
 
@@ -48,7 +65,7 @@ impl Editor {
     fn order(&self, paths: Vec<PathBuf>) -> Order {
         let (opener, open) = (self.workspace.opener(), self.by_path.keys().cloned().collect());
         let (filters, store) = (self.filters, self.store_folder());
-        Order { paths, is_asked_for: true, filters, opener, open, stored: HashMap::new(), store }
+        Order { paths, is_asked_for: true, follows: false, filters, opener, open, stored: HashMap::new(), store }
     }
 
     pub(crate) fn store_folder(&self) -> Option<PathBuf> {
@@ -66,7 +83,7 @@ impl Editor {
 
     /// Handles a message from the latest loader. `None` means that it has finished.
     pub(crate) fn take_load(&mut self, load: Option<Load>) -> Result<()> {
-        let is_awaited = self.awaits_file();
+        let (is_awaited, mut follower) = (self.awaits_file(), None);
         let (doc, path, is_named) = match load {
             None => {
                 (self.preview, _) = (None, self.loaders.pop());
@@ -85,6 +102,11 @@ impl Editor {
                 return Ok(());
             }
             Some(Load::Known(path)) => (self.by_path.get(&path).copied(), path, true),
+            Some(Load::Pipe(path)) => {
+                self.loaders.iter_mut().for_each(|loader| loader.is_awaited = false);
+                let name = self.label(&path);
+                return self.follow_pipe(NamedPipe(path, None), &name);
+            }
             Some(Load::Warning(warning)) => {
                 self.complain(warning);
                 return Ok(());
@@ -96,7 +118,13 @@ impl Editor {
                     (Some(self.add_unwritten(Text::new(), path.clone())?), path, true)
                 }
             },
-            Some(Load::Read { path, document, is_named }) => (Some(self.add_file(*document)?), path, is_named),
+            Some(Load::Read { path, document, .. }) if document.is_streamed() => {
+                (Some(self.add_archive(*document, &path)?), path, true)
+            }
+            Some(Load::Read { path, document, is_named, follower: own }) => {
+                follower = own.map(|follower| *follower);
+                (Some(self.add_file(*document)?), path, is_named)
+            }
         };
         self.session.touch();
         self.loaders
@@ -112,7 +140,24 @@ impl Editor {
             );
             self.show(doc);
         }
-        doc.map_or(Ok(()), |doc| self.go_to_expected_place(&path, doc))
+        let Some(doc) = doc else { return Ok(()) };
+        if is_named && self.loaders.last().is_some_and(|loader| loader.follows) && !self.archives.contains(&doc) {
+            self.follow(doc, follower)?;
+        }
+        self.go_to_expected_place(&path, doc)
+    }
+
+    /// The name of a document that came from a path but must not be saved there, so it is never absolute.
+    fn label(&self, path: &Path) -> String {
+        self.shown(path.strip_prefix(&self.folder).ok().or(path.file_name().map(Path::new)).unwrap_or(path))
+    }
+
+    fn add_archive(&mut self, document: Document, path: &Path) -> Result<DocId> {
+        let doc = self.workspace.open(document)?;
+        self.names.insert(doc, self.label(path).into());
+        self.by_path.insert(path.into(), doc);
+        self.archives.insert(doc);
+        Ok(doc)
     }
 
     fn add_file(&mut self, document: Document) -> Result<DocId> {
@@ -167,13 +212,13 @@ impl Editor {
     pub(crate) fn note_writability(&mut self) {
         if self.writability.map(|(doc, _)| doc) != self.current {
             let can_write = |doc| self.workspace.document(doc).ok().and_then(Document::path).is_none_or(is_writable);
-            self.writability = self.current.map(|doc| (doc, can_write(doc)));
+            self.writability = self.current.map(|doc| (doc, can_write(doc) && !self.archives.contains(&doc)));
         }
     }
 
-    /// Whether closing the document would lose text.
+    /// Whether closing the document would lose text, other than what a pipe has given.
     pub(crate) fn is_unsaved(document: &Document) -> bool {
-        if document.path().is_some() { document.is_modified() } else { !document.is_empty() }
+        if document.path().is_some() || document.is_streamed() { document.is_modified() } else { !document.is_empty() }
     }
 
     pub(crate) fn unsaved(&self) -> impl Iterator<Item = DocId> {
@@ -215,11 +260,12 @@ impl Editor {
 
     pub(crate) fn close(&mut self, doc: DocId) -> Result<()> {
         if self.current == Some(doc) {
-            self.current = self.neighbour(false).filter(|&other| other != doc);
+            (self.current, self.search.filter) = (self.neighbour(false).filter(|&other| other != doc), None);
         }
         self.workspace.close(doc)?;
         self.by_path.retain(|_, other| *other != doc);
         (_, _) = (self.views.remove(&doc), self.names.remove(&doc));
+        (_, _, _) = (self.following.feeders.remove(&doc), self.pipes.remove(&doc), self.archives.remove(&doc));
         self.session.touch();
         if self.is_done { Ok(()) } else { self.show_something() }
     }

@@ -4,6 +4,8 @@ pub(crate) mod completion;
 pub(crate) mod dialog;
 pub(crate) mod editing;
 pub(crate) mod files;
+pub(crate) mod filter;
+pub(crate) mod following;
 mod indent;
 mod mouse;
 pub(crate) mod outside;
@@ -47,6 +49,7 @@ impl Editor {
                 self.type_in_bar(&text.replace("\r\n", "\n").replace('\r', "\n"));
                 Ok(())
             }
+            Event::Paste(_) if self.refuses_edits() => Ok(()),
             Event::Paste(text) => self.insert_lines(&text),
             Event::Mouse(mouse) if self.dialog.is_none() => self.obey_mouse(mouse),
             _ => Ok(()),
@@ -58,10 +61,13 @@ impl Editor {
         let command = if command == Command::Outdent && is_in_bar { Command::Tab } else { command };
         if let Some(dialog) = self.dialog.take() {
             return self.obey_dialog(dialog, command);
-        } else if self.obey_search(command)? {
+        } else if self.obey_filter(command)? || self.obey_search(command)? || command.edits() && self.refuses_edits() {
             return Ok(());
         }
-        if !matches!(command, Command::Undo | Command::Redo | Command::Save | Command::Help) {
+        if !matches!(
+            command,
+            Command::Undo | Command::Redo | Command::Save | Command::Help | Command::Wrap | Command::Colours
+        ) {
             self.focus = Focus::Text;
         }
         let (len, page) = (self.text()?.len(), u64::from(self.regions.text.height.max(1)));
@@ -83,6 +89,19 @@ impl Editor {
             (Command::Escape, _) if self.view_mut().deselect() => {}
             (Command::Escape, _) if self.search.is_open => self.search.close(),
             (Command::Escape, _) if !self.loaders.is_empty() => self.cancel_loading(),
+            (Command::Follow, Some(doc)) => self.toggle_following(doc)?,
+            (Command::Wrap, _) => {
+                self.format.wraps ^= true;
+                self.say(if self.format.wraps { "Long lines are wrapped" } else { "Long lines are cut" });
+            }
+            (Command::Colours, _) => {
+                self.format.has_colours ^= true;
+                self.say(if self.format.has_colours {
+                    "ANSI colours are shown"
+                } else {
+                    "ANSI sequences are shown as text"
+                });
+            }
             (Command::GoTo, _) => self.dialog = prompt(Purpose::GoTo),
             (Command::Open, _) => self.dialog = prompt(Purpose::Open),
             (Command::SaveAs, _) => self.dialog = prompt(Purpose::SaveAs(Then::GoOn)),

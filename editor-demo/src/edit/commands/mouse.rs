@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crossterm::event::{KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 use ratatui::layout::Position;
-use sigrope::Result;
+use sigrope::{ReadText, Result};
 
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::view::regions::Regions;
@@ -14,6 +14,14 @@ use crate::edit::workers::finder::Jump;
 const DOUBLE_CLICK: Duration = Duration::from_millis(400);
 
 impl Editor {
+    /// Whether the last line of a followed document is on the screen, and nothing is selected.
+    fn shows_growing_end(&self) -> bool {
+        let lines = self.text().and_then(ReadText::len_lines).unwrap_or(0);
+        self.current.is_some_and(|doc| self.is_followed(doc))
+            && self.view().selection().is_none()
+            && self.rows.last().is_some_and(|row| row.line + 1 == lines)
+    }
+
     pub(crate) fn obey_mouse(&mut self, MouseEvent { kind, column, row, modifiers }: MouseEvent) -> Result<()> {
         let (at, Regions { text, strip, list, pattern, replacement, .. }) = (Position::new(column, row), self.regions);
         let (is_click, is_drag) =
@@ -25,7 +33,10 @@ impl Editor {
                 .replace((Instant::now(), at))
                 .is_some_and(|(then, there)| there == at && then.elapsed() < DOUBLE_CLICK);
         match kind {
+            MouseEventKind::ScrollUp if self.filter().is_some() => self.move_in_filter(-3),
+            MouseEventKind::ScrollDown if self.filter().is_some() => self.move_in_filter(3),
             MouseEventKind::ScrollUp => self.view_mut().scroll(-3),
+            MouseEventKind::ScrollDown if self.shows_growing_end() => self.place_cursor(self.text()?.len()),
             MouseEventKind::ScrollDown => self.view_mut().scroll(3),
             _ if is_click && strip.contains(at) || is_drag && began_on_strip => {
                 let offset = self.line_start_near((f64::from(row) / f64::from(strip.height.max(2) - 1)).min(1.0))?;
@@ -40,12 +51,17 @@ impl Editor {
             _ if is_click && replacement.contains(at) => self.focus = Focus::Replacement,
             _ if is_click && row < text.bottom() || is_drag => {
                 // Keys in the same burst may have changed the text since it was laid out.
-                self.rows = self.with_view(|view, whole| view.rows(whole, text.width.into(), text.height.into()))?;
+                self.rows = self.visible_rows()?;
                 let clicked = self.rows.get(usize::from(row)).or(self.rows.last());
                 let Some(offset) = clicked.map(|row| row.offset_at(column.saturating_sub(text.x).into())) else {
                     return Ok(());
                 };
                 self.focus = Focus::Text;
+                if self.filter().is_some() {
+                    self.place_cursor(offset);
+                    self.jump(is_double.then_some(Jump::InPlace));
+                    return Ok(());
+                }
                 self.view_mut().go(offset, is_drag || modifiers.contains(KeyModifiers::SHIFT));
                 let past_edge = [(row == 0, Motion::Up), (row >= text.bottom(), Motion::Down)];
                 match past_edge

@@ -42,6 +42,9 @@ impl Editor {
                 to_read.extend((is_in_folder && path.exists()).then_some(path));
                 continue;
             };
+            if self.is_followed(doc) {
+                continue;
+            }
             compared += 1;
             let document = self.workspace.document(doc)?;
             let follows_file = is_in_folder && document.path().is_some() && !document.is_modified();
@@ -56,7 +59,9 @@ impl Editor {
             } else if self.outside.changed.insert(doc) {
                 match document.is_modified() {
                     true => self.complain(format!("{} has changed on disk, and has unsaved changes", self.name(doc))),
-                    false => self.say(format!("{} has changed on disk; F5 there reads it", self.name(doc))),
+                    false => {
+                        self.say(format!("{} has changed on disk; F5 there reads it, Alt-T follows it", self.name(doc)))
+                    }
                 }
             }
         }

@@ -36,6 +36,10 @@ impl Editor {
             Box::new(move |editor| {
                 let replacement = replacement?;
                 let docs: Vec<DocId> = replacement.documents().collect();
+                if let Some(&doc) = docs.iter().find(|doc| editor.archives.contains(doc)) {
+                    editor.complain(format!("Nothing is replaced: {} is compressed, and read-only", editor.name(doc)));
+                    return Ok(());
+                }
                 let count = editor.as_shared_step(&docs, |editor| {
                     editor.keeping_cursor(|workspace| workspace.apply_replacement(replacement))
                 })?;

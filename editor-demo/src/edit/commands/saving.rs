@@ -31,7 +31,11 @@ pub(crate) fn listed(names: &[String]) -> String {
 
 impl Editor {
     pub(crate) fn save(&mut self, doc: DocId, then: Then) -> Result<()> {
-        if self.workspace.document(doc)?.path().is_some() {
+        let document = self.workspace.document(doc)?;
+        if document.path().is_some() && !document.is_modified() && self.is_followed(doc) {
+            self.say("Nothing to save");
+            return Ok(());
+        } else if document.path().is_some() {
             return self.write(doc, None, then);
         }
         match self.names.get(&doc).filter(|name| name.is_absolute()).cloned() {
@@ -95,10 +99,14 @@ impl Editor {
     fn note_file(&mut self, doc: DocId) -> Result<()> {
         let path = self.workspace.document(doc)?.path().map(PathBuf::from).unwrap_or_default();
         self.names.remove(&doc);
+        self.archives.remove(&doc);
         self.writability = None;
         self.outside.changed.remove(&doc);
         self.session.touch();
         if self.by_path.get(&path) != Some(&doc) {
+            if !self.pipes.contains(&doc) {
+                self.following.feeders.remove(&doc);
+            }
             let others: Vec<DocId> = self.documents_at(&path).filter(|&other| other != doc).collect();
             others.into_iter().try_for_each(|other| self.close(other))?;
             self.by_path.retain(|_, other| *other != doc);

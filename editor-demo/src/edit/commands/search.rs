@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sigrope::{Case, DocId, Error, Query, ReadText, Result, Text};
+use sigrope::{Case, DocId, Error, Query, ReadText, Result, Revision, Text};
 
+use super::filter::Filter;
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::input::field::Field;
 use crate::edit::input::keys::{Command, Toggle};
@@ -33,8 +34,11 @@ pub(crate) struct Search {
     pub has_list: bool,
     /// Where the cursor was when the pattern began to be typed.
     origin: Option<(DocId, u64)>,
+    /// Whether that is the end of a log, where the latest match is wanted.
+    looks_back: bool,
     /// The screen that Esc goes back to, until the user steps to a match or leaves the bar.
     pub start: Option<(DocId, View)>,
+    pub filter: Option<Filter>,
     pub query: Option<Arc<Query>>,
     queries: u64,
     pub jump: Option<Jump>,
@@ -44,6 +48,8 @@ pub(crate) struct Search {
     pub is_counted: bool,
     pub is_answered: bool,
     pub highlights: Vec<Range<u64>>,
+    /// The last revision at which the highlights are still in their places.
+    highlighted_until: Option<Revision>,
     pub tally: Option<Tally>,
     pub list: Vec<Entry>,
     pub strip: Vec<bool>,
@@ -52,6 +58,12 @@ pub(crate) struct Search {
 }
 
 impl Search {
+    /// Whether these are the answers about this revision.
+    #[cfg(feature = "internals")]
+    pub(crate) fn is_about(&self, revision: Revision) -> bool {
+        self.wanted.as_ref().is_some_and(|wanted| wanted.revision == revision)
+    }
+
     pub(crate) fn is_active(&self) -> bool {
         self.query.is_some()
     }
@@ -73,7 +85,21 @@ impl Search {
 
     pub(crate) fn close(&mut self) {
         (self.is_open, self.has_replacement, self.has_list) = (false, false, false);
+        self.filter = None;
         self.rebuild_query();
+    }
+
+    /// The screens that Esc may go back to.
+    pub(crate) fn remembered_views(&mut self) -> impl Iterator<Item = (DocId, &mut View)> {
+        let all = self.start.iter_mut().chain(self.filter.iter_mut().map(|filter| &mut filter.start));
+        all.map(|(doc, view)| (*doc, view))
+    }
+
+    /// Keeps the highlights through a change that has only appended text, so that they do not flicker.
+    pub(crate) fn note_append(&mut self, before: Revision, after: Revision) {
+        if self.highlighted_until == Some(before) {
+            self.highlighted_until = Some(after);
+        }
     }
 }
 
@@ -164,15 +190,16 @@ impl Editor {
         }
     }
 
-    fn return_to_start(&mut self) {
+    pub(super) fn return_to_start(&mut self) {
         if let Some((doc, view)) = self.search.start.clone().filter(|&(doc, _)| self.workspace.document(doc).is_ok()) {
             self.show(doc);
             *self.view_mut() = view;
         }
     }
 
-    fn begin_search(&mut self, command: Command) -> Result<()> {
-        self.search.start = self.search.start.take().or(self.current.map(|doc| (doc, self.view())));
+    pub(super) fn begin_search(&mut self, command: Command) -> Result<()> {
+        let here = self.current.filter(|_| self.search.filter.is_none()).map(|doc| (doc, self.view()));
+        (self.search.start, self.search.looks_back) = (self.search.start.take().or(here), self.is_at_growing_end());
         let (mut view, text) = (self.view(), self.text()?);
         if command == Command::FindSelection && view.selection().is_none() {
             view.select_word(text)?;
@@ -221,8 +248,13 @@ impl Editor {
     fn pattern_changed(&mut self) {
         self.search.rebuild_query();
         let fit = |(doc, offset): (DocId, u64)| Some((doc, offset.min(self.workspace.document(doc).ok()?.len())));
-        let origin = self.search.origin.and_then(fit).filter(|_| self.focus != Focus::Text);
-        self.search.jump = origin.map(|(doc, offset)| Jump::From(doc, offset)).filter(|_| self.search.is_active());
+        let origin =
+            self.search.origin.and_then(fit).filter(|_| self.focus != Focus::Text && self.search.filter.is_none());
+        let jump = |(doc, offset)| match self.search.start.as_ref().filter(|_| self.search.looks_back) {
+            Some((doc, view)) => Jump::Before(*doc, view.cursor),
+            None => Jump::From(doc, offset),
+        };
+        self.search.jump = origin.map(jump).filter(|_| self.search.is_active());
     }
 
     pub(crate) fn jump(&mut self, jump: Option<Jump>) {
@@ -252,7 +284,8 @@ impl Editor {
         };
         let (snapshot, mut visible) = (self.workspace.snapshot()?, Vec::<Range<u64>>::new());
         let len = snapshot.text(doc)?.len();
-        for Range { start, end } in self.rows.iter().map(|row| row.range()) {
+        let filter = self.filter().map(|filter| (filter.keep, filter.page.top()));
+        for Range { start, end } in self.rows.iter().filter(|_| filter.is_none()).map(|row| row.range()) {
             let (start, end) = (start.saturating_sub(OVERHANG), len.min(end + 1));
             match visible.last_mut() {
                 Some(last) if start <= last.end => last.end = end,
@@ -263,16 +296,20 @@ impl Editor {
             query: self.search.queries,
             revision: snapshot.revision(),
             doc,
-            is_local: self.search.is_local,
+            is_local: self.search.is_local || filter.is_some(),
             cursor: self.view().cursor,
             visible,
+            text_rows: self.regions.text.height,
             strip_rows: self.regions.strip.height,
             list_rows: self.regions.list.height,
             jump: self.search.jump,
+            filter,
         };
         let search = &mut self.search;
         if search.wanted.as_ref() != Some(&wanted) {
-            if search.wanted.as_ref().is_some_and(|old| (old.revision, old.doc) != (wanted.revision, doc)) {
+            if search.highlighted_until.replace(wanted.revision) != Some(wanted.revision)
+                || search.wanted.as_ref().is_some_and(|old| old.doc != doc)
+            {
                 search.highlights.clear();
             }
             (search.is_highlighted, search.is_counted, search.is_answered) = (false, false, false);
@@ -294,6 +331,12 @@ impl Editor {
         }
         match answer {
             Answer::Highlights(ranges) => (search.highlights, search.is_highlighted) = (ranges, true),
+            Answer::Filtered(page, ranges) => {
+                // The page would be the same if it were asked for from its own top.
+                search.wanted.iter_mut().flat_map(|wanted| &mut wanted.filter).for_each(|(_, top)| *top = page.top());
+                search.filter.iter_mut().for_each(|filter| filter.page = page.clone());
+                (search.highlights, search.is_highlighted) = (ranges, true);
+            }
             Answer::Tally(tally, time) => {
                 (search.tally, search.time, search.error, search.is_counted) =
                     (Some(tally), time.or(search.time), None, true);
@@ -301,7 +344,9 @@ impl Editor {
             Answer::List(entries) => search.list = entries,
             Answer::Strip(strip) => (search.strip, search.is_answered) = (strip, true),
             Answer::Jumped(found) => {
-                search.jump = None;
+                if search.jump.take() == Some(Jump::InPlace) {
+                    (search.filter, search.tally) = (None, None);
+                }
                 let place = found.or(search.origin);
                 search.origin = search.origin.or(place);
                 if let Some((doc, offset)) = place.filter(|&(doc, _)| self.workspace.document(doc).is_ok()) {

@@ -5,14 +5,14 @@ use std::time::Duration;
 use indicatif::{HumanBytes, HumanCount};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Position;
-use sigrope::{LineEnding, ReadText};
+use sigrope::{Keep, LineEnding, ReadText};
 use unicode_width::UnicodeWidthStr;
 
 use super::{BAR, FAINT, PLAIN, Painter, last_columns};
 use crate::edit::commands::tasks::Work;
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::view::layout::{Along, printable};
-use crate::edit::view::line_ending;
+use crate::edit::view::{ansi, line_ending};
 use crate::edit::workers::finder::Tally;
 
 /// The status line drops its details before it cuts the name to less than this.
@@ -26,6 +26,10 @@ fn short_time(time: Duration) -> String {
         1_000_000..1_000_000_000 => format!("{}ms", time.as_millis()),
         _ => format!("{:.1}s", time.as_secs_f64()),
     }
+}
+
+fn has_colours(bytes: &[u8]) -> bool {
+    memchr::memchr_iter(0x1b, bytes).any(|at| ansi::sequence_len(&bytes[at..]).is_some())
 }
 
 fn short_size(bytes: u64) -> String {
@@ -51,7 +55,13 @@ impl Editor {
         let search = &self.search;
         let label = |focus| if self.focus == focus { PLAIN.bold() } else { FAINT };
         let mut painter = Painter::new(buffer, self.regions.pattern, 0);
-        painter.write(if search.is_local { "Find here: " } else { "Find: " }, label(Focus::Pattern));
+        let title = match search.filter.as_ref().map(|filter| filter.keep) {
+            Some(Keep::Matching) => "Lines with: ",
+            Some(Keep::NotMatching) => "Lines without: ",
+            None if search.is_local => "Find here: ",
+            None => "Find: ",
+        };
+        painter.write(title, label(Focus::Pattern));
         if painter.room() >= 50 && search.selection.is_none() {
             for (name, is_on) in [("regex", search.is_regex), ("word", search.is_word), ("case", search.matches_case)] {
                 painter.write_right(
@@ -64,6 +74,16 @@ impl Editor {
             _ if !search.is_active() => (String::new(), PLAIN),
             (Some(error), _) => (printable(error), self.theme.error),
             (_, None) => ("counting…".into(), FAINT),
+            (_, Some(Tally { count: 0, .. })) if search.filter.is_some() => ("no lines".into(), self.theme.error),
+            (_, Some(Tally { count, before, .. })) if search.filter.is_some() => (
+                format!(
+                    "{} of {} line{}",
+                    HumanCount(before + 1),
+                    HumanCount(*count),
+                    if *count == 1 { "" } else { "s" }
+                ),
+                PLAIN,
+            ),
             (_, Some(Tally { count: 0, .. })) => ("no matches".into(), self.theme.error),
             (_, Some(Tally { count, before, current: Some(_) })) => {
                 (format!("{} of {}", HumanCount(before + 1), HumanCount(*count)), PLAIN)
@@ -140,6 +160,8 @@ impl Editor {
         let name = name + if is_read_only { " [read-only]" } else { "" };
         let has_changed = document.is_some() && self.current.is_some_and(|doc| self.outside.changed.contains(&doc));
         let name = name + if has_changed { " [changed on disk]" } else { "" };
+        let is_followed = document.is_some() && self.current.is_some_and(|doc| self.is_followed(doc));
+        let name = name + if is_followed { " [following]" } else { "" };
         let mut details = self.details();
         let width = |details: &[String]| details.iter().map(|detail| detail.width() + 2).sum::<usize>();
         while width(&details) + name.width().min(LEAST_NAME + name.len() - unmarked) + 2 > painter.room()
@@ -164,6 +186,12 @@ impl Editor {
             _ if work == Some(Work::Replacing) => ("Replacing…  Esc cancels".into(), PLAIN),
             (Some((remark, is_error)), _) => (remark.clone(), if *is_error { self.theme.error } else { PLAIN }),
             _ if work.is_some() || self.awaits_file() => ("Loading…  Esc cancels".into(), PLAIN),
+            (_, Focus::Pattern) if self.search.filter.is_some() => {
+                hint("Enter browse  Alt-L with  Alt-V without  Alt-C case  Alt-W word  Alt-R regex")
+            }
+            _ if self.filter().is_some() => {
+                hint("Enter go to the line  End the end  ^F pattern  Alt-X new document  Esc back")
+            }
             (_, Focus::Pattern) if self.search.has_replacement => {
                 hint("Tab to the replacement  Enter next  Alt-C case  Alt-W word  Alt-R regex")
             }
@@ -180,7 +208,16 @@ impl Editor {
             }
             _ if selected.is_some() => (selected.unwrap_or_default(), PLAIN),
             _ if trouble.is_some() => (printable(trouble.unwrap_or_default()), self.theme.error),
-            _ if self.search.is_active() => hint("F3 next  Alt-P previous  F4 list  ^R replace  Esc clear  F1 help"),
+            _ if self.search.is_active() => {
+                hint("F3 next  Alt-P previous  F4 list  Alt-L filter  ^R replace  Esc clear  F1 help")
+            }
+            _ if !self.format.has_colours && self.rows.iter().any(|row| has_colours(&row.bytes)) => {
+                hint("Alt-O show colours  F1 help  ^F find  Alt-L filter  ^Q quit")
+            }
+            _ if self.is_at_growing_end() => hint("F1 help  ^F find  Alt-L filter  Alt-Z wrap  ^Q quit"),
+            _ if self.current.is_some_and(|doc| self.is_followed(doc)) => {
+                hint("Ctrl-End back to the end  F1 help  ^F find  Alt-L filter  ^Q quit")
+            }
             _ => hint("F1 help  ^F find  ^G go to  ^P documents  ^S save  ^Q quit"),
         };
         Painter::new(buffer, self.regions.remark, 0).write(text, style);

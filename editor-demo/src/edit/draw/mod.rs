@@ -42,6 +42,7 @@ impl Regions {
 /// Every style has a form without colour.
 #[derive(Clone, Copy)]
 pub(super) struct Theme {
+    has_colour: bool,
     selection: Style,
     found: Style,
     current: Style,
@@ -62,6 +63,7 @@ impl Theme {
     pub(super) fn new(has_colour: bool) -> Self {
         let choose = |coloured: Style, plain: Style| if has_colour { coloured } else { plain };
         Self {
+            has_colour,
             selection: BAR,
             found: choose(PLAIN.fg(Color::Black).bg(Color::Yellow), PLAIN.bold().underlined()),
             current: choose(PLAIN.fg(Color::Black).bg(Color::LightCyan), BAR.bold().underlined()),
@@ -69,6 +71,10 @@ impl Theme {
             marker: choose(PLAIN.fg(Color::Yellow), PLAIN.bold()),
             error: choose(PLAIN.fg(Color::Red).bold(), PLAIN.bold()),
         }
+    }
+
+    fn allowed(self, style: Style) -> Style {
+        if self.has_colour { style } else { Style { fg: None, bg: None, ..style } }
     }
 }
 

@@ -9,7 +9,8 @@ use sigrope::ReadText;
 
 use super::{BAR, FAINT, PLAIN, Painter, last_columns};
 use crate::edit::editor::{Editor, Focus};
-use crate::edit::view::layout::{Glyph, Kind, glyphs};
+use crate::edit::view::ansi;
+use crate::edit::view::layout::{Glyph, Kind};
 
 impl Editor {
     /// Returns where the cursor is, if it is in sight.
@@ -24,17 +25,36 @@ impl Editor {
                 None => None,
             }
         };
-        let mut cursor = None;
+        let (mut cursor, chosen) = (None, self.filter().map(|filter| filter.page.chosen().map(|line| line.line)));
+        let own_line = self.text().and_then(|text| text.byte_to_line(view.cursor)).ok();
         for (y, row) in self.rows.iter().enumerate() {
-            let x = row.x_of(view.cursor);
-            cursor = cursor.or(x.map(|x| Position::new(area.x + x as u16, area.y + y as u16)));
-            let number = format!("{} ", view.top + y as u64 + 1);
-            Painter::new(buffer, self.regions.gutter, y).write_right(number, if x.is_some() { PLAIN } else { FAINT });
+            let (x, number_style) = match chosen {
+                Some(line) if line == Some(row.line) => (row.is_first.then_some(0), BAR),
+                Some(_) => (None, FAINT),
+                None => (row.x_of(view.cursor), if own_line == Some(row.line) { PLAIN } else { FAINT }),
+            };
+            let x = x.map(|x| x.min(usize::from(area.width) - 1) as u16);
+            cursor = cursor.or(x.map(|x| Position::new(area.x + x, area.y + y as u16)));
+            let mut gutter = Painter::new(buffer, self.regions.gutter, y);
+            if row.is_scrolled {
+                gutter.write_right("‹", theme.marker)
+            } else {
+                gutter.write_right(" ", PLAIN)
+            }
+            row.is_first.then(|| gutter.write_right((row.line + 1).to_string(), number_style));
 
-            let mut painter = Painter::new(buffer, area, y);
+            let (mut painter, mut colour) = (Painter::new(buffer, area, y), row.style);
+            row.goes_on.then(|| painter.write_right("›", theme.marker));
             for glyph in &row.glyphs {
                 let (start, look) = (row.offset_of(glyph), glyph.look(&row.bytes));
-                let own = if glyph.kind == Kind::Placeholder { theme.placeholder } else { PLAIN };
+                let own = match glyph.kind {
+                    Kind::Hidden => {
+                        colour = ansi::style_after(&row.bytes[glyph.bytes.clone()], colour);
+                        continue;
+                    }
+                    Kind::Placeholder => theme.placeholder,
+                    _ => theme.allowed(colour),
+                };
                 let style = style_of(start..start + glyph.bytes.len() as u64).unwrap_or(own);
                 match row.left.saturating_sub(glyph.columns.start) {
                     0 if look.len() == 1 => painter.put(&look, style),
@@ -94,7 +114,7 @@ impl Editor {
             let is_indent = |glyph: &Glyph| {
                 entry.bytes[glyph.bytes.start].is_ascii_whitespace() && glyph.bytes.start < entry.matched.start
             };
-            for glyph in glyphs(&entry.bytes).skip_while(is_indent).take(area.width.into()) {
+            for glyph in self.format.glyphs(&entry.bytes).skip_while(is_indent).take(area.width.into()) {
                 painter.write(
                     glyph.look(&entry.bytes),
                     if entry.matched.contains(&glyph.bytes.start) { self.theme.found } else { PLAIN },

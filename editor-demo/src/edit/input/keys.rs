@@ -1,6 +1,7 @@
 //! What each key means.
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+use sigrope::Keep;
 
 use crate::edit::view::Motion;
 
@@ -35,6 +36,12 @@ pub(crate) enum Command {
         everywhere: bool,
     },
     Toggle(Toggle),
+    Filter(Keep),
+    /// Copies the lines of the filter to a new document.
+    Extract,
+    Follow,
+    Wrap,
+    Colours,
     New,
     Open,
     Save,
@@ -50,6 +57,14 @@ pub(crate) enum Command {
     Join,
     Help,
     Quit,
+}
+
+impl Command {
+    /// Whether it changes the text, when the text has the focus.
+    pub(crate) fn edits(self) -> bool {
+        let types = matches!(self, Self::Type(_) | Self::Enter | Self::Tab | Self::Outdent | Self::Delete(_));
+        types || matches!(self, Self::Cut | Self::Paste | Self::Split | Self::Join)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,6 +91,10 @@ pub(crate) const HELP: &[(&str, &str)] = &[
     ("Alt-C, Alt-W, Alt-R", "case, whole word, regex"),
     ("F3 or Alt-N, Alt-P", "next, previous match"),
     ("F4, Ctrl-L", "list the matches"),
+    ("Alt-L, Alt-V", "filter: lines that match, do not"),
+    ("Alt-X", "filtered lines to a new document"),
+    ("Alt-T", "follow the file as it grows"),
+    ("Alt-Z, Alt-O", "wrap lines, show ANSI colours"),
     ("Ctrl-R", "replace; Enter replaces one"),
     ("Alt-A, Alt-E", "replace all here, everywhere"),
     ("Ctrl-S, F2", "save, save as"),
@@ -137,11 +156,17 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
             'd' => Command::Toggle(Toggle::Scope),
             'e' => Command::ReplaceAll { everywhere: true },
             'j' => Command::Join,
+            'l' => Command::Filter(Keep::Matching),
             'n' => Command::Next,
+            'o' => Command::Colours,
             'p' => Command::Previous,
             'r' => Command::Toggle(Toggle::Regex),
             's' => Command::Split,
+            't' => Command::Follow,
+            'v' => Command::Filter(Keep::NotMatching),
             'w' => Command::Toggle(Toggle::Word),
+            'x' => Command::Extract,
+            'z' => Command::Wrap,
             _ => return None,
         },
         KeyCode::Enter => Command::Enter,

@@ -23,7 +23,7 @@ impl Screen {
         self
     }
 
-    fn awaits(&mut self, text: &str) -> &mut Self {
+    pub(super) fn awaits(&mut self, text: &str) -> &mut Self {
         while !(0..12).any(|y| self.line(y).contains(text)) {
             self.editor.wait().unwrap();
             self.settle();

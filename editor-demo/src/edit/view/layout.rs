@@ -4,9 +4,12 @@ use std::borrow::Cow;
 use std::fmt::Write;
 use std::ops::Range;
 
+use ratatui::style::Style;
 use sigrope::{ReadText, Result, Slice};
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
+
+use super::ansi;
 
 const TAB: usize = 4;
 /// Columns are counted from the start of the line up to here.
@@ -14,6 +17,20 @@ const COUNTED: usize = 1024;
 /// A longer cluster is drawn as several.
 const LONGEST_CLUSTER: usize = 128;
 const BYTES_PER_COLUMN: usize = 8;
+/// Where colours are shown, each character may have a sequence of its own.
+const COLOURED_BYTES_PER_COLUMN: usize = 48;
+/// A colour is looked for this far before the start of a row.
+const COLOUR_REACH: u64 = 4 << 10;
+
+/// How lines are laid out.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Format {
+    /// The columns of the screen.
+    pub width: usize,
+    pub wraps: bool,
+    /// Whether ANSI colour sequences take effect, instead of showing as text.
+    pub has_colours: bool,
+}
 
 /// A position within a line: a column near the start, and further on a character index, because counting columns
 /// takes O(line length).
@@ -35,6 +52,8 @@ pub(crate) enum Kind {
     Tab,
     /// Replaces a character that would be invisible, or that the terminal would take as a control code.
     Placeholder,
+    /// A colour sequence, which takes no column.
+    Hidden,
 }
 
 /// A grapheme cluster or an invalid part.
@@ -82,15 +101,50 @@ fn measure(bytes: &[u8], column: usize) -> Option<(usize, usize, Kind)> {
     Some((len, placeholder(&bytes[..len]).len(), Kind::Placeholder))
 }
 
-/// The glyphs of some bytes that start at column 0.
+/// The glyphs of some bytes that start at column 0, with no colours.
 pub(crate) fn glyphs(bytes: &[u8]) -> impl Iterator<Item = Glyph> {
-    let (mut at, mut column) = (0, 0);
-    std::iter::from_fn(move || {
-        let (len, width, kind) = measure(&bytes[at..], column)?;
-        let glyph = Glyph { bytes: at..at + len, columns: column..column + width, kind };
-        (at, column) = (at + len, column + width);
-        Some(glyph)
-    })
+    Format::default().glyphs(bytes)
+}
+
+impl Format {
+    pub(crate) fn glyphs(self, bytes: &[u8]) -> impl Iterator<Item = Glyph> {
+        let (mut at, mut column) = (0, 0);
+        std::iter::from_fn(move || {
+            let hidden = self.has_colours.then(|| ansi::sequence_len(&bytes[at..])).flatten();
+            let (len, width, kind) =
+                hidden.map(|len| (len, 0, Kind::Hidden)).or_else(|| measure(&bytes[at..], column))?;
+            let glyph = Glyph { bytes: at..at + len, columns: column..column + width, kind };
+            (at, column) = (at + len, column + width);
+            Some(glyph)
+        })
+    }
+
+    fn bytes_for(self, columns: usize) -> u64 {
+        (columns * if self.has_colours { COLOURED_BYTES_PER_COLUMN } else { BYTES_PER_COLUMN }) as u64
+    }
+
+    /// The hidden sequence that the byte at `index` is a part of.
+    fn hidden_around(self, text: Slice<'_>, index: u64) -> Result<Option<Range<u64>>> {
+        if !self.has_colours || index >= text.len() {
+            return Ok(None);
+        }
+        let start = text.floor_char_boundary(index.saturating_sub(ansi::LONGEST as u64))?;
+        let end = text.floor_char_boundary(text.len().min(index.saturating_add(ansi::LONGEST as u64)))?;
+        let bytes = text.slice(start..end)?.to_vec()?;
+        let escape = memchr::memrchr(0x1b, &bytes[..=(index - start) as usize]);
+        let range =
+            escape.and_then(|at| Some(start + at as u64..start + (at + ansi::sequence_len(&bytes[at..])?) as u64));
+        Ok(range.filter(|range| range.contains(&index)))
+    }
+
+    /// Like [`step`], but it first passes over what is hidden.
+    pub(crate) fn step(self, text: Slice<'_>, mut offset: u64, forwards: bool) -> Result<u64> {
+        for _ in 0..ansi::LONGEST {
+            let Some(hidden) = self.hidden_around(text, offset.wrapping_sub((!forwards).into()))? else { break };
+            offset = if forwards { hidden.end } else { hidden.start };
+        }
+        step(text, offset, forwards)
+    }
 }
 
 impl Glyph {
@@ -100,6 +154,7 @@ impl Glyph {
             Kind::Text => String::from_utf8_lossy(&bytes[self.bytes.clone()]),
             Kind::Tab => "    "[..self.columns.len()].into(),
             Kind::Placeholder => placeholder(&bytes[self.bytes.clone()]).into(),
+            Kind::Hidden => "".into(),
         }
     }
 }
@@ -109,18 +164,12 @@ pub(crate) fn printable(bytes: impl AsRef<[u8]>) -> String {
     glyphs(bytes.as_ref()).map(|glyph| glyph.look(bytes.as_ref())).collect()
 }
 
-/// Enough bytes from `start` on to fill `columns` columns.
-fn bytes_for_columns(line: Slice<'_>, start: u64, columns: usize) -> Result<Vec<u8>> {
-    let end = line.len().min(start.saturating_add((BYTES_PER_COLUMN * columns + LONGEST_CLUSTER) as u64));
-    line.slice(start..line.floor_char_boundary(end)?)?.to_vec()
-}
-
 /// How far along a line an offset is.
-pub(crate) fn along(line: Slice<'_>, offset: u64) -> Result<Along> {
-    if offset <= (BYTES_PER_COLUMN * COUNTED) as u64 {
-        let before = line.slice(..offset)?.to_vec()?;
-        let column =
-            glyphs(&before).map(|glyph| glyph.columns.end).take_while(|&end| end <= 2 * COUNTED).last().unwrap_or(0);
+pub(crate) fn along(line: Slice<'_>, offset: u64, format: Format) -> Result<Along> {
+    if offset <= format.bytes_for(COUNTED) {
+        let before = line.slice(..floor_hidden(line, offset, format)?)?.to_vec()?;
+        let ends = format.glyphs(&before).map(|glyph| glyph.columns.end);
+        let column = ends.take_while(|&end| end <= 2 * COUNTED).last().unwrap_or(0);
         if column <= COUNTED {
             return Ok(Along::Column(column));
         }
@@ -129,21 +178,30 @@ pub(crate) fn along(line: Slice<'_>, offset: u64) -> Result<Along> {
 }
 
 /// The place that is up to `columns` before an offset.
-pub(crate) fn back_from(line: Slice<'_>, offset: u64, columns: usize) -> Result<Along> {
-    let start = line.floor_char_boundary(offset.saturating_sub((BYTES_PER_COLUMN * columns) as u64))?;
+pub(crate) fn back_from(line: Slice<'_>, offset: u64, columns: usize, format: Format) -> Result<Along> {
+    let start = line.floor_char_boundary(offset.saturating_sub(format.bytes_for(columns)))?;
+    let start = floor_hidden(line, start, format)?;
     let (bytes, mut room) = (line.slice(start..offset)?.to_vec()?, columns);
     // Where a tab ends depends on where the row starts, so each is taken at its widest.
     let fits = |glyph: &Glyph| {
         let width = if glyph.kind == Kind::Tab { TAB } else { glyph.columns.len() };
         room.checked_sub(width).map(|left| room = left).is_some()
     };
-    let first = glyphs(&bytes).collect::<Vec<_>>().into_iter().rev().take_while(fits).last();
+    let first = format.glyphs(&bytes).collect::<Vec<_>>().into_iter().rev().take_while(fits).last();
     line.byte_to_char(first.map_or(offset, |glyph| start + glyph.bytes.start as u64)).map(Along::Char)
 }
 
-/// The start of the cluster at or before an offset. Looking only nearby bounds the cost.
-pub(crate) fn floor_cluster(text: Slice<'_>, offset: u64) -> Result<u64> {
-    if offset == text.len() { Ok(offset) } else { step(text, step(text, offset, true)?, false) }
+fn floor_hidden(text: Slice<'_>, offset: u64, format: Format) -> Result<u64> {
+    Ok(format.hidden_around(text, offset)?.map_or(offset, |hidden| hidden.start))
+}
+
+/// The start of the glyph at or before an offset. Looking only nearby bounds the cost.
+pub(crate) fn floor_glyph(text: Slice<'_>, offset: u64, format: Format) -> Result<u64> {
+    if offset == text.len() {
+        Ok(offset)
+    } else {
+        floor_hidden(text, step(text, step(text, offset, true)?, false)?, format)
+    }
 }
 
 /// The next or the previous boundary of clusters.
@@ -159,8 +217,12 @@ pub(crate) fn step(text: Slice<'_>, offset: u64, forwards: bool) -> Result<u64> 
         }?)
 }
 
-/// The part of one line that is on the screen.
+/// The part of one line that is on one row of the screen.
+#[derive(Default)]
 pub(crate) struct Row {
+    /// The number of the line, and whether no other row has an earlier part of it.
+    pub line: u64,
+    pub is_first: bool,
     /// The offset of the bytes in their text.
     origin: u64,
     pub bytes: Vec<u8>,
@@ -169,31 +231,58 @@ pub(crate) struct Row {
     pub left: usize,
     /// The column of the line's end, unless that is out of sight.
     pub end: Option<usize>,
+    /// Whether a part of the line is out of sight to the left, and to the right.
+    pub is_scrolled: bool,
+    pub goes_on: bool,
+    /// What the colour sequences before the first glyph have set.
+    pub style: Style,
 }
 
 impl Row {
     /// `line` has no break, and starts at `start` in its text.
-    pub(crate) fn new(line: Slice<'_>, start: u64, left: Along, width: usize) -> Result<Self> {
+    pub(crate) fn new(number: u64, (start, line): (u64, Slice<'_>), left: Along, format: Format) -> Result<Self> {
+        let is_scrolled = left != Along::Column(0) && !line.is_empty();
+        let blank = Self { line: number, is_first: true, origin: start + line.len(), is_scrolled, ..Self::default() };
         let (from, left) = match left {
             Along::Column(left) => (0, left),
-            Along::Char(index) if index > line.len_chars()? => {
-                return Ok(Self {
-                    origin: start + line.len(),
-                    bytes: Vec::new(),
-                    glyphs: Vec::new(),
-                    left: 0,
-                    end: None,
-                });
-            }
-            Along::Char(index) => (floor_cluster(line, line.char_to_byte(index)?)?, 0),
+            Along::Char(index) if index > line.len_chars()? => return Ok(blank),
+            Along::Char(index) => (floor_glyph(line, line.char_to_byte(index)?, format)?, 0),
         };
-        let (bytes, mut reached) = (bytes_for_columns(line, from, left + width)?, (0, 0));
-        let passed = glyphs(&bytes).take_while(|glyph| glyph.columns.start < left + width);
+        let right = left + format.width;
+        let until = line.len().min(from.saturating_add(format.bytes_for(right) + LONGEST_CLUSTER as u64));
+        let (bytes, mut reached) = (line.slice(from..line.floor_char_boundary(until)?)?.to_vec()?, (0, 0));
+        let passed =
+            format.glyphs(&bytes).take_while(|glyph| glyph.columns.start < right || glyph.kind == Kind::Hidden);
         let passed = passed.inspect(|glyph| reached = (glyph.bytes.end, glyph.columns.end));
-        let glyphs = passed.filter(|glyph| glyph.columns.end > left).collect();
-        let end =
-            (from + reached.0 as u64 == line.len() && (left..left + width).contains(&reached.1)).then_some(reached.1);
-        Ok(Self { origin: start + from, bytes, glyphs, left, end })
+        let glyphs = passed.filter(|glyph| glyph.columns.end > left || glyph.columns.start >= left).collect();
+        let is_whole = from + reached.0 as u64 == line.len();
+        let (end, goes_on) =
+            ((is_whole && (left..right).contains(&reached.1)).then_some(reached.1), !is_whole || reached.1 > right);
+        Self { origin: start + from, bytes, glyphs, left, end, goes_on, ..blank }.coloured((start, line), format)
+    }
+
+    /// One of the rows of a wrapped line. `range` is a part of the line.
+    pub(super) fn wrapped(
+        number: u64,
+        (start, line): (u64, Slice<'_>),
+        range: Range<u64>,
+        format: Format,
+    ) -> Result<Self> {
+        let bytes = line.slice(range.clone())?.to_vec()?;
+        let glyphs: Vec<Glyph> = format.glyphs(&bytes).collect();
+        let end = (range.end == line.len()).then(|| glyphs.last().map_or(0, |last| last.columns.end));
+        let (is_first, origin) = (range.start == 0, start + range.start);
+        Self { line: number, is_first, origin, bytes, glyphs, end, ..Self::default() }.coloured((start, line), format)
+    }
+
+    /// Each line starts with no colour, as in `less -R`.
+    fn coloured(mut self, (start, line): (u64, Slice<'_>), format: Format) -> Result<Self> {
+        let first = self.range().start - start;
+        if format.has_colours && first > 0 {
+            let before = line.slice(line.floor_char_boundary(first.saturating_sub(COLOUR_REACH))?..first)?;
+            self.style = ansi::style_after(&before.to_vec()?, Style::new());
+        }
+        Ok(self)
     }
 
     pub(crate) fn offset_of(&self, glyph: &Glyph) -> u64 {
@@ -216,6 +305,8 @@ impl Row {
     /// The offset that a click at `x` means.
     pub(crate) fn offset_at(&self, x: usize) -> u64 {
         let glyph = self.glyphs.iter().find(|glyph| glyph.columns.end > self.left + x);
-        glyph.map_or(self.range().end, |glyph| self.offset_of(glyph))
+        // The end of a row that a line goes on from is the start of the next.
+        let last = self.glyphs.iter().rfind(|glyph| self.end.is_none() && glyph.kind != Kind::Hidden);
+        glyph.or(last).map_or(self.range().end, |glyph| self.offset_of(glyph))
     }
 }

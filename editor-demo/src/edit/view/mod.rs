@@ -1,13 +1,15 @@
 //! A cursor, a selection and a place to scroll to, in one text.
 
+pub(crate) mod ansi;
 pub(crate) mod layout;
 pub(crate) mod regions;
+pub(crate) mod wrap;
 
 use std::ops::Range;
 
 use sigrope::{LineEnding, ReadText, Result, Slice};
 
-use self::layout::{Along, Row};
+use self::layout::{Along, Format, Row};
 
 /// Scrolling sideways leaves this many columns beside the cursor.
 const MARGIN: usize = 8;
@@ -39,13 +41,17 @@ pub(crate) struct View {
     goal: Option<Along>,
     /// The first line on the screen.
     pub top: u64,
+    /// With wrapping, an offset in that line's first row on the screen, and the rows that are yet to be scrolled.
+    top_row: u64,
+    rows_to_scroll: i64,
     left: Along,
+    format: Format,
     /// Whether the user has scrolled away from the cursor.
     is_scrolled_away: bool,
 }
 
 /// The start of a line, and the line without its break.
-fn line(text: Slice<'_>, number: u64) -> Result<(u64, Slice<'_>)> {
+pub(crate) fn line(text: Slice<'_>, number: u64) -> Result<(u64, Slice<'_>)> {
     Ok((text.line_to_byte(number)?, text.line(number)?.without_line_break()?))
 }
 
@@ -75,11 +81,12 @@ fn is_word(character: char) -> bool {
 }
 
 /// The end of the next word, or the start of the previous.
-fn past_word(text: Slice<'_>, offset: u64, forwards: bool) -> Result<u64> {
+fn past_word(text: Slice<'_>, offset: u64, forwards: bool, format: Format) -> Result<u64> {
     let (mut at, mut in_word) = (offset, false);
     for _ in 0..LONGEST_WORD {
-        let next = layout::step(text, at, forwards)?;
-        if next == at || std::mem::replace(&mut in_word, is_word(text.char_at(at.min(next))?)) && !in_word {
+        let next = format.step(text, at, forwards)?;
+        let passed = if forwards { layout::step(text, next, false)? } else { next };
+        if next == at || std::mem::replace(&mut in_word, is_word(text.char_at(passed)?)) && !in_word {
             break;
         }
         at = next;
@@ -90,6 +97,18 @@ fn past_word(text: Slice<'_>, offset: u64, forwards: bool) -> Result<u64> {
 impl View {
     pub(crate) fn at(cursor: u64, top: u64) -> Self {
         Self { cursor, top, ..Self::default() }
+    }
+
+    /// Whether the screen is to stay at the end of a text of this length when that grows.
+    pub(crate) fn is_at_end(&self, len: u64) -> bool {
+        self.cursor == len && !self.is_scrolled_away && self.selection().is_none() && !self.has_mark()
+    }
+
+    pub(crate) fn set_format(&mut self, format: Format) {
+        if self.format != format {
+            (self.format, self.goal) = (format, None);
+            self.left = if format.wraps { Along::default() } else { self.left };
+        }
     }
 
     pub(crate) fn selection(&self) -> Option<Range<u64>> {
@@ -123,8 +142,8 @@ impl View {
 
     pub(crate) fn select_word(&mut self, text: Slice<'_>) -> Result<()> {
         if self.cursor < text.len() && is_word(text.char_at(self.cursor)?) {
-            let end = past_word(text, self.cursor, true)?;
-            self.select(past_word(text, end, false)?..end);
+            let end = past_word(text, self.cursor, true, self.format)?;
+            self.select(past_word(text, end, false, self.format)?..end);
         }
         Ok(())
     }
@@ -146,26 +165,48 @@ impl View {
     pub(crate) fn position(&self, text: Slice<'_>) -> Result<(u64, Along)> {
         let number = text.byte_to_line(self.cursor)?;
         let (start, line) = line(text, number)?;
-        Ok((number, layout::along(line, line.len().min(self.cursor - start))?))
+        Ok((number, layout::along(line, line.len().min(self.cursor - start), self.format)?))
     }
 
-    /// Where a motion leads, in a screen of so many lines.
+    /// The column that a move up or down tries to keep. With wrapping, it is a column of the screen.
+    fn goal(&self, text: Slice<'_>) -> Result<Along> {
+        match self.goal {
+            Some(goal) => Ok(goal),
+            None if self.format.wraps => {
+                let row = wrap::rows(text, self.cursor, 1, u64::MAX, self.format)?.pop();
+                Ok(Along::Column(row.and_then(|row| row.x_of(self.cursor)).unwrap_or(0)))
+            }
+            None => Ok(self.position(text)?.1),
+        }
+    }
+
+    /// The offset so many rows up or down. From the first or the last row, it is the start or the end.
+    fn vertical_target(&self, text: Slice<'_>, rows: i64) -> Result<u64> {
+        let (goal, edge) = (self.goal(text)?, if rows < 0 { 0 } else { text.len() });
+        if let (true, Along::Column(x)) = (self.format.wraps, goal) {
+            let [here, there] = [0, rows].map(|by| wrap::moved(text, self.cursor, by, self.format));
+            let (here, there) = (here?, there?);
+            let row = wrap::rows(text, there, 1, u64::MAX, self.format)?.pop().filter(|_| here != there);
+            return Ok(row.map_or(edge, |row| row.offset_at(x)));
+        }
+        let here = text.byte_to_line(self.cursor)?;
+        let there = here.saturating_add_signed(rows).min(text.len_lines()? - 1);
+        let row = || Row::new(there, line(text, there)?, goal, Format { width: 1, ..self.format });
+        if here == there { Ok(edge) } else { Ok(row()?.offset_at(0)) }
+    }
+
+    /// Where a motion leads, in a screen of so many rows.
     pub(crate) fn target(&self, text: Slice<'_>, motion: Motion, page: u64) -> Result<u64> {
         let number = text.byte_to_line(self.cursor)?;
-        let to_line = |number: u64| {
-            let (start, line) = line(text, number.min(text.len_lines()? - 1))?;
-            let goal = self.goal.map_or_else(|| self.position(text).map(|position| position.1), Ok)?;
-            Row::new(line, start, goal, 1).map(|row| row.offset_at(0))
-        };
         match motion {
-            Motion::Left | Motion::Right => layout::step(text, self.cursor, motion == Motion::Right),
-            Motion::WordLeft | Motion::WordRight => past_word(text, self.cursor, motion == Motion::WordRight),
-            Motion::Up | Motion::PageUp if number == 0 => Ok(0),
-            Motion::Down | Motion::PageDown if number + 1 == text.len_lines()? => Ok(text.len()),
-            Motion::Up => to_line(number - 1),
-            Motion::Down => to_line(number + 1),
-            Motion::PageUp => to_line(number.saturating_sub(page)),
-            Motion::PageDown => to_line(number.saturating_add(page)),
+            Motion::Left | Motion::Right => self.format.step(text, self.cursor, motion == Motion::Right),
+            Motion::WordLeft | Motion::WordRight => {
+                past_word(text, self.cursor, motion == Motion::WordRight, self.format)
+            }
+            Motion::Up => self.vertical_target(text, -1),
+            Motion::Down => self.vertical_target(text, 1),
+            Motion::PageUp => self.vertical_target(text, -(page as i64)),
+            Motion::PageDown => self.vertical_target(text, page as i64),
             Motion::LineStart => text.line_to_byte(number),
             Motion::LineEnd => line(text, number).map(|(start, line)| start + line.len()),
             Motion::Start => Ok(0),
@@ -175,9 +216,7 @@ impl View {
 
     pub(crate) fn make(&mut self, text: Slice<'_>, motion: Motion, selects: bool, page: u64) -> Result<()> {
         let is_vertical = matches!(motion, Motion::Up | Motion::Down | Motion::PageUp | Motion::PageDown);
-        let goal = is_vertical
-            .then(|| self.goal.map_or_else(|| self.position(text).map(|position| position.1), Ok))
-            .transpose()?;
+        let goal = is_vertical.then(|| self.goal(text)).transpose()?;
         let target = match (motion, self.selection().filter(|_| !selects && !self.has_mark())) {
             (Motion::Left, Some(selection)) => selection.start,
             (Motion::Right, Some(selection)) => selection.end,
@@ -185,6 +224,7 @@ impl View {
         };
         match motion {
             Motion::PageUp => self.scroll(-(page as i64)),
+            Motion::PageDown if self.format.wraps => self.scroll(page as i64),
             Motion::PageDown => {
                 self.top = self.top.saturating_add(page).min(text.len_lines()?.saturating_sub(page).max(self.top))
             }
@@ -195,28 +235,51 @@ impl View {
         Ok(())
     }
 
-    pub(crate) fn scroll(&mut self, lines: i64) {
-        (self.top, self.is_scrolled_away) = (self.top.saturating_add_signed(lines), true);
+    pub(crate) fn scroll(&mut self, rows: i64) {
+        self.is_scrolled_away = true;
+        match self.format.wraps {
+            true => self.rows_to_scroll += rows,
+            false => self.top = self.top.saturating_add_signed(rows),
+        }
     }
 
-    /// Scrolls to the cursor, unless the user has scrolled away, and lays out the lines that are then in sight.
-    pub(crate) fn rows(&mut self, text: Slice<'_>, width: usize, height: u64) -> Result<Vec<Row>> {
-        if width == 0 || height == 0 {
+    /// Scrolls to the cursor, unless the user has scrolled away, and lays out the rows that are then in sight.
+    pub(crate) fn rows(&mut self, text: Slice<'_>, height: u64) -> Result<Vec<Row>> {
+        if self.format.width == 0 || height == 0 {
             return Ok(Vec::new());
         }
         let lines = text.len_lines()?;
-        if !self.is_scrolled_away {
-            self.follow_cursor(text, width, height, lines)?;
+        if self.format.wraps {
+            return self.wrapped_rows(text, height as i64, lines);
+        } else if !self.is_scrolled_away {
+            self.follow_cursor(text, self.format.width, height, lines)?;
         }
-        self.top = self.top.min(lines - 1);
+        (self.top, self.top_row) = (self.top.min(lines - 1), 0);
         let mut start = text.line_to_byte(self.top)?;
         let rest = text.slice(start..)?.lines().take(height as usize);
-        let row = |line: Result<Slice<'_>>| {
+        let row = |(number, line): (u64, Result<Slice<'_>>)| {
             let line = line?;
             start += line.len();
-            Row::new(line.without_line_break()?, start - line.len(), self.left, width)
+            Row::new(number, (start - line.len(), line.without_line_break()?), self.left, self.format)
         };
-        rest.map(row).collect()
+        (self.top..).zip(rest).map(row).collect()
+    }
+
+    fn wrapped_rows(&mut self, text: Slice<'_>, height: i64, lines: u64) -> Result<Vec<Row>> {
+        let (format, (start, first)) = (self.format, line(text, self.top.min(lines - 1))?);
+        let moved = |offset, by| wrap::moved(text, offset, by, format);
+        let mut top = moved(start + self.top_row.min(first.len()), std::mem::take(&mut self.rows_to_scroll))?;
+        if !self.is_scrolled_away {
+            let (highest, lowest) = (moved(self.cursor, 1 - height)?, moved(self.cursor, 0)?);
+            // A jump puts the cursor in the middle; a step scrolls as little as it can.
+            top = match (moved(highest, -1)?..=moved(lowest, 1)?).contains(&top) {
+                true => top.clamp(highest, lowest),
+                false => moved(self.cursor, -height / 2)?.min(moved(text.len(), 1 - height)?),
+            };
+        }
+        self.top = text.byte_to_line(top)?;
+        self.top_row = top - text.line_to_byte(self.top)?;
+        wrap::rows(text, top, height as usize, u64::MAX, format)
     }
 
     fn follow_cursor(&mut self, text: Slice<'_>, width: usize, height: u64, lines: u64) -> Result<()> {
@@ -238,9 +301,9 @@ impl View {
             (Along::Column(column), _) => Along::Column(column - width / 2),
             (Along::Char(_), left) => left,
         };
-        let x = Row::new(line, start, self.left, width)?.x_of(self.cursor);
+        let x = Row::new(number, (start, line), self.left, self.format)?.x_of(self.cursor);
         if x.is_none_or(|x| matches!(along, Along::Char(_)) && !(margin..width - margin).contains(&x)) {
-            self.left = layout::back_from(line, line.len().min(self.cursor - start), width / 2)?;
+            self.left = layout::back_from(line, line.len().min(self.cursor - start), width / 2, self.format)?;
         }
         Ok(())
     }

@@ -8,13 +8,16 @@ use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
-use sigrope::{CancelToken, DocId, Error, Match, Query, ReadText, Result, Revision, Snapshot, Watch};
+use sigrope::{CancelToken, DocId, Error, Keep, LineFilter, Match, Query, ReadText, Result, Revision, Snapshot, Watch};
 
 use super::guarded;
+use super::sifter::{self, Page};
 
 /// Up to this many matches are listed to draw the strip. With more, each row of the strip is counted instead.
 const FEW: u64 = 2000;
 const MOST_HIGHLIGHTS: usize = 20_000;
+/// So many bytes of each line of a filter are highlighted.
+const HIGHLIGHTED: u64 = 16 << 10;
 /// An entry of the list has this many bytes before its match, and this many in all.
 const CONTEXT: [u64; 2] = [40, 400];
 
@@ -27,6 +30,10 @@ pub(crate) enum Jump {
     Before(DocId, u64),
     /// To the match with this rank, or the last.
     Nth(u64),
+    /// By so many lines of the filter.
+    Lines(i64),
+    /// To the first match in the filter's chosen line, or else its start.
+    InPlace,
 }
 
 /// What the screen needs from the finder.
@@ -40,9 +47,12 @@ pub(crate) struct ViewRequest {
     pub is_local: bool,
     pub cursor: u64,
     pub visible: Vec<Range<u64>>,
+    pub text_rows: u16,
     pub strip_rows: u16,
     pub list_rows: u16,
     pub jump: Option<Jump>,
+    /// Which lines fill the screen in place of `visible`, and where the first of them started last time.
+    pub filter: Option<(Keep, u64)>,
 }
 
 struct Request {
@@ -53,6 +63,7 @@ struct Request {
     cancel: CancelToken,
 }
 
+/// It is of lines if there is a filter, and else of matches.
 #[derive(Clone)]
 pub(crate) struct Tally {
     pub count: u64,
@@ -71,6 +82,8 @@ pub(crate) struct Entry {
 
 pub(crate) enum Answer {
     Highlights(Vec<Range<u64>>),
+    /// The lines of the filter, with their highlights.
+    Filtered(Page, Vec<Range<u64>>),
     Jumped(Option<(DocId, u64)>),
     /// With the time that it took, if anything had to be searched.
     Tally(Tally, Option<Duration>),
@@ -122,10 +135,24 @@ impl Finder {
     }
 }
 
+fn highlights(
+    watch: &mut Watch,
+    doc: DocId,
+    visible: &[Range<u64>],
+    first: Option<Range<u64>>,
+) -> Result<Vec<Range<u64>>> {
+    let mut ranges = Vec::from_iter(first);
+    for visible in visible {
+        ranges.extend(watch.matches_in(doc, visible.clone(), MOST_HIGHLIGHTS)?.into_iter().map(|found| found.range));
+    }
+    Ok(ranges)
+}
+
 struct Worker {
     /// The query's serial number, and the document that it is confined to.
     query: (u64, Option<DocId>),
     watch: Watch,
+    filter: Option<(Keep, LineFilter)>,
     /// The work since the query or the text last changed, until the count is known.
     spent: Option<Duration>,
     /// The last strip, with the revision, document and height that it was computed for.
@@ -144,6 +171,7 @@ impl Worker {
                     Some(doc) => snapshot.watch(&Query::clone(query).in_documents([doc]))?,
                     None => snapshot.watch(query)?,
                 },
+                filter: None,
                 spent: Some(Duration::ZERO),
                 strip: None,
             }),
@@ -153,7 +181,10 @@ impl Worker {
         }
         worker.watch.set_cancel_token(cancel);
         worker.watch.update(snapshot)?;
-        let tally = worker.look(wanted, send);
+        let tally = match wanted.filter {
+            Some((keep, top)) => worker.sift(request, keep, top, send),
+            None => worker.look(wanted, send),
+        };
         worker.spent.iter_mut().for_each(|spent| *spent += start.elapsed());
         let Some(tally) = tally? else { return Ok(()) };
         send(Answer::Tally(tally.clone(), worker.spent.take()));
@@ -163,7 +194,11 @@ impl Worker {
         if let Some(earlier) = worker.watch.rank(wanted.doc, top)?.checked_sub(1) {
             let earlier =
                 worker.watch.page(earlier, 1)?.pop().filter(|found| found.doc == wanted.doc && found.range.end > top);
-            earlier.into_iter().try_for_each(|found| worker.highlights(wanted, Some(found.range)).map(send))?;
+            earlier.into_iter().try_for_each(|found| {
+                highlights(&mut worker.watch, wanted.doc, &wanted.visible, Some(found.range))
+                    .map(Answer::Highlights)
+                    .map(send)
+            })?;
         }
         if wanted.list_rows > 0 {
             send(Answer::List(worker.list(snapshot, &tally, wanted.list_rows.into())?));
@@ -178,7 +213,7 @@ impl Worker {
 
     /// Sends the highlights, and then jumps or counts. A jump moves the screen, which then sends a new request.
     fn look(&mut self, wanted: &ViewRequest, send: &dyn Fn(Answer)) -> Result<Option<Tally>> {
-        send(self.highlights(wanted, None)?);
+        send(Answer::Highlights(highlights(&mut self.watch, wanted.doc, &wanted.visible, None)?));
         if let Some(jump) = wanted.jump {
             send(Answer::Jumped(self.jump(jump)?.map(|found| (found.doc, found.range.start))));
             return Ok(None);
@@ -192,13 +227,34 @@ impl Worker {
         Ok(Some(Tally { count, before, current: current.map(|found| found.range) }))
     }
 
-    fn highlights(&mut self, wanted: &ViewRequest, first: Option<Range<u64>>) -> Result<Answer> {
-        let mut ranges = Vec::from_iter(first);
-        for visible in &wanted.visible {
-            let found = self.watch.matches_in(wanted.doc, visible.clone(), MOST_HIGHLIGHTS)?;
-            ranges.extend(found.into_iter().map(|found| found.range));
+    /// Like [`look`](Self::look), for the filter view.
+    fn sift(&mut self, request: &Request, keep: Keep, top: u64, send: &dyn Fn(Answer)) -> Result<Option<Tally>> {
+        let (Request { wanted, query, snapshot, cancel, .. }, kept) = (request, self.filter.take());
+        let &ViewRequest { doc, cursor, .. } = wanted;
+        let kept = kept.filter(|(old, _)| *old == keep).map(|(_, filter)| filter);
+        let filter = kept.map_or_else(|| snapshot.filter_lines(doc, query, keep), Ok)?;
+        let (_, filter) = self.filter.insert((keep, filter));
+        filter.set_cancel_token(cancel);
+        filter.update(snapshot)?;
+        if let Some(jump) = wanted.jump {
+            let offset = match (jump, sifter::chosen(filter, cursor)?) {
+                (Jump::Lines(by), _) => sifter::moved(filter, cursor, by, snapshot.text(doc)?.len())?,
+                (_, Some(line)) => {
+                    let first = self.watch.matches_in(doc, line.range.clone(), 1)?.pop();
+                    first.map_or(line.range.start, |found| found.range.start)
+                }
+                (_, None) => cursor,
+            };
+            send(Answer::Jumped(Some((doc, offset))));
+            return Ok(None);
         }
-        Ok(Answer::Highlights(ranges))
+        let page = sifter::page(filter, cursor, top, wanted.text_rows.into())?;
+        let shown = page.lines.iter().map(|line| line.range.start..line.range.end.min(line.range.start + HIGHLIGHTED));
+        let shown: Vec<_> = shown.filter(|_| keep == Keep::Matching).collect();
+        let current = page.chosen().map(|line| line.range.clone());
+        send(Answer::Filtered(page, highlights(&mut self.watch, doc, &shown, None)?));
+        let (count, before) = (filter.count()?, current.as_ref().map_or(Ok(0), |line| filter.rank(line.start))?);
+        Ok(Some(Tally { count, before, current }))
     }
 
     fn jump(&mut self, jump: Jump) -> Result<Option<Match>> {
@@ -215,6 +271,7 @@ impl Worker {
             },
             Jump::Before(doc, offset) => (watch.previous(doc, offset)?, u64::MAX),
             Jump::Nth(rank) => (None, rank),
+            Jump::Lines(_) | Jump::InPlace => return Ok(None),
         };
         if found.is_some() {
             return Ok(found);

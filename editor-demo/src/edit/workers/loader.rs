@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use std::{fs, io, thread};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
-use sigrope::{CancelToken, Document, Error, FileIdentity, Loading, Opener, StoredFile};
+use sigrope::{CancelToken, Document, Error, FileIdentity, Follower, Loading, Opener, StoredFile};
 
 use crate::store::roots::absolute;
 use crate::walk::{self, Filters};
@@ -20,7 +20,10 @@ pub(crate) enum Load {
         path: PathBuf,
         document: Box<Document>,
         is_named: bool,
+        follower: Option<Box<Follower>>,
     },
+    /// A named pipe, or what a shell passes for `<(COMMAND)`.
+    Pipe(PathBuf),
     /// A file that was named is open as it is, or is yet to be made.
     Known(PathBuf),
     New(PathBuf),
@@ -32,6 +35,8 @@ pub(crate) struct Order {
     pub paths: Vec<PathBuf>,
     /// Whether the user has named the paths. If not, they count as found in a folder.
     pub is_asked_for: bool,
+    /// Whether the files that are named are to be followed.
+    pub follows: bool,
     pub filters: Filters,
     pub opener: Opener,
     /// The files that are open, and what a store knows of those that it has.
@@ -46,6 +51,7 @@ pub(crate) struct Loader {
     pub cancel: CancelToken,
     /// Whether the first document is yet to come, to be shown.
     pub is_awaited: bool,
+    pub follows: bool,
     pub files_read: u64,
 }
 
@@ -53,9 +59,9 @@ impl Loader {
     pub(crate) fn start(mut order: Order) -> io::Result<Self> {
         let ((sender, loads), cancel) = (bounded(1024), CancelToken::new());
         order.opener = order.opener.cancelled_by(&cancel);
-        let (token, is_awaited) = (cancel.clone(), order.is_asked_for);
+        let (token, is_awaited, follows) = (cancel.clone(), order.is_asked_for, order.follows);
         thread::Builder::new().name("sigrope-load".into()).spawn(move || order.run(&sender, &token))?;
-        Ok(Self { loads, cancel, is_awaited, files_read: 0 })
+        Ok(Self { loads, cancel, is_awaited, follows, files_read: 0 })
     }
 }
 
@@ -104,6 +110,11 @@ impl Order {
         let is_stale = |stored: StoredFile| {
             stored.is_plain_copy() && fs::metadata(&path).is_ok_and(|now| !stored.is_current(&now))
         };
+        #[cfg(unix)]
+        if is_named && path.metadata().is_ok_and(|it| std::os::unix::fs::FileTypeExt::is_fifo(&it.file_type())) {
+            _ = sender.send(Load::Pipe(path));
+            return;
+        }
         if !self.open.insert(path.clone()) && !self.stored.remove(&path).is_some_and(is_stale) {
             is_named.then(|| sender.send(Load::Known(path)));
             return;
@@ -118,13 +129,20 @@ impl Order {
                 _ = sender.send(Load::Progress(path.clone(), loading));
             }
         };
-        let opened = self.opener.open_with_progress(&path, progress);
-        let copies = opened.iter().filter(|_| is_named).flat_map(Document::recovery_copies);
+        let opener = self.opener.clone().decompress(is_named);
+        let follows = is_named && self.follows;
+        let opened = match follows {
+            true => opener.follow(&path, progress).map(|(document, follower)| (document, Some(Box::new(follower)))),
+            false => opener.open_with_progress(&path, progress).map(|document| (document, None)),
+        };
+        let copies = opened.iter().filter(|_| is_named).flat_map(|(document, _)| document.recovery_copies());
         let warning =
             copies.last().map(|copy| format!("A save was cut short; the old content is in {}", copy.display()));
         _ = sender.send(match opened {
-            Ok(document) => Load::Read { path, document: Box::new(document), is_named },
-            Err(Error::File { source, .. }) if is_named && source.kind() == io::ErrorKind::NotFound => Load::New(path),
+            Ok((document, follower)) => Load::Read { path, document: Box::new(document), is_named, follower },
+            Err(Error::File { source, .. }) if is_named && !follows && source.kind() == io::ErrorKind::NotFound => {
+                Load::New(path)
+            }
             Err(error) => Load::Failed(error.to_string()),
         });
         warning.map(|warning| sender.send(Load::Warning(warning)));

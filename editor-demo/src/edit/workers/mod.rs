@@ -1,8 +1,10 @@
 //! The threads that search, read files and rescue work for the editor.
 
+pub(crate) mod feeder;
 pub(crate) mod finder;
 pub(crate) mod keeper;
 pub(crate) mod loader;
+pub(crate) mod sifter;
 pub(crate) mod watcher;
 
 use std::io;

@@ -1,0 +1,149 @@
+//! Documents that grow with a file or a pipe.
+//!
+//! Growth is taken in batches, each of which waits for the search to have answered about the one before. Every change
+//! cancels the finder's request, so otherwise a quick writer would keep the count from ever being shown.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+use sigrope::{DocId, Error, Follower, Grown, Growth, ReadText, Result};
+
+use crate::edit::editor::Editor;
+use crate::edit::view::View;
+use crate::edit::workers::feeder::{Feed, Feeder};
+
+/// The time between two batches, and the longest that one waits for a slow search.
+const BETWEEN_BATCHES: Duration = Duration::from_millis(25);
+const LONGEST_WAIT: Duration = Duration::from_millis(250);
+/// A batch is cut short after this long, so that keys are not kept waiting.
+const LONGEST_BATCH: Duration = Duration::from_millis(4);
+const QUEUE: usize = 256;
+
+pub(crate) struct Following {
+    pub feeders: BTreeMap<DocId, Feeder>,
+    pub feeds: (Sender<Feed>, Receiver<Feed>),
+    last_serial: u64,
+    last_batch: Instant,
+}
+
+impl Default for Following {
+    fn default() -> Self {
+        Self { feeders: BTreeMap::new(), feeds: bounded(QUEUE), last_serial: 0, last_batch: Instant::now() }
+    }
+}
+
+impl Editor {
+    pub(crate) fn is_followed(&self, doc: DocId) -> bool {
+        self.following.feeders.contains_key(&doc)
+    }
+
+    /// Whether the screen stays at the end of the current document as that grows.
+    pub(crate) fn is_at_growing_end(&self) -> bool {
+        self.current.is_some_and(|doc| self.is_followed(doc))
+            && self.text().is_ok_and(|text| self.view().is_at_end(text.len()))
+    }
+
+    fn feed(&mut self, doc: DocId, follower: Follower) -> Result<()> {
+        let following = &mut self.following;
+        following.last_serial += 1;
+        following.feeders.insert(doc, Feeder::start(follower, following.last_serial, following.feeds.0.clone())?);
+        self.outside.changed.remove(&doc);
+        Ok(())
+    }
+
+    /// Goes to the end of a document and follows its file, unless a follower is at hand.
+    pub(crate) fn follow(&mut self, doc: DocId, follower: Option<Follower>) -> Result<()> {
+        let follower = follower.map_or_else(|| self.workspace.document_mut(doc)?.follow(), Ok)?;
+        self.views.insert(doc, View::at(self.workspace.document(doc)?.len(), 0));
+        self.feed(doc, follower)
+    }
+
+    /// Shows what comes from a pipe, in place of the blank document that the editor has started with.
+    pub(crate) fn follow_pipe(&mut self, pipe: impl Read + Send + 'static, name: &str) -> Result<()> {
+        let (document, follower) = self.workspace.opener().follow_reader(pipe);
+        let is_untitled = |doc: &DocId| self.file_of(*doc).is_some_and(|name| name.is_relative());
+        let blank = self.current.filter(|&doc| self.is_blank(doc) && !self.is_followed(doc)).filter(is_untitled);
+        let doc = self.workspace.open(document)?;
+        self.names.insert(doc, name.into());
+        self.pipes.insert(doc);
+        self.show(doc);
+        blank.into_iter().try_for_each(|blank| self.close(blank))?;
+        self.follow(doc, Some(follower))
+    }
+
+    pub(crate) fn toggle_following(&mut self, doc: DocId) -> Result<()> {
+        if self.pipes.contains(&doc) {
+            self.say("A pipe is read to its end; the screen keeps still once you leave the last line");
+        } else if self.following.feeders.remove(&doc).is_some() {
+            self.say("No longer following");
+        } else {
+            self.follow(doc, None)?;
+        }
+        Ok(())
+    }
+
+    /// When the next batch may be taken. Tasks and jumps were worked out for the text as it is, so growth waits for them.
+    pub(crate) fn growth_due(&self) -> Option<Instant> {
+        let is_free = self.task.is_none() && self.search.jump.is_none() && self.waiting.is_empty();
+        let pause = if self.search.is_answered { BETWEEN_BATCHES } else { LONGEST_WAIT };
+        (is_free && !self.following.feeders.is_empty()).then(|| self.following.last_batch + pause)
+    }
+
+    /// Takes this feed and those that are waiting.
+    pub(crate) fn take_feeds(&mut self, first: Feed) {
+        let (start, feeds) = (Instant::now(), self.following.feeds.1.clone());
+        let waiting = std::iter::from_fn(|| (start.elapsed() < LONGEST_BATCH).then(|| feeds.try_recv().ok())?);
+        for (serial, growth) in std::iter::once(first).chain(waiting) {
+            let mut feeders = self.following.feeders.iter();
+            let Some((&doc, _)) = feeders.find(|(_, feeder)| feeder.serial == serial) else { continue };
+            let outcome = growth.and_then(|growth| growth.map(|growth| self.grow(doc, growth)).transpose());
+            if !matches!(outcome, Ok(Some(()))) {
+                self.following.feeders.remove(&doc);
+                self.pipes.remove(&doc);
+            }
+            match outcome {
+                Err(Error::ChangedOnDisk { .. }) => {
+                    self.outside.changed.insert(doc);
+                    self.complain(format!(
+                        "No longer following {}: it was replaced, and has unsaved changes",
+                        self.name(doc)
+                    ));
+                }
+                Err(error) => self.complain(format!("No longer following {}: {error}", self.name(doc))),
+                Ok(_) => {}
+            }
+        }
+        // A batch that was cut short goes on after the frame.
+        if feeds.is_empty() || self.search.is_active() {
+            self.following.last_batch = Instant::now();
+        }
+        if self.store.is_some() {
+            self.session.touch();
+        }
+    }
+
+    fn grow(&mut self, doc: DocId, growth: Growth) -> Result<()> {
+        let revision = self.workspace.snapshot()?.revision();
+        let mut document = self.workspace.document_mut(doc)?;
+        let (old_len, grown) = (document.len(), document.grow(growth)?);
+        let (len, successor) = (document.len(), (grown == Grown::Outdated).then(|| document.follow()).transpose()?);
+        drop(document);
+        let is_replaced = grown == Grown::Replaced;
+        let remembered = self.search.remembered_views().filter(|(of, _)| *of == doc).map(|(_, view)| view);
+        for view in self.views.get_mut(&doc).into_iter().chain(remembered) {
+            if is_replaced {
+                *view = View::at(len, 0);
+            } else if view.is_at_end(old_len) {
+                view.go(len, false);
+            }
+        }
+        if is_replaced {
+            self.say(format!("{} was truncated or rotated; Ctrl-Z brings back the earlier lines", self.name(doc)));
+        } else {
+            self.search.note_append(revision, self.workspace.snapshot()?.revision());
+        }
+        successor.into_iter().try_for_each(|follower| self.feed(doc, follower))
+    }
+}

@@ -1,0 +1,51 @@
+//! What the finder works out for the filter view.
+
+use sigrope::{LineFilter, PassedLine, Result};
+
+/// The lines of one screen.
+#[derive(Clone, Default)]
+pub(crate) struct Page {
+    pub lines: Vec<PassedLine>,
+    /// The index of the cursor's line.
+    pub chosen: usize,
+}
+
+impl Page {
+    pub(crate) fn chosen(&self) -> Option<&PassedLine> {
+        self.lines.get(self.chosen)
+    }
+
+    /// Where the first line starts.
+    pub(crate) fn top(&self) -> u64 {
+        self.lines.first().map_or(0, |line| line.range.start)
+    }
+}
+
+/// The first passing line from the cursor's on, or else the last of all.
+pub(super) fn chosen(filter: &mut LineFilter, cursor: u64) -> Result<Option<PassedLine>> {
+    filter.after(cursor, 1)?.pop().map_or_else(|| Ok(filter.before(cursor, 1)?.pop()), |line| Ok(Some(line)))
+}
+
+/// Where the cursor is after a move by so many passing lines. A move past the last goes to the end of the text.
+pub(super) fn moved(filter: &mut LineFilter, cursor: u64, by: i64, len: u64) -> Result<u64> {
+    let Some(start) = chosen(filter, cursor)?.map(|line| line.range.start) else { return Ok(cursor) };
+    let count = by.unsigned_abs() as usize;
+    Ok(match by {
+        ..0 => filter.before(start, count)?.first().map_or(start, |line| line.range.start),
+        _ => filter.after(start, count + 1)?.get(count).map_or(len, |line| line.range.start),
+    })
+}
+
+/// A full screen with the cursor's line on it, which starts at `top` if it can.
+pub(super) fn page(filter: &mut LineFilter, cursor: u64, top: u64, height: usize) -> Result<Page> {
+    let Some(start) = chosen(filter, cursor)?.map(|line| line.range.start).filter(|_| height > 0) else {
+        return Ok(Page::default());
+    };
+    let mut lines = filter.before(start, height - 1)?;
+    let kept = lines.iter().filter(|line| line.range.start >= top).count();
+    let below = filter.after(start, height - kept)?;
+    lines.drain(..lines.len().saturating_sub(height - below.len()));
+    let chosen = lines.len();
+    lines.extend(below);
+    Ok(Page { lines, chosen })
+}
