@@ -18,7 +18,6 @@ use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
 use crate::file::{self, Contents, Growing, Tail};
 use crate::text::Text;
-use crate::text::buffer::Buffer;
 use crate::text::read::ReadText;
 
 /// The shortest and the longest time between two looks at a file. It doubles while nothing happens.
@@ -217,7 +216,7 @@ impl Document {
         let mut longer = Vec::new();
         for version in versions {
             if let Content::Texts { before, after, .. } = &self.history.step(version).content {
-                longer.push((version, (joined(before, more)?, joined(after, more)?)));
+                longer.push((version, (before.concat(more.string()?)?, after.concat(more.string()?)?)));
             }
         }
         for (version, texts) in longer {
@@ -228,7 +227,7 @@ impl Document {
             self.history.forget_stored_id();
         }
         self.marks.follow_span(Span { start: self.len(), removed: 0, inserted: more.len() });
-        self.buffer = Buffer::new(grown);
+        (self.text, self.splices) = (grown, self.splices.wrapping_add(1));
         Ok(())
     }
 

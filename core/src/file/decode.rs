@@ -131,9 +131,9 @@ impl Decoder {
         }
         self.reported = self.taken;
         if self.taken - self.shown.1 >= self.text.buffer_len() as u64 {
-            self.shown = (self.text.parse_buffer()?.clone(), self.taken);
+            self.shown = (self.text.parse_buffer()?, self.taken);
         }
-        self.shown.0.string().pool().check_room()?;
+        self.shown.0.pool().check_room()?;
         observe(&self.shown.0, self.shown.1)
     }
 
@@ -144,8 +144,8 @@ impl Decoder {
 
     /// All that has been decoded.
     pub(super) fn text(&mut self) -> Result<Text> {
-        let text = self.text.parse_buffer()?.clone();
-        text.string().pool().check_room()?;
+        let text = self.text.parse_buffer()?;
+        text.pool().check_room()?;
         Ok(text)
     }
 

@@ -205,7 +205,7 @@ impl LineFilter {
         for (index, Block { end, passing }) in self.blocks.clone().into_iter().enumerate() {
             let start = self.start_of(index);
             if passing == Some(self.lines_before(end)? - self.lines_before(start)?) {
-                whole.append(std::mem::replace(&mut builder, self.builder.clone()).parse_buffer()?)?;
+                whole.append(&std::mem::replace(&mut builder, self.builder.clone()).parse_buffer()?)?;
                 whole.append(&self.text.slice(start..end)?.to_text()?)?;
             } else if passing != Some(0) {
                 let Window { bytes, passing, .. } = self.window(start..end)?;
@@ -214,7 +214,7 @@ impl LineFilter {
                 passing.iter().try_for_each(|line| builder.write_all(part(line)))?;
             }
         }
-        whole.append(builder.parse_buffer()?).map(|()| whole)
+        whole.append(&builder.parse_buffer()?).map(|()| whole)
     }
 
     fn numbered(&self, lines: Vec<Range<u64>>) -> Result<Vec<PassedLine>> {

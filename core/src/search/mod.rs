@@ -1,8 +1,10 @@
 //! Finding a query in the documents of a snapshot.
 
+mod captures;
 pub(crate) mod costs;
 mod engine;
 mod lines;
+mod lone;
 mod matcher;
 mod matches;
 mod parallel;
@@ -14,7 +16,10 @@ mod taker;
 mod walk;
 mod watch;
 
+pub use captures::Captures;
+pub(crate) use captures::GroupFinder;
 pub use lines::{Keep, LineFilter, PassedLine};
+pub use lone::{TextMatches, TextWatch};
 pub use matches::{Match, Matches};
 pub use snapshot::Snapshot;
 pub use watch::Watch;

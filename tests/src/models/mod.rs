@@ -3,9 +3,11 @@
 
 pub mod damage;
 pub mod decoding;
+pub mod drafts;
 pub mod editing;
 pub mod following;
 pub mod protocol;
+pub mod rope;
 pub mod strings;
 pub mod tree;
 pub mod workspace;

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use sigrope_tests::models::{
-    damage, decoding, editing, following, protocol, random, randoms, strings, tree, workspace,
+    damage, decoding, drafts, editing, following, protocol, random, randoms, rope, strings, tree, workspace,
 };
 
 use crate::factor;
@@ -36,6 +36,16 @@ fn typing_undo_marks_and_watches_follow_plain_bytes() {
 #[test]
 fn a_document_follows_a_log_through_cut_characters_rotation_and_edits() {
     for_each_seed(150, |rng| following::run(random(rng), random(rng), &randoms(rng, 50)));
+}
+
+#[test]
+fn any_mix_of_edits_and_parses_ends_in_the_signature_of_a_fresh_parse() {
+    for_each_seed(300, |rng| drafts::run(random(rng), &random(rng), &randoms(rng, 60)));
+}
+
+#[test]
+fn a_rope_does_what_ropey_does() {
+    for_each_seed(60, |rng| rope::run(&randoms(rng, 40)));
 }
 
 #[test]
