@@ -63,6 +63,7 @@ pub struct LineFilter {
     doc: DocId,
     text: Text,
     keep: Keep,
+    is_lf_only: bool,
     /// They cover the text, in order, and none is empty.
     blocks: Vec<Block>,
     block_len: u64,
@@ -91,13 +92,34 @@ impl Snapshot {
     pub fn filter_lines(&self, doc: DocId, query: &Query, keep: Keep) -> Result<LineFilter> {
         let (text, pool) = (self.text(doc)?.clone(), self.index().pool());
         let watch = self.watch(&query.clone().multi_line(false).in_documents([doc]))?;
-        let blocks = Vec::from_iter((!text.is_empty()).then(|| Block { end: text.len(), passing: None }));
+        let blocks = uncounted(&text);
         let block_len = BLOCK * u64::from(pool.window()).clamp(1, 1024);
-        Ok(LineFilter { watch, doc, text, keep, blocks, block_len, builder: TextBuilder::in_pool(pool) })
+        Ok(LineFilter {
+            watch,
+            doc,
+            text,
+            keep,
+            is_lf_only: false,
+            blocks,
+            block_len,
+            builder: TextBuilder::in_pool(pool),
+        })
     }
 }
 
+fn uncounted(text: &Text) -> Vec<Block> {
+    Vec::from_iter((!text.is_empty()).then(|| Block { end: text.len(), passing: None }))
+}
+
 impl LineFilter {
+    /// Chooses whether only LF ends a line, as in `grep`. By default a lone CR does too, as in
+    /// [`ReadText::line`]. After a change, the lines are counted again. O(1).
+    pub fn set_lf_only(&mut self, is_lf_only: bool) {
+        if std::mem::replace(&mut self.is_lf_only, is_lf_only) != is_lf_only {
+            self.blocks = uncounted(&self.text);
+        }
+    }
+
     /// Moves to another snapshot of the same workspace. It searches nothing. O(log n + n / 256 KiB).
     pub fn update(&mut self, snapshot: &Snapshot) -> Result<()> {
         let (old, new) = (&self.text, snapshot.text(self.doc)?);
@@ -218,25 +240,35 @@ impl LineFilter {
     }
 
     fn numbered(&self, lines: Vec<Range<u64>>) -> Result<Vec<PassedLine>> {
-        lines.into_iter().map(|range| Ok(PassedLine { line: self.text.byte_to_line(range.start)?, range })).collect()
+        lines.into_iter().map(|range| Ok(PassedLine { line: self.line_at(range.start)?, range })).collect()
     }
 
     fn start_of(&self, block: usize) -> u64 {
         block.checked_sub(1).map_or(0, |earlier| self.blocks[earlier].end)
     }
 
+    fn line_at(&self, offset: u64) -> Result<u64> {
+        let offset = self.text.floor_char_boundary(offset)?;
+        if self.is_lf_only { self.text.byte_to_lf_line(offset) } else { self.text.byte_to_line(offset) }
+    }
+
+    fn start_of_line(&self, line: u64) -> Result<u64> {
+        if self.is_lf_only { self.text.lf_line_to_byte(line) } else { self.text.line_to_byte(line) }
+    }
+
     fn line_start(&self, offset: u64) -> Result<u64> {
-        self.text.line_to_byte(self.text.byte_to_line(self.text.floor_char_boundary(offset)?)?)
+        self.start_of_line(self.line_at(offset)?)
     }
 
     fn line_end(&self, offset: u64) -> Result<u64> {
-        let next = self.text.byte_to_line(self.text.floor_char_boundary(offset)?)? + 1;
-        if next < self.text.len_lines()? { self.text.line_to_byte(next) } else { Ok(self.text.len()) }
+        let lines = if self.is_lf_only { self.text.len_lf_lines() } else { self.text.len_lines() }?;
+        let next = self.line_at(offset)? + 1;
+        if next < lines { self.start_of_line(next) } else { Ok(self.text.len()) }
     }
 
     /// The lines that end at or before the start of a line or the end of the text.
     fn lines_before(&self, offset: u64) -> Result<u64> {
-        Ok(self.text.byte_to_line(offset)? + u64::from(self.line_start(offset)? < offset))
+        Ok(self.line_at(offset)? + u64::from(self.line_start(offset)? < offset))
     }
 
     /// The start of the first line with a match from a line's start on, or else the end of the text.
@@ -294,9 +326,9 @@ impl LineFilter {
         }
         let bytes = self.text.slice(range.clone())?.to_vec()?;
         let (mut starts, mut passing) = (matches.iter().map(|found| found.range.start).peekable(), Vec::new());
-        let mut at = 0;
+        let (mut at, other_break) = (0, if self.is_lf_only { b'\n' } else { b'\r' });
         while at < bytes.len() {
-            let end = match memchr::memchr2(b'\n', b'\r', &bytes[at..]) {
+            let end = match memchr::memchr2(b'\n', other_break, &bytes[at..]) {
                 Some(len) => at + len + if bytes[at + len..].starts_with(b"\r\n") { 2 } else { 1 },
                 None => bytes.len(),
             };

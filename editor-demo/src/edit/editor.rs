@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::fmt::Display;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -27,6 +28,7 @@ use super::commands::shared_undo::SharedStep;
 use super::commands::tasks::{Continuation, Task};
 use super::draw::Theme;
 use super::input::keys;
+use super::syntax::Colourer;
 use super::view::View;
 use super::view::layout::{Format, Row, printable};
 use super::view::regions::Regions;
@@ -38,6 +40,8 @@ use crate::walk::Filters;
 
 /// A frame waits this long for its highlights, so that they do not flicker.
 const FRAME_WAIT: Duration = Duration::from_millis(8);
+/// It waits less for syntax colours, since the old ones are nearly right.
+const COLOUR_WAIT: Duration = Duration::from_millis(4);
 /// The time between frames while files load. While the index is built it is 10 times as long.
 const BUSY_FRAME: Duration = Duration::from_millis(25);
 
@@ -113,6 +117,7 @@ pub(crate) struct Editor {
     pub(super) search: Search,
     pub(super) shared_steps: Vec<SharedStep>,
     pub(super) finder: Finder,
+    pub(super) colourer: Colourer,
     pub(super) focus: Focus,
     pub(super) dialog: Option<Dialog>,
     pub(super) completions: Option<Completions>,
@@ -174,6 +179,7 @@ impl Editor {
             search: Search::default(),
             shared_steps: Vec::new(),
             finder: Finder::start()?,
+            colourer: Colourer::start()?,
             focus: Focus::Text,
             dialog: None,
             completions: None,
@@ -319,6 +325,7 @@ impl Editor {
                     Message::Fatal(cause) => bail!(cause),
                 },
                 recv(self.finder.answers) -> answer => answer.map(|(serial, answer)| self.take_answer(serial, answer))?,
+                recv(self.colourer.answers) -> answer => self.colourer.take(answer?),
                 recv(loads) -> load => {
                     linger = if self.awaits_file() || load.is_err() { Duration::ZERO } else { BUSY_FRAME };
                     self.take_load(load.ok()).unwrap_or_else(|error| self.complain(error));
@@ -353,7 +360,7 @@ impl Editor {
 
     /// Lays out the screen, and waits a moment for its highlights.
     fn prepare(&mut self, area: Rect) {
-        let deadline = Instant::now() + FRAME_WAIT;
+        let [deadline, colour_deadline] = [FRAME_WAIT, COLOUR_WAIT].map(|wait| Instant::now() + wait);
         self.lay_out(area);
         while !self.search.is_highlighted || self.search.jump.is_some() {
             let Ok((serial, answer)) = self.finder.answers.recv_deadline(deadline) else { break };
@@ -364,6 +371,28 @@ impl Editor {
                 self.lay_out(area);
             }
         }
+        while !self.colourer.is_current()
+            && let Ok(answer) = self.colourer.answers.recv_deadline(colour_deadline)
+        {
+            self.colourer.take(answer);
+        }
+    }
+
+    /// The bytes of the rows. Those that have little between them are joined.
+    fn visible_ranges(&self) -> Vec<Range<u64>> {
+        const LITTLE: u64 = 1024;
+        let near = |above: &Row, below: &Row| below.range().start <= above.range().end + LITTLE;
+        self.rows.chunk_by(near).map(|rows| rows[0].range().start..rows[rows.len() - 1].range().end).collect()
+    }
+
+    fn ask_for_colours(&mut self) {
+        let shown = self.current.filter(|_| self.preview.is_none() && self.theme.has_colour).and_then(|doc| {
+            let (path, document) = (self.file_of(doc)?, self.workspace.document(doc).ok()?);
+            Colourer::knows(path, document.len())
+                .then(|| Some((doc, path.to_owned(), self.workspace.text(doc).ok()?)))?
+        });
+        let visible = self.visible_ranges();
+        self.colourer.show(shown.as_ref().map(|(doc, path, text)| (*doc, &**path, text.clone())), visible);
     }
 
     pub(super) fn visible_rows(&mut self) -> Result<Vec<Row>> {
@@ -379,6 +408,7 @@ impl Editor {
         self.format.width = self.regions.text.width.into();
         let rows = self.visible_rows();
         self.rows = rows.map_err(|error| self.complain(format!("{}: {error}", self.title()))).unwrap_or_default();
+        self.ask_for_colours();
         if self.preview.is_some() {
             self.search.highlights.clear();
         } else if let Err(error) = self.send_view_request() {

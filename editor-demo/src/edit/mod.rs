@@ -2,10 +2,11 @@
 //!
 //! - The drawing thread owns the `Workspace`, and does only work of O(log n) or O(screen size).
 //! - `workers/finder.rs` keeps a `Watch` on another thread, and is sent a `Snapshot` after each change.
+//! - `syntax/tree.rs` feeds tree-sitter from a `ChangeFeed`, on another thread.
 //! - Reading, saving, replacing and committing are begun here, done on other threads, and finished here.
 //!
 //! The folders import each other in one direction: `view` (cursor and layout), `input` (keys), `workers`
-//! (threads), `commands` (what changes the `Editor`), `draw`.
+//! (threads), `syntax`, `commands` (what changes the `Editor`), `draw`.
 
 mod commands;
 mod draw;
@@ -14,6 +15,8 @@ mod ending;
 mod input;
 #[cfg(feature = "internals")]
 mod probes;
+#[cfg_attr(not(feature = "syntax"), path = "no_syntax.rs")]
+mod syntax;
 mod terminal;
 #[cfg(test)]
 mod tests;

@@ -6,6 +6,8 @@ mod moving;
 mod outside;
 mod replacing;
 mod saving;
+#[cfg(feature = "syntax")]
+mod syntax;
 
 use std::cell::Cell;
 use std::convert::Infallible;

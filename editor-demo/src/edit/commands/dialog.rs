@@ -11,6 +11,7 @@ use super::saving::Then;
 use crate::edit::editor::Editor;
 use crate::edit::input::field::Field;
 use crate::edit::input::keys::Command;
+use crate::edit::view::Lines;
 use crate::edit::view::Motion;
 
 pub(crate) enum Dialog {
@@ -176,7 +177,7 @@ impl Editor {
     pub(crate) fn line_start_near(&self, fraction: f64) -> Result<u64> {
         let text = self.text()?;
         let offset = text.floor_char_boundary(text.len().min((text.len() as f64 * fraction) as u64))?;
-        let start = text.line_to_byte(text.byte_to_line(offset)?)?;
+        let start = text.line_start(text.line_at(offset)?)?;
         Ok(if offset - start > 64 << 10 { offset } else { start })
     }
 

@@ -7,7 +7,7 @@ use indicatif::HumanBytes;
 use sigrope::{Bias, DocId, Document, ReadText, Result, Text, Version, Workspace};
 
 use crate::edit::editor::Editor;
-use crate::edit::view::{Motion, line_ending};
+use crate::edit::view::{Lines, Motion, line_ending};
 
 /// A longer copy is not offered to the system's clipboard, nor pasted into a field.
 const LONGEST_SHARED: u64 = 16 << 10;
@@ -94,8 +94,7 @@ impl Editor {
     /// Copies or cuts the selection, or with none the cursor's line. The clipboard shares the text's nodes.
     pub(crate) fn copy(&mut self, cuts: bool) -> Result<()> {
         let (text, view) = (self.text()?, self.view());
-        let line = text.byte_to_line(view.cursor)?;
-        let line = text.line_to_byte(line).and_then(|start| Ok(start..start + text.line(line)?.len()))?;
+        let line = text.line_range(text.line_at(view.cursor)?)?;
         self.copy_range(view.selection().unwrap_or(line), cuts)
     }
 
@@ -130,25 +129,27 @@ impl Editor {
         Ok(bytes.map(|bytes| String::from_utf8_lossy(&bytes).into()))
     }
 
-    /// Undoes or redoes, and puts the cursor at the end of what that has changed.
+    /// Tells the document its selection. Done before each event, that is the one before a step and the one after it.
+    pub(super) fn note_selection(&mut self) -> Result<()> {
+        let (Some(doc), ends) = (self.current.filter(|_| self.preview.is_none()), self.view().ends()) else {
+            return Ok(());
+        };
+        self.workspace.document_mut(doc)?.select(&[ends])
+    }
+
+    /// Undoes or redoes, and brings back the selection that belongs to that state.
     pub(crate) fn travel(&mut self, backwards: bool) -> Result<()> {
         if backwards && self.undo_split()? {
             return Ok(());
         }
-        let (cursor, mut has_moved) = (self.view().cursor, false);
+        let (cursor, mut effect) = (self.view().cursor, None);
         self.change(|document| {
-            let before = document.snapshot()?;
-            has_moved = if backwards { document.undo() } else { document.redo() }?;
-            let after = document.snapshot()?;
-            let same_start = before.common_prefix(&after).unwrap_or(0);
-            let same_end = before.common_suffix(&after).unwrap_or(0).min(before.len().min(after.len()) - same_start);
-            // Changes far apart, as in a replace-all, leave the cursor where it is if it is among them.
-            let is_among =
-                (same_start..after.len() - same_end).contains(&cursor) && before.len() - same_end > same_start;
-            Ok(if before == after || is_among { cursor } else { after.len() - same_end })
+            effect = if backwards { document.undo_step() } else { document.redo_step() }?;
+            Ok(cursor)
         })?;
-        if !has_moved {
-            self.say(if backwards { "Nothing to undo" } else { "Nothing to redo" });
+        match effect.and_then(|effect| effect.selections.first().copied()) {
+            Some(ends) => self.view_mut().set_ends(ends),
+            None => self.say(if backwards { "Nothing to undo" } else { "Nothing to redo" }),
         }
         Ok(())
     }

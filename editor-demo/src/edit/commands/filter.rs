@@ -6,7 +6,7 @@ use super::tasks::Work;
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::input::keys::Command;
 use crate::edit::view::layout::{Along, Format, Row};
-use crate::edit::view::{Motion, View, line, wrap};
+use crate::edit::view::{Lines, Motion, View, line, wrap};
 use crate::edit::workers::finder::Jump;
 use crate::edit::workers::sifter::Page;
 
@@ -24,10 +24,10 @@ impl Filter {
     /// Lays out the page. If its lines are wrapped and do not fit, the first ones give way to the chosen one.
     pub(crate) fn rows(&self, text: Slice<'_>, height: usize, format: Format) -> Result<Vec<Row>> {
         // The text may have changed since the page was found.
-        let lines = text.len_lines()?;
+        let lines = text.line_count()?;
         let rows_of = |passed: &sigrope::PassedLine, limit| match passed.line {
             number if number >= lines || format.width == 0 => Ok(Vec::new()),
-            number if format.wraps => wrap::rows(text, text.line_to_byte(number)?, limit, number, format),
+            number if format.wraps => wrap::rows(text, text.line_start(number)?, limit, number, format),
             number => Ok(vec![Row::new(number, line(text, number)?, Along::Column(self.left), format)?]),
         };
         let (upper, lower) = self.page.lines.split_at(self.page.lines.len().min(self.page.chosen + 1));
@@ -146,6 +146,7 @@ impl Editor {
         self.begin(Work::Reloading, move |cancel| {
             let text = snapshot.filter_lines(doc, &query, keep).and_then(|mut filter| {
                 filter.set_cancel_token(cancel);
+                filter.set_lf_only(snapshot.text(doc)?.has_lf()?);
                 filter.to_text()
             });
             Box::new(move |editor| {

@@ -8,7 +8,7 @@ use sigrope::{CancelToken, DocId, Edit, Error, ReadText, Result, Slice, Text};
 use super::tasks::Work;
 use crate::edit::editor::Editor;
 use crate::edit::view::layout::Along;
-use crate::edit::view::line_ending;
+use crate::edit::view::{Lines, line_ending};
 
 /// How many lines are looked at to learn how a document is indented.
 const SAMPLE: usize = 1000;
@@ -25,7 +25,7 @@ impl Editor {
     pub(crate) fn tab(&mut self, doc: DocId) -> Result<()> {
         let (text, mut view) = (self.text()?, self.view());
         let range = view.selection().unwrap_or(view.cursor..view.cursor);
-        if text.byte_to_line(range.start)? != text.byte_to_line(range.end)? {
+        if text.line_at(range.start)? != text.line_at(range.end)? {
             return self.shift_lines(doc, true);
         }
         view.cursor = range.start;
@@ -40,7 +40,7 @@ impl Editor {
     pub(crate) fn break_line(&mut self) -> Result<()> {
         let (text, view) = (self.text()?, self.view());
         let Range { start, end } = view.selection().unwrap_or(view.cursor..view.cursor);
-        let line_start = text.line_to_byte(text.byte_to_line(start)?)?;
+        let line_start = text.line_start(text.line_at(start)?)?;
         let before = text.slice(line_start..start)?.bytes().take(DEEPEST);
         let blanks =
             before.take_while(|byte| matches!(byte, Ok(b' ' | b'\t') | Err(_))).collect::<Result<Vec<u8>>>()?;
@@ -54,7 +54,7 @@ impl Editor {
     /// Where Backspace goes, if the cursor is in an indentation of spaces.
     pub(crate) fn previous_stop(&self) -> Result<Option<u64>> {
         let (text, cursor) = (self.text()?, self.view().cursor);
-        let line_start = text.line_to_byte(text.byte_to_line(cursor)?)?;
+        let line_start = text.line_start(text.line_at(cursor)?)?;
         let spaces = leading(text.slice(line_start..cursor)?, b' ', DEEPEST) as u64;
         let Some(doc) = self.current.filter(|_| spaces > 0 && line_start + spaces == cursor) else { return Ok(None) };
         Ok(Some(cursor - 1 - (spaces - 1) % self.indent_unit(doc)?.len() as u64))
@@ -74,11 +74,12 @@ impl Editor {
     pub(crate) fn shift_lines(&mut self, doc: DocId, inwards: bool) -> Result<()> {
         let (text, selection, cursor) = (self.workspace.text(doc)?, self.view().selection(), self.view().cursor);
         let Range { start, end } = selection.clone().unwrap_or(cursor..cursor);
-        let last = text.byte_to_line(text.floor_char_boundary(end.saturating_sub(1).max(start))?)?;
-        let lines = text.line_to_byte(text.byte_to_line(start)?)?..text.line_to_byte(last)? + text.line(last)?.len();
+        let last = text.line_at(text.floor_char_boundary(end.saturating_sub(1).max(start))?)?;
+        let lines = text.line_start(text.line_at(start)?)?..text.line_range(last)?.end;
         let unit = self.indent_unit(doc)?;
         self.begin(Work::Replacing, move |cancel| {
-            let block = text.slice(lines.clone()).and_then(|block| shifted(block, unit, inwards, cancel));
+            let block =
+                text.slice(lines.clone()).and_then(|block| shifted(block, text.has_lf()?, unit, inwards, cancel));
             Box::new(move |editor| {
                 let block = block?;
                 if text.slice(lines.clone())?.to_text()? != block {
@@ -114,16 +115,26 @@ fn unit_of(text: Slice<'_>) -> Result<Option<&'static str>> {
     Ok(commonest.filter(|_| spaced > tabs).map(|step| &SPACES[..step]).or((tabs > 0).then_some("\t")))
 }
 
-fn shifted(lines: Slice<'_>, unit: &'static str, inwards: bool, cancel: &CancelToken) -> Result<Text> {
+fn shifted(
+    lines: Slice<'_>,
+    is_lf_only: bool,
+    unit: &'static str,
+    inwards: bool,
+    cancel: &CancelToken,
+) -> Result<Text> {
     let (mut block, mut edits, mut rest) = (lines.to_text()?, Vec::new(), lines.len());
+    let mut goes_on = false;
     for line in lines.lines() {
         // The lines from here on are unchanged, so this one keeps its distance from the end.
         let (line, start) = (line?, block.len() - rest);
         rest -= line.len();
-        if !inwards {
+        let ends_in_cr = !line.is_empty() && line.byte(line.len() - 1)? == b'\r';
+        if std::mem::replace(&mut goes_on, is_lf_only && ends_in_cr) {
+            continue;
+        } else if !inwards {
             let spaces = leading(line, b' ', if unit == "\t" { TAB_SPACES } else { unit.len() });
             edits.push(Edit::remove(start..start + spaces.max(leading(line, b'\t', 1)) as u64));
-        } else if !line.without_line_break()?.is_empty() {
+        } else if goes_on || !line.without_line_break()?.is_empty() {
             edits.push(Edit::insert(start, unit));
         }
         if cancel.is_cancelled() {

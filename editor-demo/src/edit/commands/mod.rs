@@ -35,7 +35,7 @@ impl Editor {
             self.search.start = None;
         }
         // Errors are ignored, so that the user can still switch away from a damaged document.
-        _ = self.with_view(|_, _| Ok(()));
+        _ = self.with_view(|_, _| Ok(())).and_then(|()| self.note_selection());
         match event {
             Event::Key(key) => keys::command(key).map_or(Ok(()), |command| {
                 self.remark = None;

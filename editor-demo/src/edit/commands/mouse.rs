@@ -7,6 +7,7 @@ use ratatui::layout::Position;
 use sigrope::{ReadText, Result};
 
 use crate::edit::editor::{Editor, Focus};
+use crate::edit::view::Lines;
 use crate::edit::view::regions::Regions;
 use crate::edit::view::{Motion, View};
 use crate::edit::workers::finder::Jump;
@@ -16,7 +17,7 @@ const DOUBLE_CLICK: Duration = Duration::from_millis(400);
 impl Editor {
     /// Whether the last line of a followed document is on the screen, and nothing is selected.
     fn shows_growing_end(&self) -> bool {
-        let lines = self.text().and_then(ReadText::len_lines).unwrap_or(0);
+        let lines = self.text().and_then(Lines::line_count).unwrap_or(0);
         self.current.is_some_and(|doc| self.is_followed(doc))
             && self.view().selection().is_none()
             && self.rows.last().is_some_and(|row| row.line + 1 == lines)

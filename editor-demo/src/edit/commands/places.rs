@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use sigrope::{DocId, ReadText, Result, Slice};
 
 use crate::edit::editor::Editor;
+use crate::edit::view::{Lines, line};
 use crate::store::roots::absolute;
 
 /// Both count from 1. The column counts characters.
@@ -29,9 +30,9 @@ impl Place {
 
     /// A place past the end of its line or of the text means that end.
     pub(crate) fn offset_in(self, text: Slice<'_>) -> Result<u64> {
-        let number = self.line.clamp(1, text.len_lines()?) - 1;
-        let line = text.line(number)?.without_line_break()?;
-        Ok(text.line_to_byte(number)? + line.char_to_byte(self.column.saturating_sub(1).min(line.len_chars()?))?)
+        let number = self.line.clamp(1, text.line_count()?) - 1;
+        let (start, line) = line(text, number)?;
+        Ok(start + line.char_to_byte(self.column.saturating_sub(1).min(line.len_chars()?))?)
     }
 }
 

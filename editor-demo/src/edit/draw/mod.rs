@@ -15,6 +15,7 @@ use super::editor::Editor;
 use super::input::field::Field;
 use super::view::layout::{glyphs, printable};
 use super::view::regions::Regions;
+use super::view::{Lines, Token};
 
 impl Regions {
     pub(super) fn new(area: Rect, editor: &Editor) -> Self {
@@ -30,7 +31,7 @@ impl Regions {
         let (list, list_title) =
             (take(u16::from(search.has_list) * (area.height / 3).max(1)), take(search.has_list.into()));
 
-        let digits = editor.text().and_then(ReadText::len_lines).map_or(0, u64::ilog10) as u16 + 1;
+        let digits = editor.text().and_then(Lines::line_count).map_or(0, u64::ilog10) as u16 + 1;
         let (gutter, strip) = (if area.width >= 40 { digits.max(3) + 1 } else { 0 }, u16::from(area.width >= 10));
         let column = |x, width| Rect { x, width, height, ..area };
         let (gutter, text, strip) =
@@ -42,7 +43,7 @@ impl Regions {
 /// Every style has a form without colour.
 #[derive(Clone, Copy)]
 pub(super) struct Theme {
-    has_colour: bool,
+    pub has_colour: bool,
     selection: Style,
     found: Style,
     current: Style,
@@ -71,6 +72,18 @@ impl Theme {
             marker: choose(PLAIN.fg(Color::Yellow), PLAIN.bold()),
             error: choose(PLAIN.fg(Color::Red).bold(), PLAIN.bold()),
         }
+    }
+
+    /// The terminal's own palette, so that it suits a light or a dark background.
+    fn token(self, token: Token) -> Style {
+        self.allowed(PLAIN.fg(match token {
+            Token::Comment => Color::DarkGray,
+            Token::Keyword => Color::Magenta,
+            Token::String => Color::Green,
+            Token::Constant => Color::Red,
+            Token::Type => Color::Cyan,
+            Token::Name => Color::LightBlue,
+        }))
     }
 
     fn allowed(self, style: Style) -> Style {

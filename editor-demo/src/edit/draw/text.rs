@@ -9,6 +9,7 @@ use sigrope::ReadText;
 
 use super::{BAR, FAINT, PLAIN, Painter, last_columns};
 use crate::edit::editor::{Editor, Focus};
+use crate::edit::view::Lines;
 use crate::edit::view::ansi;
 use crate::edit::view::layout::{Glyph, Kind};
 
@@ -25,8 +26,13 @@ impl Editor {
                 None => None,
             }
         };
+        let mut spans = &self.colourer.spans[..];
+        let mut token_at = |offset: u64| {
+            spans = &spans[spans.iter().take_while(|span| span.range.end <= offset).count()..];
+            spans.first().filter(|span| span.range.start <= offset).map(|span| theme.token(span.token))
+        };
         let (mut cursor, chosen) = (None, self.filter().map(|filter| filter.page.chosen().map(|line| line.line)));
-        let own_line = self.text().and_then(|text| text.byte_to_line(view.cursor)).ok();
+        let own_line = self.text().and_then(|text| text.line_at(view.cursor)).ok();
         for (y, row) in self.rows.iter().enumerate() {
             let (x, number_style) = match chosen {
                 Some(line) if line == Some(row.line) => (row.is_first.then_some(0), BAR),
@@ -53,7 +59,7 @@ impl Editor {
                         continue;
                     }
                     Kind::Placeholder => theme.placeholder,
-                    _ => theme.allowed(colour),
+                    _ => token_at(start).unwrap_or(PLAIN).patch(theme.allowed(colour)),
                 };
                 let style = style_of(start..start + glyph.bytes.len() as u64).unwrap_or(own);
                 match row.left.saturating_sub(glyph.columns.start) {

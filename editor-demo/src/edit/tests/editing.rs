@@ -59,3 +59,28 @@ fn a_lone_cr_is_the_line_break_only_of_a_file_without_lf() {
         Screen::new(&[("a", text.as_bytes())]).shows(shown).keys("Enter").holds(&format!("{typed}{text}"));
     }
 }
+
+#[test]
+fn a_progress_line_is_one_line() {
+    let mut screen = Screen::new(&[("a", b"10%\r50%\r100%\nERROR\n7%\r")]);
+    screen.shows("1 10%^M50%^M100%").shows("2 ERROR").keys("C-g '2 Enter").shows(" 2:1 ");
+    assert_eq!(screen.keys("C-End").cursor(), (4, 2));
+    screen.keys("C-a Tab").holds("\t10%\r50%\r100%\n\tERROR\n\t7%\r").keys("C-z C-Home");
+    screen.keys("A-l '0% Enter").shows("1 of 1 line ").keys("A-v").shows("1 of 2 lines").shows("2 ERROR");
+    screen.keys("A-x").holds("ERROR\n7%\r");
+}
+
+#[test]
+fn undo_and_redo_bring_back_the_cursor_and_the_selection() {
+    let mut screen = Screen::new(&[("a", b"aaaa\nbb bb\ncc\n")]);
+    let mut after = |keys| {
+        let ends = screen.keys(keys).editor.view().ends();
+        (ends.anchor, ends.head)
+    };
+    // Among equal letters, the texts alone do not tell where the edit was.
+    assert_eq!([after("Right 'a C-End C-z"), after("C-End C-y"), after("C-z")], [(1, 1), (2, 2), (1, 1)]);
+    assert_eq!([after("Del C-End C-z"), after("Back C-End C-z")], [(1, 1), (1, 1)]);
+    assert_eq!([after("End S-Left S-Left 'x C-End C-z"), after("C-y"), after("C-z")], [(4, 2), (3, 3), (4, 2)]);
+    assert_eq!([after("Home Right S-Down Tab C-End C-z"), after("C-y"), after("C-z")], [(1, 6), (0, 13), (1, 6)]);
+    assert_eq!(after("C-Home C-r 'b Tab 'xyz A-a Esc C-End C-z"), (5, 5));
+}

@@ -2,14 +2,16 @@
 
 pub(crate) mod ansi;
 pub(crate) mod layout;
+mod lines;
 pub(crate) mod regions;
 pub(crate) mod wrap;
 
 use std::ops::Range;
 
-use sigrope::{LineEnding, ReadText, Result, Slice};
+use sigrope::{ReadText, Result, Selection, Slice};
 
 use self::layout::{Along, Format, Row};
+pub(crate) use self::lines::{Lines, line, line_ending};
 
 /// Scrolling sideways leaves this many columns beside the cursor.
 const MARGIN: usize = 8;
@@ -32,6 +34,25 @@ pub(crate) enum Motion {
     End,
 }
 
+/// What a syntax colour stands for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(not(feature = "syntax"), allow(dead_code))]
+pub(crate) enum Token {
+    Comment,
+    Keyword,
+    String,
+    Constant,
+    Type,
+    /// Of a function, an attribute, a label or a key.
+    Name,
+}
+
+/// Bytes that have a syntax colour.
+pub(crate) struct Span {
+    pub range: Range<u64>,
+    pub token: Token,
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct View {
     pub cursor: u64,
@@ -48,32 +69,6 @@ pub(crate) struct View {
     format: Format,
     /// Whether the user has scrolled away from the cursor.
     is_scrolled_away: bool,
-}
-
-/// The start of a line, and the line without its break.
-pub(crate) fn line(text: Slice<'_>, number: u64) -> Result<(u64, Slice<'_>)> {
-    Ok((text.line_to_byte(number)?, text.line(number)?.without_line_break()?))
-}
-
-/// The break for new lines. A lone CR is that only in a text without LF, which is looked for near both ends.
-pub(crate) fn line_ending(text: Slice<'_>) -> Result<LineEnding> {
-    const NEAR: u64 = 1 << 20;
-    let first = text.line_ending()?.unwrap_or(LineEnding::Lf);
-    if first != LineEnding::Cr {
-        return Ok(first);
-    }
-    let [early, late] = [text.len().min(NEAR), text.len().saturating_sub(NEAR)].map(|at| text.floor_char_boundary(at));
-    for (mut at, end) in [(0, early?), (late?, text.len())] {
-        for chunk in text.slice(at..end)?.chunks() {
-            let chunk = chunk?;
-            if let Some(index) = memchr::memchr(b'\n', &chunk) {
-                let is_paired = text.byte(at + index as u64 - 1)? == b'\r';
-                return Ok(if is_paired { LineEnding::CrLf } else { LineEnding::Lf });
-            }
-            at += chunk.len() as u64;
-        }
-    }
-    Ok(first)
 }
 
 fn is_word(character: char) -> bool {
@@ -115,6 +110,16 @@ impl View {
         self.anchor
             .map(|(anchor, _)| anchor.min(self.cursor)..anchor.max(self.cursor))
             .filter(|range| !range.is_empty())
+    }
+
+    /// The cursor and the other end of what is selected.
+    pub(crate) fn ends(&self) -> Selection {
+        Selection { anchor: self.anchor.map_or(self.cursor, |(anchor, _)| anchor), head: self.cursor }
+    }
+
+    pub(crate) fn set_ends(&mut self, Selection { anchor, head }: Selection) {
+        self.go(head, false);
+        self.anchor = (anchor != head).then_some((anchor, false));
     }
 
     pub(crate) fn has_mark(&self) -> bool {
@@ -163,7 +168,7 @@ impl View {
 
     /// The cursor's line, and how far along it the cursor is.
     pub(crate) fn position(&self, text: Slice<'_>) -> Result<(u64, Along)> {
-        let number = text.byte_to_line(self.cursor)?;
+        let number = text.line_at(self.cursor)?;
         let (start, line) = line(text, number)?;
         Ok((number, layout::along(line, line.len().min(self.cursor - start), self.format)?))
     }
@@ -189,15 +194,15 @@ impl View {
             let row = wrap::rows(text, there, 1, u64::MAX, self.format)?.pop().filter(|_| here != there);
             return Ok(row.map_or(edge, |row| row.offset_at(x)));
         }
-        let here = text.byte_to_line(self.cursor)?;
-        let there = here.saturating_add_signed(rows).min(text.len_lines()? - 1);
+        let here = text.line_at(self.cursor)?;
+        let there = here.saturating_add_signed(rows).min(text.line_count()? - 1);
         let row = || Row::new(there, line(text, there)?, goal, Format { width: 1, ..self.format });
         if here == there { Ok(edge) } else { Ok(row()?.offset_at(0)) }
     }
 
     /// Where a motion leads, in a screen of so many rows.
     pub(crate) fn target(&self, text: Slice<'_>, motion: Motion, page: u64) -> Result<u64> {
-        let number = text.byte_to_line(self.cursor)?;
+        let number = text.line_at(self.cursor)?;
         match motion {
             Motion::Left | Motion::Right => self.format.step(text, self.cursor, motion == Motion::Right),
             Motion::WordLeft | Motion::WordRight => {
@@ -207,7 +212,7 @@ impl View {
             Motion::Down => self.vertical_target(text, 1),
             Motion::PageUp => self.vertical_target(text, -(page as i64)),
             Motion::PageDown => self.vertical_target(text, page as i64),
-            Motion::LineStart => text.line_to_byte(number),
+            Motion::LineStart => text.line_start(number),
             Motion::LineEnd => line(text, number).map(|(start, line)| start + line.len()),
             Motion::Start => Ok(0),
             Motion::End => Ok(text.len()),
@@ -226,7 +231,7 @@ impl View {
             Motion::PageUp => self.scroll(-(page as i64)),
             Motion::PageDown if self.format.wraps => self.scroll(page as i64),
             Motion::PageDown => {
-                self.top = self.top.saturating_add(page).min(text.len_lines()?.saturating_sub(page).max(self.top))
+                self.top = self.top.saturating_add(page).min(text.line_count()?.saturating_sub(page).max(self.top))
             }
             _ => {}
         }
@@ -248,21 +253,15 @@ impl View {
         if self.format.width == 0 || height == 0 {
             return Ok(Vec::new());
         }
-        let lines = text.len_lines()?;
+        let lines = text.line_count()?;
         if self.format.wraps {
             return self.wrapped_rows(text, height as i64, lines);
         } else if !self.is_scrolled_away {
             self.follow_cursor(text, self.format.width, height, lines)?;
         }
         (self.top, self.top_row) = (self.top.min(lines - 1), 0);
-        let mut start = text.line_to_byte(self.top)?;
-        let rest = text.slice(start..)?.lines().take(height as usize);
-        let row = |(number, line): (u64, Result<Slice<'_>>)| {
-            let line = line?;
-            start += line.len();
-            Row::new(number, (start - line.len(), line.without_line_break()?), self.left, self.format)
-        };
-        (self.top..).zip(rest).map(row).collect()
+        let row = |number| Row::new(number, line(text, number)?, self.left, self.format);
+        (self.top..lines).take(height as usize).map(row).collect()
     }
 
     fn wrapped_rows(&mut self, text: Slice<'_>, height: i64, lines: u64) -> Result<Vec<Row>> {
@@ -277,8 +276,8 @@ impl View {
                 false => moved(self.cursor, -height / 2)?.min(moved(text.len(), 1 - height)?),
             };
         }
-        self.top = text.byte_to_line(top)?;
-        self.top_row = top - text.line_to_byte(self.top)?;
+        self.top = text.line_at(top)?;
+        self.top_row = top - text.line_start(self.top)?;
         wrap::rows(text, top, height as usize, u64::MAX, format)
     }
 

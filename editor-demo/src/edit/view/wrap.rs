@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use sigrope::{ReadText, Result, Slice};
 
+use super::Lines;
 use super::layout::{self, Format, Kind, Row};
 
 const STRETCH: u64 = 8 << 10;
@@ -22,7 +23,7 @@ struct Stretch<'a> {
 impl<'a> Stretch<'a> {
     /// The stretch that an offset of the text is in, and the index of its row.
     fn at(text: Slice<'a>, offset: u64, format: Format) -> Result<(Self, usize)> {
-        let number = text.byte_to_line(text.floor_char_boundary(offset.min(text.len()))?)?;
+        let number = text.line_at(text.floor_char_boundary(offset.min(text.len()))?)?;
         let (start, line) = super::line(text, number)?;
         let offset = line.len().min(offset - start);
         let bound = |index: u64| match index * STRETCH {
@@ -47,7 +48,7 @@ impl<'a> Stretch<'a> {
     fn next(&self, text: Slice<'_>) -> Result<Option<u64>> {
         match self.rows[self.rows.len() - 1].end {
             end if end < self.line.1.len() => Ok(Some(self.line.0 + end)),
-            _ => (self.number + 1 < text.len_lines()?).then(|| text.line_to_byte(self.number + 1)).transpose(),
+            _ => (self.number + 1 < text.line_count()?).then(|| text.line_start(self.number + 1)).transpose(),
         }
     }
 }

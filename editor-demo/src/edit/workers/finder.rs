@@ -12,6 +12,7 @@ use sigrope::{CancelToken, DocId, Error, Keep, LineFilter, Match, Query, ReadTex
 
 use super::guarded;
 use super::sifter::{self, Page};
+use crate::edit::view::{self, Lines};
 
 /// Up to this many matches are listed to draw the strip. With more, each row of the strip is counted instead.
 const FEW: u64 = 2000;
@@ -236,6 +237,7 @@ impl Worker {
         let (_, filter) = self.filter.insert((keep, filter));
         filter.set_cancel_token(cancel);
         filter.update(snapshot)?;
+        filter.set_lf_only(snapshot.text(doc)?.has_lf()?);
         if let Some(jump) = wanted.jump {
             let offset = match (jump, sifter::chosen(filter, cursor)?) {
                 (Jump::Lines(by), _) => sifter::moved(filter, cursor, by, snapshot.text(doc)?.len())?,
@@ -285,8 +287,8 @@ impl Worker {
         let first = tally.before.min(tally.count.saturating_sub(1)) / rows * rows;
         let entry = |(rank, Match { doc, range, .. }): (u64, Match)| {
             let text = snapshot.text(doc)?;
-            let line = text.byte_to_line(text.floor_char_boundary(range.start)?)?;
-            let (start, whole) = (text.line_to_byte(line)?, text.line(line)?.without_line_break()?);
+            let line = text.line_at(text.floor_char_boundary(range.start)?)?;
+            let (start, whole) = view::line(text.as_slice(), line)?;
             let from = whole.floor_char_boundary(whole.len().min((range.start - start).saturating_sub(CONTEXT[0])))?;
             let bytes = whole.slice(from..whole.floor_char_boundary(whole.len().min(from + CONTEXT[1]))?)?.to_vec()?;
             let [from, to] = [range.start, range.end].map(|offset| (offset - start - from).min(CONTEXT[1]) as usize);
