@@ -3,6 +3,7 @@
 mod captures;
 pub(crate) mod costs;
 mod engine;
+mod lines;
 mod lone;
 mod matcher;
 mod matches;
@@ -17,6 +18,7 @@ mod watch;
 
 pub use captures::Captures;
 pub(crate) use captures::GroupFinder;
+pub use lines::{Keep, LineFilter, PassedLine};
 pub use lone::{TextMatches, TextWatch};
 pub use matches::{Match, Matches};
 pub use snapshot::Snapshot;

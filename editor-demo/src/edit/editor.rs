@@ -1,7 +1,8 @@
 //! The editor's state, and the loop that turns messages into changes of it.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::fmt::Display;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -13,10 +14,13 @@ use ratatui::layout::{Position, Rect};
 use ratatui::{Frame, Terminal};
 use sigrope::{DocId, Error, Indexing, ReadText, Result, Slice, Text, Workspace};
 
+use super::commands::completion::Completions;
 use super::commands::dialog::Dialog;
 use super::commands::editing::Split;
 use super::commands::files::Preview;
+use super::commands::following::Following;
 use super::commands::outside::Outside;
+use super::commands::places::Place;
 use super::commands::rescue::Rescue;
 use super::commands::search::Search;
 use super::commands::session::Session;
@@ -24,8 +28,9 @@ use super::commands::shared_undo::SharedStep;
 use super::commands::tasks::{Continuation, Task};
 use super::draw::Theme;
 use super::input::keys;
+use super::syntax::Colourer;
 use super::view::View;
-use super::view::layout::{Row, printable};
+use super::view::layout::{Format, Row, printable};
 use super::view::regions::Regions;
 use super::workers::finder::Finder;
 use super::workers::loader::Loader;
@@ -35,6 +40,8 @@ use crate::walk::Filters;
 
 /// A frame waits this long for its highlights, so that they do not flicker.
 const FRAME_WAIT: Duration = Duration::from_millis(8);
+/// It waits less for syntax colours, since the old ones are nearly right.
+const COLOUR_WAIT: Duration = Duration::from_millis(4);
 /// The time between frames while files load. While the index is built it is 10 times as long.
 const BUSY_FRAME: Duration = Duration::from_millis(25);
 
@@ -74,6 +81,13 @@ pub(super) enum Focus {
     List,
 }
 
+/// How the paths of the command line are read.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Reading {
+    pub filters: Filters,
+    pub follows: bool,
+}
+
 /// The editor, without its terminal.
 pub(crate) struct Editor {
     pub(super) workspace: Workspace,
@@ -90,14 +104,23 @@ pub(crate) struct Editor {
     pub(super) names: BTreeMap<DocId, PathBuf>,
     /// The documents from the store that have a history, and whose files have changed since.
     pub(super) stale: Vec<DocId>,
+    pub(super) following: Following,
+    /// The documents whose pipes are still being read.
+    pub(super) pipes: BTreeSet<DocId>,
+    /// The documents that were decompressed, which cannot be edited.
+    pub(super) archives: BTreeSet<DocId>,
+    /// Where the cursor goes in the files that are being opened.
+    pub(super) places: HashMap<PathBuf, Place>,
     pub(super) clipboard: Text,
     /// What is yet to be offered to the system's clipboard.
     pub(super) copied: Option<Vec<u8>>,
     pub(super) search: Search,
     pub(super) shared_steps: Vec<SharedStep>,
     pub(super) finder: Finder,
+    pub(super) colourer: Colourer,
     pub(super) focus: Focus,
     pub(super) dialog: Option<Dialog>,
+    pub(super) completions: Option<Completions>,
     /// The message from the last command, and whether it is an error.
     pub(super) remark: Option<(String, bool)>,
     pub(super) edit_time: Option<Duration>,
@@ -120,6 +143,7 @@ pub(crate) struct Editor {
     /// What is yet to be done to the terminal.
     pub(super) job_control: Option<JobControl>,
     pub(super) theme: Theme,
+    pub(super) format: Format,
     /// The screen as it was last laid out.
     pub(super) regions: Regions,
     pub(super) rows: Vec<Row>,
@@ -129,7 +153,7 @@ pub(crate) struct Editor {
 }
 
 impl Editor {
-    pub(crate) fn start(paths: &[PathBuf], filters: Filters, settings: &Settings) -> anyhow::Result<Self> {
+    pub(crate) fn start(paths: &[PathBuf], reading: Reading, settings: &Settings) -> anyhow::Result<Self> {
         let reader =
             settings.store.as_deref().filter(|_| !paths.is_empty()).map(crate::store::reader).transpose()?.flatten();
         let stored =
@@ -138,7 +162,7 @@ impl Editor {
         let mut editor = Self {
             workspace: settings.workspace(Indexing::Background)?,
             store: settings.store.clone(),
-            filters,
+            filters: reading.filters,
             folder: std::env::current_dir().unwrap_or_default(),
             current: None,
             preview: None,
@@ -146,13 +170,19 @@ impl Editor {
             by_path: HashMap::new(),
             names: BTreeMap::new(),
             stale: Vec::new(),
+            following: Following::default(),
+            pipes: BTreeSet::new(),
+            archives: BTreeSet::new(),
+            places: HashMap::new(),
             clipboard: Text::new(),
             copied: None,
             search: Search::default(),
             shared_steps: Vec::new(),
             finder: Finder::start()?,
+            colourer: Colourer::start()?,
             focus: Focus::Text,
             dialog: None,
+            completions: None,
             remark: None,
             edit_time: None,
             loaders: Vec::new(),
@@ -169,6 +199,7 @@ impl Editor {
             writability: None,
             job_control: None,
             theme: Theme::from_environment(),
+            format: Format::default(),
             regions: Regions::default(),
             rows: Vec::new(),
             last_click: None,
@@ -177,7 +208,7 @@ impl Editor {
         };
         editor.restore_session();
         if !paths.is_empty() {
-            editor.load(paths.to_vec(), stored)?;
+            editor.load(paths.to_vec(), stored, reading.follows)?;
             // The loader sends nothing for a folder's unchanged files, so a document from the store is shown at once.
             let names_file = paths.iter().any(|path| !path.is_dir());
             editor.loaders[0].is_awaited = names_file || editor.workspace.documents().len() == 0;
@@ -231,6 +262,7 @@ impl Editor {
     /// Changes the view by looking at its text.
     pub(super) fn with_view<T>(&mut self, change: impl FnOnce(&mut View, Slice<'_>) -> Result<T>) -> Result<T> {
         let (mut view, text) = (self.view(), self.text()?);
+        view.set_format(self.format);
         let outcome = view.fit(text).and_then(|()| change(&mut view, text));
         *self.view_mut() = view;
         outcome
@@ -240,6 +272,7 @@ impl Editor {
         if self.current != Some(doc) {
             self.end_step();
             self.search.strip.clear();
+            self.search.filter.iter_mut().for_each(|filter| filter.page = Default::default());
             self.current = Some(doc);
         }
     }
@@ -267,6 +300,10 @@ impl Editor {
         }
         while !self.is_done && frame_due.is_none_or(|due| Instant::now() < due) {
             let loads = self.loaders.last().map_or(never(), |loader| loader.loads.clone());
+            let (feeds, batch) = match self.growth_due() {
+                Some(due) if due <= Instant::now() => (self.following.feeds.1.clone(), never()),
+                due => (never(), due.map_or(never(), crossbeam_channel::at)),
+            };
             let (alarm, mut linger) = (deadline.map_or(never(), crossbeam_channel::at), Duration::ZERO);
             select_biased! {
                 recv(self.messages.1) -> message => match message? {
@@ -288,11 +325,17 @@ impl Editor {
                     Message::Fatal(cause) => bail!(cause),
                 },
                 recv(self.finder.answers) -> answer => answer.map(|(serial, answer)| self.take_answer(serial, answer))?,
+                recv(self.colourer.answers) -> answer => self.colourer.take(answer?),
                 recv(loads) -> load => {
                     linger = if self.awaits_file() || load.is_err() { Duration::ZERO } else { BUSY_FRAME };
                     self.take_load(load.ok()).unwrap_or_else(|error| self.complain(error));
                 }
+                recv(feeds) -> feed => {
+                    self.take_feeds(feed?);
+                    break;
+                }
                 recv(alarm) -> _ => break,
+                recv(batch) -> _ => continue,
             }
             self.resume();
             let due = *frame_due.get_or_insert_with(|| Instant::now() + BUSY_FRAME);
@@ -317,25 +360,55 @@ impl Editor {
 
     /// Lays out the screen, and waits a moment for its highlights.
     fn prepare(&mut self, area: Rect) {
-        let deadline = Instant::now() + FRAME_WAIT;
+        let [deadline, colour_deadline] = [FRAME_WAIT, COLOUR_WAIT].map(|wait| Instant::now() + wait);
         self.lay_out(area);
         while !self.search.is_highlighted || self.search.jump.is_some() {
             let Ok((serial, answer)) = self.finder.answers.recv_deadline(deadline) else { break };
             let was_jumping = self.search.jump.is_some();
             self.take_answer(serial, answer);
-            if was_jumping && self.search.jump.is_none() {
+            if was_jumping && self.search.jump.is_none() || self.filter().is_some() && self.search.is_highlighted {
                 self.resume();
                 self.lay_out(area);
             }
         }
+        while !self.colourer.is_current()
+            && let Ok(answer) = self.colourer.answers.recv_deadline(colour_deadline)
+        {
+            self.colourer.take(answer);
+        }
+    }
+
+    /// The bytes of the rows. Those that have little between them are joined.
+    fn visible_ranges(&self) -> Vec<Range<u64>> {
+        const LITTLE: u64 = 1024;
+        let near = |above: &Row, below: &Row| below.range().start <= above.range().end + LITTLE;
+        self.rows.chunk_by(near).map(|rows| rows[0].range().start..rows[rows.len() - 1].range().end).collect()
+    }
+
+    fn ask_for_colours(&mut self) {
+        let shown = self.current.filter(|_| self.preview.is_none() && self.theme.has_colour).and_then(|doc| {
+            let (path, document) = (self.file_of(doc)?, self.workspace.document(doc).ok()?);
+            Colourer::knows(path, document.len())
+                .then(|| Some((doc, path.to_owned(), self.workspace.text(doc).ok()?)))?
+        });
+        let visible = self.visible_ranges();
+        self.colourer.show(shown.as_ref().map(|(doc, path, text)| (*doc, &**path, text.clone())), visible);
+    }
+
+    pub(super) fn visible_rows(&mut self) -> Result<Vec<Row>> {
+        let height = self.regions.text.height;
+        let is_filtered = self.filter().is_some();
+        let rows = self.with_view(|view, text| view.rows(text, if is_filtered { 0 } else { height.into() }))?;
+        self.filter().map_or(Ok(rows), |filter| filter.rows(self.text()?, height.into(), self.format))
     }
 
     fn lay_out(&mut self, area: Rect) {
         self.note_writability();
         self.regions = Regions::new(area, self);
-        let Rect { width, height, .. } = self.regions.text;
-        let rows = self.with_view(|view, text| view.rows(text, width.into(), height.into()));
+        self.format.width = self.regions.text.width.into();
+        let rows = self.visible_rows();
         self.rows = rows.map_err(|error| self.complain(format!("{}: {error}", self.title()))).unwrap_or_default();
+        self.ask_for_colours();
         if self.preview.is_some() {
             self.search.highlights.clear();
         } else if let Err(error) = self.send_view_request() {

@@ -2,10 +2,11 @@
 //!
 //! - The drawing thread owns the `Workspace`, and does only work of O(log n) or O(screen size).
 //! - `workers/finder.rs` keeps a `Watch` on another thread, and is sent a `Snapshot` after each change.
+//! - `syntax/tree.rs` feeds tree-sitter from a `ChangeFeed`, on another thread.
 //! - Reading, saving, replacing and committing are begun here, done on other threads, and finished here.
 //!
 //! The folders import each other in one direction: `view` (cursor and layout), `input` (keys), `workers`
-//! (threads), `commands` (what changes the `Editor`), `draw`.
+//! (threads), `syntax`, `commands` (what changes the `Editor`), `draw`.
 
 mod commands;
 mod draw;
@@ -14,6 +15,8 @@ mod ending;
 mod input;
 #[cfg(feature = "internals")]
 mod probes;
+#[cfg_attr(not(feature = "syntax"), path = "no_syntax.rs")]
+mod syntax;
 mod terminal;
 #[cfg(test)]
 mod tests;
@@ -22,7 +25,7 @@ mod workers;
 
 use std::io::{self, IsTerminal};
 use std::mem::ManuallyDrop;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -30,7 +33,7 @@ use anyhow::{Result, ensure};
 use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
 
-pub(crate) use self::editor::Editor;
+pub(crate) use self::editor::{Editor, Reading};
 #[cfg(feature = "internals")]
 pub use self::terminal::with_terminal;
 use crate::settings::Settings;
@@ -41,23 +44,45 @@ const RESCUE_BEFORE_STOP: Duration = Duration::from_secs(1);
 #[derive(clap::Args, Default, PartialEq)]
 #[group(skip)]
 pub(crate) struct Arguments {
-    /// Files to edit. A folder adds its files to the documents that are searched
+    /// Files to edit, each with an optional :LINE[:COLUMN] after it or +LINE before it. A folder adds its files to the
+    /// documents that are searched, and - is standard input
     paths: Vec<PathBuf>,
+    /// Follow the files as they grow, through truncation and rotation
+    #[arg(short, long)]
+    follow: bool,
+    /// Wrap long lines
+    #[arg(long)]
+    wrap: bool,
+    /// Show ANSI colour sequences as colours
+    #[arg(short = 'R', long)]
+    ansi: bool,
     #[command(flatten)]
     filters: Filters,
 }
 
 pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode> {
     ensure!(
-        io::stdout().is_terminal() && io::stdin().is_terminal(),
+        io::stdout().is_terminal() && terminal::has_keyboard(),
         "the editor needs a terminal; without one, try `sigrope demo` or `sigrope find`"
     );
-    let mut editor = Editor::start(&arguments.paths, arguments.filters, settings)?;
+    let mut targets = commands::places::targets(&arguments.paths);
+    let names_input = targets.extract_if(.., |(path, _)| path == Path::new("-")).count() > 0;
+    let reads_input = names_input || targets.is_empty() && grep_cli::is_readable_stdin();
+    ensure!(!names_input || !io::stdin().is_terminal(), "`-` needs piped input, as in `make 2>&1 | sigrope -`");
+    ensure!(!arguments.follow || reads_input || !targets.is_empty(), "--follow needs a file");
+    let paths: Vec<PathBuf> = targets.iter().map(|(path, _)| path.clone()).collect();
+    let mut editor =
+        Editor::start(&paths, Reading { filters: arguments.filters, follows: arguments.follow }, settings)?;
+    (editor.format.wraps, editor.format.has_colours) = (arguments.wrap, arguments.ansi);
+    if reads_input {
+        editor.follow_pipe(io::stdin(), "standard input")?;
+    }
+    targets.iter().for_each(|(path, place)| editor.expect_place(path, *place));
     match workers::keeper::usual_folder() {
-        Some(folder) => editor.start_rescuing(folder, &arguments.paths)?,
+        Some(folder) => editor.start_rescuing(folder, &paths)?,
         None => editor.complain("Unsaved work is not being rescued: neither XDG_STATE_HOME nor HOME is set"),
     }
-    editor.start_watching(&arguments.paths)?;
+    editor.start_watching(&paths)?;
     let mut edit = || -> Result<()> {
         let takeover = terminal::Takeover::begin(editor.messenger())?;
         // Dropping it would panic if the terminal has gone, and the takeover shows the cursor again anyway.

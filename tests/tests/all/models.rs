@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use sigrope_tests::models::{
-    damage, decoding, drafts, editing, migration, protocol, random, randoms, rope, strings, tree, workspace,
+    damage, decoding, drafts, editing, following, migration, protocol, random, randoms, rope, strings, tree, workspace,
 };
 
 use crate::factor;
@@ -36,6 +36,11 @@ fn a_workspace_survives_eviction_indexing_commits_and_restarts() {
 #[test]
 fn typing_undo_marks_and_watches_follow_plain_bytes() {
     for_each_seed(100, |rng| editing::run(random(rng), &random(rng), &randoms(rng, 50)));
+}
+
+#[test]
+fn a_document_follows_a_log_through_cut_characters_rotation_and_edits() {
+    for_each_seed(150, |rng| following::run(random(rng), random(rng), &randoms(rng, 50)));
 }
 
 #[test]

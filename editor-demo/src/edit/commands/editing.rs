@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::time::Instant;
 
 use indicatif::HumanBytes;
-use sigrope::{Bias, DocId, Document, LineEnding, ReadText, Result, Text, Version, Workspace};
+use sigrope::{Bias, DocId, Document, ReadText, Result, Text, Version, Workspace};
 
 use crate::edit::editor::Editor;
-use crate::edit::view::Motion;
+use crate::edit::view::{Lines, Motion, line_ending};
 
 /// A longer copy is not offered to the system's clipboard, nor pasted into a field.
 const LONGEST_SHARED: u64 = 16 << 10;
@@ -21,6 +21,18 @@ pub(crate) struct Split {
 }
 
 impl Editor {
+    /// Says so if the text on the screen cannot be edited.
+    pub(super) fn refuses_edits(&mut self) -> bool {
+        if self.current.is_some_and(|doc| self.archives.contains(&doc)) {
+            self.say("A compressed file is read-only; F2 saves a plain copy, which can be edited");
+        } else if self.filter().is_some() {
+            self.say("Enter goes to this line in its place, where it can be edited");
+        } else {
+            return false;
+        }
+        true
+    }
+
     /// Runs and times `change`, which returns the cursor's new offset.
     pub(super) fn change(&mut self, change: impl FnOnce(&mut Document) -> Result<u64>) -> Result<()> {
         let (Some(doc), start) = (self.current, Instant::now()) else { return Ok(()) };
@@ -56,10 +68,10 @@ impl Editor {
         self.change(|document| document.replace(range.clone(), text).map(|()| range.start + text.len() as u64))
     }
 
-    /// Inserts text with the document's own line breaks, as an undo step of its own if it is a paste.
+    /// Inserts text with the document's own line breaks, as an undo step of its own.
     pub(crate) fn insert_lines(&mut self, text: &str) -> Result<()> {
-        let ending = self.text()?.line_ending()?.unwrap_or(LineEnding::Lf);
-        (text.len() > 1).then(|| self.end_step());
+        let ending = line_ending(self.text()?)?;
+        self.end_step();
         self.insert(&text.replace("\r\n", "\n").replace('\r', "\n").replace('\n', ending.as_str()))?;
         self.end_step();
         Ok(())
@@ -73,7 +85,8 @@ impl Editor {
 
     pub(crate) fn delete(&mut self, motion: Motion) -> Result<()> {
         let view = self.view();
-        let target = view.target(self.text()?, motion, 1)?;
+        let stop = if motion == Motion::Left { self.previous_stop()? } else { None };
+        let target = stop.map_or_else(|| view.target(self.text()?, motion, 1), Ok)?;
         let range = view.selection().unwrap_or(target.min(view.cursor)..target.max(view.cursor));
         self.change(|document| document.remove(range.clone()).map(|()| range.start))
     }
@@ -81,9 +94,12 @@ impl Editor {
     /// Copies or cuts the selection, or with none the cursor's line. The clipboard shares the text's nodes.
     pub(crate) fn copy(&mut self, cuts: bool) -> Result<()> {
         let (text, view) = (self.text()?, self.view());
-        let line = text.byte_to_line(view.cursor)?;
-        let line = text.line_to_byte(line).and_then(|start| Ok(start..start + text.line(line)?.len()))?;
-        let range = view.selection().unwrap_or(line);
+        let line = text.line_range(text.line_at(view.cursor)?)?;
+        self.copy_range(view.selection().unwrap_or(line), cuts)
+    }
+
+    pub(super) fn copy_range(&mut self, range: Range<u64>, cuts: bool) -> Result<()> {
+        let (text, view) = (self.text()?, self.view());
         if range.is_empty() {
             return Ok(());
         }
@@ -113,25 +129,27 @@ impl Editor {
         Ok(bytes.map(|bytes| String::from_utf8_lossy(&bytes).into()))
     }
 
-    /// Undoes or redoes, and puts the cursor at the end of what that has changed.
+    /// Tells the document its selection. Done before each event, that is the one before a step and the one after it.
+    pub(super) fn note_selection(&mut self) -> Result<()> {
+        let (Some(doc), ends) = (self.current.filter(|_| self.preview.is_none()), self.view().ends()) else {
+            return Ok(());
+        };
+        self.workspace.document_mut(doc)?.select(&[ends])
+    }
+
+    /// Undoes or redoes, and brings back the selection that belongs to that state.
     pub(crate) fn travel(&mut self, backwards: bool) -> Result<()> {
         if backwards && self.undo_split()? {
             return Ok(());
         }
-        let (cursor, mut has_moved) = (self.view().cursor, false);
+        let (cursor, mut effect) = (self.view().cursor, None);
         self.change(|document| {
-            let before = document.snapshot()?;
-            has_moved = if backwards { document.undo() } else { document.redo() }?;
-            let after = document.snapshot()?;
-            let same_start = before.common_prefix(&after).unwrap_or(0);
-            let same_end = before.common_suffix(&after).unwrap_or(0).min(before.len().min(after.len()) - same_start);
-            // Changes far apart, as in a replace-all, leave the cursor where it is if it is among them.
-            let is_among =
-                (same_start..after.len() - same_end).contains(&cursor) && before.len() - same_end > same_start;
-            Ok(if before == after || is_among { cursor } else { after.len() - same_end })
+            effect = if backwards { document.undo_step() } else { document.redo_step() }?;
+            Ok(cursor)
         })?;
-        if !has_moved {
-            self.say(if backwards { "Nothing to undo" } else { "Nothing to redo" });
+        match effect.and_then(|effect| effect.selections.first().copied()) {
+            Some(ends) => self.view_mut().set_ends(ends),
+            None => self.say(if backwards { "Nothing to undo" } else { "Nothing to redo" }),
         }
         Ok(())
     }

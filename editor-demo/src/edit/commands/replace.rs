@@ -29,12 +29,17 @@ impl Editor {
         // Backslashes are special only beside a regex, but a pasted line break is always the document's.
         let typed = &self.search.replacement.text;
         let with = if self.search.is_regex { typed.clone() } else { typed.replace('\\', r"\\") }.replace('\n', r"\n");
+        self.search.start = None;
         let (snapshot, query) = (self.workspace.snapshot()?, query.escapes(true));
         self.begin(Work::Replacing, move |cancel| {
             let replacement = snapshot.plan_replacement(&query.cancelled_by(cancel), with);
             Box::new(move |editor| {
                 let replacement = replacement?;
                 let docs: Vec<DocId> = replacement.documents().collect();
+                if let Some(&doc) = docs.iter().find(|doc| editor.archives.contains(doc)) {
+                    editor.complain(format!("Nothing is replaced: {} is compressed, and read-only", editor.name(doc)));
+                    return Ok(());
+                }
                 let count = editor.as_shared_step(&docs, |editor| {
                     editor.keeping_cursor(|workspace| workspace.apply_replacement(replacement))
                 })?;

@@ -1,6 +1,7 @@
 //! What each key means.
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+use sigrope::Keep;
 
 use crate::edit::view::Motion;
 
@@ -36,6 +37,12 @@ pub(crate) enum Command {
         everywhere: bool,
     },
     Toggle(Toggle),
+    Filter(Keep),
+    /// Copies the lines of the filter to a new document.
+    Extract,
+    Follow,
+    Wrap,
+    Colours,
     New,
     Open,
     Save,
@@ -53,14 +60,23 @@ pub(crate) enum Command {
     Quit,
 }
 
+impl Command {
+    /// Whether it changes the text, when the text has the focus.
+    pub(crate) fn edits(self) -> bool {
+        let types = matches!(self, Self::Type(_) | Self::Enter | Self::Tab | Self::Outdent | Self::Delete(_));
+        types || matches!(self, Self::Cut | Self::Paste | Self::Split | Self::Join)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Toggle {
     Case,
     Word,
     Regex,
+    Scope,
 }
 
-pub(crate) const HELP: [(&str, &str); 25] = [
+pub(crate) const HELP: &[(&str, &str)] = &[
     ("Arrows Home End PgUp PgDn", "move; with Shift, select"),
     ("Ctrl-Left, Ctrl-Right", "by words"),
     ("Ctrl-Home, Ctrl-End", "to the start, the end"),
@@ -70,17 +86,22 @@ pub(crate) const HELP: [(&str, &str); 25] = [
     ("Ctrl-X, Ctrl-C, Ctrl-V", "cut, copy, paste"),
     ("Tab, Shift-Tab", "indent, outdent the selected lines"),
     ("Ctrl-Z, Ctrl-Y", "undo, redo"),
-    ("Ctrl-F", "find in all documents"),
+    ("Ctrl-F", "find; Tab stays there, Esc goes back"),
+    ("Alt-D", "find in this document, or in all"),
     ("Ctrl-D, Ctrl-K", "find the selection, code like it"),
     ("Alt-C, Alt-W, Alt-R", "case, whole word, regex"),
     ("F3 or Alt-N, Alt-P", "next, previous match"),
     ("F4, Ctrl-L", "list the matches"),
+    ("Alt-L, Alt-V", "filter: lines that match, do not"),
+    ("Alt-X", "filtered lines to a new document"),
+    ("Alt-T", "follow the file as it grows"),
+    ("Alt-Z, Alt-O", "wrap lines, show ANSI colours"),
     ("Ctrl-R", "replace; Enter replaces one"),
     ("Alt-A, Alt-E", "replace all here, everywhere"),
     ("Ctrl-S, F2", "save, save as"),
-    ("Ctrl-O, Ctrl-N, Ctrl-W", "open, new, close"),
+    ("Ctrl-O, Ctrl-N, Ctrl-W", "open (Tab completes), new, close"),
     ("F5, F8", "read the file again, in an encoding"),
-    ("Ctrl-P", "pick a document"),
+    ("Ctrl-P", "pick a document by some letters"),
     ("Ctrl-PgUp, Ctrl-PgDn", "previous, next document"),
     ("F6, Alt-S", "split at the cursor"),
     ("F7, Alt-J", "join another to this one"),
@@ -134,13 +155,20 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
         KeyCode::Char(letter) => match letter.to_ascii_lowercase() {
             'a' => Command::ReplaceAll { everywhere: false },
             'c' => Command::Toggle(Toggle::Case),
+            'd' => Command::Toggle(Toggle::Scope),
             'e' => Command::ReplaceAll { everywhere: true },
             'j' => Command::Join,
+            'l' => Command::Filter(Keep::Matching),
             'n' => Command::Next,
+            'o' => Command::Colours,
             'p' => Command::Previous,
             'r' => Command::Toggle(Toggle::Regex),
             's' => Command::Split,
+            't' => Command::Follow,
+            'v' => Command::Filter(Keep::NotMatching),
             'w' => Command::Toggle(Toggle::Word),
+            'x' => Command::Extract,
+            'z' => Command::Wrap,
             _ => return None,
         },
         KeyCode::Enter => Command::Enter,

@@ -37,3 +37,50 @@ fn a_copy_that_stays_in_the_editor_and_a_read_only_file_are_said_to_be_so() {
     assert!(!screen.line(10).contains("read-only"));
     screen.keys("C-PgDn").shows("b [read-only]");
 }
+
+#[test]
+fn enter_tab_and_backspace_keep_to_the_file_s_indentation() {
+    let source = "def f():\n    if a:\n        b\n  # odd\n    c";
+    let mut screen = Screen::new(&[("a", source.as_bytes()), ("b", b"{\r\n\tx;\r\n}"), ("c.py", b"")]);
+    screen.keys("C-End Enter Tab 'd Enter Enter Back 'e Tab 'f").holds(&format!("{source}\n        d\n\n    e   f"));
+    screen.keys("C-PgDn Down End Enter Tab 'y Home Enter").holds("{\r\n\tx;\r\n\r\n\t\ty\r\n}");
+    screen.keys("C-PgDn Tab").holds("    ");
+}
+
+#[test]
+fn a_lone_cr_is_the_line_break_only_of_a_file_without_lf() {
+    let progress = "10%\r".repeat(300_000);
+    for (text, shown, typed) in [
+        ("10%\r100%\nERROR\n", "UTF-8 LF", "\n"),
+        ("10%\r100%\r\n", "UTF-8 CRLF", "\r\n"),
+        (&format!("{progress}done\n"), "UTF-8 LF", "\n"),
+        ("one\rtwo", "UTF-8 CR ", "\r"),
+    ] {
+        Screen::new(&[("a", text.as_bytes())]).shows(shown).keys("Enter").holds(&format!("{typed}{text}"));
+    }
+}
+
+#[test]
+fn a_progress_line_is_one_line() {
+    let mut screen = Screen::new(&[("a", b"10%\r50%\r100%\nERROR\n7%\r")]);
+    screen.shows("1 10%^M50%^M100%").shows("2 ERROR").keys("C-g '2 Enter").shows(" 2:1 ");
+    assert_eq!(screen.keys("C-End").cursor(), (4, 2));
+    screen.keys("C-a Tab").holds("\t10%\r50%\r100%\n\tERROR\n\t7%\r").keys("C-z C-Home");
+    screen.keys("A-l '0% Enter").shows("1 of 1 line ").keys("A-v").shows("1 of 2 lines").shows("2 ERROR");
+    screen.keys("A-x").holds("ERROR\n7%\r");
+}
+
+#[test]
+fn undo_and_redo_bring_back_the_cursor_and_the_selection() {
+    let mut screen = Screen::new(&[("a", b"aaaa\nbb bb\ncc\n")]);
+    let mut after = |keys| {
+        let ends = screen.keys(keys).editor.view().ends();
+        (ends.anchor, ends.head)
+    };
+    // Among equal letters, the texts alone do not tell where the edit was.
+    assert_eq!([after("Right 'a C-End C-z"), after("C-End C-y"), after("C-z")], [(1, 1), (2, 2), (1, 1)]);
+    assert_eq!([after("Del C-End C-z"), after("Back C-End C-z")], [(1, 1), (1, 1)]);
+    assert_eq!([after("End S-Left S-Left 'x C-End C-z"), after("C-y"), after("C-z")], [(4, 2), (3, 3), (4, 2)]);
+    assert_eq!([after("Home Right S-Down Tab C-End C-z"), after("C-y"), after("C-z")], [(1, 6), (0, 13), (1, 6)]);
+    assert_eq!(after("C-Home C-r 'b Tab 'xyz A-a Esc C-End C-z"), (5, 5));
+}

@@ -8,13 +8,17 @@ use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
-use sigrope::{CancelToken, DocId, Error, Match, Query, ReadText, Result, Revision, Snapshot, Watch};
+use sigrope::{CancelToken, DocId, Error, Keep, LineFilter, Match, Query, ReadText, Result, Revision, Snapshot, Watch};
 
 use super::guarded;
+use super::sifter::{self, Page};
+use crate::edit::view::{self, Lines};
 
 /// Up to this many matches are listed to draw the strip. With more, each row of the strip is counted instead.
 const FEW: u64 = 2000;
 const MOST_HIGHLIGHTS: usize = 20_000;
+/// So many bytes of each line of a filter are highlighted.
+const HIGHLIGHTED: u64 = 16 << 10;
 /// An entry of the list has this many bytes before its match, and this many in all.
 const CONTEXT: [u64; 2] = [40, 400];
 
@@ -27,6 +31,10 @@ pub(crate) enum Jump {
     Before(DocId, u64),
     /// To the match with this rank, or the last.
     Nth(u64),
+    /// By so many lines of the filter.
+    Lines(i64),
+    /// To the first match in the filter's chosen line, or else its start.
+    InPlace,
 }
 
 /// What the screen needs from the finder.
@@ -36,11 +44,16 @@ pub(crate) struct ViewRequest {
     pub query: u64,
     pub revision: Revision,
     pub doc: DocId,
+    /// Whether only that document is searched.
+    pub is_local: bool,
     pub cursor: u64,
     pub visible: Vec<Range<u64>>,
+    pub text_rows: u16,
     pub strip_rows: u16,
     pub list_rows: u16,
     pub jump: Option<Jump>,
+    /// Which lines fill the screen in place of `visible`, and where the first of them started last time.
+    pub filter: Option<(Keep, u64)>,
 }
 
 struct Request {
@@ -51,6 +64,7 @@ struct Request {
     cancel: CancelToken,
 }
 
+/// It is of lines if there is a filter, and else of matches.
 #[derive(Clone)]
 pub(crate) struct Tally {
     pub count: u64,
@@ -69,7 +83,9 @@ pub(crate) struct Entry {
 
 pub(crate) enum Answer {
     Highlights(Vec<Range<u64>>),
-    Jumped(Option<Match>),
+    /// The lines of the filter, with their highlights.
+    Filtered(Page, Vec<Range<u64>>),
+    Jumped(Option<(DocId, u64)>),
     /// With the time that it took, if anything had to be searched.
     Tally(Tally, Option<Duration>),
     List(Vec<Entry>),
@@ -120,9 +136,24 @@ impl Finder {
     }
 }
 
+fn highlights(
+    watch: &mut Watch,
+    doc: DocId,
+    visible: &[Range<u64>],
+    first: Option<Range<u64>>,
+) -> Result<Vec<Range<u64>>> {
+    let mut ranges = Vec::from_iter(first);
+    for visible in visible {
+        ranges.extend(watch.matches_in(doc, visible.clone(), MOST_HIGHLIGHTS)?.into_iter().map(|found| found.range));
+    }
+    Ok(ranges)
+}
+
 struct Worker {
-    query: u64,
+    /// The query's serial number, and the document that it is confined to.
+    query: (u64, Option<DocId>),
     watch: Watch,
+    filter: Option<(Keep, LineFilter)>,
     /// The work since the query or the text last changed, until the count is known.
     spent: Option<Duration>,
     /// The last strip, with the revision, document and height that it was computed for.
@@ -132,11 +163,16 @@ struct Worker {
 impl Worker {
     fn serve(worker: &mut Option<Self>, request: &Request, send: &dyn Fn(Answer)) -> Result<()> {
         let (Request { wanted, query, snapshot, cancel, .. }, start) = (request, Instant::now());
-        let worker = match worker.take().filter(|old| old.query == wanted.query) {
+        let only = wanted.is_local.then_some(wanted.doc);
+        let worker = match worker.take().filter(|old| old.query == (wanted.query, only)) {
             Some(old) => worker.insert(old),
             None => worker.insert(Self {
-                query: wanted.query,
-                watch: snapshot.watch(query)?,
+                query: (wanted.query, only),
+                watch: match only {
+                    Some(doc) => snapshot.watch(&Query::clone(query).in_documents([doc]))?,
+                    None => snapshot.watch(query)?,
+                },
+                filter: None,
                 spent: Some(Duration::ZERO),
                 strip: None,
             }),
@@ -146,7 +182,10 @@ impl Worker {
         }
         worker.watch.set_cancel_token(cancel);
         worker.watch.update(snapshot)?;
-        let tally = worker.look(wanted, send);
+        let tally = match wanted.filter {
+            Some((keep, top)) => worker.sift(request, keep, top, send),
+            None => worker.look(wanted, send),
+        };
         worker.spent.iter_mut().for_each(|spent| *spent += start.elapsed());
         let Some(tally) = tally? else { return Ok(()) };
         send(Answer::Tally(tally.clone(), worker.spent.take()));
@@ -156,7 +195,11 @@ impl Worker {
         if let Some(earlier) = worker.watch.rank(wanted.doc, top)?.checked_sub(1) {
             let earlier =
                 worker.watch.page(earlier, 1)?.pop().filter(|found| found.doc == wanted.doc && found.range.end > top);
-            earlier.into_iter().try_for_each(|found| worker.highlights(wanted, Some(found.range)).map(send))?;
+            earlier.into_iter().try_for_each(|found| {
+                highlights(&mut worker.watch, wanted.doc, &wanted.visible, Some(found.range))
+                    .map(Answer::Highlights)
+                    .map(send)
+            })?;
         }
         if wanted.list_rows > 0 {
             send(Answer::List(worker.list(snapshot, &tally, wanted.list_rows.into())?));
@@ -171,9 +214,10 @@ impl Worker {
 
     /// Sends the highlights, and then jumps or counts. A jump moves the screen, which then sends a new request.
     fn look(&mut self, wanted: &ViewRequest, send: &dyn Fn(Answer)) -> Result<Option<Tally>> {
-        send(self.highlights(wanted, None)?);
+        send(Answer::Highlights(highlights(&mut self.watch, wanted.doc, &wanted.visible, None)?));
         if let Some(jump) = wanted.jump {
-            return self.jump(jump).map(|found| send(Answer::Jumped(found))).map(|()| None);
+            send(Answer::Jumped(self.jump(jump)?.map(|found| (found.doc, found.range.start))));
+            return Ok(None);
         }
         let (count, before) = (self.watch.count()?, self.watch.rank(wanted.doc, wanted.cursor)?);
         let current = self
@@ -184,13 +228,35 @@ impl Worker {
         Ok(Some(Tally { count, before, current: current.map(|found| found.range) }))
     }
 
-    fn highlights(&mut self, wanted: &ViewRequest, first: Option<Range<u64>>) -> Result<Answer> {
-        let mut ranges = Vec::from_iter(first);
-        for visible in &wanted.visible {
-            let found = self.watch.matches_in(wanted.doc, visible.clone(), MOST_HIGHLIGHTS)?;
-            ranges.extend(found.into_iter().map(|found| found.range));
+    /// Like [`look`](Self::look), for the filter view.
+    fn sift(&mut self, request: &Request, keep: Keep, top: u64, send: &dyn Fn(Answer)) -> Result<Option<Tally>> {
+        let (Request { wanted, query, snapshot, cancel, .. }, kept) = (request, self.filter.take());
+        let &ViewRequest { doc, cursor, .. } = wanted;
+        let kept = kept.filter(|(old, _)| *old == keep).map(|(_, filter)| filter);
+        let filter = kept.map_or_else(|| snapshot.filter_lines(doc, query, keep), Ok)?;
+        let (_, filter) = self.filter.insert((keep, filter));
+        filter.set_cancel_token(cancel);
+        filter.update(snapshot)?;
+        filter.set_lf_only(snapshot.text(doc)?.has_lf()?);
+        if let Some(jump) = wanted.jump {
+            let offset = match (jump, sifter::chosen(filter, cursor)?) {
+                (Jump::Lines(by), _) => sifter::moved(filter, cursor, by, snapshot.text(doc)?.len())?,
+                (_, Some(line)) => {
+                    let first = self.watch.matches_in(doc, line.range.clone(), 1)?.pop();
+                    first.map_or(line.range.start, |found| found.range.start)
+                }
+                (_, None) => cursor,
+            };
+            send(Answer::Jumped(Some((doc, offset))));
+            return Ok(None);
         }
-        Ok(Answer::Highlights(ranges))
+        let page = sifter::page(filter, cursor, top, wanted.text_rows.into())?;
+        let shown = page.lines.iter().map(|line| line.range.start..line.range.end.min(line.range.start + HIGHLIGHTED));
+        let shown: Vec<_> = shown.filter(|_| keep == Keep::Matching).collect();
+        let current = page.chosen().map(|line| line.range.clone());
+        send(Answer::Filtered(page, highlights(&mut self.watch, doc, &shown, None)?));
+        let (count, before) = (filter.count()?, current.as_ref().map_or(Ok(0), |line| filter.rank(line.start))?);
+        Ok(Some(Tally { count, before, current }))
     }
 
     fn jump(&mut self, jump: Jump) -> Result<Option<Match>> {
@@ -207,6 +273,7 @@ impl Worker {
             },
             Jump::Before(doc, offset) => (watch.previous(doc, offset)?, u64::MAX),
             Jump::Nth(rank) => (None, rank),
+            Jump::Lines(_) | Jump::InPlace => return Ok(None),
         };
         if found.is_some() {
             return Ok(found);
@@ -220,8 +287,8 @@ impl Worker {
         let first = tally.before.min(tally.count.saturating_sub(1)) / rows * rows;
         let entry = |(rank, Match { doc, range, .. }): (u64, Match)| {
             let text = snapshot.text(doc)?;
-            let line = text.byte_to_line(text.floor_char_boundary(range.start)?)?;
-            let (start, whole) = (text.line_to_byte(line)?, text.line(line)?.without_line_break()?);
+            let line = text.line_at(text.floor_char_boundary(range.start)?)?;
+            let (start, whole) = view::line(text.as_slice(), line)?;
             let from = whole.floor_char_boundary(whole.len().min((range.start - start).saturating_sub(CONTEXT[0])))?;
             let bytes = whole.slice(from..whole.floor_char_boundary(whole.len().min(from + CONTEXT[1]))?)?.to_vec()?;
             let [from, to] = [range.start, range.end].map(|offset| (offset - start - from).min(CONTEXT[1]) as usize);
