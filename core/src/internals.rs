@@ -37,6 +37,11 @@ impl Disk {
 }
 
 impl Workspace {
+    /// The nodes ever made in the workspace's pool.
+    pub fn nodes_made(&self) -> u64 {
+        self.snapshot().map_or(0, |snapshot| snapshot.index().pool().usage().nodes_made)
+    }
+
     /// Builds the gram filter, however little text there is, and no SB-trees.
     pub fn wait_for_filter(&self) -> Result<()> {
         self.snapshot().map(|snapshot| snapshot.index().filter.catch_up())

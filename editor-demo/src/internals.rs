@@ -11,8 +11,8 @@ use ratatui::layout::Rect;
 use ratatui::{Terminal, TerminalOptions, Viewport};
 use sigrope::{Text, Workspace};
 
-use crate::edit::Editor;
 pub use crate::edit::with_terminal;
+use crate::edit::{Editor, Reading};
 use crate::settings::Settings;
 
 #[derive(Clone, Default)]
@@ -49,11 +49,13 @@ pub struct Headless {
 
 impl Headless {
     /// Starts to read a file, and returns once its first screen has been drawn.
-    pub fn open(path: &Path, width: u16, height: u16) -> anyhow::Result<Self> {
+    pub fn open(path: &Path, follows: bool, width: u16, height: u16) -> anyhow::Result<Self> {
         let options = TerminalOptions { viewport: Viewport::Fixed(Rect::new(0, 0, width, height)) };
         let terminal = Terminal::with_options(CrosstermBackend::new(io::BufWriter::new(io::sink())), options)?;
-        let mut headless =
-            Self { editor: Editor::start(&[path.into()], Default::default(), &Settings::default())?, terminal };
+        let mut headless = Self {
+            editor: Editor::start(&[path.into()], Reading { follows, ..Default::default() }, &Settings::default())?,
+            terminal,
+        };
         headless.draw_until(|editor| editor.is_settled() || editor.shown_text().is_some_and(|text| text != ""))?;
         Ok(headless)
     }
@@ -71,6 +73,21 @@ impl Headless {
     pub fn press(&mut self, event: Event) -> anyhow::Result<()> {
         self.editor.press(event);
         self.draw_until(Editor::is_highlighted)
+    }
+
+    /// Sends events from another thread, as the terminal's does.
+    pub fn keyboard(&self) -> impl Fn(Event) + Sync + use<> {
+        self.editor.keyboard()
+    }
+
+    /// Waits and draws once, as the editor's loop does. Returns whether the frame shows every event that had been sent
+    /// when `before_frame` was called.
+    pub fn turn(&mut self, before_frame: impl FnOnce()) -> anyhow::Result<bool> {
+        self.editor.wait()?;
+        before_frame();
+        let has_taken_all = self.editor.has_taken_all();
+        self.editor.draw_on(&mut self.terminal)?;
+        Ok(has_taken_all && self.editor.is_highlighted())
     }
 
     /// Returns once all is read, counted and drawn.

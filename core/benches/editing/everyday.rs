@@ -67,7 +67,7 @@ macro_rules! like_ropey {
                 sum(self.chars_at(from.char))
             }
             fn equals(&self, expected: &ropey::Rope) -> bool {
-                *expected == self.to_string()
+                *expected == self.chunks().collect::<String>()
             }
         }
     )*};

@@ -1,8 +1,9 @@
 //! What tests and benchmarks ask of an editor.
 
+use crossterm::event::Event;
 use sigrope::{ReadText, Text};
 
-use super::Editor;
+use super::editor::{Editor, Message};
 
 impl Editor {
     /// Whether nothing is under way that will change the screen, but for indexing.
@@ -13,6 +14,15 @@ impl Editor {
 
     pub(crate) fn is_highlighted(&self) -> bool {
         self.waiting.is_empty() && self.search.jump.is_none() && self.search.is_highlighted
+    }
+
+    pub(crate) fn keyboard(&self) -> impl Fn(Event) + Sync + use<> {
+        let messenger = self.messenger();
+        move |event| _ = messenger.send(Message::Input(event))
+    }
+
+    pub(crate) fn has_taken_all(&self) -> bool {
+        self.messenger().is_empty()
     }
 
     pub(crate) fn shown_text(&self) -> Option<Text> {

@@ -75,7 +75,10 @@ pub fn run(ops: &[Op]) {
                 let pattern = &expected[0][span.within(expected[0].len())];
                 let count = |text: &Vec<u8>| occurrences(text, pattern, false).len() as u64;
                 if !pattern.is_empty() {
-                    assert_eq!(workspace.count(&Query::literal(pattern)).unwrap(), expected.iter().map(count).sum());
+                    assert_eq!(
+                        workspace.count(&Query::literal(pattern)).unwrap(),
+                        expected.iter().map(count).sum::<u64>()
+                    );
                 }
             }
             Op::Commit | Op::FailingCommit(..) => {

@@ -166,6 +166,8 @@ macro_rules! check_reads {
     }};
 }
 
+// Each comparison is a trait implementation of its own.
+#[allow(clippy::nonminimal_bool, clippy::eq_op, clippy::cmp_owned)]
 fn check_slice(pair: (RopeSlice<'_>, ropey::RopeSlice<'_>), rng: &mut Rng) {
     let (ours, string, hasher) = (pair.0, pair.1.to_string(), RandomState::new());
     let (copy, flat) = (Rope::from(ours), RopeSlice::from(string.as_str()));

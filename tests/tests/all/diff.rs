@@ -1,7 +1,7 @@
 //! Diffs and the change feed: applying them must give the other text.
 
 use fastrand::Rng;
-use sigrope::{ChangeFeed, Document, Point, ReadText, Text};
+use sigrope::{ChangeFeed, Document, LfPosition, Point, ReadText, Text};
 use sigrope_tests::{document, hard_text, indexes, line_starts, random_range, scale, unicode_text};
 
 use crate::for_each_window;
@@ -64,12 +64,15 @@ fn scattered_edits_and_a_move_give_just_their_lines() {
     assert!(old.diff(&old).unwrap().is_empty());
 }
 
-/// Checks that a point's three descriptions agree in `bytes`.
+/// Checks that a point's descriptions agree in `bytes`.
 fn assert_point(bytes: &[u8], point: Point) {
     let line = &bytes[line_starts(bytes)[point.position.line as usize] as usize..point.offset as usize];
     assert!(!line.contains(&b'\n') && !line.contains(&b'\r'));
     let units = String::from_utf8_lossy(line).encode_utf16().count();
     assert_eq!((point.column, point.position.character), (line.len() as u64, units as u64));
+    let lf_lines: Vec<&[u8]> = bytes[..point.offset as usize].split(|&byte| byte == b'\n').collect();
+    let LfPosition { line, column } = point.lf_position;
+    assert_eq!((line as usize + 1, column as usize), (lf_lines.len(), lf_lines[lf_lines.len() - 1].len()));
 }
 
 #[test]

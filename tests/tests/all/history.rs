@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use sigrope::{Document, Edit, Error, ReadText, Text, Workspace};
-use sigrope_tests::{document, options, random_range, unicode_text};
+use sigrope::{Document, Edit, Error, ReadText, Selection, Text, Workspace};
+use sigrope_tests::{document, indexes, options, random_range, unicode_text};
 
 use crate::for_each_window;
 
@@ -168,4 +168,51 @@ fn a_long_day_of_edits_and_reloads_stays_within_the_budget() {
         assert!(workspace.memory().leaf_bytes < BUDGET + 800_000, "{:?}", workspace.memory());
     }
     assert!(workspace.document(doc).unwrap().versions().count() > 20);
+}
+
+#[test]
+fn an_undo_and_a_redo_give_their_edits_and_their_selection() {
+    for_each_window(16, |window, rng| {
+        let mut document = document(window, &unicode_text(rng, 200, true));
+        let select = |document: &mut Document, rng: &mut fastrand::Rng| {
+            let range = random_range(rng, &document.to_vec().unwrap(), 9);
+            let selections = vec![Selection { anchor: range.end, head: range.start }; rng.usize(1..3)];
+            document.select(&selections).map(|()| (range, selections)).unwrap()
+        };
+        let mut steps = Vec::new();
+        for _ in 0..20 {
+            let ((range, before), version) = (select(&mut document, rng), document.version());
+            match rng.u8(..5) {
+                0 => document.move_block(range.end.., range.start),
+                1 => document.apply([Edit::insert(0, "é"), Edit::replace(range, "\r")]),
+                2 => document.set_text(&Text::from_bytes(&unicode_text(rng, 200, true))),
+                3 => (0..3).try_for_each(|typed| document.insert(range.start + typed, "x")),
+                _ => document.replace(range, unicode_text(rng, 3, true)),
+            }
+            .unwrap();
+            let after = select(&mut document, rng).1;
+            document.end_step();
+            steps.extend((document.version() != version).then_some([before, after]));
+        }
+        let way = steps.iter().rev().map(|step| (true, &step[0])).chain(steps.iter().map(|step| (false, &step[1])));
+        for (backwards, selections) in way {
+            let mut bytes = document.to_vec().unwrap();
+            let effect = if backwards { document.undo_step() } else { document.redo_step() }.unwrap().unwrap();
+            let new = document.to_vec().unwrap();
+            for hunk in effect.hunks.iter().rev() {
+                bytes.splice(indexes(&hunk.old), new[indexes(&hunk.new)].iter().copied());
+            }
+            assert_eq!((bytes, &effect.selections), (new, selections));
+        }
+        assert_eq!(document.redo_step().unwrap(), None);
+    });
+}
+
+#[test]
+fn a_step_with_no_selection_leaves_the_cursor_after_its_text() {
+    let mut document = Document::from("one é three");
+    assert!(document.select(&[Selection { anchor: 0, head: 5 }]).is_err());
+    document.remove(4..6).unwrap();
+    let cursors = [document.undo_step(), document.redo_step()].map(|effect| effect.unwrap().unwrap().selections);
+    assert_eq!(cursors, [6, 4].map(|at| vec![Selection { anchor: at, head: at }]));
 }

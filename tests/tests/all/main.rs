@@ -12,13 +12,16 @@ mod huge;
 mod index;
 mod layers;
 mod lines;
+mod lone;
 mod marks;
 mod matching;
 mod models;
+mod parsing;
 mod positions;
 mod renaming;
 mod replace;
 mod rescue;
+mod rope;
 mod sampled;
 #[cfg(target_os = "linux")]
 mod save_faults;

@@ -1,5 +1,7 @@
 //! Counting and finding characters and line breaks inside one chunk.
 
+use std::hint::select_unpredictable;
+
 use sigrope_signatures::unstable::{Located, Measure, is_continuation, prefetch, snap};
 use wide::{CmpEq, i8x16};
 
@@ -54,7 +56,11 @@ pub(crate) fn break_end(bytes: &[u8], at: usize, lines: Measure) -> Option<usize
 /// Prefetches, because the hardware prefetcher takes about a microsecond to detect a sequential read.
 #[inline]
 fn prefetch_all(bytes: &[u8]) {
-    (0..bytes.len()).step_by(64).for_each(|at| prefetch(bytes.as_ptr().wrapping_add(at)));
+    // Most calls need no more than a fixed number, whose loop has no exit to mispredict.
+    const FIXED: usize = 512;
+    let load = |at: usize| prefetch(bytes.as_ptr().wrapping_add(at.min(bytes.len())));
+    (0..FIXED).step_by(64).for_each(load);
+    (FIXED..bytes.len()).step_by(64).for_each(load);
 }
 
 /// How many of the `total` items of `bytes` end at or before `at`. Counts the shorter side.
@@ -85,9 +91,35 @@ fn is_feeds(place: &Located<'_>, measure: Measure) -> bool {
 pub(crate) fn count_in(place: &Located<'_>, measure: Measure, at: usize) -> u64 {
     match () {
         () if is_bytewise(place, measure) => at as u64,
-        () if is_feeds(place, measure) => count_to(&place.chunk, place.extent[measure], Measure::Feeds, at),
+        () if is_feeds(place, measure) => feeds_to(&place.chunk, place.extent[measure], at),
         () => count_to(&place.chunk, place.extent[measure], measure, at),
     }
+}
+
+/// How many of the `total` LFs of `bytes` are before `at`. It counts the shorter side in whole blocks, and masks the
+/// block next to `at`, so that only its loop depends on the offset.
+#[inline]
+fn feeds_to(bytes: &[u8], total: u64, at: usize) -> u64 {
+    /// Each window of 64 selects the start or the end of a block.
+    static MASKS: [[u8; 64]; 3] = [[0xff; 64], [0; 64], [0xff; 64]];
+    // A lane counts up to four LFs of each block.
+    if !(128..2 * 62 * 64).contains(&bytes.len()) {
+        return count_to(bytes, total, Measure::Feeds, at);
+    }
+    let from_end = at > bytes.len() / 2;
+    let (start, len) = select_unpredictable(from_end, (at, bytes.len() - at), (0, at));
+    prefetch_all(&bytes[start..start + len]);
+    let rest = len % 64;
+    let (whole, partial, mask) =
+        select_unpredictable(from_end, (at + rest, (at + rest).wrapping_sub(64), 64 + rest), (0, at - rest, 64 - rest));
+    let vectors = |bytes: &[u8]| bytemuck::pod_read_unaligned::<[i8x16; 4]>(&bytes[..64]);
+    let feeds = |block: &[u8]| vectors(block).map(|vector| vector.cmp_eq(i8x16::splat(b'\n' as i8)));
+    let masked = feeds(&bytes[partial..]).into_iter().zip(vectors(&MASKS.as_flattened()[mask..]));
+    let lanes = masked.fold(i8x16::ZERO, |lanes, (feeds, mask)| lanes - (feeds & mask));
+    let blocks = bytes[whole..whole + len - rest].as_chunks::<64>().0.iter();
+    let lanes = blocks.fold(lanes, |lanes, block| feeds(block).into_iter().fold(lanes, |lanes, feeds| lanes - feeds));
+    let count = u64::from(lanes.to_array().iter().map(|&lane| u16::from(lane as u8)).sum::<u16>());
+    select_unpredictable(from_end, total.saturating_sub(count), count)
 }
 
 /// A bit for each LF.
@@ -163,4 +195,24 @@ fn interpolate(mut bytes: &[u8], mut total: u64, measure: Measure, mut index: u6
         at += len;
     }
     Some(offset + at)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn feeds_are_counted_and_found_at_every_offset() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (len, one_in) in
+            [0, 1, 63, 127, 128, 129, 200, 1008, 7935, 7936].into_iter().flat_map(|len| [(len, 1), (len, 30)])
+        {
+            let bytes: Vec<u8> = (0..len).map(|_| if rng.u8(..one_in) == 0 { b'\n' } else { b'a' }).collect();
+            let ends: Vec<usize> = (1..=len).filter(|&end| bytes[end - 1] == b'\n').collect();
+            let total = ends.len() as u64;
+            (0..=len)
+                .for_each(|at| assert_eq!(feeds_to(&bytes, total, at), ends.partition_point(|&end| end <= at) as u64));
+            (0..).zip(&ends).for_each(|(index, &end)| assert_eq!(feed_end(&bytes, total, index), Some(end)));
+        }
+    }
 }

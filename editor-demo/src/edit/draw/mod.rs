@@ -8,7 +8,6 @@ use ratatui::Frame;
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
 use ratatui::style::{Color, Style};
-use sigrope::ReadText;
 use unicode_width::UnicodeWidthStr;
 
 use super::editor::Editor;

@@ -2,7 +2,10 @@
 //!
 //! The count on the screen is checked against the regex crate's. docs/performance.md has the method.
 
-#[path = "../../core/benches/support/mod.rs"]
+mod following;
+#[path = "../../../core/benches/typed/log.rs"]
+mod log;
+#[path = "../../../core/benches/support/mod.rs"]
 mod support;
 
 use std::path::Path;
@@ -39,7 +42,7 @@ fn round(rng: &mut fastrand::Rng) -> Vec<KeyEvent> {
 }
 
 fn open(path: &Path) -> (Headless, f64) {
-    let (mut editor, first_screen) = timed(|| Headless::open(path, 160, 50).unwrap());
+    let (mut editor, first_screen) = timed(|| Headless::open(path, false, 160, 50).unwrap());
     editor.settle().unwrap();
     let search = [vec![control('f')], typed(PATTERN), vec![KeyCode::Esc.into()]];
     search.concat().into_iter().for_each(|key| editor.press(Event::Key(key)).unwrap());
@@ -67,7 +70,10 @@ fn race(editors: &mut [Headless; 2]) -> [Vec<f64>; 2] {
 }
 
 fn main() {
-    let arguments = Arguments::parse("keys -- CORPUS", 1, &["keys"]);
+    let arguments = Arguments::parse("keys -- CORPUS", 1, &["keys", "following"]);
+    if arguments.wants("following") {
+        return following::run();
+    }
     let (large, small) = (arguments.folders[0].join("kernel-1g.txt"), tempfile::NamedTempFile::new().unwrap());
     // From among C sources, as most of the large file is.
     std::fs::write(&small, &read(&large)[100 << 20..][..1_000_000]).unwrap();
