@@ -82,8 +82,8 @@ pub(super) fn ends(range: impl RangeBounds<usize>) -> [Option<usize>; 2] {
 pub(super) fn within([start, end]: [Option<usize>; 2], len: usize, in_bytes: bool) -> Result<[usize; 2]> {
     match ([start.unwrap_or(0), end.unwrap_or(len)], in_bytes) {
         (ends @ [from, to], _) if from <= to && to <= len => Ok(ends),
-        ([from, to], true) if from > to && end.is_some() => Err(Error::ByteRangeInvalid(from, to)),
-        ([from, to], false) if from > to && end.is_some() => Err(Error::CharRangeInvalid(from, to)),
+        ([from, to], true) if to < from && from <= len => Err(Error::ByteRangeInvalid(from, to)),
+        ([from, to], false) if to < from && from <= len => Err(Error::CharRangeInvalid(from, to)),
         (_, true) => Err(Error::ByteRangeOutOfBounds(start, end, len)),
         (_, false) => Err(Error::CharRangeOutOfBounds(start, end, len)),
     }

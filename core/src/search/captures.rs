@@ -101,7 +101,11 @@ impl Query {
         };
         let mut finder = GroupFinder::new(&regex);
         finder.capture(text, &range)?;
-        let origin = finder.around.1;
+        let (bytes, origin) = (&finder.around.0, finder.around.1);
+        let local = (range.start - origin) as usize..(range.end - origin) as usize;
+        if regex.renaming.as_ref().is_some_and(|renaming| renaming.check(bytes, local).is_err()) {
+            return Ok(None);
+        }
         let groups = finder.captures.iter().map(|span| span.map(|it| origin + it.start as u64..origin + it.end as u64));
         let captures = Captures { groups: groups.collect(), names: Some(regex.flat.group_info().clone()) };
         Ok(Some(captures).filter(|captures| captures.get(0) == Some(range)))

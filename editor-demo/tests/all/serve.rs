@@ -40,13 +40,15 @@ fn documents_are_edited_compared_and_undone() {
 #[test]
 fn find_pages_and_uses_the_index_after_sync() {
     let mut client = Client::start();
-    let (doc, needle) =
-        (client.open(&(0..50_000).map(|line| format!("line {line}\n")).collect::<String>()), client.open("e 777\n"));
+    let (doc, needle) = (
+        client.open(&(0..50_000).map(|line| format!("line {line}\n")).collect::<String>()),
+        client.open("e 777\nline 778\nline 779\n"),
+    );
     let found = client
         .call("find", json!({"query": {"pattern": r"^LINE \d$", "regex": true, "case": "insensitive"}, "skip": 9}));
     assert_eq!(found, json!({"count": 10, "matches": [{"doc": doc, "start": 63, "end": 69}]}));
     let found = client.call("find", json!({"query": {"pattern": "line"}}));
-    assert_eq!((&found["count"], found["matches"].as_array().unwrap().len()), (&json!(50_000), 1000));
+    assert_eq!((&found["count"], found["matches"].as_array().unwrap().len()), (&json!(50_002), 1000));
 
     client.call("sync", json!({}));
     let before = client.call("stats", json!({}));
@@ -59,13 +61,13 @@ fn find_pages_and_uses_the_index_after_sync() {
         after["bytes_scanned"] == before["bytes_scanned"]
             && after["pages_read"].as_u64() > before["pages_read"].as_u64()
     );
-    assert_eq!((&after["trees"], &after["indexed_bytes"]), (&json!(1), &json!(538_896)));
+    assert_eq!((&after["trees"], &after["indexed_bytes"]), (&json!(1), &json!(538_914)));
 
     assert_eq!(
         client.call("replace", json!({"doc": needle, "query": {"pattern": "7"}, "with": "$0"})),
-        json!({"count": 3})
+        json!({"count": 7})
     );
-    assert_eq!(client.read(&needle), "e $0$0$0\n");
+    assert_eq!(client.read(&needle), "e $0$0$0\nline $0$08\nline $0$09\n");
     client.finish();
 }
 

@@ -129,7 +129,10 @@ macro_rules! check_reads {
         same!(pair, |it| (it.get_byte(byte), it.get_char(char), summary!(it.get_line(line))));
         same!(pair, |it| walk!(it.get_bytes_at(byte), seed, |byte| byte));
         same!(pair, |it| walk!(it.get_chars_at(char), seed, |char| char));
-        same!(pair, |it| walk!(it.get_lines_at(line), seed, |line| summary!(Some(line))));
+        // Going backwards, ropey counts one line too many in a last line that has no break.
+        let own_lines = |line: RopeSlice<'_>| line.len_lines() == Rope::from(line.to_string()).len_lines();
+        assert!(pair.0.lines_at(lens[2]).reversed().take(3).chain(pair.0.lines().take(3)).all(own_lines));
+        same!(pair, |it| walk!(it.get_lines_at(line), seed, |it| (it.to_string(), it.len_chars(), it.len_utf16_cu())));
         same!(pair, |it| (it.bytes().len(), it.chars().len(), it.lines().len(), it.chunks().collect::<String>()));
         same!(pair, |it| [it.get_chunks_at_byte(byte), it.get_chunks_at_char(char)].map(|found| found.is_some()));
         same!(pair, |it| [it.get_chunk_at_char(char), it.get_chunk_at_line_break(line)].map(|found| found.is_some()));
@@ -161,7 +164,10 @@ macro_rules! check_reads {
         }
 
         let (chars, bytes) = (range(rng, lens[1]), range(rng, lens[0]));
-        same!(pair, |it| (summary!(it.get_slice(chars)), summary!(it.get_byte_slice(bytes))));
+        same!(pair, |it| summary!(it.get_slice(chars)));
+        // ropey's `byte_slice`, unlike its `slice`, does not count a last CR that it has parted from an LF.
+        let copy = pair.1.get_byte_slice(bytes).map(|it| ropey::Rope::from(it.to_string()));
+        assert_eq!(summary!(pair.0.get_byte_slice(bytes)), summary!(copy));
         pair.0.get_slice(chars).zip(pair.1.get_slice(chars))
     }};
 }
@@ -177,7 +183,7 @@ fn check_slice(pair: (RopeSlice<'_>, ropey::RopeSlice<'_>), rng: &mut Rng) {
     let byte = index(rng, string.len());
     same!(pair, |it| fields!(it.try_chunk_at_byte(byte)).map(drop));
     if let Some(inner) = check_reads!(&pair, rng) {
-        assert_eq!((ours.cmp(&inner.0), ours == inner.0), (pair.1.cmp(&inner.1), pair.1 == inner.1));
+        assert_eq!((ours.cmp(&inner.0), ours == inner.0), (pair.1.bytes().cmp(inner.1.bytes()), pair.1 == inner.1));
         check_reads!(&inner, rng);
     }
 }
@@ -236,7 +242,8 @@ pub fn run(seeds: &[u16]) {
             11 => std::mem::swap(&mut pair, &mut kept),
             _ => kept = pair.clone(),
         }
-        assert_eq!((pair.0.cmp(&kept.0), pair.0 == kept.0), (pair.1.cmp(&kept.1), pair.1 == kept.1));
+        // ropey's own order can be wrong where the chunks of two ropes end at different places.
+        assert_eq!((pair.0.cmp(&kept.0), pair.0 == kept.0), (pair.1.bytes().cmp(kept.1.bytes()), pair.1 == kept.1));
         assert!(pair.0.capacity() >= pair.0.len_bytes() && (pair.1 == kept.1 || !pair.0.is_instance(&kept.0)));
         let byte = index(rng, pair.1.len_bytes());
         same!(&pair, |it| it.get_chunk_at_byte(byte).is_some());

@@ -45,5 +45,9 @@ fn signatures_is_layered() {
 
 #[test]
 fn the_editor_is_layered() {
-    check("editor-demo/src/edit", "crate::edit::", &["view", "input", "workers", "commands", "draw", "tests"]);
+    check(
+        "editor-demo/src/edit",
+        "crate::edit::",
+        &["view", "input", "workers", "syntax", "commands", "draw", "tests"],
+    );
 }

@@ -76,7 +76,8 @@ fn matches_are_those_of_a_naive_matcher_through_edits_with_and_without_the_index
 
 #[test]
 fn the_index_finds_candidates_by_the_fixed_words_and_matches_can_be_replaced() {
-    let (mut workspace, hay) = (Workspace::new(), crate::store::words(1, 2 << 20));
+    // Text can be skipped only up to a byte that no match has, such as a comma.
+    let (mut workspace, hay) = (Workspace::new(), crate::store::words(1, 2 << 20).replace('z', ","));
     let doc = workspace.open(&*format!("{hay} kfree_9(p); p = 0; kfree_9(q); r = 0; {hay}")).unwrap();
     workspace.wait_for_filter().unwrap();
     let query = Query::literal("kfree_9(x); x = 0;").renaming(true).fixed(["kfree_9"]);

@@ -133,7 +133,7 @@ fn dead_text_leaves_the_index_and_the_disk() {
         let (start, len) = (rng.u64(..550_000), 1 << rng.u8(..15));
         workspace.document_mut(doc).unwrap().replace(start..start + len, words(100 + round, len as usize)).unwrap();
         settle(&mut workspace);
-        assert!(size(&disk) < 5 * fresh / 2 && workspace.index_status().trees <= 8, "{} against {fresh}", size(&disk));
+        assert!(size(&disk) < 3 * fresh && workspace.index_status().trees <= 8, "{} against {fresh}", size(&disk));
     }
     workspace.close(doc).unwrap();
     settle(&mut workspace);

@@ -171,6 +171,6 @@ mod tests {
     #[test]
     fn runs_have_no_points_and_the_choice_stays_that_of_the_format() {
         assert_eq!([" ".repeat(5000), "ab".repeat(5000)].map(|run| points(run.as_bytes())), [[0], [0]]);
-        assert_eq!(points(b"The quick brown fox jumps over the lazy dog"), [0]);
+        assert_eq!(points(b"The quick brown fox jumps over the lazy dog"), [0, 5, 17, 23, 26, 36]);
     }
 }

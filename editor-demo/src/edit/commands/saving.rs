@@ -81,7 +81,8 @@ impl Editor {
             Ok(save) => save,
             Err(error) => return self.not_saved(doc, path, then, error),
         };
-        self.holds_keys = then != Then::GoOn;
+        // A compressed file takes no edit until its plain copy is written.
+        self.holds_keys = then != Then::GoOn || self.archives.contains(&doc);
         self.begin(Work::Saving, move |cancel| {
             let written = save.write(cancel);
             Box::new(move |editor| match written {

@@ -60,12 +60,6 @@ pub(crate) struct Search {
 }
 
 impl Search {
-    /// Whether these are the answers about this revision.
-    #[cfg(feature = "internals")]
-    pub(crate) fn is_about(&self, revision: Revision) -> bool {
-        self.wanted.as_ref().is_some_and(|wanted| wanted.revision == revision)
-    }
-
     pub(crate) fn is_active(&self) -> bool {
         self.query.is_some()
     }

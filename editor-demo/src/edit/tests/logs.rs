@@ -55,7 +55,7 @@ fn the_screen_stays_at_the_end_of_a_log_until_the_user_leaves_it() {
         .keys("C-s")
         .shows("Nothing to save");
 
-    screen.keys("C-f 'error").shows("99 of 100").append(log(500..600)).awaits("99 of 120");
+    screen.keys("C-f 'error").shows("100 of 100").append(log(500..600)).awaits("100 of 120");
     screen.keys("Esc").shows("599 info").append("the last\n").awaits("the last");
     assert!(screen.keys("C-q").editor.is_done);
 }
