@@ -1,5 +1,6 @@
 //! The `sigrope` command. To embed the text buffer, depend on the crate `sigrope` instead.
 
+mod allocator;
 mod demo;
 mod edit;
 mod find;
@@ -94,6 +95,9 @@ fn sigrope() -> anyhow::Result<ExitCode> {
     }
     if command.is_some() && edit != edit::Arguments::default() {
         Arguments::command().error(ErrorKind::ArgumentConflict, "a command's own flags and paths come after it").exit();
+    }
+    if settings.memory.is_some() {
+        allocator::share_one_arena();
     }
     match command.unwrap_or(Command::Edit(edit)) {
         Command::Edit(arguments) => edit::run(&arguments, &settings),

@@ -6,13 +6,15 @@ use anyhow::{Context, Result};
 use sigrope::{Indexing, Options, Suffixes, Workspace};
 
 const LEAST_MEMORY: u64 = 1 << 20;
+/// Filling a store reads each leaf about twice, so keeping more of them in memory gains little.
+const INDEXING_MEMORY: u64 = 768 << 20;
 
 #[derive(clap::Args, Clone, Default)]
 pub(crate) struct Settings {
     /// Keep text, history and index in this folder between runs [default for find, index and check: $SIGROPE_STORE]
     #[arg(long, global = true, value_name = "DIR")]
     pub store: Option<PathBuf>,
-    /// The memory budget, such as 256M or 2G [default: half of the machine's]
+    /// The memory budget, such as 256M or 2G [default: half of the machine's, and at most 768M to fill a store]
     #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
     pub memory: Option<u64>,
     /// Which suffixes the SB-trees have: sampled, or all at seven times the size [default: the store's, else sampled]
@@ -32,6 +34,12 @@ impl Settings {
         self.store
             .as_ref()
             .map_or_else(|| Ok(Workspace::with_options(&options)), |store| Workspace::open_store(store, &options))
+    }
+
+    /// With the default budget for filling a store. Sorting all suffixes is quicker with all the memory that it can get.
+    pub(crate) fn for_indexing(&self) -> Self {
+        let default = || Workspace::new().memory().budget_bytes.min(INDEXING_MEMORY);
+        Self { memory: self.memory.or_else(|| (self.suffixes != Some(Suffixes::All)).then(default)), ..self.clone() }
     }
 
     /// With the store that `SIGROPE_STORE` names, unless `--store` was given.

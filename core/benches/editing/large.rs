@@ -51,6 +51,17 @@ pub(crate) fn reads(text: &Text, rope: &Rope) {
         [ours, theirs]
     });
     compare("iterate all chunks", ours, ("ropey", theirs), Target::AtMost(1.0));
+
+    let own: sigrope::rope::Rope = rope.chunks().collect();
+    let [unchecked, checked] = medians(3, || {
+        let as_they_are = timed(|| own.chunks().map(|chunk| weigh(chunk.as_bytes())).sum::<usize>());
+        let check = |chunk: &str| weigh(simdutf8::basic::from_utf8(chunk.as_bytes()).unwrap().as_bytes());
+        [as_they_are, timed(|| own.chunks().map(check).sum())].map(|(len, seconds)| {
+            assert_eq!(len, rope.len_bytes());
+            seconds
+        })
+    });
+    compare("the same in a `Rope`", unchecked, ("checking that they are UTF-8", checked), Target::None);
 }
 
 pub(crate) fn equality_and_diff(text: &Text, rope: &Rope) {

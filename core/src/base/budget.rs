@@ -39,6 +39,12 @@ impl Budget {
         self.0 / 20
     }
 
+    /// The leaf window with which the nodes of so much text take at most about a third of the budget. Larger leaves make
+    /// each read and each splice longer, so it grows no further than 16 KiB.
+    pub(crate) fn window_for(self, bytes: u64) -> u16 {
+        (bytes / (self.0 / 768).max(1)).min(16 << 10).next_power_of_two() as u16
+    }
+
     /// The shares that fill up with as much text as there is.
     pub(crate) fn caches(self) -> u64 {
         self.leaves() + self.filter() + self.pages()

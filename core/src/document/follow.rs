@@ -133,6 +133,7 @@ impl Opener {
     /// there. The encoding is detected from what the file has now. O(n).
     pub fn follow(&self, path: impl AsRef<Path>, progress: impl FnMut(Loading)) -> Result<(Document, Follower)> {
         let (path, chosen) = (file::absolute(path.as_ref())?, self.encoding);
+        self.fit_leaves_to(&path);
         let mut tail = Tail::new(&self.pool, &path, chosen);
         let Contents { text, encoding, fingerprint } = tail.read_anew(&mut self.observer(progress))?;
         let origin =

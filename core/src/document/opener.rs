@@ -6,6 +6,7 @@ use sigrope_signatures::Pool;
 
 use super::Document;
 use super::disk::Saved;
+use crate::base::budget::Budget;
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
@@ -29,6 +30,8 @@ use crate::text::{Text, common_pool};
 #[must_use]
 pub struct Opener {
     pub(super) pool: Pool,
+    /// Set if the first file may choose the size of the pool's leaves.
+    budget: Option<Budget>,
     pub(super) encoding: Option<Encoding>,
     decompresses: bool,
     pub(super) cancel: CancelToken,
@@ -47,12 +50,12 @@ pub struct Loading {
 }
 
 impl Opener {
-    pub(crate) fn new(pool: &Pool) -> Self {
-        Self { pool: pool.clone(), encoding: None, decompresses: false, cancel: CancelToken::new() }
+    pub(crate) fn new(pool: &Pool, budget: Option<Budget>) -> Self {
+        Self { pool: pool.clone(), budget, encoding: None, decompresses: false, cancel: CancelToken::new() }
     }
 
     pub(super) fn common() -> Self {
-        Self::new(common_pool())
+        Self::new(common_pool(), None)
     }
 
     /// Reads in this encoding instead of detecting one. See [`Document::open_as`]. O(1).
@@ -80,12 +83,20 @@ impl Opener {
     /// 8 MiB. O(n).
     pub fn open_with_progress(&self, path: impl AsRef<Path>, progress: impl FnMut(Loading)) -> Result<Document> {
         let (path, observe) = (path.as_ref(), &mut self.observer(progress));
+        self.fit_leaves_to(path);
         if self.decompresses
             && let Some((text, encoding)) = file::read_compressed(&self.pool, path, self.encoding, observe)?
         {
             return Ok(Document::from_saved(Saved::streamed(text, encoding)));
         }
         Saved::read(&self.pool, path, self.encoding, observe).map(Document::from_saved)
+    }
+
+    /// Nodes cannot be spilled, so a first file of many times the budget gets larger leaves.
+    pub(super) fn fit_leaves_to(&self, path: &Path) {
+        if let Some(budget) = self.budget {
+            self.pool.offer_window(|| budget.window_for(path.metadata().map_or(0, |metadata| metadata.len())));
+        }
     }
 
     pub(super) fn observer(&self, mut progress: impl FnMut(Loading)) -> impl FnMut(&Text, u64, u64) -> Result<()> {

@@ -21,7 +21,7 @@ use crate::base::error::Result;
 
 /// How many bytes are read at a time. It follows the size of the leaves, so tests with tiny leaves get tiny blocks.
 fn block_len(reader: &Reader<'_>) -> u64 {
-    (16 * u64::from(reader.text.pool().window())).clamp(5, 16 << 10)
+    (16 * u64::from(reader.text.pool().least_window())).clamp(5, 16 << 10)
 }
 
 pub(crate) struct Automata {

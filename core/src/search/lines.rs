@@ -93,7 +93,7 @@ impl Snapshot {
         let (text, pool) = (self.text(doc)?.clone(), self.index().pool());
         let watch = self.watch(&query.clone().multi_line(false).in_documents([doc]))?;
         let blocks = uncounted(&text);
-        let block_len = BLOCK * u64::from(pool.window()).clamp(1, 1024);
+        let block_len = BLOCK * u64::from(pool.least_window()).clamp(1, 1024);
         Ok(LineFilter {
             watch,
             doc,

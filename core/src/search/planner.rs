@@ -105,7 +105,7 @@ pub(super) fn plan(index: &Index, matcher: &Matcher, scope: u64, pages_read: &mu
 
 /// The cost of looking one literal up in the SB-trees.
 fn lookup_cost(index: &Index) -> u64 {
-    TREE_LOOKUP * u64::from(index.pool().window().max(1))
+    TREE_LOOKUP * u64::from(index.pool().least_window().max(1))
 }
 
 /// The cost of following up one of their hits.

@@ -12,6 +12,7 @@
 use std::io;
 use std::sync::Arc;
 
+use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::NodeRef;
 
 use super::catalog::{Catalog, Coverage, EntryKey, Extras, Frame};
@@ -52,7 +53,7 @@ pub(super) struct Named {
 pub(super) struct Committer {
     pub volume: Arc<Volume>,
     pub pager: Arc<LeafPager>,
-    pub window: u16,
+    pub pool: Pool,
     pub logs: Option<Logs>,
     /// Whether the logs match the current head. If not, the next commit must be whole.
     pub is_in_step: bool,
@@ -144,7 +145,7 @@ impl Committer {
         logs.trees = sound.iter().map(|segment| segment.tree.clone()).collect();
         logs.append_frame(frame)?;
 
-        let (head, named) = (logs.head(self.window, last_doc.into()), logs.named());
+        let (head, named) = (logs.head(self.pool.window(), last_doc.into()), logs.named());
         named.files.iter().try_for_each(|file| file.sync())?;
         head.prepare(&*self.volume.folder)?;
         self.named.push(named);

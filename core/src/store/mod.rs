@@ -104,7 +104,7 @@ impl Store {
         let committer = Committer {
             volume: volume.clone(),
             pager: contents.pager.clone(),
-            window: head.window,
+            pool: contents.pool.clone(),
             logs,
             is_in_step: damage.is_empty(),
             named: vec![Named { files, trees }],

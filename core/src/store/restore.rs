@@ -126,6 +126,9 @@ impl Opened {
         let (pager, allowance) =
             (LeafPager::new(self.volume.clone(), budget.leaves()), PageAllowance::new(budget.pages()));
         let pool = pager.pool(self.head.window, 0);
+        if self.head.logs.is_some() {
+            pool.offer_window(|| self.head.window);
+        }
         self.packs.values().for_each(|(file, len)| pager.restore_pack(file.clone(), *len));
         for copy in &self.catalogs {
             self.damage.extend((!self.catalog.is_in(copy)?).then(|| damaged(copy.name)));

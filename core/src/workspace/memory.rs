@@ -9,6 +9,8 @@ use crate::io::pager::LeafPager;
 
 pub(super) struct MemoryAccount {
     budget: Budget,
+    /// The budget, if the workspace has its own pool and a first file may choose the size of its leaves.
+    pub for_first_file: Option<Budget>,
     pager: Arc<LeafPager>,
     /// The memory of the steps of all undo trees, and how much they may have.
     pub history: u64,
@@ -18,7 +20,8 @@ pub(super) struct MemoryAccount {
 impl MemoryAccount {
     pub(super) fn new(pager: Arc<LeafPager>, options: &Options) -> Self {
         let history_limit = options.memory.map_or(u64::MAX, Budget::history);
-        Self { budget: options.budget(), pager, history: 0, history_limit }
+        let for_first_file = options.memory.filter(|_| options.leaf_window.is_none());
+        Self { budget: options.budget(), for_first_file, pager, history: 0, history_limit }
     }
 }
 

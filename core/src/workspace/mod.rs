@@ -111,7 +111,7 @@ impl Workspace {
 
     /// An [`Opener`] that reads files into this workspace's pool. O(1).
     pub fn opener(&self) -> Opener {
-        Opener::new(self.index.pool())
+        Opener::new(self.index.pool(), self.memory.for_first_file)
     }
 
     /// Reads a file into a new document, within the workspace's budget. See [`Document::open`]. O(n).

@@ -29,7 +29,7 @@ pub(crate) struct Summary {
 }
 
 pub(crate) fn update(settings: &Settings, changes: &Changes, depth: Depth) -> Result<Summary> {
-    let mut workspace = settings.workspace(Indexing::OnDemand)?;
+    let mut workspace = settings.for_indexing().workspace(Indexing::OnDemand)?;
     let mut by_path: HashMap<PathBuf, Vec<DocId>> = HashMap::new();
     for (doc, path) in workspace.documents().filter_map(|(doc, document)| Some((doc, document.path()?))) {
         by_path.entry(path.into()).or_default().push(doc);
@@ -71,13 +71,15 @@ pub(crate) fn update(settings: &Settings, changes: &Changes, depth: Depth) -> Re
     all_roots.extend(changes.new_roots.iter().cloned());
     workspace.set_note(roots::NOTE, serde_json::to_vec(&all_roots).unwrap_or_default());
     map_lines(&mut workspace, changes, &unread);
-    // Commit the text before the slow indexing. The part of the index that gets built is committed later.
-    workspace.commit()?;
     if depth == Depth::Repair || changes.needs_indexing {
+        // The text is committed without waiting for the slow indexing.
+        let commit = workspace.begin_commit()?;
+        let committing = std::thread::Builder::new().spawn(|| commit.finish())?;
         errors.extend(progress::wait_for_index(&workspace).err());
-        workspace.commit()?;
+        committing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
     }
-    let (index, budget_failure) = (workspace.index_status(), workspace.budget_failure());
+    workspace.commit()?;
+    let (index, budget_failure) = (workspace.index_status(), settings.memory.and(workspace.budget_failure()));
     Ok(Summary { documents: workspace.documents().len(), read, removed, index, budget_failure, errors })
 }
 

@@ -42,7 +42,7 @@ struct Split {
 impl Pattern {
     /// The pattern with these bytes. O(m).
     pub fn from_bytes(pool: &Pool, bytes: &[u8]) -> Result<Self> {
-        let window = pool.0.window;
+        let window = pool.0.window();
         if bytes.len() < window.behind() + window.ahead() {
             return Ok(Self::new(pool, Form::Flat(Box::new(LinearFinder::new(bytes)))));
         }
@@ -52,7 +52,7 @@ impl Pattern {
     /// The pattern with the bytes of a stored string. O(w + log m) if it is in `pool`.
     pub fn from_string(pool: &Pool, string: &SigString) -> Result<Self> {
         let string = string.in_pool(pool)?;
-        if let Some(core) = string.root().and_then(|root| leaf_core(pool.0.window, root)) {
+        if let Some(core) = string.root().and_then(|root| leaf_core(pool.0.window(), root)) {
             return Ok(Self::new(pool, Form::Parsed { string, core, for_seams: OnceLock::new() }));
         }
         let mut bytes = Vec::new();
@@ -109,7 +109,7 @@ impl Pattern {
     }
 
     fn find_splits(&self) -> Result<Vec<Split>> {
-        let (window, source) = (self.pool.0.window, self.source());
+        let (window, source) = (self.pool.0.window(), self.source());
         let offsets = match (&self.form, source) {
             (Form::Parsed { core, .. }, Source::Node(root)) => splits(window, root, *core)?,
             _ => possible_cuts(window, self.within_leaf().unwrap_or_default())

@@ -98,7 +98,7 @@ impl SigString {
 
         let step = |left: &Self, end, bytes, right| {
             let result =
-                Self::new(pool.clone(), splice(&pool.0.interner, pool.0.window, (left.root(), end), bytes, right)?);
+                Self::new(pool.clone(), splice(&pool.0.interner, pool.0.window(), (left.root(), end), bytes, right)?);
             pool.tidy();
             Ok(result)
         };
@@ -120,7 +120,7 @@ impl SigString {
         if !pool.interner.has_paged() {
             return Ok(());
         }
-        let reach = (pool.window.behind() + pool.window.ahead()) as u64;
+        let reach = (pool.window().behind() + pool.window().ahead()) as u64;
         let around =
             [range.start.saturating_sub(reach)..range.start, range.end..len.min(range.end.saturating_add(reach))];
         around.into_iter().try_for_each(|side| self.chunks(side)?.try_for_each(|chunk| chunk.map(drop)))

@@ -6,8 +6,8 @@
 //! drop or edit pays for a large text.
 
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use crossbeam_queue::SegQueue;
 use parking_lot::{Mutex, RwLock};
@@ -28,7 +28,9 @@ const SLICE: usize = 512;
 pub struct Pool(pub(crate) Arc<Shared>);
 
 pub(crate) struct Shared {
-    pub window: Window,
+    /// It is settled at its first use.
+    window: OnceLock<Window>,
+    least_window: u16,
     pub interner: Interner,
     pub keys: RwLock<Keys>,
     released: SegQueue<Arc<Node>>,
@@ -36,6 +38,13 @@ pub(crate) struct Shared {
     work_list: Mutex<Vec<Arc<Node>>>,
     reclaimer: Option<fn(Pool)>,
     reclaimer_called: AtomicBool,
+}
+
+impl Shared {
+    #[inline]
+    pub(crate) fn window(&self) -> Window {
+        *self.window.get_or_init(|| Window(self.least_window.into()))
+    }
 }
 
 impl Pool {
@@ -70,7 +79,8 @@ impl Pool {
 
     pub(crate) fn build(window: u16, reclaimer: Option<fn(Pool)>, interner: Interner) -> Self {
         Self(Arc::new(Shared {
-            window: Window(window.into()),
+            window: OnceLock::new(),
+            least_window: window,
             interner,
             keys: RwLock::default(),
             released: SegQueue::new(),
@@ -83,7 +93,20 @@ impl Pool {
     /// The window that the pool was made with.
     #[inline]
     pub fn window(&self) -> u16 {
-        self.0.window.0 as u16
+        self.0.window().0 as u16
+    }
+
+    /// Takes a wider window, if nothing has depended on the window yet.
+    #[doc(hidden)]
+    pub fn offer_window(&self, window: impl FnOnce() -> u16) {
+        self.0.window.get_or_init(|| Window(window().max(self.0.least_window).into()));
+    }
+
+    /// The window that the pool has unless it is offered a wider one. Asking does not settle that.
+    #[doc(hidden)]
+    #[inline]
+    pub fn least_window(&self) -> u16 {
+        self.0.least_window
     }
 
     /// The empty string. O(1).
@@ -125,7 +148,9 @@ impl Pool {
     /// small that their nodes would outgrow the cache.
     #[doc(hidden)]
     pub fn parse_step(&self) -> usize {
-        if self.0.interner.is_paging() || self.window() < Self::DEFAULT_WINDOW { 256 << 10 } else { 4 * SLAB_BYTES }
+        let is_short = self.0.interner.is_paging() || self.window() < Self::DEFAULT_WINDOW;
+        // Each step cuts a few windows of the one before again.
+        if is_short { (64 * usize::from(self.window())).max(256 << 10) } else { 4 * SLAB_BYTES }
     }
 
     /// An error if the pool's pager has no room for more text.
@@ -173,6 +198,8 @@ impl Eq for Pool {}
 
 impl fmt::Debug for Pool {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Pool").field("window", &self.0.window.0).finish_non_exhaustive()
+        f.debug_struct("Pool")
+            .field("window", &self.0.window.get().map_or(self.least_window(), |window| window.0 as u16))
+            .finish_non_exhaustive()
     }
 }

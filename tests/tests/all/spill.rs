@@ -216,3 +216,36 @@ fn a_budget_too_small_for_the_nodes_is_reported_and_gets_no_anchors() {
     assert!(small.is_some_and(|cause| cause.ends_with("the budget is 0.2 MiB")) && large.is_none());
     assert!(small_growth < large_growth / 4, "{small_growth}, {large_growth}");
 }
+
+#[test]
+fn a_first_file_of_many_times_the_budget_gets_larger_leaves_and_a_store_keeps_them() {
+    let (text, file) = (words(9, 6 << 20) + NEEDLE, tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&file, &text).unwrap();
+    let [roomy, tight, second] =
+        [(64 << 20, false), (256 << 10, false), (256 << 10, true)].map(|(budget, is_second)| {
+            let (disk, options) = (Disk::default(), Options::new().memory(budget).indexing(Indexing::OnDemand));
+            if is_second {
+                let mut workspace = disk.open_store(&options).unwrap();
+                workspace.open_text("first").and_then(|doc| workspace.close(doc)).unwrap();
+                workspace.set_note("note", "committed");
+                workspace.commit().unwrap();
+            }
+            let mut workspace = disk.open_store(&options).unwrap();
+            let doc = workspace.open_file(&file).unwrap();
+            let nodes = workspace.memory().nodes;
+            workspace.wait_for_index().and_then(|()| workspace.commit()).unwrap();
+            drop(workspace);
+
+            let mut workspace = disk.open_store(&options.memory(1 << 30)).unwrap();
+            workspace.move_block(doc, 0..1 << 20, doc, 3 << 20).unwrap();
+            workspace.move_block(doc, 2 << 20..3 << 20, doc, 0).unwrap();
+            assert!(!workspace.document(doc).unwrap().is_modified() && workspace.verify().unwrap().is_empty());
+            workspace.wait_for_index().unwrap();
+            for (start, len) in (0..6 << 20).step_by(100_003).zip([12, 40, 50_000].into_iter().cycle()) {
+                let found: Vec<_> = workspace.find(&Query::literal(&text[start..start + len])).unwrap().collect();
+                assert!(matches!(&found[..], [Ok(found)] if found.range.start == start as u64), "{start}, {len}");
+            }
+            nodes
+        });
+    assert!(tight < roomy / 3 && second > roomy / 2, "{roomy}, {tight} and {second} nodes");
+}

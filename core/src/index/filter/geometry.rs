@@ -26,7 +26,7 @@ impl Geometry {
     pub(crate) const LARGEST_ZONE: u64 = 256 << 10;
 
     pub(crate) fn of(pool: &Pool) -> Self {
-        Self::of_window(pool.window())
+        Self::of_window(pool.least_window())
     }
 
     pub(crate) fn of_window(window: u16) -> Self {

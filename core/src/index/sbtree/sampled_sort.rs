@@ -3,6 +3,7 @@
 //! The text is read once, in order, and never held. Batches of keys are sorted in memory and written as runs, each key
 //! without the symbols that it shares with the one before. That takes about three bytes of disk for each byte of text.
 
+use std::hint::select_unpredictable;
 use std::io;
 use std::sync::Arc;
 
@@ -23,7 +24,7 @@ pub(super) const MOST_MEMORY: u64 = POINT * MOST_POINTS;
 const DIGIT: usize = 12;
 /// In a run, a point is its pointer, how many symbols it shares, and the others.
 const HEADER: usize = 5;
-const AHEAD: usize = 8;
+const AHEAD: usize = 16;
 
 /// Some points, unordered.
 #[derive(Default)]
@@ -42,19 +43,42 @@ impl Batch {
         let Self { points, order } = self;
         order.clear();
         order.extend(0..points.len() as u128);
-        sort(order, points, 0);
-        for (rank, &entry) in order.iter().enumerate() {
-            order.get(rank + AHEAD).inspect(|&&later| prefetch(points.as_ptr().wrapping_add(later as u32 as usize)));
-            let (key, pointer) = &points[entry as u32 as usize];
-            visit(key, *pointer)?;
+        sort_by_digit(order, points, 0);
+        // Ties are settled just before they are visited, so that each point is fetched from memory once.
+        let (mut start, mut fetched) = (0, 0);
+        while let Some(&first) = order.get(start) {
+            let end = start + order[start..].iter().take_while(|&&entry| are_tied(&first, &entry)).count();
+            let ahead = fetched..order.len().min(end + AHEAD);
+            fetched = ahead.end;
+            order[ahead].iter().for_each(|&later| prefetch(points.as_ptr().wrapping_add(later as u32 as usize)));
+            if end - start > 1 {
+                sort(&mut order[start..end], points, DIGIT);
+            }
+            for &entry in &order[start..end] {
+                let (key, pointer) = &points[entry as u32 as usize];
+                visit(key, *pointer)?;
+            }
+            start = end;
         }
         points.clear();
         Ok(())
     }
 }
 
-/// Sorts points that agree on `depth` symbols. An entry is the next symbols of a point, and then its index.
+fn are_tied(a: &u128, b: &u128) -> bool {
+    a >> 32 == b >> 32
+}
+
+/// Sorts points that agree on `depth` symbols.
 fn sort(order: &mut [u128], points: &[(Key, Pointer)], depth: usize) {
+    sort_by_digit(order, points, depth);
+    if depth + DIGIT < KEY {
+        order.chunk_by_mut(are_tied).filter(|tied| tied.len() > 1).for_each(|tied| sort(tied, points, depth + DIGIT));
+    }
+}
+
+/// Sorts by the symbols from `depth` on that fit in an entry, before its point's index.
+fn sort_by_digit(order: &mut [u128], points: &[(Key, Pointer)], depth: usize) {
     for entry in order.iter_mut() {
         let (high, low) = points[*entry as u32 as usize].0.halves();
         let symbols = match depth {
@@ -65,10 +89,6 @@ fn sort(order: &mut [u128], points: &[(Key, Pointer)], depth: usize) {
         *entry = symbols >> 32 << 32 | u128::from(*entry as u32);
     }
     order.sort_unstable();
-    if depth + DIGIT < KEY {
-        let ties = order.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|tied| tied.len() > 1);
-        ties.for_each(|tied| sort(tied, points, depth + DIGIT));
-    }
 }
 
 /// A part of a run, which is read at once.
@@ -122,6 +142,7 @@ struct RunReader<'a> {
     /// The last key, and room to copy a whole key into its end.
     symbols: [u8; 2 * KEY],
     pointer: Pointer,
+    number: u64,
 }
 
 impl RunReader<'_> {
@@ -133,7 +154,7 @@ impl RunReader<'_> {
     #[inline]
     fn advance(&mut self) -> io::Result<Standing> {
         if self.position + KEY >= self.buffer.len() {
-            let Some(block) = self.blocks.next() else { return Ok((u128::MAX, u128::MAX, true)) };
+            let Some(block) = self.blocks.next() else { return Ok(OVER) };
             self.buffer.resize(block.len + KEY, 0);
             self.file.read_at(block.offset, &mut self.buffer[..block.len])?;
             if XxHash3_64::oneshot(&self.buffer[..block.len]) != block.checksum {
@@ -147,39 +168,49 @@ impl RunReader<'_> {
         (self.pointer, self.position) =
             (Pointer(u32::from_ne_bytes([a, b, c, d])), self.position + HEADER + KEY - common);
         let (high, low) = self.key().halves();
-        Ok((high, low, false))
+        Ok([self.number, low as u64, (low >> 64) as u64, high as u64, (high >> 64) as u64])
     }
 }
 
-/// The halves of a run's next key, and whether the run is over.
-type Standing = (u128, u128, bool);
+/// The number of a run and its next key, as one number whose lowest word is first.
+type Standing = [u64; 5];
+const OVER: Standing = [u64::MAX; 5];
+
+/// The lesser and the greater. Which is which cannot be predicted, so there is no branch.
+#[inline(always)]
+fn play(a: Standing, b: Standing) -> (Standing, Standing) {
+    let is_less = (0..a.len()).fold(false, |borrow, word| a[word].borrowing_sub(b[word], borrow).1);
+    let pick = |a: Standing, b: Standing| std::array::from_fn(|word| select_unpredictable(is_less, a[word], b[word]));
+    (pick(a, b), pick(b, a))
+}
 
 fn merge(Runs { file, runs, .. }: &Runs, mut visit: impl FnMut(&Key, Pointer) -> io::Result<()>) -> io::Result<()> {
-    let (buffer, symbols, pointer) = (Vec::new(), [0; 2 * KEY], Pointer(0));
-    let mut readers: Vec<_> = (runs.iter())
-        .map(|run| RunReader { file, blocks: run.iter(), buffer: buffer.clone(), position: 0, symbols, pointer })
+    let (symbols, pointer) = ([0; 2 * KEY], Pointer(0));
+    let mut readers: Vec<_> = (runs.iter().zip(0..))
+        .map(|(run, number)| RunReader {
+            file,
+            blocks: run.iter(),
+            buffer: vec![],
+            position: 0,
+            symbols,
+            pointer,
+            number,
+        })
         .collect();
-    let mut standings = readers.iter_mut().map(RunReader::advance).collect::<io::Result<Vec<_>>>()?;
-    let play = |standings: &[Standing], a: usize, b: usize| {
-        let (ours, theirs) = (&standings[a], &standings[b]);
-        let is_less =
-            (ours.0 < theirs.0) | (ours.0 == theirs.0) & ((ours.1 < theirs.1) | (ours.1 == theirs.1) & theirs.2);
-        std::hint::select_unpredictable(is_less, (a, b), (b, a))
-    };
     // Place i keeps the loser of the match between the winners of places 2i and 2i + 1.
-    let (count, mut losers) = (runs.len(), vec![0; runs.len()]);
-    let mut winners: Vec<usize> = (0..count).chain(0..count).collect();
+    let (count, mut losers) = (runs.len(), vec![OVER; runs.len()]);
+    let mut winners = [losers.clone(), readers.iter_mut().map(RunReader::advance).collect::<io::Result<_>>()?].concat();
     for place in (1..count).rev() {
-        (winners[place], losers[place]) = play(&standings, winners[2 * place], winners[2 * place + 1]);
+        (winners[place], losers[place]) = play(winners[2 * place], winners[2 * place + 1]);
     }
     let mut winner = winners[1];
-    while !standings[winner].2 {
-        visit(&readers[winner].key(), readers[winner].pointer)?;
-        standings[winner] = readers[winner].advance()?;
-        let mut place = count + winner;
+    while let Some(reader) = readers.get_mut(winner[0] as usize) {
+        visit(&reader.key(), reader.pointer)?;
+        let mut place = count + winner[0] as usize;
+        winner = reader.advance()?;
         while place > 1 {
             place /= 2;
-            (winner, losers[place]) = play(&standings, winner, losers[place]);
+            (winner, losers[place]) = play(winner, losers[place]);
         }
     }
     Ok(())

@@ -59,16 +59,16 @@ fn push_plain(mut bytes: &[u8], limits: Limits, pieces: &mut Vec<Entry>) {
     pieces.reserve(left + 1);
     while !bytes.is_empty() {
         left = left.max(bytes.len().div_ceil(most));
-        let (piece, rest) = bytes.split_at(if left == 1 { bytes.len() } else { snap(bytes, bytes.len() / left) });
-        pieces.push(Entry::plain(piece));
-        (bytes, left) = (rest, left - 1);
+        let len = if left == 1 { bytes.len() } else { snap(bytes, bytes.len() / left) };
+        pieces.push(Entry::plain(bytes, len));
+        (bytes, left) = (&bytes[len..], left - 1);
     }
 }
 
 impl Draft {
     /// A draft of the base followed by some bytes. One of the two is empty.
     pub(crate) fn new(base: SigString, bytes: &[u8]) -> Self {
-        let (limits, mut pieces) = (Limits::of(base.pool().window()), Vec::new());
+        let (limits, mut pieces) = (Limits::of(base.pool().least_window()), Vec::new());
         pieces.extend((!base.is_empty()).then(|| Entry::base(Extent::default(), base.extent())));
         push_plain(bytes, limits, &mut pieces);
         Self {

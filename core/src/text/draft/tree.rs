@@ -46,8 +46,10 @@ pub(super) enum Content {
 }
 
 impl Entry {
-    pub(super) fn plain(bytes: &[u8]) -> Self {
-        Self { extent: Extent::of(bytes), content: Content::Plain(array_of([bytes, &[]])) }
+    /// A piece of the first `len` bytes. Copying more of them is quicker than clearing the rest of the array.
+    pub(super) fn plain(bytes: &[u8], len: usize) -> Self {
+        let array = bytes.first_chunk().map_or_else(|| array_of([&bytes[..len], &[]]), |&array| Arc::new(array));
+        Self { extent: Extent::of(&bytes[..len]), content: Content::Plain(array) }
     }
 
     pub(super) fn base(start: Extent, extent: Extent) -> Self {

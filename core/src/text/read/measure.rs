@@ -138,7 +138,9 @@ fn feed_end(bytes: &[u8], total: u64, index: u64) -> Option<usize> {
     let mut pick = |bits: u64| match bits.count_ones() {
         count if skipped < count => {
             let lower = if from_end { count - 1 - skipped } else { skipped };
-            Some((0..lower).fold(bits, |bits, _| bits & (bits - 1)).trailing_zeros() as usize + 1)
+            // Few blocks have more LFs than these first steps pass, and they need no branch.
+            let bits = (0..3).fold(bits, |bits, step| bits & (bits - u64::from(step < lower)));
+            Some((3..lower).fold(bits, |bits, _| bits & (bits - 1)).trailing_zeros() as usize + 1)
         }
         count => {
             skipped -= count;

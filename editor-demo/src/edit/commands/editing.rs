@@ -26,7 +26,7 @@ impl Editor {
         if self.current.is_some_and(|doc| self.archives.contains(&doc)) {
             self.say("A compressed file is read-only; F2 saves a plain copy, which can be edited");
         } else if self.filter().is_some() {
-            self.say("Enter goes to this line in its place, where it can be edited");
+            self.say("Enter goes to this line, where it can be edited; Ctrl-F changes the pattern");
         } else {
             return false;
         }

@@ -86,7 +86,7 @@ pub(crate) const HELP: &[(&str, &str)] = &[
     ("Ctrl-X, Ctrl-C, Ctrl-V", "cut, copy, paste"),
     ("Tab, Shift-Tab", "indent, outdent the selected lines"),
     ("Ctrl-Z, Ctrl-Y", "undo, redo"),
-    ("Ctrl-F", "find; Tab stays there, Esc goes back"),
+    ("Ctrl-F", "find; Tab stays, Esc goes back"),
     ("Alt-D", "find in this document, or in all"),
     ("Ctrl-D, Ctrl-K", "find the selection, code like it"),
     ("Alt-C, Alt-W, Alt-R", "case, whole word, regex"),
