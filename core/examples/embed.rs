@@ -4,9 +4,9 @@ use sigrope::{Bias, Query, ReadText, Workspace};
 
 fn main() -> sigrope::Result<()> {
     let mut workspace = Workspace::new();
-    // A file would be `workspace.open(Document::open(path)?)?`.
-    let code = workspace.open("fn main() {\n    helper();\n}\nfn helper() {}\n")?;
-    let notes = workspace.open("TODO: rename helper\n")?;
+    // A file would be `workspace.open_file(path)?`.
+    let code = workspace.open_text("fn main() {\n    helper();\n}\nfn helper() {}\n")?;
+    let notes = workspace.open_text("TODO: rename helper\n")?;
 
     let mut document = workspace.document_mut(code)?;
     let last_line = document.line_to_byte(3)?;

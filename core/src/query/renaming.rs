@@ -5,7 +5,7 @@
 //! exactly if their encodings are equal.
 //!
 //! The candidates are the matches of a regex, the *shape*, in which any identifier can stand for a parameter. So the
-//! index serves the search by the fixed fragments. Each candidate then costs at most its length.
+//! index serves the search by its fixed parts. Each candidate then costs at most its length.
 
 use std::borrow::Cow;
 use std::fmt;

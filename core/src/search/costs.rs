@@ -27,9 +27,9 @@ pub(crate) const STORED_BYTE: u64 = 16;
 pub(crate) const STORED_HIT: u64 = 128 << 10;
 /// So few hits of the SB-trees are followed up without asking the filter.
 pub(crate) const FEW_HITS: usize = 1024;
-/// The same if each hit is a read, and the pieces that are then looked up first.
+/// The same if each hit is a read, and the fragments that are then looked up first.
 pub(super) const FEW_READS: usize = 32;
-pub(crate) const FEW_PIECES: usize = 8;
+pub(crate) const FEW_FRAGMENTS: usize = 8;
 /// Building sampled SB-trees and those of all suffixes, for each byte.
 pub(super) const SAMPLED_BUILD_BYTE: u64 = 600;
 pub(super) const TREE_BUILD_BYTE: u64 = 2500;

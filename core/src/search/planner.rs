@@ -16,7 +16,7 @@ use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
 use crate::base::options::Suffixes;
 use crate::index::filter::Columns;
-use crate::index::trees::pieces::{LONGEST_STRING, has_pieces};
+use crate::index::trees::fragments::{LONGEST_STRING, has_fragments};
 use crate::index::trees::{Target, TreeAnswer};
 use crate::index::{Index, Lookup};
 
@@ -77,7 +77,7 @@ pub(super) fn plan(index: &Index, matcher: &Matcher, scope: u64, pages_read: &mu
     let first = match &matcher.exact {
         _ if !has_trees => None,
         Some(pattern) => Some(Target::Pattern(pattern)),
-        None => hits_are_reads.then(|| Target::Pieces(&formula, FEW_PIECES)),
+        None => hits_are_reads.then(|| Target::Fragments(&formula, FEW_FRAGMENTS)),
     };
     let first_answer =
         first.map(|target| ask_trees(target, if hits_are_reads { FEW_READS } else { FEW_HITS })).transpose()?;
@@ -94,7 +94,7 @@ pub(super) fn plan(index: &Index, matcher: &Matcher, scope: u64, pages_read: &mu
         (Some(target), Some(TreeAnswer::TooMany(hits))) => (hits <= most_hits).then_some(target),
         _ if !has_trees || matcher.exact.is_some() => None,
         _ if is_sampled => {
-            (lookups > if first.is_some() { FEW_PIECES } else { 0 }).then(|| Target::Pieces(&formula, lookups))
+            (lookups > if first.is_some() { FEW_FRAGMENTS } else { 0 }).then(|| Target::Fragments(&formula, lookups))
         }
         _ if lookups < FEWEST_SPELLINGS => None,
         _ => required.as_ref().map(|required| Target::Required(required, lookups)),
@@ -122,7 +122,7 @@ pub(super) fn report_waste(index: &Index, matcher: &Matcher, scanned: u64, match
     let with_trees = matches.saturating_mul(hit_cost(index, matcher)).saturating_add(lookups * lookup_cost(index));
     let wasted = scan_cost(index, matcher, scanned).saturating_sub(with_trees);
     let can_use_trees = || match is_sampled {
-        true => has_pieces(&matcher.formula(LONGEST_STRING)),
+        true => has_fragments(&matcher.formula(LONGEST_STRING)),
         false => !matches!(matcher.kind, Kind::Regex(_)) || matcher.required().is_some(),
     };
     if wasted > 0 && can_use_trees() {

@@ -2,8 +2,8 @@
 //!
 //! They take many times as long to build as the filter, so they follow the documents only once something has called for them.
 
+pub(crate) mod fragments;
 mod indexer;
-pub(crate) mod pieces;
 mod policy;
 mod recovery;
 pub(crate) mod seams;

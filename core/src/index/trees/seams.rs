@@ -1,4 +1,4 @@
-//! The boundaries that a folded piece may lie across. Anchors compare exact bytes, and cannot tell.
+//! The boundaries that a folded fragment may lie across. Anchors compare exact bytes, and cannot tell.
 //!
 //! Each boundary keeps four bits of each of the 32 folded bytes on either side, and a tag for each side. A lookup is one
 //! pass over the tags, which take about half a megabyte for each gibibyte of text on disk. It can give a boundary that
@@ -14,7 +14,7 @@ use crate::query::fold::fold;
 pub(super) const REACH: usize = 32;
 /// So many more bytes are read, to complete the last character.
 pub(crate) const SLACK: usize = 3;
-/// The bytes that a tag is made of. A piece has that many on at least one side of any boundary.
+/// The bytes that a tag is made of. A fragment has that many on at least one side of any boundary.
 const TAGGED: usize = WINDOW / 2;
 const TAGS: usize = 1 << 12;
 /// The tag of a seam that folding has shortened, which passes every test, and that of a free place.
@@ -42,7 +42,7 @@ pub(crate) fn sides(before: &[u8], after: &[u8]) -> Option<[u128; 2]> {
     (left.len() + right.len() == before.len() + after.len()).then(|| [pack(left.iter().rev()), pack(right.iter())])
 }
 
-/// Some pieces, split in every way.
+/// Some fragments, split in every way.
 pub(crate) struct Splits {
     /// The two sides of each, and the bits of those that count.
     splits: Vec<([u128; 2], [u128; 2])>,
@@ -52,10 +52,10 @@ pub(crate) struct Splits {
 
 impl Splits {
     /// For seams of which `reach` bytes are known on each side.
-    pub(crate) fn new<'a>(pieces: impl Iterator<Item = &'a [u8]>, reach: usize) -> Self {
+    pub(crate) fn new<'a>(fragments: impl Iterator<Item = &'a [u8]>, reach: usize) -> Self {
         let (mut splits, mut wanted) = (Vec::new(), [(); 2].map(|()| vec![false; usize::from(FREE) + 1]));
         wanted[0][usize::from(UNKNOWN)] = true;
-        for (before, after) in pieces.flat_map(|piece| (1..piece.len()).map(|at| piece.split_at(at))) {
+        for (before, after) in fragments.flat_map(|fragment| (1..fragment.len()).map(|at| fragment.split_at(at))) {
             let (sides, longer) =
                 ([pack(before.iter().rev()), pack(after.iter())], usize::from(after.len() > before.len()));
             debug_assert!(before.len().max(after.len()).min(reach) >= TAGGED);
@@ -70,7 +70,7 @@ impl Splits {
         self.wanted[0][usize::from(tags[0])] | self.wanted[1][usize::from(tags[1])]
     }
 
-    /// Whether a piece may lie across a boundary with these [`sides`].
+    /// Whether a fragment may lie across a boundary with these [`sides`].
     pub(crate) fn may_cross(&self, sides: Option<[u128; 2]>) -> bool {
         sides.is_none_or(|[left, right]| {
             let agrees = |(sides, masks): &([u128; 2], [u128; 2])| {
@@ -106,7 +106,7 @@ impl Seams {
         Self { is_wanted, seams: Vec::new(), tags: Vec::new(), firsts: Vec::new(), free: NONE, bytes: Vec::new() }
     }
 
-    /// Appends a hit at each boundary that a piece may lie across.
+    /// Appends a hit at each boundary that a fragment may lie across.
     pub(super) fn find(&self, splits: &Splits, hits: &mut Vec<Hit>) {
         let tagged = self.tags.iter().zip(&self.seams).filter(|&(&tags, _)| splits.wants(tags));
         let crossed = tagged.filter(|(tags, seam)| splits.may_cross(Some(seam.sides).filter(|_| tags[0] != UNKNOWN)));

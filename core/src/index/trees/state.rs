@@ -6,7 +6,7 @@ use std::sync::Arc;
 use sigrope_signatures::unstable::{Hit, NodeIndex, NodeList, Pattern, is_continuation};
 use sigrope_signatures::{Pool, SigString};
 
-use super::pieces::{Choice, Chooser, LONGEST_PIECE, LONGEST_STRING};
+use super::fragments::{Choice, Chooser, LONGEST_FRAGMENT, LONGEST_STRING};
 use super::seams::{REACH, Seams, Splits};
 use super::segment::Segment;
 use crate::base::error::Result;
@@ -39,8 +39,8 @@ pub(crate) enum Target<'a> {
     Pattern(&'a Pattern),
     /// For trees of all suffixes: the literals that a query requires, of whose spellings at most so many are looked up.
     Required(&'a RequiredLiterals, usize),
-    /// For sampled trees: a query's formula, of whose pieces at most so many are looked up.
-    Pieces(&'a Formula, usize),
+    /// For sampled trees: a query's formula, of whose fragments at most so many are looked up.
+    Fragments(&'a Formula, usize),
 }
 
 pub(crate) enum TreeAnswer {
@@ -119,8 +119,8 @@ impl IndexState {
                 None if self.documents.node_index.has_anchors() => self.list(&[pattern], None, limit, pages_read),
                 None => Ok(TreeAnswer::Unknown),
             },
-            Target::Pieces(formula, lookups) => Ok(match self.choose(formula, lookups, pages_read) {
-                Some(choice) => self.list_pieces(choice, limit, pages_read),
+            Target::Fragments(formula, lookups) => Ok(match self.choose(formula, lookups, pages_read) {
+                Some(choice) => self.list_fragments(choice, limit, pages_read),
                 None => TreeAnswer::Unknown,
             }),
             Target::Required(required, most_spellings) => {
@@ -239,8 +239,8 @@ impl IndexState {
         choice.ok()?
     }
 
-    /// A hit in each occurrence of the pieces, and perhaps some elsewhere.
-    fn list_pieces(
+    /// A hit in each occurrence of the fragments, and perhaps some elsewhere.
+    fn list_fragments(
         &self,
         Choice { found, hits, lead }: Choice<'_, NodeList>,
         limit: usize,
@@ -249,7 +249,7 @@ impl IndexState {
         if hits > limit {
             return TreeAnswer::TooMany(hits);
         }
-        let splits = Splits::new(found.iter().map(|(piece, _)| piece.bytes), REACH);
+        let splits = Splits::new(found.iter().map(|(fragment, _)| fragment.bytes), REACH);
         let searches = found.into_iter().map(|(_, searches)| searches);
         let Some(mut hits) = self.hits(searches, pages_read, |_, _, offset| Ok(Some(offset))) else {
             return TreeAnswer::Unknown;
@@ -258,7 +258,7 @@ impl IndexState {
         if hits.len() > limit {
             return TreeAnswer::TooMany(hits.len());
         }
-        TreeAnswer::Found { lookup: self.mark(hits), longest: LONGEST_PIECE, lead, is_exact: false }
+        TreeAnswer::Found { lookup: self.mark(hits), longest: LONGEST_FRAGMENT, lead, is_exact: false }
     }
 
     /// The occurrences of exact bytes: those that sampled trees have a point in, checked against their leaves, and
@@ -277,10 +277,10 @@ impl IndexState {
         let formula = Formula::String { bytes: folded.bytes.clone(), lead: Some(skipped as u64) };
         let Some(mut choice) = self.choose(&formula, usize::MAX, pages_read) else { return Ok(TreeAnswer::Unknown) };
         if choice.hits > limit || !self.documents.node_index.has_anchors() {
-            return Ok(self.list_pieces(choice, limit, pages_read));
+            return Ok(self.list_fragments(choice, limit, pages_read));
         }
-        let (piece, searches) = choice.found.remove(0);
-        let before = skipped + folded.unfolded_offset(piece.start + piece.point);
+        let (fragment, searches) = choice.found.remove(0);
+        let before = skipped + folded.unfolded_offset(fragment.start + fragment.point);
         let start = |leaves: &NodeList, leaf, point: usize| {
             let Some(start) = point.checked_sub(before) else { return Ok(None) };
             Ok(leaves.bytes(leaf)?[start..].starts_with(bytes).then_some(start))

@@ -21,7 +21,7 @@ use crate::base::options::Options;
 use crate::file::{FileState, Stamp};
 use crate::io::storage::{Native, Volume};
 use crate::query::Query;
-use crate::search::costs::{FEW_HITS, FEW_PIECES, STORED_BYTE, STORED_HIT, STORED_RECORD};
+use crate::search::costs::{FEW_FRAGMENTS, FEW_HITS, STORED_BYTE, STORED_HIT, STORED_RECORD};
 use crate::text::Text;
 use crate::text::stored::TextRef;
 
@@ -178,7 +178,7 @@ impl StoreReader {
         let (mut marks, passed) =
             filter::mark(&self.opened, &mut nodes, &self.indexed, &required, reach).map_err(&about)?;
         if let Some(spare) = passed.saturating_mul(STORED_BYTE).checked_sub(u64::from(nodes.count) * STORED_RECORD) {
-            let most_hits = ((spare / STORED_HIT).min(16 * limit as u64) as usize).max(FEW_PIECES);
+            let most_hits = ((spare / STORED_HIT).min(16 * limit as u64) as usize).max(FEW_FRAGMENTS);
             marks = trees::mark(&self.opened, &nodes, required, most_hits, &about)?.unwrap_or(marks);
         }
 

@@ -10,7 +10,7 @@ use super::nodes::{Nodes, TreeLeaves};
 use crate::base::error::{Error, Result};
 use crate::base::options::Suffixes;
 use crate::index::sbtree::{PageAllowance, SbTree, Search, search_all};
-use crate::index::trees::pieces::{Chooser, LONGEST_STRING};
+use crate::index::trees::fragments::{Chooser, LONGEST_STRING};
 use crate::index::trees::seams::{SLACK, Splits, sides};
 use crate::io::storage::Storage;
 use crate::query::RequiredLiterals;
@@ -50,7 +50,7 @@ pub(super) fn mark(
         let choice =
             Chooser { trees, lookups: MOST_SPELLINGS, reads: 0 }.rarest(&formula).map_err(|(_, error)| about(error))?;
         let Some(choice) = choice.filter(|choice| choice.hits <= limit) else { return Ok(None) };
-        let splits = Splits::new(choice.found.iter().map(|(piece, _)| piece.bytes), REACH - SLACK);
+        let splits = Splits::new(choice.found.iter().map(|(fragment, _)| fragment.bytes), REACH - SLACK);
         choice.found.into_iter().try_for_each(|(_, searches)| list(searches)).map_err(about)?;
         spread(&mut marks, nodes, |seam| splits.may_cross(sides(&seam[..REACH], &seam[REACH..]))).map_err(about)?;
     } else if all_have(Suffixes::All) {

@@ -115,7 +115,7 @@ impl Editor {
         (self.session.changed, self.session.index_bytes) = (None, index.index_bytes);
         self.end_step();
         if self.store.is_none() {
-            // Taking a snapshot flushes the edit buffer, so that the index catches up.
+            // The index learns of edits only when a snapshot is taken.
             return self.workspace.snapshot().map(drop);
         }
         self.note_session();
