@@ -68,8 +68,8 @@ fn certain<T>(result: crate::base::error::Result<T>) -> T {
     result.unwrap_or_else(|error| panic!("{error}"))
 }
 
-/// Some bytes of a rope, from one character boundary to another, as a string. Checking them would read them all, which
-/// makes iterating over chunks several times as slow.
+/// Some bytes of a rope, from one character boundary to another, as a string. Checking them would read them all, so
+/// that finding a chunk would cost its length. The `editing` benchmark has the gain.
 #[inline]
 #[allow(unsafe_code)]
 fn as_str(bytes: &[u8]) -> &str {

@@ -5,6 +5,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::ops::Add;
 use std::str::FromStr;
 
 use memchr::memchr;
@@ -66,6 +67,41 @@ impl Read for Source<'_> {
     }
 }
 
+/// The sequences beyond ASCII in some bytes, which are or are not UTF-8.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Evidence {
+    pub valid: usize,
+    pub invalid: usize,
+}
+
+impl Evidence {
+    pub(super) fn of(bytes: &[u8]) -> Self {
+        // Sums of 8 bits become wide vector code.
+        let in_few = |few: &[u8]| usize::from(few.iter().map(|&byte| u8::from(byte >= 0xc0)).sum::<u8>());
+        let leads = |bytes: &[u8]| bytes.chunks(192).map(in_few).sum();
+        match () {
+            () if bytes.is_ascii() => Self::default(),
+            () if simdutf8::basic::from_utf8(bytes).is_ok() => Self { valid: leads(bytes), invalid: 0 },
+            () => bytes.utf8_chunks().fold(Self::default(), |sum, part| {
+                sum + Self { valid: leads(part.valid().as_bytes()), invalid: usize::from(!part.invalid().is_empty()) }
+            }),
+        }
+    }
+}
+
+impl Add for Evidence {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { valid: self.valid + other.valid, invalid: self.invalid + other.invalid }
+    }
+}
+
+/// Whether the bytes start with a byte-order mark.
+pub(super) fn has_sign(start: &[u8]) -> bool {
+    matches!(start, [0xef, 0xbb, 0xbf, ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
+}
+
 /// A thread's buffers, kept from one file to the next.
 #[derive(Default)]
 pub(super) struct Buffers {
@@ -82,8 +118,8 @@ pub(super) struct Decoded<'a> {
     has_ended: bool,
     /// `None` while the input passes for UTF-8.
     encoding: Option<Encoding>,
-    /// The valid and the invalid sequences so far, unless the encoding is settled.
-    evidence: Option<(usize, usize)>,
+    /// `None` once the encoding is settled.
+    evidence: Option<Evidence>,
     /// The lines of a pipe that were not UTF-8.
     sample: Vec<u8>,
     query: &'a Query,
@@ -103,15 +139,14 @@ impl<'a> Decoded<'a> {
     ) -> io::Result<Self> {
         buffers.raw.clear();
         let (given, has_ended, encoding, sample, is_cr_file) = Default::default();
-        let evidence = (decoding == Decoding::Detect).then_some((0, 0));
+        let evidence = (decoding == Decoding::Detect).then(Evidence::default);
         let mut decoded =
             Self { source, buffers, given, has_ended, encoding, evidence, sample, query, line_breaks, is_cr_file };
         decoded.read_start()?;
         let start = &decoded.buffers.raw[..decoded.buffers.raw.len().min(BLOCK)];
-        let has_sign = matches!(start, [0xef, 0xbb, 0xbf, ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
         let known = match decoding {
             Decoding::As(encoding) => Some(decode(start, Some(encoding))?.1),
-            Decoding::Detect if has_sign || memchr(0, start).is_some() => Some(decode(start, None)?.1),
+            Decoding::Detect if has_sign(start) || memchr(0, start).is_some() => Some(decode(start, None)?.1),
             _ => None,
         };
         if let Some(encoding) = known {
@@ -187,17 +222,10 @@ impl<'a> Decoded<'a> {
 
     /// Whether more of the input leaves it passing for UTF-8.
     fn weigh(&mut self, bytes: &[u8]) -> bool {
-        let Some((valid, invalid)) = self.evidence.filter(|_| !bytes.is_ascii()) else { return true };
-        let leads = |bytes: &[u8]| bytes.iter().filter(|&&byte| byte >= 0xc0).count();
-        let (valid, invalid) = match simdutf8::basic::from_utf8(bytes) {
-            Ok(_) if valid > SAMPLE => (valid, invalid),
-            Ok(_) => (valid + leads(bytes), invalid),
-            Err(_) => bytes.utf8_chunks().fold((valid, invalid), |(valid, invalid), part| {
-                (valid + leads(part.valid().as_bytes()), invalid + usize::from(!part.invalid().is_empty()))
-            }),
-        };
-        self.evidence = Some((valid, invalid)).filter(|_| valid >= invalid).or(self.evidence);
-        valid >= invalid
+        let Some(evidence) = self.evidence.map(|evidence| evidence + Evidence::of(bytes)) else { return true };
+        let passes = evidence.valid >= evidence.invalid;
+        self.evidence = Some(evidence).filter(|_| passes).or(self.evidence);
+        passes
     }
 
     /// The encoding of the first `len` raw bytes, which do not pass for UTF-8. A file's is settled by all its lines. A
@@ -316,7 +344,7 @@ fn encoded(text: &str, encoding: Encoding) -> io::Result<Vec<u8>> {
 }
 
 /// Adds the lines of `input` that say something about its encoding to `sample`, and returns the encoding of that.
-fn add_to_sample(sample: &mut Vec<u8>, mut input: impl BufRead, query: &Query) -> io::Result<Encoding> {
+pub(super) fn add_to_sample(sample: &mut Vec<u8>, mut input: impl BufRead, query: &Query) -> io::Result<Encoding> {
     let mut kept = sample.len();
     while kept < SAMPLE && input.by_ref().take(SAMPLE as u64).read_until(b'\n', sample)? > 0 {
         if memchr(0, &sample[kept..]).is_some() {

@@ -21,7 +21,7 @@ pub(super) struct Target {
     /// As it is printed. `-` is standard input, if it was named.
     pub path: PathBuf,
     pub is_named: bool,
-    /// The only lines of the file that may match, if the index has told them.
+    /// The only lines of the file that may match, if the index or a sieve has told them.
     pub lines: Option<Vec<Line>>,
 }
 

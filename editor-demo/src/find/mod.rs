@@ -11,6 +11,7 @@ mod pattern;
 mod pipe;
 mod ripgrep_form;
 mod search;
+mod sieve;
 mod stored;
 mod targets;
 #[cfg(target_os = "linux")]

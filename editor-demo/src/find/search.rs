@@ -177,7 +177,9 @@ impl Worker<'_> {
             search.warn(&format_args!("{}: is also the output, and is not searched", path.display()));
             return true;
         }
-        match (self.print(target, path, &output), output.finish()) {
+        let sieved =
+            search.sieve(target).map(|lines| Target { path: target.path.clone(), lines: Some(lines), ..*target });
+        match (self.print(sieved.as_ref().unwrap_or(target), path, &output), output.finish()) {
             (_, Err(error)) => _ = search.output_error.set(error),
             (Err(error), _) => search.fail(&format_args!("{}: {error}", path.display())),
             (Ok(true), _) => search.found.store(true, Relaxed),

@@ -5,6 +5,7 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::process::{Command, Stdio};
+use std::time::SystemTime;
 
 use fastrand::Rng;
 use portable_pty::{CommandBuilder, PtySize, native_pty_system};
@@ -222,4 +223,28 @@ fn a_terminal_is_shown_control_characters_and_does_not_obey_them() {
         assert!(!shown.contains("\x1b[2J"), "{shown:?}");
     }
     assert_eq!(found(&folder, &["hit"]), [format!("name\x1b[2J:1:1:{line}")]);
+}
+
+#[test]
+fn a_large_file_gives_the_same_mapped_as_read() {
+    let mut rng = Rng::with_seed(1);
+    let line = |number: usize| format!("{number} {}\n", ["hay", "hay\rhay", "Hay\r"][rng.usize(..3)].repeat(20));
+    let hay: String = (0..50_000).map(line).collect();
+    assert!(hay.len() > 4 << 20);
+    let around = |middle: &[u8]| [b"needle\n", hay.as_bytes(), middle, hay.as_bytes(), b"last needle"].concat();
+    let long = format!("{}needle\n", "x".repeat(1 << 20));
+    // The third and the fourth need more than their matching lines.
+    for middle in
+        [&b"a needle\r\n"[..], b"\xff\0\n\xff needle\n", b"needle \0\n", b"caf\xe9 cr\xe8me needle\n", long.as_bytes()]
+    {
+        let folder = folder(&[("log", &around(middle))]);
+        for flags in [&["needle"][..], &["-nw", "needle|^4999[0-9]|777"], &["-ca", "99 h"]] {
+            // A file is mapped only if it has not changed for a while.
+            let [read, mapped] = [SystemTime::now(), SystemTime::UNIX_EPOCH].map(|time| {
+                File::options().write(true).open(folder.path().join("log")).unwrap().set_modified(time).unwrap();
+                command(&folder, &[&["find", "-j2"], flags, &["log"]].concat()).output().unwrap()
+            });
+            assert!(read.status.success() && read == mapped, "{flags:?} with {}", middle[..9].escape_ascii());
+        }
+    }
 }

@@ -23,6 +23,14 @@ fn are_apart(first: u8, second: Option<u8>) -> bool {
     })
 }
 
+#[inline(always)]
+fn stands_alone(previous: u8, bytes: &[u8], next: Option<u8>) -> bool {
+    match (bytes.first(), bytes.last()) {
+        (Some(&first), Some(&last)) => are_apart(previous, Some(first)) && are_apart(last, next),
+        _ => are_apart(previous, next),
+    }
+}
+
 impl Local<'_> {
     /// The growth of a piece of `len` bytes. `None` if the edit may part or join a character or a CRLF, or if it leaves
     /// the piece too long or too short.
@@ -30,13 +38,12 @@ impl Local<'_> {
     pub(super) fn growth(&self, len: usize, limits: Limits) -> Option<Extent> {
         let previous = self.previous.unwrap_or(if self.is_at_ends[0] { b' ' } else { b'\r' });
         let next = self.next.or(self.is_at_ends[1].then_some(b' '));
-        let stands_alone = |bytes: &[u8]| match (bytes.first(), bytes.last()) {
-            (Some(&first), Some(&last)) => are_apart(previous, Some(first)) && are_apart(last, next),
-            _ => are_apart(previous, next),
-        };
         let (new_len, most) = (len - self.removed.len() + self.with.len(), usize::from(limits.piece));
         let fits = (len.min(most / 8)..=most).contains(&new_len);
-        (fits && stands_alone(self.removed) && stands_alone(self.with))
-            .then(|| Extent::of(self.with) - Extent::of(self.removed))
+        if fits && stands_alone(previous, self.removed, next) && stands_alone(previous, self.with, next) {
+            Some(Extent::of(self.with) - Extent::of(self.removed))
+        } else {
+            None
+        }
     }
 }

@@ -10,6 +10,9 @@ use crate::text::draft::Part;
 
 /// Comparing so many pieces takes about as long as two splices, and a parse is kept for the next comparison.
 const MOST_STEPS: usize = 256;
+/// Any step but comparing two plain pieces counts as so many. It shows that the texts are versions of one, which tend to
+/// be compared again and again.
+const SHARED_STEPS: usize = 16;
 
 fn common_bytes(a: &[u8], b: &[u8], suffix: bool) -> usize {
     let len = a.len().min(b.len());
@@ -36,18 +39,26 @@ impl<'a> Slice<'a> {
     pub(super) fn common(self, other: Slice<'_>, suffix: bool) -> Result<u64> {
         let (mut ours, mut theirs) = (self.of_signature(false), other.of_signature(false));
         let has_flat = [self.source, other.source].iter().any(|source| matches!(source, Source::Flat(_)));
-        let (mut done, len) = (0, self.len().min(other.len()));
-        for step in 0.. {
-            if done == len {
-                break;
-            } else if step == MOST_STEPS && !has_flat {
+        let (mut done, len, mut steps, mut may_parse) = (0, self.len().min(other.len()), 0, !has_flat);
+        while done < len {
+            if steps >= MOST_STEPS && std::mem::take(&mut may_parse) {
                 (ours, theirs) = (ours.of_signature(true), theirs.of_signature(true));
             }
+            steps += SHARED_STEPS;
             let rest = |it: Slice<'_>| if suffix { it.start..it.end - done } else { it.start + done..it.end };
             let (common, compared) =
                 match (ours.source.part(rest(ours), suffix), theirs.source.part(rest(theirs), suffix)) {
                     (Part::Bytes(a), Part::Bytes(b)) => {
+                        steps -= if std::ptr::eq(a, b) { 0 } else { SHARED_STEPS - 1 };
                         (common_bytes(a, b, suffix) as u64, a.len().min(b.len()) as u64)
+                    }
+                    (Part::Parsed(a, in_a), Part::Parsed(b, in_b))
+                        if a.pool() == b.pool()
+                            && a == b
+                            && if suffix { in_a.end == in_b.end } else { in_a.start == in_b.start } =>
+                    {
+                        let len = (in_a.end - in_a.start).min(in_b.end - in_b.start);
+                        (len, len)
                     }
                     (Part::Parsed(a, in_a), Part::Parsed(b, in_b)) => {
                         let len = (in_a.end - in_a.start).min(in_b.end - in_b.start);

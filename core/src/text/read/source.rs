@@ -18,15 +18,23 @@ pub(crate) enum Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn len(self) -> u64 {
-        if let Self::Flat(bytes) = self { bytes.len() as u64 } else { self.extent().bytes() }
+        match self {
+            Self::Flat(bytes) => bytes.len() as u64,
+            Self::Parsed(string) => string.len(),
+            Self::Draft(draft) => draft.extent().bytes(),
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn extent(self) -> Extent {
+        #[inline(never)]
+        fn count(bytes: &[u8]) -> Extent {
+            Extent::of(bytes)
+        }
         match self {
-            Self::Flat(bytes) => Extent::of(bytes),
+            Self::Flat(bytes) => count(bytes),
             Self::Parsed(string) => string.extent(),
             Self::Draft(draft) => draft.extent(),
         }
