@@ -216,3 +216,16 @@ fn a_petabyte_of_doubled_text_is_stored_in_kilobytes() {
     assert!(matches!(candidates, Candidates::Documents(docs) if docs == [first, doc]) && size(&disk) < 200_000);
     assert_eq!(disk.open_store(&on_demand()).unwrap().count(&Query::literal("needle")).unwrap(), 1 + (1 << 46));
 }
+
+#[test]
+fn a_query_with_empty_matches_rules_out_no_document() {
+    let disk = Disk::default();
+    let mut workspace = disk.open_store(&on_demand()).unwrap();
+    workspace.open_text("").and_then(|_| workspace.open_text("text\n")).unwrap();
+    settle(&mut workspace);
+    drop(workspace);
+    for pattern in ["(?:needle)?", "needle|", "^(?:needle|)$"] {
+        let candidates = disk.reader().unwrap().candidates(&Query::regex(pattern)).unwrap();
+        assert!(matches!(candidates, sigrope::Candidates::All), "{pattern}");
+    }
+}

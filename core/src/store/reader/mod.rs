@@ -170,7 +170,10 @@ impl StoreReader {
     /// Where a query may match, whatever its scope. It reads a few rows of the gram filter, and then the text that
     /// passes. Where that is much, it asks the SB-trees, which takes one pass over the records of the nodes.
     pub fn candidates(&self, query: &Query) -> Result<Candidates> {
-        let Some((required, reach)) = query.required()? else { return Ok(Candidates::All) };
+        // An empty match needs no text, so it can be in an empty document or on an empty last line.
+        let Some((required, reach)) = query.required()?.filter(|(_, reach)| reach.shortest > 0) else {
+            return Ok(Candidates::All);
+        };
         let Some(mut nodes) = Nodes::new(&self.opened) else { return Ok(Candidates::Documents(Vec::new())) };
         let bytes = self.indexed.iter().fold(0_u64, |sum, (_, text)| sum.saturating_add(text.extent.bytes()));
         let limit = (bytes / STORED_HIT).clamp(FEW_HITS as u64, 1 << 20) as usize;
