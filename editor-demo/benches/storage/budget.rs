@@ -10,7 +10,7 @@ use sigrope::{Options, Query, Workspace};
 
 use crate::client::Client;
 use crate::support::{Target, compare, duration, figure, mib, peak_bytes, quantile, read, row, timed};
-use crate::{evict, folder_size, open_files, output, rare_patterns};
+use crate::{evict, folder_size, open_files, output, rare_patterns, report_peak};
 
 /// A service with a new store, its document, and the time to open, index and commit that.
 fn start(path: &Path, store: &Path) -> (Client, Value, f64) {
@@ -103,14 +103,7 @@ pub(crate) fn run(corpus: &Path, scratch: &Path) {
         Target::TimesFaster(10.0),
     );
 
-    let (peak, allowed) = (peak_bytes(&process), f64::from(320 << 20));
-    row(
-        "peak memory over all of that",
-        &mib(peak),
-        &format!("allowed {}", mib(allowed)),
-        peak / allowed,
-        Target::AtMost(1.0),
-    );
+    report_peak("peak memory over all of that", peak_bytes(&process), 320);
 
     client.call("commit", json!({}));
     drop(client);

@@ -7,8 +7,8 @@ use serde_json::json;
 use sigrope::{Case, Indexing, Options, Query, Workspace};
 
 use crate::client::Client;
-use crate::support::{Target, compare, duration, mib, peak_bytes, quantile, row, timed};
-use crate::{log, output};
+use crate::support::{Target, compare, duration, mib, peak_bytes, quantile, timed};
+use crate::{log, output, report_peak};
 
 const LEN: usize = 5 << 30;
 const PATTERNS: [&str; 5] =
@@ -45,14 +45,7 @@ pub(crate) fn serve(scratch: &Path) {
     step("five searches", time);
     step("save", timed(|| client.call("save", json!({"doc": doc, "path": saved}))).1);
     assert_eq!(counts, PATTERNS.map(|pattern| ripgrep("-F", pattern, &saved).0), "the answers differ");
-    let (peak, allowed) = (peak_bytes(&process), f64::from(320 << 20));
-    row(
-        "5 GiB: the peak of memory",
-        &mib(peak),
-        &format!("allowed {}", mib(allowed)),
-        peak / allowed,
-        Target::AtMost(1.0),
-    );
+    report_peak("5 GiB: the peak of memory", peak_bytes(&process), 320);
     println!("| 5 GiB: the state at the end | {} | | | |", client.call("stats", json!({})));
 }
 

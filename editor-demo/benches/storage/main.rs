@@ -22,7 +22,7 @@ use std::process::Command;
 
 use memchr::memmem;
 
-use self::support::{Arguments, timed};
+use self::support::{Arguments, Target, mib, row, timed};
 
 fn main() {
     let arguments = Arguments::parse(
@@ -56,6 +56,11 @@ fn main() {
     if arguments.wants("spilled") {
         spilled::run(corpus, scratch.path());
     }
+}
+
+fn report_peak(work: &str, peak: f64, allowed_mib: u32) {
+    let allowed = f64::from(allowed_mib << 20);
+    row(work, &mib(peak), &format!("allowed {}", mib(allowed)), peak / allowed, Target::AtMost(1.0));
 }
 
 /// Has the system drop a file from its cache.

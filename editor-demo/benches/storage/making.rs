@@ -8,7 +8,7 @@ use memchr::memmem;
 
 use crate::process::sigrope;
 use crate::support::{Target, compare, mib, peak_bytes, quantile, read, row, timed};
-use crate::{evict, folder_size, log, output};
+use crate::{evict, folder_size, log, output, report_peak};
 
 const COLD_SEARCHES: usize = 5;
 
@@ -46,14 +46,7 @@ fn make(name: &str, path: &Path, store: &Path) -> f64 {
     let (len, words) = (text.len() as f64, rare_words(&text));
     drop(text);
     let (peak, time) = watch(sigrope("index", store).args(["--hidden", "--no-ignore"]).arg(path));
-    let allowed = f64::from(1 << 30);
-    row(
-        &format!("{name}: the peak of memory in `sigrope index`"),
-        &mib(peak),
-        "allowed 1 GiB",
-        peak / allowed,
-        Target::AtMost(1.0),
-    );
+    report_peak(&format!("{name}: the peak of memory in `sigrope index`"), peak, 1024);
     let trees = files(store).into_iter().filter(|file| file.extension().is_some_and(|kind| kind == "tree"));
     let trees = trees.map(|file| file.metadata().unwrap().len() as f64).sum();
     for (part, size, most) in [("the store", folder_size(store), 2.2), ("its trees", trees, 0.9)] {

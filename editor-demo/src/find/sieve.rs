@@ -33,7 +33,7 @@ fn map(path: &Path) -> Option<Mmap> {
     let is_settled = metadata.modified().ok()?.elapsed().is_ok_and(|age| age > SETTLED);
     (metadata.is_file() && metadata.len() >= SMALLEST_PART as u64 && is_settled).then_some(())?;
     let file = File::open(path).ok()?;
-    // SAFETY: The bytes are only searched and copied, and never taken for a `str`, so a write to the file can change only
+    // SAFETY: The bytes are only searched, counted and copied, and never decoded in place, so a write to the file can change only
     // which lines are picked. Truncating it ends the process by a signal, as it does ripgrep; `find` has nothing to lose.
     unsafe { Mmap::map(&file) }.ok()
 }

@@ -44,35 +44,30 @@ impl<'a> Slice<'a> {
             if steps >= MOST_STEPS && std::mem::take(&mut may_parse) {
                 (ours, theirs) = (ours.of_signature(true), theirs.of_signature(true));
             }
-            steps += SHARED_STEPS;
             let rest = |it: Slice<'_>| if suffix { it.start..it.end - done } else { it.start + done..it.end };
-            let (common, compared) =
-                match (ours.source.part(rest(ours), suffix), theirs.source.part(rest(theirs), suffix)) {
-                    (Part::Bytes(a), Part::Bytes(b)) => {
-                        steps -= if std::ptr::eq(a, b) { 0 } else { SHARED_STEPS - 1 };
-                        (common_bytes(a, b, suffix) as u64, a.len().min(b.len()) as u64)
-                    }
-                    (Part::Parsed(a, in_a), Part::Parsed(b, in_b))
-                        if a.pool() == b.pool()
-                            && a == b
-                            && if suffix { in_a.end == in_b.end } else { in_a.start == in_b.start } =>
-                    {
-                        let len = (in_a.end - in_a.start).min(in_b.end - in_b.start);
-                        (len, len)
-                    }
-                    (Part::Parsed(a, in_a), Part::Parsed(b, in_b)) => {
-                        let len = (in_a.end - in_a.start).min(in_b.end - in_b.start);
-                        (
-                            if suffix { a.common_suffix_in(in_a, b, in_b) } else { a.common_prefix_in(in_a, b, in_b) }?,
-                            len,
-                        )
-                    }
-                    (Part::Bytes(bytes), Part::Parsed(string, range))
-                    | (Part::Parsed(string, range), Part::Bytes(bytes)) => {
-                        let parsed = Slice::whole(Source::Parsed(string)).part(range);
-                        (parsed.common_with_bytes(bytes, suffix)?, parsed.len().min(bytes.len() as u64))
-                    }
-                };
+            let parts = (ours.source.part(rest(ours), suffix), theirs.source.part(rest(theirs), suffix));
+            let are_unrelated = matches!(parts, (Part::Bytes(a), Part::Bytes(b)) if !std::ptr::eq(a, b));
+            steps += if are_unrelated { 1 } else { SHARED_STEPS };
+            let (common, compared) = match parts {
+                (Part::Bytes(a), Part::Bytes(b)) => (common_bytes(a, b, suffix) as u64, a.len().min(b.len()) as u64),
+                (Part::Parsed(a, in_a), Part::Parsed(b, in_b))
+                    if a.pool() == b.pool()
+                        && a == b
+                        && if suffix { in_a.end == in_b.end } else { in_a.start == in_b.start } =>
+                {
+                    let len = (in_a.end - in_a.start).min(in_b.end - in_b.start);
+                    (len, len)
+                }
+                (Part::Parsed(a, in_a), Part::Parsed(b, in_b)) => {
+                    let len = (in_a.end - in_a.start).min(in_b.end - in_b.start);
+                    (if suffix { a.common_suffix_in(in_a, b, in_b) } else { a.common_prefix_in(in_a, b, in_b) }?, len)
+                }
+                (Part::Bytes(bytes), Part::Parsed(string, range))
+                | (Part::Parsed(string, range), Part::Bytes(bytes)) => {
+                    let parsed = Slice::whole(Source::Parsed(string)).part(range);
+                    (parsed.common_with_bytes(bytes, suffix)?, parsed.len().min(bytes.len() as u64))
+                }
+            };
             done += common;
             if common < compared {
                 break;
