@@ -22,6 +22,18 @@ pub(crate) fn run(corpus: &Corpus) {
     corpus.workspace.wait_for_index().unwrap();
     let mut rng = fastrand::Rng::with_seed(1);
     let snippets = std::iter::repeat_with(|| snippet(&corpus.docs[rng.usize(..corpus.docs.len())].1, &mut rng));
+    // The first such search has only the gram filter, and starts the token filter.
+    let (first, before) = (Query::literal("if (a < b) a = b;").renaming(true), corpus.workspace.index_status());
+    let ((_, first), (_, ready)) =
+        (timed(|| corpus.workspace.count(&first).unwrap()), timed(|| corpus.workspace.wait_for_index().unwrap()));
+    let size = (corpus.workspace.index_status().filter_bytes - before.filter_bytes) as f64;
+    let text: usize = corpus.docs.iter().map(|(_, bytes)| bytes.len()).sum();
+    println!(
+        "| the first search; from then until the token filter is ready | {}; {} | | | |",
+        duration(first),
+        duration(ready)
+    );
+    println!("| its size, over the text's | {:.3} | | | |", size / text as f64);
     let race = |code: String| {
         let query = Query::literal(&code).renaming(true);
         let [(expected, theirs), (count, ours)] =

@@ -15,6 +15,7 @@ mod sift;
 mod spellings;
 pub(crate) mod stream;
 mod syntax;
+pub(crate) mod tokens;
 
 use std::fmt;
 use std::ops::Range;

@@ -4,8 +4,9 @@
 //! each parameter the distance to the last that is spelled the same, or 0. Two rows differ only by a one-to-one renaming
 //! exactly if their encodings are equal.
 //!
-//! The candidates are the matches of a regex, the *shape*, in which any identifier can stand for a parameter. So the
-//! index serves the search by its fixed parts. Each candidate then costs at most its length.
+//! The candidates are the matches of a regex, the *shape*, in which any identifier can stand for a parameter. The
+//! index says where to look for them, by the pattern's fixed parts or by its [token grams](super::tokens). Each candidate
+//! then costs at most its length.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -15,6 +16,7 @@ use ahash::{AHashMap, AHashSet};
 use regex_syntax::hir::{Class, ClassBytes, ClassBytesRange, Hir, Look, Repetition};
 
 use super::fold::fold;
+use super::tokens::{Kind, Tokens};
 use super::{Query, syntax};
 use crate::base::error::{Error, Result};
 use crate::text::read::ReadText;
@@ -28,14 +30,6 @@ const KEYWORDS: &str = "alignas alignof auto bool break case char const constexp
     as async await crate dyn fn impl in let loop match mod move mut pub ref self Self super trait type unsafe use where \
     False None True and assert class def del elif except finally from global import is lambda nonlocal not or pass raise \
     try with yield";
-
-#[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    Word,
-    Space,
-    /// A token of one byte.
-    Other,
-}
 
 #[derive(PartialEq)]
 enum Symbol<'a> {
@@ -59,6 +53,7 @@ enum Symbol<'a> {
 pub struct Renaming {
     rules: Rules,
     encoding: Vec<Symbol<'static>>,
+    tokens: Tokens,
 }
 
 struct Rules {
@@ -70,12 +65,7 @@ struct Rules {
 impl Rules {
     #[inline]
     fn kind(&self, byte: u8) -> Kind {
-        match byte {
-            b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' | b'_' | 0x80.. => Kind::Word,
-            b'\n' | b'\r' if !self.spans_lines => Kind::Other,
-            b' ' | b'\t'..=b'\r' => Kind::Space,
-            _ => Kind::Other,
-        }
+        if !self.spans_lines && matches!(byte, b'\n' | b'\r') { Kind::Other } else { Kind::of(byte) }
     }
 
     #[inline]
@@ -129,7 +119,19 @@ impl Renaming {
             Symbol::Space => Symbol::Space,
             Symbol::Constant(bytes) => Symbol::Constant(bytes.into_owned().into()),
         };
-        Ok(Self { encoding: rules.encode(&pattern).map(owned).collect(), rules })
+        let mut tokens = Tokens::default();
+        tokens.set(&pattern);
+        Ok(Self { encoding: rules.encode(&pattern).map(owned).collect(), rules, tokens })
+    }
+
+    /// The token grams that every match has within its first so many tokens.
+    pub(crate) fn grams(&self, tokens: usize) -> impl Iterator<Item = u64> {
+        self.tokens.grams(0, tokens, self.rules.ignores_case)
+    }
+
+    /// How far into a match its first token starts, unless white space of any length comes before it.
+    pub(crate) fn lead(&self) -> Option<u64> {
+        (self.tokens.starts.first() == Some(&0)).then_some(0)
     }
 
     /// A regex over bytes that has every match, and others too. O(m).

@@ -11,6 +11,8 @@ pub(super) const DOCUMENT: u64 = 8 << 10;
 
 /// Asking the filter. Before that, the nearest matches are looked for by scanning for as long.
 pub(super) const FILTER_LOOKUP: u64 = 256 << 10;
+/// A filter that leaves one part in so many of the text has done enough: the other is neither asked nor built.
+pub(super) const SMALL_SHARE: u64 = 64;
 /// Looking up one spelling in the SB-trees, for each byte of the leaf window.
 pub(super) const TREE_LOOKUP: u64 = 1 << 10;
 /// The fewest spellings that are worth starting on, and the most that are looked up.

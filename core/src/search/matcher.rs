@@ -12,7 +12,7 @@ use crate::query::grams::Formula;
 use crate::query::literal::Literal;
 use crate::query::reach::Reach;
 use crate::query::regex::CompiledRegex;
-use crate::query::{Compiled, Needle, Query, RequiredLiterals};
+use crate::query::{Compiled, Needle, Query, Renaming, RequiredLiterals};
 use crate::text::read::{ReadText, Slice};
 
 /// The filter is asked about so many bytes of a literal that is not read whole.
@@ -63,6 +63,12 @@ impl Matcher {
 
     pub(super) fn literal(&self) -> Option<&Arc<Literal>> {
         if let Kind::Literal(literal) = &self.kind { Some(literal) } else { None }
+    }
+
+    /// The pattern of a parameterized search, if it is long enough to have a token gram.
+    pub(super) fn code(&self) -> Option<&Renaming> {
+        let Kind::Regex(regex) = &self.kind else { return None };
+        regex.renaming.as_ref().filter(|code| code.grams(usize::MAX).next().is_some())
     }
 
     pub(super) fn is_long(&self) -> bool {

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! an exact literal, or any long one in text on disk, with few hits in the SB-trees:  list them
-//! otherwise ask the filter, which tells what a scan would cost
+//! otherwise ask the filters, which tell what a scan would cost
 //! if the SB-trees promise less than that:                                            list their hits
 //! ```
 
@@ -48,8 +48,8 @@ impl Plan {
         Some(Self { hints: Hints { findings, columns: None, is_exact, margin: longest - 1, lead }, docs, revision })
     }
 
-    fn of_filter((Lookup { findings, docs, revision }, columns): (Lookup, Columns), margin: u64) -> Self {
-        let lead = columns.passed.lead;
+    fn of_filter((Lookup { findings, docs, revision }, columns): (Lookup, Columns)) -> Self {
+        let (lead, margin) = (columns.passed.lead, columns.passed.margin());
         Self { hints: Hints { findings, columns: Some(columns), is_exact: false, margin, lead }, docs, revision }
     }
 }
@@ -85,7 +85,7 @@ pub(super) fn plan(index: &Index, matcher: &Matcher, scope: u64, pages_read: &mu
         return Ok(Plan::of_trees(found));
     }
 
-    let filtered = index.filter.look_up(|| matcher.formula(matcher.geometry.longest), matcher.reach);
+    let filtered = ask_filters(index, matcher, scope);
     let passed = filtered.as_ref().map_or(index.size(), |(_, columns)| columns.passed.bytes());
     let cost = scan_cost(index, matcher, passed.min(scope));
     let lookups = ((cost / lookup_cost(index) / 2) as usize).min(MOST_SPELLINGS);
@@ -100,7 +100,24 @@ pub(super) fn plan(index: &Index, matcher: &Matcher, scope: u64, pages_read: &mu
         _ => required.as_ref().map(|required| Target::Required(required, lookups)),
     };
     let of_trees = second.map(|target| ask_trees(target, most_hits)).transpose()?.and_then(Plan::of_trees);
-    Ok(of_trees.or_else(|| Some(Plan::of_filter(filtered?, matcher.geometry.margin()))))
+    Ok(of_trees.or_else(|| Some(Plan::of_filter(filtered?))))
+}
+
+/// The answer of the gram filter, or of the token filter if that leaves less to scan.
+fn ask_filters(index: &Index, matcher: &Matcher, scope: u64) -> Option<(Lookup, Columns)> {
+    let by_bytes = || index.filter.look_up(|| matcher.formula(matcher.geometry.longest), matcher.reach);
+    let Some(code) = matcher.code() else { return by_bytes() };
+    let passed = |(_, columns): &(Lookup, Columns)| columns.passed.bytes();
+    let is_enough = |bytes: u64| bytes.min(scope) <= index.size() / SMALL_SHARE;
+    let by_tokens = index.filter.look_up_code(code, matcher.reach);
+    if by_tokens.as_ref().map(passed).is_some_and(is_enough) {
+        return by_tokens;
+    }
+    let best = by_tokens.into_iter().chain(by_bytes()).min_by_key(passed);
+    if !is_enough(best.as_ref().map_or(u64::MAX, passed)) {
+        index.filter.want_tokens(index.size());
+    }
+    best
 }
 
 /// The cost of looking one literal up in the SB-trees.

@@ -47,7 +47,8 @@ fn matches_are_those_of_a_naive_matcher_through_edits_with_and_without_the_index
     crate::for_each_window(16, |window, rng| {
         let (mut workspace, mut text) = (Workspace::with_options(&options(window)), code(rng, 4 * scale(window)));
         let doc = workspace.open(Text::from_bytes(&text)).unwrap();
-        let pattern = text[sigrope_tests::indexes(&random_range(rng, &text, 14))].to_vec();
+        let most = [14, 80][rng.usize(..2)];
+        let pattern = text[sigrope_tests::indexes(&random_range(rng, &text, most))].to_vec();
         let fixed = [&["if", "int"][..], &[], &["a", "if"]][rng.usize(..3)];
         let spans_lines = rng.u8(..4) > 0 || pattern.contains(&b'\n') || pattern.contains(&b'\r');
         let (rules, overlap) = (Rules { fixed, ignores_case: rng.u8(..4) == 0, spans_lines }, rng.u8(..4) == 0);
@@ -101,4 +102,48 @@ fn a_range_that_only_has_the_shape_has_no_groups() {
     assert!(query.captures(&text, 0..5).unwrap().is_none());
     assert_eq!(query.captures(&text, 7..12).unwrap().unwrap().get(0), Some(7..12));
     assert_eq!(text.find(&query).unwrap().map(Result::unwrap).collect::<Vec<_>>(), vec![7..12; 1]);
+}
+
+#[test]
+fn the_token_filter_loses_no_match_in_any_document() {
+    crate::for_each_window(6, |window, rng| {
+        let (mut workspace, pieces) = (Workspace::with_options(&options(window)), 2 * scale(window));
+        let mut texts: Vec<Vec<u8>> = (0..6).map(|doc| code(rng, if doc < 2 { pieces } else { 30 })).collect();
+        texts[1] = texts[1][..texts[1].len().min(90)].repeat(pieces / 40 + 1);
+        let docs: Vec<_> = texts.iter().map(|text| workspace.open(Text::from_bytes(text)).unwrap()).collect();
+        for _ in 0..8 {
+            workspace.wait_for_filter().unwrap();
+            let (range, new) = (random_range(rng, &texts[0], 30), code(rng, 10));
+            workspace.document_mut(docs[0]).unwrap().replace(range.clone(), &new).unwrap();
+            texts[0].splice(sigrope_tests::indexes(&range), new);
+
+            let text = &texts[rng.usize(..texts.len())];
+            let len = rng.usize(16..80).min(text.len());
+            let pattern = &text[[0, text.len() - len, rng.usize(..=text.len() - len)][rng.usize(..3)]..][..len];
+            let rules = Rules { fixed: &["if"], ignores_case: rng.bool(), spans_lines: true };
+            let case = if rules.ignores_case { Case::Insensitive } else { Case::Sensitive };
+            let query = Query::literal(pattern).renaming(true).fixed(["if"]).case(case);
+            let naive =
+                |(&doc, text): (_, &Vec<u8>)| rules.matches(pattern, text, false).into_iter().map(move |it| (doc, it));
+            let expected: Vec<_> = docs.iter().zip(&texts).flat_map(naive).collect();
+            let mut matches = workspace.find(&query).unwrap();
+            assert_eq!(matches.total().unwrap(), expected.len() as u64, "{}", pattern.escape_ascii());
+            assert!(matches.map(Result::unwrap).map(|found| (found.doc, found.range)).eq(expected));
+        }
+    });
+}
+
+#[test]
+fn a_second_search_for_code_of_common_tokens_scans_little() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let line = |_| format!("if (a{} < b{}) c{} = d;\n#\n", rng.u16(..), rng.u16(..), rng.u16(..));
+    let hay: String = (0..40_000).map(line).collect();
+    let (mut workspace, gap) = (Workspace::new(), " ".repeat(9000));
+    workspace.open(&*format!("{hay}if (lo < hi) lo = HI;{hay}if (lo <{gap}hi) lo = hi;\n#{hay}")).unwrap();
+    let search = |case| {
+        workspace.wait_for_filter().unwrap();
+        let mut matches = workspace.find(&Query::literal("if (a < b) a = b;").renaming(true).case(case)).unwrap();
+        (matches.total().unwrap(), matches.cost().bytes_scanned < hay.len() as u64 / 4)
+    };
+    assert_eq!([Case::Sensitive, Case::Sensitive, Case::Insensitive].map(search), [(1, false), (1, true), (2, true)]);
 }

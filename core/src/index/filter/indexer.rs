@@ -15,7 +15,7 @@ use parking_lot::RwLockWriteGuard;
 use sigrope_signatures::unstable::{IdSet, NodeList, Progress};
 
 use super::table::{Destination, Table, weight};
-use super::{Geometry, Inbox, Shared};
+use super::{Inbox, Shared};
 use crate::base::options::Indexing;
 use crate::base::threads;
 use crate::index::documents::parse_changes;
@@ -34,7 +34,7 @@ pub(super) fn start(shared: &Arc<Shared>) {
     let ours = shared.clone();
     let spawned = threads::spawn("sigrope-filter", move || {
         let indexed = ours.state.read().indexed();
-        let mut indexer = Indexer { shared: &ours, geometry: Geometry::of(&ours.pool), indexed };
+        let mut indexer = Indexer { shared: &ours, indexed };
         if catch_unwind(AssertUnwindSafe(|| while indexer.round().is_some() {})).is_err() {
             ours.stop(Some("the filter's thread panicked".into()));
         }
@@ -44,7 +44,6 @@ pub(super) fn start(shared: &Arc<Shared>) {
 
 struct Indexer<'a> {
     shared: &'a Shared,
-    geometry: Geometry,
     /// The nodes that are in a table.
     indexed: IdSet,
 }
@@ -69,7 +68,12 @@ impl Indexer<'_> {
         let missing = RwLockWriteGuard::downgrade(guard).documents.node_index.missing(&self.indexed);
         self.build(missing, &[])?;
         self.map();
-        state.write().documents.adopt(revision, changes);
+        let mut guard = state.write();
+        if let Some(tokens) = self.shared.token_filter.get() {
+            tokens.note_all(revision, changes.iter().map(|(doc, text)| (*doc, text.as_ref())));
+        }
+        guard.documents.adopt(revision, changes);
+        drop(guard);
         self.map();
         self.rebuild(is_asked)?;
 
@@ -90,18 +94,18 @@ impl Indexer<'_> {
     fn table_len(&self, new_bytes: u64) -> u64 {
         let options = &self.shared.options;
         let all = new_bytes + self.shared.state.read().tables.iter().map(|table| table.len()).sum::<u64>();
-        let affordable = 2 * options.budget().filter() / self.threads() as u64;
+        let affordable = 2 * self.shared.room / self.threads() as u64;
         options.batch_bytes.unwrap_or(affordable.max(all / 128).clamp(SMALLEST_TABLE, LARGEST_TABLE))
     }
 
     /// Adds tables of the nodes. They take the place of `old` together, when all are done.
     fn build(&mut self, nodes: NodeList, old: &[Arc<Table>]) -> Option<()> {
-        let Shared { pool, options, volume, is_stored, stopped, state, .. } = self.shared;
-        let weights: Vec<u64> = (0..nodes.ids().len()).map(|index| weight(nodes.node(index), self.geometry)).collect();
+        let Shared { pool, geometry, options, volume, is_stored, stopped, state, .. } = self.shared;
+        let weights: Vec<u64> = (0..nodes.ids().len()).map(|index| weight(nodes.node(index), *geometry)).collect();
         let mut pending: u64 = weights.iter().sum();
         let threads = (self.threads() as u64).min(pending / SMALLEST_SHARE).max(1);
         let share = pending.div_ceil(pending.div_ceil(self.table_len(pending)).max(1).next_multiple_of(threads));
-        let room = options.budget().filter().saturating_sub(threads * share / 4);
+        let room = self.shared.room.saturating_sub(geometry.bit_bytes(threads * share));
 
         let (mut next, mut built) = (0, Vec::<Arc<Table>>::new());
         while next < weights.len() {
@@ -116,11 +120,11 @@ impl Indexer<'_> {
                     batch.push_from(&nodes, next);
                     (bytes, next) = (bytes + weights[next], next + 1);
                 }
-                (pending, resident) = (pending - bytes, resident + bytes / 4);
+                (pending, resident) = (pending - bytes, resident + geometry.bit_bytes(bytes));
                 // A file for each burst of typing would cost more than the little memory that it saves.
-                let in_memory = resident <= room || bytes <= self.geometry.zone * 4;
-                let to = Destination { volume, in_memory, in_store: *is_stored && bytes > self.geometry.zone, spare };
-                (bytes > 0).then_some(move || Table::build(pool, batch, to, stopped))
+                let in_memory = resident <= room || bytes <= geometry.zone * 4;
+                let to = Destination { volume, in_memory, in_store: *is_stored && bytes > geometry.zone, spare };
+                (bytes > 0).then_some(move || Table::build(pool, *geometry, batch, to, stopped))
             });
             let batches: Vec<_> = batches.collect();
             let tables = if share < SMALLEST_SHARE {

@@ -12,8 +12,10 @@ use smallvec::SmallVec;
 use super::geometry::{BYTE_ROWS, GRAMS, Geometry};
 use super::matrix::{Matrix, Span, set_bits};
 use super::table::Table;
+use crate::query::Renaming;
 use crate::query::grams::{Formula, SHORTEST_GRAM};
 use crate::query::reach::Reach;
+use crate::query::tokens::GRAM_TOKENS;
 
 /// So many rows are read together, so that their cache misses overlap.
 const ROWS_AT_ONCE: usize = 4;
@@ -117,8 +119,8 @@ impl Evaluator<'_> {
             words
                 .iter_mut()
                 .zip(&table.edges)
-                .zip(&table.unread)
-                .for_each(|((word, edge), unread)| *word |= edge | unread);
+                .zip(&table.unknown)
+                .for_each(|((word, edge), unknown)| *word |= edge | unknown);
             // The neighbours of a table's first and last columns are no part of it.
             set_bits(words, 0..1);
             set_bits(words, 64 * table.words - 1..64 * table.words);
@@ -137,11 +139,15 @@ impl Evaluator<'_> {
         if bytes.len() < SHORTEST_GRAM {
             rows.extend(bytes.iter().map(|&byte| usize::from(byte)));
         }
+        self.with_rows(&rows)
+    }
+
+    fn with_rows(&self, rows: &[usize]) -> Vec<u64> {
         let mut live = Vec::new();
         self.each_table(|table, words| {
-            let rows = if table.memory.is_some() { &rows[..] } else { &rows[..rows.len().min(MOST_ROWS_FROM_DISK)] };
+            let rows = if table.memory.is_some() { rows } else { &rows[..rows.len().min(MOST_ROWS_FROM_DISK)] };
             intersect(table, rows, words, &mut live);
-            words.iter_mut().zip(&table.unread).for_each(|(word, unread)| *word |= unread);
+            words.iter_mut().zip(&table.unknown).for_each(|(word, unknown)| *word |= unknown);
         })
     }
 }
@@ -170,11 +176,33 @@ fn intersect(table: &Matrix, rows: &[usize], words: &mut [u64], live: &mut Vec<u
 
 impl Passed {
     pub(crate) fn new(matrices: &[&Matrix], geometry: Geometry, formula: &Formula, reach: Reach) -> Self {
+        Self::evaluate(matrices, geometry, reach, |evaluator| evaluator.evaluate(formula))
+    }
+
+    /// In matrices of token grams.
+    pub(super) fn of_code(matrices: &[&Matrix], geometry: Geometry, code: &Renaming, reach: Reach) -> Self {
+        let rows: Vec<usize> = code.grams(geometry.longest).map(|gram| geometry.hash(gram, GRAM_TOKENS)).collect();
+        // Grams that do not overlap say most, so they come first.
+        let phases = (0..GRAM_TOKENS).map(|phase| phase * 3 % GRAM_TOKENS);
+        let rows: Vec<usize> = phases.flat_map(|phase| rows.iter().copied().skip(phase).step_by(GRAM_TOKENS)).collect();
+        Self::evaluate(matrices, geometry, reach, |evaluator| (evaluator.with_rows(&rows), code.lead()))
+    }
+
+    fn evaluate(
+        matrices: &[&Matrix],
+        geometry: Geometry,
+        reach: Reach,
+        run: impl FnOnce(&mut Evaluator<'_>) -> (Vec<u64>, Option<u64>),
+    ) -> Self {
         let mut firsts = vec![0];
         matrices.iter().for_each(|matrix| firsts.push(firsts[firsts.len() - 1] + matrix.words));
-        let (words, lead) =
-            Evaluator { tables: matrices, firsts: &firsts, geometry, reach, open: None }.evaluate(formula);
+        let (words, lead) = run(&mut Evaluator { tables: matrices, firsts: &firsts, geometry, reach, open: None });
         Self { firsts, words, geometry, lead }
+    }
+
+    /// The driver ends within so many bytes after its first.
+    pub(crate) fn margin(&self) -> u64 {
+        self.geometry.margin()
     }
 
     /// The bytes of text in the columns.
@@ -196,9 +224,9 @@ impl Passed {
 }
 
 impl Columns {
-    pub(super) fn new(tables: Arc<[Arc<Table>]>, geometry: Geometry, formula: &Formula, reach: Reach) -> Self {
+    pub(super) fn new(tables: Arc<[Arc<Table>]>, pass: impl FnOnce(&[&Matrix]) -> Passed) -> Self {
         let matrices: Vec<&Matrix> = tables.iter().map(|table| &table.matrix).collect();
-        Self { passed: Passed::new(&matrices, geometry, formula, reach), tables }
+        Self { passed: pass(&matrices), tables }
     }
 
     /// One hit for each node with text in the columns. Its offset names the node's table, and its place there.

@@ -33,8 +33,8 @@ pub(crate) struct Matrix {
     pub words: usize,
     /// The columns that do not lie wholly in one zone.
     pub edges: Vec<u64>,
-    /// The columns with text that could not be read. They pass every test.
-    pub unread: Vec<u64>,
+    /// The columns with text that could not be read, or with tokens that are too long. They pass every test.
+    pub unknown: Vec<u64>,
     pub memory: Option<MmapMut>,
     /// Each row is followed by its checksum.
     pub file: Option<Arc<DataFile>>,
@@ -57,8 +57,8 @@ impl Matrix {
         for span in spans.filter(|span| span.is_zone) {
             set_bits(&mut inner, span.start.div_ceil(column) as usize..(span.end / column) as usize);
         }
-        let (edges, unread) = (inner.into_iter().map(|word| !word).collect(), vec![0; words]);
-        Self { geometry, len, words, edges, unread, memory: None, file: None, is_damaged: false.into() }
+        let (edges, unknown) = (inner.into_iter().map(|word| !word).collect(), vec![0; words]);
+        Self { geometry, len, words, edges, unknown, memory: None, file: None, is_damaged: false.into() }
     }
 
     /// The size of the bits.

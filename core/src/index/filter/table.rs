@@ -55,8 +55,14 @@ pub(super) fn weight(node: NodeRef<'_>, geometry: Geometry) -> u64 {
 
 impl Table {
     /// `None` if `stop` is set meanwhile.
-    pub(super) fn build(pool: &Pool, nodes: NodeList, to: Destination<'_>, stop: &AtomicBool) -> Option<Self> {
-        let (geometry, mut len) = (Geometry::of(pool), 0);
+    pub(super) fn build(
+        pool: &Pool,
+        geometry: Geometry,
+        nodes: NodeList,
+        to: Destination<'_>,
+        stop: &AtomicBool,
+    ) -> Option<Self> {
+        let mut len = 0;
         let span = |node: NodeRef<'_>| {
             let start = len;
             len += weight(node, geometry);
@@ -72,22 +78,23 @@ impl Table {
             if stop.load(Ordering::Relaxed) {
                 return None;
             }
-            let (node, before) = (nodes.node(index), writer.text.len());
-            let read = if is_zone {
-                layouts.get(places[index].clone()).read(0..node.bytes(), &mut writer.text)
-            } else {
-                parts(node, geometry).try_for_each(|seam| node.read(seam, &mut writer.text))
-            };
-            if read.is_err() {
-                writer.text.resize(before + (end - start) as usize, 0);
-                set_bits(&mut matrix.unread, (start / column) as usize..end.div_ceil(column) as usize);
-                matrix.mark_damaged();
+            let node = nodes.node(index);
+            for part in parts(node, geometry) {
+                let filled = writer.text.len() + (part.end - part.start) as usize;
+                let read = match is_zone {
+                    true => layouts.get(places[index].clone()).read(part, &mut writer.text),
+                    false => node.read(part, &mut writer.text),
+                };
+                if read.is_err() {
+                    writer.text.resize(filled, 0);
+                    set_bits(&mut matrix.unknown, (start / column) as usize..end.div_ceil(column) as usize);
+                    matrix.mark_damaged();
+                }
+                writer.end_part(&mut matrix.unknown);
             }
-            writer.write_columns(false);
         }
-        writer.write_columns(true);
 
-        matrix.memory = writer.bits.ok();
+        matrix.memory = writer.finish();
         if (to.in_store || !to.in_memory) && to.spare.is_none_or(|bytes| to.volume.check_spare(bytes).is_ok()) {
             // Without the file, a table is still right for as long as it is in memory.
             let file = if to.in_store { to.volume.create(Kind::Filter) } else { to.volume.temporary(Kind::Filter) };

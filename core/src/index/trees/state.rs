@@ -19,6 +19,16 @@ use crate::query::RequiredLiterals;
 use crate::query::fold::Folded;
 use crate::query::grams::Formula;
 
+/// What some patterns are to a search.
+#[derive(Clone, Copy)]
+enum Sought {
+    Query,
+    /// Every match has one of them, at most `lead` bytes after its start if there is a bound.
+    Spellings {
+        lead: Option<u64>,
+    },
+}
+
 /// Every leaf that the node index has mapped is in one of the segments.
 pub(super) struct IndexState {
     suffixes: Suffixes,
@@ -116,7 +126,9 @@ impl IndexState {
             _ if self.segments.is_empty() => Ok(TreeAnswer::Unknown),
             Target::Pattern(pattern) => match pattern.within_leaf().filter(|_| self.suffixes == Suffixes::Sampled) {
                 Some(bytes) => self.list_from_point(pattern, bytes, limit, pages_read),
-                None if self.documents.node_index.has_anchors() => self.list(&[pattern], None, limit, pages_read),
+                None if self.documents.node_index.has_anchors() => {
+                    self.list(&[pattern], Sought::Query, limit, pages_read)
+                }
                 None => Ok(TreeAnswer::Unknown),
             },
             Target::Fragments(formula, lookups) => Ok(match self.choose(formula, lookups, pages_read) {
@@ -133,7 +145,12 @@ impl IndexState {
                 }
                 let patterns = spellings.literals.iter().map(|literal| Pattern::from_bytes(pool, literal));
                 let patterns = patterns.collect::<Result<Vec<_>, _>>()?;
-                self.list(&patterns.iter().collect::<Vec<_>>(), Some(spellings.lead), limit, pages_read)
+                self.list(
+                    &patterns.iter().collect::<Vec<_>>(),
+                    Sought::Spellings { lead: spellings.lead },
+                    limit,
+                    pages_read,
+                )
             }
         }
     }
@@ -157,14 +174,8 @@ impl IndexState {
         }
     }
 
-    /// The occurrences of some patterns. They are spellings with a lead, or else the query itself.
-    fn list(
-        &self,
-        patterns: &[&Pattern],
-        lead: Option<Option<u64>>,
-        limit: usize,
-        pages_read: &mut u64,
-    ) -> Result<TreeAnswer> {
+    /// The occurrences of some patterns.
+    fn list(&self, patterns: &[&Pattern], sought: Sought, limit: usize, pages_read: &mut u64) -> Result<TreeAnswer> {
         let mut searches = Vec::new();
         for bytes in patterns.iter().filter_map(|pattern| pattern.within_leaf()) {
             let Some(more) = self.search(bytes, pages_read) else { return Ok(TreeAnswer::Unknown) };
@@ -177,7 +188,7 @@ impl IndexState {
         let Some(hits) = self.hits(searches, pages_read, |_, _, offset| Ok(Some(offset))) else {
             return Ok(TreeAnswer::Unknown);
         };
-        self.with_anchors(patterns, hits, lead, limit)
+        self.with_anchors(patterns, hits, sought, limit)
     }
 
     /// Lists the searches of each pattern in each segment. `place` gives the offset of a hit in its leaf, if it is one.
@@ -205,19 +216,18 @@ impl IndexState {
         &self,
         patterns: &[&Pattern],
         mut hits: Vec<Hit>,
-        lead: Option<Option<u64>>,
+        sought: Sought,
         limit: usize,
     ) -> Result<TreeAnswer> {
         if !self.documents.node_index.add_crossings(patterns, &mut hits, limit)? {
             return Ok(TreeAnswer::TooMany(hits.len()));
         }
         let longest = patterns.iter().map(|pattern| pattern.len()).max().unwrap_or(1);
-        Ok(TreeAnswer::Found {
-            lookup: self.mark(hits),
-            longest,
-            lead: lead.unwrap_or(Some(0)),
-            is_exact: lead.is_none(),
-        })
+        let (lead, is_exact) = match sought {
+            Sought::Query => (Some(0), true),
+            Sought::Spellings { lead } => (lead, false),
+        };
+        Ok(TreeAnswer::Found { lookup: self.mark(hits), longest, lead, is_exact })
     }
 
     fn mark(&self, hits: Vec<Hit>) -> Lookup {
@@ -286,6 +296,6 @@ impl IndexState {
             Ok(leaves.bytes(leaf)?[start..].starts_with(bytes).then_some(start))
         };
         let Some(hits) = self.hits([searches], pages_read, start) else { return Ok(TreeAnswer::Unknown) };
-        self.with_anchors(&[pattern], hits, None, limit)
+        self.with_anchors(&[pattern], hits, Sought::Query, limit)
     }
 }
