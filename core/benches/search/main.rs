@@ -3,7 +3,6 @@
 //! Every answer is checked against the peer's. docs/performance.md describes the corpus and the method.
 
 mod build;
-mod chart;
 mod edits;
 mod find;
 mod load;
@@ -15,6 +14,7 @@ use std::path::Path;
 
 use sigrope::{DocId, Indexing, Options, Text, Workspace};
 
+use self::support::chart::Chart;
 use self::support::{Arguments, Target, compare, duration, mib, read, resident_bytes, row, wait_for_empty_store};
 
 /// Some documents, both in a workspace and as flat buffers for the peers.
@@ -89,7 +89,13 @@ fn main() {
         let points: Vec<_> = (20..=30).step_by(2).map(|power| point(whole.len().min(1 << power))).collect();
         let [.., (_, sixteenth), _, (_, all)] = points[..] else { unreachable!("there are six sizes") };
         compare("the median on 16 times the text", all[0], ("64 MiB", sixteenth[0]), Target::AtMost(5.0));
-        std::fs::write(Path::new(env!("CARGO_TARGET_TMPDIR")).join("search-time.svg"), chart::draw(&points)).unwrap();
+        let line = |who: usize| points.iter().map(|(_, times)| times[who]).collect();
+        Chart {
+            title: "Listing the matches of a rare substring of Linux sources, median",
+            labels: points.iter().map(|(len, _)| format!("{} MiB", len >> 20)).collect(),
+            lines: [("sigrope", line(0)), ("memmem", line(1))],
+        }
+        .save("search-time.svg");
     }
     if arguments.wants("load") {
         load::from_memory(&files("kernel-1g.txt")[0]);

@@ -3,6 +3,7 @@
 // Each benchmark uses only a part.
 #![allow(dead_code)]
 
+pub(crate) mod chart;
 pub(crate) mod scan;
 
 use std::path::{Path, PathBuf};

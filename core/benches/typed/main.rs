@@ -17,6 +17,7 @@ use regex::bytes::RegexBuilder;
 use sigrope::{Case, Indexing, Options, Query, Text, Workspace};
 
 use self::queries::{CODE_REGEXES, LOG_REGEXES, NAME_LEN, words};
+use self::support::chart::Chart;
 use self::support::{Arguments, Target, duration, figure, mib, quantile, read, row, timed};
 
 const SCREEN: usize = 60;
@@ -61,8 +62,8 @@ struct Corpus {
 }
 
 impl Corpus {
-    /// Prints the median and the slowest tenth of the ratios.
-    fn race(&self, work: &str, patterns: &[String], mode: Mode, targets: [Option<f64>; 2]) {
+    /// Prints the median and the slowest tenth of the ratios. Returns our times and the peer's.
+    fn race(&self, work: &str, patterns: &[String], mode: Mode, targets: [Option<f64>; 2]) -> [Vec<f64>; 2] {
         let (mut times, mut peer_times) = ([Vec::new(), Vec::new()], Vec::new());
         for pattern in patterns {
             // A workspace narrows a search by the last long one, which here is to be of no help.
@@ -100,6 +101,8 @@ impl Corpus {
             let (work, peer) = (format!("{}: {work}, {name}", self.name), duration(quantile(&peer_times, at)));
             row(&work, &ours, &format!("regex {peer}"), all, target.map_or(Target::None, Target::TimesFaster));
         }
+        let [all, _] = times;
+        [all, peer_times]
     }
 
     /// The slowest letter of each of some names, typed with case ignored, beside a scan by memmem that finds nothing.
@@ -120,6 +123,17 @@ impl Corpus {
             support::compare(&work, quantile(&ours, 1.0), ("memmem", quantile(&scans, 0.5)), target);
         }
     }
+}
+
+fn draw(mut times: [Vec<f64>; 2]) {
+    times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
+    let [ours, theirs] = times;
+    Chart {
+        title: "100 words in any case in 1 GiB of Linux sources: the count and 60 matches",
+        labels: ["the fastest", "", "the median", "", "the slowest"].map(String::from).into(),
+        lines: [("sigrope", ours), ("the regex crate", theirs)],
+    }
+    .save("typed-time.svg");
 }
 
 fn wait_until_caught_up(workspace: &Workspace) {
@@ -166,11 +180,15 @@ fn main() {
     let target = |kernel: f64, log: Option<f64>| if is_kernel { Some(kernel) } else { log.filter(|_| is_log) };
     let race = |corpus: &Corpus, work: &str, (least, count), mode, targets| {
         let patterns = words(&corpus.text, least, count, &mut Rng::with_seed(work.bytes().map(u64::from).sum()));
-        work.contains(&only).then(|| corpus.race(work, &patterns, mode, targets));
+        work.contains(&only).then(|| corpus.race(work, &patterns, mode, targets))
     };
     race(&corpus, "names, any case", (NAME_LEN, QUERIES), Mode::AnyCase, [target(200.0, Some(4.0)), None]);
     race(&corpus, "names, exact", (NAME_LEN, QUERIES), Mode::Exact, [target(150.0, None), None]);
-    race(&corpus, "words, any case", (1, QUERIES), Mode::AnyCase, [target(150.0, Some(4.0)), target(3.0, Some(2.0))]);
+    let targets = [target(150.0, Some(4.0)), target(3.0, Some(2.0))];
+    race(&corpus, "words, any case", (1, QUERIES), Mode::AnyCase, targets)
+        .into_iter()
+        .filter(|_| is_kernel)
+        .for_each(draw);
     race(&corpus, "words, exact", (1, QUERIES), Mode::Exact, [None, Some(1.2)]);
     race(&corpus, "words, whole", (1, QUERIES), Mode::Whole, [None, Some(1.2)]);
     if "typing".contains(&only) {
