@@ -2,8 +2,10 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use fastrand::Rng;
+use regex::bytes::Regex;
 
 /// What counts as the same code.
 pub struct Rules<'a> {
@@ -17,9 +19,10 @@ pub struct Rules<'a> {
 
 impl Rules<'_> {
     fn tokens(&self, text: &[u8]) -> Vec<Range<usize>> {
-        let spaces = if self.spans_lines { r"[ \t\x0b\x0c\r\n]+" } else { r"[ \t\x0b\x0c]+" };
-        let token = regex::bytes::Regex::new(&format!(r"(?s-u)[\w\x80-\xff]+|{spaces}|.")).unwrap();
-        token.find_iter(text).map(|found| found.range()).collect()
+        static TOKENS: LazyLock<[Regex; 2]> = LazyLock::new(|| {
+            ["", r"\r\n"].map(|breaks| Regex::new(&format!(r"(?s-u)[\w\x80-\xff]+|[ \t\x0b\x0c{breaks}]+|.")).unwrap())
+        });
+        TOKENS[usize::from(self.spans_lines)].find_iter(text).map(|found| found.range()).collect()
     }
 
     /// The leftmost matches, which may or may not overlap.

@@ -6,9 +6,10 @@ use std::ops::Range;
 use arbitrary::Arbitrary;
 use fastrand::Rng;
 use sigrope::internals::Disk;
-use sigrope::{Candidates, DocId, Edit, Indexing, Options, Query, ReadText, Result, Text, Workspace};
+use sigrope::{Candidates, Case, DocId, Edit, Indexing, Options, Query, ReadText, Result, Text, Workspace};
 
 use super::{Pick, Snippet, Span, Window};
+use crate::renaming::Rules;
 use crate::{indexes, line_starts, move_block, occurrences, queries};
 
 const LONGEST: usize = 2500;
@@ -38,6 +39,9 @@ pub enum Op {
     Filter,
     /// Counts each start of a part of a document in turn, as if it were typed, with or without regard to case.
     Type(Pick, Span, bool),
+    /// Searches for code like a part of a document, before and after the filters catch up. The first such search starts
+    /// the token filter.
+    FindCode(Pick, Span, bool),
 }
 
 /// Tiny leaves, pages and trees, and so little memory that most text is spilled.
@@ -152,6 +156,19 @@ impl Model {
                     let twin = queries::Twin::literal(&word[..end], *ignores_case);
                     self.assert_finds(workspace, &twin.query, |text| twin.matches(text))?;
                 }
+            }
+            Op::FindCode(which, span, ignores_case) => {
+                let text = self.pick(which).1;
+                let pattern = &text[span.within(text.len())];
+                let pattern = &pattern[..pattern.len().min(40)];
+                // The naive matcher folds only ASCII.
+                let ignores_case = *ignores_case && self.0.values().all(|twin| twin.text.is_ascii());
+                let rules = Rules { fixed: &["b"], ignores_case, spans_lines: true };
+                let case = if ignores_case { Case::Insensitive } else { Case::Sensitive };
+                let query = Query::literal(pattern).renaming(true).fixed(["b"]).case(case);
+                self.assert_finds(workspace, &query, |text| rules.matches(pattern, text, false))?;
+                workspace.wait_for_filter()?;
+                self.assert_finds(workspace, &query, |text| rules.matches(pattern, text, false))?;
             }
             Op::FindRegex(seed) => {
                 let twin = queries::Twin::random(&mut Rng::with_seed((*seed).into()));

@@ -117,7 +117,7 @@ impl Filter {
     /// otherwise when this one next catches up.
     pub(crate) fn want_tokens(&self, text_bytes: u64) {
         let Shared { pool, options, volume, geometry, room, state, token_filter, .. } = &*self.0;
-        if token_filter.get().is_some() || text_bytes / 3 > *room || !self.is_started() {
+        if token_filter.get().is_some() || text_bytes / 3 > Geometry::LARGEST_ZONE.max(*room) || !self.is_started() {
             return;
         }
         let state = state.read();
