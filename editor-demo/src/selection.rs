@@ -1,6 +1,7 @@
 //! Which files a search reads: all of ripgrep's flags for choosing files, and the walk that they come to.
 
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use anyhow::{Context, Result};
 use ignore::overrides::OverrideBuilder;
@@ -97,8 +98,12 @@ impl Selection {
     }
 
     pub(crate) fn thread_count(&self) -> usize {
+        // Asking reads several files of the system.
+        static PROCESSORS: OnceLock<usize> = OnceLock::new();
         match self.threads {
-            0 => std::thread::available_parallelism().map_or(1, |count| count.get().min(12)),
+            0 => {
+                *PROCESSORS.get_or_init(|| std::thread::available_parallelism().map_or(1, |count| count.get().min(12)))
+            }
             threads => threads.min(1024),
         }
     }

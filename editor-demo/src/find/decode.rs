@@ -8,7 +8,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::ops::Add;
 use std::str::FromStr;
 
-use memchr::memchr;
+use memchr::{memchr, memrchr};
 use sigrope::{Encoding, Query, ReadText, Text};
 
 /// How much is read at once. A NUL in the first block makes all of a file binary.
@@ -343,10 +343,28 @@ fn encoded(text: &str, encoding: Encoding) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Whether the byte is ASCII and no NUL, and so says nothing of an encoding.
+#[inline]
+pub(super) fn is_plain(byte: u8) -> bool {
+    byte as i8 > 0
+}
+
+/// The length of some first lines that are all plain.
+fn plain_lines(bytes: &[u8]) -> usize {
+    let are_plain = |few: &&[u8; 128]| few.iter().fold(true, |all, &byte| all & is_plain(byte));
+    let len = 128 * bytes.as_chunks().0.iter().take_while(are_plain).count();
+    memrchr(b'\n', &bytes[..len]).map_or(0, |at| at + 1)
+}
+
 /// Adds the lines of `input` that say something about its encoding to `sample`, and returns the encoding of that.
 pub(super) fn add_to_sample(sample: &mut Vec<u8>, mut input: impl BufRead, query: &Query) -> io::Result<Encoding> {
     let mut kept = sample.len();
-    while kept < SAMPLE && input.by_ref().take(SAMPLE as u64).read_until(b'\n', sample)? > 0 {
+    while kept < SAMPLE {
+        let plain = plain_lines(input.fill_buf()?);
+        input.consume(plain);
+        if input.by_ref().take(SAMPLE as u64).read_until(b'\n', sample)? == 0 {
+            break;
+        }
         if memchr(0, &sample[kept..]).is_some() {
             return Ok(Encoding::UTF_8);
         }

@@ -39,16 +39,20 @@ pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Re
     if is_fixed && reader.as_ref().is_some_and(|reader| !covers(reader, &tree)) {
         return Ok(false);
     }
-    // Usually no file has changed, so the index is queried while the files are being checked.
-    let (mut survey, (mut reader, mut candidates)) = thread::scope(|scope| {
-        let asker = thread::Builder::new().spawn_scoped(scope, || {
-            let reader = reader.map_or_else(|| store::reader(folder), |reader| Ok(Some(reader)))?;
-            let candidates = ask(reader.as_ref(), &lookup.files);
-            Ok::<_, Error>((reader, candidates))
-        })?;
-        let survey = Survey::new(tree, selection)?;
-        anyhow::Ok((survey, asker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?))
-    })?;
+    let open_and_ask = || {
+        let reader = reader.map_or_else(|| store::reader(folder), |reader| Ok(Some(reader)))?;
+        let candidates = ask(reader.as_ref(), &lookup.files);
+        Ok::<_, Error>((reader, candidates))
+    };
+    // Usually no file has changed, so the index is queried while the folders are being checked.
+    let (mut survey, (mut reader, mut candidates)) = match tree.roots.iter().any(|root| root.path().is_dir()) {
+        true => thread::scope(|scope| {
+            let asker = thread::Builder::new().spawn_scoped(scope, open_and_ask)?;
+            let survey = Survey::new(tree, selection)?;
+            anyhow::Ok((survey, asker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?))
+        })?,
+        false => (Survey::new(tree, selection)?, open_and_ask()?),
+    };
     search.report(&survey.tree, &survey.faults);
     let (mut changes, is_damaged) = (survey.compare(reader.as_ref()), matches!(candidates, Err(Error::Damaged { .. })));
     if is_fixed && changes.old_roots.is_empty() {

@@ -10,6 +10,7 @@ use anyhow::Result;
 
 use super::Search;
 use super::arguments::Binary;
+use crate::selection::Selection;
 use crate::store::roots::{self, is_under};
 use crate::store::scope::Scope;
 use crate::store::tree::Tree;
@@ -17,17 +18,21 @@ use crate::store::watch::message::{Answer, Name, Request, VERSION};
 use crate::store::watch::socket;
 use crate::walk::Filters;
 
+/// The walk to so few files is quicker on one thread: idle ones sleep for a millisecond at a time.
+const FEW_FILES: usize = 64;
+
 /// Returns false, having searched nothing, if no watcher answers.
 pub(super) fn run(search: &Search<'_>, folder: &Path) -> Result<bool> {
     let (arguments, mut given) = (search.arguments, None);
     let answer = socket::ask(folder, || {
         given = (!search.is_all_stored).then(|| Tree::given(folder, &arguments.paths, Filters::default()));
+        let has_folder = given.as_ref().is_none_or(|tree| tree.roots.iter().any(|root| root.path().is_dir()));
         Request {
             version: VERSION,
             paths: given.iter().flat_map(|tree| &tree.roots).map(|root| Name::new(root.path())).collect(),
             lookup: search.pattern.lookup(arguments),
             is_wide: arguments.selection.is_wide() || arguments.binary != Binary::Stop || arguments.search_zip,
-            global_rules: ignore::gitignore::gitconfig_excludes_path().map(Name::new),
+            global_rules: has_folder.then(ignore::gitignore::gitconfig_excludes_path).flatten().map(Name::new),
         }
     });
     let Answer { roots, strays, to_read, lines, notice } = match answer {
@@ -58,7 +63,10 @@ pub(super) fn run(search: &Search<'_>, folder: &Path) -> Result<bool> {
 
     tree.retain_roots(|root| scope.touches(root.path()));
     let admitted = scope.clone();
-    let (files, faults) = tree.walk(&arguments.selection, move |path, _| admitted.touches(path), |_| Ok(()))?;
+    let is_short = to_read.len() <= FEW_FILES && to_read.iter().all(|path| !path.as_ref().is_dir());
+    let selection =
+        Selection { threads: if is_short { 1 } else { arguments.selection.threads }, ..arguments.selection.clone() };
+    let (files, faults) = tree.walk(&selection, move |path, _| admitted.touches(path), |_| Ok(()))?;
     search.report(&tree, &faults);
     let lines: HashMap<&Path, _> = lines.iter().map(|(name, map, lines)| (name.as_ref(), (map, lines))).collect();
     let targets = files.iter().filter(|(file, ())| scope.covers(&file.path)).map(|(file, ())| {

@@ -1,6 +1,7 @@
 //! A part of a tree: some paths, with all that is under them.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use ahash::AHashSet;
@@ -30,7 +31,10 @@ impl Scope {
     }
 
     pub(crate) fn covers(&self, path: &Path) -> bool {
-        path.ancestors().any(|path| self.lists(path))
+        // Cutting bytes is several times quicker than `Path::ancestors`.
+        let bytes = path.as_os_str().as_bytes();
+        let folders = memchr::memrchr_iter(b'/', bytes).map(|end| &bytes[..end.max(1)]);
+        self.lists(path) || folders.map(OsStr::from_bytes).any(|folder| self.paths.contains(folder))
     }
 
     /// Whether a walk has to visit `path` in order to see all of the scope.

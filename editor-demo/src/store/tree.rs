@@ -100,7 +100,10 @@ impl Tree {
         for (index, root) in self.roots.iter().enumerate() {
             // Globs are matched against the paths as they are spelled, so the walk starts from the spelling.
             let (start, base) = (root.spelling().to_path_buf(), root.path().to_path_buf());
-            let selection = if self.is_stored { selection.widened(root.filters) } else { selection.clone() };
+            let mut selection = if self.is_stored { selection.widened(root.filters) } else { selection.clone() };
+            let is_folder_root = root.path().is_dir();
+            // No rule applies to a named file, and reading Git's settings takes longer than a search with a watcher.
+            selection.disobeyed.global |= !is_folder_root;
             let mut walk = selection.walk(&[&start], &|warning| faults.lock().warnings.push(warning.into()))?;
             let absolute = move |entry: &DirEntry| rebased(entry.path(), &start, &base);
             let (store, admits, key) = (self.store.clone(), admits.clone(), absolute.clone());
@@ -122,7 +125,7 @@ impl Tree {
                 }
                 WalkState::Continue
             };
-            if root.path().is_dir() {
+            if is_folder_root {
                 walk.build_parallel().run(|| Box::new(visit));
             } else {
                 walk.build().for_each(|step| _ = visit(step));

@@ -1,14 +1,14 @@
 //! `sigrope index --watch`: searches beside it print what a scan does, whatever has just happened.
 
+use std::ffi::OsString;
 use std::fs;
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::os::unix::net::UnixStream;
 use std::process::{Child, Command, Stdio};
 
 use fastrand::Rng;
 use rustix::process::{Pid, Signal, kill_process};
-use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::command_line::{command, folder, found, run};
@@ -43,13 +43,14 @@ impl Drop for Watcher {
 /// The paths that the watcher tells a search for `regex` to read.
 fn to_read(folder: &TempDir, regex: &str) -> Vec<String> {
     let mut socket = UnixStream::connect(folder.path().join("store/watcher/socket")).unwrap();
-    let global = ignore::gitignore::gitconfig_excludes_path().map(|path| json!({"Text": path}));
-    let request =
-        json!({"version": 1, "paths": [], "lookup": {"files": regex}, "is_wide": false, "global_rules": global});
-    socket.write_all(request.to_string().as_bytes()).and_then(|()| socket.shutdown(std::net::Shutdown::Write)).unwrap();
-    let (answer, top): (Value, _) = (serde_json::from_reader(socket).unwrap(), folder.path().canonicalize().unwrap());
-    let relative = |name: &Value| name["Text"].as_str().unwrap()[top.as_os_str().len() + 1..].to_owned();
-    answer["to_read"].as_array().unwrap().iter().map(relative).collect()
+    let global = ignore::gitignore::gitconfig_excludes_path().map(OsString::from);
+    let request = postcard::to_stdvec(&(2_u32, &[(); 0][..], (Some(regex), None::<&str>), false, global)).unwrap();
+    socket.write_all(&request).and_then(|()| socket.shutdown(std::net::Shutdown::Write)).unwrap();
+    let (mut answer, top) = (Vec::new(), folder.path().canonicalize().unwrap());
+    socket.read_to_end(&mut answer).unwrap();
+    type Root = (OsString, OsString, [bool; 2], Option<OsString>);
+    let (_roots, _strays, to_read): (Vec<Root>, Vec<OsString>, Vec<OsString>) = postcard::from_bytes(&answer).unwrap();
+    to_read.iter().map(|name| name.to_str().unwrap()[top.as_os_str().len() + 1..].to_owned()).collect()
 }
 
 /// Waits until nothing is dirty, so that the next search depends on what the watcher has read.

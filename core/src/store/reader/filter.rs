@@ -18,7 +18,7 @@ use crate::store::records::Record;
 use crate::text::stored::TextRef;
 
 struct Descent<'a, 'b> {
-    nodes: &'a mut Nodes<'b>,
+    nodes: &'a Nodes<'b>,
     geometry: Geometry,
     marks: MarkedNodes,
     /// The nodes that are dealt with.
@@ -31,7 +31,7 @@ struct Descent<'a, 'b> {
 /// The marks, and about how many bytes of distinct text they leave to search.
 pub(super) fn mark(
     opened: &Opened,
-    nodes: &mut Nodes<'_>,
+    nodes: &Nodes<'_>,
     documents: &[(DocId, TextRef)],
     required: &RequiredLiterals,
     reach: Reach,
@@ -67,7 +67,7 @@ impl Descent<'_, '_> {
         if self.done.contains(number) {
             return Ok(());
         }
-        match self.nodes.get(number)? {
+        match self.nodes.read(number)? {
             // A child's level is below its parent's, which bounds the recursion.
             Record::Parent(parent) if !(1..=highest_level).contains(&parent.level) => {
                 return Err(self.nodes.damaged(number));
@@ -79,8 +79,8 @@ impl Descent<'_, '_> {
                     self.marks.add_parent(number, crossed);
                 }
             }
-            _ => {
-                let bytes = self.nodes.size(number)?.0;
+            record => {
+                let bytes = record.size().filter(|&(bytes, _)| bytes > 0).ok_or_else(|| self.nodes.damaged(number))?.0;
                 self.marks.add_range(number, 0..bytes);
                 self.passed_bytes = self.passed_bytes.saturating_add(bytes);
             }

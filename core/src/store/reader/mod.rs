@@ -179,7 +179,7 @@ impl StoreReader {
         let limit = (bytes / STORED_HIT).clamp(FEW_HITS as u64, 1 << 20) as usize;
         let about = about(&self.opened.path);
         let (mut marks, passed) =
-            filter::mark(&self.opened, &mut nodes, &self.indexed, &required, reach).map_err(&about)?;
+            filter::mark(&self.opened, &nodes, &self.indexed, &required, reach).map_err(&about)?;
         if let Some(spare) = passed.saturating_mul(STORED_BYTE).checked_sub(u64::from(nodes.count) * STORED_RECORD) {
             let most_hits = ((spare / STORED_HIT).min(16 * limit as u64) as usize).max(FEW_FRAGMENTS);
             marks = trees::mark(&self.opened, &nodes, required, most_hits, &about)?.unwrap_or(marks);

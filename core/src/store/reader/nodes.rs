@@ -37,7 +37,8 @@ impl<'a> Nodes<'a> {
         Ok((self.file.size()? / RECORD as u64).min(self.count.into()) as u32)
     }
 
-    fn read(&self, number: u32) -> io::Result<Record> {
+    /// Reads one record, and does not keep it.
+    pub(super) fn read(&self, number: u32) -> io::Result<Record> {
         if number < self.count { Record::read(self.file, number) } else { Err(self.damaged(number)) }
     }
 

@@ -6,6 +6,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
+use regex_syntax::hir::{Hir, HirKind};
 use sigrope::{CancelToken, DocId, Query, ReadText, Snapshot};
 
 use super::known::{self, Known};
@@ -101,7 +102,7 @@ fn look_up(
     is_needed: &dyn Fn(&Path) -> bool,
     cancel: &CancelToken,
 ) -> Option<(Vec<DocId>, Lines)> {
-    let query = |regex: &str| Query::regex(regex).cancelled_by(cancel);
+    let query = |regex: &str| simplest_query(regex).cancelled_by(cancel);
     let mut found = find(&known.snapshot, &query(lookup.files.as_ref()?))?;
     found.retain(|&doc, _| known.file(doc).is_some_and(|(path, _)| is_needed(path)));
     let files: Vec<DocId> = found.keys().copied().collect();
@@ -116,6 +117,14 @@ fn look_up(
     let mut room = (MOST_LINES, MOST_BYTES);
     let lines = |(doc, offsets): (DocId, Vec<u64>)| Some((doc, lines_at(&known.snapshot, doc, &offsets, &mut room)?));
     Some((files, in_large.into_iter().filter_map(lines).collect()))
+}
+
+/// A literal needs no automaton, and the index has more ways to find it.
+fn simplest_query(regex: &str) -> Query {
+    match regex_syntax::parse(regex).map(Hir::into_kind) {
+        Ok(HirKind::Literal(literal)) => Query::literal(literal.0),
+        _ => Query::regex(regex),
+    }
 }
 
 fn find(snapshot: &Snapshot, query: &Query) -> Option<Found> {

@@ -1,4 +1,4 @@
-//! What a search and the watcher say to each other: one JSON value each way.
+//! What a search and the watcher say to each other: one value each way, in the postcard format.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -10,7 +10,7 @@ use crate::store::lookup::{Line, Lookup};
 use crate::store::roots::Root;
 
 /// Both ends must have the same, since a watcher can outlive the installation of a new binary.
-pub(crate) const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Request {
@@ -36,16 +36,13 @@ pub(crate) struct Answer {
     pub notice: Option<String>,
 }
 
-/// A path. It is sent as a string if it can be, which is shorter.
+/// A path, which need not be UTF-8.
 #[derive(Serialize, Deserialize)]
-pub(crate) enum Name {
-    Text(String),
-    Raw(OsString),
-}
+pub(crate) struct Name(OsString);
 
 impl Name {
     pub(crate) fn new(path: impl AsRef<Path>) -> Self {
-        path.as_ref().to_str().map_or_else(|| Self::Raw(path.as_ref().into()), |text| Self::Text(text.into()))
+        Self(path.as_ref().into())
     }
 
     pub(crate) fn to_path_buf(&self) -> PathBuf {
@@ -55,9 +52,6 @@ impl Name {
 
 impl AsRef<Path> for Name {
     fn as_ref(&self) -> &Path {
-        match self {
-            Self::Text(text) => text.as_ref(),
-            Self::Raw(raw) => raw.as_ref(),
-        }
+        self.0.as_ref()
     }
 }

@@ -45,15 +45,15 @@ pub(crate) fn ask(store: &Path, request: impl FnOnce() -> Request) -> io::Result
 
 fn send(stream: &mut UnixStream, message: &impl Serialize) -> io::Result<()> {
     stream.set_write_timeout(Some(PATIENCE))?;
-    stream.write_all(&serde_json::to_vec(message)?)?;
+    stream.write_all(&postcard::to_stdvec(message).map_err(io::Error::other)?)?;
     stream.shutdown(Shutdown::Write)
 }
 
 fn receive<T: DeserializeOwned>(stream: &mut UnixStream, most_bytes: u64) -> io::Result<T> {
-    let mut bytes = Vec::new();
+    let mut bytes = Vec::with_capacity(64 << 10);
     stream.set_read_timeout(Some(PATIENCE))?;
     stream.take(most_bytes).read_to_end(&mut bytes)?;
-    Ok(serde_json::from_slice(&bytes)?)
+    postcard::from_bytes(&bytes).map_err(|error| io::Error::new(io::ErrorKind::InvalidData, error))
 }
 
 /// Dropping it removes the folder.
