@@ -9,7 +9,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::RwLockWriteGuard;
 use sigrope_signatures::unstable::{IdSet, NodeList, Progress};
@@ -22,6 +22,9 @@ use crate::index::documents::parse_changes;
 
 /// Edits are collected this long, so that a burst of them makes one table.
 const COLLECT_FOR: Duration = Duration::from_millis(50);
+/// After a round that took over a fifth of that, they are collected this long. A growing log then makes few small tables,
+/// whose text each merge would hash again.
+const COLLECT_STREAM_FOR: Duration = Duration::from_millis(250);
 /// The nodes mapped before searches get a turn.
 const STEPS_PER_TURN: usize = 256;
 /// The bounds on the text of a full table. Larger ones are quicker to look up in, and cost more to build again.
@@ -34,7 +37,7 @@ pub(super) fn start(shared: &Arc<Shared>) {
     let ours = shared.clone();
     let spawned = threads::spawn("sigrope-filter", move || {
         let indexed = ours.state.read().indexed();
-        let mut indexer = Indexer { shared: &ours, indexed };
+        let mut indexer = Indexer { shared: &ours, indexed, collect_for: COLLECT_FOR };
         if catch_unwind(AssertUnwindSafe(|| while indexer.round().is_some() {})).is_err() {
             ours.stop(Some("the filter's thread panicked".into()));
         }
@@ -46,6 +49,7 @@ struct Indexer<'a> {
     shared: &'a Shared,
     /// The nodes that are in a table.
     indexed: IdSet,
+    collect_for: Duration,
 }
 
 impl Indexer<'_> {
@@ -56,12 +60,13 @@ impl Indexer<'_> {
         let has_news = |inbox: &Inbox| is_following.load(Ordering::SeqCst) && !inbox.changes.is_empty();
         let mut guard = inbox.lock();
         changed.wait_while(&mut guard, |inbox| !is_urgent(inbox) && !has_news(inbox));
-        changed.wait_while_for(&mut guard, |inbox| !is_urgent(inbox), COLLECT_FOR);
+        changed.wait_while_for(&mut guard, |inbox| !is_urgent(inbox), self.collect_for);
         let (revision, asked, is_asked) = (guard.noted, guard.asked, guard.asked > guard.answered);
         let changes = std::mem::take(&mut guard.changes);
         drop(guard);
         (!stopped.load(Ordering::SeqCst)).then_some(())?;
 
+        let start = Instant::now();
         let changes = parse_changes(changes).map_err(|error| self.shared.stop(Some(error.to_string()))).ok()?;
         let mut guard = state.write();
         changes.iter().flat_map(|(_, text)| text).for_each(|text| guard.documents.node_index.hold(text.clone()));
@@ -76,6 +81,7 @@ impl Indexer<'_> {
         drop(guard);
         self.map();
         self.rebuild(is_asked)?;
+        self.collect_for = if start.elapsed() > COLLECT_FOR / 5 { COLLECT_STREAM_FOR } else { COLLECT_FOR };
 
         (self.shared.after_round)();
         self.report(0);
