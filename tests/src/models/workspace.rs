@@ -9,7 +9,7 @@ use sigrope::internals::Disk;
 use sigrope::{Candidates, Case, DocId, Edit, Indexing, Options, Query, ReadText, Result, Text, Workspace};
 
 use super::{Pick, Snippet, Span, Window};
-use crate::renaming::Rules;
+use crate::renaming::{Rules, code};
 use crate::{indexes, line_starts, move_block, occurrences, queries};
 
 const LONGEST: usize = 2500;
@@ -39,9 +39,11 @@ pub enum Op {
     Filter,
     /// Counts each start of a part of a document in turn, as if it were typed, with or without regard to case.
     Type(Pick, Span, bool),
-    /// Searches for code like a part of a document, before and after the filters catch up. The first such search starts
-    /// the token filter.
-    FindCode(Pick, Span, bool),
+    /// Searches for code like some parts of a document, and has the filters catch up after each. So the token filter is
+    /// started, and then used.
+    FindCode(Pick, Pick, bool),
+    /// Opens some generated code, which has many more tokens than a snippet.
+    OpenCode(u16),
 }
 
 /// Tiny leaves, pages and trees, and so little memory that most text is spilled.
@@ -95,6 +97,10 @@ impl Model {
         match op {
             Op::Open(snippet) if has_room => {
                 self.add(workspace.open(Text::from_bytes(&snippet.bytes()))?, &snippet.bytes())
+            }
+            Op::OpenCode(seed) if has_room => {
+                let text = code(&mut Rng::with_seed((*seed).into()), 100);
+                self.add(workspace.open(Text::from_bytes(&text))?, &text)
             }
             Op::Index => workspace.wait_for_index()?,
             Op::Filter => workspace.wait_for_filter()?,
@@ -157,18 +163,17 @@ impl Model {
                     self.assert_finds(workspace, &twin.query, |text| twin.matches(text))?;
                 }
             }
-            Op::FindCode(which, span, ignores_case) => {
+            Op::FindCode(which, at, ignores_case) => {
                 let text = self.pick(which).1;
-                let pattern = &text[span.within(text.len())];
-                let pattern = &pattern[..pattern.len().min(40)];
                 // The naive matcher folds only ASCII.
                 let ignores_case = *ignores_case && self.0.values().all(|twin| twin.text.is_ascii());
                 let rules = Rules { fixed: &["b"], ignores_case, spans_lines: true };
                 let case = if ignores_case { Case::Insensitive } else { Case::Sensitive };
-                let query = Query::literal(pattern).renaming(true).fixed(["b"]).case(case);
-                self.assert_finds(workspace, &query, |text| rules.matches(pattern, text, false))?;
-                workspace.wait_for_filter()?;
-                self.assert_finds(workspace, &query, |text| rules.matches(pattern, text, false))?;
+                for pattern in text[at.offset(&text) as usize..].chunks(32).take(4) {
+                    let query = Query::literal(pattern).renaming(true).fixed(["b"]).case(case);
+                    self.assert_finds(workspace, &query, |text| rules.matches(pattern, text, false))?;
+                    workspace.wait_for_filter()?;
+                }
             }
             Op::FindRegex(seed) => {
                 let twin = queries::Twin::random(&mut Rng::with_seed((*seed).into()));
