@@ -345,14 +345,14 @@ fn encoded(text: &str, encoding: Encoding) -> io::Result<Vec<u8>> {
 
 /// Whether the byte is ASCII and no NUL, and so says nothing of an encoding.
 #[inline]
-pub(super) fn is_plain(byte: u8) -> bool {
+pub(super) fn is_neutral(byte: u8) -> bool {
     byte as i8 > 0
 }
 
-/// The length of some first lines that are all plain.
-fn plain_lines(bytes: &[u8]) -> usize {
-    let are_plain = |few: &&[u8; 128]| few.iter().fold(true, |all, &byte| all & is_plain(byte));
-    let len = 128 * bytes.as_chunks().0.iter().take_while(are_plain).count();
+/// The length of some first lines that are all neutral.
+fn neutral_lines(bytes: &[u8]) -> usize {
+    let are_neutral = |few: &&[u8; 128]| few.iter().fold(true, |all, &byte| all & is_neutral(byte));
+    let len = 128 * bytes.as_chunks().0.iter().take_while(are_neutral).count();
     memrchr(b'\n', &bytes[..len]).map_or(0, |at| at + 1)
 }
 
@@ -360,8 +360,8 @@ fn plain_lines(bytes: &[u8]) -> usize {
 pub(super) fn add_to_sample(sample: &mut Vec<u8>, mut input: impl BufRead, query: &Query) -> io::Result<Encoding> {
     let mut kept = sample.len();
     while kept < SAMPLE {
-        let plain = plain_lines(input.fill_buf()?);
-        input.consume(plain);
+        let neutral = neutral_lines(input.fill_buf()?);
+        input.consume(neutral);
         if input.by_ref().take(SAMPLE as u64).read_until(b'\n', sample)? == 0 {
             break;
         }

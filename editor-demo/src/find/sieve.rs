@@ -17,7 +17,7 @@ use wide::u8x16;
 
 use super::Search;
 use super::arguments::{Binary, Mode};
-use super::decode::{BLOCK, Evidence, LineBreaks, add_to_sample, has_sign, is_plain};
+use super::decode::{BLOCK, Evidence, LineBreaks, add_to_sample, has_sign, is_neutral};
 use super::haystack::Target;
 use crate::store::lookup::Line;
 
@@ -52,7 +52,7 @@ fn count_feeds(bytes: &[u8]) -> u64 {
     memchr_iter(b'\n', bytes).count() as u64
 }
 
-/// The count of LFs, and whether all the bytes are plain, in one pass of vector code.
+/// The count of LFs, and whether all the bytes are neutral, in one pass of vector code.
 fn census(bytes: &[u8]) -> (u64, bool) {
     let ((rows, rest), feed, one) = (bytes.as_chunks::<64>(), u8x16::splat(b'\n'), u8x16::splat(1));
     let (mut feeds, mut odd) = (count_feeds(rest), u8x16::default());
@@ -65,7 +65,7 @@ fn census(bytes: &[u8]) -> (u64, bool) {
         }
         feeds += counts.to_array().into_iter().map(u64::from).sum::<u64>();
     }
-    (feeds, odd.to_array().is_ascii() && rest.iter().copied().all(is_plain))
+    (feeds, odd.to_array().is_ascii() && rest.iter().copied().all(is_neutral))
 }
 
 /// What one thread has made of its part of the file.
@@ -74,7 +74,7 @@ struct Picked<'a> {
     /// Those that may match, numbered from the part's first.
     lines: Vec<Line>,
     feeds: u64,
-    /// The blocks that are not all plain. Only they bear on the encoding.
+    /// The blocks that are not all neutral. Only they bear on the encoding.
     telling: Vec<&'a [u8]>,
     /// Whether invalid sequences have outnumbered valid ones, so that an ordinary search would guess the encoding.
     is_doubtful: bool,
@@ -99,9 +99,9 @@ impl<'a> Picked<'a> {
                 picked.lines.push(Line { number, bytes: line.into() });
                 (number, rest) = (number + 1, &rest[end..]);
             }
-            let (feeds, is_all_plain) = census(block);
+            let (feeds, is_all_neutral) = census(block);
             picked.feeds += feeds;
-            if !is_all_plain {
+            if !is_all_neutral {
                 picked.telling.push(block);
                 if !picked.is_doubtful {
                     let more = Evidence::of(block);

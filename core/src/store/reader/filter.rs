@@ -80,7 +80,7 @@ impl Descent<'_, '_> {
                 }
             }
             record => {
-                let bytes = record.size().filter(|&(bytes, _)| bytes > 0).ok_or_else(|| self.nodes.damaged(number))?.0;
+                let bytes = self.nodes.size_in(number, &record)?.0;
                 self.marks.add_range(number, 0..bytes);
                 self.passed_bytes = self.passed_bytes.saturating_add(bytes);
             }

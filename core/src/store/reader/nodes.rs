@@ -58,7 +58,12 @@ impl<'a> Nodes<'a> {
 
     /// The bytes and the line breaks of a node.
     pub(super) fn size(&mut self, number: u32) -> io::Result<(u64, u64)> {
-        self.get(number)?.size().filter(|&(bytes, _)| bytes > 0).ok_or_else(|| self.damaged(number))
+        self.get(number).and_then(|record| self.size_in(number, &record))
+    }
+
+    /// The same from a record that is at hand.
+    pub(super) fn size_in(&self, number: u32, record: &Record) -> io::Result<(u64, u64)> {
+        record.size().filter(|&(bytes, _)| bytes > 0).ok_or_else(|| self.damaged(number))
     }
 
     pub(super) fn leaf(&self, number: u32) -> io::Result<Arc<[u8]>> {
