@@ -43,7 +43,8 @@ fn exercise((mut docs, patterns): Input) -> (f64, f64) {
     wait_for_empty_store();
     let (before, mut time, mut rng) = (resident_bytes(), 0.0, fastrand::Rng::with_seed(2));
     _ = std::fs::write("/proc/self/clear_refs", "5");
-    let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
+    let mut workspace =
+        Workspace::with_options(&Options::new().indexing(Indexing::OnDemand).threads(crate::support::cores()));
     let (ids, loading) =
         timed(|| docs.iter().map(|bytes| workspace.open(Text::from_bytes(bytes)).unwrap()).collect::<Vec<_>>());
     for edits in [0, 1000] {

@@ -5,24 +5,34 @@ use std::ops::Deref;
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::base::threads::Threads;
 pub use crate::file::calls::{Call, Interception};
-use crate::index::sbtree::sampling::{KEY, first_point};
-use crate::index::sbtree::{BuildMemory, PageAllowance, SbTree, Strings, TreeBuilder, search_all};
+use crate::io::pager::LeafPager;
 pub use crate::io::storage::simulated::{Disk, Fault, Traffic};
-use crate::io::storage::{Native, Volume};
-use crate::query::fold::Folded;
+use crate::io::storage::{Native, TreeHost, Volume};
 pub use crate::store::reseal::reseal;
 use crate::{Options, Result, StoreReader, Suffixes, Workspace};
+use sigrope_sbtree::fold::Folded;
+use sigrope_sbtree::sampling::{KEY, first_point};
+use sigrope_sbtree::{BuildMemory, PageAllowance, SbTree, Strings, TreeBuilder, search_all};
 
 /// The bytes with their case folded, as the index has them.
 pub fn fold(bytes: &[u8]) -> Vec<u8> {
-    crate::query::fold::fold(bytes)
+    sigrope_sbtree::fold::fold(bytes)
 }
 
 impl Disk {
     /// A workspace that spills to this disk.
     pub fn workspace(&self, options: &Options) -> Workspace {
         Workspace::on_volume(options, Volume::new(self.clone()))
+    }
+
+    /// Workspaces that share a pool, as default ones do. It keeps `pinned_bytes` in memory and spills to this disk.
+    pub fn neighbours<const N: usize>(&self, pinned_bytes: u64, options: &Options) -> [Workspace; N] {
+        let volume = Volume::new(self.clone());
+        let pager = LeafPager::new(volume.clone(), pinned_bytes, Threads::shared());
+        let shared = (pager.clone(), pager.pool(sigrope_signatures::Pool::DEFAULT_WINDOW, pinned_bytes));
+        std::array::from_fn(|_| Workspace::beside_others(&shared, options, volume.clone()))
     }
 
     /// A workspace with its store on this disk.
@@ -42,23 +52,30 @@ impl Workspace {
         self.snapshot().map_or(0, |snapshot| snapshot.index().pool().usage().nodes_made)
     }
 
+    /// Whether the anchors are built, or being built.
+    pub fn has_anchors(&self) -> bool {
+        self.snapshot().is_ok_and(|snapshot| snapshot.index().trees.has_anchors())
+    }
+
     /// Builds the gram filter, however little text there is, and no SB-trees.
     pub fn wait_for_filter(&self) -> Result<()> {
-        self.snapshot().map(|snapshot| snapshot.index().filter.catch_up())
+        self.snapshot().map(|snapshot| snapshot.index().build_filters())?
     }
 }
 
-impl Strings for Vec<Arc<[u8]>> {
+struct Borrowed<'a>(&'a [Arc<[u8]>]);
+
+impl Strings for Borrowed<'_> {
     fn count(&self) -> usize {
-        self.len()
+        self.0.len()
     }
 
     fn get(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
-        Ok(&self[number][..])
+        Ok(&self.0[number][..])
     }
 
     fn len_of(&self, number: usize) -> u64 {
-        self[number].len() as u64
+        self.0[number].len() as u64
     }
 }
 
@@ -93,14 +110,23 @@ impl Tree {
         memory: u64,
     ) -> io::Result<Self> {
         let volume = disk.map_or_else(|| Volume::new(Native(None)), |disk| Volume::new(disk.clone()));
-        let builder = TreeBuilder::new(volume, suffixes, page_size, PageAllowance::new(0));
-        Ok(Self { tree: builder.build(&strings, BuildMemory { bytes: memory, threads: 2 })?, builder, strings })
+        let builder = TreeBuilder::new(
+            Arc::new(TreeHost { volume, threads: Threads::new(3) }),
+            suffixes,
+            page_size,
+            PageAllowance::new(0),
+        );
+        Ok(Self {
+            tree: builder.build(&Borrowed(&strings), BuildMemory { bytes: memory, threads: 2 })?,
+            builder,
+            strings,
+        })
     }
 
     /// The tree with some more strings, and without those that have these numbers.
     pub fn update(&self, added: &[Arc<[u8]>], removed: &[usize]) -> io::Result<Self> {
         let all = [&self.strings, added].concat();
-        let tree = self.tree.update(&all, removed)?;
+        let tree = self.tree.update(&Borrowed(&all), removed)?;
         let strings = (0..).zip(all).filter(|(number, _)| !removed.contains(number)).map(|(_, string)| string);
         Ok(Self { tree, builder: self.builder.clone(), strings: strings.collect() })
     }
@@ -108,11 +134,11 @@ impl Tree {
     /// The tree of the strings that `keeps` picks by tree and number.
     pub fn merge(trees: &[&Self], keeps: impl Fn(usize, usize) -> bool) -> io::Result<Self> {
         let all = trees.iter().enumerate().flat_map(|(tree, its)| (0..its.strings.len()).map(move |at| (tree, at)));
-        let strings =
+        let strings: Vec<_> =
             all.filter(|&(tree, at)| keeps(tree, at)).map(|(tree, at)| trees[tree].strings[at].clone()).collect();
         let (builder, inner) = (trees[0].builder.clone(), trees.iter().map(|its| &its.tree).collect::<Vec<_>>());
         Ok(Self {
-            tree: builder.merge(&inner, keeps, &strings, BuildMemory { bytes: 0, threads: 3 })?,
+            tree: builder.merge(&inner, keeps, &Borrowed(&strings), BuildMemory { bytes: 0, threads: 3 })?,
             builder,
             strings,
         })
@@ -120,7 +146,8 @@ impl Tree {
 
     /// Searches for a pattern that is not empty.
     pub fn find(&self, pattern: &[u8]) -> io::Result<Found> {
-        let searches = search_all([(&self.tree, &self.strings)].into_iter(), pattern);
+        let strings = Borrowed(&self.strings);
+        let searches = search_all([(&self.tree, &strings)].into_iter(), pattern);
         let mut search = searches.map_err(|(_, error)| error)?.remove(0);
         let (reads, mut occurrences) = (search.reads, Vec::new());
         search.list(|string, offset| occurrences.push((string, offset)))?;
@@ -144,7 +171,7 @@ impl Tree {
 
     /// Verifies every invariant.
     pub fn check(&self) -> io::Result<()> {
-        self.tree.check(&self.strings)
+        self.tree.check(&Borrowed(&self.strings))
     }
 
     /// The number of pages, and of their levels.

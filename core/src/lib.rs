@@ -7,12 +7,9 @@
 //! | [`Document`] | A text being edited: quick keystrokes, [marks](Mark), an undo tree, and its file. |
 //! | [`Workspace`] | Documents with one index across them, searched by a [`Query`]. |
 //! | [`Watch`] | A query whose count and matches follow the edits. |
-//! | [`Follower`], [`LineFilter`] | A document that grows with its file or a pipe, and its lines that match. |
-//! | [`Opener`], [`Commit`], [`StoreReader`] | Files larger than memory, and a workspace that is kept on disk. |
-//! | [`Rescuer`] | Unsaved work that outlives a process without a store. |
-//! | [`Service`] | A workspace on its own thread, with searches on workers. |
-//! | [`rope`] | The API of ropey, for a program that wants to change only an import. |
 //! | [`ReadText`] | Lengths, positions, slices and iterators, for texts, documents and [slices](Slice) alike. |
+//!
+//! The modules have the rest by topic, and [`rope`] has the API of ropey.
 //!
 //! ```
 //! use sigrope::{Query, ReadText, Workspace};
@@ -28,8 +25,8 @@
 //! ```
 
 mod base;
-mod document;
-mod file;
+pub mod document;
+pub mod file;
 mod index;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
@@ -37,29 +34,37 @@ pub mod internals;
 mod io;
 mod query;
 pub mod rope;
-mod search;
-mod store;
-mod text;
-mod workspace;
+pub mod search;
+pub mod store;
+pub mod text;
+#[doc(hidden)]
+pub mod unstable;
+pub mod workspace;
 
 pub use base::cancel::CancelToken;
-pub use base::encoding::Encoding;
-pub use base::error::{Error, Result, Unit};
+pub use base::error::{Error, Result};
 pub use base::ids::{DocId, Revision};
-pub use base::options::{Indexing, Options, Suffixes};
-pub use document::{Bias, Document, Loading, Mark, Opener, Reload, Reloaded, Save, Version, Written};
-pub use document::{Follower, Grown, Growth};
-pub use document::{Rescued, Rescuer, Restoration, Restored, Selection, StepEffect, UnsavedWork};
-pub use file::FileIdentity;
-pub use file::Sifted;
+pub use base::options::{Indexing, Options};
+#[doc(inline)]
+pub use document::{Bias, Document, Mark};
 pub use index::IndexStatus;
-pub use query::{Case, Query, Renaming, SearchCost};
-pub use search::{Captures, Match, Matches, Snapshot, TextMatches, TextWatch, Watch};
-pub use search::{Keep, LineFilter, PassedLine};
-pub use sigrope_signatures::Chunk;
-pub use store::{Candidates, Excerpt, StoreReader, StoredFile};
-pub use text::diff::{Change, ChangeFeed, Hunk, Point};
-pub use text::read::{Bytes, Chars, Chunks, Graphemes, LfPosition, LineEnding, Lines, Position, ReadText, Slice};
-pub use text::{Edit, OrderKey, Text, TextBuilder};
-pub use workspace::service::{LiveSearch, Pending, Service, Versioned};
-pub use workspace::{Commit, DocumentMut, MemoryUse, Replacement, Workspace};
+pub use query::{Case, Query};
+#[doc(inline)]
+pub use search::{Match, Matches, Snapshot, Watch};
+#[doc(inline)]
+pub use text::{Edit, Position, ReadText, Slice, Text};
+#[doc(inline)]
+pub use workspace::{Service, Workspace};
+
+// These are listed in their modules only. Programs also name them by these paths, which stay.
+#[doc(hidden)]
+pub use {
+    document::{Follower, Grown, Growth, Loading, Opener, Reload, Reloaded, Save, Version, Written},
+    document::{Rescued, Rescuer, Restoration, Restored, Selection, StepEffect, UnsavedWork},
+    file::{Encoding, FileIdentity},
+    search::{Captures, Keep, LineFilter, PassedLine, Renaming, SearchCost, Sifted, TextMatches, TextWatch},
+    store::{Candidates, Excerpt, StoreReader, StoredFile},
+    text::{Bytes, Chars, Chunk, Chunks, Graphemes, LfPosition, LineEnding, Lines, OrderKey, TextBuilder, Unit},
+    text::{Change, ChangeFeed, Hunk, Point},
+    workspace::{Commit, DocumentMut, LiveSearch, MemoryUse, Pending, Replacement, Suffixes, Versioned},
+};

@@ -11,9 +11,9 @@ use indicatif::{HumanBytes, HumanCount, ProgressBar};
 use regex::bytes::RegexBuilder;
 use sigrope::{Case, DocId, Indexing, Query, ReadText, Text, Workspace};
 
-use crate::settings::Settings;
-use crate::walk::{self, Filters};
-use crate::{complain, progress};
+use sigrope_find::Settings;
+use sigrope_find::walk::{self, Filters};
+use sigrope_find::{complain, wait_until_caught_up};
 
 const MOVES: usize = 5;
 const PATTERN_LEN: usize = 24;
@@ -128,7 +128,7 @@ impl Demo {
         );
         writeln!(io::stdout(), "Searched it at once, without waiting for the index, in {time:.1?}.")?;
 
-        let status = progress::wait_until_caught_up(&self.workspace);
+        let status = wait_until_caught_up(&self.workspace);
         let (distinct, size) = (HumanBytes(status.indexed_bytes), HumanBytes(status.index_bytes + status.filter_bytes));
         if status.indexed_bytes > 0 {
             writeln!(io::stdout(), "Indexed its {distinct} of distinct text into {size} in {:.1?}.", start.elapsed())?;

@@ -13,7 +13,7 @@ use sigrope::{Text, Workspace};
 
 pub use crate::edit::with_terminal;
 use crate::edit::{Editor, Reading};
-use crate::settings::Settings;
+use sigrope_find::Settings;
 
 #[derive(Clone, Default)]
 struct Sink(Arc<Mutex<Vec<u8>>>);
@@ -31,14 +31,14 @@ impl Write for Sink {
 /// All that `sigrope serve` prints for this input.
 pub fn serve(workspace: Workspace, input: &[u8]) -> anyhow::Result<Vec<u8>> {
     let sink = Sink::default();
-    crate::serve::serve(workspace, input, Box::new(sink.clone()))?;
+    sigrope_service::serve(workspace, input, Box::new(sink.clone()))?;
     Ok(std::mem::take(&mut sink.0.lock()))
 }
 
 /// Runs the editor on a file, in the terminal of this process, as `sigrope FILE` does.
 pub fn edit(file: &Path) {
     let arguments = <crate::Arguments as clap::Parser>::parse_from([Path::new("sigrope"), file]);
-    crate::edit::run(&arguments.edit, &arguments.settings).map_or_else(|error| crate::complain(&error), drop);
+    crate::edit::run(&arguments.edit, &arguments.settings).map_or_else(|error| sigrope_find::complain(&error), drop);
 }
 
 /// The editor, writing its escape sequences to nowhere.

@@ -3,32 +3,20 @@
 mod allocator;
 mod demo;
 mod edit;
-mod find;
 mod generate;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
-mod progress;
-mod selection;
-mod serve;
-mod settings;
-mod signals;
-mod store;
-mod visible;
-mod walk;
 
 use std::ffi::OsString;
-use std::io::{self, IsTerminal, Write};
+use std::io;
 use std::path::Path;
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
-
-use self::settings::Settings;
-
-/// The exit status of any command that meets an error.
-const TROUBLE: u8 = 2;
+use sigrope::Indexing;
+use sigrope_find::{Settings, TROUBLE, complain};
 
 /// A terminal editor for huge files, with indexed search while you edit.
 #[derive(Parser)]
@@ -50,7 +38,7 @@ struct Arguments {
 #[command(name = "ripgrep", bin_name = "rg", version = concat!("15.0.0 compatible (sigrope ", env!("CARGO_PKG_VERSION"), ")"))]
 struct Ripgrep {
     #[command(flatten)]
-    find: find::Arguments,
+    find: sigrope_find::Arguments,
     #[command(flatten)]
     settings: Settings,
     /// Print the manual page, or the completions for a shell
@@ -65,9 +53,9 @@ enum Command {
     /// Load and index some files, then move large blocks while searching. Changes no file
     Demo(demo::Arguments),
     /// Print path:line:column:text for each match
-    Find(Box<find::Arguments>),
+    Find(Box<sigrope_find::Arguments>),
     /// Bring a store up to date with some files, and mend it if it is damaged
-    Index(store::IndexArguments),
+    Index(sigrope_find::IndexArguments),
     /// Verify every checksum and invariant of a store
     Check,
     /// Answer JSON-RPC 2.0 requests on standard input and output, one message a line
@@ -102,11 +90,22 @@ fn sigrope() -> anyhow::Result<ExitCode> {
     match command.unwrap_or(Command::Edit(edit)) {
         Command::Edit(arguments) => edit::run(&arguments, &settings),
         Command::Demo(arguments) => demo::run(&arguments, &settings),
-        Command::Find(arguments) => find::run(&arguments, &settings),
-        Command::Index(arguments) => store::index(&arguments, &settings.with_default_store()),
-        Command::Check => store::check(&settings.with_default_store()),
-        Command::Serve => serve::run(&settings),
+        Command::Find(arguments) => sigrope_find::find(&arguments, &settings),
+        Command::Index(arguments) => sigrope_find::index(&arguments, &settings.with_default_store()),
+        Command::Check => sigrope_find::check(&settings.with_default_store()),
+        Command::Serve => serve(&settings),
     }
+}
+
+fn serve(settings: &Settings) -> anyhow::Result<ExitCode> {
+    let workspace = settings.workspace(Indexing::Background)?;
+    let mut workspace = sigrope_service::serve(workspace, io::stdin().lock(), Box::new(io::stdout()))?;
+    match settings.store {
+        Some(_) => workspace.commit()?,
+        // The process is about to end, which frees the documents sooner than dropping them would.
+        None => std::mem::forget(workspace),
+    }
+    Ok(ExitCode::SUCCESS)
 }
 
 fn ripgrep() -> anyhow::Result<ExitCode> {
@@ -117,16 +116,11 @@ fn ripgrep() -> anyhow::Result<ExitCode> {
     }
     match parsed.generate {
         Some(kind) => generate::run(kind, Ripgrep::command().name("rg")),
-        None => find::run(&parsed.find.into_ripgrep_form(), &parsed.settings),
+        None => sigrope_find::find(&parsed.find.into_ripgrep_form(), &parsed.settings),
     }
 }
 
 /// Whether the reader of our output has gone, as `head` does when it has enough.
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
-}
-
-fn complain(error: &dyn std::fmt::Display) {
-    let message = format!("sigrope: {error}\n").into_bytes();
-    _ = io::stderr().write_all(&if io::stderr().is_terminal() { visible::escaped(&message) } else { message });
 }

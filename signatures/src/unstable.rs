@@ -7,15 +7,15 @@
 //! | diffs | [`Element`], [`common_prefix`] |
 //! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`NodeList`], [`Memo`], [`Layout`], [`Layouts`], [`prefetch`] |
 //! | searching | [`Pattern`], [`LinearFinder`], [`NodeIndex`], [`Companion`], [`Findings`], [`Hit`], [`Progress`] |
-//! | spilling and storing | [`Pager`], [`Paging`], [`Slot`], [`Numbering`], [`Restorer`], [`Restored`] |
+//! | spilling and storing | [`Host`], [`Pager`], [`Paging`], [`Slot`], [`Numbering`], [`Restorer`], [`Restored`] |
 //!
 //! Some methods of the stable types belong to this interface too, and are hidden from their pages:
 //!
 //! | type | methods |
 //! |---|---|
 //! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate`, `leaf_at`, `is_clone_of` |
-//! | `SigString` | `outline`, `common_prefix_in`, `common_suffix_in`, `check_splice` |
-//! | `Pool` | `with_paging`, `with_reclaimer`, `has_paged`, `check_room`, `parse_step` |
+//! | `SigString` | `outline`, `common_prefix_in`, `common_suffix_in`, `check_splice`, `has_paged`, `paged_bytes` |
+//! | `Pool` | `with_paging`, `hosted_by`, `host`, `is_paging`, `check_room`, `parse_step` |
 //! | `Chunk` | `borrowed`, `shared`, `as_borrowed`, `narrow` |
 //! | `Usage` | the field `pinned_bytes` |
 
@@ -28,3 +28,4 @@ pub use crate::dag::read::Located;
 pub use crate::find::*;
 pub use crate::parse::cuts::{is_continuation, snap};
 pub use crate::string::outline::Element;
+pub use crate::string::pool::Host;

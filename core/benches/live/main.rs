@@ -29,7 +29,8 @@ fn peer_regex(pattern: &str) -> Regex {
 fn main() {
     let arguments = Arguments::parse("live -- CORPUS", 1, &["watches", "queries", "replace"]);
     let source = as_utf8(&read(&arguments.folders[0].join("kernel-1g.txt")));
-    let mut workspace = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
+    let mut workspace =
+        Workspace::with_options(&Options::new().indexing(Indexing::OnDemand).threads(crate::support::cores()));
     let mut pair =
         Pair { doc: workspace.open(Text::from(source.as_str())).unwrap(), workspace, rope: Rope::from_str(&source) };
     if arguments.wants("replace") {

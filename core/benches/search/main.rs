@@ -36,7 +36,7 @@ impl Corpus {
 
     fn open(name: &str, files: Vec<Vec<u8>>, indexing: Indexing) -> Self {
         wait_for_empty_store();
-        let mut workspace = Workspace::with_options(&Options::new().indexing(indexing));
+        let mut workspace = Workspace::with_options(&Options::new().indexing(indexing).threads(support::cores()));
         let docs = files.into_iter().map(|bytes| (workspace.open(Text::from_bytes(&bytes)).unwrap(), bytes)).collect();
         Self { name: format!("`{name}`"), workspace, docs }
     }

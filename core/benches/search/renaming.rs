@@ -17,7 +17,8 @@ fn snippet(file: &[u8], rng: &mut fastrand::Rng) -> Option<String> {
 }
 
 pub(crate) fn run(corpus: &Corpus) {
-    let mut plain = Workspace::with_options(&Options::new().indexing(Indexing::OnDemand));
+    let mut plain =
+        Workspace::with_options(&Options::new().indexing(Indexing::OnDemand).threads(crate::support::cores()));
     corpus.docs.iter().for_each(|&(doc, _)| _ = plain.open(corpus.workspace.text(doc).unwrap()).unwrap());
     corpus.workspace.wait_for_index().unwrap();
     let mut rng = fastrand::Rng::with_seed(1);

@@ -158,3 +158,8 @@ pub(crate) fn row(work: &str, ours: &str, peer: &str, ratio: f64, target: Target
     };
     println!("| {work} | {ours} | {peer} | {result} | {target} |");
 }
+
+/// A workspace that indexes on demand has only the threads that it is given.
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}

@@ -199,7 +199,8 @@ fn main() {
         corpus.race("30 regexes", &regexes, Mode::Regex, [target(10.0, None), target(1.0, None)]);
     }
 
-    corpus.workspaces = options.map(|options| open(&text, &options.indexing(Indexing::OnDemand)));
+    corpus.workspaces =
+        options.map(|options| open(&text, &options.indexing(Indexing::OnDemand).threads(crate::support::cores())));
     race(&corpus, "no filter yet, exact words", (1, QUERIES / 2), Mode::Exact, [Some(1.0); 2]);
     race(&corpus, "no filter yet, words in any case", (1, QUERIES / 2), Mode::AnyCase, [Some(1.0); 2]);
 }

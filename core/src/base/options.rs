@@ -1,12 +1,14 @@
 //! The settings of a workspace.
 
-use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
+use sigrope_sbtree::PAGE_SIZES;
+pub use sigrope_sbtree::Suffixes;
+
 use super::budget::Budget;
+use super::threads::Threads;
 
 const DEFAULT_PAGE_SIZE: usize = 8192;
-pub(crate) const PAGE_SIZES: RangeInclusive<usize> = 64..=1 << 16;
 
 /// When the index is brought up to date. Searches give the same answers either way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -18,24 +20,15 @@ pub enum Indexing {
     /// as building the trees takes.
     #[default]
     Background,
-    /// Only during [`Workspace::wait_for_index`](crate::Workspace::wait_for_index). If that is never
-    /// called, no thread is started and no file is made.
+    /// Only during [`Workspace::wait_for_index`](crate::Workspace::wait_for_index). Until that is called, no thread is
+    /// started unless [`Options::threads`] or [`Options::search_threads`] asks for some, and no file is made unless the
+    /// text outgrows its memory.
     OnDemand,
     /// Like [`Background`](Self::Background), but the filter and the SB-trees are always built.
     Full,
-}
-
-/// Which suffixes of the text the SB-trees have. Searches give the same answers either way.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Suffixes {
-    /// About one in seven, with case folded. The trees are smaller than the text, and find literals of 16 bytes or
-    /// more in any case. Shorter ones are left to the gram filter.
-    #[default]
-    Sampled,
-    /// Every one. The trees find a literal of any length, but take five times the size of the text, and several times
-    /// as long to build.
-    All,
+    /// For a workspace that only fills a store. It indexes when [`OnDemand`](Self::OnDemand) would, but has its threads
+    /// from the start, and leaves out the anchors, which a store does not keep.
+    ForStore,
 }
 
 /// The settings of a [`Workspace`](crate::Workspace). The defaults suit an editor. Each method is O(1).
@@ -100,12 +93,25 @@ impl Options {
         self.memory.unwrap_or_default()
     }
 
-    /// How many threads build the index, from 1 to 256. The default is one for each core, if the memory allows.
+    /// How many threads share the workspace's work, from 1 to 256: reading a file, many edits at once, indexing, and
+    /// searching. The default is one for each core, and for the SB-trees as many as the memory allows.
+    ///
+    /// With 1, no thread is started and all is done on the caller's. The index is then built by a wait for it, or by a
+    /// count once scanning has cost as much as indexing does.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads.clamp(1, 256)), ..self }
     }
 
-    /// How many threads share a long search, the caller's included, from 1 to 256. The default is one for each core.
+    pub(crate) fn make_threads(&self) -> Threads {
+        match self.threads {
+            Some(most) => Threads::new(most),
+            None if self.indexing == Indexing::OnDemand => Threads::new(1),
+            None => Threads::shared(),
+        }
+    }
+
+    /// How many threads share a long search, the caller's included, from 1 to 256. The default is
+    /// [`threads`](Self::threads).
     pub fn search_threads(self, threads: usize) -> Self {
         Self { search_threads: Some(threads.clamp(1, 256)), ..self }
     }

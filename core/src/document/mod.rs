@@ -1,4 +1,4 @@
-//! A text that is being edited: its marks, history and its file.
+//! A text that is being edited: its marks and history, opening, saving and following its file, and rescuing its edits.
 
 mod change;
 mod disk;

@@ -82,37 +82,65 @@ fn utf16_evidence(bytes: &[u8], order: ByteOrder) -> Option<usize> {
 }
 
 /// Counts what speaks for and against UTF-8. A *run* is a stretch of bytes that are not ASCII.
-#[derive(Default)]
-struct Utf8Evidence {
+#[derive(Clone, Copy, Default)]
+pub(super) struct Utf8Evidence {
     valid: usize,
-    invalid: usize,
+    pub invalid: usize,
     /// The characters of the runs that are wholly valid. Legacy text has valid sequences by chance, but few such runs.
     convincing: usize,
-    /// The characters of the current run, the first byte of its last one, and whether it has an invalid part.
-    run: (usize, u8, bool),
+    run: Run,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Run {
+    characters: usize,
+    /// The first byte of its last character.
+    last_lead: u8,
+    has_invalid_part: bool,
 }
 
 impl Utf8Evidence {
-    fn add(&mut self, chunk: &[u8]) {
-        if chunk.is_ascii() {
+    pub(super) fn add(&mut self, mut bytes: &[u8]) {
+        if bytes.is_ascii() {
             return self.end_run();
-        } else if let Ok(text) = str::from_utf8(chunk)
-            && let leads @ 64.. = text.bytes().filter(|&byte| byte >= 0xc0).count()
+        }
+        // Sums of 8 bits become wide vector code.
+        let leads_in = |few: &[u8]| usize::from(few.iter().map(|&byte| u8::from(byte >= 0xc0)).sum::<u8>());
+        if simdutf8::basic::from_utf8(bytes).is_ok()
+            && let leads @ 64.. = bytes.chunks(192).map(leads_in).sum()
         {
             // So many valid characters are no accident, and need no closer look.
-            (self.valid, self.convincing) = (self.valid + leads, self.convincing + leads);
+            self.valid += leads;
+            self.convincing += leads;
             return;
         }
-        for part in chunk.utf8_chunks() {
-            for byte in part.valid().bytes() {
-                match byte {
-                    ..0x80 => self.end_run(),
-                    0xc0.. => (self.valid, self.run.0, self.run.1) = (self.valid + 1, self.run.0 + 1, byte),
-                    _ => {}
-                }
+        while !bytes.is_empty() {
+            let (ascii, rest) = bytes.split_at(encoding_rs::Encoding::ascii_valid_up_to(bytes));
+            let (run, rest) = rest.split_at(rest.iter().take_while(|byte| !byte.is_ascii()).count());
+            if !ascii.is_empty() {
+                self.end_run();
+            }
+            self.extend_run(run);
+            bytes = rest;
+        }
+    }
+
+    /// Whether the bytes so far are taken for UTF-8, perhaps with stray bytes.
+    pub(super) fn is_enough(mut self) -> bool {
+        self.end_run();
+        self.valid.max(WEIGHT * self.convincing) >= self.invalid
+    }
+
+    fn extend_run(&mut self, bytes: &[u8]) {
+        for part in bytes.utf8_chunks() {
+            for lead in part.valid().bytes().filter(|&byte| byte >= 0xc0) {
+                self.valid += 1;
+                self.run.characters += 1;
+                self.run.last_lead = lead;
             }
             if !part.invalid().is_empty() {
-                (self.invalid, self.run.2) = (self.invalid + 1, true);
+                self.invalid += 1;
+                self.run.has_invalid_part = true;
             }
         }
     }
@@ -120,8 +148,8 @@ impl Utf8Evidence {
     fn end_run(&mut self) {
         // A single Chinese or Korean character is often a valid pair, so a lone pair counts only if it is Latin.
         match std::mem::take(&mut self.run) {
-            (_, _, true) | (1, 0xc6..0xe0, _) => {}
-            (characters, ..) => self.convincing += characters,
+            Run { has_invalid_part: true, .. } | Run { characters: 1, last_lead: 0xc6..0xe0, .. } => {}
+            Run { characters, .. } => self.convincing += characters,
         }
     }
 }
@@ -132,8 +160,7 @@ pub(super) fn legacy(raw: &Text) -> Result<Option<Encoding>> {
     for chunk in raw.chunks() {
         evidence.add(&chunk?);
     }
-    evidence.end_run();
-    if evidence.valid.max(WEIGHT * evidence.convincing) >= evidence.invalid {
+    if evidence.is_enough() {
         return Ok(None);
     }
     // Whole lines, because a chunk can end inside a character of the encoding being looked for.

@@ -93,7 +93,7 @@ impl Growing {
 }
 
 /// How many bytes at the end more bytes could make a character of. `bytes` start with a character.
-fn unfinished_len(bytes: &[u8], charset: Charset) -> usize {
+pub(super) fn unfinished_len(bytes: &[u8], charset: Charset) -> usize {
     match charset {
         Charset::Utf8 => {
             let is_cut = |&len: &usize| {

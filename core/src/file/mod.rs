@@ -1,4 +1,4 @@
-//! Reading and writing the user's files.
+//! The encodings and identities of the user's files.
 
 mod compressed;
 mod conversion;
@@ -12,8 +12,9 @@ mod guess;
 mod identity;
 mod legacy;
 mod replace;
-mod sift;
+mod sieve;
 mod stamp;
+mod stream;
 mod tail;
 mod variants;
 
@@ -25,7 +26,7 @@ use sigrope_signatures::Pool;
 
 pub(crate) use self::compressed::read_compressed;
 pub(crate) use self::conversion::{Converted, Source};
-use self::decode::{Decoded, Variants};
+use self::decode::Variants;
 pub(crate) use self::fingerprint::Fingerprint;
 use self::fingerprint::Fingerprinting;
 pub(crate) use self::growing::Growing;
@@ -34,16 +35,22 @@ pub use self::identity::FileIdentity;
 #[cfg(feature = "internals")]
 pub(crate) use self::replace::calls;
 pub(crate) use self::replace::{Replaced, recovery_copies, resolved};
-pub use self::sift::Sifted;
-pub(crate) use self::sift::sift;
-pub(crate) use self::stamp::Stamp;
+pub(crate) use self::sieve::Sieve;
+#[doc(hidden)]
+pub use self::sieve::{PickedLine, pick_lines};
+#[doc(hidden)]
+pub use self::stamp::Stamp;
+#[doc(hidden)]
+pub use self::stream::{Buffers, Decoded, Decoding, Guess, Input};
 pub(crate) use self::tail::{Contents, Tail};
 use crate::base::cancel::CancelToken;
-use crate::base::encoding::Encoding;
+pub use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
 use crate::text::Text;
 
-const BLOCK: usize = 64 << 10;
+/// How much of a file is read at once. Its encoding is first judged by so much.
+#[doc(hidden)]
+pub const BLOCK: usize = 64 << 10;
 
 /// Gives a plain I/O error the path that it is about.
 pub(crate) fn about<E: Into<Error>>(path: &Path) -> impl Fn(E) -> Error {
@@ -97,7 +104,7 @@ pub(crate) fn read(
     let metadata = regular_file(path).map_err(about(path))?;
     let (stamp, mut file) = (Stamp::if_settled(&metadata), Fingerprinting::new(File::open(path).map_err(about(path))?));
     let observe = &mut |text: &Text, read| observe(text, read, metadata.len());
-    let Decoded { text, encoding, first_nul, .. } =
+    let decode::Decoded { text, encoding, first_nul, .. } =
         decode::decode(pool, &mut file, encoding, Variants::Read, observe).map_err(about(path))?;
     // Virtual files, such as those in /proc, report a wrong length, so they get no stamp.
     let stamp = stamp.filter(|_| file.fingerprint().len == metadata.len());

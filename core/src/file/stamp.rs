@@ -7,10 +7,11 @@ use twox_hash::XxHash3_64;
 
 /// A hash of a file's length, times and identity.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Stamp(pub u64);
+pub struct Stamp(pub(crate) u64);
 
 impl Stamp {
-    pub(crate) fn of(metadata: &Metadata) -> Self {
+    /// The stamp of the file with this metadata.
+    pub fn of(metadata: &Metadata) -> Self {
         let nanoseconds = |time: Option<Duration>| time.map_or(0, |time| time.as_nanos() as u64);
         #[cfg(unix)]
         let identity = std::os::unix::fs::MetadataExt::ino(metadata);
@@ -18,6 +19,11 @@ impl Stamp {
         let identity = 0;
         let facts = [metadata.len(), nanoseconds(modified(metadata)), nanoseconds(changed(metadata)), identity];
         Self(XxHash3_64::oneshot(facts.map(u64::to_le_bytes).as_flattened()))
+    }
+
+    /// When the file last changed. On Unix a rename sets that time too, and programs cannot set it back.
+    pub fn last_change(metadata: &Metadata) -> Option<SystemTime> {
+        SystemTime::UNIX_EPOCH.checked_add(changed(metadata)?)
     }
 
     /// The stamp of a file that is about to be read, unless the file is so new that another change

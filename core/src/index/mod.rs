@@ -1,28 +1,32 @@
 //! The index of a workspace: a gram filter, and SB-trees where they pay for themselves.
 //!
-//! Both follow the documents at their own pace. An edit only leaves a note for each. A search asks them about the
-//! nodes that they have mapped and scans the rest, so its answer never depends on how far they have come.
+//! Each is a [layer](layer), which the [maintainer](maintainer) keeps in step with the documents at its own pace. A search
+//! asks a layer about the nodes that it has mapped and scans the rest, so its answer never depends on how far it has come.
 
-mod documents;
 pub(crate) mod filter;
-pub(crate) mod sbtree;
+mod layer;
+mod maintainer;
 pub(crate) mod trees;
 
+use std::ops::Deref;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use parking_lot::Mutex;
+use sigrope_sbtree::PageAllowance;
+use sigrope_signatures::unstable::IdSet;
 use sigrope_signatures::{Pool, SigString};
 
-pub(crate) use self::documents::Lookup;
 use self::filter::{Filter, Table};
-use self::sbtree::PageAllowance;
-pub(crate) use self::trees::Segment;
-use self::trees::Trees;
+use self::layer::{Keeper, Layer};
+pub(crate) use self::layer::{Lookup, Segment};
+use self::maintainer::{Crew, Keepers, Maintainer};
+pub(crate) use self::maintainer::{Demand, Part};
+use self::trees::{Target, Tree, TreeAnswer, Trees};
 use crate::base::error::Result;
 use crate::base::ids::{DocId, Revision};
 use crate::base::options::{Indexing, Options, Suffixes};
-use crate::base::threads;
+use crate::base::threads::Threads;
 use crate::io::pager::LeafPager;
 use crate::io::storage::Volume;
 use crate::query::SearchCost;
@@ -48,7 +52,7 @@ pub struct IndexStatus {
     pub filter_bytes: u64,
     /// The number of SB-trees.
     pub trees: usize,
-    /// Why indexing has stopped, if it has. Searches then scan whatever is new. After a full disk,
+    /// Why indexing has stopped, if it has. Searches then scan whatever is new.
     /// [`Workspace::wait_for_index`](crate::Workspace::wait_for_index) tries again.
     pub failure: Option<String>,
 }
@@ -67,75 +71,136 @@ pub(crate) struct Setting<'a> {
 pub(crate) struct StoredIndex {
     /// What new trees are to have. Those of a store of format 1 have all suffixes, whatever this says.
     pub suffixes: Suffixes,
-    pub segments: Vec<Arc<Segment>>,
+    pub segments: Vec<Arc<Tree>>,
     /// The documents that may have leaves in no segment.
     pub unindexed: Vec<DocId>,
     pub tables: Vec<Arc<Table>>,
 }
 
-pub(crate) struct Index {
-    pool: Pool,
-    pager: Arc<LeafPager>,
-    pub filter: Filter,
-    pub trees: Trees,
-    pub search_threads: usize,
-    indexing: Indexing,
-    worth_indexing: u64,
-    /// The size of the documents, as the last note gave it.
-    size: AtomicU64,
-    /// The bytes that searches have scanned and SB-trees would have spared them.
-    wasted: AtomicU64,
-    search_costs: Mutex<SearchCost>,
+/// The size of a workspace's documents.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Size {
+    pub bytes: u64,
+    /// About how many of those a pager has.
+    pub paged_bytes: u64,
 }
 
-impl Index {
-    pub(crate) fn new(
-        Setting { pool, pager, volume, allowance, is_stored, suffixes }: Setting<'_>,
-        options: &Options,
-    ) -> Self {
-        let trees = Trees::new(pool, options, suffixes, volume.clone(), allowance);
-        // The filter is ready far sooner, so it goes first.
-        let (later, watched, indexing) = (trees.clone(), pager.clone(), options.indexing);
-        let after_round = move || {
-            let is_on_disk = is_stored || watched.usage().written_bytes > 0;
-            if indexing == Indexing::Full || indexing == Indexing::Background && is_on_disk {
-                later.follow();
-            }
-        };
-        let is_eager = options.leaf_window.is_some() || indexing == Indexing::Full;
-        Self {
-            pool: pool.clone(),
-            pager: pager.clone(),
-            filter: Filter::new(pool, options, volume, is_stored, Box::new(after_round)),
-            trees,
-            search_threads: options.search_threads.unwrap_or_else(threads::available),
-            indexing,
-            worth_indexing: if is_eager { 0 } else { WORTH_INDEXING },
-            size: AtomicU64::new(0),
-            wasted: AtomicU64::new(0),
-            search_costs: Mutex::default(),
-        }
-    }
+/// The layers, and the facts that decide which of them are built.
+pub(crate) struct Layers {
+    pool: Pool,
+    pager: Arc<LeafPager>,
+    pub filter: Arc<Layer<Filter>>,
+    pub tokens: Arc<Layer<Filter>>,
+    pub trees: Arc<Layer<Trees>>,
+    indexing: Indexing,
+    is_stored: bool,
+    /// The [`Size`], as the last note gave it.
+    bytes: AtomicU64,
+    paged_bytes: AtomicU64,
+}
 
-    pub(crate) fn has_spilled(&self) -> bool {
-        self.pager.usage().written_bytes > 0
-    }
-
+impl Layers {
     #[inline]
     pub(crate) fn pool(&self) -> &Pool {
         &self.pool
     }
 
-    fn works_unasked(&self) -> bool {
-        self.indexing != Indexing::OnDemand
+    pub(crate) fn size(&self) -> u64 {
+        self.bytes.load(Ordering::Relaxed)
     }
 
-    pub(crate) fn size(&self) -> u64 {
-        self.size.load(Ordering::Relaxed)
+    /// Whether much of this workspace's own text may have to be read from disk.
+    pub(crate) fn has_spilled(&self) -> bool {
+        self.paged_bytes.load(Ordering::Relaxed) > self.size() / 16 && self.pager.usage().written_bytes > 0
+    }
+
+    fn works_unasked(&self) -> bool {
+        matches!(self.indexing, Indexing::Background | Indexing::Full)
+    }
+}
+
+impl maintainer::Layers for Layers {
+    fn keepers(&self, crew: &Crew) -> Keepers {
+        [
+            Box::new(Keeper::new(&self.filter, crew)),
+            Box::new(Keeper::new(&self.tokens, crew)),
+            Box::new(Keeper::new(&self.trees, crew)),
+        ]
+    }
+
+    /// The filter is ready far sooner than the trees, so it goes first.
+    fn after(&self, part: Part) -> Option<Part> {
+        let wants_trees = || match self.indexing {
+            Indexing::Full => true,
+            Indexing::Background => self.is_stored || self.has_spilled(),
+            Indexing::OnDemand | Indexing::ForStore => false,
+        };
+        (part == Part::Filter && wants_trees()).then_some(Part::Trees)
+    }
+}
+
+pub(crate) struct Index {
+    layers: Arc<Layers>,
+    maintainer: Arc<Maintainer>,
+    pub search_threads: Threads,
+    /// Whether the workspace is to have a thread for each core only from the first wait on.
+    is_held_back: bool,
+    worth_indexing: u64,
+    wants_tokens: AtomicBool,
+    /// The cost of the scanning that each layer would have spared.
+    wasted: maintainer::ByPart<AtomicU64>,
+    search_costs: Mutex<SearchCost>,
+}
+
+impl Deref for Index {
+    type Target = Layers;
+
+    #[inline]
+    fn deref(&self) -> &Layers {
+        &self.layers
+    }
+}
+
+impl Index {
+    pub(crate) fn new(setting: Setting<'_>, options: &Options) -> Self {
+        let Setting { pool, pager, is_stored, suffixes, .. } = setting;
+        let layers = Arc::new(Layers {
+            pool: pool.clone(),
+            pager: pager.clone(),
+            filter: Layer::new(Filter::of_bytes(&setting, options), pool),
+            tokens: Layer::new(Filter::of_tokens(&setting, options), pool),
+            trees: Layer::new(Trees::new(&setting, options), pool),
+            indexing: options.indexing,
+            is_stored,
+            bytes: AtomicU64::new(0),
+            paged_bytes: AtomicU64::new(0),
+        });
+        if suffixes == Suffixes::All && options.indexing != Indexing::ForStore {
+            layers.trees.want_anchors();
+        }
+        let builds_all = options.indexing == Indexing::Full;
+        Self {
+            maintainer: Maintainer::new(layers.clone(), Threads::of(pool), builds_all),
+            layers,
+            search_threads: options.search_threads.map_or_else(|| Threads::of(pool), Threads::new),
+            is_held_back: options.indexing == Indexing::OnDemand && options.threads.is_none(),
+            worth_indexing: if builds_all || options.leaf_window.is_some() { 0 } else { WORTH_INDEXING },
+            wants_tokens: AtomicBool::new(false),
+            wasted: Default::default(),
+            search_costs: Mutex::default(),
+        }
     }
 
     fn is_large(&self) -> bool {
         self.size() >= self.worth_indexing
+    }
+
+    /// Has a layer follow the documents, if the options allow work that nobody asks for.
+    #[inline]
+    fn follow(&self, part: Part) {
+        if self.works_unasked() {
+            self.maintainer.follow(part);
+        }
     }
 
     /// Takes over the index of a store, before the documents are noted. They have these texts, and `revision` will be
@@ -143,32 +208,33 @@ impl Index {
     pub(crate) fn restore(&self, stored: StoredIndex, revision: Revision, texts: Vec<(DocId, Option<SigString>)>) {
         let StoredIndex { mut segments, mut unindexed, tables, .. } = stored;
         let had_trees = !segments.is_empty();
+        let last_doc = texts.last().map(|&(doc, _)| doc);
         if segments.iter().any(|segment| segment.tree.suffixes() != self.trees.suffixes()) {
-            (segments, unindexed) = (Vec::new(), texts.iter().map(|&(doc, _)| doc).collect());
+            segments.clear();
+            unindexed = texts.iter().map(|&(doc, _)| doc).collect();
         }
         self.trees.restore(segments, revision, unindexed);
         if !tables.is_empty() {
             self.filter.restore(tables, revision, texts);
         }
-        if self.works_unasked() {
-            had_trees.then(|| self.trees.follow());
-            (!self.filter.is_empty()).then(|| self.filter.follow());
-        }
+        self.maintainer.restore(last_doc);
+        had_trees.then(|| self.follow(Part::Trees));
+        (!self.filter.is_empty()).then(|| self.follow(Part::Filter));
     }
 
     /// What a commit of the latest snapshot keeps.
     pub(crate) fn to_store<I: Iterator<Item = DocId>>(&self, changed_since: impl FnOnce(Revision) -> I) -> StoredIndex {
         let (segments, unindexed) = self.trees.coverage(changed_since);
-        StoredIndex { suffixes: self.trees.suffixes(), segments, unindexed, tables: self.filter.tables().to_vec() }
+        StoredIndex { suffixes: self.trees.suffixes(), segments, unindexed, tables: self.filter.segments().to_vec() }
     }
 
     /// Notes that a document changed, and what size all have now. This never waits for indexing work.
-    pub(crate) fn note(&self, revision: Revision, doc: DocId, text: Option<&Text>, size: u64) {
-        self.size.store(size, Ordering::Relaxed);
-        self.trees.note(revision, doc, text.cloned());
-        self.filter.note(revision, doc, text.cloned());
-        if self.works_unasked() && self.is_large() {
-            self.filter.follow();
+    pub(crate) fn note(&self, revision: Revision, doc: DocId, text: Option<&Text>, size: Size) {
+        self.bytes.store(size.bytes, Ordering::Relaxed);
+        self.paged_bytes.store(size.paged_bytes, Ordering::Relaxed);
+        self.maintainer.note(revision, doc, text.cloned());
+        if self.is_large() {
+            self.follow(Part::Filter);
         }
     }
 
@@ -180,40 +246,102 @@ impl Index {
         *self.search_costs.lock()
     }
 
-    /// Adds to the scanning that SB-trees would have spared, and starts them once that comes to `price`.
-    pub(crate) fn add_waste(&self, bytes: u64, price: u64) {
-        let wasted = self.wasted.fetch_add(bytes, Ordering::Relaxed).saturating_add(bytes);
-        if wasted >= price && self.works_unasked() && self.is_large() {
-            self.trees.follow();
+    /// Where a target occurs, if the SB-trees have it in at most `most_hits` places.
+    pub(crate) fn ask_trees(&self, target: Target<'_>, most_hits: usize, pages_read: &mut u64) -> Result<TreeAnswer> {
+        let answer = self.trees.look_up(target, most_hits, pages_read);
+        let needs_anchors = matches!(target, Target::Pattern(_)) && self.trees.want_anchors();
+        if needs_anchors || self.trees.segments().iter().any(|tree| tree.is_damaged()) {
+            self.maintainer.prompt(Part::Trees);
         }
+        answer
+    }
+
+    /// Has the token filter built with the gram filter, if there is one and the budget has room for both.
+    pub(crate) fn want_tokens(&self) {
+        let has_filter = self.maintainer.follows(Part::Filter) || !self.filter.is_empty();
+        if has_filter && self.filter.kind.affords_tokens(self.size()) {
+            self.wants_tokens.store(true, Ordering::Relaxed);
+            self.follow(Part::Tokens);
+        }
+    }
+
+    /// Adds to the cost of the scanning that a layer would have spared. Once that comes to its `price`, the layer is
+    /// built: in the background, or else here and now.
+    pub(crate) fn add_waste(&self, part: Part, cost: u64, price: u64) {
+        let wasted = &self.wasted[part as usize];
+        if wasted.fetch_add(cost, Ordering::Relaxed).saturating_add(cost) >= price
+            && self.works_unasked()
+            && self.is_large()
+        {
+            wasted.store(0, Ordering::Relaxed);
+            self.follow(part);
+            if !self.maintainer.has_thread() {
+                // The status tells of a failure, and the search does not depend on it.
+                _ = self.maintainer.wait_for(part, Demand::Unasked);
+            }
+        }
+    }
+
+    /// Reads all of the index that is on disk, and has its damaged parts built again.
+    pub(crate) fn verify(&self, sound: &mut IdSet) {
+        self.trees.verify(sound);
+        self.filter.verify();
+        self.maintainer.prompt(Part::Trees);
+    }
+
+    pub(crate) fn resident_bytes(&self) -> u64 {
+        self.filter.resident_bytes() + self.tokens.resident_bytes()
     }
 
     pub(crate) fn status(&self) -> IndexStatus {
-        // In this order, because the filter may start the trees just before it catches up.
-        let filter = self.filter.status();
-        let (is_following, trees) = (self.trees.is_following(), self.trees.status());
-        let caught_up = filter.caught_up && (trees.caught_up || !is_following && trees.pending_bytes == 0);
-        if is_following || trees.trees > 0 || trees.pending_bytes > 0 || trees.failure.is_some() {
-            IndexStatus { caught_up, filter_bytes: filter.filter_bytes, ..trees }
-        } else {
-            filter
+        let reports = self.maintainer.reports();
+        let [(filter, _), (tokens, _), (trees, _)] = &reports;
+        let has_trees = self.maintainer.follows(Part::Trees) || trees.segments > 0 || trees.pending_bytes > 0;
+        let shown = if has_trees { trees } else { filter };
+        IndexStatus {
+            caught_up: reports.iter().all(|&(_, has_caught_up)| has_caught_up),
+            indexed_bytes: shown.text_bytes,
+            pending_bytes: shown.pending_bytes,
+            index_bytes: trees.bytes,
+            filter_bytes: filter.bytes + tokens.bytes,
+            trees: trees.segments,
+            failure: reports.iter().find_map(|(report, _)| report.failure.clone()),
         }
     }
 
+    /// Waits until one layer has all that has been noted so far.
+    pub(crate) fn build(&self, part: Part) -> Result<()> {
+        if self.is_held_back {
+            Threads::of(self.pool()).use_all_cores();
+        }
+        self.maintainer.wait_for(part, Demand::Everything)
+    }
+
+    /// Waits for the gram filter, and for what is built along with it.
+    pub(crate) fn build_filters(&self) -> Result<()> {
+        self.build(Part::Filter)?;
+        if self.wants_tokens.load(Ordering::Relaxed) { self.build(Part::Tokens) } else { Ok(()) }
+    }
+
     /// Waits until everything noted so far is in the SB-trees, and in the filter if there is text enough for one.
+    pub(crate) fn build_all(&self) -> Result<()> {
+        let has_filter = self.is_large() || self.maintainer.follows(Part::Filter) || !self.filter.is_empty();
+        let filters = if has_filter { self.build_filters() } else { Ok(()) };
+        if self.indexing != Indexing::ForStore {
+            self.trees.want_anchors();
+        }
+        self.follow(Part::Trees);
+        self.build(Part::Trees).and(filters)
+    }
+
+    /// Waits for the layers that follow the documents anyway.
     pub(crate) fn catch_up(&self) -> Result<()> {
-        if self.is_large() || self.filter.is_started() || !self.filter.is_empty() {
-            self.filter.catch_up();
-        }
-        if self.works_unasked() {
-            self.trees.follow();
-        }
-        self.trees.catch_up()
+        let mut following = Part::ALL.into_iter().filter(|&part| self.maintainer.follows(part));
+        following.try_for_each(|part| self.maintainer.wait_for(part, Demand::Unasked))
     }
 
     /// Tells the threads to end, without waiting. What is indexed stays for the snapshots that are left.
     pub(crate) fn close(&self) {
-        self.filter.close();
-        self.trees.close();
+        self.maintainer.close();
     }
 }

@@ -1,8 +1,8 @@
 //! What a query asks of the gram filter: a formula over short folded strings, after Cox, *Regular Expression
 //! Matching with a Trigram Index*.
 
-use super::fold::{MOST_SHRINKAGE, fold};
 use super::required::{RequiredLiterals, Step};
+use sigrope_sbtree::fold::{MOST_SHRINKAGE, fold};
 
 /// The most strings that the choices of a chain are multiplied out to.
 const MOST_CHOICES: usize = 16;

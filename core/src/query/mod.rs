@@ -1,7 +1,6 @@
 //! What to look for, and where.
 
 mod cost;
-pub(crate) mod fold;
 pub(crate) mod grams;
 mod line_breaks;
 pub(crate) mod literal;
@@ -21,17 +20,20 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use regex_syntax::hir::{Hir, HirKind};
+
 pub use self::cost::SearchCost;
 use self::literal::Literal;
 use self::reach::Reach;
 use self::regex::CompiledRegex;
 pub use self::renaming::Renaming;
 pub(crate) use self::required::RequiredLiterals;
-pub(crate) use self::sift::LineFinder;
+pub use self::sift::Sifted;
 use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
 use crate::text::Text;
+use crate::text::picking::Breaks;
 use crate::text::read::{ReadText, Slice};
 
 /// Whether upper and lower case are told apart.
@@ -83,6 +85,7 @@ pub(crate) enum Needle {
     Bytes(Arc<[u8]>),
     Text(Text),
     Regex(Arc<str>),
+    Parsed(Arc<Hir>),
 }
 
 #[derive(Clone)]
@@ -97,14 +100,6 @@ impl Compiled {
         match self {
             Self::Literal(literal) => RequiredLiterals::of(&syntax::literal(literal.bytes(), literal.ignores_case)),
             Self::Regex(regex) => regex.required(),
-        }
-    }
-
-    /// Whether a search of one line alone finds what a search of the whole text finds there.
-    fn is_within_lines(&self) -> bool {
-        match self {
-            Self::Literal(literal) => memchr::memchr2(b'\n', b'\r', literal.bytes()).is_none(),
-            Self::Regex(regex) => regex.is_within_lines(),
         }
     }
 }
@@ -158,10 +153,18 @@ impl Query {
     }
 
     /// A regex in the syntax of the regex crate, with that crate's results. `^` and `$` match at LF, CRLF
-    /// and CR, and `.` at none of them. An error in it is reported by [`check`](Self::check) or the first search.
-    /// O(m).
+    /// and CR, and `.` at none of them. An error in it is reported only by the first search, unless
+    /// the query is [`checked`](Self::checked). O(m).
     pub fn regex(pattern: &str) -> Self {
         Self::new(Needle::Regex(pattern.into()))
+    }
+
+    /// A regex that has been parsed already. One that is only a literal is searched as that.
+    pub(crate) fn parsed(hir: Hir) -> Self {
+        match hir.kind() {
+            HirKind::Literal(literal) => Self::literal(&literal.0),
+            _ => Self::new(Needle::Parsed(hir.into())),
+        }
     }
 
     /// How case counts. The default is [`Case::Sensitive`]. O(1).
@@ -255,6 +258,39 @@ impl Query {
         self.compiled().map(drop)
     }
 
+    /// The query, unless something is wrong with its pattern. Call it after setting the options. It costs compiling the
+    /// pattern, which no search then repeats.
+    ///
+    /// ```
+    /// use sigrope::{Case, Query};
+    ///
+    /// assert!(Query::regex(r"\w+").case(Case::Smart).checked().is_ok());
+    /// assert!(Query::regex("(open").checked().is_err());
+    /// ```
+    pub fn checked(self) -> Result<Self> {
+        self.check().map(|()| self)
+    }
+
+    /// Like [`compiled`](Self::compiled), with a matcher for exact bytes too. That finds only the start of very many.
+    pub(crate) fn compiled_flat(&self) -> Result<Compiled> {
+        if let Some(compiled) = self.compiled()? {
+            return Ok(compiled);
+        }
+        let bytes = self.literal_bytes().into_iter().flat_map(Slice::bytes);
+        let start: Vec<u8> = bytes.take(Self::MAX_REGEX_LEN).collect::<Result<_>>()?;
+        Ok(Compiled::Literal(Arc::new(Literal::new(&start, false, false))))
+    }
+
+    /// Whether a search of each line alone finds what a search of the whole text finds there.
+    pub(crate) fn is_within_lines(&self, breaks: Breaks) -> Result<bool> {
+        Ok(match (self.compiled()?, self.literal_bytes()) {
+            (Some(Compiled::Regex(regex)), _) => regex.is_within_lines(breaks),
+            (_, Some(literal)) if breaks == Breaks::Lf => literal.len_lf_lines()? == 1,
+            (_, Some(literal)) => literal.len_lines()? == 1,
+            (_, None) => false,
+        })
+    }
+
     /// What every match has in it, and how far it can reach.
     pub(crate) fn required(&self) -> Result<Option<(RequiredLiterals, Reach)>> {
         match self.compiled()? {
@@ -274,7 +310,7 @@ impl Query {
         match &self.needle {
             Needle::Bytes(bytes) => Some(Slice::from(&bytes[..])),
             Needle::Text(text) => Some(text.as_slice()),
-            Needle::Regex(_) => None,
+            Needle::Regex(_) | Needle::Parsed(_) => None,
         }
     }
 
@@ -291,12 +327,13 @@ impl Query {
         let regex = |hir| CompiledRegex::new(hir, self).map(|regex| Some(Compiled::Regex(Arc::new(regex))));
         let renaming = self.renaming.then(|| Renaming::new(self)).transpose()?;
         let literal = match &self.needle {
-            Needle::Regex(_) if self.overlap => {
+            Needle::Regex(_) | Needle::Parsed(_) if self.overlap => {
                 return Err(Error::invalid_query("only the matches of a literal can overlap"));
             }
             Needle::Regex(pattern) => {
                 return syntax::parse(pattern, self.case, self.normalize).and_then(regex);
             }
+            Needle::Parsed(hir) => return regex((**hir).clone()),
             Needle::Bytes(bytes) => Slice::from(&bytes[..]),
             Needle::Text(text) => text.as_slice(),
         };

@@ -12,6 +12,28 @@ use sigrope_signatures::unstable::Layout;
 use super::reach::CONTEXT;
 use crate::base::error::{Error, Result};
 
+/// A text that can be read anywhere.
+pub(crate) trait Bytes {
+    fn len(&self) -> u64;
+    /// The leaf window, by which the steps of a search are scaled.
+    fn window(&self) -> u16;
+    fn append_to(&self, range: Range<u64>, out: &mut Vec<u8>) -> Result<()>;
+}
+
+impl Bytes for SigString {
+    fn len(&self) -> u64 {
+        self.len()
+    }
+
+    fn window(&self) -> u16 {
+        self.pool().least_window()
+    }
+
+    fn append_to(&self, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        Ok(self.read(range, out)?)
+    }
+}
+
 /// The copy, which outlives a search so that its memory is used again.
 #[derive(Default)]
 pub(crate) struct Scratch {
@@ -22,7 +44,8 @@ pub(crate) struct Scratch {
 type PlacedLayout<'a> = (Range<u64>, Layout<'a>);
 
 pub(crate) struct Reader<'a> {
-    pub text: &'a SigString,
+    text: &'a dyn Bytes,
+    pub len: u64,
     scratch: &'a mut Scratch,
     /// The leaves of one stretch of the text and of the one before, which are quicker to read than the rest.
     layout: PlacedLayout<'a>,
@@ -34,15 +57,19 @@ pub(crate) struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    pub(crate) fn new(text: &'a SigString, scratch: &'a mut Scratch, cancelled: &'a AtomicBool) -> Self {
+    pub(crate) fn new(text: &'a dyn Bytes, scratch: &'a mut Scratch, cancelled: &'a AtomicBool) -> Self {
         scratch.bytes.clear();
         let (layout, earlier_layout) = Default::default();
-        Self { text, scratch, layout, earlier_layout, borrowed: (&[], 0), cancelled, bytes_read: 0 }
+        Self { text, len: text.len(), scratch, layout, earlier_layout, borrowed: (&[], 0), cancelled, bytes_read: 0 }
     }
 
     #[inline]
     pub(crate) fn check_cancelled(&self) -> Result<()> {
         check(self.cancelled)
+    }
+
+    pub(crate) fn window(&self) -> u16 {
+        self.text.window()
     }
 
     /// Takes the layout of the node that stands at `place`.
@@ -80,7 +107,7 @@ impl<'a> Reader<'a> {
     /// Like [`view`](Self::view), with `context` more bytes on each side as far as the text has them.
     #[inline]
     pub(crate) fn around(&mut self, wanted: Range<u64>, context: u64, spare: [u64; 2]) -> Result<(&[u8], u64)> {
-        self.view(wanted.start.saturating_sub(context)..wanted.end.saturating_add(context).min(self.text.len()), spare)
+        self.view(wanted.start.saturating_sub(context)..wanted.end.saturating_add(context).min(self.len), spare)
     }
 
     /// Some bytes that include `needed`, and their offset. If they have to be read, up to `spare` more are read
@@ -94,7 +121,7 @@ impl<'a> Reader<'a> {
         if !covers(self.scratch.bytes.len(), self.scratch.start) {
             check(self.cancelled)?;
             let (place, layout) = &self.layout;
-            let bounds = if self.has_layout_for(&needed) { place.clone() } else { 0..self.text.len() };
+            let bounds = if self.has_layout_for(&needed) { place.clone() } else { 0..self.len };
             let range =
                 needed.start.saturating_sub(before).max(bounds.start)..needed.end.saturating_add(after).min(bounds.end);
             let flat = needed.start.checked_sub(place.start).and_then(|offset| layout.flat_bytes(offset));
@@ -139,9 +166,9 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn read(text: &SigString, layouts: &[&PlacedLayout<'_>], range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+fn read(text: &dyn Bytes, layouts: &[&PlacedLayout<'_>], range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
     let Some(((place, layout), others)) = layouts.split_first().filter(|_| !range.is_empty()) else {
-        return Ok(text.read(range, out)?);
+        return text.append_to(range, out);
     };
     let inside = range.start.max(place.start)..range.end.min(place.end);
     if inside.is_empty() {

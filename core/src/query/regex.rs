@@ -13,6 +13,7 @@ use super::reach::Reach;
 use super::stream::Automata;
 use super::{Query, Renaming, RequiredLiterals, line_breaks, syntax};
 use crate::base::error::{Error, Result};
+use crate::text::picking::Breaks;
 use crate::text::read::char_start;
 
 type MakeCache = Box<dyn Fn() -> meta::Cache + Send + Sync + UnwindSafe + RefUnwindSafe>;
@@ -81,9 +82,9 @@ impl CompiledRegex {
     }
 
     /// Whether a search of one line alone finds what a search of the whole text finds there.
-    pub(crate) fn is_within_lines(&self) -> bool {
+    pub(crate) fn is_within_lines(&self, breaks: Breaks) -> bool {
         self.reach.is_barrier(b'\n')
-            && self.reach.is_barrier(b'\r')
+            && (breaks == Breaks::Lf || self.reach.is_barrier(b'\r'))
             && !self.hir.properties().look_set().contains_anchor_haystack()
     }
 

@@ -15,11 +15,11 @@ use std::ops::Range;
 use ahash::{AHashMap, AHashSet};
 use regex_syntax::hir::{Class, ClassBytes, ClassBytesRange, Hir, Look, Repetition};
 
-use super::fold::fold;
 use super::tokens::{Kind, Tokens};
 use super::{Query, syntax};
 use crate::base::error::{Error, Result};
 use crate::text::read::ReadText;
+use sigrope_sbtree::fold::fold;
 
 /// The keywords of C23, Rust 2024 and Python 3, in that order and without repeats.
 const KEYWORDS: &str = "alignas alignof auto bool break case char const constexpr continue default do double else enum \

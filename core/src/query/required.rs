@@ -18,6 +18,7 @@ const FEW: usize = 48;
 pub(super) type Step = Vec<Vec<u8>>;
 
 /// Something that every match contains.
+#[derive(Clone)]
 pub(crate) enum RequiredLiterals {
     /// One choice from each step, in a row. It starts at most `lead` bytes into the match, if there is a bound.
     Chain {

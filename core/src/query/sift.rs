@@ -2,15 +2,27 @@
 
 use std::path::Path;
 
-use memchr::memmem::Finder;
-
 use super::{Compiled, Query};
 use crate::base::error::Result;
-use crate::file::{self, Sifted};
-use crate::text::read::ReadText;
+use crate::file::Sieve;
+use crate::text::picking::Breaks;
+use crate::text::{Text, TextBuilder};
 
-/// Gives the first offset in some whole lines, from a given one on, at which a match may start.
-pub(crate) type LineFinder = dyn Fn(&[u8], usize) -> Option<usize>;
+/// The limit on one line, and on all picked lines together. Beyond it the caller reads the file as a `Text`, which
+/// obeys the memory budget.
+const MOST_BYTES: usize = 8 << 20;
+
+/// The lines of a file that [`Query::sift`] has picked.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Sifted {
+    /// The lines with their breaks, in order.
+    pub text: Text,
+    /// The number that each of them has in the file, from 0.
+    pub lines: Vec<u64>,
+    /// The offset of the file's first NUL, if it has one.
+    pub first_nul: Option<u64>,
+}
 
 impl Query {
     /// Picks out of a file the lines that may match, whatever the query's scope. A search of those finds
@@ -30,23 +42,22 @@ impl Query {
     /// # Ok::<(), sigrope::Error>(())
     /// ```
     pub fn sift(&self, path: impl AsRef<Path>) -> Result<Option<Sifted>> {
-        self.line_finder()?.map_or(Ok(None), |find| file::sift(path.as_ref(), &*find, &self.cancel))
-    }
-
-    /// `None` unless a search of each line alone finds what a search of the whole text finds there.
-    pub(crate) fn line_finder(&self) -> Result<Option<Box<LineFinder>>> {
-        Ok(Some(match (self.compiled()?, self.literal_bytes()) {
-            (Some(compiled), _) if !compiled.is_within_lines() => return Ok(None),
-            (Some(Compiled::Literal(literal)), _) => Box::new(move |lines, from| literal.find(lines, from)),
-            (Some(Compiled::Regex(regex)), _) => Box::new(move |lines, from| {
-                regex.find(&mut regex.cache(), lines, from..lines.len()).map(|found| found.start)
-            }),
-            (None, Some(literal)) if literal.len_lines()? == 1 => {
-                let start: Vec<u8> = literal.bytes().take(Self::MAX_REGEX_LEN).collect::<Result<_>>()?;
-                let finder = Finder::new(&start).into_owned();
-                Box::new(move |lines, from| finder.find(&lines[from..]).map(|at| from + at))
-            }
-            _ => return Ok(None),
-        }))
+        if !self.is_within_lines(Breaks::Any)? {
+            return Ok(None);
+        }
+        let compiled = self.compiled_flat()?;
+        let find = |lines: &[u8], from| match &compiled {
+            Compiled::Literal(literal) if literal.bytes().is_empty() => None,
+            Compiled::Literal(literal) => literal.find(lines, from),
+            Compiled::Regex(regex) => regex.find(&mut regex.cache(), lines, from..lines.len()).map(|found| found.start),
+        };
+        let Some(sieve) = Sieve::of_file(path.as_ref(), find, MOST_BYTES, &self.cancel)? else { return Ok(None) };
+        let mut text = TextBuilder::new();
+        let mut lines = Vec::new();
+        for line in sieve.lines {
+            text.try_push(&line.bytes)?;
+            lines.extend((line.number..).take(Breaks::Any.lines(&line.bytes).count()));
+        }
+        Ok(Some(Sifted { text: text.try_finish()?, lines, first_nul: sieve.first_nul }))
     }
 }

@@ -21,7 +21,7 @@ use crate::base::error::Result;
 
 /// How many bytes are read at a time. It follows the size of the leaves, so tests with tiny leaves get tiny blocks.
 fn block_len(reader: &Reader<'_>) -> u64 {
-    (16 * u64::from(reader.text.pool().least_window())).clamp(5, 16 << 10)
+    (16 * u64::from(reader.window())).clamp(5, 16 << 10)
 }
 
 pub(crate) struct Automata {
@@ -123,7 +123,7 @@ impl<'a> Run<'a> {
         span: Range<u64>,
         prefilter: Option<&Prefilter>,
     ) -> Result<Result<Option<u64>, GaveUp>> {
-        let (backwards, len) = (self.backwards, reader.text.len());
+        let (backwards, len) = (self.backwards, reader.len);
         let block = block_len(reader);
         let spare = if backwards { [block, 0] } else { [block / 16, block] };
         let beside = |reader: &mut Reader<'_>, offset: u64, before: bool| match offset

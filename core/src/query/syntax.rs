@@ -6,9 +6,9 @@ use regex_syntax::ast::{self, Ast, ClassSetItem};
 use regex_syntax::hir::translate::TranslatorBuilder;
 use regex_syntax::hir::{Capture, Class, ClassBytes, ClassBytesRange, ClassUnicode, ClassUnicodeRange, Hir, HirKind};
 
-use super::fold::class_of;
 use super::{Case, Query, spellings};
 use crate::base::error::{Error, Result};
+use sigrope_sbtree::fold::class_of;
 
 pub(super) fn check_len(len: u64) -> Result<()> {
     if len > Query::MAX_REGEX_LEN as u64 {

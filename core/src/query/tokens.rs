@@ -3,7 +3,7 @@
 //! A gram takes every word for a parameter, keywords too. A renaming is one to one and leaves the fixed words as they
 //! are, so a match has the grams of its pattern whichever words are fixed. Encoding takes linear time.
 
-use super::fold::fold;
+use sigrope_sbtree::fold::fold;
 
 /// The tokens in a gram. White space is no token here, but a flag of the token after it.
 pub(crate) const GRAM_TOKENS: usize = 8;

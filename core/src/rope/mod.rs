@@ -45,8 +45,8 @@ pub use self::builder::RopeBuilder;
 pub use self::cursor::RopeCursor;
 pub use self::error::{Error, Result};
 pub use self::slice::RopeSlice;
-use crate::base::threads;
-use crate::text::{Text, TextBuilder};
+use crate::base::threads::Threads;
+use crate::text::{Text, TextBuilder, common_pool};
 
 /// What ends a line.
 const LINES: Measure = match (cfg!(feature = "unicode_lines"), cfg!(feature = "cr_lines")) {
@@ -55,9 +55,10 @@ const LINES: Measure = match (cfg!(feature = "unicode_lines"), cfg!(feature = "c
     (false, false) => Measure::Feeds,
 };
 
-/// All ropes share a pool that has no pager.
+/// The handle to the common pool through which no leaf is ever paged.
 fn pool() -> &'static Pool {
-    static POOL: LazyLock<Pool> = LazyLock::new(|| Pool::with_reclaimer(Pool::DEFAULT_WINDOW, threads::reclaimer));
+    static POOL: LazyLock<Pool> =
+        LazyLock::new(|| common_pool().hosted_by(std::sync::Arc::new(Threads::shared()), u64::MAX));
     &POOL
 }
 

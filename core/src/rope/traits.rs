@@ -61,7 +61,7 @@ impl TryFrom<&Text> for Rope {
             Ok(valid) => Ok(offset + valid.len() as u64),
             Err(error) => Err(Error::NotUtf8 { offset: offset + error.valid_up_to() as u64 }),
         })?;
-        Ok(Self(if text.pool() == pool() { text.clone() } else { text.in_pool(pool())? }))
+        Ok(Self(if text.pool().is_same_handle(pool()) { text.clone() } else { text.in_pool(pool())? }))
     }
 }
 

@@ -11,13 +11,13 @@ pub(super) const DOCUMENT: u64 = 8 << 10;
 
 /// Asking the filter. Before that, the nearest matches are looked for by scanning for as long.
 pub(super) const FILTER_LOOKUP: u64 = 256 << 10;
-/// A filter that leaves one part in so many of the text has done enough: the other is neither asked nor built.
+/// The second filter is neither asked nor built if the first passes under 1/64 of the text.
 pub(super) const SMALL_SHARE: u64 = 64;
 /// Looking up one spelling in the SB-trees, for each byte of the leaf window.
 pub(super) const TREE_LOOKUP: u64 = 1 << 10;
 /// The fewest spellings that are worth starting on, and the most that are looked up.
 pub(super) const FEWEST_SPELLINGS: usize = 64;
-pub(crate) const MOST_SPELLINGS: usize = 1024;
+pub(super) const MOST_SPELLINGS: usize = 1024;
 /// Following one hit of the SB-trees up to its document.
 pub(super) const TREE_HIT: u64 = 16 << 10;
 /// Checking a match at such a hit.
@@ -32,7 +32,8 @@ pub(crate) const FEW_HITS: usize = 1024;
 /// The same if each hit is a read, and the fragments that are then looked up first.
 pub(super) const FEW_READS: usize = 32;
 pub(crate) const FEW_FRAGMENTS: usize = 8;
-/// Building sampled SB-trees and those of all suffixes, for each byte.
+/// Building the filter, sampled SB-trees and those of all suffixes, for each byte.
+pub(super) const FILTER_BUILD_BYTE: u64 = 25;
 pub(super) const SAMPLED_BUILD_BYTE: u64 = 600;
 pub(super) const TREE_BUILD_BYTE: u64 = 2500;
 

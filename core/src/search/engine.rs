@@ -96,7 +96,7 @@ impl Engine {
         let (reach, offset, never) = (self.matcher.reach, offset.min(text.len()), false.into());
         let near = offset.saturating_sub(if reach.has_barriers() { NEAR } else { 0 })..offset;
         let barrier =
-            Reader::new(text, &mut self.walker.scratch, &never).seek(near, true, |it| reach.is_barrier(it))?;
+            Reader::new(text, &mut self.walker.buffers.scratch, &never).seek(near, true, |it| reach.is_barrier(it))?;
         Ok(barrier.map_or(0, |barrier| barrier + 1))
     }
 
@@ -110,7 +110,8 @@ impl Engine {
     ) -> Result<u64> {
         let Self { matcher, hints, counted, shorter, walker, grain, .. } = self;
         let (hints, tallies, shorter) = (hints.as_ref(), [counted.as_deref(), None], shorter.as_deref());
-        walker.search(Knowledge { matcher, hints, tallies, shorter, grain: *grain }, text, request, found, cost)
+        let known = Knowledge { matcher, hints, tallies, shorter, grain: *grain };
+        walker.search(known, known.tree(text), request, found, cost)
     }
 
     /// If counting in the parts would take long, does most of it on all threads. Gives the counts that are done.
@@ -125,7 +126,7 @@ impl Engine {
         let (hints, tallies, shorter) =
             (hints.as_ref(), [counted.as_deref(), Some(&walker.tallies)], shorter.as_deref());
         let known = Knowledge { matcher, hints, tallies, shorter, grain: *grain };
-        let means = (index.search_threads, planner::scan_cost(index, matcher, 1));
+        let means = (&index.search_threads, planner::scan_cost(index, matcher, 1));
         let Some(new) = parallel::count(known, parts, means, cancelled) else { return Vec::new() };
         *cost += new.cost;
         if counted.is_some() {

@@ -12,7 +12,8 @@ use super::{Snapshot, Watch};
 use crate::base::cancel::CancelToken;
 use crate::base::error::Result;
 use crate::base::ids::DocId;
-use crate::query::Query;
+use crate::query::{Needle, Query};
+use crate::text::picking::Breaks;
 use crate::text::read::ReadText;
 use crate::text::{Text, TextBuilder};
 
@@ -63,7 +64,7 @@ pub struct LineFilter {
     doc: DocId,
     text: Text,
     keep: Keep,
-    is_lf_only: bool,
+    breaks: Breaks,
     /// They cover the text, in order, and none is empty.
     blocks: Vec<Block>,
     block_len: u64,
@@ -91,7 +92,10 @@ impl Snapshot {
     /// its pattern is an error. It searches nothing yet. It costs compiling the query.
     pub fn filter_lines(&self, doc: DocId, query: &Query, keep: Keep) -> Result<LineFilter> {
         let (text, pool) = (self.text(doc)?.clone(), self.index().pool());
-        let watch = self.watch(&query.clone().multi_line(false).in_documents([doc]))?;
+        // Whoever has parsed a regex has also decided which line breaks it may match.
+        let query =
+            if matches!(query.needle, Needle::Parsed(_)) { query.clone() } else { query.clone().multi_line(false) };
+        let watch = self.watch(&query.in_documents([doc]))?;
         let blocks = uncounted(&text);
         let block_len = BLOCK * u64::from(pool.least_window()).clamp(1, 1024);
         Ok(LineFilter {
@@ -99,7 +103,7 @@ impl Snapshot {
             doc,
             text,
             keep,
-            is_lf_only: false,
+            breaks: Breaks::Any,
             blocks,
             block_len,
             builder: TextBuilder::in_pool(pool),
@@ -115,7 +119,8 @@ impl LineFilter {
     /// Chooses whether only LF ends a line, as in `grep`. By default a lone CR does too, as in
     /// [`ReadText::line`]. After a change, the lines are counted again. O(1).
     pub fn set_lf_only(&mut self, is_lf_only: bool) {
-        if std::mem::replace(&mut self.is_lf_only, is_lf_only) != is_lf_only {
+        let breaks = if is_lf_only { Breaks::Lf } else { Breaks::Any };
+        if std::mem::replace(&mut self.breaks, breaks) != breaks {
             self.blocks = uncounted(&self.text);
         }
     }
@@ -249,11 +254,11 @@ impl LineFilter {
 
     fn line_at(&self, offset: u64) -> Result<u64> {
         let offset = self.text.floor_char_boundary(offset)?;
-        if self.is_lf_only { self.text.byte_to_lf_line(offset) } else { self.text.byte_to_line(offset) }
+        if self.breaks == Breaks::Lf { self.text.byte_to_lf_line(offset) } else { self.text.byte_to_line(offset) }
     }
 
     fn start_of_line(&self, line: u64) -> Result<u64> {
-        if self.is_lf_only { self.text.lf_line_to_byte(line) } else { self.text.line_to_byte(line) }
+        if self.breaks == Breaks::Lf { self.text.lf_line_to_byte(line) } else { self.text.line_to_byte(line) }
     }
 
     fn line_start(&self, offset: u64) -> Result<u64> {
@@ -261,7 +266,7 @@ impl LineFilter {
     }
 
     fn line_end(&self, offset: u64) -> Result<u64> {
-        let lines = if self.is_lf_only { self.text.len_lf_lines() } else { self.text.len_lines() }?;
+        let lines = if self.breaks == Breaks::Lf { self.text.len_lf_lines() } else { self.text.len_lines() }?;
         let next = self.line_at(offset)? + 1;
         if next < lines { self.start_of_line(next) } else { Ok(self.text.len()) }
     }
@@ -319,26 +324,21 @@ impl LineFilter {
             true => self.watch.matches_in(self.doc, start.., limit)?,
             false => self.watch.matches_in(self.doc, range.clone(), limit)?,
         };
-        let passes = |has_match: bool| has_match == (self.keep == Keep::Matching);
         if is_long {
-            let passing = Vec::from_iter(passes(!matches.is_empty()).then(|| range.clone()));
+            let passes = matches.is_empty() == (self.keep == Keep::NotMatching);
+            let passing = Vec::from_iter(passes.then(|| range.clone()));
             return Ok(Window { range, bytes: None, passing });
         }
         let bytes = self.text.slice(range.clone())?.to_vec()?;
-        let (mut starts, mut passing) = (matches.iter().map(|found| found.range.start).peekable(), Vec::new());
-        let (mut at, other_break) = (0, if self.is_lf_only { b'\n' } else { b'\r' });
-        while at < bytes.len() {
-            let end = match memchr::memchr2(b'\n', other_break, &bytes[at..]) {
-                Some(len) => at + len + if bytes[at + len..].starts_with(b"\r\n") { 2 } else { 1 },
-                None => bytes.len(),
-            };
-            let (line, mut has_match) = (start + at as u64..start + end as u64, false);
-            while starts.next_if(|&found| found < line.end || end == bytes.len()).is_some() {
-                has_match = true;
+        let mut starts = matches.iter().map(|found| (found.range.start - start) as usize);
+        let mut matching = self.breaks.pick(&bytes, |from| starts.find(|&found| found >= from)).peekable();
+        let passing: Vec<Range<usize>> = match self.keep {
+            Keep::Matching => matching.collect(),
+            Keep::NotMatching => {
+                self.breaks.lines(&bytes).filter(move |line| matching.next_if_eq(line).is_none()).collect()
             }
-            passing.extend(passes(has_match).then_some(line));
-            at = end;
-        }
+        };
+        let passing = passing.into_iter().map(|line| start + line.start as u64..start + line.end as u64).collect();
         Ok(Window { range, bytes: Some(bytes), passing })
     }
 }

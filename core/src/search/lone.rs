@@ -10,13 +10,13 @@ use crate::base::error::Result;
 use crate::base::ids::DocId;
 use crate::base::options::{Indexing, Options, Suffixes};
 use crate::document::Document;
-use crate::index::sbtree::PageAllowance;
 use crate::index::{Index, Setting};
 use crate::io::storage::{Native, Volume};
 use crate::query::reach::CONTEXT;
 use crate::query::{Query, Scope};
 use crate::text::read::{ReadText, Slice};
 use crate::text::{self, Text};
+use sigrope_sbtree::PageAllowance;
 
 const DOC: DocId = DocId::MIN;
 
@@ -31,7 +31,8 @@ fn alone(text: &Text, query: &Query) -> (Snapshot, Query) {
         is_stored: false,
         suffixes: Suffixes::default(),
     };
-    let mut snapshot = Snapshot::empty(Arc::new(Index::new(setting, &Options::new().indexing(Indexing::OnDemand))));
+    let options = Options::new().indexing(Indexing::OnDemand);
+    let mut snapshot = Snapshot::empty(Arc::new(Index::new(setting, &options)));
     snapshot.set(DOC, Some(text));
     // Compiling the caller's query lets its next search use the result. An error comes again from the search.
     _ = query.compiled();

@@ -51,7 +51,7 @@ impl Matcher {
             (Some(Compiled::Regex(regex)), _) => (Kind::Regex(regex), None),
             (None, Needle::Bytes(bytes)) => exact(Pattern::from_bytes(pool, bytes)?, Slice::from(&bytes[..]))?,
             (None, Needle::Text(text)) => exact(Pattern::from_string(pool, text.string()?)?, text.as_slice())?,
-            (None, Needle::Regex(_)) => unreachable!("a regex is always compiled"),
+            (None, Needle::Regex(_) | Needle::Parsed(_)) => unreachable!("a regex is always compiled"),
         };
         let reach = match &kind {
             Kind::Literal(literal) => literal.reach,
@@ -59,6 +59,15 @@ impl Matcher {
             Kind::Long(_) | Kind::Never => Reach::of_len(exact.as_ref().map_or(0, Pattern::len).max(1)),
         };
         Ok(Self { kind, exact, reach, overlap: query.overlap, geometry: Geometry::of(pool) })
+    }
+
+    /// For a text that has no signatures. An exact literal is cut short if it is very long.
+    pub(super) fn without_signatures(query: &Query, geometry: Geometry) -> Result<Self> {
+        let (kind, reach) = match query.compiled_flat()? {
+            Compiled::Literal(literal) => (Kind::Literal(literal.clone()), literal.reach),
+            Compiled::Regex(regex) => (Kind::Regex(regex.clone()), regex.reach),
+        };
+        Ok(Self { kind, exact: None, reach, overlap: query.overlap, geometry })
     }
 
     pub(super) fn literal(&self) -> Option<&Arc<Literal>> {

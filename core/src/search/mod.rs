@@ -1,4 +1,4 @@
-//! Finding a query in the documents of a snapshot.
+//! Matches and their groups, watches, and filters of lines.
 
 mod captures;
 pub(crate) mod costs;
@@ -8,12 +8,13 @@ mod lone;
 mod matcher;
 mod matches;
 mod parallel;
-mod planner;
+pub(crate) mod planner;
 mod scanner;
 mod searcher;
 mod snapshot;
 mod taker;
-mod walk;
+mod unloaded;
+pub(crate) mod walk;
 mod watch;
 
 pub use captures::Captures;
@@ -22,4 +23,7 @@ pub use lines::{Keep, LineFilter, PassedLine};
 pub use lone::{TextMatches, TextWatch};
 pub use matches::{Match, Matches};
 pub use snapshot::Snapshot;
+pub(crate) use unloaded::Lister;
 pub use watch::Watch;
+
+pub use crate::query::{Renaming, SearchCost, Sifted};

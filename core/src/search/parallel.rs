@@ -13,7 +13,7 @@ use sigrope_signatures::unstable::NodeRef;
 use super::costs::{DOCUMENT, SHARED_WORK, TASKS_PER_THREAD};
 use super::taker::Request;
 use super::walk::{Knowledge, Tallies, Walker};
-use crate::base::threads;
+use crate::base::threads::Threads;
 use crate::query::SearchCost;
 
 /// A text, and the part of it in which matches are counted.
@@ -88,13 +88,14 @@ fn is_long(known: &Knowledge<'_>, parts: &[Part<'_>], byte_cost: u64) -> bool {
 pub(super) fn count(
     known: Knowledge<'_>,
     parts: &[Part<'_>],
-    (threads, byte_cost): (usize, u64),
+    (pool, byte_cost): (&Threads, u64),
     cancelled: &AtomicBool,
 ) -> Option<Counted> {
     let known = Knowledge { grain: known.matcher.geometry.zone, ..known };
     if !is_long(&known, parts, byte_cost) {
         return None;
     }
+    let threads = pool.most();
     let bytes = parts.iter().fold(0_u64, |sum, (_, range)| sum.saturating_add(range.end - range.start));
     let share = (bytes / (threads as u64 * TASKS_PER_THREAD)).max(known.grain);
     let (mut tasks, mut seen) = (Vec::new(), AHashSet::new());
@@ -112,7 +113,7 @@ pub(super) fn count(
 
     // Neighbouring tasks mostly lie side by side in memory, so small ones are taken several at a time.
     let (next, stride) = (AtomicUsize::new(0), 1 + tasks.len() / (threads * 8 * TASKS_PER_THREAD as usize));
-    let work = || {
+    let work = |_| {
         let (mut walker, mut counts, mut cost) = (Walker::default(), Vec::new(), SearchCost::default());
         let turns = std::iter::from_fn(|| tasks.chunks(stride).nth(next.fetch_add(1, Ordering::Relaxed)));
         for &Task { part, node } in turns.flatten().take_while(|_| !cancelled.load(Ordering::Relaxed)) {
@@ -121,13 +122,14 @@ pub(super) fn count(
             let request = Request { from, after_match: false, until, end, skip: u64::MAX, limit: 0, cancelled };
             match node {
                 Some((node, base)) => _ = walker.tally(known, (text, node, base), &request, &mut cost),
-                None => counts.push((part, walker.search(known, text, &request, &mut Vec::new(), &mut cost).ok())),
+                None => counts
+                    .push((part, walker.search(known, known.tree(text), &request, &mut Vec::new(), &mut cost).ok())),
             }
         }
         (walker.tallies, counts, cost)
     };
     let mut counted = Counted { counts: vec![None; parts.len()], ..Counted::default() };
-    for (tallies, counts, cost) in threads::in_parallel((0..threads.min(tasks.len())).map(|_| work)) {
+    for (tallies, counts, cost) in pool.map(0..threads.min(tasks.len()), work) {
         counted.tallies.absorb(tallies);
         counts.into_iter().for_each(|(part, count)| counted.counts[part] = count);
         counted.cost += cost;

@@ -10,7 +10,7 @@ use super::engine::RecentLiterals;
 use super::{Matches, Watch};
 use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
-use crate::index::Index;
+use crate::index::{Index, Size};
 use crate::query::Query;
 use crate::text::Text;
 
@@ -29,6 +29,7 @@ pub struct Snapshot {
     by_revision: Map<Revision, DocId>,
     /// The bytes of all the texts, and some for each document.
     size: u128,
+    paged_bytes: u128,
     index: Arc<Index>,
     recent_literals: Arc<RecentLiterals>,
 }
@@ -42,6 +43,7 @@ impl Snapshot {
             texts: Map::new_sync(),
             by_revision: Map::new_sync(),
             size: 0,
+            paged_bytes: 0,
             index,
             recent_literals: Arc::default(),
         }
@@ -58,8 +60,12 @@ impl Snapshot {
     fn change(&mut self, doc: DocId, text: Option<&Text>) {
         self.revision = self.revision.next();
         let size = |text: Option<&Text>| text.map_or(0, |text| u128::from(text.extent().bytes()) + SIZE_OF_DOCUMENT);
-        self.size = self.size + size(text) - size(self.get(doc));
-        self.index.note(self.revision, doc, text, self.size.try_into().unwrap_or(u64::MAX));
+        let paged = |text: Option<&Text>| text.map_or(0, |text| u128::from(text.base().paged_bytes()));
+        let old = self.texts.get(&doc).map(|(text, _)| text);
+        self.size = self.size + size(text) - size(old);
+        self.paged_bytes = self.paged_bytes + paged(text) - paged(old);
+        let [bytes, paged_bytes] = [self.size, self.paged_bytes].map(|bytes| bytes.try_into().unwrap_or(u64::MAX));
+        self.index.note(self.revision, doc, text, Size { bytes, paged_bytes });
         let was_open = self.texts.get(&doc).is_some_and(|(_, changed)| self.by_revision.remove_mut(changed));
         if was_open != text.is_some() {
             self.membership = self.revision;
@@ -134,11 +140,16 @@ impl Snapshot {
         Watch::new(self, query)
     }
 
-    /// Waits until the index, SB-trees included, has caught up with this snapshot or a later one. Only speed depends
-    /// on that.
+    /// Waits until what is built unasked has caught up with this snapshot or a later one. Only speed depends on that.
     /// It takes O(new text), amortised over merges.
-    pub fn wait_for_index(&self) -> Result<()> {
+    pub fn wait_until_caught_up(&self) -> Result<()> {
         self.index.catch_up()
+    }
+
+    /// Like [`wait_until_caught_up`](Self::wait_until_caught_up), but for the whole index. It builds the SB-trees too,
+    /// which takes many times as long, and from then on they are kept up to date.
+    pub fn wait_for_index(&self) -> Result<()> {
+        self.index.build_all()
     }
 }
 

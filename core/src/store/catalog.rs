@@ -13,8 +13,8 @@ use crate::base::ids::DocId;
 use crate::base::options::Suffixes;
 use crate::document::{DocumentRecord, StepRecord};
 use crate::io::storage::{DataFile, FileId, Storage, damaged};
-use crate::query::fold::unicode_version;
 use crate::text::stored::RecordWriter;
+use sigrope_sbtree::fold::unicode_version;
 
 /// A frame starts with the length and the checksum of its entries.
 const FRAME_HEADER: usize = 16;
@@ -56,7 +56,7 @@ impl Frame {
                 out.bytes(name.as_bytes());
             }
             EntryKey::Tree(Suffixes::All, id) => out.numbers([4, id.0]),
-            EntryKey::Tree(Suffixes::Sampled, id) => out.numbers([6, id.0]),
+            EntryKey::Tree(_, id) => out.numbers([6, id.0]),
             EntryKey::Table(id) => out.numbers([7, id.0]),
             EntryKey::Extras => out.numbers([8_u8, 0]),
             EntryKey::Index => out.number(5_u8),

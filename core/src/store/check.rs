@@ -2,7 +2,6 @@
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use sigrope_signatures::unstable::{IdSet, NodeRef};
 
@@ -11,14 +10,14 @@ use super::opened::{Opened, about};
 use super::records::{Record, damaged_record};
 use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
-use crate::base::threads;
-use crate::index::Segment;
+use crate::base::threads::Threads;
+use crate::index::trees::{Leaves, Tree};
 use crate::io::storage::damaged;
 
 impl Opened {
     /// Every fault that is found.
-    pub(super) fn check(&mut self, budget: Budget) -> Result<Vec<Error>> {
-        let contents = self.restore(budget).map_err(about(&self.path))?;
+    pub(super) fn check(&mut self, budget: Budget, threads: Threads) -> Result<Vec<Error>> {
+        let contents = self.restore(budget, threads.clone()).map_err(about(&self.path))?;
         let mut faults: Vec<Error> = self.damage.drain(..).map(Error::damaged).collect();
         let (mut sound, mut seamed, mut indexed) = (IdSet::default(), IdSet::default(), IdSet::default());
         contents
@@ -46,7 +45,7 @@ impl Opened {
             });
             faults.extend(fault.map(|fault| fault.in_document(*doc, document.path())));
         }
-        faults.extend(check_trees(&contents.index.segments, budget).into_iter().map(Error::damaged));
+        faults.extend(check_trees(&contents.index.segments, budget, &threads).into_iter().map(Error::damaged));
         faults.extend(contents.index.tables.iter().filter_map(|table| table.matrix.verify().err()).map(Error::damaged));
         Ok(faults)
     }
@@ -70,13 +69,12 @@ fn is_covered(node: NodeRef<'_>, indexed: &mut IdSet) -> bool {
         || node.level() > 0 && node.children().all(|(child, _)| is_covered(child, indexed)) && indexed.insert(node.id())
 }
 
-fn check_trees(segments: &[Arc<Segment>], budget: Budget) -> Vec<io::Error> {
+fn check_trees(segments: &[Arc<Tree>], budget: Budget, threads: &Threads) -> Vec<io::Error> {
     let largest = segments.iter().map(|segment| segment.tree.text_bytes()).max().unwrap_or(0);
-    let threads = threads::available().min((budget.construction(0) / largest.max(1)) as usize);
-    let next = AtomicUsize::new(0);
-    let work = || {
-        let turns = std::iter::from_fn(|| segments.get(next.fetch_add(1, Ordering::Relaxed)));
-        turns.filter_map(|segment| segment.tree.check(&segment.leaves).err()).collect::<Vec<_>>()
-    };
-    threads::in_parallel(std::iter::repeat_n(work, threads.max(1))).into_iter().flatten().collect()
+    let affordable = Threads::new(threads.most().min((budget.construction(0) / largest.max(1)) as usize));
+    affordable
+        .map(segments, |segment| segment.tree.check(&Leaves::of(&segment.leaves)).err())
+        .into_iter()
+        .flatten()
+        .collect()
 }

@@ -20,12 +20,13 @@ use super::head::{FORMAT, Head, LogFiles, NEW_HEAD};
 use super::node_log::NodeLog;
 use super::{Capture, Waste};
 use crate::index::filter::Table;
-use crate::index::sbtree::SbTree;
+use crate::index::trees::Tree;
 use crate::index::{Segment, StoredIndex};
 use crate::io::pager::LeafPager;
-use crate::io::storage::{DataFile, FileName, Kind, Storage, Volume};
-use crate::query::fold::unicode_version;
+use crate::io::storage::{DataFile, FileName, Kind, Storage, Volume, file_of};
 use crate::text::stored::RecordWriter;
+use sigrope_sbtree::SbTree;
+use sigrope_sbtree::fold::unicode_version;
 
 /// The catalog's garbage is measured again once the catalog has grown by 50% and is at least this long.
 const SHORTEST_MEASURED: u64 = 64 << 10;
@@ -95,14 +96,14 @@ impl Committer {
         let Capture { mut frame, last_doc, index: StoredIndex { suffixes, segments, unindexed, tables }, is_whole } =
             capture;
         // The index can be rebuilt, so a failure in it must not fail the commit.
-        let is_sound = |segment: &&Arc<Segment>| {
-            !segment.is_damaged() && segment.tree.file().sync().inspect_err(|_| segment.mark_damaged()).is_ok()
+        let is_sound = |segment: &&Arc<Tree>| {
+            !segment.is_damaged() && file_of(&segment.tree).sync().inspect_err(|_| segment.mark_damaged()).is_ok()
         };
-        let sound: Vec<&Arc<Segment>> = segments.iter().filter(is_sound).collect();
-        let is_new = |segment: &&&Arc<Segment>| !logs.trees.iter().any(|tree| Arc::ptr_eq(tree, &segment.tree));
-        let new: Vec<&Segment> = sound.iter().filter(is_new).map(|segment| &***segment).collect();
+        let sound: Vec<&Arc<Tree>> = segments.iter().filter(is_sound).collect();
+        let is_new = |segment: &&&Arc<Tree>| !logs.trees.iter().any(|tree| Arc::ptr_eq(tree, &segment.tree));
+        let new: Vec<&Tree> = sound.iter().filter(is_new).map(|segment| &***segment).collect();
         let coverage = Coverage {
-            trees: sound.iter().map(|segment| segment.tree.file().id()).collect(),
+            trees: sound.iter().map(|segment| file_of(&segment.tree).id()).collect(),
             unindexed: (sound.len() == segments.len()).then_some(unindexed),
         };
         let tables: Vec<(&Table, &Arc<DataFile>)> =
@@ -129,9 +130,9 @@ impl Committer {
         logs.nodes.append(roots.chain(new.iter().flat_map(|segment| leaves(segment))), &self.pager, older)?;
         for segment in new {
             let mut entry = RecordWriter::default();
-            segment.tree.write_header(&mut entry.out);
+            entry.out.numbers(segment.tree.header());
             entry.out.0.extend(leaves(segment).flat_map(|leaf| logs.nodes.number(leaf).to_le_bytes()));
-            frame.put(EntryKey::Tree(segment.tree.suffixes(), segment.tree.file().id()), entry);
+            frame.put(EntryKey::Tree(segment.tree.suffixes(), file_of(&segment.tree).id()), entry);
         }
         for (table, file) in tables.iter().filter(|(_, file)| !logs.tables.iter().any(|old| Arc::ptr_eq(old, file))) {
             // A node that has no record is in no text of the store, and is left out.
@@ -170,8 +171,13 @@ impl Committer {
     /// Removes the files that no head names: what a crash, or work that was never committed, has left.
     pub(super) fn sweep(&self) -> io::Result<()> {
         let is_named = |name: FileName| {
-            let trees = self.named.iter().flat_map(|named| &named.trees).map(|tree| tree.file());
-            self.named.iter().flat_map(|named| &named.files).chain(trees).any(|file| file.name == name)
+            let trees = self.named.iter().flat_map(|named| &named.trees).map(|tree| file_of(tree));
+            self.named
+                .iter()
+                .flat_map(|named| &named.files)
+                .map(|file| &**file)
+                .chain(trees)
+                .any(|file| file.name == name)
         };
         for name in self.volume.folder.names()? {
             if FileName::parse(&name).map_or(name == NEW_HEAD, |name| !is_named(name)) {
@@ -188,7 +194,7 @@ fn synced_file(Table { matrix, .. }: &Table) -> Option<&Arc<DataFile>> {
     matrix.file.as_ref().filter(|file| file.is_named() && !matrix.is_damaged() && is_synced(file))
 }
 
-fn leaves(segment: &Segment) -> impl Iterator<Item = NodeRef<'_>> {
+fn leaves(segment: &Tree) -> impl Iterator<Item = NodeRef<'_>> {
     (0..segment.leaves.ids().len()).map(|leaf| segment.leaves.node(leaf))
 }
 

@@ -1,5 +1,5 @@
-//! A store on disk: the texts, histories and index of a workspace, as of its last commit.
-//! docs/format.md has the bytes, and the argument that a commit is atomic.
+//! Searching a store without loading it. A store has the texts, histories and index of a workspace, as of its last commit.
+// docs/format.md has the bytes, and the argument that a commit is atomic.
 
 mod catalog;
 mod check;
@@ -28,9 +28,9 @@ use self::opened::about;
 pub use self::reader::{Candidates, Excerpt, StoreReader, StoredFile};
 use self::records::RECORD;
 pub(crate) use self::restore::Contents;
-use crate::base::budget::Budget;
 use crate::base::error::Result;
 use crate::base::ids::DocId;
+use crate::base::options::Options;
 use crate::index::StoredIndex;
 use crate::io::pager::LeafPager;
 use crate::io::storage::{FileId, FileName, Lock};
@@ -84,8 +84,8 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    pub(crate) fn open(mut opened: Opened, budget: Budget) -> Result<(Arc<Self>, Contents)> {
-        let mut contents = opened.restore(budget).map_err(about(&opened.path))?;
+    pub(crate) fn open(mut opened: Opened, options: &Options) -> Result<(Arc<Self>, Contents)> {
+        let mut contents = opened.restore(options.budget(), options.make_threads()).map_err(about(&opened.path))?;
         let Opened { path, volume, head, nodes, catalogs, catalog, packs, damage, lock, .. } = opened;
         let trees: Vec<_> = contents.index.segments.iter().map(|segment| segment.tree.clone()).collect();
         let tables: Vec<_> = contents.index.tables.iter().filter_map(|table| table.matrix.file.clone()).collect();

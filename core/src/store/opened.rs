@@ -9,8 +9,8 @@ use super::catalog::Catalog;
 use super::head::{FORMAT, Found, HEAD, Head, NEW_HEAD};
 use crate::base::error::{Error, Result};
 use crate::index::filter::{Geometry, Matrix, Span};
-use crate::index::sbtree::{PageAllowance, SbTree};
 use crate::io::storage::{Access, DataFile, FileId, FileName, Kind, LOCK, Lock, Storage, Volume, damaged};
+use sigrope_sbtree::{PageAllowance, SbTree};
 
 pub(crate) struct Opened {
     pub(super) path: PathBuf,
@@ -103,7 +103,7 @@ impl Opened {
         let file = self.volume.open(FileName(id, Kind::Tree), self.access)?;
         let name = file.name;
         let tree = self.catalog.tree(id).and_then(|(suffixes, mut entry)| {
-            let tree = SbTree::open(&mut entry, suffixes, file, allowance.clone())?;
+            let tree = SbTree::open(std::iter::from_fn(|| entry.number()), suffixes, file, allowance.clone())?;
             let leaves = entry.0.as_chunks().0.get(..tree.lens().len())?;
             Some((tree, leaves.iter().copied().map(u32::from_le_bytes).collect()))
         });

@@ -13,13 +13,15 @@ use super::opened::Opened;
 use super::records::{RECORD, Record, damaged_record, rare_breaks};
 use crate::base::budget::Budget;
 use crate::base::ids::DocId;
+use crate::base::threads::Threads;
 use crate::document::Document;
+use crate::index::StoredIndex;
 use crate::index::filter::{Matrix, Span, Table};
-use crate::index::sbtree::{PageAllowance, SbTree};
-use crate::index::{Segment, StoredIndex};
+use crate::index::trees::Tree;
 use crate::io::pager::LeafPager;
-use crate::io::storage::{FileName, Kind, Storage, damaged};
+use crate::io::storage::{FileName, Kind, Storage, damaged, file_of};
 use crate::text::stored::TextRef;
+use sigrope_sbtree::{PageAllowance, SbTree};
 
 /// What a store holds, in memory.
 pub(crate) struct Contents {
@@ -97,14 +99,14 @@ impl Nodes<'_> {
         })
     }
 
-    fn segment(&mut self, tree: SbTree, numbers: &[u32]) -> Option<Segment> {
+    fn segment(&mut self, tree: SbTree, numbers: &[u32]) -> Option<Tree> {
         let mut leaves = NodeList::new(self.pool);
         for (&number, &len) in numbers.iter().zip(tree.lens()) {
             let is_it = |leaf: NodeRef<'_>| leaf.level() == 0 && leaf.bytes() == u64::from(len);
             let leaf = self.node(number, u8::MAX).filter(|&leaf| is_it(self.restorer.get(leaf)))?;
             self.restorer.push(leaf, &mut leaves);
         }
-        Some(Segment::new(tree, leaves))
+        Some(Tree::new(tree, leaves))
     }
 
     /// A table keeps only the nodes that something else has needed, so it brings no dead text back.
@@ -122,9 +124,9 @@ impl Nodes<'_> {
 
 impl Opened {
     /// Takes O(nodes). What is damaged is added to `damage`.
-    pub(super) fn restore(&mut self, budget: Budget) -> io::Result<Contents> {
+    pub(super) fn restore(&mut self, budget: Budget, threads: Threads) -> io::Result<Contents> {
         let (pager, allowance) =
-            (LeafPager::new(self.volume.clone(), budget.leaves()), PageAllowance::new(budget.pages()));
+            (LeafPager::new(self.volume.clone(), budget.leaves(), threads), PageAllowance::new(budget.pages()));
         let pool = pager.pool(self.head.window, 0);
         if self.head.logs.is_some() {
             pool.offer_window(|| self.head.window);
@@ -165,7 +167,7 @@ impl Opened {
         coverage.trees.dedup();
         for id in coverage.trees {
             let segment = self.tree(id, &allowance).and_then(|(tree, numbers)| {
-                let name = tree.file().name;
+                let name = file_of(&tree).name;
                 nodes.segment(tree, &numbers).ok_or_else(|| damaged(format_args!("the list of the leaves of {name}")))
             });
             match segment {

@@ -7,7 +7,7 @@ use sigrope_signatures::{Pool, SigString};
 use super::draft::Draft;
 use super::{Form, Text, common_pool};
 use crate::base::error::Result;
-use crate::base::threads;
+use crate::base::threads::Threads;
 
 /// Pieces are collected up to at least this size before they are parsed.
 const BUFFER: usize = 256 << 10;
@@ -80,7 +80,7 @@ impl TextBuilder {
 
     /// The text with these bytes, which is parsed only if it is long or has to be spillable.
     pub(crate) fn load(pool: &Pool, bytes: &[u8]) -> Result<Text> {
-        if bytes.is_empty() || bytes.len() > LONGEST_PLAIN || pool.has_paged() {
+        if bytes.is_empty() || bytes.len() > LONGEST_PLAIN || pool.is_paging() {
             return Self::parse(pool, bytes).map(Text::from_string);
         }
         Ok(Text(Form::Draft(Draft::new(pool.empty(), bytes).into())))
@@ -91,8 +91,9 @@ impl TextBuilder {
         if bytes.len() < 2 * SMALLEST_PART {
             return Ok(pool.try_string(bytes)?);
         }
-        let part_len = bytes.len().div_ceil(threads::available()).max(SMALLEST_PART);
-        let parts = threads::in_parallel(bytes.chunks(part_len).map(|part| || pool.try_string(part)));
+        let threads = Threads::of(pool);
+        let part_len = bytes.len().div_ceil(threads.most()).max(SMALLEST_PART);
+        let parts = threads.map(bytes.chunks(part_len), |part| pool.try_string(part));
         Ok(parts.into_iter().try_fold(pool.empty(), |whole, part| whole.concat(&part?))?)
     }
 }

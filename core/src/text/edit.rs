@@ -7,7 +7,7 @@ use sigrope_signatures::SigString;
 
 use super::read::resolve;
 use crate::base::error::{Error, Result};
-use crate::base::threads;
+use crate::base::threads::Threads;
 
 /// Edits this close together are cheaper to parse as one stretch than to splice apart.
 const JOIN_WITHIN: u64 = 16 << 10;
@@ -75,13 +75,13 @@ pub(crate) fn splice_all<'a>(
     let (count, first, last) =
         places.fold((0_usize, u64::MAX, 0), |(count, first, _), at| (count + 1, first.min(at), at));
     let groups = (last.saturating_sub(first) / JOIN_WITHIN).min(count as u64);
-    let parts = (groups / GROUPS_PER_THREAD).min(threads::available() as u64) as usize;
-    if parts < 2 {
+    if groups < 2 * GROUPS_PER_THREAD {
         return splice_in_turn(old, edits);
     }
+    let threads = Threads::of(old.pool());
+    let parts = (groups / GROUPS_PER_THREAD).min(threads.most() as u64) as usize;
     let part = |index: usize| edits.clone().skip(index * count.div_ceil(parts)).take(count.div_ceil(parts));
-    let work = |part| move || splice_in_turn(old, part);
-    let spliced = threads::in_parallel((0..parts).map(|index| work(part(index))));
+    let spliced = threads.map((0..parts).map(part), |part| splice_in_turn(old, part));
     let mut whole = old.clone();
     for (index, spliced) in spliced.into_iter().enumerate() {
         // Before its first edit a part equals the old string, and so does the result after the edits applied so far.

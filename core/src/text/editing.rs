@@ -34,7 +34,7 @@ impl Draft {
 
     #[inline]
     fn is_too_large(&self) -> bool {
-        self.plain_bytes() > MOST_PLAIN_WHEN_PAGED && self.base().pool().has_paged()
+        self.plain_bytes() > MOST_PLAIN_WHEN_PAGED && super::may_be_paged(self.base())
     }
 }
 
@@ -132,14 +132,14 @@ impl Text {
         }
         self.inspect(edits, is_checked, out)?;
         // From here on only a read can fail. A clone makes the edits copy what they touch, so it is kept only then.
-        let old = self.pool().has_paged().then(|| self.clone());
+        let old = self.may_be_paged().then(|| self.clone());
         let made = edits.iter().rev().try_for_each(|edit| self.edit(edit.range.clone(), &edit.with, false, None));
         made.inspect_err(|_| old.into_iter().for_each(|old| *self = old))
     }
 
     /// The bytes of a range, if they are few and reading them cannot fail.
     fn short_copy(&self, range: Range<u64>) -> Option<Vec<u8>> {
-        let is_short = range.end - range.start <= LONGEST_COPY && !self.pool().has_paged();
+        let is_short = range.end - range.start <= LONGEST_COPY && !self.may_be_paged();
         is_short.then(|| self.as_slice().part(range).to_vec().ok())?
     }
 

@@ -1,10 +1,11 @@
-//! Persistent text.
+//! Persistent text: building it, reading it by bytes, characters and lines, and comparing its versions.
 
 mod builder;
 pub(crate) mod diff;
 mod draft;
 pub(crate) mod edit;
 mod editing;
+pub(crate) mod picking;
 pub(crate) mod read;
 #[cfg(feature = "ropey")]
 mod ropey;
@@ -13,25 +14,30 @@ pub(crate) mod stored;
 use std::io;
 use std::sync::{Arc, LazyLock};
 
+pub use sigrope_signatures::Chunk;
 use sigrope_signatures::unstable::Extent;
 use sigrope_signatures::{Key, Pool, SigString};
 
 pub use self::builder::TextBuilder;
+pub use self::diff::{Change, ChangeFeed, Hunk, Point};
 use self::draft::Draft;
 pub use self::edit::Edit;
 pub(crate) use self::editing::LARGEST_EDIT;
 use self::read::Source;
+pub use self::read::{Bytes, Chars, Chunks, Graphemes, LfPosition, LineEnding, Lines, Position, ReadText, Slice};
 use crate::base::budget::Budget;
 use crate::base::error::Result;
+pub use crate::base::error::Unit;
+use crate::base::threads::Threads;
 use crate::io::pager::LeafPager;
 use crate::io::storage::{Native, Volume};
 
-/// The pager and the pool shared by all texts outside a workspace with a budget or a store. Most programs have too
+/// The pager and the pool shared by all ropes, and all texts outside a workspace with a budget or a store. Most programs have too
 /// little text for any leaf to reach the pager.
 pub(crate) fn common() -> &'static (Arc<LeafPager>, Pool) {
     static COMMON: LazyLock<(Arc<LeafPager>, Pool)> = LazyLock::new(|| {
         let memory = Budget::default().leaves();
-        let pager = LeafPager::new(Volume::new(Native(None)), memory / 16);
+        let pager = LeafPager::new(Volume::new(Native(None)), memory / 16, Threads::shared());
         (pager.clone(), pager.pool(Pool::DEFAULT_WINDOW, memory))
     });
     &COMMON
@@ -39,6 +45,12 @@ pub(crate) fn common() -> &'static (Arc<LeafPager>, Pool) {
 
 pub(crate) fn common_pool() -> &'static Pool {
     &common().1
+}
+
+/// Whether a pager has some of the string, or would get what is added to it.
+#[inline]
+fn may_be_paged(string: &SigString) -> bool {
+    string.has_paged() || string.pool().is_paging()
 }
 
 /// A persistent text: a value that is cloned in O(1), and can be read on any thread.
@@ -117,10 +129,22 @@ impl Text {
 
     #[inline]
     pub(crate) fn pool(&self) -> &Pool {
+        self.base().pool()
+    }
+
+    /// The parsed text itself, or that which a draft was edited from.
+    #[inline]
+    pub(crate) fn base(&self) -> &SigString {
         match &self.0 {
-            Form::Parsed(string) => string.pool(),
-            Form::Draft(draft) => draft.base().pool(),
+            Form::Parsed(string) => string,
+            Form::Draft(draft) => draft.base(),
         }
+    }
+
+    /// Whether reading or parsing it may involve the disk.
+    #[inline]
+    pub(crate) fn may_be_paged(&self) -> bool {
+        may_be_paged(self.base())
     }
 
     /// Whether the two are known to be equal without reading or parsing anything.

@@ -32,7 +32,7 @@ impl Query {
         let wanted: Vec<char> = match &self.needle {
             Needle::Bytes(bytes) => bytes.utf8_chunks().flat_map(|part| folded(part.valid())).collect(),
             Needle::Regex(pattern) => folded(pattern).collect(),
-            Needle::Text(_) => Vec::new(),
+            Needle::Text(_) | Needle::Parsed(_) => Vec::new(),
         };
         let guess = Text::decode(bytes, None)?.1;
         if wanted.is_empty() {

@@ -81,7 +81,7 @@ impl Workspace {
 
     pub(crate) fn open_store_on(volume: Arc<Volume>, path: &Path, options: &Options) -> Result<Self> {
         let opened = Opened::new(volume.clone(), path, Some(options.leaf_window.unwrap_or(super::PAGED_WINDOW)))?;
-        let (store, contents) = Store::open(opened, options.budget())?;
+        let (store, contents) = Store::open(opened, options)?;
         let Contents { pool, pager, allowance, documents, last_doc, notes, index: stored, .. } = contents;
         let suffixes = options.suffixes.unwrap_or(stored.suffixes);
         let index =
@@ -179,8 +179,7 @@ impl Workspace {
                 damaged.insert(doc, Error::from(error).in_document(doc, self.document(doc)?.path()));
             }
         }
-        self.index.trees.verify(&mut sound);
-        self.index.filter.verify();
+        self.index.verify(&mut sound);
         Ok(damaged)
     }
 }

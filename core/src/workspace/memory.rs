@@ -53,7 +53,7 @@ impl Workspace {
             resident_bytes: usage.pinned_bytes
                 + paged.cached_bytes
                 + self.unspillable()
-                + self.index.filter.resident_bytes()
+                + self.index.resident_bytes()
                 + self.memory.history,
             budget_bytes: self.memory.budget.0,
         }

@@ -1,4 +1,4 @@
-//! A set of documents that are edited and searched together.
+//! Documents that are edited and searched together: their memory, commits, replacements, and a thread for them.
 
 mod blocks;
 mod detect;
@@ -7,7 +7,7 @@ mod durable;
 mod files;
 mod memory;
 mod replace;
-pub(crate) mod service;
+mod service;
 mod template;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -17,6 +17,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use sigrope_signatures::Pool;
 
 pub use self::document_mut::DocumentMut;
 pub use self::durable::Commit;
@@ -24,21 +25,26 @@ use self::durable::Durable;
 use self::memory::MemoryAccount;
 pub use self::memory::MemoryUse;
 pub use self::replace::Replacement;
+pub use self::service::{LiveSearch, Pending, Service, Versioned};
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
 use crate::base::options::Options;
+pub use crate::base::options::Suffixes;
+pub use crate::base::threads::limit_threads;
 use crate::document::{Document, Opener};
-use crate::index::sbtree::PageAllowance;
 use crate::index::{Index, IndexStatus, Setting};
 use crate::io::pager::LeafPager;
 use crate::io::storage::{Native, Volume};
 use crate::query::{Query, SearchCost};
 use crate::search::{Matches, Snapshot, Watch};
 use crate::text::{self, Text, TextBuilder};
+use sigrope_sbtree::PageAllowance;
 
 /// The leaf window of a workspace with a budget or a store. Its leaves of about 8 KiB are read from
 /// disk as quickly as smaller ones, and need a quarter of the nodes, which cannot be spilled.
 const PAGED_WINDOW: u16 = 4096;
+/// A workspace that shares its pool keeps so much of its text in memory even if others have filled that.
+const GRACE: u64 = 64 << 20;
 
 /// Documents with one index across them all.
 ///
@@ -49,7 +55,7 @@ const PAGED_WINDOW: u16 = 4096;
 /// use sigrope::{Query, Workspace};
 ///
 /// let mut workspace = Workspace::new();
-/// let (a, b) = (workspace.open("one nee")?, workspace.open("dle, two needles")?);
+/// let (a, b) = (workspace.open_text("one nee")?, workspace.open_text("dle, two needles")?);
 /// assert_eq!(workspace.count(&Query::literal("needle"))?, 1);
 /// workspace.move_block(b, 0..3, a, 7)?;
 /// let found = workspace.find(&Query::literal("needle"))?.page(0, 10)?;
@@ -87,14 +93,27 @@ impl Workspace {
 
     pub(crate) fn on_volume(options: &Options, volume: Arc<Volume>) -> Self {
         let own = |window, pinned_bytes| {
-            let pager = LeafPager::new(volume.clone(), options.budget().leaves());
+            let pager = LeafPager::new(volume.clone(), options.budget().leaves(), options.make_threads());
             (pager.clone(), pager.pool(window, pinned_bytes))
         };
         let (pager, pool) = match (options.memory, options.leaf_window) {
             (Some(_), window) => own(window.unwrap_or(PAGED_WINDOW), 0),
             (None, Some(window)) => own(window, options.budget().leaves()),
-            (None, None) => text::common().clone(),
+            (None, None) => return Self::beside_others(text::common(), options, volume),
         };
+        Self::in_pool(pager, pool, options, volume)
+    }
+
+    /// A workspace in a pool that it shares.
+    pub(crate) fn beside_others(
+        (pager, pool): &(Arc<LeafPager>, Pool),
+        options: &Options,
+        volume: Arc<Volume>,
+    ) -> Self {
+        Self::in_pool(pager.clone(), pool.hosted_by(Arc::new(options.make_threads()), GRACE), options, volume)
+    }
+
+    fn in_pool(pager: Arc<LeafPager>, pool: Pool, options: &Options, volume: Arc<Volume>) -> Self {
         let allowance = PageAllowance::new(options.budget().pages());
         let suffixes = options.suffixes.unwrap_or_default();
         let index =
@@ -124,8 +143,9 @@ impl Workspace {
         self.open(TextBuilder::load(self.index.pool(), text.as_ref())?)
     }
 
-    /// Adds a [`Document`], or one made from a [`Text`]. A `&str` is taken as text, never as a path. It can be searched
-    /// at once. O(1) after the text's parse, but a workspace with a budget or a store copies in what is not from its
+    /// Adds a [`Document`], or one made from a [`Text`]. A `&str` is taken as text, never as a path:
+    /// [`open_text`](Self::open_text) and [`open_file`](Self::open_file) say which is meant. It can be searched at once.
+    /// O(1) after the text's parse, but a workspace with a budget or a store copies in what is not from its
     /// [`opener`](Self::opener) or its own texts.
     pub fn open(&mut self, document: impl Into<Document>) -> Result<DocId> {
         let mut document = document.into();
@@ -192,14 +212,14 @@ impl Workspace {
     }
 
     /// All the documents as they are now, saved or not. O(log documents) for each one edited since the last snapshot.
-    /// Once text is spilled or stored, their edits are also parsed.
+    /// The edits of those that may be on disk are also parsed.
     pub fn snapshot(&self) -> Result<Snapshot> {
         let (mut published, pool) = (self.published.lock(), self.index.pool());
         while let Some(&doc) = published.unsettled.first() {
             let document = self.document(doc)?;
             // If the parse can fail it is done here, where there is a caller to tell.
             let text = match document.text() {
-                text if text.pool() == pool && !pool.has_paged() => text.clone(),
+                text if text.pool() == pool && !text.may_be_paged() => text.clone(),
                 text => text.in_pool(pool).map_err(|error| error.in_document(doc, document.path()))?,
             };
             published.snapshot.set(doc, Some(&text));
@@ -257,8 +277,14 @@ impl Workspace {
         self.index.status()
     }
 
-    /// Waits until the index has caught up with every edit. Only speed depends on that. It takes
+    /// Waits until what is built unasked has caught up with every edit. Only speed depends on that. It takes
     /// O(new text), amortised over merges.
+    pub fn wait_until_caught_up(&self) -> Result<()> {
+        self.snapshot()?.wait_until_caught_up()
+    }
+
+    /// Like [`wait_until_caught_up`](Self::wait_until_caught_up), but for the whole index. It builds the SB-trees too,
+    /// which takes many times as long, and from then on they are kept up to date.
     pub fn wait_for_index(&self) -> Result<()> {
         self.snapshot()?.wait_for_index()
     }

@@ -50,7 +50,11 @@ pub(crate) fn serve(scratch: &Path) {
 }
 
 pub(crate) fn scan(scratch: &Path) {
-    let options = Options::new().memory(256 << 20).indexing(Indexing::OnDemand).scratch_folder(scratch);
+    let options = Options::new()
+        .memory(256 << 20)
+        .indexing(Indexing::OnDemand)
+        .threads(std::thread::available_parallelism().map_or(1, usize::from))
+        .scratch_folder(scratch);
     let (path, mut workspace) = (log_file(), Workspace::with_options(&options));
     workspace.open(workspace.opener().open(&path).unwrap()).unwrap();
     for (name, flags, case) in [("exact", "-F", Case::Sensitive), ("any case", "-iF", Case::Insensitive)] {

@@ -53,7 +53,11 @@ fn race(name: &str, text: &[u8], scratch: &Path) {
     let patterns: Vec<_> = counted.filter(|&(_, count)| count <= 10).take(ROUNDS.iter().sum()).collect();
 
     std::fs::write(scratch.join("text"), text).unwrap();
-    let options = Options::new().memory(text.len() as u64 / 4).indexing(Indexing::OnDemand).scratch_folder(scratch);
+    let options = Options::new()
+        .memory(text.len() as u64 / 4)
+        .indexing(Indexing::OnDemand)
+        .threads(std::thread::available_parallelism().map_or(1, usize::from))
+        .scratch_folder(scratch);
     let [(filter, _), (trees, count)] = [Workspace::wait_for_filter, Workspace::wait_for_index].map(|wait| {
         let mut workspace = Workspace::with_options(&options);
         workspace.open(workspace.opener().open(scratch.join("text")).unwrap()).unwrap();

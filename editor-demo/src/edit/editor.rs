@@ -35,8 +35,8 @@ use super::view::regions::Regions;
 use super::workers::finder::Finder;
 use super::workers::loader::Loader;
 use super::workers::watcher::Touched;
-use crate::settings::Settings;
-use crate::walk::Filters;
+use sigrope_find::Settings;
+use sigrope_find::walk::Filters;
 
 /// A frame waits this long for its highlights, so that they do not flicker.
 const FRAME_WAIT: Duration = Duration::from_millis(8);
@@ -155,7 +155,7 @@ pub(crate) struct Editor {
 impl Editor {
     pub(crate) fn start(paths: &[PathBuf], reading: Reading, settings: &Settings) -> anyhow::Result<Self> {
         let reader =
-            settings.store.as_deref().filter(|_| !paths.is_empty()).map(crate::store::reader).transpose()?.flatten();
+            settings.store.as_deref().filter(|_| !paths.is_empty()).map(sigrope_find::reader).transpose()?.flatten();
         let stored =
             reader.iter().flat_map(|reader| reader.files()).map(|file| (file.path().into(), file.clone())).collect();
         drop(reader);

@@ -36,8 +36,8 @@ use ratatui::backend::CrosstermBackend;
 pub(crate) use self::editor::{Editor, Reading};
 #[cfg(feature = "internals")]
 pub use self::terminal::with_terminal;
-use crate::settings::Settings;
-use crate::walk::Filters;
+use sigrope_find::Settings;
+use sigrope_find::walk::Filters;
 
 const RESCUE_BEFORE_STOP: Duration = Duration::from_secs(1);
 
@@ -105,7 +105,7 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(&mut edit));
     let kept = editor.finish();
     let has_failed = kept.is_err();
-    kept.unwrap_or_else(|error| vec![error.to_string()]).iter().for_each(|news| crate::complain(news));
+    kept.unwrap_or_else(|error| vec![error.to_string()]).iter().for_each(|news| sigrope_find::complain(news));
     outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-    Ok(if has_failed { crate::TROUBLE.into() } else { ExitCode::SUCCESS })
+    Ok(if has_failed { sigrope_find::TROUBLE.into() } else { ExitCode::SUCCESS })
 }

@@ -8,6 +8,7 @@ use crossterm::clipboard::CopyToClipboard;
 use crossterm::event::{self, DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture};
 use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
 use crossterm::{cursor, execute, style};
+use sigrope::unstable::start_thread;
 
 use super::editor::{JobControl, Message};
 
@@ -66,7 +67,7 @@ impl Takeover {
 
         let takeover = Self(());
         take()?;
-        thread::Builder::new().name("sigrope-input".into()).spawn(move || {
+        start_thread("sigrope-input", move || {
             let cause = loop {
                 match event::read() {
                     Ok(event) => _ = messenger.send(Message::Input(event)),
@@ -84,7 +85,7 @@ fn forward_signals(messenger: Sender<Message>) -> io::Result<()> {
     use signal_hook::consts::signal::*;
     let caught = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ, SIGTSTP, SIGCONT];
     let mut signals = signal_hook::iterator::Signals::new(caught)?;
-    thread::Builder::new().name("sigrope-signals".into()).spawn(move || {
+    start_thread("sigrope-signals", move || {
         let mut is_stopping = false;
         for number in signals.forever() {
             match number {

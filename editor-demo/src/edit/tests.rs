@@ -27,7 +27,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Editor;
 use super::draw::Theme;
-use crate::settings::Settings;
+use sigrope_find::Settings;
 
 struct Screen {
     editor: Editor,

@@ -44,7 +44,8 @@ impl Drop for Watcher {
 fn to_read(folder: &TempDir, regex: &str) -> Vec<String> {
     let mut socket = UnixStream::connect(folder.path().join("store/watcher/socket")).unwrap();
     let global = ignore::gitignore::gitconfig_excludes_path().map(OsString::from);
-    let request = postcard::to_stdvec(&(2_u32, &[(); 0][..], (Some(regex), None::<&str>), false, global)).unwrap();
+    let (syntax, lookup_flags) = ((vec![regex], [false, true, false, false]), [false, true, false]);
+    let request = postcard::to_stdvec(&(3_u32, &[(); 0][..], Some((syntax, lookup_flags)), false, global)).unwrap();
     socket.write_all(&request).and_then(|()| socket.shutdown(std::net::Shutdown::Write)).unwrap();
     let (mut answer, top) = (Vec::new(), folder.path().canonicalize().unwrap());
     socket.read_to_end(&mut answer).unwrap();
@@ -214,4 +215,14 @@ fn a_watcher_outlives_bad_requests_and_ends_when_its_store_is_removed() {
     assert_eq!(found(&folder, &["--store", "store", "hit"]), ["tree/f:1:1:hit"]);
     fs::rename(folder.path().join("store"), folder.path().join("removed")).unwrap();
     assert_eq!(watcher.0.wait().unwrap().code(), Some(2));
+}
+
+#[test]
+fn a_weak_guess_at_an_encoding_hides_no_match() {
+    let folder =
+        folder(&[("tree/price", b"price \xa35\n"), ("tree/city", b"\x93\x8c\x8b\x9e\n"), ("tree/plain", b"5\n")]);
+    let _watcher = Watcher::start(&folder, &["tree"]);
+    let_catch_up(&folder);
+    assert_eq!(found(&folder, &["--store", "store", "£"]), ["tree/price:1:7:price £5"]);
+    assert_eq!(found(&folder, &["--store", "store", "東京"]), ["tree/city:1:1:東京"]);
 }

@@ -4,7 +4,7 @@
 //! The table is sharded so that growing it never rehashes more than a small part at once.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use ahash::AHashSet;
 use parking_lot::{Mutex, MutexGuard};
@@ -13,7 +13,7 @@ use twox_hash::XxHash3_64;
 
 use super::extent::Extent;
 use super::node::{Level, Node, NodeId, Shape};
-use super::paging::{Paged, Paging};
+use super::paging::{Home, LeafCopy, Paged, PagedShare, Paging};
 use super::pinned::{SLAB_BYTES, Slabs};
 use super::table::Table;
 
@@ -50,7 +50,6 @@ pub(crate) struct Interner {
     /// All ones, except in tests that force collisions.
     hash_mask: u64,
     pub paging: Option<Paging>,
-    has_paged: AtomicBool,
     slabs: Slabs,
 }
 
@@ -61,7 +60,7 @@ pub(crate) struct Hash(u64);
 
 /// A leaf on its way into the table, with its hash.
 enum PendingLeaf<'a> {
-    Known(Arc<Node>),
+    Known(Arc<Node>, &'a [u8]),
     New(u64, &'a [u8]),
     /// It has the hash of a new one before it.
     Repeated(u64, &'a [u8]),
@@ -95,8 +94,7 @@ fn mix(hash: u64, word: u64) -> u64 {
 impl Interner {
     pub(crate) fn new(hash_mask: u64, paging: Option<Paging>) -> Self {
         let shards = (0..SHARDS).map(|_| Mutex::default()).collect();
-        let has_paged = paging.as_ref().is_some_and(|paging| paging.pinned_bytes == 0).into();
-        Self { shards, next_id: AtomicU32::new(0), hash_mask, paging, has_paged, slabs: Slabs::default() }
+        Self { shards, next_id: AtomicU32::new(0), hash_mask, paging, slabs: Slabs::default() }
     }
 
     fn shard(&self, hash: u64) -> MutexGuard<'_, Shard> {
@@ -122,32 +120,32 @@ impl Interner {
         self.expect(children.iter().fold(seed, |hash, child| mix(hash, child.hash)))
     }
 
-    /// Whether new leaves go to a pager.
+    /// Whether pinned leaves have all the memory that they may.
     #[inline]
-    pub(crate) fn is_paging(&self) -> bool {
+    pub(crate) fn is_full(&self) -> bool {
         self.paging.as_ref().is_some_and(|paging| self.slabs.bytes() >= paging.pinned_bytes)
-    }
-
-    #[inline]
-    pub(crate) fn has_paged(&self) -> bool {
-        self.has_paged.load(Ordering::Relaxed)
     }
 
     /// Shows `take` the leaf for each of some strings, in order. Only new leaves are copied, and hashing, counting and
     /// copying happen outside every lock.
-    pub(crate) fn leaves<'a>(&self, all: impl ExactSizeIterator<Item = &'a [u8]>, take: &mut impl FnMut(Arc<Node>)) {
+    pub(crate) fn leaves<'a>(
+        &self,
+        all: impl ExactSizeIterator<Item = &'a [u8]>,
+        home: Home,
+        take: &mut impl FnMut(Arc<Node>),
+    ) {
         let (is_many, mut all) = (all.len() > FEW_LEAVES, all.peekable());
         let (mut pending, mut new_hashes, mut new_bytes) = (PendingLeaves::new(), AHashSet::new(), 0);
         while all.peek().is_some() {
             let hashed = all.by_ref().take(FEW_LEAVES).map(|bytes| (self.expect_leaf(bytes), bytes));
             for (Hash(hash), bytes) in hashed.collect::<SmallVec<[_; FEW_LEAVES]>>() {
                 if !is_many || new_bytes + bytes.len() > SLAB_BYTES {
-                    self.add_leaves(&mut pending, take);
+                    self.add_leaves(&mut pending, home, take);
                     new_hashes.clear();
                     new_bytes = 0;
                 }
                 pending.push(match self.shard(hash).leaf(hash, bytes) {
-                    Some(known) => PendingLeaf::Known(known),
+                    Some(known) => PendingLeaf::Known(known, bytes),
                     None if is_many && !new_hashes.insert(hash) => PendingLeaf::Repeated(hash, bytes),
                     None => {
                         new_bytes += bytes.len();
@@ -156,34 +154,36 @@ impl Interner {
                 });
             }
         }
-        self.add_leaves(&mut pending, take);
+        self.add_leaves(&mut pending, home, take);
     }
 
     /// Empties the list. The new leaves go to the pager, or together to one slab.
-    fn add_leaves(&self, pending: &mut PendingLeaves<'_>, take: &mut impl FnMut(Arc<Node>)) {
-        let pager = self.paging.as_ref().filter(|_| self.is_paging()).map(|paging| &paging.pager);
-        if pager.is_some() && !self.has_paged() {
-            self.has_paged.store(true, Ordering::Relaxed);
-        }
+    fn add_leaves(&self, pending: &mut PendingLeaves<'_>, home: Home, take: &mut impl FnMut(Arc<Node>)) {
+        let pager = self.paging.as_ref().filter(|_| home == Home::Pager).map(|paging| &paging.pager);
         let new =
             pending.iter().filter_map(|leaf| if let PendingLeaf::New(_, bytes) = leaf { Some(*bytes) } else { None });
         let new: SmallVec<[_; 1]> = new.filter(|_| pager.is_none()).collect();
         let mut pinned = (!new.is_empty()).then(|| self.slabs.pin(&new)).into_iter().flatten();
         let shape = |hash, bytes| match pager {
-            Some(pager) => Shape::Paged(Paged { pager: pager.clone(), slot: pager.adopt(hash, bytes) }),
+            Some(pager) => Shape::Paged(Paged::new(pager.clone(), pager.adopt(hash, bytes))),
             None => Shape::Leaf(self.slabs.pin(&[bytes]).remove(0)),
         };
         for leaf in pending.drain(..) {
-            take(match leaf {
-                PendingLeaf::Known(known) => known,
+            let (node, bytes) = match leaf {
+                PendingLeaf::Known(known, bytes) => (known, bytes),
                 PendingLeaf::New(hash, bytes) => {
-                    self.add_leaf(hash, bytes, pinned.next().map_or_else(|| shape(hash, bytes), Shape::Leaf))
+                    let shape = pinned.next().map_or_else(|| shape(hash, bytes), Shape::Leaf);
+                    (self.add_leaf(hash, bytes, shape), bytes)
                 }
                 PendingLeaf::Repeated(hash, bytes) => {
                     let known = self.shard(hash).leaf(hash, bytes);
-                    known.unwrap_or_else(|| self.add_leaf(hash, bytes, shape(hash, bytes)))
+                    (known.unwrap_or_else(|| self.add_leaf(hash, bytes, shape(hash, bytes))), bytes)
                 }
-            });
+            };
+            if let (Home::OnlyMemory, Shape::Paged(paged)) = (home, &node.shape) {
+                paged.copy.get_or_init(|| Box::new(LeafCopy(bytes.into())));
+            }
+            take(node);
         }
     }
 
@@ -234,7 +234,7 @@ impl Interner {
         let id = shard.free_ids.pop().unwrap_or_else(|| NodeId(self.next_id.fetch_add(1, Ordering::Relaxed)));
         assert!(id.0 < u32::MAX, "four billion nodes are alive, which takes over 400 GB");
         shard.leaf_bytes += if level == 0 { extent.bytes() } else { 0 };
-        let node = Arc::new(Node { extent, hash, id, level, is_flat, shape });
+        let node = Arc::new(Node { extent, hash, id, level, is_flat, paged: PagedShare::of(&shape), shape });
         shard.nodes.insert(node.clone());
         shard.nodes_made += 1;
         node

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::extent::Extent;
-use super::paging::Paged;
+use super::paging::{Paged, PagedShare};
 use super::pinned::Pinned;
 use super::read::Chunk;
 use crate::base::error::Result;
@@ -36,6 +36,7 @@ pub(crate) struct Node {
     pub level: Level,
     /// Whether its bytes are known to lie side by side in one slab. Only the speed of a search depends on it.
     pub is_flat: bool,
+    pub paged: PagedShare,
     pub shape: Shape,
 }
 

@@ -1,8 +1,9 @@
 //! Leaves whose bytes are held by a pager, which may write them to disk.
 
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::node::{Node, Shape};
 use super::read::Chunk;
 use crate::base::error::{Error, Result};
 
@@ -36,16 +37,65 @@ pub struct Paging {
     pub pinned_bytes: u64,
 }
 
+/// Where the new leaves of one splice go.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Home {
+    Memory,
+    /// Memory, also for a leaf that exists and is paged. Every chunk of the result can then be borrowed.
+    OnlyMemory,
+    Pager,
+}
+
+/// How much of a node's text is in paged leaves, in 255ths. It is 0 only if none is.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct PagedShare(u8);
+
+impl PagedShare {
+    pub(crate) const NONE: Self = Self(0);
+
+    #[inline]
+    pub(crate) fn of(shape: &Shape) -> Self {
+        match shape.children() {
+            [] => Self(if matches!(shape, Shape::Paged(_)) { u8::MAX } else { 0 }),
+            [first, others @ ..] if others.iter().all(|other| other.paged == first.paged) => first.paged,
+            children => Self::average(children),
+        }
+    }
+
+    fn average(children: &[Arc<Node>]) -> Self {
+        let weighted: u128 = children.iter().map(|child| u128::from(child.len()) * u128::from(child.paged.0)).sum();
+        let len: u128 = children.iter().map(|child| u128::from(child.len())).sum();
+        Self(weighted.div_ceil(len) as u8)
+    }
+
+    /// That share of so many bytes, rounded up.
+    pub(crate) fn of_bytes(self, len: u64) -> u64 {
+        (u128::from(len) * u128::from(self.0)).div_ceil(u8::MAX.into()) as u64
+    }
+}
+
 /// Owns a slot, and frees it when dropped.
 pub(crate) struct Paged {
     pub pager: Arc<dyn Pager>,
     pub slot: Slot,
+    /// Set once a string that lives [only in memory](Home::OnlyMemory) has this leaf too.
+    pub copy: OnceLock<Box<LeafCopy>>,
 }
 
+/// It is boxed again so that a node is no larger for it.
+pub(crate) struct LeafCopy(pub Box<[u8]>);
+
 impl Paged {
+    pub(crate) fn new(pager: Arc<dyn Pager>, slot: Slot) -> Self {
+        Self { pager, slot, copy: OnceLock::new() }
+    }
+
     #[inline(never)]
-    pub(crate) fn read(&self) -> Result<Chunk<'static>> {
-        self.pager.read(self.slot).map_err(Error::Unreadable)
+    pub(crate) fn read(&self) -> Result<Chunk<'_>> {
+        match self.copy.get() {
+            Some(copy) => Ok(Chunk::borrowed(&copy.0)),
+            None => self.pager.read(self.slot).map_err(Error::Unreadable),
+        }
     }
 }
 

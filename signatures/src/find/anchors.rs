@@ -71,6 +71,10 @@ impl Anchors {
         node.boundaries().try_for_each(|boundary| self.add_one(node, boundary)).inspect_err(|_| self.remove(node.id))
     }
 
+    pub(super) fn has(&self, node: NodeId) -> bool {
+        self.last_of.contains_key(&node)
+    }
+
     fn add_one(&mut self, node: &Arc<Node>, boundary: Boundary) -> Result<()> {
         let [left, right] = contexts(node, boundary)?;
         let entry = self.anchors.insert(Anchor {

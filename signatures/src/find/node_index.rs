@@ -69,6 +69,8 @@ pub struct NodeIndex {
     /// The nodes that the first task has yet to deal with.
     pending: Vec<Arc<Node>>,
     started: bool,
+    /// The mapped nodes that are yet to get anchors, with what is under them.
+    unanchored: Vec<Arc<Node>>,
     // The strings are dropped last, after the references to their nodes above.
     tasks: VecDeque<Task>,
     /// Shared like `mapped`, whose ids it keeps from being used again.
@@ -87,6 +89,7 @@ impl NodeIndex {
             is_held: IdSet::default(),
             pending: Vec::new(),
             started: false,
+            unanchored: Vec::new(),
             tasks: VecDeque::new(),
             held: Arc::default(),
         }
@@ -100,12 +103,35 @@ impl NodeIndex {
 
     /// Whether the mapped nodes have anchors.
     pub fn has_anchors(&self) -> bool {
-        self.anchors.is_some()
+        self.anchors.is_some() && self.unanchored.is_empty()
     }
 
-    /// Frees the anchors for good.
+    /// Frees the anchors.
     pub fn drop_anchors(&mut self) {
         self.anchors = None;
+        self.unanchored.clear();
+    }
+
+    /// Queues the making of anchors for all mapped nodes. It does nothing while other work is queued.
+    pub fn add_anchors(&mut self) {
+        if self.anchors.is_none() && self.tasks.is_empty() {
+            self.anchors = Some(Anchors::default());
+            self.unanchored = self.held.values().filter_map(|(string, _)| string.root().cloned()).collect();
+        }
+    }
+
+    /// Returns false if every mapped node has its anchors.
+    fn anchor_next(&mut self) -> Result<bool> {
+        let (Some(anchors), Some(node)) = (&mut self.anchors, self.unanchored.last().cloned()) else {
+            return Ok(false);
+        };
+        let is_new = !anchors.has(node.id);
+        if is_new {
+            anchors.add(&node)?;
+        }
+        self.unanchored.pop();
+        self.unanchored.extend(node.children().iter().filter(|child| is_new && !child.is_leaf()).cloned());
+        Ok(true)
     }
 
     fn children<'a>(&self, node: &'a Node) -> &'a [Arc<Node>] {
@@ -153,6 +179,9 @@ impl NodeIndex {
     /// Works on the queue for at most `steps` nodes. It stops at a node that is [missing](Self::missing).
     pub fn advance(&mut self, steps: usize, indexed: &IdSet, companion: &mut impl Companion) -> Result<Progress> {
         for _ in 0..steps {
+            if self.anchor_next()? {
+                continue;
+            }
             let Some(task @ (Task::Hold(string) | Task::Release(string))) = self.tasks.front() else {
                 return Ok(Progress::Done);
             };
@@ -256,7 +285,7 @@ impl NodeIndex {
     /// Adds the occurrences of the patterns across boundaries to `hits`. Returns false, leaving some out, if
     /// that would make more than `limit`, or if there are no anchors.
     pub fn add_crossings(&self, patterns: &[&Pattern], hits: &mut Vec<Hit>, limit: usize) -> Result<bool> {
-        let Some(anchors) = &self.anchors else { return Ok(false) };
+        let Some(anchors) = self.anchors.as_ref().filter(|_| self.has_anchors()) else { return Ok(false) };
         for pattern in patterns {
             if anchors.find(pattern, limit, hits)?.is_break() {
                 return Ok(false);

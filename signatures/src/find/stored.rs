@@ -53,7 +53,7 @@ impl Restorer {
     pub fn leaf(&mut self, hash: u64, extent: Extent, slot: Slot) -> Restored {
         let interner = &self.pool.0.interner;
         let pager = interner.paging.as_ref().expect("the store has a pager").pager.clone();
-        self.keep(interner.stored_leaf(hash, extent, Paged { pager, slot }))
+        self.keep(interner.stored_leaf(hash, extent, Paged::new(pager, slot)))
     }
 
     /// The run or block of these children, unless there can be none.

@@ -22,6 +22,7 @@ use crate::base::error::Result;
 use crate::dag::cursor::{Direction, TreeCursor};
 use crate::dag::intern::{FEW_LEAVES, Hash, Interner};
 use crate::dag::node::{Level, Node, Shape};
+use crate::dag::paging::Home;
 use crate::dag::read::append_range;
 
 /// A string's root, unless it is empty, and an offset in it.
@@ -31,12 +32,14 @@ pub(crate) type Side<'a> = (Option<&'a Arc<Node>>, u64);
 pub(crate) fn splice(
     interner: &Interner,
     window: Window,
+    home: Home,
     left: Side<'_>,
     bytes: &[u8],
     right: Side<'_>,
 ) -> Result<Option<Arc<Node>>> {
     let mut splice = Splice {
         interner,
+        home,
         left: TreeCursor::new(Direction::Backward),
         right: TreeCursor::new(Direction::Forward),
         middle: Vec::with_capacity(32),
@@ -62,6 +65,7 @@ pub(crate) fn splice(
 
 struct Splice<'a> {
     interner: &'a Interner,
+    home: Home,
     left: TreeCursor<'a>,
     right: TreeCursor<'a>,
     /// What lies between the cursors before runs are formed, as nodes with repeat counts.
@@ -125,7 +129,8 @@ impl<'a> Splice<'a> {
 
         let (leaves, mut counts) = (stretches.iter().map(|&(leaf, _)| leaf), stretches.iter().map(|&(_, count)| count));
         self.is_bulk = stretches.len() > FEW_LEAVES;
-        self.interner.leaves(leaves, &mut |leaf| self.middle.extend(counts.next().map(|count| (leaf, count))));
+        self.interner
+            .leaves(leaves, self.home, &mut |leaf| self.middle.extend(counts.next().map(|count| (leaf, count))));
         Ok(())
     }
 

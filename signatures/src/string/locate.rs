@@ -47,8 +47,7 @@ impl SigString {
     fn locate_narrowly(&self, measure: Measure, index: u64) -> Result<Located<'_>> {
         let (node, before) = self.descend(measure, index, is_short_run);
         // The view would take memory from the budget, and save little beside the pager's own work.
-        let is_read_often =
-            !self.pool().has_paged() && self.0.lookups.fetch_add(1, Ordering::Relaxed) >= NARROW_LOOKUPS;
+        let is_read_often = !self.has_paged() && self.0.lookups.fetch_add(1, Ordering::Relaxed) >= NARROW_LOOKUPS;
         let Some(root) = self.root().filter(|_| is_read_often || !node.is_leaf()) else {
             return Ok(Located { chunk: node.bytes()?, before, extent: node.extent });
         };

@@ -17,6 +17,7 @@ use crate::base::error::{Error, Result, check_range};
 use crate::dag::cursor::Direction;
 use crate::dag::directed_slice::{DirectedSlice, Source};
 use crate::dag::node::{Node, NodeId};
+use crate::dag::paging::PagedShare;
 use crate::dag::read::{Chunks, append_range};
 use crate::parse::splice::splice;
 
@@ -74,6 +75,19 @@ impl SigString {
         Arc::ptr_eq(&self.0, &other.0)
     }
 
+    /// Whether a pager has any of its leaves. If not, no read can fail. O(1).
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_paged(&self) -> bool {
+        self.root().is_some_and(|root| root.paged != PagedShare::NONE)
+    }
+
+    /// About how many of its bytes a pager has. O(1).
+    #[doc(hidden)]
+    pub fn paged_bytes(&self) -> u64 {
+        self.root().map_or(0, |root| root.paged.of_bytes(root.len()))
+    }
+
     /// The length in bytes. O(1).
     #[inline]
     pub fn len(&self) -> u64 {
@@ -96,9 +110,10 @@ impl SigString {
             return self.splice(end, bytes, &right.slice(start..right.len())?.in_pool(pool)?, 0);
         }
 
-        let step = |left: &Self, end, bytes, right| {
-            let result =
-                Self::new(pool.clone(), splice(&pool.0.interner, pool.0.window(), (left.root(), end), bytes, right)?);
+        let step = |left: &Self, end, bytes: &[u8], right| {
+            let home = pool.home_for(bytes.len());
+            let root = splice(&pool.0.interner, pool.0.window(), home, (left.root(), end), bytes, right)?;
+            let result = Self::new(pool.clone(), root);
             pool.tidy();
             Ok(result)
         };
@@ -117,7 +132,7 @@ impl SigString {
     #[doc(hidden)]
     pub fn check_splice(&self, range: Range<u64>) -> Result<()> {
         let (pool, len) = (&self.pool().0, self.len());
-        if !pool.interner.has_paged() {
+        if !self.has_paged() {
             return Ok(());
         }
         let reach = (pool.window().behind() + pool.window().ahead()) as u64;
@@ -146,8 +161,11 @@ impl SigString {
 
     /// The same bytes in `pool`. O(1) if the string is there already, else O(n).
     pub fn in_pool(&self, pool: &Pool) -> Result<Self> {
-        if self.pool() == pool {
+        if self.pool().is_same_handle(pool) {
             return Ok(self.clone());
+        }
+        if self.pool() == pool && !(self.has_paged() && pool.is_only_in_memory()) {
+            return Ok(Self::new(pool.clone(), self.root().cloned()));
         }
         let (empty, mut bytes) = (pool.empty(), Vec::new());
         let mut copy = empty.clone();

@@ -5,8 +5,10 @@
 //! is the table's is garbage. Garbage is freed from a work list, a bounded amount at a time: no recursion, and no
 //! drop or edit pays for a large text.
 
+use std::any::Any;
 use std::fmt;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::ops::Deref;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use crossbeam_queue::SegQueue;
@@ -16,7 +18,7 @@ use super::SigString;
 use super::key::Keys;
 use crate::dag::intern::{Interner, Usage};
 use crate::dag::node::Node;
-use crate::dag::paging::Paging;
+use crate::dag::paging::{Home, Paging};
 use crate::dag::pinned::SLAB_BYTES;
 use crate::parse::cuts::Window;
 
@@ -25,7 +27,30 @@ const SLICE: usize = 512;
 
 /// A pool of strings that share their nodes. Cloning gives another handle to the same pool.
 #[derive(Clone)]
-pub struct Pool(pub(crate) Arc<Shared>);
+pub struct Pool(pub(crate) Arc<Handle>);
+
+/// The user of a pool on whose behalf some strings are made: a workspace, say.
+pub trait Host: Any + Send + Sync {
+    /// Has another thread call [`Pool::reclaim`], and says whether one will. If not, later edits free the garbage.
+    fn reclaim_later(&self, pool: Pool) -> bool;
+}
+
+/// One user's way into a pool. A string keeps the handle of the string that it was made from.
+pub(crate) struct Handle {
+    shared: Arc<Shared>,
+    host: Option<Arc<dyn Host>>,
+    /// The bytes that this user may still pin while the pool is full. `u64::MAX` is never used up.
+    grace: AtomicU64,
+}
+
+impl Deref for Handle {
+    type Target = Shared;
+
+    #[inline]
+    fn deref(&self) -> &Shared {
+        &self.shared
+    }
+}
 
 pub(crate) struct Shared {
     /// It is settled at its first use.
@@ -36,7 +61,6 @@ pub(crate) struct Shared {
     released: SegQueue<Arc<Node>>,
     /// Only the thread that holds this lock frees garbage.
     work_list: Mutex<Vec<Arc<Node>>>,
-    reclaimer: Option<fn(Pool)>,
     reclaimer_called: AtomicBool,
 }
 
@@ -54,40 +78,73 @@ impl Pool {
     /// An empty pool whose leaves are cut where a hash is the highest within `window` bytes.
     /// A window of 0 makes each character a leaf.
     pub fn new(window: u16) -> Self {
-        Self::build(window, None, Interner::new(u64::MAX, None))
+        Self::build(window, Interner::new(u64::MAX, None))
     }
 
-    /// Like [`new`](Self::new), with a pager for the bytes of leaves. It calls `reclaimer` when a drop leaves
-    /// more garbage than it frees itself, and that should have another thread call [`reclaim`](Self::reclaim).
+    /// Like [`new`](Self::new), with a pager for the bytes of leaves.
     #[doc(hidden)]
-    pub fn with_paging(window: u16, reclaimer: fn(Pool), paging: Paging) -> Self {
-        Self::build(window, Some(reclaimer), Interner::new(u64::MAX, Some(paging)))
+    pub fn with_paging(window: u16, paging: Paging) -> Self {
+        Self::build(window, Interner::new(u64::MAX, Some(paging)))
     }
 
-    /// Like [`with_paging`](Self::with_paging), but every leaf stays in memory.
-    #[doc(hidden)]
-    pub fn with_reclaimer(window: u16, reclaimer: fn(Pool)) -> Self {
-        Self::build(window, Some(reclaimer), Interner::new(u64::MAX, None))
-    }
-
-    /// Whether any leaf has gone to the pager, or new ones do. Until then no read can fail.
-    #[doc(hidden)]
-    #[inline]
-    pub fn has_paged(&self) -> bool {
-        self.0.interner.has_paged()
-    }
-
-    pub(crate) fn build(window: u16, reclaimer: Option<fn(Pool)>, interner: Interner) -> Self {
-        Self(Arc::new(Shared {
+    pub(crate) fn build(window: u16, interner: Interner) -> Self {
+        let shared = Arc::new(Shared {
             window: OnceLock::new(),
             least_window: window,
             interner,
             keys: RwLock::default(),
             released: SegQueue::new(),
             work_list: Mutex::default(),
-            reclaimer,
             reclaimer_called: AtomicBool::new(false),
-        }))
+        });
+        Self(Arc::new(Handle { shared, host: None, grace: AtomicU64::new(0) }))
+    }
+
+    /// A handle to the same pool for another user. Its first `grace` bytes stay in memory even if others have filled
+    /// the pool. With `u64::MAX`, all do, and every chunk of its strings is borrowed.
+    #[doc(hidden)]
+    pub fn hosted_by(&self, host: Arc<dyn Host>, grace: u64) -> Self {
+        Self(Arc::new(Handle { shared: self.0.shared.clone(), host: Some(host), grace: AtomicU64::new(grace) }))
+    }
+
+    /// Whether one handle is a clone of the other.
+    #[doc(hidden)]
+    #[inline]
+    pub fn is_same_handle(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// The user of this handle.
+    #[doc(hidden)]
+    pub fn host(&self) -> Option<&dyn Any> {
+        self.0.host.as_deref().map(|host| host as &dyn Any)
+    }
+
+    /// Whether the leaves that are made through this handle now go to the pager.
+    #[doc(hidden)]
+    #[inline]
+    pub fn is_paging(&self) -> bool {
+        self.0.interner.is_full() && self.0.grace.load(Ordering::Relaxed) == 0
+    }
+
+    pub(crate) fn is_only_in_memory(&self) -> bool {
+        self.0.grace.load(Ordering::Relaxed) == u64::MAX
+    }
+
+    /// Where the leaves for so many new bytes go.
+    #[inline]
+    pub(crate) fn home_for(&self, bytes: usize) -> Home {
+        if self.is_only_in_memory() {
+            return Home::OnlyMemory;
+        }
+        if !self.0.interner.is_full() {
+            return Home::Memory;
+        }
+        // Even an empty splice makes a leaf or two.
+        let made = bytes as u64 + 4 * u64::from(self.window());
+        let spend = |left: u64| (left > 0).then(|| left.saturating_sub(made));
+        let had_grace = self.0.grace.fetch_update(Ordering::Relaxed, Ordering::Relaxed, spend).is_ok();
+        if had_grace { Home::Memory } else { Home::Pager }
     }
 
     /// The window that the pool was made with.
@@ -148,7 +205,7 @@ impl Pool {
     /// small that their nodes would outgrow the cache.
     #[doc(hidden)]
     pub fn parse_step(&self) -> usize {
-        let is_short = self.0.interner.is_paging() || self.window() < Self::DEFAULT_WINDOW;
+        let is_short = self.is_paging() || self.window() < Self::DEFAULT_WINDOW;
         // Each step cuts a few windows of the one before again.
         if is_short { (64 * usize::from(self.window())).max(256 << 10) } else { 4 * SLAB_BYTES }
     }
@@ -156,7 +213,8 @@ impl Pool {
     /// An error if the pool's pager has no room for more text.
     #[doc(hidden)]
     pub fn check_room(&self) -> std::io::Result<()> {
-        self.0.interner.paging.as_ref().map_or(Ok(()), |paging| paging.pager.check_room())
+        let paging = self.0.interner.paging.as_ref().filter(|_| self.is_paging());
+        paging.map_or(Ok(()), |paging| paging.pager.check_room())
     }
 
     pub(crate) fn release(&self, nodes: impl IntoIterator<Item = Arc<Node>>) {
@@ -171,11 +229,12 @@ impl Pool {
         let unfinished = !work_list.is_empty();
         drop(work_list);
         // Check the queue after unlocking, for nodes that other threads released while the lock was held.
-        if let Some(reclaimer) = self.0.reclaimer
+        if let Some(host) = &self.0.host
             && (unfinished || !self.0.released.is_empty())
             && !self.0.reclaimer_called.swap(true, Ordering::SeqCst)
+            && !host.reclaim_later(self.clone())
         {
-            reclaimer(self.clone());
+            self.0.reclaimer_called.store(false, Ordering::SeqCst);
         }
     }
 
@@ -189,8 +248,9 @@ impl Pool {
 
 /// Two handles are equal when they name the same pool.
 impl PartialEq for Pool {
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
+        Arc::ptr_eq(&self.0.shared, &other.0.shared)
     }
 }
 

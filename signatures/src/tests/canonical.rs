@@ -103,7 +103,7 @@ fn splices_give_the_signature_of_a_fresh_parse_and_leave_no_garbage() {
 #[test]
 fn colliding_hashes_change_no_answer() {
     for (w, hash_mask) in [(0, 0x0f00_0000_000f), (2, 0x0f00_0000_0003), (32, 0)] {
-        let pool = Pool::build(w as u16, None, crate::dag::intern::Interner::new(hash_mask, None));
+        let pool = Pool::build(w as u16, crate::dag::intern::Interner::new(hash_mask, None));
         (0..4).for_each(|seed| splice_at_random(&pool, w, seed));
     }
 }

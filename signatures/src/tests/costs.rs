@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use fastrand::Rng;
 
 use crate::dag::cursor::Direction;
-use crate::dag::intern::Interner;
+use crate::unstable::Host;
 use crate::{Key, Pool, SigString};
 
 fn random_string(pool: &Pool, rng: &mut Rng, len: usize) -> SigString {
@@ -95,7 +95,14 @@ fn a_million_edits_leave_memory_flat() {
 #[test]
 fn dropping_a_large_string_frees_a_slice_and_calls_the_reclaimer() {
     static CALLS: AtomicUsize = AtomicUsize::new(0);
-    let pool = Pool::build(2, Some(|_| _ = CALLS.fetch_add(1, Ordering::Relaxed)), Interner::new(u64::MAX, None));
+    struct Counting;
+    impl Host for Counting {
+        fn reclaim_later(&self, _: Pool) -> bool {
+            CALLS.fetch_add(1, Ordering::Relaxed);
+            true
+        }
+    }
+    let pool = Pool::new(2).hosted_by(std::sync::Arc::new(Counting), 0);
     let string = random_string(&pool, &mut Rng::with_seed(14), 200_000);
     let before = pool.usage().nodes;
     assert_eq!(CALLS.load(Ordering::Relaxed), 0);

@@ -119,3 +119,28 @@ fn a_block_stays_indexed_between_its_cut_and_its_paste() {
     workspace.remove(doc, ..5 << 20).and_then(|()| workspace.wait_for_index()).unwrap();
     assert!(caught_up(&workspace) < 2 << 20);
 }
+
+#[test]
+fn anchors_are_made_only_where_they_are_asked() {
+    let text = (0..3000).map(|line| format!("line {line} of the text\n")).collect::<String>();
+    let text = format!("{text}something quite unlike all the rest\n{text}");
+    let exact = Query::literal("something quite unlike all the rest");
+    let opened = |indexing| {
+        let mut workspace = Workspace::with_options(&sigrope::Options::new().indexing(indexing).leaf_window(64));
+        workspace.open_text(&text).unwrap();
+        workspace
+    };
+    let for_store = opened(sigrope::Indexing::ForStore);
+    for_store.wait_for_index().unwrap();
+    assert!(for_store.index_status().trees > 0 && !for_store.has_anchors());
+
+    let searched = opened(sigrope::Indexing::Full);
+    searched.wait_until_caught_up().unwrap();
+    assert_eq!(searched.count(&exact.clone().case(sigrope::Case::Insensitive)).unwrap(), 1);
+    searched.wait_until_caught_up().unwrap();
+    assert!(searched.index_status().trees > 0 && !searched.has_anchors());
+    assert_eq!(searched.count(&exact).unwrap(), 1);
+    searched.wait_until_caught_up().unwrap();
+    let mut matches = searched.find(&exact).unwrap();
+    assert_eq!((searched.has_anchors(), matches.total().unwrap(), matches.cost().bytes_scanned), (true, 1, 0));
+}

@@ -51,3 +51,8 @@ fn the_editor_is_layered() {
         &["view", "input", "workers", "syntax", "commands", "draw", "tests"],
     );
 }
+
+#[test]
+fn find_is_layered() {
+    check("find/src", "crate::", &["base", "store", "search"]);
+}

@@ -249,3 +249,28 @@ fn a_first_file_of_many_times_the_budget_gets_larger_leaves_and_a_store_keeps_th
         });
     assert!(tight < roomy / 3 && second > roomy / 2, "{roomy}, {tight} and {second} nodes");
 }
+
+#[test]
+fn a_workspace_is_unaffected_by_another_that_has_spilled() {
+    let mut rng = fastrand::Rng::with_seed(5);
+    let mut digits =
+        |bytes: usize| -> String { (0..bytes / 16).map(|_| format!("{:015x}\n", rng.u64(..) >> 4)).collect() };
+    let [mut large, mut small] = Disk::default().neighbours(1 << 20, &Options::new().threads(1));
+    let mut spilled = String::new();
+    while large.memory().spilled_bytes == 0 {
+        spilled = digits(4 << 20);
+        large.open_text(&spilled).unwrap();
+    }
+
+    let doc = small.open_text(digits(9 << 20)).unwrap();
+    small.wait_until_caught_up().unwrap();
+    assert!(small.index_status().filter_bytes > 0 && small.index_status().trees == 0);
+    let made = small.nodes_made();
+    small.insert(doc, 5, "typed").unwrap();
+    assert_eq!(small.nodes_made(), made, "a snapshot has parsed the edit");
+
+    // A rope lends its chunks, also those that it has in common with spilled text.
+    let (_, last) = large.documents().last().unwrap();
+    let rope = sigrope::rope::Rope::try_from(&last.snapshot().unwrap()).unwrap();
+    assert!(rope.chunks().collect::<String>() == spilled);
+}

@@ -229,3 +229,35 @@ fn a_query_with_empty_matches_rules_out_no_document() {
         assert!(matches!(candidates, sigrope::Candidates::All), "{pattern}");
     }
 }
+
+#[test]
+fn a_reader_numbers_lines_by_either_kind_of_break() {
+    crate::for_each_window(12, |window, rng| {
+        let pieces = ["\n", "\n", "\r\n", "\r", "hay and ", "straw ", "needle", "a\rb"];
+        let kinds = rng.usize(2..=pieces.len());
+        let mut text: String = (0..rng.usize(..600)).map(|_| pieces[rng.usize(..kinds)]).collect();
+        text.extend(["hay\r".repeat(rng.usize(..3) * 200), "needle a\rb".into()]);
+        let disk = Disk::default();
+        let mut workspace = disk.open_store(&sigrope_tests::options(window)).unwrap();
+        workspace.open_text(&text).unwrap();
+        settle(&mut workspace);
+        drop(workspace);
+
+        let lines_of = |candidates| match candidates {
+            Candidates::Lines(lines) => Vec::from_iter(lines.into_iter().map(|it| (it.line, it.text.to_string()))),
+            other => panic!("{other:?}"),
+        };
+        let naive = |lines: Vec<&str>, needle: &str| {
+            Vec::from_iter((0..).zip(lines.into_iter().map(String::from)).filter(|(_, line)| line.contains(needle)))
+        };
+        let reader = disk.reader().unwrap();
+        for needle in ["needle", "a\rb"] {
+            let found = lines_of(reader.lf_candidates(&Query::literal(needle)).unwrap());
+            assert_eq!(found, naive(text.split_inclusive('\n').collect(), needle));
+        }
+        let mut starts = sigrope_tests::line_starts(text.as_bytes());
+        starts.push(text.len() as u64);
+        let lines = starts.windows(2).map(|line| &text[line[0] as usize..line[1] as usize]).collect();
+        assert_eq!(lines_of(reader.candidates(&Query::literal("needle")).unwrap()), naive(lines, "needle"));
+    });
+}

@@ -5,8 +5,8 @@ use memmap2::MmapMut;
 use super::geometry::{BYTE_ROWS, GRAMS, Geometry, MOST_HASHED_ROWS, Unit};
 use super::matrix::set_bits;
 use super::rows::RowWriter;
-use crate::query::fold::fold_into;
 use crate::query::tokens::{GRAM_TOKENS, Tokens};
+use sigrope_sbtree::fold::fold_into;
 
 pub(super) struct ColumnWriter {
     geometry: Geometry,

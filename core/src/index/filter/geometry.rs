@@ -3,8 +3,8 @@
 
 use sigrope_signatures::Pool;
 
-use crate::query::fold::MOST_SHRINKAGE;
 use crate::query::grams::SHORTEST_GRAM;
+use sigrope_sbtree::fold::MOST_SHRINKAGE;
 
 /// The lengths of the grams that are hashed. A single byte has a row of its own.
 pub(super) const GRAMS: [usize; 2] = [5, SHORTEST_GRAM];

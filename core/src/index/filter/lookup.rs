@@ -234,7 +234,7 @@ impl Columns {
         let Passed { firsts, words, geometry, .. } = &self.passed;
         let (mut hits, width) = (Vec::new(), geometry.column as u64);
         for (number, (table, &first)) in (0_u64..).zip(self.tables.iter().zip(firsts)) {
-            let (words, columns) = (&words[first..], table.len().div_ceil(width) as usize);
+            let (words, columns) = (&words[first..], table.matrix.len.div_ceil(width) as usize);
             let (mut index, mut from, ids, spans) = (0, 0, table.nodes.ids(), &table.spans);
             while let Some(column) = next_column(words, from, columns, true) {
                 index += spans[index..].partition_point(|span| span.end <= column as u64 * width);

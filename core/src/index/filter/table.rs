@@ -13,6 +13,7 @@ use sigrope_signatures::unstable::{Layouts, NodeList, NodeRef};
 use super::columns::ColumnWriter;
 use super::geometry::Geometry;
 use super::matrix::{Matrix, Span, set_bits};
+use crate::index::layer::Segment;
 use crate::io::storage::{Kind, Volume};
 
 pub(crate) struct Table {
@@ -124,18 +125,34 @@ impl Table {
         let list_bytes = layouts.shrink() + 60 * spans.len() as u64 + 16 * matrix.words as u64;
         Self { nodes, spans, layouts, places, matrix, list_bytes }
     }
+}
 
-    /// The bytes of text.
-    pub(super) fn len(&self) -> u64 {
+impl Segment for Table {
+    fn nodes(&self) -> &NodeList {
+        &self.nodes
+    }
+
+    fn weights(&self) -> impl Iterator<Item = u64> {
+        self.spans.iter().map(|span| span.end - span.start)
+    }
+
+    fn text_bytes(&self) -> u64 {
         self.matrix.len
     }
 
-    /// Its size, in memory or not.
-    pub(super) fn bytes(&self) -> u64 {
+    fn bytes(&self) -> u64 {
         self.list_bytes + self.matrix.bytes()
     }
 
-    pub(super) fn resident_bytes(&self) -> u64 {
+    fn resident_bytes(&self) -> u64 {
         if self.matrix.memory.is_some() { self.bytes() } else { self.list_bytes }
+    }
+
+    fn is_damaged(&self) -> bool {
+        self.matrix.is_damaged()
+    }
+
+    fn mark_damaged(&self) {
+        self.matrix.mark_damaged();
     }
 }

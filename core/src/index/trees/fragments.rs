@@ -6,10 +6,10 @@
 use std::io;
 
 use super::seams::REACH;
-use crate::index::sbtree::sampling::{KEY, WINDOW, first_point};
-use crate::index::sbtree::{SbTree, Search, Strings, search_all};
-use crate::query::fold::MOST_SHRINKAGE;
 use crate::query::grams::Formula;
+use sigrope_sbtree::fold::MOST_SHRINKAGE;
+use sigrope_sbtree::sampling::{KEY, WINDOW, first_point};
+use sigrope_sbtree::{SbTree, Search, Strings, search_all};
 
 /// The folded bytes of a fragment. A seam has all of an occurrence, and a key all that follows the point.
 const FRAGMENT: usize = if REACH < KEY { REACH } else { KEY };

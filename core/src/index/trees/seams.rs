@@ -7,8 +7,8 @@
 use sigrope_signatures::Error;
 use sigrope_signatures::unstable::{Companion, Hit, NodeId, NodeRef};
 
-use crate::index::sbtree::sampling::WINDOW;
-use crate::query::fold::fold;
+use sigrope_sbtree::fold::fold;
+use sigrope_sbtree::sampling::WINDOW;
 
 /// The folded bytes that are kept of each side.
 pub(super) const REACH: usize = 32;
@@ -90,7 +90,7 @@ struct Seam {
 }
 
 /// The seams of the mapped nodes.
-pub(super) struct Seams {
+pub(crate) struct Seams {
     /// Trees of all suffixes have no use for them.
     is_wanted: bool,
     seams: Vec<Seam>,

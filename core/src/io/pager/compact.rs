@@ -5,7 +5,7 @@ use std::{io, thread};
 
 use super::table::{Leaf, Pack};
 use super::{LeafPager, PACK_SIZE};
-use crate::base::threads;
+use crate::base::threads::Priority;
 use crate::io::storage::FileId;
 
 /// Leaves tend to be freed in bursts. Waiting avoids copying those that are about to be freed.
@@ -19,18 +19,28 @@ impl LeafPager {
             return;
         }
         let this = self.this.clone();
-        let spawned = threads::spawn("sigrope-compact", move || {
+        let job = move || {
             thread::sleep(DELAY);
-            let Some(this) = this.upgrade() else { return };
-            let (before, _) = (this.usage().file_bytes, this.compact());
-            this.table.lock().is_compacting = false;
-            // More leaves may have been freed meanwhile. After a failure, the next leaf to be freed retries.
-            if this.usage().file_bytes != before {
-                this.compact_if_sparse();
-            }
-        });
-        if spawned.is_err() {
-            self.table.lock().is_compacting = false;
+            this.upgrade().inspect(|this| this.finish_compaction());
+        };
+        if self.threads.later(Priority::Normal, Box::new(job)).is_err() {
+            self.table.lock().is_compaction_overdue = true;
+        }
+    }
+
+    pub(super) fn compact_if_overdue(&self) {
+        if std::mem::take(&mut self.table.lock().is_compaction_overdue) {
+            self.finish_compaction();
+        }
+    }
+
+    fn finish_compaction(&self) {
+        let before = self.usage().file_bytes;
+        _ = self.compact();
+        self.table.lock().is_compacting = false;
+        // More leaves may have been freed meanwhile. After a failure, the next leaf to be freed retries.
+        if self.usage().file_bytes != before {
+            self.compact_if_sparse();
         }
     }
 

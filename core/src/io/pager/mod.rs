@@ -18,7 +18,7 @@ use twox_hash::XxHash3_64;
 use self::table::LeafTable;
 pub(crate) use self::table::{PagerUse, Place};
 use super::storage::{DataFile, FileId, Kind, Storage, Volume, damaged};
-use crate::base::threads;
+use crate::base::threads::Threads;
 
 const WRITE_AT_ONCE: usize = 256 << 10;
 /// A new file is started at this size (less with a small cache), but not before 1/32 of the total, so files stay few.
@@ -26,6 +26,7 @@ const PACK_SIZE: u64 = 64 << 20;
 
 pub(crate) struct LeafPager {
     volume: Arc<Volume>,
+    threads: Threads,
     /// The bytes that the cache may hold.
     limit: u64,
     table: Mutex<LeafTable>,
@@ -74,9 +75,10 @@ impl std::fmt::Display for Location {
 }
 
 impl LeafPager {
-    pub(crate) fn new(volume: Arc<Volume>, limit: u64) -> Arc<Self> {
+    pub(crate) fn new(volume: Arc<Volume>, limit: u64, threads: Threads) -> Arc<Self> {
         Arc::new_cyclic(|this| Self {
             volume,
+            threads,
             limit,
             table: Mutex::default(),
             write_lock: Mutex::new(()),
@@ -86,7 +88,8 @@ impl LeafPager {
 
     /// A new pool that hands its leaves to this pager once `pinned_bytes` of them are pinned in memory.
     pub(crate) fn pool(self: &Arc<Self>, window: u16, pinned_bytes: u64) -> Pool {
-        Pool::with_paging(window, threads::reclaimer, Paging { pager: self.clone(), pinned_bytes })
+        Pool::with_paging(window, Paging { pager: self.clone(), pinned_bytes })
+            .hosted_by(Arc::new(self.threads.clone()), 0)
     }
 
     pub(crate) fn usage(&self) -> PagerUse {
@@ -185,6 +188,7 @@ impl LeafPager {
         if !self.table.lock().is_over(self.limit) {
             return;
         }
+        self.compact_if_overdue();
         let _write_lock = self.write_lock.lock();
         let goal = self.limit - (self.limit / 8).min(2 * WRITE_AT_ONCE as u64);
         let mut table = self.table.lock();

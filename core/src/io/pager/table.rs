@@ -65,6 +65,8 @@ pub(super) struct LeafTable {
     pub failure: Option<(io::Error, u64)>,
     pub repaired: bool,
     pub is_compacting: bool,
+    /// Set if that compaction found no thread, and is left to whoever next spills.
+    pub is_compaction_overdue: bool,
 }
 
 impl LeafTable {

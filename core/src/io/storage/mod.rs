@@ -3,11 +3,13 @@
 mod native;
 #[cfg(feature = "internals")]
 pub(crate) mod simulated;
+mod tree_files;
 mod volume;
 
 use std::io;
 
 pub(crate) use self::native::{Native, sync_folder, unless_unsupported};
+pub(crate) use self::tree_files::{TreeHost, file_of};
 pub(crate) use self::volume::{DataFile, FileId, FileName, Kind, LowOnDisk, Volume};
 
 /// Bytes that can be read and written at any offset, from any thread.

@@ -15,8 +15,8 @@ use regex_automata::util::look::{Look, LookMatcher};
 use sigrope_signatures::unstable::LinearFinder;
 
 use self::kernel::{GROUP, Job, MOST_GROUPS, Passed, Probe, set_bits};
-use super::fold::{class_of, fold, fold_char, fold_into};
 use super::reach::{CONTEXT, Reach};
+use sigrope_sbtree::fold::{class_of, fold, fold_char, fold_into};
 
 const LONGEST_IN_VECTORS: usize = 64;
 const BATCH: usize = MOST_GROUPS * GROUP;

@@ -1,10 +1,12 @@
 //! What the walk makes of an index's hits in a node.
 
 use std::ptr::without_provenance;
+use std::sync::Arc;
 
-use sigrope_signatures::unstable::{NodeRef, prefetch};
+use ahash::AHashMap;
+use sigrope_signatures::unstable::{Findings, NodeId, NodeRef, prefetch};
 
-use super::{Hits, Knowledge, Walk};
+use super::{Node, Verdict, Visit, Walk};
 use crate::index::filter::Geometry;
 use crate::search::costs::{FEW_COLUMNS, FEW_STEPS, FEW_ZONES, KEPT_STEPS};
 use crate::search::planner::Hints;
@@ -16,73 +18,101 @@ pub(super) struct Passed {
     pub end: u64,
 }
 
-impl<'a> Walk<'a> {
+/// The occurrences of an exact literal under some nodes.
+#[derive(Default)]
+pub(in crate::search) struct Gathered {
+    starts: AHashMap<NodeId, Arc<[u64]>>,
+    /// The steps that gathering them has taken.
+    steps: usize,
+}
+
+impl Gathered {
+    /// `None` once too many steps have been taken.
+    fn under(&mut self, node: NodeRef<'_>, findings: &Findings, len: u64) -> Option<&[u64]> {
+        if !self.starts.contains_key(&node.id()) {
+            let mut steps_left = KEPT_STEPS - self.steps;
+            let starts = findings.starts_under(node, len, &mut steps_left);
+            self.steps = KEPT_STEPS - steps_left;
+            self.starts.insert(node.id(), starts?.into());
+        }
+        self.starts.get(&node.id()).map(|starts| &starts[..])
+    }
+}
+
+impl<'a, 't: 'a, N: Node<'t>> Walk<'a, 't, N> {
+    /// The hints, if they are from the SB-trees of a workspace.
+    fn tree_hints(&self) -> Option<&'a Hints> {
+        self.known.hints.filter(|hints| hints.columns.is_none())
+    }
+
+    pub(super) fn has_child_in_trees(&self, node: N) -> bool {
+        let Some((hints, node)) = self.tree_hints().zip(node.in_memory()) else { return false };
+        node.children().any(|(child, _)| hints.findings.is_mapped(child))
+    }
+
     /// A tally means reading both ends of the node. That does not pay for a small document, or where the filter has
     /// left little to scan.
     pub(super) fn is_worth_a_tally(
         &self,
         node: NodeRef<'_>,
         base: u64,
-        hits: Hits<'_>,
+        verdict: Verdict,
         passed: Option<Passed>,
     ) -> bool {
-        let Knowledge { matcher, hints, .. } = self.known;
-        let Geometry { column, zone, .. } = matcher.geometry;
-        match (hints, hits) {
-            _ if matcher.is_long() || node.run_unit().is_some() || self.task == Some(node.id()) => true,
-            (Some(Hints { findings, columns: Some(_), .. }), Some(_)) => {
-                let branches = || node.children().filter(|&(child, _)| findings.hits(child).is_some()).nth(1).is_some();
-                let is_long = |passed: Passed| passed.bytes > FEW_COLUMNS * column as u64;
-                passed.map_or_else(|| node.bytes() > FEW_ZONES * zone && branches(), is_long)
-                    || self.tally(node, 0).is_some()
-            }
-            (Some(Hints { columns: None, .. }), Some(_)) => true,
-            _ => base > 0 || node.bytes() < self.scanner.reader.text.len() || node.bytes() > 2 * column as u64,
+        let Geometry { column, zone, .. } = self.known.matcher.geometry;
+        if self.known.matcher.is_long() || node.run_unit().is_some() || self.task == Some(node.id()) {
+            return true;
         }
+        let Some(hints) = self.known.hints.filter(|_| verdict != Verdict::Unknown) else {
+            let is_whole_text = base == 0 && node.bytes() == self.scanner.reader.len;
+            return !is_whole_text || node.bytes() > 2 * column as u64;
+        };
+        let branches = || node.children().filter(|&(child, _)| hints.findings.hits(child).is_some()).count() > 1;
+        let is_costly = match passed {
+            _ if hints.columns.is_none() => true,
+            Some(passed) => passed.bytes > FEW_COLUMNS * column as u64,
+            None => node.bytes() > FEW_ZONES * zone && branches(),
+        };
+        is_costly || self.tally(node, 0).is_some()
     }
 
     /// If the node is a zone of the filter, rules out all but its columns that passed, and takes its layout.
-    pub(super) fn take_zone_hints(
-        &mut self,
-        node: NodeRef<'a>,
-        base: u64,
-        limit: u64,
-        hits: Hits<'a>,
-    ) -> Option<Passed> {
-        let (layout, ranges) = self.known.hints?.columns.as_ref()?.zone(*hits?.first()?)?;
-        let (place, mut passed) = (base..base + node.bytes(), Passed { bytes: 0, end: base });
+    pub(super) fn take_columns(&mut self, at: Visit<N>) -> Option<Passed> {
+        let (layout, ranges) = at.node.passed(self.hints)?;
+        let mut passed = Passed { bytes: 0, end: at.base };
         let ranges = ranges.map(|range| {
             // The first column is mostly far from the last that was read.
-            if let Some(address) = (passed.bytes == 0).then(|| layout.address(range.start)).flatten() {
+            if passed.bytes == 0
+                && let Some(address) = layout.address(range.start)
+            {
                 prefetch(without_provenance::<u8>(address));
             }
-            passed = Passed { bytes: passed.bytes + range.end - range.start, end: base + range.end };
-            base + range.start..base + range.end
+            passed = Passed { bytes: passed.bytes + range.end - range.start, end: at.base + range.end };
+            at.base + range.start..at.base + range.end
         });
-        self.scanner.no_driver.add_all_but(base..limit.min(place.end), ranges);
-        self.scanner.reader.set_layout(place, layout);
+        self.scanner.no_driver.add_all_but(at.vouched(), ranges);
+        if at.node.in_memory().is_some() {
+            self.scanner.reader.set_layout(at.range(), layout);
+        }
         Some(passed)
     }
 
-    /// Deals with a node by the hits of the SB-trees under it, unless they are too many to gather.
-    pub(super) fn take_tree_hits(&mut self, hints: &Hints, node: NodeRef<'_>, base: u64, limit: u64) -> bool {
-        let Some(pattern) = self.known.matcher.exact.as_ref().filter(|_| hints.is_exact) else {
-            let Some(starts) = hints.findings.starts_under(node, 1, &mut { FEW_STEPS }) else { return false };
-            let starts = starts.into_iter().map(|start| base + start..base + start + 1);
-            self.scanner.no_driver.add_all_but(base..limit.min(base + node.bytes()), starts);
-            return true;
-        };
-        let (gathered, spent) = &mut *self.gathered;
-        if !gathered.contains_key(&node.id()) {
-            let mut steps = KEPT_STEPS - *spent;
-            let starts = hints.findings.starts_under(node, pattern.len(), &mut steps);
-            *spent = KEPT_STEPS - steps;
-            gathered.extend(starts.map(|starts| (node.id(), starts.into())));
+    /// Deals with a node by the hits of the SB-trees under it. Returns false if there are no such, or too many to gather.
+    pub(super) fn take_tree_hits(&mut self, at: Visit<N>) -> bool {
+        let Some((hints, node)) = self.tree_hints().zip(at.node.in_memory()) else { return false };
+        match &self.known.matcher.exact {
+            Some(pattern) if hints.is_exact => {
+                let Some(starts) = self.gathered.under(node, &hints.findings, pattern.len()) else { return false };
+                let until = self.request.until.min(at.end() - pattern.len() + 1);
+                self.scanner.taker.take_starts(starts, at.base, self.scanner.position..until, pattern.len());
+                self.scanner.position = self.scanner.position.max(until);
+            }
+            _ => {
+                let Some(starts) = hints.findings.starts_under(node, 1, &mut { FEW_STEPS }) else { return false };
+                let hits = starts.into_iter().map(|start| at.base + start..at.base + start + 1);
+                self.scanner.no_driver.add_all_but(at.vouched(), hits);
+            }
         }
-        let Some(starts) = gathered.get(&node.id()) else { return false };
-        let until = self.request.until.min(base + (node.bytes() - pattern.len()) + 1);
-        self.scanner.taker.take_starts(starts, base, self.scanner.position..until, pattern.len());
-        self.scanner.position = self.scanner.position.max(until);
         true
     }
 }

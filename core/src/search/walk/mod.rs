@@ -1,44 +1,30 @@
 //! The walk down a text's DAG that counts, skips and lists the matches of any query, in order.
 //!
-//! A node's *interior* is the range of offsets at which a match can be judged from the node's bytes alone: all but
-//! its ends if matches have a bounded length, or else from its first barrier to its last, a *barrier* being a byte
-//! that no match contains. The tally of an interior is remembered by node. So shared text is searched once, an edit
-//! costs only the new nodes, and skipping to the k-th match is one descent.
-//!
-//! The walk itself finds nothing. It tells the scanner what an index has ruled out, and how far to go.
+//! The walk itself finds nothing. It tells the scanner what an index has ruled out, and how far to go. It remembers a
+//! [tally](tallies) for each node that was costly to search. So shared text is searched once, an edit costs only the new
+//! nodes, and skipping to the k-th match is one descent.
 
 mod hints;
+mod node;
 mod runs;
+mod tallies;
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use ahash::AHashMap;
 use sigrope_signatures::SigString;
-use sigrope_signatures::unstable::{Hit, Layout, Memo, NodeId, NodeRef};
+use sigrope_signatures::unstable::{Layout, NodeId, NodeRef};
 
-use super::costs::NEAR;
+use self::hints::{Gathered, Passed};
+pub(super) use self::node::Loaded;
+pub(crate) use self::node::{Driver, Node, Verdict};
+pub(super) use self::tallies::Tallies;
 use super::matcher::Matcher;
 use super::planner::Hints;
-use super::scanner::Scanner;
-use super::taker::{Coverage, Request, Taker};
+use super::scanner::{Buffers, Scanner};
+use super::taker::Request;
 use crate::base::error::Result;
 use crate::query::SearchCost;
-use crate::query::reader::{Reader, Scratch};
-use crate::query::stream::Caches;
-
-#[derive(Clone, Copy)]
-pub(super) struct Tally {
-    interior: (u64, u64),
-    count: u64,
-    /// Where in the node the search goes on after the last of the matches, or 0.
-    resume: u64,
-    /// See [`Coverage`].
-    parts: u64,
-}
-
-/// By node, and by how far into its interior the match before reaches.
-pub(super) type Tallies = Memo<u64, Tally>;
+use crate::query::reader::Bytes;
 
 /// What the threads of a search share.
 #[derive(Clone, Copy)]
@@ -56,42 +42,77 @@ pub(super) struct Knowledge<'a> {
 #[derive(Default)]
 pub(super) struct Walker {
     pub tallies: Tallies,
-    pub scratch: Scratch,
-    caches: Option<Box<Caches>>,
-    /// The occurrences of an exact literal under some nodes, and the steps that gathering them has taken.
-    pub gathered: (AHashMap<NodeId, Arc<[u64]>>, usize),
+    pub buffers: Buffers,
+    pub gathered: Gathered,
 }
 
-impl Knowledge<'_> {
-    /// The bytes of the node that a count would scan, if the shorter literal tells.
-    pub(super) fn left_by_shorter(&self, node: NodeRef<'_>) -> Option<u64> {
-        self.shorter?.get(node, 0).map(|tally| node.bytes().div_ceil(64) * u64::from(tally.parts.count_ones()))
+/// A text, and what an index has said of its nodes.
+pub(crate) struct Tree<'a, N: Node<'a>> {
+    pub bytes: &'a dyn Bytes,
+    pub root: Option<N>,
+    pub hints: N::Hints,
+    pub driver: Driver,
+}
+
+impl<'a> Knowledge<'a> {
+    pub(super) fn tree(&self, text: &'a SigString) -> Tree<'a, Loaded<'a>> {
+        let driver = self.hints.map_or_else(Driver::default, |hints| hints.driver);
+        Tree { bytes: text, root: NodeRef::root(text).map(Loaded), hints: self.hints, driver }
+    }
+}
+
+/// A node where it stands in the text.
+///
+/// ```text
+///   base                             limit      end
+///    |---------------------------------|---------|
+///    a driver that starts in here        one that starts here may
+///    ends in the node, or is ruled out   go on in the next node
+/// ```
+///
+/// So what an index says of the node holds for the drivers that start before `limit`. That is a margin before the end,
+/// unless a node above has said that no driver crosses there.
+#[derive(Clone, Copy)]
+struct Visit<N> {
+    node: N,
+    base: u64,
+    limit: u64,
+}
+
+impl<'a, N: Node<'a>> Visit<N> {
+    fn end(self) -> u64 {
+        self.base + self.node.bytes()
     }
 
-    pub(super) fn tally(&self, node: NodeRef<'_>, key: u64) -> Option<Tally> {
-        self.tallies.iter().flatten().find_map(|tallies| tallies.get(node, key))
+    fn range(self) -> Range<u64> {
+        self.base..self.end()
+    }
+
+    /// The starts of drivers for which the node's verdict holds.
+    fn vouched(self) -> Range<u64> {
+        self.base..self.limit.min(self.end())
     }
 }
 
 impl Walker {
     /// Appends the matches that are wanted to `found`. Returns how many it passed over.
-    pub(super) fn search(
+    pub(super) fn search<'t, N: Node<'t>>(
         &mut self,
         known: Knowledge<'_>,
-        text: &SigString,
+        tree: Tree<'t, N>,
         request: &Request<'_>,
         found: &mut Vec<Range<u64>>,
         cost: &mut SearchCost,
     ) -> Result<u64> {
-        let mut walk = self.walk(known, text, request, found);
-        let root = NodeRef::root(text).filter(|_| known.matcher.reach.has_interiors());
-        let outcome = root.map_or(Ok(()), |root| walk.visit(root, 0, text.len()));
+        let mut walk = self.walk(known, &tree, request, found);
+        let root = tree.root.filter(|_| known.matcher.reach.has_interiors());
+        let outcome = root.map_or(Ok(()), |node| walk.visit(Visit { node, base: 0, limit: node.bytes() }));
         let outcome = outcome.and_then(|()| walk.scanner.scan_to(request.until));
         *cost += walk.cost();
         outcome.map(|()| walk.scanner.taker.seen.min(request.skip))
     }
 
-    /// Works out the tally of the node at `base`.
+    /// Works out the tally of the node at `base`. What lies outside the interiors is left to the walk of the whole text.
     pub(super) fn tally(
         &mut self,
         known: Knowledge<'_>,
@@ -99,46 +120,36 @@ impl Walker {
         whole: &Request<'_>,
         cost: &mut SearchCost,
     ) -> Result<()> {
-        let (request, mut found) = (Request { from: base, ..*whole }, Vec::new());
-        let mut walk = self.walk(known, text, &request, &mut found);
-        // What lies outside the interiors is left to the walk of the whole text.
-        (walk.task, walk.ceiling, walk.scanner.horizon) = (Some(node.id()), 0, base + node.bytes());
-        let outcome =
-            walk.skip_to_interior(node, base).and_then(|()| walk.visit(node, base, walk.own_limit(node, base)));
+        let request = Request { from: base, ..*whole };
+        let mut found = Vec::new();
+        let mut walk = self.walk(known, &known.tree(text), &request, &mut found);
+        let at = walk.alone(Loaded(node), base);
+        walk.task = Some(node.id());
+        walk.ceiling = 0;
+        walk.scanner.horizon = at.end();
+        let outcome = walk.interior(at).and_then(|interior| {
+            walk.scanner.position = interior.map_or(base, |interior| interior.start);
+            walk.visit(at)
+        });
         *cost += walk.cost();
         outcome
     }
 
-    fn walk<'a>(
+    fn walk<'a, 't: 'a, N: Node<'t>>(
         &'a mut self,
         known: Knowledge<'a>,
-        text: &'a SigString,
+        tree: &Tree<'t, N>,
         request: &'a Request<'a>,
         found: &'a mut Vec<Range<u64>>,
-    ) -> Walk<'a> {
-        let (matcher, resume) = (known.matcher, request.after_match.then_some(request.from));
-        let (overlap, is_memoryless) = (matcher.overlap, matcher.is_memoryless());
-        let scanner = Scanner {
-            matcher,
-            reader: Reader::new(text, &mut self.scratch, request.cancelled),
-            taker: Taker { request, overlap, is_memoryless, resume, seen: 0, coverage: None, found },
-            position: request.from,
-            no_driver: Default::default(),
-            lead: known.hints.and_then(|hints| hints.lead),
-            no_match: Default::default(),
-            enclosing: None,
-            crossings: Default::default(),
-            caches: &mut self.caches,
-            horizon: request.end,
-            streamed: None,
-        };
-        let (tallies, gathered) = (&mut self.tallies, &mut self.gathered);
+    ) -> Walk<'a, 't, N> {
         Walk {
             known,
+            hints: tree.hints,
+            margin: tree.driver.margin,
             request,
-            scanner,
-            tallies,
-            gathered,
+            scanner: Scanner::new(known.matcher, tree.bytes, tree.driver.lead, request, &mut self.buffers, found),
+            tallies: &mut self.tallies,
+            gathered: &mut self.gathered,
             floor: request.from,
             ceiling: request.until,
             task: None,
@@ -147,12 +158,14 @@ impl Walker {
     }
 }
 
-struct Walk<'a> {
+struct Walk<'a, 't, N: Node<'t>> {
     known: Knowledge<'a>,
+    hints: N::Hints,
+    margin: u64,
     request: &'a Request<'a>,
     scanner: Scanner<'a>,
     tallies: &'a mut Tallies,
-    gathered: &'a mut (AHashMap<NodeId, Arc<[u64]>>, usize),
+    gathered: &'a mut Gathered,
     /// The walk has met every match from here on, so it can tally an interior that starts no earlier.
     floor: u64,
     /// The end of the innermost interior that is being tallied, or of the request.
@@ -162,148 +175,91 @@ struct Walk<'a> {
     nodes_visited: u64,
 }
 
-/// The hits in a node that the index has mapped, or `None` if it has not.
-type Hits<'a> = Option<&'a [Hit]>;
-
-impl<'a> Walk<'a> {
+impl<'a, 't: 'a, N: Node<'t>> Walk<'a, 't, N> {
     fn cost(&self) -> SearchCost {
         SearchCost { bytes_scanned: self.scanner.reader.bytes_read, nodes_visited: self.nodes_visited, pages_read: 0 }
     }
 
-    /// The offset before which a driver that starts in the node also ends in it.
-    fn own_limit(&self, node: NodeRef<'_>, base: u64) -> u64 {
-        (base + node.bytes()).saturating_sub(self.known.hints.map_or(0, |hints| hints.margin))
+    /// The visit of a node across whose end a driver may lie.
+    fn alone(&self, node: N, base: u64) -> Visit<N> {
+        Visit { node, base, limit: (base + node.bytes()).saturating_sub(self.margin) }
     }
 
-    fn tally(&self, node: NodeRef<'_>, key: u64) -> Option<Tally> {
-        self.tallies.get(node, key).or_else(|| self.known.tally(node, key))
+    /// Whether a match that is still wanted could start in the node.
+    fn is_ahead(&self, at: Visit<N>) -> bool {
+        !self.scanner.taker.is_finished() && self.scanner.next_start() < at.end() && at.base < self.request.until
     }
 
-    fn interior(&mut self, node: NodeRef<'_>, base: u64) -> Result<Option<(u64, u64)>> {
-        let (reach, len) = (self.known.matcher.reach, node.bytes());
-        if let Some(longest) = reach.longest {
-            let high = len.checked_sub(longest.max(1) - 1 + reach.context);
-            return Ok(high.filter(|&high| reach.context < high).map(|high| (reach.context, high)));
-        }
-        if let Some(tally) = self.tally(node, 0) {
-            return Ok(Some(tally.interior));
-        }
-        let mut seek = |range: Range<u64>, last| {
-            self.scanner.reader.seek(base + range.start..base + range.end, last, |byte| reach.is_barrier(byte))
-        };
-        let Some(first) = seek(0..len.min(NEAR), false)? else { return Ok(None) };
-        let last = seek(len.saturating_sub(NEAR)..len, true)?.filter(|&last| last > first);
-        Ok(last.map(|last| (first - base + 1, last - base + 1)))
-    }
-
-    fn skip_to_interior(&mut self, node: NodeRef<'_>, base: u64) -> Result<()> {
-        self.interior(node, base).map(|interior| self.scanner.position = base + interior.map_or(0, |(low, _)| low))
-    }
-
-    /// No driver that starts in the node before `limit` reaches past the node.
-    fn visit(&mut self, node: NodeRef<'a>, base: u64, limit: u64) -> Result<()> {
-        let (Request { until, end, .. }, place) = (*self.request, base..base + node.bytes());
-        if self.scanner.taker.is_finished() || place.end <= self.scanner.next_start() || base >= until {
+    fn visit(&mut self, at: Visit<N>) -> Result<()> {
+        if !self.is_ahead(at) {
             return Ok(());
         }
-        let hints = self.known.hints.filter(|hints| hints.findings.is_mapped(node));
-        let hits = hints.map(|hints| hints.findings.hits(node));
-        if hits == Some(None) {
-            self.scanner.no_driver.add(base..limit.min(place.end));
+        let verdict = at.node.verdict(self.hints);
+        if verdict == Verdict::Absent {
+            self.scanner.no_driver.add(at.vouched());
             return Ok(());
         }
-        let hits = hits.flatten();
-        if self.known.matcher.is_long() && node.level() == 0 {
+        let is_long = self.known.matcher.is_long();
+        if is_long && at.node.is_flat(self.hints) {
             return Ok(());
         }
-        // The zone's hints come first, so that the bytes before its interior need not be read.
-        let passed = self.take_zone_hints(node, base, limit, hits);
-        let interior = if self.is_worth_a_tally(node, base, hits, passed) { self.interior(node, base)? } else { None };
-        let Some((low, high)) = interior else {
-            if !self.known.matcher.is_long() {
-                self.enter(node, base, limit, hits)?;
-            }
-            // A zone is scanned while its layout is at hand.
-            let until = passed.map_or(0, |passed| passed.end.min(self.own_limit(node, base)).min(self.ceiling));
-            return self.scanner.scan_to(until);
-        };
-
-        self.scanner.scan_to(until.min(base + low))?;
-        let is_whole = self.floor <= base + low && base + high <= until && place.end <= end;
-        let key = self.key(base + low);
-        let known = is_whole.then(|| self.tally(node, key)).flatten();
-        if let Some(tally) = known.filter(|tally| self.scanner.taker.only_counts(tally.count)) {
-            let Scanner { taker, position, .. } = &mut self.scanner;
-            taker.count(tally.count, place);
-            *position = (base + high).max(*position);
-            taker.resume = if tally.resume > 0 { Some(base + tally.resume) } else { taker.resume };
-            return Ok(());
+        // The columns come first, so that the bytes before the interior need not be read.
+        let passed = if verdict == Verdict::InNode { self.take_columns(at) } else { None };
+        if let Some(node) = at.node.in_memory().filter(|&node| self.is_worth_a_tally(node, at.base, verdict, passed))
+            && let Some(interior) = self.interior(at)?
+        {
+            return self.visit_interior(at, node, verdict, interior);
         }
-        let earlier = known.or_else(|| self.known.shorter?.get(node, 0));
-        if let Some(Tally { interior: (low, high), parts, .. }) = earlier.filter(|it| it.parts != u64::MAX) {
-            self.scanner
-                .no_match
-                .add_all_but(base + low..base + high, Coverage::new(base, node.bytes(), parts).ranges());
+        // A node without an interior is shorter than a long literal, and so has no occurrence.
+        if !is_long {
+            self.enter(at, verdict)?;
         }
-
-        let is_covered = self.scanner.taker.coverage.is_none() && node.bytes() <= self.known.matcher.geometry.zone;
-        if is_covered {
-            self.scanner.taker.coverage = Some(Coverage::new(base, node.bytes(), 0));
-        }
-        let (seen, outer) = (self.scanner.taker.seen, self.scanner.enclosing.replace((node, base)));
-        let ceiling = std::mem::replace(&mut self.ceiling, until.min(base + high));
-        let horizon = std::mem::replace(&mut self.scanner.horizon, base + high - 1);
-        if earlier.is_none_or(|earlier| earlier.count > 0) {
-            self.enter(node, base, limit, hits)?;
-        }
-        self.scanner.scan_to(self.ceiling)?;
-        (self.scanner.enclosing, self.ceiling, self.scanner.horizon) = (outer, ceiling, horizon);
-        let taker = &mut self.scanner.taker;
-        let (count, coverage) = (taker.seen - seen, taker.coverage.take_if(|_| is_covered));
-        if is_whole && known.is_none() && !taker.is_finished() {
-            let parts = coverage.map_or(if count > 0 { u64::MAX } else { 0 }, |coverage| coverage.parts);
-            let resume = taker.resume.filter(|_| count > 0).map_or(0, |resume| resume.saturating_sub(base));
-            self.tallies.insert(node, key, Tally { interior: (low, high), count, resume, parts });
-        }
-        Ok(())
+        passed.map_or(Ok(()), |passed| self.scan_columns(at, passed))
     }
 
-    /// How far past `offset` the last match reaches. If matches can be empty, one that ends right there counts too.
-    fn key(&self, offset: u64) -> u64 {
-        let (taker, may_be_empty) = (&self.scanner.taker, self.known.matcher.reach.shortest == 0);
-        let past = taker.resume.filter(|_| !taker.is_memoryless).and_then(|resume| resume.checked_sub(offset));
-        past.map_or(0, |past| past + u64::from(may_be_empty))
+    /// A zone is scanned while its layout is at hand.
+    fn scan_columns(&mut self, at: Visit<N>, passed: Passed) -> Result<()> {
+        self.scanner.scan_to(passed.end.min(self.alone(at.node, at.base).limit).min(self.ceiling))
     }
 
-    fn enter(&mut self, node: NodeRef<'a>, base: u64, limit: u64, hits: Hits<'a>) -> Result<()> {
+    /// Goes on with the children, unless the node is better scanned or listed as a whole.
+    fn enter(&mut self, at: Visit<N>, verdict: Verdict) -> Result<()> {
         self.scanner.reader.check_cancelled()?;
         self.nodes_visited += 1;
-        let (Knowledge { matcher, hints, grain, .. }, place) = (self.known, base..base + node.bytes());
-        let trees = hints.filter(|hints| hints.columns.is_none());
-        if let Some(trees) = trees.filter(|_| hits.is_some())
-            && self.take_tree_hits(trees, node, base, limit)
-        {
+        if verdict != Verdict::Unknown && self.take_tree_hits(at) {
             return Ok(());
         }
-        let is_partly_mapped =
-            || trees.is_some_and(|it| node.children().any(|(child, _)| it.findings.is_mapped(child)));
-        if node.level() == 0 || node.bytes() <= grain && !matcher.is_long() && !is_partly_mapped() {
-            let wanted = self.request.until.min(place.end).saturating_sub(self.scanner.next_start().max(base));
-            if wanted > 2 * matcher.geometry.column as u64 && !self.scanner.reader.has_layout_for(&place) {
-                self.scanner.reader.set_layout(place, Layout::of(node));
-            }
+        if self.is_scanned_whole(at.node) {
+            self.prepare_to_scan(at);
             return Ok(());
         }
-        let is_crossed = hits.is_none_or(|hits| !hits.is_empty());
-        if let Some(unit) = node.run_unit() {
-            return self.visit_run(node, unit, base, if is_crossed { 0 } else { limit });
+        let is_crossed = verdict != Verdict::InChildren;
+        if let Some(unit) = at.node.run_unit()? {
+            return self.visit_run(Visit { limit: if is_crossed { 0 } else { at.limit }, ..at }, unit);
         }
-        let mut start = base;
-        for (child, _) in node.children() {
-            let is_last = start + child.bytes() == place.end;
-            self.visit(child, start, if is_last || !is_crossed { limit } else { self.own_limit(child, start) })?;
-            start += child.bytes();
+        let mut base = at.base;
+        for child in at.node.children()? {
+            let alone = self.alone(child, base);
+            let shares_limit = !is_crossed || alone.end() == at.end();
+            self.visit(if shares_limit { Visit { limit: at.limit, ..alone } } else { alone })?;
+            base = alone.end();
         }
         Ok(())
+    }
+
+    fn is_scanned_whole(&self, node: N) -> bool {
+        let Knowledge { matcher, grain, .. } = self.known;
+        node.is_flat(self.hints) || node.bytes() <= grain && !matcher.is_long() && !self.has_child_in_trees(node)
+    }
+
+    /// Gives the reader the node's layout, if enough of the node is to be read to repay that.
+    fn prepare_to_scan(&mut self, at: Visit<N>) {
+        let wanted = self.request.until.min(at.end()).saturating_sub(self.scanner.next_start().max(at.base));
+        if let Some(node) = at.node.in_memory()
+            && wanted > 2 * self.known.matcher.geometry.column as u64
+            && !self.scanner.reader.has_layout_for(&at.range())
+        {
+            self.scanner.reader.set_layout(at.range(), Layout::of(node));
+        }
     }
 }

@@ -5,64 +5,69 @@
 
 use std::io;
 
+use super::Inquiry;
 use super::marks::{MarkedNodes, RecordSet};
 use super::nodes::Nodes;
-use crate::base::ids::DocId;
 use crate::index::filter::{Geometry, Passed};
 use crate::io::storage::damaged;
-use crate::query::RequiredLiterals;
 use crate::query::grams::Formula;
-use crate::query::reach::Reach;
-use crate::store::opened::Opened;
+use crate::search::walk::Driver;
 use crate::store::records::Record;
-use crate::text::stored::TextRef;
+use crate::text::picking::Breaks;
 
-struct Descent<'a, 'b> {
-    nodes: &'a Nodes<'b>,
+pub(super) struct Filtered {
+    pub marks: MarkedNodes,
+    /// The nodes that have no CR, if only LF ends a line.
+    pub without_cr: Option<RecordSet>,
+}
+
+struct Descent<'a> {
+    nodes: &'a Nodes<'a>,
     geometry: Geometry,
     marks: MarkedNodes,
     /// The nodes that are dealt with.
     done: RecordSet,
     /// Those above the zones whose own boundaries are ruled out.
     uncrossed: RecordSet,
-    passed_bytes: u64,
+    without_cr: RecordSet,
 }
 
-/// The marks, and about how many bytes of distinct text they leave to search.
-pub(super) fn mark(
-    opened: &Opened,
-    nodes: &Nodes<'_>,
-    documents: &[(DocId, TextRef)],
-    required: &RequiredLiterals,
-    reach: Reach,
-) -> io::Result<(MarkedNodes, u64)> {
-    let (geometry, records) = (Geometry::of_window(opened.head.window), nodes.present()?);
-    let tables =
-        opened.catalog.extras().tables.into_iter().map(|id| opened.table(id)).collect::<io::Result<Vec<_>>>()?;
+pub(super) fn mark(&Inquiry { reader, nodes, ref required, reach, breaks, .. }: &Inquiry<'_>) -> io::Result<Filtered> {
+    let opened = &reader.opened;
+    let geometry = Geometry::of_window(opened.head.window);
+    let tables = opened.catalog.extras().tables.into_iter().map(|id| opened.table(id));
+    let tables = tables.collect::<io::Result<Vec<_>>>()?;
     let matrices: Vec<_> = tables.iter().map(|(matrix, _)| matrix).collect();
-    let passed = Passed::new(&matrices, geometry, &Formula::of(required, geometry.longest), reach);
+    let pass = |formula: Formula| Passed::new(&matrices, geometry, &formula, reach);
+    let passed = pass(Formula::of(required, geometry.longest));
+    let with_cr = (breaks == Breaks::Lf).then(|| pass(Formula::of_literal(b"\r", geometry.longest)));
     if let Some(file) = matrices.iter().filter(|matrix| matrix.is_damaged()).find_map(|matrix| matrix.file.as_ref()) {
         return Err(damaged(file.name));
     }
 
-    let (marks, [done, uncrossed]) = (MarkedNodes::new(records), [records; 2].map(RecordSet::new));
-    let mut descent = Descent { nodes, geometry, marks, done, uncrossed, passed_bytes: passed.bytes() };
+    let records = nodes.present()?;
+    let marks = MarkedNodes::new(records, Driver { margin: passed.margin(), lead: passed.lead });
+    let [done, uncrossed, without_cr] = [records; 3].map(RecordSet::new);
+    let mut descent = Descent { nodes, geometry, marks, done, uncrossed, without_cr };
     for (table, (_, stored)) in tables.iter().enumerate() {
         for &(span, number) in stored {
             let mut ranges = passed.ranges(table, span);
-            if span.is_zone {
+            if !span.is_zone {
+                ranges.next().is_none().then(|| descent.uncrossed.insert(number));
+            } else if !descent.done.contains(number) {
                 descent.done.insert(number);
                 ranges.for_each(|range| descent.marks.add_range(number, range));
-            } else if ranges.next().is_none() {
-                descent.uncrossed.insert(number);
+                if with_cr.as_ref().is_some_and(|with_cr| with_cr.ranges(table, span).next().is_none()) {
+                    descent.without_cr.insert(number);
+                }
             }
         }
     }
-    documents.iter().try_for_each(|(_, text)| descent.visit(text.root, u8::MAX))?;
-    Ok((descent.marks, descent.passed_bytes))
+    reader.indexed.iter().try_for_each(|(_, text)| descent.visit(text.root, u8::MAX))?;
+    Ok(Filtered { marks: descent.marks, without_cr: with_cr.map(|_| descent.without_cr) })
 }
 
-impl Descent<'_, '_> {
+impl Descent<'_> {
     fn visit(&mut self, number: u32, highest_level: u8) -> io::Result<()> {
         if self.done.contains(number) {
             return Ok(());
@@ -74,16 +79,15 @@ impl Descent<'_, '_> {
             }
             Record::Parent(parent) if parent.bytes > self.geometry.zone => {
                 parent.children.iter().try_for_each(|&child| self.visit(child, parent.level - 1))?;
-                let crossed = if self.uncrossed.contains(number) { 0 } else { u8::MAX };
-                if crossed != 0 || parent.children.iter().any(|&child| self.marks.contains(child)) {
-                    self.marks.add_parent(number, crossed);
+                let is_crossed = !self.uncrossed.contains(number);
+                if is_crossed || parent.children.iter().any(|&child| self.marks.contains(child)) {
+                    self.marks.add_parent(number, is_crossed);
+                }
+                if parent.children.iter().all(|&child| self.without_cr.contains(child)) {
+                    self.without_cr.insert(number);
                 }
             }
-            record => {
-                let bytes = self.nodes.size_in(number, &record)?.0;
-                self.marks.add_range(number, 0..bytes);
-                self.passed_bytes = self.passed_bytes.saturating_add(bytes);
-            }
+            record => self.marks.add_range(number, 0..self.nodes.size_in(number, &record)?.0),
         }
         self.done.insert(number);
         Ok(())

@@ -1,166 +1,176 @@
 //! From marked nodes to the lines that have a match.
+//!
+//! ```text
+//!      an earlier leaf        the match's leaf          a later leaf
+//!   |......LF-----------|------[match]----------|-----------LF.......|
+//!            ^ read back to here                  and on to here ^
+//! ```
+//!
+//! The number of the line is the sum of the breaks in the nodes to the left of the way down to its start.
 
-use std::io;
+use std::cell::RefCell;
 use std::ops::Range;
-use std::sync::Arc;
 
-use memchr::{memchr2, memrchr2};
-use sigrope_signatures::unstable::Measure;
+use ahash::AHashMap;
+use sigrope_signatures::unstable::Extent;
 
 use super::Excerpt;
-use super::marks::MarkedNodes;
+use super::marks::{MarkedNodes, RecordSet};
 use super::nodes::Nodes;
+use super::text::{Leaf, Reading, StoredNode};
+use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
-use crate::query::LineFinder;
+use crate::index::filter::Geometry;
+use crate::query::Query;
+use crate::query::reader::Bytes;
+use crate::search::Lister;
+use crate::search::costs::{FEW_HITS, STORED_HIT};
+use crate::search::walk::Tree;
 use crate::store::records::Record;
 use crate::text::Text;
+use crate::text::picking::Breaks;
 use crate::text::stored::TextRef;
 
 /// If the matching lines total more than this, reading the documents is faster.
-const MOST_BYTES: usize = 16 << 20;
+const MOST_BYTES: u64 = 16 << 20;
 
+/// Past these, the caller had better read the documents.
 #[derive(Clone, Copy)]
 pub(super) struct Limits {
-    pub lines: usize,
-    /// The bytes that may be searched, besides as many as the lines may have.
-    pub scanned: u64,
+    lines: usize,
+    scanned_bytes: u64,
 }
 
-/// The lines of the documents that have a match, unless finding them goes past the limits.
-pub(super) fn excerpts(
-    nodes: &mut Nodes<'_>,
-    marks: &MarkedNodes,
-    documents: &[(DocId, TextRef)],
-    find: &LineFinder,
+impl Limits {
+    pub(super) fn for_text(bytes: u64) -> Self {
+        let lines = (bytes / STORED_HIT).clamp(FEW_HITS as u64, 1 << 20) as usize;
+        Self { lines, scanned_bytes: bytes / 16 + MOST_BYTES }
+    }
+
+    pub(super) fn matches(self) -> usize {
+        16 * self.lines
+    }
+}
+
+pub(super) struct LineReader<'a> {
+    reading: Reading<'a>,
+    breaks: Breaks,
     limits: Limits,
-) -> io::Result<Option<Vec<Excerpt>>> {
-    let (mut places, mut steps, mut unscanned) = (Vec::new(), 16 * limits.lines, limits.scanned + MOST_BYTES as u64);
-    for &(doc, text) in documents {
-        let Some(ranges) = ranges(nodes, marks, text.root, &mut steps)? else { return Ok(None) };
-        places.extend(ranges.into_iter().map(|range| (doc, text, range)));
+    without_cr: Option<RecordSet>,
+    /// The lone CRs of the nodes for which they have been counted.
+    lone_crs: RefCell<AHashMap<u32, u64>>,
+}
+
+impl<'a> LineReader<'a> {
+    pub(super) fn new(nodes: &'a Nodes<'a>, breaks: Breaks, without_cr: Option<RecordSet>, limits: Limits) -> Self {
+        let reading = Reading::new(nodes, limits.scanned_bytes + MOST_BYTES);
+        Self { reading, breaks, limits, without_cr, lone_crs: RefCell::default() }
     }
-    if places.iter().fold(0_u64, |sum, (.., range)| sum.saturating_add(range.end - range.start)) > unscanned {
-        return Ok(None);
-    }
-    let (mut excerpts, mut room, mut done) = (Vec::new(), MOST_BYTES, None);
-    for (doc, text, mut range) in places {
-        range.start = range.start.max(done.filter(|&(last, _)| last == doc).map_or(0, |(_, end)| end));
-        if range.is_empty() {
-            continue;
+
+    /// The lines of the documents that have a match, unless finding them goes past the limits.
+    pub(super) fn matching_lines(
+        &self,
+        query: &Query,
+        marks: &MarkedNodes,
+        documents: &[(DocId, TextRef)],
+    ) -> Result<Option<Vec<Excerpt>>> {
+        if marks.bytes > self.limits.scanned_bytes {
+            return Ok(None);
         }
-        let lines = lines_at(nodes, text, range, room)?.filter(|lines| lines.bytes.len() as u64 <= unscanned);
-        let Some(Lines { mut number, bytes, end }) = lines else { return Ok(None) };
-        (done, unscanned) = (Some((doc, end)), unscanned - bytes.len() as u64);
-        let mut from = 0;
-        while let Some(at) = (from < bytes.len()).then(|| find(&bytes, from)).flatten() {
-            let start = memrchr2(b'\n', b'\r', &bytes[from..at]).map_or(from, |before| from + before + 1);
-            number = number.saturating_add(Measure::Breaks.of(&bytes[from..start]));
-            from = line_end(&bytes, at).unwrap_or(bytes.len());
-            let Some(left) = room.checked_sub(from - start).filter(|_| excerpts.len() < limits.lines) else {
+        match self.gather(query, marks, documents) {
+            Err(Error::Cancelled) => Ok(None),
+            lines => lines,
+        }
+    }
+
+    fn gather(
+        &self,
+        query: &Query,
+        marks: &MarkedNodes,
+        documents: &[(DocId, TextRef)],
+    ) -> Result<Option<Vec<Excerpt>>> {
+        let mut lister = Lister::new(query, Geometry::of_window(self.reading.nodes.opened.head.window))?;
+        let mut excerpts = Vec::new();
+        let mut room = MOST_BYTES;
+        for &(doc, text) in documents {
+            let root = self.reading.node(text.root)?;
+            let tree = Tree { bytes: &root, root: Some(root), hints: marks, driver: marks.driver };
+            let matches = lister.list(tree, self.limits.matches(), &false.into())?;
+            if matches.len() == self.limits.matches() {
                 return Ok(None);
-            };
-            excerpts.push(Excerpt { doc, line: number, text: Text::from_bytes(&bytes[start..from]) });
-            (room, number) = (left, number.saturating_add(1));
+            }
+            let mut done = 0;
+            for Range { start, .. } in matches {
+                if start < done {
+                    continue;
+                }
+                let line = self.line_around(root, start, room)?;
+                let Some(line) = line.filter(|_| excerpts.len() < self.limits.lines) else { return Ok(None) };
+                let mut bytes = Vec::new();
+                root.append_to(line.clone(), &mut bytes)?;
+                excerpts.push(Excerpt {
+                    doc,
+                    line: self.line_number(root, line.start)?,
+                    text: Text::from_bytes(&bytes),
+                });
+                room -= line.end - line.start;
+                done = line.end;
+            }
         }
+        Ok(Some(excerpts))
     }
-    Ok(Some(excerpts))
-}
 
-/// The end of the first line break at or after `from`.
-fn line_end(bytes: &[u8], from: usize) -> Option<usize> {
-    let at = from + memchr2(b'\n', b'\r', bytes.get(from..)?)?;
-    Some(at + 1 + usize::from(bytes[at..].starts_with(b"\r\n")))
-}
-
-/// Ranges under a root, in order, of which each match has a byte in one. `None` if that takes too many steps.
-fn ranges(
-    nodes: &mut Nodes<'_>,
-    marks: &MarkedNodes,
-    root: u32,
-    steps: &mut usize,
-) -> io::Result<Option<Vec<Range<u64>>>> {
-    let (mut ranges, mut unvisited) = (Vec::new(), vec![(root, 0_u64)]);
-    while let Some((number, mut start)) = unvisited.pop() {
-        let own = marks.ranges(number);
-        let parent = if own.is_empty() { Some(nodes.get(number)?) } else { None };
-        let copies = if let Some(Record::Parent(parent)) = &parent { parent.repeats } else { 1 };
-        let cost = usize::try_from(copies).ok().and_then(|copies| copies.checked_add(own.len()));
-        let Some(left) = cost.and_then(|cost| steps.checked_sub(cost)) else { return Ok(None) };
-        *steps = left;
-        ranges.extend(own.iter().map(|range| start.saturating_add(range.start)..start.saturating_add(range.end)));
-        let Some(Record::Parent(parent)) = parent else { continue };
-        let end = start.saturating_add(parent.bytes);
-        for (index, &child) in (0..copies).flat_map(|_| (0..).zip(&parent.children)) {
-            unvisited.extend(marks.contains(child).then_some((child, start)));
-            start = start.saturating_add(nodes.size(child)?.0);
-            ranges.extend((marks.is_crossed(number, index) && start < end).then(|| start..start + 1));
-        }
-    }
-    ranges.sort_unstable_by_key(|range| range.start);
-    Ok(Some(ranges))
-}
-
-struct Leaf {
-    bytes: Arc<[u8]>,
-    start: u64,
-    breaks_before: u64,
-}
-
-fn leaf_at(nodes: &mut Nodes<'_>, root: u32, offset: u64) -> io::Result<Leaf> {
-    let (mut number, mut start, mut breaks_before) = (root, 0, 0_u64);
-    while let Record::Parent(parent) = nodes.get(number)? {
-        for child in parent.children {
-            let (bytes, breaks) = nodes.size(child)?;
-            let passed = ((offset - start) / bytes).min(parent.repeats);
-            (number, start) = (child, start + passed * bytes);
-            breaks_before = breaks_before.saturating_add(passed.saturating_mul(breaks));
-            if passed < parent.repeats {
+    /// The line with the byte at `offset`, unless it has more than `room` bytes. No leaf ends inside a CRLF.
+    fn line_around(&self, root: StoredNode<'_>, offset: u64, room: u64) -> Result<Option<Range<u64>>> {
+        let mut line = offset..offset;
+        while line.start > 0 && line.end - line.start <= room {
+            let Leaf { bytes, start } = root.leaf_at(line.start - 1, |_, _| Ok(()))?;
+            let last_break = self.breaks.last_end(&bytes[..(line.start - start) as usize]);
+            line.start = start + last_break.unwrap_or(0) as u64;
+            if last_break.is_some() {
                 break;
             }
         }
-    }
-    let bytes = Some(nodes.leaf(number)?).filter(|bytes| offset - start < bytes.len() as u64);
-    Ok(Leaf { bytes: bytes.ok_or_else(|| nodes.damaged(number))?, start, breaks_before })
-}
-
-struct Lines {
-    /// That of the first.
-    number: u64,
-    bytes: Vec<u8>,
-    end: u64,
-}
-
-/// The lines with a byte in `range`, unless they reach more than `room` past it. No leaf ends inside a CRLF.
-fn lines_at(nodes: &mut Nodes<'_>, text: TextRef, range: Range<u64>, room: usize) -> io::Result<Option<Lines>> {
-    let mut leaf = leaf_at(nodes, text.root, range.start)?;
-    let mut at = (range.start - leaf.start) as usize;
-    at -= usize::from(leaf.bytes[..=at].ends_with(b"\r\n"));
-    let number = leaf.breaks_before.saturating_add(Measure::Breaks.of(&leaf.bytes[..at]));
-
-    let (mut bytes, mut earlier, mut until) = (Vec::new(), (leaf.bytes.clone(), leaf.start), at);
-    loop {
-        let found = memrchr2(b'\n', b'\r', &earlier.0[..until]);
-        bytes.extend(earlier.0[found.map_or(0, |at| at + 1)..until].iter().rev());
-        if found.is_some() || earlier.1 == 0 {
-            break;
-        } else if bytes.len() > room {
-            return Ok(None);
+        while line.end < root.len() && line.end - line.start <= room {
+            let Leaf { bytes, start } = root.leaf_at(line.end, |_, _| Ok(()))?;
+            let rest = &bytes[(line.end - start) as usize..];
+            let first_break = self.breaks.first_end(rest);
+            line.end += first_break.unwrap_or(rest.len()) as u64;
+            if first_break.is_some() {
+                break;
+            }
         }
-        earlier = leaf_at(nodes, text.root, earlier.1 - 1).map(|leaf| (leaf.bytes, leaf.start))?;
-        until = earlier.0.len();
+        Ok(Some(line).filter(|line| line.end - line.start <= room))
     }
-    bytes.reverse();
 
-    let mut end = leaf.start + at as u64;
-    while end.saturating_sub(range.end) <= room as u64 {
-        let rest = &leaf.bytes[(end - leaf.start) as usize..];
-        let found = line_end(rest, (range.end - 1).saturating_sub(end).min(rest.len() as u64) as usize);
-        bytes.extend_from_slice(&rest[..found.unwrap_or(rest.len())]);
-        end = end.saturating_add(found.unwrap_or(rest.len()) as u64);
-        if found.is_some() || end >= text.extent.bytes() {
-            return Ok(Some(Lines { number, bytes, end }));
-        }
-        leaf = leaf_at(nodes, text.root, end)?;
+    fn line_number(&self, root: StoredNode<'_>, line_start: u64) -> Result<u64> {
+        let mut number = 0_u64;
+        let Leaf { bytes, start } = root.leaf_at(line_start, |node, copies| {
+            let lone_crs = if self.breaks == Breaks::Lf { self.lone_crs(node)? } else { 0 };
+            number = number.saturating_add(copies.saturating_mul(node.breaks.saturating_sub(lone_crs)));
+            Ok(())
+        })?;
+        Ok(number.saturating_add(self.breaks.count(&bytes[..(line_start - start) as usize])))
     }
-    Ok(None)
+
+    /// The record of a parent counts them with the LFs, so they are added up from the leaves.
+    fn lone_crs(&self, node: StoredNode<'_>) -> Result<u64> {
+        if node.breaks == 0 || self.without_cr.as_ref().is_some_and(|without| without.contains(node.number)) {
+            return Ok(0);
+        }
+        if let Some(&known) = self.lone_crs.borrow().get(&node.number) {
+            return Ok(known);
+        }
+        let count = match self.reading.record(node.number)? {
+            Record::Leaf { extent, is_counted: true, .. } => return Ok(extent.rare_breaks()[0]),
+            Record::Leaf { .. } => Extent::of(&self.reading.leaf(node.number)?).rare_breaks()[0],
+            _ => {
+                let (children, repeats) = node.parts()?;
+                let add = |sum: u64, child| self.lone_crs(child).map(|count| sum.saturating_add(count));
+                children.into_iter().try_fold(0, add)?.saturating_mul(repeats)
+            }
+        };
+        self.lone_crs.borrow_mut().insert(node.number, count);
+        Ok(count)
+    }
 }

@@ -5,6 +5,8 @@ use std::ops::Range;
 use ahash::AHashMap;
 use smallvec::SmallVec;
 
+use crate::search::walk::{Driver, Verdict};
+
 /// Some record numbers. Those past its size are never in it.
 pub(super) struct RecordSet(Vec<u64>);
 
@@ -24,18 +26,21 @@ impl RecordSet {
     }
 }
 
-/// Every match has a byte in one of the ranges, or directly after one of the boundaries.
+/// Each occurrence of the driver has a byte in one of the ranges, or lies across a boundary of a crossed parent.
 pub(super) struct MarkedNodes {
     marked: RecordSet,
-    /// For a leaf or a zone. The nodes under one that has ranges are not marked for it.
+    crossed: RecordSet,
+    /// For a leaf or a zone, in order. The nodes under one that has ranges are not marked for it.
     ranges: AHashMap<u32, SmallVec<[Range<u64>; 1]>>,
-    /// For a parent, a bit for each of its boundaries.
-    crossed: AHashMap<u32, u8>,
+    pub driver: Driver,
+    /// About how many bytes of distinct text are left to search.
+    pub bytes: u64,
 }
 
 impl MarkedNodes {
-    pub(super) fn new(records: u32) -> Self {
-        Self { marked: RecordSet::new(records), ranges: AHashMap::new(), crossed: AHashMap::new() }
+    pub(super) fn new(records: u32, driver: Driver) -> Self {
+        let [marked, crossed] = [records; 2].map(RecordSet::new);
+        Self { marked, crossed, ranges: AHashMap::new(), driver, bytes: 0 }
     }
 
     #[inline]
@@ -43,21 +48,29 @@ impl MarkedNodes {
         self.marked.contains(number)
     }
 
-    pub(super) fn ranges(&self, number: u32) -> &[Range<u64>] {
-        self.ranges.get(&number).map_or(&[], |ranges| ranges)
+    pub(super) fn ranges(&self, number: u32) -> Option<&[Range<u64>]> {
+        self.ranges.get(&number).map(|ranges| &ranges[..])
     }
 
-    pub(super) fn is_crossed(&self, number: u32, boundary: u8) -> bool {
-        self.crossed.get(&number).is_some_and(|bits| bits >> boundary & 1 == 1)
+    pub(super) fn verdict(&self, number: u32) -> Verdict {
+        match self.contains(number) {
+            false => Verdict::Absent,
+            true if self.crossed.contains(number) => Verdict::InNode,
+            true => Verdict::InChildren,
+        }
     }
 
     pub(super) fn add_range(&mut self, number: u32, range: Range<u64>) {
-        self.marked.insert(number);
-        self.ranges.entry(number).or_default().push(range);
+        self.add_parent(number, true);
+        self.bytes = self.bytes.saturating_add(range.end - range.start);
+        let ranges = self.ranges.entry(number).or_default();
+        ranges.insert(ranges.partition_point(|earlier| earlier.start <= range.start), range);
     }
 
-    pub(super) fn add_parent(&mut self, number: u32, crossed: u8) {
+    pub(super) fn add_parent(&mut self, number: u32, is_crossed: bool) {
         self.marked.insert(number);
-        self.crossed.extend((crossed != 0).then_some((number, crossed)));
+        if is_crossed {
+            self.crossed.insert(number);
+        }
     }
 }

@@ -4,6 +4,7 @@ mod filter;
 mod lines;
 mod marks;
 mod nodes;
+mod text;
 mod trees;
 
 use std::fmt;
@@ -11,6 +12,8 @@ use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use self::lines::{Limits, LineReader};
+use self::marks::{MarkedNodes, RecordSet};
 use self::nodes::Nodes;
 use super::opened::{Opened, about};
 use super::records::LOST;
@@ -20,9 +23,12 @@ use crate::base::ids::DocId;
 use crate::base::options::Options;
 use crate::file::{FileState, Stamp};
 use crate::io::storage::{Native, Volume};
-use crate::query::Query;
-use crate::search::costs::{FEW_FRAGMENTS, FEW_HITS, STORED_BYTE, STORED_HIT, STORED_RECORD};
+use crate::query::reach::Reach;
+use crate::query::{Query, RequiredLiterals};
+use crate::search::costs::{FEW_FRAGMENTS, STORED_BYTE, STORED_HIT, STORED_RECORD};
+use crate::search::planner::{self, Answer, Effort, Indexes, TreePrices};
 use crate::text::Text;
+use crate::text::picking::Breaks;
 use crate::text::stored::TextRef;
 
 /// A store, opened for reading without loading it. It answers in milliseconds where a [`Workspace`](crate::Workspace)
@@ -31,11 +37,12 @@ use crate::text::stored::TextRef;
 /// Any number of readers can have a store open, but not beside a workspace.
 ///
 /// ```
-/// use sigrope::{Candidates, Options, Query, StoreReader, Workspace};
+/// use sigrope::store::{Candidates, StoreReader};
+/// use sigrope::{Options, Query, Workspace};
 ///
 /// let folder = tempfile::tempdir()?;
 /// let mut workspace = Workspace::open_store(&folder, &Options::new())?;
-/// workspace.open("hay\na needle\nhay\n")?;
+/// workspace.open_text("hay\na needle\nhay\n")?;
 /// workspace.wait_for_index()?;
 /// workspace.commit()?;
 /// drop(workspace);
@@ -170,33 +177,75 @@ impl StoreReader {
     /// Where a query may match, whatever its scope. It reads a few rows of the gram filter, and then the text that
     /// passes. Where that is much, it asks the SB-trees, which takes one pass over the records of the nodes.
     pub fn candidates(&self, query: &Query) -> Result<Candidates> {
+        self.search(query, Breaks::Any)
+    }
+
+    /// Like [`candidates`](Self::candidates), but only LF ends a line, as in `grep`. To number the lines, it also reads
+    /// the records of the leaves before them that may have a CR.
+    pub fn lf_candidates(&self, query: &Query) -> Result<Candidates> {
+        self.search(query, Breaks::Lf)
+    }
+
+    fn search(&self, query: &Query, breaks: Breaks) -> Result<Candidates> {
         // An empty match needs no text, so it can be in an empty document or on an empty last line.
         let Some((required, reach)) = query.required()?.filter(|(_, reach)| reach.shortest > 0) else {
             return Ok(Candidates::All);
         };
-        let Some(mut nodes) = Nodes::new(&self.opened) else { return Ok(Candidates::Documents(Vec::new())) };
+        let Some(nodes) = Nodes::new(&self.opened) else { return Ok(Candidates::Documents(Vec::new())) };
         let bytes = self.indexed.iter().fold(0_u64, |sum, (_, text)| sum.saturating_add(text.extent.bytes()));
-        let limit = (bytes / STORED_HIT).clamp(FEW_HITS as u64, 1 << 20) as usize;
-        let about = about(&self.opened.path);
-        let (mut marks, passed) =
-            filter::mark(&self.opened, &nodes, &self.indexed, &required, reach).map_err(&about)?;
-        if let Some(spare) = passed.saturating_mul(STORED_BYTE).checked_sub(u64::from(nodes.count) * STORED_RECORD) {
-            let most_hits = ((spare / STORED_HIT).min(16 * limit as u64) as usize).max(FEW_FRAGMENTS);
-            marks = trees::mark(&self.opened, &nodes, required, most_hits, &about)?.unwrap_or(marks);
-        }
+        let limits = Limits::for_text(bytes);
+        let mut inquiry = Inquiry { reader: self, nodes: &nodes, required, reach, breaks, limits, without_cr: None };
+        let Some(marks) = planner::choose(&mut inquiry)? else { return Ok(Candidates::All) };
 
         let marked: Vec<_> = self.indexed.iter().filter(|(_, text)| marks.contains(text.root)).copied().collect();
-        let limits = lines::Limits { lines: limit, scanned: bytes / 16 };
-        let lines =
-            query.line_finder()?.map(|find| lines::excerpts(&mut nodes, &marks, &marked, &*find, limits)).transpose();
-        let documents = || Candidates::Documents(marked.iter().map(|&(doc, _)| doc).collect());
-        Ok(lines.map_err(about)?.flatten().map_or_else(documents, Candidates::Lines))
+        if query.is_within_lines(breaks)? {
+            let reader = LineReader::new(&nodes, breaks, inquiry.without_cr, limits);
+            if let Some(lines) = reader.matching_lines(query, &marks, &marked)? {
+                return Ok(Candidates::Lines(lines));
+            }
+        }
+        Ok(Candidates::Documents(marked.iter().map(|&(doc, _)| doc).collect()))
     }
 
     /// Verifies every checksum and invariant of the store, within the memory budget of `options`, and
     /// returns what is wrong. O(n): it reads everything and compares every suffix with the next.
     pub fn check(mut self, options: &Options) -> Result<Vec<Error>> {
-        self.opened.check(options.budget())
+        self.opened.check(options.budget(), options.make_threads())
+    }
+}
+
+/// The stored indexes, as one query sees them.
+struct Inquiry<'a> {
+    reader: &'a StoreReader,
+    nodes: &'a Nodes<'a>,
+    required: RequiredLiterals,
+    reach: Reach,
+    breaks: Breaks,
+    limits: Limits,
+    /// The nodes in which the filter has seen no CR, if only LF ends a line.
+    without_cr: Option<RecordSet>,
+}
+
+impl Indexes for Inquiry<'_> {
+    type Plan = MarkedNodes;
+
+    fn tree_prices(&self) -> Option<TreePrices> {
+        let start = u64::from(self.nodes.count) * STORED_RECORD;
+        // Beside that pass, lookups cost nothing.
+        Some(TreePrices { first_try: None, start, lookup: 1, hit: STORED_HIT, fewest_lookups: 0 })
+    }
+
+    fn ask_filter(&mut self) -> Result<(Option<MarkedNodes>, u64)> {
+        let answer = filter::mark(self).map_err(about(&self.reader.opened.path))?;
+        self.without_cr = answer.without_cr;
+        let scan_cost = answer.marks.bytes.saturating_mul(STORED_BYTE);
+        Ok((Some(answer.marks), scan_cost))
+    }
+
+    fn ask_trees(&mut self, effort: Effort) -> Result<Answer<MarkedNodes>> {
+        let hits = effort.hits.clamp(FEW_FRAGMENTS, self.limits.matches());
+        let marks = trees::mark(&self.reader.opened, self.nodes, &self.required, Effort { hits, ..effort })?;
+        Ok(marks.map_or(Answer::Unknown, Answer::Found))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Single records and leaves, straight from a store's files.
 
+use std::cell::RefCell;
 use std::collections::hash_map::Entry;
 use std::io;
 use std::ops::Deref;
@@ -7,25 +8,30 @@ use std::sync::Arc;
 
 use ahash::AHashMap;
 
-use crate::index::sbtree::Strings;
 use crate::io::pager::Location;
 use crate::io::storage::{DataFile, Storage};
 use crate::store::opened::Opened;
 use crate::store::records::{RECORD, Record, damaged_record};
+use sigrope_sbtree::Strings;
 
 /// The records that are read together. The nodes under a low one directly precede it.
 const BLOCK: u32 = 32;
 
 pub(super) struct Nodes<'a> {
-    opened: &'a Opened,
+    pub opened: &'a Opened,
     pub file: &'a DataFile,
     pub count: u32,
-    blocks: AHashMap<u32, Vec<u8>>,
+    blocks: RefCell<AHashMap<u32, Vec<u8>>>,
 }
 
 impl<'a> Nodes<'a> {
     pub(super) fn new(opened: &'a Opened) -> Option<Self> {
-        Some(Self { opened, file: opened.nodes.as_ref()?, count: opened.head.logs?.records, blocks: AHashMap::new() })
+        Some(Self {
+            opened,
+            file: opened.nodes.as_ref()?,
+            count: opened.head.logs?.records,
+            blocks: RefCell::default(),
+        })
     }
 
     pub(super) fn damaged(&self, number: u32) -> io::Error {
@@ -42,9 +48,10 @@ impl<'a> Nodes<'a> {
         if number < self.count { Record::read(self.file, number) } else { Err(self.damaged(number)) }
     }
 
-    pub(super) fn get(&mut self, number: u32) -> io::Result<Record> {
+    pub(super) fn get(&self, number: u32) -> io::Result<Record> {
         let (first, file) = (number - number % BLOCK, self.file);
-        let block = match self.blocks.entry(first) {
+        let mut blocks = self.blocks.borrow_mut();
+        let block = match blocks.entry(first) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(place) => {
                 let mut block = vec![0; BLOCK.min(self.count.saturating_sub(first)) as usize * RECORD];
@@ -56,12 +63,7 @@ impl<'a> Nodes<'a> {
         record.ok_or_else(|| damaged_record(file, number))
     }
 
-    /// The bytes and the line breaks of a node.
-    pub(super) fn size(&mut self, number: u32) -> io::Result<(u64, u64)> {
-        self.get(number).and_then(|record| self.size_in(number, &record))
-    }
-
-    /// The same from a record that is at hand.
+    /// The bytes and the line breaks of a node, whose record this is.
     pub(super) fn size_in(&self, number: u32, record: &Record) -> io::Result<(u64, u64)> {
         record.size().filter(|&(bytes, _)| bytes > 0).ok_or_else(|| self.damaged(number))
     }

@@ -11,7 +11,7 @@ use super::measure::first_char;
 use super::{Bytes, Chars, Chunks, Graphemes, Lines, Slice, Source, graphemes};
 use crate::base::error::{Error, Result, Unit};
 use crate::text::editing::LONGEST_COPY;
-use crate::text::{Text, TextBuilder, common_pool};
+use crate::text::{Text, TextBuilder, common_pool, may_be_paged};
 
 /// A place as the Language Server Protocol gives it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -344,8 +344,8 @@ pub trait ReadText<'a>: Copy + sealed::Sealed {
             Source::Draft(draft) => draft.base().pool(),
         };
         let string = match source {
-            Source::Parsed(string) if slice.len() > LONGEST_COPY || pool.has_paged() => string,
-            Source::Draft(draft) if slice.len() > LONGEST_COPY || pool.has_paged() => draft.signature()?,
+            Source::Parsed(string) if slice.len() > LONGEST_COPY || may_be_paged(string) => string,
+            Source::Draft(draft) if slice.len() > LONGEST_COPY || may_be_paged(draft.base()) => draft.signature()?,
             _ => return TextBuilder::load(pool, &self.to_vec()?),
         };
         Ok(Text::from_string(string.slice(start..end)?))

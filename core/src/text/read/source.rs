@@ -85,12 +85,12 @@ impl<'a> Source<'a> {
     /// that its damage shows early.
     #[inline]
     fn has_only_single_bytes(self) -> bool {
-        let pool = match self {
+        let base = match self {
             Self::Flat(_) => return false,
-            Self::Parsed(string) => string.pool(),
-            Self::Draft(draft) => draft.base().pool(),
+            Self::Parsed(string) => string,
+            Self::Draft(draft) => draft.base(),
         };
-        self.extent()[Measure::Chars] == self.len() && !pool.has_paged()
+        self.extent()[Measure::Chars] == self.len() && !base.has_paged()
     }
 
     #[inline]

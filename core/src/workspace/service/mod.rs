@@ -4,9 +4,9 @@ mod pending;
 
 use std::fmt;
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 
-use crossbeam_channel::{Receiver, Sender, bounded};
+use crossbeam_channel::{Receiver, SendError, Sender, bounded};
 use parking_lot::{Mutex, RwLock};
 
 pub use self::pending::Pending;
@@ -71,9 +71,31 @@ pub struct Service {
     commands: Sender<Command>,
     /// Holds one token for each search that is waiting or running.
     searches: (Sender<()>, Receiver<()>),
-    writer: Arc<RwLock<Option<JoinHandle<Workspace>>>>,
+    writer: Arc<RwLock<Option<Writer>>>,
     /// Cancels this handle's latest live search.
     live: Mutex<CancelToken>,
+}
+
+struct Writer {
+    workspace: Arc<Mutex<Option<Workspace>>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+/// Does the requests in order until it is stopped, and then waits for their searches.
+fn write(workspace: &mut Workspace, commands: &Receiver<Command>) {
+    // There is room for every search that has a ticket, so the writer never waits here.
+    let (searches, queue) = bounded::<Search>(Service::QUEUE);
+    let hire = |queue: Receiver<Search>| {
+        threads::start("sigrope-search", move || queue.iter().for_each(|search| search())).ok()
+    };
+    let workers: Vec<_> = std::iter::repeat_n(queue, threads::cores().max(4)).filter_map(hire).collect();
+    while let Ok(Command::Run(work)) = commands.recv() {
+        if let Some(Err(SendError(search))) = work(workspace).map(|search| searches.send(search)) {
+            search();
+        }
+    }
+    drop(searches);
+    workers.into_iter().for_each(|worker| _ = worker.join());
 }
 
 /// A search's slot in the queue. Dropping it frees the slot, even in a panic.
@@ -89,38 +111,32 @@ impl Service {
     /// How many edits, and how many searches, may be waiting.
     pub const QUEUE: usize = 1024;
 
-    /// Starts the threads: one for edits, and for searches one a core but at least four. O(threads).
-    pub fn start(mut workspace: Workspace) -> Result<Self> {
+    /// Starts the threads: one for edits, and for searches one a core but at least four. If there are none to be had, each
+    /// request is done on the thread that makes it. O(threads).
+    pub fn start(workspace: Workspace) -> Result<Self> {
         let (commands, command_queue) = bounded(Self::QUEUE);
-        // There is room for every search that has a ticket, so the writer never waits here.
-        let (searches, search_queue) = bounded::<Search>(Self::QUEUE);
-        let spawn_worker = |queue: Receiver<Search>| {
-            thread::Builder::new().name("sigrope-search".into()).spawn(move || queue.iter().for_each(|search| search()))
-        };
-        let workers = std::iter::repeat_n(search_queue, threads::available().max(4))
-            .map(spawn_worker)
-            .collect::<Result<Vec<_>, _>>()?;
-        let writer = thread::Builder::new().name("sigrope-edit".into()).spawn(move || {
-            while let Ok(Command::Run(work)) = command_queue.recv() {
-                work(&mut workspace).map(|search| searches.send(search));
-            }
-            drop(searches);
-            workers.into_iter().for_each(|worker| _ = worker.join());
-            workspace
-        })?;
+        let workspace = Arc::new(Mutex::new(Some(workspace)));
+        let shared = workspace.clone();
+        let thread = threads::start("sigrope-edit", move || {
+            shared.lock().iter_mut().for_each(|workspace| write(workspace, &command_queue));
+        });
         Ok(Self {
             commands,
             searches: bounded(Self::QUEUE),
-            writer: Arc::new(RwLock::new(Some(writer))),
+            writer: Arc::new(RwLock::new(Some(Writer { workspace, thread: thread.ok() }))),
             live: Mutex::default(),
         })
     }
 
     fn submit(&self, work: impl FnOnce(&mut Workspace) -> Option<Search> + Send + 'static) {
         // The lock keeps a request from slipping in behind a shutdown, where nothing would answer it.
-        let writer = self.writer.read();
-        if writer.is_some() {
-            _ = self.commands.send(Command::Run(Box::new(work)));
+        match &*self.writer.read() {
+            Some(Writer { thread: Some(_), .. }) => _ = self.commands.send(Command::Run(Box::new(work))),
+            Some(Writer { thread: None, workspace }) => {
+                let search = workspace.lock().as_mut().and_then(work);
+                search.into_iter().for_each(|search| search());
+            }
+            None => {}
         }
     }
 
@@ -142,7 +158,7 @@ impl Service {
         _ = self.searches.0.send(());
         let ticket = Ticket(self.searches.1.clone());
         self.submit(move |workspace| {
-            let snapshot = pending::guarded(|| workspace.snapshot()).map_err(|error| error.to_string());
+            let snapshot = threads::guarded(|| workspace.snapshot()).map_err(|error| error.to_string());
             Some(Box::new(move || {
                 search(&|| snapshot.clone().map_err(|cause| Error::WorkerFailed { cause }));
                 drop(ticket);
@@ -194,7 +210,8 @@ impl Service {
     pub fn shutdown(self) -> Result<Workspace> {
         let writer = self.writer.write().take().ok_or(Error::ServiceStopped)?;
         _ = self.commands.send(Command::Stop);
-        writer.join().map_err(pending::failure)
+        writer.thread.into_iter().for_each(|thread| _ = thread.join());
+        writer.workspace.lock().take().ok_or(Error::ServiceStopped)
     }
 }
 

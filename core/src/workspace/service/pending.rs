@@ -1,12 +1,11 @@
 //! An answer that another thread is to give.
 
-use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use crate::base::error::{Error, Result};
+use crate::base::threads::guarded;
 
 /// The answer to a request of a [`Service`](crate::Service). The request runs whether or not this is kept.
 #[derive(Debug)]
@@ -38,14 +37,4 @@ impl<T> Promise<T> {
     pub(super) fn keep(self, work: impl FnOnce() -> Result<T>) {
         _ = self.0.send(guarded(work));
     }
-}
-
-/// Turns a panic into an error.
-pub(super) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(failure(panic)))
-}
-
-pub(super) fn failure(panic: Box<dyn Any + Send>) -> Error {
-    let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-    Error::WorkerFailed { cause: message.unwrap_or("it panicked").into() }
 }

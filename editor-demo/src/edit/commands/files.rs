@@ -69,7 +69,7 @@ impl Editor {
     }
 
     pub(crate) fn store_folder(&self) -> Option<PathBuf> {
-        self.store.as_deref().and_then(|store| crate::store::roots::absolute(store).ok())
+        self.store.as_deref().and_then(|store| sigrope_find::absolute(store).ok())
     }
 
     pub(crate) fn awaits_file(&self) -> bool {

@@ -6,7 +6,7 @@ use sigrope::{DocId, ReadText, Result, Slice};
 
 use crate::edit::editor::Editor;
 use crate::edit::view::{Lines, line};
-use crate::store::roots::absolute;
+use sigrope_find::absolute;
 
 /// Both count from 1. The column counts characters.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -61,7 +61,7 @@ impl Editor {
     }
 
     pub(crate) fn save_as(&mut self, doc: DocId, path: PathBuf, then: Then) -> Result<()> {
-        let path = crate::store::roots::absolute(&path).unwrap_or(path);
+        let path = sigrope_find::absolute(&path).unwrap_or(path);
         let (document, other) = (self.workspace.document(doc)?, self.documents_at(&path).find(|&other| other != doc));
         let state = match other {
             _ if document.path() == Some(&path) && document.is_modified() => return self.write(doc, None, then),

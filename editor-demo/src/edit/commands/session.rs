@@ -2,10 +2,10 @@
 //! note.
 
 use std::ffi::OsString;
-use std::thread;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
+use sigrope::unstable::start_thread;
 use sigrope::{DocId, Result};
 
 use crate::edit::editor::{Editor, Message};
@@ -121,9 +121,7 @@ impl Editor {
         self.note_session();
         let failed = self.session.failed.replace(Instant::now());
         let (commit, messenger) = (self.workspace.begin_commit()?, self.messenger());
-        thread::Builder::new()
-            .name("sigrope-commit".into())
-            .spawn(move || _ = messenger.send(Message::Committed(guarded(|| commit.finish()))))?;
+        start_thread("sigrope-commit", move || _ = messenger.send(Message::Committed(guarded(|| commit.finish()))))?;
         (self.session.is_committing, self.session.failed) = (true, failed);
         Ok(())
     }

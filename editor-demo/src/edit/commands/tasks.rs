@@ -1,9 +1,9 @@
 //! Long work on other threads, and the keys that have to wait for it.
 
-use std::thread;
 use std::time::{Duration, Instant};
 
 use crossterm::event::{Event, MouseEventKind};
+use sigrope::unstable::start_thread;
 use sigrope::{CancelToken, Error, Result};
 
 use crate::edit::editor::{Editor, Focus, Message};
@@ -38,7 +38,7 @@ impl Editor {
     ) -> Result<()> {
         let (cancel, messenger) = (CancelToken::new(), self.messenger());
         let task = Task { work, cancel: cancel.clone(), since: Instant::now() };
-        thread::Builder::new().name("sigrope-task".into()).spawn(move || {
+        start_thread("sigrope-task", move || {
             let continuation = guarded(|| Ok(run(&cancel))).unwrap_or_else(|error| Box::new(|_| Err(error)));
             _ = messenger.send(Message::Done(continuation));
         })?;

@@ -7,13 +7,14 @@ mod language;
 mod tree;
 
 use std::collections::HashMap;
+use std::io;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use std::{io, thread};
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
+use sigrope::unstable::start_thread;
 use sigrope::{CancelToken, DocId, ReadText, Result, Text};
 
 use self::language::{Grammar, Language};
@@ -54,7 +55,7 @@ pub(crate) struct Colourer {
 impl Colourer {
     pub(crate) fn start() -> io::Result<Self> {
         let ((requests, inbox), (outbox, answers)) = (unbounded::<Option<(u64, Request, CancelToken)>>(), unbounded());
-        thread::Builder::new().name("sigrope-syntax".into()).spawn(move || {
+        start_thread("sigrope-syntax", move || {
             let mut worker = Worker::default();
             while let Ok(request) = inbox.recv() {
                 match inbox.try_iter().last().unwrap_or(request) {

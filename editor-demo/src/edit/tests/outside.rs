@@ -3,7 +3,7 @@
 use std::fs;
 
 use super::Screen;
-use crate::settings::Settings;
+use sigrope_find::Settings;
 
 impl Screen {
     /// Opens a folder that has the files `a` to `c`, or else those files by name.

@@ -3,7 +3,7 @@
 use std::fs;
 
 use super::Screen;
-use crate::settings::Settings;
+use sigrope_find::Settings;
 
 impl Screen {
     /// Ends the editor as a signal does, lets `meanwhile` change the folder, and starts another on these files.

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use crossbeam_channel::Sender;
+use sigrope::unstable::start_thread;
 use sigrope::{CancelToken, Follower, Growth, Result};
 
 use super::guarded;
@@ -24,7 +25,7 @@ impl Feeder {
     pub(crate) fn start(mut follower: Follower, serial: u64, feeds: Sender<Feed>) -> io::Result<Self> {
         let cancel = CancelToken::new();
         let token = cancel.clone();
-        thread::Builder::new().name("sigrope-follow".into()).spawn(move || {
+        start_thread("sigrope-follow", move || {
             loop {
                 let (start, growth) = (Instant::now(), guarded(|| follower.wait(&token)));
                 let goes_on = matches!(growth, Ok(Some(_)));

@@ -2,12 +2,13 @@
 //!
 //! Each request cancels the one before, and is answered in parts, starting with the visible highlights.
 
+use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use std::{io, thread};
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
+use sigrope::unstable::start_thread;
 use sigrope::{CancelToken, DocId, Error, Keep, LineFilter, Match, Query, ReadText, Result, Revision, Snapshot, Watch};
 
 use super::guarded;
@@ -106,7 +107,7 @@ pub(crate) struct Finder {
 impl Finder {
     pub(crate) fn start() -> io::Result<Self> {
         let ((requests, inbox), (outbox, answers)) = (unbounded::<Option<Request>>(), unbounded());
-        thread::Builder::new().name("sigrope-find".into()).spawn(move || {
+        start_thread("sigrope-find", move || {
             let mut worker = None;
             while let Ok(request) = inbox.recv() {
                 match inbox.try_iter().last().unwrap_or(request) {

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
-use std::{env, io, thread};
+use std::{env, io};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded, unbounded};
+use sigrope::unstable::start_thread;
 use sigrope::{DocId, Rescued, Rescuer, Result, UnsavedWork};
 
 use super::guarded;
@@ -40,7 +41,7 @@ impl Keeper {
     /// `report` is called when keeping begins to fail, and when it works again.
     pub(crate) fn start(folder: PathBuf, report: impl Fn(Option<String>) + Send + 'static) -> io::Result<Self> {
         let ((orders, received), (is_running, ended)) = (unbounded(), bounded::<()>(0));
-        thread::Builder::new().name("sigrope-rescue".into()).spawn(move || {
+        start_thread("sigrope-rescue", move || {
             run(Rescuer::new(folder), &received, report);
             drop(is_running);
         })?;

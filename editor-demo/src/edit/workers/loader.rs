@@ -3,13 +3,14 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
-use std::{fs, io, thread};
+use std::{fs, io};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
+use sigrope::unstable::start_thread;
 use sigrope::{CancelToken, Document, Error, FileIdentity, Follower, Loading, Opener, StoredFile};
 
-use crate::store::roots::absolute;
-use crate::walk::{self, Filters};
+use sigrope_find::absolute;
+use sigrope_find::walk::{self, Filters};
 
 const REPORT_EVERY: Duration = Duration::from_millis(40);
 
@@ -60,7 +61,7 @@ impl Loader {
         let ((sender, loads), cancel) = (bounded(1024), CancelToken::new());
         order.opener = order.opener.cancelled_by(&cancel);
         let (token, is_awaited, follows) = (cancel.clone(), order.is_asked_for, order.follows);
-        thread::Builder::new().name("sigrope-load".into()).spawn(move || order.run(&sender, &token))?;
+        start_thread("sigrope-load", move || order.run(&sender, &token))?;
         Ok(Self { loads, cancel, is_awaited, follows, files_read: 0 })
     }
 }

@@ -2,15 +2,15 @@
 //! works on every file system, network ones included, and needs no watch for each folder.
 
 use std::collections::HashMap;
-use std::fs::Metadata;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
-use std::{io, thread};
 
 use crossbeam_channel::{RecvTimeoutError, Sender, unbounded};
+use sigrope::unstable::{Stamp, start_thread};
 
-use crate::store::roots::absolute;
-use crate::walk::{self, Filters};
+use sigrope_find::absolute;
+use sigrope_find::walk::{self, Filters};
 
 const LOOK_EVERY: Duration = Duration::from_millis(if cfg!(test) { 10 } else { 1000 });
 /// Looking takes at most one part in this many of the time.
@@ -32,6 +32,7 @@ pub(crate) struct Watcher(Sender<(Vec<PathBuf>, SystemTime)>);
 
 #[derive(Clone, Copy, PartialEq)]
 struct Seen {
+    stamp: Stamp,
     len: u64,
     changed: Option<SystemTime>,
     is_in_folder: bool,
@@ -45,7 +46,7 @@ impl Watcher {
         report: impl Fn(Vec<Touched>) + Send + 'static,
     ) -> io::Result<Self> {
         let (sender, added) = unbounded::<(Vec<PathBuf>, SystemTime)>();
-        thread::Builder::new().name("sigrope-watch".into()).spawn(move || {
+        start_thread("sigrope-watch", move || {
             let (mut roots, mut before, mut pause) = (Vec::new(), HashMap::new(), LOOK_EVERY);
             // Set while there are new roots: a file of theirs that is older than this was read as it is.
             let mut read_since = None;
@@ -89,19 +90,10 @@ fn look(roots: &[PathBuf], filters: Filters, store: Option<&Path>) -> HashMap<Pa
     let in_folders = entries.filter(walk::is_to_be_read).map(|entry| (entry.into_path(), true));
     let seen = |(path, is_in_folder): (PathBuf, bool)| {
         let file = path.metadata().ok().filter(|_| store.is_none_or(|store| !path.starts_with(store)))?;
-        Some((path, Seen { len: file.len(), changed: changed(&file), is_in_folder }))
+        Some((
+            path,
+            Seen { stamp: Stamp::of(&file), len: file.len(), changed: Stamp::last_change(&file), is_in_folder },
+        ))
     };
     files.into_iter().map(|path| (path, false)).chain(in_folders).filter_map(seen).collect()
-}
-
-/// On Unix, a time that a rename sets and that programs cannot set back.
-fn changed(file: &Metadata) -> Option<SystemTime> {
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::MetadataExt;
-        let since_epoch = Duration::new(file.ctime().try_into().ok()?, file.ctime_nsec().try_into().ok()?);
-        SystemTime::UNIX_EPOCH.checked_add(since_epoch)
-    }
-    #[cfg(not(unix))]
-    file.modified().ok()
 }

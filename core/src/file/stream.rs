@@ -1,0 +1,339 @@
+//! From the bytes of a file or a pipe to UTF-8, a block at a time and without making a text.
+//!
+//! It detects by the rules that opening a file has. UTF-8 passes through without a copy, for as long as the evidence for
+//! it is enough. What is invalid in another encoding becomes U+FFFD.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+
+use memchr::{memchr, memrchr};
+
+use super::detect::{self, Utf8Evidence};
+use super::growing::unfinished_len;
+use super::{BLOCK, sieve};
+use crate::base::encoding::{ByteOrder, Charset, Encoding};
+
+/// The most text that an encoding is guessed from.
+const SAMPLE: usize = 1 << 20;
+/// A pipe that has sent this much without an LF is taken to have none.
+const LONGEST_WAIT: usize = 8 << 20;
+
+/// How a [`Decoded`] learns its encoding.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Decoding {
+    /// From the bytes.
+    #[default]
+    Detect,
+    /// It is this one, unless a byte-order mark says otherwise.
+    As(Encoding),
+    /// The bytes are left as they are.
+    Raw,
+}
+
+/// What a [`Decoded`] reads.
+pub enum Input<'a> {
+    /// A regular file, which can be read twice.
+    File(File),
+    /// Anything else.
+    Stream(Box<dyn Read + 'a>),
+}
+
+impl Read for Input<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let read = match self {
+                Self::File(file) => file.read(buffer),
+                Self::Stream(stream) => stream.read(buffer),
+            };
+            if !read.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {
+                return read;
+            }
+        }
+    }
+}
+
+/// Tells the encoding of some lines that do not pass for UTF-8.
+pub type Guess<'a> = dyn Fn(&[u8]) -> io::Result<Encoding> + Sync + 'a;
+
+/// The lines of an input that say something about its encoding.
+pub(super) struct Sample {
+    bytes: Vec<u8>,
+    has_nul: bool,
+}
+
+impl Sample {
+    pub(super) fn new() -> Self {
+        // The line break keeps the first bytes from being taken for a byte-order mark.
+        Self { bytes: vec![b'\n'], has_nul: false }
+    }
+
+    pub(super) fn add(&mut self, mut input: impl BufRead) -> io::Result<()> {
+        while self.bytes.len() < SAMPLE && !self.has_nul {
+            let neutral = neutral_lines(input.fill_buf()?);
+            input.consume(neutral);
+            let start = self.bytes.len();
+            if input.by_ref().take(SAMPLE as u64).read_until(b'\n', &mut self.bytes)? == 0 {
+                break;
+            }
+            self.has_nul = memchr(0, &self.bytes[start..]).is_some();
+            if self.bytes[start..].is_ascii() {
+                self.bytes.truncate(start);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn encoding(&self, guess: &Guess<'_>) -> io::Result<Encoding> {
+        if self.has_nul { Ok(Encoding::UTF_8) } else { guess(&self.bytes).map(|guess| guess.with_bom(false)) }
+    }
+}
+
+/// The length of some first lines that are all neutral.
+fn neutral_lines(bytes: &[u8]) -> usize {
+    let are_neutral = |few: &&[u8; 128]| few.iter().fold(true, |all, &byte| all & sieve::is_neutral(byte));
+    let len = 128 * bytes.as_chunks().0.iter().take_while(are_neutral).count();
+    memrchr(b'\n', &bytes[..len]).map_or(0, |at| at + 1)
+}
+
+/// The memory of a [`Decoded`], to be kept from one input to the next.
+#[derive(Default)]
+pub struct Buffers {
+    /// Read and not yet decoded.
+    raw: Vec<u8>,
+    /// Decoded, and given out up to `Decoded::given`.
+    ready: Vec<u8>,
+}
+
+/// An input as UTF-8.
+pub struct Decoded<'a> {
+    input: Input<'a>,
+    buffers: &'a mut Buffers,
+    given: usize,
+    has_ended: bool,
+    encoding: Encoding,
+    /// `None` once the encoding is settled.
+    evidence: Option<Utf8Evidence>,
+    /// The lines of a pipe that were not UTF-8.
+    sample: Option<Sample>,
+    guess: &'a Guess<'a>,
+    convert: fn(&mut [u8]) -> usize,
+}
+
+impl<'a> Decoded<'a> {
+    /// Reads and decodes the first block of a file, or the first line of a pipe.
+    pub fn new(
+        input: Input<'a>,
+        decoding: Decoding,
+        guess: &'a Guess<'a>,
+        buffers: &'a mut Buffers,
+    ) -> io::Result<Self> {
+        buffers.raw.clear();
+        let mut decoded = Self {
+            input,
+            buffers,
+            given: 0,
+            has_ended: false,
+            encoding: Encoding::UTF_8,
+            evidence: (decoding == Decoding::Detect).then(Utf8Evidence::default),
+            sample: None,
+            guess,
+            convert: |bytes| bytes.len(),
+        };
+        decoded.read_start()?;
+        let raw = &mut decoded.buffers.raw;
+        let start = &raw[..raw.len().min(BLOCK)];
+        let known = match decoding {
+            Decoding::As(encoding) => Some(detect::from_mark(start).unwrap_or(encoding.with_bom(false))),
+            Decoding::Detect => detect::from_start(start).or(memchr(0, start).map(|_| Encoding::UTF_8)),
+            Decoding::Raw => None,
+        };
+        if let Some(encoding) = known {
+            raw.drain(..encoding.bom().len());
+            decoded.settle(encoding);
+        }
+        decoded.decode_raw()?;
+        Ok(decoded)
+    }
+
+    /// The text that is ready before any is read, and whether it is all.
+    pub fn start(&self) -> (&[u8], bool) {
+        (&self.buffers.ready, self.has_ended)
+    }
+
+    /// Whether there is an LF after the [`start`](Self::start). Of a pipe, that is a guess.
+    pub fn has_later_lf(&mut self) -> io::Result<bool> {
+        let lf = code_of(b'\n', self.encoding);
+        let has_lf = |block: &[u8]| block.chunks_exact(lf.len()).any(|unit| *unit == *lf);
+        if self.has_ended {
+            return Ok(false);
+        }
+        let in_file = self.reread(|file| {
+            while !file.fill_buf()?.is_empty() && !has_lf(file.buffer()) {
+                file.consume(BLOCK);
+            }
+            Ok(!file.buffer().is_empty())
+        })?;
+        Ok(in_file.unwrap_or(self.buffers.ready.len() < LONGEST_WAIT / 8 || has_lf(&self.buffers.raw)))
+    }
+
+    /// Has all the text go through `convert`, which changes a piece in place and returns its new length. No piece ends
+    /// inside a CRLF. Call it before reading.
+    pub fn convert_with(&mut self, convert: fn(&mut [u8]) -> usize) {
+        self.convert = convert;
+        self.convert_ready();
+    }
+
+    fn convert_ready(&mut self) {
+        let len = (self.convert)(&mut self.buffers.ready);
+        self.buffers.ready.truncate(len);
+    }
+
+    fn read_start(&mut self) -> io::Result<()> {
+        if let Input::File(file) = &mut self.input {
+            self.buffers.raw.reserve(BLOCK);
+            self.has_ended = file.take(BLOCK as u64).read_to_end(&mut self.buffers.raw)? < BLOCK;
+            return Ok(());
+        }
+        loop {
+            let old_len = self.buffers.raw.len();
+            self.read_more()?;
+            let raw = &self.buffers.raw;
+            if self.has_ended || memchr(b'\n', &raw[old_len..]).is_some() || raw.len() >= LONGEST_WAIT {
+                return Ok(());
+            }
+        }
+    }
+
+    fn read_more(&mut self) -> io::Result<()> {
+        let raw = &mut self.buffers.raw;
+        let old_len = raw.len();
+        raw.resize(old_len + BLOCK, 0);
+        let read = self.input.read(&mut raw[old_len..]).inspect_err(|_| raw.truncate(old_len))?;
+        raw.truncate(old_len + read);
+        self.has_ended = read == 0;
+        Ok(())
+    }
+
+    fn settle(&mut self, encoding: Encoding) {
+        self.encoding = encoding.with_bom(false);
+        self.evidence = None;
+    }
+
+    /// Calls `visit` with all of a regular file, and then goes back to where the reading had got to.
+    fn reread<T>(&mut self, visit: impl FnOnce(&mut BufReader<&File>) -> io::Result<T>) -> io::Result<Option<T>> {
+        let Input::File(file) = &mut self.input else { return Ok(None) };
+        let position = file.stream_position()?;
+        file.rewind()?;
+        let outcome = visit(&mut BufReader::with_capacity(BLOCK, file))?;
+        file.seek(SeekFrom::Start(position)).map(|_| Some(outcome))
+    }
+
+    /// Whether more of the input is taken for UTF-8. If not, it does not count as evidence.
+    fn passes(&mut self, bytes: &[u8]) -> bool {
+        let Some(mut evidence) = self.evidence else { return self.encoding == Encoding::UTF_8 };
+        evidence.add(bytes);
+        evidence.is_enough().then(|| self.evidence = Some(evidence)).is_some()
+    }
+
+    /// The encoding of the first `len` raw bytes, which do not pass for UTF-8. A file's is settled by all its lines. A
+    /// pipe's is guessed anew until enough of it has come.
+    fn guess(&mut self, len: usize) -> io::Result<Encoding> {
+        let mut sample = self.sample.take().unwrap_or_else(Sample::new);
+        let is_file = self.reread(|file| sample.add(file))?.is_some();
+        if !is_file {
+            sample.add(&self.buffers.raw[..len])?;
+        }
+        let encoding = sample.encoding(self.guess)?;
+        if is_file || sample.has_nul || sample.bytes.len() >= BLOCK / 8 {
+            self.settle(encoding);
+        }
+        self.sample = Some(sample);
+        Ok(encoding)
+    }
+
+    /// Moves the whole characters that have been read to `ready`.
+    fn decode_raw(&mut self) -> io::Result<()> {
+        let mut raw = std::mem::take(&mut self.buffers.raw);
+        let mut len = self.whole_len(&raw);
+        self.given = 0;
+        if self.passes(&raw[..len]) {
+            // Swapping spares a small file any copy.
+            std::mem::swap(&mut raw, &mut self.buffers.ready);
+            raw.clear();
+            raw.extend(self.buffers.ready.drain(len..));
+            self.buffers.raw = raw;
+            return Ok(());
+        }
+        self.buffers.raw = raw;
+        let mut encoding = self.encoding;
+        if self.evidence.is_some() {
+            encoding = self.guess(len)?;
+            len = self.whole_len(&self.buffers.raw);
+        }
+        let raw = self.buffers.raw.drain(..len);
+        self.buffers.ready = match encoding == Encoding::UTF_8 {
+            true => raw.collect(),
+            false => encoding.decode_lossy(raw.as_slice()).into_owned().into(),
+        };
+        Ok(())
+    }
+
+    /// How much of `raw` can be decoded without what follows: no part of a character, and not half a CRLF.
+    fn whole_len(&self, raw: &[u8]) -> usize {
+        if self.has_ended {
+            return raw.len();
+        }
+        // Until the encoding is settled a whole word is held back. No encoding has a byte below 0x30 inside a character.
+        let last_word = || raw.iter().rev().take(BLOCK / 4).position(|&byte| byte < 0x30);
+        let word = self.evidence.and_then(|_| last_word().or((raw.len() <= BLOCK / 4).then_some(raw.len())));
+        let whole = &raw[..raw.len() - word.unwrap_or_else(|| unfinished_len(raw, self.encoding.charset))];
+        let cr = code_of(b'\r', self.encoding);
+        whole.len() - if word.unwrap_or(0) == 0 && whole.ends_with(&cr) { cr.len() } else { 0 }
+    }
+
+    /// Reads UTF-8 straight into `buffer`. Returns 0 if what it read has to be decoded after all.
+    fn pass_through(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let held = self.buffers.raw.len();
+        buffer[..held].copy_from_slice(&self.buffers.raw);
+        let end = buffer.len().min(held + BLOCK);
+        let filled = held + self.input.read(&mut buffer[held..end])?;
+        self.has_ended = filled == held;
+        let whole = self.whole_len(&buffer[..filled]);
+        let len = if self.passes(&buffer[..whole]) { whole } else { 0 };
+        self.buffers.raw.clear();
+        self.buffers.raw.extend_from_slice(&buffer[len..filled]);
+        Ok((self.convert)(&mut buffer[..len]))
+    }
+}
+
+impl Read for Decoded<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let mut ready = &self.buffers.ready[self.given..];
+            if !ready.is_empty() || self.has_ended && self.buffers.raw.is_empty() {
+                let end = buffer.len().min(BLOCK);
+                return ready.read(&mut buffer[..end]).inspect(|len| self.given += len);
+            }
+            if self.encoding == Encoding::UTF_8 && self.buffers.raw.len() < buffer.len() / 2 {
+                if let len @ 1.. = self.pass_through(buffer)? {
+                    return Ok(len);
+                }
+            } else if !self.has_ended {
+                self.read_more()?;
+            }
+            self.decode_raw()?;
+            self.convert_ready();
+        }
+    }
+}
+
+/// The bytes that an ASCII character has in an encoding.
+fn code_of(ascii: u8, encoding: Encoding) -> smallvec::SmallVec<[u8; 4]> {
+    let (len, order) = match encoding.charset {
+        Charset::Utf16(order) => (2, order),
+        Charset::Utf32(order) => (4, order),
+        Charset::Utf8 | Charset::Legacy(_) => (1, ByteOrder::Little),
+    };
+    let place = if order == ByteOrder::Little { 0 } else { len - 1 };
+    (0..len).map(|at| if at == place { ascii } else { 0 }).collect()
+}

@@ -1,0 +1,215 @@
+//! Opening one file, pipe or list of lines, and running ripgrep's searcher over it with ripgrep's rules for NULs.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::PathBuf;
+
+use grep_cli::DecompressionReaderBuilder;
+use grep_matcher::LineTerminator;
+use grep_searcher::{BinaryDetection, Searcher, SearcherBuilder, Sink, SinkContext, SinkFinish, SinkMatch};
+use memchr::memchr;
+use sigrope::unstable::{BLOCK, Buffers, Decoded, Input};
+
+use super::arguments::{Arguments, Binary};
+use super::line_breaks::{LineBreaks, drop_crs};
+use super::matcher::PatternMatcher;
+use super::output::FileOutput;
+use super::pattern::Pattern;
+use super::pipe::Pipe;
+use crate::store::lookup::Line;
+
+/// Something to search.
+pub(super) struct Target {
+    /// As it is printed. `-` is standard input, if it was named.
+    pub path: PathBuf,
+    pub is_named: bool,
+    /// The only lines of the file that may match, if the index or a sieve has told them.
+    pub lines: Option<Vec<Line>>,
+}
+
+impl Target {
+    pub(super) fn is_stdin(&self) -> bool {
+        self.is_named && self.path.as_os_str() == "-"
+    }
+}
+
+/// What a thread keeps from one file to the next.
+pub(super) struct Opener<'a> {
+    arguments: &'a Arguments,
+    pattern: &'a Pattern,
+    /// Whether a named file is binary only if its first block or a printed line has a NUL.
+    trusts_named: bool,
+    decompression: Option<&'a DecompressionReaderBuilder>,
+    searcher: Searcher,
+    /// Shown to printers in place of `searcher`, to tell them that NULs are being looked for.
+    reporting: Searcher,
+    buffers: Buffers,
+}
+
+pub(super) struct Haystack<'a, 'b> {
+    opener: &'a mut Opener<'b>,
+    target: &'a Target,
+    output: &'a FileOutput<'a>,
+}
+
+impl<'b> Opener<'b> {
+    pub(super) fn new(search: &'b super::Search<'_>) -> Self {
+        let (arguments, mut builder) = (search.arguments, SearcherBuilder::new());
+        let terminator = match arguments {
+            Arguments { null_data: true, .. } => LineTerminator::byte(0),
+            Arguments { crlf: true, is_ripgrep_form: true, .. } => LineTerminator::crlf(),
+            _ => LineTerminator::byte(b'\n'),
+        };
+        // The searcher's arithmetic on these must not overflow.
+        let [before, after] = <[usize; 2]>::from(arguments.context_lines()).map(|lines| lines.min(usize::MAX / 2));
+        builder.line_terminator(terminator).line_number(search.has_numbers).bom_sniffing(false);
+        builder.invert_match(arguments.invert).multi_line(arguments.multiline).max_matches(arguments.max_count);
+        builder.before_context(before).after_context(after).passthru(arguments.passthru);
+        builder.stop_on_nonmatch(arguments.stop_on_nonmatch);
+        Self {
+            arguments,
+            pattern: &search.pattern,
+            trusts_named: search.trusts_named,
+            decompression: search.decompression.as_ref(),
+            searcher: builder.build(),
+            reporting: builder.binary_detection(BinaryDetection::convert(0)).build(),
+            buffers: Buffers::default(),
+        }
+    }
+
+    pub(super) fn haystack<'a>(&'a mut self, target: &'a Target, output: &'a FileOutput<'a>) -> Haystack<'a, 'b> {
+        Haystack { opener: self, target, output }
+    }
+}
+
+impl<'a> Haystack<'a, '_> {
+    fn source(&self) -> io::Result<Input<'a>> {
+        let (path, output) = (&self.target.path, self.output);
+        let decompression = self.opener.decompression.filter(|builder| builder.get_matcher().has_command(path));
+        Ok(if self.target.is_stdin() {
+            Input::Stream(Box::new(Pipe::new(io::stdin(), output)))
+        } else if let Some(decompression) = decompression {
+            // With the dot, the program cannot take the name for a flag.
+            Input::Stream(Box::new(decompression.build(std::path::Path::new(".").join(path))?))
+        } else {
+            let file = File::open(path)?;
+            let is_regular = !self.target.is_named || file.metadata()?.is_file();
+            if is_regular { Input::File(file) } else { Input::Stream(Box::new(Pipe::new(file, output))) }
+        })
+    }
+
+    pub(super) fn search(self, matcher: &PatternMatcher, sink: impl Sink<Error = io::Error>) -> io::Result<()> {
+        let source = self.target.lines.is_none().then(|| self.source()).transpose()?;
+        let Opener { arguments, pattern, trusts_named, searcher, reporting, buffers, .. } = self.opener;
+        let is_text = arguments.binary == Binary::AsText || arguments.null_data;
+        let is_trusted = self.target.is_named && *trusts_named && !matches!(source, Some(Input::Stream(_)));
+        searcher.set_binary_detection(match arguments.binary {
+            _ if is_text || is_trusted => BinaryDetection::none(),
+            Binary::Stop if !self.target.is_named => BinaryDetection::quit(0),
+            _ => BinaryDetection::convert(0),
+        });
+        let mut sink = NulsInLines { sink, reporting: Some(&*reporting).filter(|_| is_trusted && !is_text), nul: None };
+        let Some(source) = source else {
+            let lines = self.target.lines.iter().flatten();
+            let lines = Spaced { lines, number: 0, blank: 0, rest: Vec::new(), line_breaks: pattern.line_breaks };
+            return searcher.search_reader(matcher, lines, sink);
+        };
+        let guess = |lines: &[u8]| pattern.guess_encoding(lines);
+        let mut decoded = Decoded::new(source, arguments.decoding, &guess, buffers)?;
+        pattern.line_breaks.apply_to(&mut decoded)?;
+        let (start, is_all) = decoded.start();
+        let nul = memchr(0, &start[..start.len().min(BLOCK)]);
+        sink.nul = nul.map(|nul| nul as u64);
+        if is_all && sink.reporting.is_some() {
+            searcher.set_binary_detection(BinaryDetection::convert(0));
+            searcher.search_slice(matcher, start, sink.sink)
+        } else if is_all && nul.is_none() && start.len() <= BLOCK {
+            searcher.search_slice(matcher, start, sink)
+        } else {
+            searcher.search_reader(matcher, decoded, sink)
+        }
+    }
+}
+
+/// Some lines of a file, with an empty line in place of each of the others, so that they keep their numbers.
+struct Spaced<I> {
+    lines: I,
+    /// The number of the line after `rest`.
+    number: u64,
+    /// The empty lines that come before `rest`.
+    blank: u64,
+    rest: Vec<u8>,
+    line_breaks: LineBreaks,
+}
+
+impl<'a, I: Iterator<Item = &'a Line>> Read for Spaced<I> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.rest.is_empty() {
+            let Some(line) = self.lines.next() else { return Ok(0) };
+            (self.blank, self.number) = (line.number.saturating_sub(self.number), line.number + 1);
+            self.rest.clone_from(&line.bytes);
+            if self.line_breaks == LineBreaks::AllToLf {
+                let len = drop_crs(&mut self.rest);
+                self.rest.truncate(len);
+            }
+        }
+        if self.blank > 0 {
+            let len = self.blank.min(buffer.len() as u64);
+            buffer[..len as usize].fill(b'\n');
+            self.blank -= len;
+            return Ok(len as usize);
+        }
+        (&self.rest[..]).read(buffer).inspect(|&len| _ = self.rest.drain(..len))
+    }
+}
+
+/// Looks for NULs only in the lines that are to be printed, as ripgrep does in a file that it maps into memory. A log
+/// with a few NULs in it can then be searched to its end.
+struct NulsInLines<'a, S> {
+    sink: S,
+    /// `None` leaves NULs to the searcher.
+    reporting: Option<&'a Searcher>,
+    nul: Option<u64>,
+}
+
+impl<S: Sink> NulsInLines<'_, S> {
+    fn look(&mut self, line: &[u8], offset: u64) -> Result<(), S::Error> {
+        if let Some(reporting) = self.reporting.filter(|_| self.nul.is_none())
+            && let Some(at) = memchr(0, line)
+        {
+            self.sink.binary_data(reporting, *self.nul.insert(offset + at as u64))?;
+        }
+        Ok(())
+    }
+}
+
+impl<S: Sink> Sink for NulsInLines<'_, S> {
+    type Error = S::Error;
+
+    fn begin(&mut self, searcher: &Searcher) -> Result<bool, S::Error> {
+        let goes_on = self.sink.begin(self.reporting.unwrap_or(searcher))?;
+        self.reporting.zip(self.nul).map_or(Ok(goes_on), |(reporting, nul)| self.sink.binary_data(reporting, nul))
+    }
+
+    fn matched(&mut self, searcher: &Searcher, found: &SinkMatch<'_>) -> Result<bool, S::Error> {
+        self.look(found.bytes(), found.absolute_byte_offset())?;
+        self.sink.matched(self.reporting.unwrap_or(searcher), found)
+    }
+
+    fn context(&mut self, searcher: &Searcher, context: &SinkContext<'_>) -> Result<bool, S::Error> {
+        self.look(context.bytes(), context.absolute_byte_offset())?;
+        self.sink.context(self.reporting.unwrap_or(searcher), context)
+    }
+
+    fn context_break(&mut self, searcher: &Searcher) -> Result<bool, S::Error> {
+        self.sink.context_break(searcher)
+    }
+
+    fn binary_data(&mut self, searcher: &Searcher, offset: u64) -> Result<bool, S::Error> {
+        self.sink.binary_data(searcher, offset)
+    }
+
+    fn finish(&mut self, searcher: &Searcher, finish: &SinkFinish) -> Result<(), S::Error> {
+        self.sink.finish(self.reporting.unwrap_or(searcher), finish)
+    }
+}

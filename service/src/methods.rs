@@ -1,0 +1,315 @@
+//! The methods of the protocol, other than those of watches.
+
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+use sigrope::{
+    CancelToken, DocId, Document, Edit, Encoding, Keep, LineFilter, Match, Position, ReadText, Reload, Snapshot, Text,
+    Unit, Workspace,
+};
+
+use crate::Server;
+use crate::params::{EditParam, Params, UnitParam};
+use crate::reply::{Code, Failure, Outcome, Reply};
+use crate::request::Request;
+
+/// The most text that one answer carries, in bytes.
+const MAX_READ: u64 = 256 << 20;
+/// The most matches that one answer lists.
+const MAX_MATCHES: usize = 1_000_000;
+
+enum Method {
+    /// Runs on the thread that owns the workspace.
+    Edit(fn(&mut Workspace, Params, &CancelToken) -> Outcome),
+    /// May be slow, and runs on a worker with a snapshot.
+    Search(fn(&Snapshot, Params, &CancelToken) -> Outcome),
+    /// Is about watches or following, and runs on the thread that reads.
+    Watch(fn(&mut Server, Params, Reply)),
+    Cancel,
+}
+
+fn method(name: &str) -> Option<Method> {
+    use Method::{Cancel, Edit, Search, Watch};
+    Some(match name {
+        "open" => Edit(open),
+        "close" => Edit(|workspace, mut params, _| done(workspace.close(params.doc("doc")?))),
+        "list" => Edit(list),
+        "info" => Edit(info),
+        "edit" => Edit(edit),
+        "split" => Edit(split),
+        "concat" => {
+            Edit(|workspace, mut params, _| opened(workspace.concat(params.doc("left")?, params.doc("right")?)))
+        }
+        "move" => Edit(|workspace, params, _| transfer(workspace, params, Workspace::move_block)),
+        "copy" => Edit(|workspace, params, _| transfer(workspace, params, Workspace::copy_block)),
+        "undo" => {
+            Edit(|workspace, mut params, _| Ok(json!({"changed": workspace.document_mut(params.doc("doc")?)?.undo()?})))
+        }
+        "redo" => {
+            Edit(|workspace, mut params, _| Ok(json!({"changed": workspace.document_mut(params.doc("doc")?)?.redo()?})))
+        }
+        "position" => Edit(position),
+        "offset" => Edit(offset),
+        "replace" => Edit(replace),
+        "save" => Edit(save),
+        "reload" => Edit(reload),
+        "commit" => Edit(|workspace, _, _| done(workspace.commit())),
+        "filter" => Edit(filter),
+        "stats" => Edit(stats),
+        "read" => Search(read),
+        "compare" => Search(compare),
+        "diff" => Search(diff),
+        "find" => Search(find),
+        "lines" => Search(lines),
+        "sync" => Search(|snapshot, _, _| done(snapshot.wait_for_index())),
+        "watch" => Watch(Server::watch),
+        "matches" => Watch(Server::matches),
+        "unwatch" => Watch(|server, params, reply| reply.send(server.watches.remove(params))),
+        "follow" => Watch(Server::follow),
+        "unfollow" => Watch(Server::unfollow),
+        "$/cancelRequest" => Cancel,
+        _ => return None,
+    })
+}
+
+impl Server {
+    pub(crate) fn dispatch(&mut self, request: &Request<'_>, reply: Reply) {
+        let name = &request.method;
+        let (method, params) = match (method(name), request.params()) {
+            (Some(method), Ok(params)) => (method, Params(params)),
+            (Some(_), Err(cause)) => return reply.send(Err(Failure::invalid(cause))),
+            (None, _) => {
+                return reply.send(Err(Failure::new(Code::UnknownMethod, format!("there is no method {name:?}"))));
+            }
+        };
+        let docs = params.documents();
+        if name == "close" {
+            params.0.get("doc").and_then(Value::as_u64).into_iter().for_each(|doc| self.follows.stop(doc.into()));
+        }
+        match method {
+            Method::Edit(work) => {
+                self.service.edit(move |workspace| {
+                    reply
+                        .send_result_of(|token| work(workspace, params, token).map_err(|failure| failure.about(&docs)));
+                    Ok(())
+                });
+                self.watches.refresh();
+            }
+            Method::Search(work) => self.search(move |snapshot| {
+                reply.send_result_of(|token| work(snapshot, params, token).map_err(|failure| failure.about(&docs)))
+            }),
+            Method::Watch(work) => work(self, params, reply),
+            Method::Cancel => {
+                let id = request.id_param().ok_or_else(|| Failure::invalid("parameter `id` is missing"));
+                reply.send(id.map(|id| self.output.cancel(&id)).map(|()| json!({})));
+            }
+        }
+    }
+
+    pub(crate) fn search(&self, work: impl FnOnce(&Snapshot) + Send + 'static) {
+        self.service.search(move |snapshot| {
+            work(snapshot);
+            Ok(())
+        });
+    }
+}
+
+fn done<T>(result: sigrope::Result<T>) -> Outcome {
+    Ok(result.map(|_| json!({}))?)
+}
+
+fn opened(doc: sigrope::Result<DocId>) -> Outcome {
+    Ok(json!({"doc": u64::from(doc?)}))
+}
+
+/// Lists up to `limit` matches, unless that would be too many for one answer.
+pub(crate) fn listed(limit: usize, page: impl FnOnce(usize) -> sigrope::Result<Vec<Match>>) -> Outcome {
+    let matches = page(limit.min(MAX_MATCHES + 1))?;
+    if matches.len() > MAX_MATCHES {
+        return Err(Failure::invalid(format!(
+            "a limit of {limit} would list more than {MAX_MATCHES} matches; ask for them in pages"
+        )));
+    }
+    Ok(matches
+        .iter()
+        .map(|found| json!({"doc": u64::from(found.doc), "start": found.range.start, "end": found.range.end}))
+        .collect())
+}
+
+fn encoding(params: &mut Params) -> Result<Option<Encoding>, Failure> {
+    Ok(params.optional::<String>("encoding")?.map(|label| label.parse()).transpose()?)
+}
+
+fn open(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
+    let document = match (params.optional::<PathBuf>("path")?, params.optional::<String>("text")?) {
+        (Some(path), None) => {
+            let opener =
+                workspace.opener().cancelled_by(token).decompress(params.optional("decompress")?.unwrap_or(false));
+            encoding(&mut params)?.map_or(opener.clone(), |encoding| opener.encoding(encoding)).open(path)?
+        }
+        (None, Some(text)) => Text::from(text).into(),
+        _ => return Err(Failure::invalid("`open` needs either `path` or `text`")),
+    };
+    opened(workspace.open(document))
+}
+
+fn list(workspace: &mut Workspace, _: Params, _: &CancelToken) -> Outcome {
+    let entry = |(doc, document): (DocId, &Document)| json!({"doc": u64::from(doc), "path": document.path().map(|path| path.to_string_lossy())});
+    Ok(json!({"docs": workspace.documents().map(entry).collect::<Value>()}))
+}
+
+fn info(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let document = workspace.document(params.doc("doc")?)?;
+    Ok(json!({
+        "bytes": document.len(),
+        "chars": document.len_chars()?,
+        "lines": document.len_lines()?,
+        "modified": document.is_modified(),
+        "encoding": document.encoding().name(),
+        "bom": document.encoding().has_bom(),
+    }))
+}
+
+fn edit(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let mut document = workspace.document_mut(params.doc("doc")?)?;
+    let unit = params.optional::<UnitParam>("unit")?.map_or(Unit::Byte, Unit::from);
+    let offset = |index| if unit == Unit::Byte { Ok(index) } else { document.convert(index, unit, Unit::Byte) };
+    let edits = params.required::<Vec<EditParam>>("edits")?.into_iter();
+    let edits = edits
+        .map(|edit| Ok(Edit::replace_owned(offset(edit.start)?..offset(edit.end)?, edit.text)))
+        .collect::<sigrope::Result<Vec<_>>>()?;
+    document.apply(edits)?;
+    Ok(json!({"bytes": document.len()}))
+}
+
+fn split(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let (left, right) = workspace.split(params.doc("doc")?, params.required("at")?)?;
+    Ok(json!({"left": u64::from(left), "right": u64::from(right)}))
+}
+
+type Transfer = fn(&mut Workspace, DocId, std::ops::Range<u64>, DocId, u64) -> sigrope::Result<()>;
+
+fn transfer(workspace: &mut Workspace, mut params: Params, how: Transfer) -> Outcome {
+    let (doc, block) = (params.doc("doc")?, params.required("start")?..params.required("end")?);
+    done(how(workspace, doc, block, params.optional_doc("to_doc")?.unwrap_or(doc), params.required("to")?))
+}
+
+fn position(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let Position { line, character } =
+        workspace.document(params.doc("doc")?)?.byte_to_position(params.required("offset")?)?;
+    Ok(json!({"line": line, "character": character}))
+}
+
+fn offset(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let position = Position { line: params.required("line")?, character: params.required("character")? };
+    Ok(json!({"offset": workspace.document(params.doc("doc")?)?.position_to_byte(position)?}))
+}
+
+fn replace(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
+    // Nothing but an explicit list may widen a replacement beyond one document.
+    let doc = if params.0.get("docs").is_some_and(Value::is_array) {
+        params.optional_doc("doc")?
+    } else {
+        Some(params.doc("doc")?)
+    };
+    let query = params.query(&workspace.snapshot()?, token)?;
+    let query = if let Some(doc) = doc { query.in_documents([doc]) } else { query };
+    let query = query.escapes(params.optional("escapes")?.unwrap_or(false));
+    Ok(json!({"count": workspace.replace_all(&query, params.required::<String>("with")?)?}))
+}
+
+fn save(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let mut document = workspace.document_mut(params.doc("doc")?)?;
+    let (path, force) = (params.optional::<PathBuf>("path")?, params.optional("force")?.unwrap_or(false));
+    let own = document.path().map(PathBuf::from);
+    let is_own = |path: &PathBuf| {
+        own.as_ref()
+            .is_some_and(|own| path.canonicalize().is_ok_and(|path| own.canonicalize().is_ok_and(|own| own == path)))
+    };
+    let target = if force { path.or(own.clone()) } else { path.filter(|path| !is_own(path)) };
+
+    let before = document.encoding();
+    let encoding = encoding(&mut params)?.unwrap_or(before);
+    // Without a mark, a new UTF-16 or UTF-32 file may not be recognised.
+    let needs_mark = encoding.name() != before.name() && encoding.with_bom(false) != Encoding::UTF_8;
+    document.set_encoding(encoding.with_bom(params.optional("bom")?.unwrap_or(needs_mark || before.has_bom())));
+    let saved =
+        crate::signals::deferred(|| if let Some(path) = target { document.save_as(path) } else { document.save() });
+    done(saved.inspect_err(|_| document.set_encoding(before)))
+}
+
+fn reload(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
+    let mut document = workspace.document_mut(params.doc("doc")?)?;
+    let reload = encoding(&mut params)?.into_iter().fold(document.begin_reload()?, Reload::encoding);
+    done(document.finish_reload(reload.read(token)?))
+}
+
+fn stats(workspace: &mut Workspace, _: Params, _: &CancelToken) -> Outcome {
+    let (cost, index, memory) = (workspace.search_costs(), workspace.index_status(), workspace.memory());
+    Ok(json!({
+        "bytes_scanned": cost.bytes_scanned,
+        "pages_read": cost.pages_read,
+        "trees": index.trees,
+        "index_bytes": index.index_bytes,
+        "filter_bytes": index.filter_bytes,
+        "indexed_bytes": index.indexed_bytes,
+        "index_failure": index.failure,
+        "resident_bytes": memory.resident_bytes,
+        "spilled_bytes": memory.spilled_bytes,
+        "spill_failure": workspace.spill_failure(),
+        "budget_failure": workspace.budget_failure(),
+    }))
+}
+
+fn read(snapshot: &Snapshot, mut params: Params, _: &CancelToken) -> Outcome {
+    let text = snapshot.text(params.doc("doc")?)?;
+    let slice = text.slice(params.optional("start")?.unwrap_or(0)..params.optional("end")?.unwrap_or(text.len()))?;
+    if slice.len() > MAX_READ {
+        return Err(Failure::invalid(format!(
+            "{} bytes are more than the {MAX_READ} that one read may have",
+            slice.len()
+        )));
+    }
+    Ok(json!({"text": String::from_utf8_lossy(&slice.to_vec()?)}))
+}
+
+fn compare(snapshot: &Snapshot, mut params: Params, _: &CancelToken) -> Outcome {
+    let (a, b) = (snapshot.text(params.doc("a")?)?, snapshot.text(params.doc("b")?)?);
+    Ok(json!({"order": a.compare(b)? as i8, "prefix": a.common_prefix(b)?, "suffix": a.common_suffix(b)?}))
+}
+
+fn diff(snapshot: &Snapshot, mut params: Params, _: &CancelToken) -> Outcome {
+    let hunks = snapshot.text(params.doc("a")?)?.diff(snapshot.text(params.doc("b")?)?)?;
+    let hunks = hunks.iter().map(|hunk| json!({"a_start": hunk.old.start, "a_end": hunk.old.end, "b_start": hunk.new.start, "b_end": hunk.new.end}));
+    Ok(json!({"hunks": hunks.collect::<Value>()}))
+}
+
+fn find(snapshot: &Snapshot, mut params: Params, token: &CancelToken) -> Outcome {
+    let (skip, limit) = (params.optional("skip")?.unwrap_or(0), params.limit()?);
+    let mut matches = snapshot.find(&params.query(snapshot, token)?)?;
+    Ok(json!({"count": matches.total()?, "matches": listed(limit, |limit| matches.page(skip, limit))?}))
+}
+
+fn line_filter(snapshot: &Snapshot, params: &mut Params, token: &CancelToken) -> Result<LineFilter, Failure> {
+    let keep = if params.optional("invert")?.unwrap_or(false) { Keep::NotMatching } else { Keep::Matching };
+    Ok(snapshot.filter_lines(params.doc("doc")?, &params.query(snapshot, token)?, keep)?)
+}
+
+fn lines(snapshot: &Snapshot, mut params: Params, token: &CancelToken) -> Outcome {
+    let (mut filter, start) = (line_filter(snapshot, &mut params, token)?, params.optional("start")?.unwrap_or(0));
+    let (limit, count) = (params.limit()?, filter.count()?);
+    let before = filter.rank(start)?;
+    if (limit as u64).min(count - before) > MAX_MATCHES as u64 {
+        return Err(Failure::invalid(format!(
+            "a limit of {limit} would list more than {MAX_MATCHES} lines; ask for them in pages"
+        )));
+    }
+    let lines = filter.after(start, limit)?;
+    let lines = lines.iter().map(|it| json!({"line": it.line, "start": it.range.start, "end": it.range.end}));
+    Ok(json!({"count": count, "before": before, "lines": lines.collect::<Value>()}))
+}
+
+fn filter(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
+    let text = line_filter(&workspace.snapshot()?, &mut params, token)?.to_text()?;
+    opened(workspace.open(text))
+}
