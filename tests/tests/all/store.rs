@@ -261,3 +261,25 @@ fn a_reader_numbers_lines_by_either_kind_of_break() {
         assert_eq!(lines_of(reader.candidates(&Query::literal("needle")).unwrap()), naive(lines, "needle"));
     });
 }
+
+#[test]
+fn a_store_stays_bounded_while_its_text_is_rewritten_again_and_again() {
+    const LEN: usize = 4 << 20;
+    const BLOCK: usize = 100_000;
+    let disk = sigrope::internals::Disk::default();
+    let mut workspace = disk.open_store(&Options::new().indexing(sigrope::Indexing::Full)).unwrap();
+    let doc = workspace.open_text(words(1, LEN)).unwrap();
+    workspace.document_mut(doc).unwrap().set_history_budget(1 << 20);
+    let mut rng = fastrand::Rng::with_seed(1);
+    for round in 0..12 {
+        for edit in 0..30 {
+            let start = rng.u64(..(LEN - 2 * BLOCK) as u64);
+            let new = words(2 + 30 * round + edit, BLOCK);
+            workspace.document_mut(doc).unwrap().replace(start..start + new.len() as u64, new).unwrap();
+        }
+        // Unlike `wait_for_index`, this leaves it to the index when to drop dead text.
+        workspace.wait_until_caught_up().and_then(|()| workspace.commit()).unwrap();
+        let size: usize = disk.files().values().map(Vec::len).sum();
+        assert!(size < 8 * LEN, "{size} bytes in round {round}");
+    }
+}

@@ -82,6 +82,10 @@ impl<K: Kind> Keeper<K> {
         let layer = self.layer.clone();
         let idle = self.idle_segments();
         let state = layer.state.read();
+        let idle_bytes: u64 = idle.iter().map(|segment| segment.text_bytes()).sum();
+        if self.reprieve.is_none() {
+            self.most_spared = idle_bytes + idle_bytes / 4;
+        }
         let spared_until = self.reprieve.take().unwrap_or(Instant::now() + K::REPRIEVE);
         if !state.knows_what_is_dead() {
             return;
@@ -90,7 +94,8 @@ impl<K: Kind> Keeper<K> {
         let is_dying = |(live, segment): &(u64, Arc<K::Segment>)| {
             segment.text_bytes() - live >= WORTH_SPARING && !segment.is_damaged()
         };
-        if orders.insisting == 0 && spared_until > Instant::now() && weighed.iter().any(is_dying) {
+        let may_spare = orders.insisting == 0 && spared_until > Instant::now() && idle_bytes <= self.most_spared;
+        if may_spare && weighed.iter().any(is_dying) {
             self.reprieve = Some(spared_until);
             weighed.retain(|segment| !is_dying(segment));
         }

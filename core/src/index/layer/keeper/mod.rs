@@ -97,6 +97,8 @@ pub(crate) struct Keeper<K: Kind> {
     must_mend: bool,
     /// Until when dead text is spared.
     reprieve: Option<Instant>,
+    /// The size of the segments at which it ends sooner, so that constant rewriting cannot pile up dead text.
+    most_spared: u64,
     /// The request that is being worked on, and the last that is answered.
     taken: u64,
     answered: u64,
@@ -160,6 +162,7 @@ impl<K: Kind> Keeper<K> {
             is_upkeep_due: false,
             must_mend: false,
             reprieve: None,
+            most_spared: 0,
             taken: 0,
             answered: 0,
             is_resting: false,
