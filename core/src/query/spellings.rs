@@ -1,19 +1,39 @@
-//! Rewriting a pattern so that each literal character matches its composed and its decomposed spelling.
+//! Rewriting a pattern so that each literal character matches all its canonically equivalent spellings.
 //!
 //! A regex is rewritten before case is folded, which would turn its literals into classes.
 
 use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::LazyLock;
 
+use ahash::AHashMap;
 use regex_syntax::ast::{self, Ast, ClassSet, ClassSetItem, GroupKind, Literal, LiteralKind, Span};
 use regex_syntax::hir::Hir;
 use unicode_normalization::UnicodeNormalization;
-use unicode_normalization::char::compose;
+use unicode_normalization::char::{canonical_combining_class, compose, decompose_canonical};
 use unicode_segmentation::UnicodeSegmentation;
 
 use super::{Query, syntax};
 
-/// A cluster with more marks than this is not also composed in part.
-const MOST_MARKS: usize = 4;
+/// A cluster of more characters than this is only matched as it is, composed and decomposed.
+const LONGEST_CLUSTER: usize = 16;
+/// Marks can come in many orders. Four of them have fewer spellings than this.
+const MOST_SPELLINGS: usize = 256;
+/// Every character with a canonical decomposition is in one of these, except Hangul syllables, which have a formula.
+const DECOMPOSABLE: [Range<char>; 3] = ['\u{c0}'..'\u{3400}', '\u{f900}'..'\u{1e000}', '\u{2f800}'..'\u{2fb00}'];
+
+/// For each character, the others whose decomposition starts with it.
+static STARTING_WITH: LazyLock<AHashMap<char, Vec<char>>> = LazyLock::new(|| {
+    let mut table = AHashMap::<char, Vec<char>>::new();
+    for character in DECOMPOSABLE.into_iter().flatten() {
+        let mut first = None;
+        decompose_canonical(character, |part| _ = first.get_or_insert(part));
+        if let Some(first) = first.filter(|&first| first != character) {
+            table.entry(first).or_default().push(character);
+        }
+    }
+    table
+});
 
 impl Query {
     /// The regex that [`normalize`](Self::normalize) makes of `pattern`, for use with another engine. A pattern that has
@@ -25,24 +45,54 @@ impl Query {
 }
 
 /// The canonically equivalent spellings of a grapheme cluster, longest first. None if it has only its own.
+///
+/// ASCII is left alone, or the Kelvin sign and the Greek question mark would make a regex of most code.
 fn spellings(cluster: &str) -> Option<Vec<String>> {
     if cluster.is_ascii() {
         return None;
     }
     let decomposed: Vec<char> = cluster.nfd().collect();
     let mut all: Vec<String> = vec![cluster.into(), cluster.nfc().collect(), decomposed.iter().collect()];
-    // Vietnamese is often written with one mark composed and the other apart.
-    if let [base, marks @ ..] = &decomposed[..]
-        && marks.len() <= MOST_MARKS
-    {
-        let partly = marks.iter().enumerate().filter_map(|(index, &mark)| {
-            Some([&[compose(*base, mark)?], &marks[..index], &marks[index + 1..]].concat().into_iter().collect())
-        });
-        all.extend(partly.filter(|partly: &String| partly.nfd().eq(decomposed.iter().copied())));
+    if decomposed.len() <= LONGEST_CLUSTER {
+        spell("", &decomposed, &mut all);
     }
     all.sort_unstable_by(|a, b| (b.len(), b).cmp(&(a.len(), a)));
     all.dedup();
     (all.len() > 1).then_some(all)
+}
+
+/// Adds to `all` each way to go on from `start` that decomposes as `rest`.
+fn spell(start: &str, rest: &[char], all: &mut Vec<String>) {
+    if rest.is_empty() {
+        return all.push(start.into());
+    }
+    let mut firsts: Vec<char> = rest.iter().copied().filter(|&first| without(rest, first).is_some()).collect();
+    firsts.dedup();
+    let composites = firsts.iter().filter_map(|first| STARTING_WITH.get(first)).flatten().copied();
+    for next in composites.chain(syllables(rest)).chain(firsts.iter().copied()) {
+        let mut left = Some(rest.to_vec());
+        decompose_canonical(next, |part| left = left.take().and_then(|left| without(&left, part)));
+        if let Some(left) = left.filter(|_| all.len() < MOST_SPELLINGS) {
+            spell(&format!("{start}{next}"), &left, all);
+        }
+    }
+}
+
+/// The decomposed characters less one that can come first. A mark can pass the marks of other classes.
+fn without(characters: &[char], first: char) -> Option<Vec<char>> {
+    let at = characters.iter().position(|&other| other == first)?;
+    let class = canonical_combining_class(first);
+    let can_pass = |&other: &char| class != 0 && ![0, class].contains(&canonical_combining_class(other));
+    characters[..at].iter().all(can_pass).then(|| [&characters[..at], &characters[at + 1..]].concat())
+}
+
+/// The Hangul syllables that the first two and the first three characters make.
+fn syllables(characters: &[char]) -> impl Iterator<Item = char> {
+    let lead = characters.first().copied().filter(|lead| ('\u{1100}'..='\u{1112}').contains(lead));
+    characters.iter().skip(1).scan(lead, |syllable, &next| {
+        *syllable = compose((*syllable)?, next);
+        *syllable
+    })
 }
 
 pub(super) fn has_several(bytes: &[u8]) -> bool {
