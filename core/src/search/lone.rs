@@ -20,7 +20,7 @@ use sigrope_sbtree::PageAllowance;
 
 const DOC: DocId = DocId::MIN;
 
-/// A snapshot of the text, and the query for all of it.
+/// A snapshot of the text, and the query for it.
 fn alone(text: &Text, query: &Query) -> (Snapshot, Query) {
     let (volume, allowance) = (Volume::new(Native(None)), PageAllowance::new(0));
     let setting = Setting {
@@ -37,15 +37,26 @@ fn alone(text: &Text, query: &Query) -> (Snapshot, Query) {
     // Compiling the caller's query lets its next search use the result. An error comes again from the search.
     _ = query.compiled();
     let mut query = query.clone();
-    query.scope = Scope::Everywhere;
+    query.scope = match query.scope {
+        Scope::Range(_, range) => Scope::Range(DOC, range),
+        Scope::Everywhere | Scope::Documents(_) => Scope::Everywhere,
+    };
     (snapshot, query)
+}
+
+/// The query without its range, for a part of a text, where the offsets are others.
+fn unconfined(query: &Query) -> Query {
+    _ = query.compiled();
+    let mut query = query.clone();
+    query.scope = Scope::Everywhere;
+    query
 }
 
 /// Whether a literal occurs in just this range.
 pub(super) fn is_literal_at(query: &Query, text: Slice<'_>, range: Range<u64>) -> Result<bool> {
     let origin = range.start.saturating_sub(CONTEXT);
     let around = text.part(origin..range.end.saturating_add(CONTEXT).min(text.len())).to_text()?;
-    let (snapshot, query) = alone(&around, query);
+    let (snapshot, query) = alone(&around, &unconfined(query));
     let wanted = range.start - origin..range.end - origin;
     Ok(snapshot.watch(&query.overlapping(true))?.next(DOC, wanted.start)?.is_some_and(|found| found.range == wanted))
 }
@@ -56,7 +67,8 @@ fn ranges(matches: Vec<Match>) -> Vec<Range<u64>> {
 
 impl Text {
     /// The matches of a query. With no index, the text is scanned on all cores; a [`Workspace`](crate::Workspace) is
-    /// quicker for many searches of a large text. A query's documents and range are ignored: search a slice instead.
+    /// quicker for many searches of a large text. A query's [range](Query::in_range) is taken as one of this text,
+    /// whichever document it names.
     ///
     /// ```
     /// use sigrope::{Query, Text};
@@ -70,7 +82,8 @@ impl Text {
         snapshot.find(&query).map(TextMatches)
     }
 
-    /// Starts to watch a query through this text and its later versions. It searches nothing yet.
+    /// Starts to watch a query through this text and its later versions. A query's range keeps its offsets through
+    /// them. It searches nothing yet.
     pub fn watch(&self, query: &Query) -> Result<TextWatch> {
         let (snapshot, query) = alone(self, query);
         Ok(TextWatch { watch: snapshot.watch(&query)?, snapshot })
@@ -78,14 +91,14 @@ impl Text {
 }
 
 impl Slice<'_> {
-    /// Like [`Text::find`], in the slice as a text of its own.
+    /// Like [`Text::find`], in the slice as a text of its own. A query's range is ignored.
     pub fn find(self, query: &Query) -> Result<TextMatches> {
-        self.to_text()?.find(query)
+        self.to_text()?.find(&unconfined(query))
     }
 
-    /// Like [`Text::watch`], in the slice as a text of its own.
+    /// Like [`Text::watch`], in the slice as a text of its own. A query's range is ignored.
     pub fn watch(self, query: &Query) -> Result<TextWatch> {
-        self.to_text()?.watch(query)
+        self.to_text()?.watch(&unconfined(query))
     }
 }
 

@@ -60,3 +60,18 @@ fn a_range_that_is_no_match_has_no_groups() {
         assert!(query.captures(&text, 0..10).is_err());
     }
 }
+
+#[test]
+fn a_watch_and_a_search_of_a_text_keep_to_the_query_s_range() {
+    let mut document = sigrope::Document::from("hit hit hit hit");
+    let query = Query::literal("hit").in_range(7.into(), 3..14);
+    let mut watch = document.watch(&query).unwrap();
+    assert_eq!(watch.page(0, 9).unwrap(), [4..7, 8..11]);
+    assert_eq!(document.find(&query).unwrap().total().unwrap(), 2);
+    document.remove(..1).unwrap();
+    watch.update(&document).unwrap();
+    assert_eq!((watch.count().unwrap(), watch.previous(3).unwrap()), (3, None));
+    assert_eq!(document.slice(..6).unwrap().find(&query).unwrap().total().unwrap(), 1);
+    assert!(query.captures(&document, 3..6).unwrap().is_some());
+    assert!(Text::from("short").watch(&query).is_err());
+}
