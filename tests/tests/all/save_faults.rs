@@ -295,3 +295,42 @@ fn a_workspace_tells_that_a_file_is_open_by_any_path() {
     fs::remove_file(at("file")).unwrap();
     assert!(open("here/file") == [doc] && open("link").is_empty());
 }
+
+#[test]
+fn a_save_in_place_keeps_the_set_id_bits_or_says_that_it_has_not() {
+    for may_chmod in [true, false] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("tool");
+        fs::write(&path, "old").unwrap();
+        fs::hard_link(&path, folder.path().join("link")).unwrap();
+        fs::set_permissions(&path, Permissions::from_mode(0o4755)).unwrap();
+        let mut document = Document::open(&path).unwrap();
+        document.replace(.., "new").unwrap();
+        let written = path.clone();
+        let _hook = Interception::new(folder.path(), move |call| match call {
+            // The system does this to any writer but root.
+            Call::Truncate => fs::set_permissions(&written, Permissions::from_mode(0o755)),
+            Call::Chmod if !may_chmod => Err(Errno::PERM.into()),
+            _ => Ok(()),
+        });
+        match document.save() {
+            Ok(()) => assert_eq!(fs::metadata(&path).unwrap().mode() & 0o7777, 0o4755),
+            Err(error) => assert!(!may_chmod && error.to_string().contains("lost its mode 4755"), "{error}"),
+        }
+        assert!(!document.is_modified() && fs::read(&path).unwrap() == b"new");
+    }
+}
+
+#[test]
+fn new_content_inherits_neither_capabilities_nor_a_signature() {
+    let file = tempfile::NamedTempFile::new().unwrap().into_temp_path();
+    let bind_service = [[0, 0, 0, 2], [0, 4, 0, 0], [0; 4], [0; 4], [0; 4]].concat();
+    let attributes =
+        [("security.capability", &bind_service[..]), ("security.ima", b"\x04\x04sum"), ("user.note", b"x")];
+    // Only root may set the first two.
+    let is_set = attributes.map(|(name, value)| setxattr(&*file, name, value, XattrFlags::empty()).is_ok());
+    let mut document = Document::open(&file).unwrap();
+    document.insert(0, "new").and_then(|()| document.save()).unwrap();
+    let is_kept = attributes.map(|(name, _)| getxattr(&*file, name, &mut [0; 64]).is_ok());
+    assert_eq!(is_kept, [false, false, is_set[2]]);
+}

@@ -8,6 +8,10 @@ use tempfile::Builder;
 use super::calls::Call;
 use super::{TEMPORARY, Target, is_refusal};
 
+/// The attributes that vouch for a file's content or give it privileges. New content must not inherit them.
+#[cfg(unix)]
+const OF_THE_CONTENT: [&str; 3] = ["security.capability", "security.evm", "security.ima"];
+
 /// Returns whether `new` now has the old file's owner and group.
 #[cfg(unix)]
 pub(super) fn copy_owner(target: &Target, old: &Metadata, new: &File) -> bool {
@@ -34,6 +38,37 @@ pub(super) fn copy_rights(target: &Target, old: &Metadata, new: &File) -> io::Re
         // Some file systems have one mode for all files, and some ignore a change without saying so.
         _ => Ok(target.calls.make(Call::Stat, || new.metadata())?.permissions() == old.permissions()),
     }
+}
+
+/// Puts back the set-user-ID and set-group-ID bits, which the system clears when anyone but root writes to a file.
+#[cfg(unix)]
+pub(super) fn restore_mode(target: &Target, old: &Metadata) -> io::Result<()> {
+    use std::os::unix::fs::MetadataExt;
+    if old.mode() & 0o6000 == 0 {
+        return Ok(());
+    }
+    let restore = || {
+        let file = target.open_to_write()?;
+        // The bits must not go to a file that has taken the path meanwhile.
+        let is_same_file = |now: Metadata| (now.dev(), now.ino()) == (old.dev(), old.ino());
+        if is_same_file(file.metadata()?) {
+            // The mode tells whether this was needed, and whether it has worked.
+            _ = target.calls.make(Call::Chmod, || file.set_permissions(old.permissions()));
+        }
+        io::Result::Ok(file.metadata()?.mode() == old.mode())
+    };
+    if restore().unwrap_or(false) {
+        return Ok(());
+    }
+    let mode = old.mode() & 0o7777;
+    let message =
+        format!("the new text is written, but the file has lost its mode {mode:o}, which its owner can set again");
+    Err(io::Error::new(io::ErrorKind::PermissionDenied, message))
+}
+
+#[cfg(not(unix))]
+pub(super) fn restore_mode(_: &Target, _: &Metadata) -> io::Result<()> {
+    Ok(())
 }
 
 /// Gives `new` the mode that any new file gets here, which is found by making an empty one.
@@ -63,7 +98,7 @@ fn copy_attributes(target: &Target, new: &File) -> io::Result<()> {
     for name in inherited.iter().filter(|name| is_access_list(name) && !wanted.contains(name)) {
         calls.make(Call::Attribute, || new.remove_xattr(name))?;
     }
-    for name in &wanted {
+    for name in wanted.iter().filter(|name| !OF_THE_CONTENT.iter().any(|other| name == other)) {
         let set = |value: Vec<u8>| calls.make(Call::Attribute, || new.set_xattr(name, &value));
         match calls.make(Call::Attribute, || xattr::get(path, name)).and_then(|value| value.map_or(Ok(()), set)) {
             // An access list is "invalid" in a container that does not know one of its users.

@@ -26,7 +26,7 @@ const TEMPORARY: &str = ".sigrope-save-";
 /// The file has its new content.
 pub(crate) struct Replaced<T> {
     pub written: T,
-    /// Why a loss of power may still bring the old content back.
+    /// Why a loss of power may still bring the old content back, or else that the file has lost its mode.
     pub unsynced: Option<io::Error>,
 }
 
@@ -50,7 +50,9 @@ pub(super) fn replace<T>(
     {
         return Ok(Replaced { written, unsynced: target.sync_name().err() });
     }
-    Ok(Replaced { written: in_place::overwrite(&target, content, may_proceed)?, unsynced: None })
+    let written = in_place::overwrite(&target, content, may_proceed);
+    let lost_mode = old.and_then(|old| access::restore_mode(&target, &old).err());
+    Ok(Replaced { written: written?, unsynced: lost_mode })
 }
 
 /// Makes a file's name survive a loss of power, in case the save that gave it the name could not.
