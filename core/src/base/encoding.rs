@@ -14,12 +14,43 @@ use super::error::Error;
 ///
 /// It parses from `utf-32le`, `utf-32be` and any label of the WHATWG Encoding Standard, such as `latin1` or
 /// `shift_jis`, except those of the stateful ISO-2022 encodings.
+///
+/// That standard takes ASCII, ISO-8859-1, ISO-8859-9 and ISO-8859-11 for the Windows encodings that extend them. They are
+/// read as those and are equal to those, but what only the extension has is refused when they are written.
 #[derive(Clone, Copy, Eq)]
 pub struct Encoding {
     pub(crate) charset: Charset,
     bom: bool,
     /// Set by `Text::decode`, whose UTF-8 text has the input's own bytes even where they look like escapes.
     pub(crate) is_verbatim: bool,
+    /// The part of the charset that may be written, if the label named less than all of it.
+    pub(crate) subset: Option<Subset>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Subset {
+    Ascii,
+    Latin1,
+    Latin5,
+    Thai,
+}
+
+impl Subset {
+    /// `label` is in lower case, and is one of the charset's.
+    fn of(label: &str, charset: &'static whatwg::Encoding) -> Option<Self> {
+        match (charset.name(), label) {
+            (_, "ascii" | "us-ascii" | "ansi_x3.4-1968") => Some(Self::Ascii),
+            ("windows-1252", _) if !label.ends_with("1252") => Some(Self::Latin1),
+            ("windows-1254", _) if !label.ends_with("1254") => Some(Self::Latin5),
+            ("windows-874", _) if !label.ends_with("874") => Some(Self::Thai),
+            _ => None,
+        }
+    }
+
+    /// Whether it has the character that this byte is the code of in its Windows encoding.
+    pub(crate) fn has(self, byte: u8, character: char) -> bool {
+        byte.is_ascii() || self != Self::Ascii && (byte >= 0xa0 || character.is_control())
+    }
 }
 
 impl PartialEq for Encoding {
@@ -75,7 +106,7 @@ impl Encoding {
     pub const UTF_16BE: Self = Self::plain(Charset::Utf16(ByteOrder::Big));
 
     pub(crate) const fn plain(charset: Charset) -> Self {
-        Self { charset, bom: false, is_verbatim: false }
+        Self { charset, bom: false, is_verbatim: false, subset: None }
     }
 
     pub(crate) fn from_whatwg(charset: &'static whatwg::Encoding) -> Self {
@@ -96,6 +127,22 @@ impl Encoding {
             Charset::Utf32(ByteOrder::Big) => "UTF-32BE",
             Charset::Legacy(charset) => charset.name(),
         }
+    }
+
+    /// The name of what may be written.
+    pub(crate) fn strict_name(self) -> &'static str {
+        match self.subset {
+            Some(Subset::Ascii) => "US-ASCII",
+            Some(Subset::Latin1) => "ISO-8859-1",
+            Some(Subset::Latin5) => "ISO-8859-9",
+            Some(Subset::Thai) => "ISO-8859-11",
+            None => self.name(),
+        }
+    }
+
+    /// The encoding that bytes are read in, which can write all of them back.
+    pub(crate) fn extended(self) -> Self {
+        Self { subset: None, ..self }
     }
 
     /// Whether the file starts with a byte-order mark. The mark is not part of the text. O(1).
@@ -126,7 +173,7 @@ impl Encoding {
     }
 
     pub(crate) fn write(self, out: &mut Writer) {
-        out.bytes(if self.charset == Charset::Utf8 { b"" } else { self.name().as_bytes() });
+        out.bytes(if self.charset == Charset::Utf8 { b"" } else { self.strict_name().as_bytes() });
         out.number(self.bom);
     }
 
@@ -155,9 +202,9 @@ impl FromStr for Encoding {
         match &*label.trim_ascii().to_ascii_lowercase() {
             "utf-32" | "utf-32le" => Ok(Self::plain(Charset::Utf32(ByteOrder::Little))),
             "utf-32be" => Ok(Self::plain(Charset::Utf32(ByteOrder::Big))),
-            _ => whatwg::Encoding::for_label_no_replacement(label.as_bytes())
+            lower => whatwg::Encoding::for_label_no_replacement(label.as_bytes())
                 .filter(|&charset| charset != whatwg::ISO_2022_JP)
-                .map(Self::from_whatwg)
+                .map(|charset| Self { subset: Subset::of(lower, charset), ..Self::from_whatwg(charset) })
                 .ok_or_else(|| Error::UnknownEncoding { label: label.into() }),
         }
     }

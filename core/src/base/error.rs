@@ -119,11 +119,11 @@ pub enum Error {
     /// A watch was given a snapshot of another workspace.
     #[error("the snapshot is of another workspace")]
     ForeignSnapshot,
-    /// A request to a service panicked, or could not be given its snapshot.
+    /// A request to a service panicked.
     #[error("the request failed: {cause}")]
     #[non_exhaustive]
     WorkerFailed {
-        /// The message of the panic or the error.
+        /// The message of the panic.
         cause: String,
     },
     /// The service has been shut down.
@@ -164,7 +164,7 @@ pub enum Error {
         label: String,
     },
     /// The text has a character or byte that the encoding cannot represent.
-    #[error("{} cannot hold {} at offset {offset}; save as UTF-8 instead", encoding.name(), describe(*character))]
+    #[error("{} cannot hold {} at offset {offset}; save as UTF-8 instead", encoding.strict_name(), describe(*character))]
     #[non_exhaustive]
     Unencodable {
         /// The character, or `None` for bytes that are not UTF-8.
@@ -254,6 +254,18 @@ impl Error {
         let Self::Damaged { document: None, cause } = self else { return self };
         let path = path.map_or(String::new(), |path| format!(" ({})", path.display()));
         Self::Damaged { document: Some(doc), cause: format!("document {doc}{path}: {cause}").into() }
+    }
+
+    /// A copy for a second receiver, of the same kind if it comes from reading text. `io::Error` cannot be cloned.
+    pub(crate) fn duplicate(&self) -> Self {
+        let copy = |error: &io::Error| io::Error::new(error.kind(), error.to_string());
+        match self {
+            Self::Damaged { document, cause } => Self::Damaged { document: *document, cause: cause.clone() },
+            Self::File { path, source } => Self::File { path: path.clone(), source: copy(source) },
+            Self::Io(source) => Self::Io(copy(source)),
+            Self::WorkerFailed { cause } => Self::WorkerFailed { cause: cause.clone() },
+            other => Self::WorkerFailed { cause: other.to_string() },
+        }
     }
 
     pub(crate) fn invalid_query(reason: impl fmt::Display) -> Self {

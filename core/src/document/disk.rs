@@ -22,7 +22,8 @@ pub(super) struct Saved {
     unsynced: Option<Unsynced>,
     /// The only follower whose reading of the file the document takes.
     pub follower: Option<FollowerId>,
-    is_streamed: bool,
+    pub is_streamed: bool,
+    pub archive: Option<file::Archive>,
 }
 
 /// Where a save leaves word that it has replaced the file, although it returned an error.
@@ -42,7 +43,7 @@ pub(crate) struct Origin {
 
 impl Saved {
     pub(super) fn new(text: Text, origin: Origin) -> Self {
-        Self { text, origin, unsynced: None, follower: None, is_streamed: false }
+        Self { text, origin, unsynced: None, follower: None, is_streamed: false, archive: None }
     }
 
     pub(super) fn nowhere(text: Text) -> Self {
@@ -88,7 +89,7 @@ impl Save {
     /// Writes the file. O(n).
     ///
     /// After an error, cancellation included, the file is as it was, with two exceptions that the message spells out.
-    /// If only the last sync has failed, the file is wholly new; see [`Document::finish_failed_save`]. If a write in
+    /// If only the last sync or the mode has failed, the file is wholly new; see [`Document::finish_failed_save`]. If a write in
     /// place could be neither finished nor undone, the message names a copy of the old content.
     pub fn write(mut self, cancel: &CancelToken) -> Result<Written> {
         if let Some(bytes) = self.unmodified
@@ -202,7 +203,8 @@ impl Document {
         };
         // Detection might not find an encoding that the caller chose, so a reload reuses it.
         let is_chosen = chosen.is_some() || encoding != saved_encoding;
-        let unmodified = file.as_ref().filter(|_| !self.is_modified()).map(|&(_, fingerprint)| fingerprint);
+        let is_same = !self.is_modified() && encoding.subset == saved_encoding.subset;
+        let unmodified = file.as_ref().filter(|_| is_same).map(|&(_, fingerprint)| fingerprint);
         let (source, unconverted) = (self.source(), None);
         Ok(Save {
             text: self.snapshot()?,

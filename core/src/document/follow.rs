@@ -12,11 +12,11 @@ use std::time::Duration;
 use super::change::Span;
 use super::disk::{Origin, Saved};
 use super::history::Content;
-use super::{Document, Loading, Opener};
+use super::{Document, Loading, Opener, Prepared};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
-use crate::file::{self, Contents, Growing, Tail};
+use crate::file::{self, Archive, Contents, Growing, Provenance, Tail};
 use crate::text::Text;
 use crate::text::read::ReadText;
 
@@ -29,7 +29,9 @@ const STREAM_STEP: usize = 1 << 20;
 ///
 /// A character that a write has cut is held back until the rest of it comes. A file is read from its start again when
 /// it has been truncated, or when another file with some bytes has taken its path and the old one is read to its end.
-/// Any other change is noticed only in the last 4 KiB that were read.
+/// So is one that has been rewritten. If it has also grown, noticing that can take two looks for each 256 KiB of it.
+///
+/// A [compressed](Opener::decompress) file is read whole at each change.
 ///
 /// ```
 /// use std::io::Write;
@@ -50,7 +52,7 @@ pub struct Follower(Input);
 
 enum Input {
     File(FollowerId, Tail),
-    Stream { reader: Box<dyn Read + Send>, buffer: Vec<u8>, growing: Growing },
+    Stream { reader: Box<dyn Read + Send>, buffer: Vec<u8>, growing: Box<Growing> },
     Ended,
 }
 
@@ -77,12 +79,15 @@ enum News {
 pub enum Grown {
     /// The new text is at the end.
     Appended,
-    /// The file was truncated or rotated, and the document has what the file has now. An undo puts the old text back
-    /// before that.
+    /// The file was truncated, rotated or rewritten, and the document has what the file has now. An undo puts the old
+    /// text back before that.
     Replaced,
     /// Nothing, because the document has been saved, reloaded or given another follower since this one was made.
     /// [`Document::follow`] makes a new one.
     Outdated,
+    /// The new text has shown that the file is in another encoding, in which the old text reads differently. The
+    /// document has been reloaded, as one undo step.
+    Reloaded,
 }
 
 impl Follower {
@@ -92,7 +97,9 @@ impl Follower {
     pub fn wait(&mut self, cancel: &CancelToken) -> Result<Option<Growth>> {
         let mut pause = PAUSES[0];
         loop {
-            if let growth @ Some(_) = self.read(cancel)? {
+            if matches!(&self.0, Input::File(_, tail) if tail.wants_rest()) {
+                cancel.check()?;
+            } else if let growth @ Some(_) = self.read(cancel)? {
                 return Ok(growth);
             }
             match self.0 {
@@ -107,10 +114,9 @@ impl Follower {
     /// Looks at a file once, or reads a stream once, which may block. `None` means that there is nothing new.
     /// O(new bytes + log n). After an error, the next call reads a file from its start.
     pub fn read(&mut self, cancel: &CancelToken) -> Result<Option<Growth>> {
-        let check = || if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) };
-        check()?;
+        cancel.check()?;
         match &mut self.0 {
-            Input::File(id, tail) => Ok(tail.read_on(&mut |_, _, _| check())?.map(|it| Growth(News::File(*id, it)))),
+            Input::File(id, tail) => Ok(tail.read_on(cancel)?.map(|it| Growth(News::File(*id, it)))),
             Input::Stream { reader, buffer, growing } => {
                 let len = match reader.read(buffer) {
                     Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(None),
@@ -130,15 +136,15 @@ impl Follower {
 
 impl Opener {
     /// Reads a file like [`open_with_progress`](Self::open_with_progress), and gives a follower that goes on from
-    /// there. The encoding is detected from what the file has now. O(n).
+    /// there. A detected encoding is revised as the file grows. O(n).
     pub fn follow(&self, path: impl AsRef<Path>, progress: impl FnMut(Loading)) -> Result<(Document, Follower)> {
         let (path, chosen) = (file::absolute(path.as_ref())?, self.encoding);
         self.fit_leaves_to(&path);
-        let mut tail = Tail::new(&self.pool, &path, chosen);
-        let Contents { text, encoding, fingerprint } = tail.read_anew(&mut self.observer(progress))?;
-        let origin =
-            Origin { file: Some((path, fingerprint)), file_state: None, encoding, saved_encoding: encoding, chosen };
+        let mut tail = Tail::new(&self.pool, &path, chosen, self.decompresses);
+        let Contents { text, encoding, provenance, .. } = tail.read_anew(&mut self.observer(progress))?;
+        let origin = Origin { file: None, file_state: None, encoding, saved_encoding: encoding, chosen };
         let mut document = Document::from_saved(Saved::new(text, origin));
+        document.saved.set_provenance(provenance);
         let follower = document.followed_by(tail);
         Ok((document, follower))
     }
@@ -146,17 +152,27 @@ impl Opener {
     /// An empty document, and a follower that reads a stream, such as a pipe, for it. The stream is UTF-8 unless it
     /// starts as UTF-16 or with a byte-order mark, or an [encoding](Self::encoding) is given. O(1).
     pub fn follow_reader(&self, reader: impl Read + Send + 'static) -> (Document, Follower) {
-        let growing = Growing::new(&self.pool, self.encoding);
+        let growing = Box::new(Growing::new(&self.pool, self.encoding));
         let document = Document::from_saved(Saved::streamed(Text::from_string(self.pool.empty()), growing.encoding()));
         (document, Follower(Input::Stream { reader: Box::new(reader), buffer: vec![0; STREAM_STEP], growing }))
     }
 }
 
 impl Document {
-    /// A follower of the document's file, in place of any earlier one. O(1), but its first read takes the whole file.
+    /// A follower of the document's file, or of the one that it was decompressed from, in place of any earlier one. O(1),
+    /// but its first read takes the whole file.
     pub fn follow(&mut self) -> Result<Follower> {
-        let tail = Tail::new(self.pool(), self.path().ok_or(Error::NoPath)?, self.saved.origin.chosen);
+        let tail = match &self.saved.archive {
+            Some(archive) => Tail::new(self.pool(), &archive.path, archive.chosen, true),
+            None => Tail::new(self.pool(), self.path().ok_or(Error::NoPath)?, self.saved.origin.chosen, false),
+        };
         Ok(self.followed_by(tail))
+    }
+
+    /// Why the text may be only a part of the [compressed](Opener::decompress) file that it was read from, such as that
+    /// the file is cut short. It is for the user to see. O(1).
+    pub fn read_warning(&self) -> Option<&str> {
+        self.saved.archive.as_ref()?.warning.as_deref()
     }
 
     fn followed_by(&mut self, tail: Tail) -> Follower {
@@ -190,11 +206,19 @@ impl Document {
         }
     }
 
-    fn take_contents(&mut self, Contents { text, encoding, fingerprint }: Contents) -> Result<Grown> {
+    fn take_contents(&mut self, contents: Contents) -> Result<Grown> {
+        let Contents { text, encoding, provenance, is_guessed_anew } = contents;
         let (text, is_modified) = (text.in_pool(self.pool())?, self.is_modified());
         let is_appended = self.saved.text.common_prefix(&text)? == self.saved.text.len();
         if !is_appended && is_modified {
-            return Err(Error::ChangedOnDisk { path: self.path().ok_or(Error::NoPath)?.into() });
+            let (Provenance::Plain(path, _) | Provenance::Compressed(Archive { path, .. })) = provenance;
+            return Err(Error::ChangedOnDisk { path });
+        } else if !is_appended && is_guessed_anew {
+            let reload = Prepared::by_diff(self.snapshot()?, text.clone(), &CancelToken::new())?;
+            self.install_with_encodings(reload, Some([self.encoding(), encoding]));
+            self.note_read(text, encoding);
+            self.saved.set_provenance(provenance);
+            return Ok(Grown::Reloaded);
         } else if !is_appended {
             let emptied = self.prepare_replace(.., &text.slice(..0)?.to_text()?)?;
             self.install_with_encodings(emptied, (self.encoding() != encoding).then_some([self.encoding(), encoding]));
@@ -204,7 +228,7 @@ impl Document {
         let grown = if is_modified { joined(&self.snapshot()?, &more)? } else { text.clone() };
         self.append_to_every_version(&more, grown)?;
         self.note_read(text, encoding);
-        self.saved.origin.file.iter_mut().for_each(|(_, old)| *old = fingerprint);
+        self.saved.set_provenance(provenance);
         Ok(if is_appended { Grown::Appended } else { Grown::Replaced })
     }
 
@@ -238,6 +262,23 @@ impl Document {
             origin.encoding = encoding;
         }
         (origin.saved_encoding, origin.file_state, self.saved.text) = (encoding, None, text);
+    }
+}
+
+impl Saved {
+    pub(super) fn decompressed((text, encoding, archive): (Text, Encoding, Archive)) -> Self {
+        let mut saved = Self::streamed(text, encoding);
+        saved.archive = Some(archive);
+        saved
+    }
+
+    /// A compressed file is never the document's own, so that no save can put plain text in its place.
+    fn set_provenance(&mut self, provenance: Provenance) {
+        (self.origin.file, self.archive) = match provenance {
+            Provenance::Plain(path, fingerprint) => (Some((path, fingerprint)), None),
+            Provenance::Compressed(archive) => (None, Some(archive)),
+        };
+        self.is_streamed = self.archive.is_some();
     }
 }
 

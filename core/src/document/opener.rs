@@ -33,7 +33,7 @@ pub struct Opener {
     /// Set if the first file may choose the size of the pool's leaves.
     budget: Option<Budget>,
     pub(super) encoding: Option<Encoding>,
-    decompresses: bool,
+    pub(super) decompresses: bool,
     pub(super) cancel: CancelToken,
 }
 
@@ -63,8 +63,9 @@ impl Opener {
         Self { encoding: Some(encoding), ..self }
     }
 
-    /// Whether [`open`](Self::open) decompresses a gzip or zstd file, whatever its name. The default is false. The
-    /// document then has [no file](Document::is_streamed), so no save can put plain text in its place. O(1).
+    /// Whether a gzip, zstd, xz, bzip2 or lz4 file is decompressed, whatever its name. The default is false. The document
+    /// then has [no file](Document::is_streamed), so no save can put plain text in its place. A file that is cut short
+    /// gives the text that it has, and [a warning](Document::read_warning). O(1).
     pub fn decompress(self, decompress: bool) -> Self {
         Self { decompresses: decompress, ..self }
     }
@@ -85,9 +86,9 @@ impl Opener {
         let (path, observe) = (path.as_ref(), &mut self.observer(progress));
         self.fit_leaves_to(path);
         if self.decompresses
-            && let Some((text, encoding)) = file::read_compressed(&self.pool, path, self.encoding, observe)?
+            && let Some(read) = file::read_compressed(&self.pool, path, self.encoding, observe)?
         {
-            return Ok(Document::from_saved(Saved::streamed(text, encoding)));
+            return Ok(Document::from_saved(Saved::decompressed(read)));
         }
         Saved::read(&self.pool, path, self.encoding, observe).map(Document::from_saved)
     }

@@ -112,7 +112,7 @@ impl Decoder {
     pub(super) fn new(pool: &Pool, encoding: Encoding, variants: Variants) -> Self {
         let (text, listed, decoded) = (TextBuilder::in_pool(pool), Vec::new(), Vec::new());
         Self {
-            encoding,
+            encoding: encoding.extended(),
             variants,
             listed,
             text,

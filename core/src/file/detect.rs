@@ -9,7 +9,7 @@ use crate::text::Text;
 use crate::text::read::ReadText;
 
 /// The bytes that the statistical detector is shown.
-const SAMPLE: usize = 256 << 10;
+pub(super) const SAMPLE: usize = 256 << 10;
 /// The invalid parts that one convincing UTF-8 character outweighs.
 const WEIGHT: usize = 16;
 
@@ -174,11 +174,16 @@ pub(super) fn legacy(raw: &Text) -> Result<Option<Encoding>> {
             break;
         }
     }
-    if is_gb18030(&sample) {
-        return Ok(Some(Encoding::from_whatwg(GB18030)));
+    Ok(Some(from_sample(&sample)))
+}
+
+/// The likeliest legacy encoding of a file's first lines that are not ASCII.
+pub(super) fn from_sample(sample: &[u8]) -> Encoding {
+    if is_gb18030(sample) {
+        return Encoding::from_whatwg(GB18030);
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(&sample, sample.len() < SAMPLE - 4);
+    detector.feed(sample, sample.len() < SAMPLE - 4);
     let guess = detector.guess(None, Utf8Detection::Deny);
-    Ok(Some(Encoding::from_whatwg(if guess == GBK && has_four_byte_code(&sample) { GB18030 } else { guess })))
+    Encoding::from_whatwg(if guess == GBK && has_four_byte_code(sample) { GB18030 } else { guess })
 }

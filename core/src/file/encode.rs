@@ -78,6 +78,12 @@ impl<W: Write> Encoder<W> {
                 .map_err(|(at, character)| self.lacks(Some(character), self.offset + at as u64))?
                 .into_owned(),
         };
+        if let Some(subset) = self.encoding.subset {
+            let mut codes = bytes.iter().zip(text.char_indices());
+            if let Some((_, (at, character))) = codes.find(|&(&byte, (_, character))| !subset.has(byte, character)) {
+                return Err(self.lacks(Some(character), self.offset + at as u64));
+            }
+        }
         self.pending.drain(..len);
         if len == 0 { Ok(()) } else { self.write_units(&bytes, len as u64) }
     }

@@ -2,9 +2,11 @@
 
 use std::io::{self, Write};
 
+use memchr::{memchr, memrchr};
 use sigrope_signatures::Pool;
 
 use super::decode::{Decoder, Variants};
+use super::detect::{SAMPLE, Utf8Evidence};
 use super::fingerprint::{Fingerprint, Fingerprinting};
 use super::legacy::{self, LONGEST_CODE};
 use super::{BLOCK, detect};
@@ -20,8 +22,10 @@ pub(crate) struct Growing {
     decoder: Decoder,
     /// Whether the first bytes have come, and with them the encoding.
     has_started: bool,
-    /// Whether neither the caller nor the first bytes have named an encoding.
-    is_assumed: bool,
+    /// The encoding to read in if neither the caller nor the first bytes name one.
+    guess: Encoding,
+    /// `None` if they have named one.
+    clues: Option<Clues>,
     undecoded: Vec<u8>,
     decoded: Fingerprinting<io::Sink>,
 }
@@ -33,7 +37,8 @@ impl Growing {
             chosen,
             decoder: Decoder::new(pool, chosen.map_or(Encoding::UTF_8, |it| it.with_bom(false)), Variants::Read),
             has_started: false,
-            is_assumed: false,
+            guess: Encoding::UTF_8,
+            clues: Some(Clues::default()),
             undecoded: Vec::new(),
             decoded: Fingerprinting::new(io::sink()),
         }
@@ -49,14 +54,16 @@ impl Growing {
             }
             let known = detect::from_mark(start).or(self.chosen.map(|chosen| chosen.with_bom(false)));
             let known = known.or_else(|| detect::from_start(&start[..start.len() & !1]));
-            self.decoder = Decoder::new(&self.pool, known.unwrap_or(Encoding::UTF_8), Variants::Read);
-            (self.has_started, self.is_assumed) = (true, known.is_none());
+            self.decoder = Decoder::new(&self.pool, known.unwrap_or(self.guess), Variants::Read);
+            self.has_started = true;
+            self.clues.take_if(|_| known.is_some());
             self.decoded.write_all(self.encoding().bom())?;
             self.undecoded.drain(..self.encoding().bom().len());
         }
         let unfinished = if is_last { 0 } else { unfinished_len(&self.undecoded, self.encoding().charset) };
         let unfinished = self.undecoded.split_off(self.undecoded.len() - unfinished);
         self.decoded.write_all(&self.undecoded)?;
+        self.clues.iter_mut().for_each(|clues| clues.add(&self.undecoded));
         self.decoder.push(&mut self.undecoded, true)?;
         self.undecoded.extend(unfinished);
         Ok(())
@@ -70,9 +77,12 @@ impl Growing {
         self.decoder.encoding
     }
 
-    /// The legacy encoding that the bytes so far seem to be in, though they were read as UTF-8. O(n).
-    pub(super) fn better_guess(&mut self) -> Result<Option<Encoding>> {
-        if self.is_assumed && self.decoder.first_nul.is_none() { detect::legacy(&self.text()?) } else { Ok(None) }
+    /// A new decoder for the same bytes, if they now seem to be in another encoding than was guessed.
+    pub(super) fn with_better_guess(&mut self) -> Option<Self> {
+        let clues = self.clues.as_mut().filter(|_| self.decoder.first_nul.is_none())?;
+        let guess = clues.new_verdict().filter(|&guess| guess != self.guess)?;
+        let clues = Some(Clues { judged: clues.judged, ..Clues::default() });
+        Some(Self { guess, clues, ..Self::new(&self.pool, self.chosen) })
     }
 
     /// The fingerprint of the bytes that the text comes from.
@@ -89,6 +99,53 @@ impl Growing {
         let text = self.text()?;
         self.decoder = Decoder::new(&self.pool, self.encoding(), Variants::Read);
         Ok(text)
+    }
+}
+
+/// What [`detect::legacy`] would look at, gathered as the bytes come.
+#[derive(Default)]
+struct Clues {
+    evidence: Utf8Evidence,
+    /// The first lines that are not ASCII, and then the unfinished line, whatever it has.
+    sample: Vec<u8>,
+    line_start: usize,
+    /// The number of bytes that are not ASCII, now and at the last verdict.
+    weight: usize,
+    judged: usize,
+}
+
+impl Clues {
+    fn add(&mut self, mut bytes: &[u8]) {
+        self.evidence.add(bytes);
+        if !bytes.is_ascii() {
+            self.weight += bytes.iter().filter(|byte| !byte.is_ascii()).count();
+        } else if let (Some(first), Some(last)) = (memchr(b'\n', bytes), memrchr(b'\n', bytes)) {
+            self.add_to_line(&bytes[..=first]);
+            bytes = &bytes[last + 1..];
+        }
+        if self.line_start < SAMPLE {
+            bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r')).for_each(|part| self.add_to_line(part));
+        }
+    }
+
+    fn add_to_line(&mut self, part: &[u8]) {
+        self.sample.extend_from_slice(&part[..part.len().min(SAMPLE - self.sample.len())]);
+        let has_ended = matches!(part.last(), Some(b'\n' | b'\r'));
+        if has_ended || self.sample.len() == SAMPLE {
+            if self.sample[self.line_start..].is_ascii() {
+                self.sample.truncate(self.line_start);
+            }
+            self.line_start = self.sample.len();
+        }
+    }
+
+    /// The encoding, if there is an eighth more to go by than last time. So a file is read again only O(log n) times.
+    fn new_verdict(&mut self) -> Option<Encoding> {
+        if self.weight <= self.judged + self.judged / 8 {
+            return None;
+        }
+        self.judged = self.weight;
+        Some(if self.evidence.is_enough() { Encoding::UTF_8 } else { detect::from_sample(&self.sample) })
     }
 }
 

@@ -1,5 +1,6 @@
 //! The encodings and identities of the user's files.
 
+mod audit;
 mod compressed;
 mod conversion;
 mod decode;
@@ -24,7 +25,7 @@ use std::path::{Path, PathBuf};
 
 use sigrope_signatures::Pool;
 
-pub(crate) use self::compressed::read_compressed;
+pub(crate) use self::compressed::{Archive, read_compressed};
 pub(crate) use self::conversion::{Converted, Source};
 use self::decode::Variants;
 pub(crate) use self::fingerprint::Fingerprint;
@@ -42,7 +43,7 @@ pub use self::sieve::{PickedLine, pick_lines};
 pub use self::stamp::Stamp;
 #[doc(hidden)]
 pub use self::stream::{Buffers, Decoded, Decoding, Guess, Input};
-pub(crate) use self::tail::{Contents, Tail};
+pub(crate) use self::tail::{Contents, Provenance, Tail};
 use crate::base::cancel::CancelToken;
 pub use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};

@@ -129,3 +129,31 @@ fn a_character_that_the_encoding_lacks_refuses_the_save() {
     ));
     assert_eq!("klingon".parse::<Encoding>().unwrap_err().to_string(), "\"klingon\" is not a supported encoding");
 }
+
+#[test]
+fn an_encoding_is_not_written_as_the_windows_one_that_extends_it() {
+    for (label, text, message) in [
+        ("ascii", "aé", "US-ASCII cannot hold 'é' (U+00E9) at offset 1"),
+        ("ISO-8859-1", "é€", "ISO-8859-1 cannot hold '€' (U+20AC) at offset 2"),
+        ("latin5", "ş…", "ISO-8859-9 cannot hold '…'"),
+        ("tis-620", "ก€", "ISO-8859-11 cannot hold '€'"),
+    ] {
+        assert!(encoded(&Text::from(text), named(label)).unwrap_err().to_string().starts_with(message));
+        assert_eq!(
+            encoded(&Text::from(&text[..text.chars().next().unwrap().len_utf8()]), named(label)).unwrap().len(),
+            1
+        );
+    }
+    // A file is often labelled so though it has the extension's characters, and has to come back as it was.
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, b"5 \x80").unwrap();
+    let mut document = Document::open_as(&file, named("iso-8859-1")).unwrap();
+    document.insert(0, "1").and_then(|()| document.save()).unwrap();
+    for label in ["ascii", "iso-8859-1"] {
+        document.set_encoding(named(label));
+        assert!(matches!(document.save(), Err(Error::Unencodable { character: Some('€'), .. })));
+    }
+    document.set_encoding(named("cp1252"));
+    document.save().unwrap();
+    assert_eq!(std::fs::read(&file).unwrap(), b"15 \x80");
+}

@@ -1,12 +1,10 @@
-//! Following files and streams, and reading compressed files. `models/following.rs` has the random operations.
+//! Following files and streams. `models/following.rs` has the random operations.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use flate2::write::GzEncoder;
-use ruzstd::encoding::{CompressionLevel, compress_to_vec};
-use sigrope::{Bias, CancelToken, Document, Error, Follower, Grown, Options, ReadText, Workspace};
+use sigrope::{Bias, CancelToken, Document, Follower, Grown, Options, ReadText, Workspace};
 
 fn append(path: &Path, bytes: impl AsRef<[u8]>) {
     File::options().append(true).create(true).open(path).unwrap().write_all(bytes.as_ref()).unwrap();
@@ -103,36 +101,44 @@ fn a_stream_gives_whole_characters_and_at_its_end_whatever_is_left() {
     }
 }
 
-fn gzip(bytes: &[u8]) -> Vec<u8> {
-    let mut encoder = GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    encoder.write_all(bytes).and_then(|()| encoder.finish()).unwrap()
+#[test]
+fn a_file_that_is_rewritten_with_the_same_start_and_end_is_read_again() {
+    for (margin, more) in [(5000, ""), (5000, "more\n"), (600_000, ""), (600_000, "more\n")] {
+        let log = tempfile::NamedTempFile::new().unwrap();
+        let with_middle = |middle| format!("{0}{middle}{0}", "line\n".repeat(margin / 5));
+        fs::write(&log, with_middle("old")).unwrap();
+        let (mut document, mut follower) = Workspace::new().opener().follow(&log, |_| {}).unwrap();
+        let new = with_middle("new") + more;
+        log.reopen().unwrap().write_all(new.as_bytes()).unwrap();
+        let grown: Vec<Grown> = (0..10).flat_map(|_| catch_up(&mut document, &mut follower)).collect();
+        assert!(document == new && grown.last() == Some(&Grown::Replaced), "{margin} {grown:?}");
+
+        log.as_file().set_modified(std::time::UNIX_EPOCH).unwrap();
+        assert!((0..10).all(|_| catch_up(&mut document, &mut follower).is_empty()));
+    }
 }
 
 #[test]
-fn compressed_files_are_read_whole_on_request_and_damage_is_reported() {
-    let (file, opener) = (tempfile::NamedTempFile::new().unwrap(), Workspace::new().opener().decompress(true));
-    let (first, second) = ((0..30_000).map(|line| format!("{line} é\n")).collect::<String>(), "the end");
-    let zstd = |text: &str| compress_to_vec(text.as_bytes(), CompressionLevel::Fastest);
-    let skippable = b"\x50\x2a\x4d\x18\x02\0\0\0hi".to_vec();
-    let formats = [
-        ("gzip", [gzip(first.as_bytes()), gzip(second.as_bytes())].concat()),
-        ("zstd", [skippable.clone(), zstd(&first), skippable, zstd(second)].concat()),
+fn a_growing_log_has_the_encoding_that_it_would_be_opened_in() {
+    let encoded = |text: &str, encoding: &'static encoding_rs::Encoding| encoding.encode(text).0.into_owned();
+    let russian = "Съешь же ещё этих мягких французских булок, да выпей чаю\n";
+    let logs = [
+        vec![b"M\xfcller\n".to_vec(), b"plain\n".into(), b"J\xfcrgen\n".into()],
+        vec!["Müller\n".into(), b"stray \xff\n".into()],
+        ["я\n", russian].map(|text| encoded(text, encoding_rs::WINDOWS_1251)).into(),
+        ["東\n", "東京の天気は晴れです。\n"].map(|text| encoded(text, encoding_rs::SHIFT_JIS)).into(),
     ];
-    for (name, bytes) in formats {
-        fs::write(file.path(), &bytes).unwrap();
-        let mut document = opener.open(file.path()).unwrap();
-        assert!(document == first.clone() + second && document.is_streamed());
-        assert!(matches!(document.save(), Err(Error::NoPath)));
-        assert_eq!(Document::open(file.path()).unwrap().len(), bytes.len() as u64);
-
-        let mut garbled = bytes.clone();
-        garbled[bytes.len() - 6] ^= 1;
-        for damaged in [&garbled[..], &bytes[..bytes.len() / 2], &bytes[..bytes.len() - 1]] {
-            fs::write(file.path(), damaged).unwrap();
-            let error = opener.open(file.path()).unwrap_err().to_string();
-            assert!(error.contains(&format!("cannot decompress as {name}")), "{error}");
+    for lines in logs {
+        let log = tempfile::NamedTempFile::new().unwrap();
+        append(log.path(), "started\n".repeat(40_000));
+        let (mut document, mut follower) = Workspace::new().opener().follow(&log, |_| {}).unwrap();
+        for (index, line) in lines.iter().enumerate() {
+            append(log.path(), line);
+            let grown = catch_up(&mut document, &mut follower);
+            assert!(grown == [Grown::Appended] || index > 0 && grown == [Grown::Reloaded], "{grown:?}");
+            let opened = Document::open(&log).unwrap();
+            assert!(document == opened.snapshot().unwrap() && document.encoding() == opened.encoding());
+            assert!(!document.is_modified() && !document.changed_on_disk().unwrap());
         }
     }
-    fs::write(file.path(), "plain").unwrap();
-    assert!(opener.open(file.path()).is_ok_and(|document| document == "plain" && document.path().is_some()));
 }

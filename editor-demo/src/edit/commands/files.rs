@@ -118,7 +118,8 @@ impl Editor {
                     (Some(self.add_unwritten(Text::new(), path.clone())?), path, true)
                 }
             },
-            Some(Load::Read { path, document, .. }) if document.is_streamed() => {
+            Some(Load::Read { path, document, follower: own, .. }) if document.is_streamed() => {
+                follower = own.map(|follower| *follower);
                 (Some(self.add_archive(*document, &path)?), path, true)
             }
             Some(Load::Read { path, document, is_named, follower: own }) => {

@@ -141,7 +141,7 @@ impl Editor {
         }
         if is_replaced {
             self.say(format!("{} was truncated or rotated; Ctrl-Z brings back the earlier lines", self.name(doc)));
-        } else {
+        } else if grown != Grown::Reloaded {
             self.search.note_append(revision, self.workspace.snapshot()?.revision());
         }
         successor.into_iter().try_for_each(|follower| self.feed(doc, follower))

@@ -139,6 +139,7 @@ impl Order {
         let copies = opened.iter().filter(|_| is_named).flat_map(|(document, _)| document.recovery_copies());
         let warning =
             copies.last().map(|copy| format!("A save was cut short; the old content is in {}", copy.display()));
+        let warning = warning.or_else(|| Some(opened.as_ref().ok()?.0.read_warning()?.to_owned()));
         _ = sender.send(match opened {
             Ok((document, follower)) => Load::Read { path, document: Box::new(document), is_named, follower },
             Err(Error::File { source, .. }) if is_named && !follows && source.kind() == io::ErrorKind::NotFound => {
