@@ -1,9 +1,11 @@
 //! Where a step changed a text, without the bytes.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::replacing::Packed;
 use crate::text::Edit;
 use crate::text::diff::Hunk;
 
@@ -30,26 +32,34 @@ impl Span {
 pub(super) enum StepChange {
     /// In order, and not overlapping.
     Spans(SmallVec<[Span; 1]>),
+    /// Very many spans. Only marks need each; for all else, a group of neighbours counts as one span.
+    Groups { groups: Box<[Span]>, packed: Arc<Packed>, is_inverse: bool },
     /// The ranges on either side of the middle offset change places.
     Swap([u64; 3]),
 }
 
 impl StepChange {
     pub(super) fn spans(&self) -> &[Span] {
-        if let Self::Spans(spans) = self { spans } else { &[] }
+        match self {
+            Self::Spans(spans) => spans,
+            Self::Groups { groups, .. } => groups,
+            Self::Swap(_) => &[],
+        }
     }
 
     /// The change that undoes this one.
     pub(super) fn inverse(&self) -> Self {
+        let invert = |growth: &mut u64, &Span { start, removed, inserted }: &Span| {
+            let start = start.wrapping_add(*growth);
+            *growth = growth.wrapping_add(inserted).wrapping_sub(removed);
+            Some(Span { start, removed: inserted, inserted: removed })
+        };
+        let spans = self.spans().iter().scan(0, invert);
         match *self {
             Self::Swap([start, middle, end]) => Self::Swap([start, start + (end - middle), end]),
-            Self::Spans(ref spans) => {
-                let invert = |growth: &mut u64, &Span { start, removed, inserted }: &Span| {
-                    let start = start.wrapping_add(*growth);
-                    *growth = growth.wrapping_add(inserted).wrapping_sub(removed);
-                    Some(Span { start, removed: inserted, inserted: removed })
-                };
-                Self::Spans(spans.iter().scan(0, invert).collect())
+            Self::Spans(_) => Self::Spans(spans.collect()),
+            Self::Groups { ref packed, is_inverse, .. } => {
+                Self::Groups { groups: spans.collect(), packed: packed.clone(), is_inverse: !is_inverse }
             }
         }
     }
@@ -64,9 +74,10 @@ impl StepChange {
             Self::Swap([start, middle, end]) => {
                 vec![hunk(start..start, start..start + (end - middle)), hunk(middle..end, end..end)]
             }
-            Self::Spans(ref spans) => {
+            Self::Spans(_) | Self::Groups { .. } => {
                 let range = |span: &Span| span.start..span.start + span.removed;
-                let hunks = spans.iter().map(range).zip(self.inverse().spans().iter().map(range).collect::<Vec<_>>());
+                let hunks =
+                    self.spans().iter().map(range).zip(self.inverse().spans().iter().map(range).collect::<Vec<_>>());
                 hunks.map(|(old, new)| hunk(old, new)).filter(|it| !it.old.is_empty() || !it.new.is_empty()).collect()
             }
         }

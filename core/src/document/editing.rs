@@ -10,23 +10,9 @@ use super::history::{Content, History, Step, StepBytes};
 use super::marks::Marks;
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::text::read::{ReadText, resolve};
 use crate::text::{Edit, LARGEST_EDIT, Text, diff, edit};
-
-/// The replacements in one document, in order.
-#[derive(Default)]
-pub(crate) struct Replacements {
-    /// Each match, and the part of `bytes` that takes its place.
-    pub places: Vec<(Range<u64>, Range<usize>)>,
-    pub bytes: Vec<u8>,
-}
-
-impl Replacements {
-    fn iter(&self) -> impl Iterator<Item = (Range<u64>, &[u8])> + Clone {
-        self.places.iter().map(|(range, with)| (range.clone(), &self.bytes[with.clone()]))
-    }
-}
 
 /// A change whose result is already computed, so installing it cannot fail.
 pub(crate) struct Prepared {
@@ -36,7 +22,7 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
-    fn new(before: &Text, after: &Text, change: StepChange) -> Result<Self> {
+    pub(super) fn new(before: &Text, after: &Text, change: StepChange) -> Result<Self> {
         Ok(Self { before: before.string()?.clone(), after: after.string()?.clone(), change })
     }
 
@@ -44,14 +30,6 @@ impl Prepared {
         let span = |hunk: diff::Hunk| Span::new(&hunk.old, hunk.new.end - hunk.new.start);
         let change = StepChange::Spans(diff::narrow_hunks(&before, &after, cancel)?.into_iter().map(span).collect());
         Self::new(&before, &after, change)
-    }
-
-    pub(crate) fn replacing(before: &Text, replacements: &Replacements, cancel: &CancelToken) -> Result<Self> {
-        let edits = || replacements.iter().filter(|(range, with)| !range.is_empty() || !with.is_empty());
-        let change = StepChange::Spans(edits().map(|(range, with)| Span::new(&range, with.len() as u64)).collect());
-        let after =
-            Text::from_string(edit::splice_all(before.string()?, edits().take_while(|_| !cancel.is_cancelled()))?);
-        if cancel.is_cancelled() { Err(Error::Cancelled) } else { Self::new(before, &after, change) }
     }
 
     /// Whether it was prepared from this text, in the same pool.
@@ -105,7 +83,8 @@ impl Document {
 
     #[inline(never)]
     fn replace_elsewhere(&mut self, range: Range<u64>, span: Span, with: &[u8]) -> Result<()> {
-        if span.removed.max(span.inserted) > LARGEST_EDIT || span.removed == 0 && span.inserted == 0 {
+        let size = span.removed.max(span.inserted);
+        if size == 0 || size > LARGEST_EDIT || self.wants_spillable_step(&[span]) {
             return self.apply([Edit::replace(range, with)]);
         }
         let mut removed = StepBytes::new();
@@ -125,7 +104,7 @@ impl Document {
             return Ok(());
         }
         let change = StepChange::Spans(edits.iter().map(Span::of).collect());
-        if Text::are_small(&edits) {
+        if Text::are_small(&edits) && !self.wants_spillable_step(change.spans()) {
             let mut removed = StepBytes::new();
             self.text.apply_sorted(&edits, true, Some(&mut removed))?;
             self.record(change, Content::Bytes(removed));
@@ -134,6 +113,12 @@ impl Document {
             self.install(prepared);
         }
         Ok(())
+    }
+
+    /// A small step's bytes stay in memory and are written to a store's catalog, while a large step's texts can be spilled.
+    #[inline]
+    fn wants_spillable_step(&self, spans: &[Span]) -> bool {
+        Step::is_smaller_as_texts(spans) && self.text.may_be_paged() && !self.history.is_off()
     }
 
     /// Replaces a range by another text, however long, in O(log n). One undo step.

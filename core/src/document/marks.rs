@@ -267,6 +267,16 @@ impl Marks {
         match *change {
             // From the last to the first, so that the offsets of each are still the old ones.
             StepChange::Spans(ref spans) => spans.iter().rev().flat_map(|&span| self.follow_span(span)).collect(),
+            StepChange::Groups { ref groups, ref packed, is_inverse } => {
+                let mut displaced = Vec::new();
+                for (index, &group) in groups.iter().enumerate().rev() {
+                    let has_marks = !self.between(group.start, group.start + group.removed).is_empty();
+                    let spans = has_marks.then(|| packed.group(index, group.start, is_inverse)).flatten();
+                    let spans = spans.as_deref().unwrap_or(std::slice::from_ref(&group));
+                    displaced.extend(spans.iter().rev().flat_map(|&span| self.follow_span(span)));
+                }
+                displaced
+            }
             StepChange::Swap([start, middle, end]) => {
                 self.part_at((start, Bias::Right));
                 let [first, rest] = self.split(self.halves[1], (middle, Bias::Right));

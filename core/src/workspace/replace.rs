@@ -5,15 +5,19 @@ use std::fmt;
 use super::template::{self, Part};
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
-use crate::document::{Prepared, Replacements};
+use crate::document::{Prepared, Replacer};
 use crate::query::{Compiled, Needle, Query};
-use crate::search::{GroupFinder, Snapshot};
+use crate::search::{GroupFinder, Match, Snapshot};
+use crate::text::Text;
 use crate::text::read::{LineEnding, ReadText};
 
-/// A step of history takes some 50 bytes a match while it is made.
+/// The most matches that are replaced at once.
 const MOST_REPLACED: u64 = 100_000_000;
+/// After so many matches the rest are counted, which is far quicker than replacing them only to refuse.
+const COUNTED_AFTER: u64 = 1 << 16;
 
 fn expand(template: &[Part], line_break: LineEnding, groups: Option<&GroupFinder<'_>>, out: &mut Vec<u8>) {
+    out.clear();
     for part in template {
         match *part {
             Part::Byte(byte) => out.push(byte),
@@ -47,59 +51,55 @@ impl Snapshot {
     /// Does the work of [`Workspace::replace_all`](crate::Workspace::replace_all), at its cost but on any
     /// thread. [`Workspace::apply_replacement`](crate::Workspace::apply_replacement) then makes the change.
     pub fn plan_replacement(&self, query: &Query, with: impl AsRef<[u8]>) -> Result<Replacement> {
-        let (mut changes, mut count) = (Vec::new(), 0);
-        for (doc, replacements) in plan(self, query, with.as_ref())? {
-            count += replacements.places.len() as u64;
-            let change = Prepared::replacing(self.text(doc)?, &replacements, &query.cancel);
-            changes.push((doc, change.map_err(|error| error.in_document(doc, None))?));
+        if query.overlap {
+            return Err(Error::invalid_query("matches that overlap cannot be replaced"));
         }
-        Ok(Replacement { changes, count })
+        let with = with.as_ref();
+        let regex = query.compiled()?.filter(|_| matches!(query.needle, Needle::Regex(_)) && with.contains(&b'$'));
+        let regex = if let Some(Compiled::Regex(regex)) = regex { Some(regex) } else { None };
+        let template = template::parse(with, regex.as_ref().map(|regex| regex.flat.group_info()), query.escapes)?;
+        let has_groups = template.iter().any(|part| matches!(part, Part::Group(_)));
+        let mut groups = regex.as_deref().filter(|_| has_groups).map(GroupFinder::new);
+
+        let mut replacement = Replacement { changes: Vec::new(), count: 0 };
+        let mut matches = self.find(query)?;
+        let mut next = matches.next().transpose()?;
+        while let Some(&Match { doc, .. }) = next.as_ref() {
+            let in_document = |error: Error| error.in_document(doc, None);
+            let text = self.text(doc)?;
+            let mut replacer = Replacer::new(text, replacement.count, &query.cancel).map_err(in_document)?;
+            let line_break = line_break_for(&template, text).map_err(in_document)?;
+            let mut bytes = Vec::new();
+            expand(&template, line_break, None, &mut bytes);
+            groups.iter_mut().for_each(GroupFinder::restart);
+            while let Some(Match { range, .. }) = next.take_if(|found| found.doc == doc) {
+                replacement.count += 1;
+                if replacement.count == COUNTED_AFTER {
+                    self.refuse_too_many(query)?;
+                }
+                if let Some(groups) = &mut groups {
+                    groups.capture(text.as_slice(), &range).map_err(in_document)?;
+                    expand(&template, line_break, Some(groups), &mut bytes);
+                }
+                replacer.replace(range, &bytes).map_err(in_document)?;
+                next = matches.next().transpose()?;
+            }
+            replacement.changes.push((doc, replacer.finish().map_err(in_document)?));
+        }
+        Ok(replacement)
+    }
+
+    fn refuse_too_many(&self, query: &Query) -> Result<()> {
+        let offsets: u128 = self.documents().map(|(_, text)| u128::from(text.len()) + 1).sum();
+        if offsets > MOST_REPLACED.into() && self.find(query)?.total()? > MOST_REPLACED {
+            return Err(Error::TooManyMatches { limit: MOST_REPLACED });
+        }
+        Ok(())
     }
 }
 
-/// The replacements in each document that has a match.
-fn plan(snapshot: &Snapshot, query: &Query, with: &[u8]) -> Result<Vec<(DocId, Replacements)>> {
-    if query.overlap {
-        return Err(Error::invalid_query("matches that overlap cannot be replaced"));
-    }
-    let regex = query.compiled()?.filter(|_| matches!(query.needle, Needle::Regex(_)) && with.contains(&b'$'));
-    let regex = if let Some(Compiled::Regex(regex)) = regex { Some(regex) } else { None };
-    let template = template::parse(with, regex.as_ref().map(|regex| regex.flat.group_info()), query.escapes)?;
-    let has_groups = template.iter().any(|part| matches!(part, Part::Group(_)));
-    let has_line_break = template.iter().any(|part| matches!(part, Part::LineBreak));
-    let mut groups = regex.as_deref().filter(|_| has_groups).map(GroupFinder::new);
-    let mut matches = snapshot.find(query)?;
-    // Only repeated self-concatenation makes a text this long, and counting matches in such a text is fast.
-    let is_vast = snapshot.documents().any(|(_, text)| text.len() > 1 << 40);
-    let too_many = Error::TooManyMatches { limit: MOST_REPLACED };
-    if is_vast && matches.total()? > MOST_REPLACED {
-        return Err(too_many);
-    }
-
-    let (mut plan, mut line_break) = (Vec::<(DocId, Replacements)>::new(), LineEnding::Lf);
-    for (count, found) in (1..).zip(matches) {
-        let found = found?;
-        if count > MOST_REPLACED {
-            return Err(too_many);
-        }
-        if plan.last().is_none_or(|(doc, _)| *doc != found.doc) {
-            if has_line_break {
-                line_break = snapshot.text(found.doc)?.line_ending()?.unwrap_or(LineEnding::Lf);
-            }
-            // Without groups, all the matches share these bytes.
-            let mut bytes = Vec::new();
-            expand(&template, line_break, None, &mut bytes);
-            plan.push((found.doc, Replacements { places: Vec::new(), bytes }));
-            groups.iter_mut().for_each(GroupFinder::restart);
-        }
-        let last = plan.len() - 1;
-        let Replacements { places, bytes } = &mut plan[last].1;
-        let start = groups.as_ref().map_or(0, |_| bytes.len());
-        if let Some(groups) = &mut groups {
-            groups.capture(snapshot.text(found.doc)?.as_slice(), &found.range)?;
-            expand(&template, line_break, Some(groups), bytes);
-        }
-        places.push((found.range, start..bytes.len()));
-    }
-    Ok(plan)
+/// The text is read only if the template has a line break.
+fn line_break_for(template: &[Part], text: &Text) -> Result<LineEnding> {
+    let is_needed = template.iter().any(|part| matches!(part, Part::LineBreak));
+    Ok(if is_needed { text.line_ending()? } else { None }.unwrap_or(LineEnding::Lf))
 }

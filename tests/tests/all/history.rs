@@ -216,3 +216,20 @@ fn a_step_with_no_selection_leaves_the_cursor_after_its_text() {
     let cursors = [document.undo_step(), document.redo_step()].map(|effect| effect.unwrap().unwrap().selections);
     assert_eq!(cursors, [6, 4].map(|at| vec![Selection { anchor: at, head: at }]));
 }
+
+#[test]
+fn pasted_text_does_not_count_against_the_share_for_steps() {
+    let options = sigrope::Options::new().memory(64 << 20).indexing(sigrope::Indexing::OnDemand);
+    let mut workspace = sigrope::Workspace::with_options(&options);
+    let doc = workspace.open_text("").unwrap();
+    let block = crate::store::words(1, 100_000);
+    for paste in 0..200 {
+        let text = format!("{paste}{block}");
+        let mut document = workspace.document_mut(doc).unwrap();
+        if paste % 2 == 0 { document.insert(0, &text) } else { document.apply([sigrope::Edit::insert(0, &text)]) }
+            .unwrap();
+    }
+    let mut document = workspace.document_mut(doc).unwrap();
+    assert_eq!(std::iter::repeat_with(|| document.undo().unwrap()).take_while(|&it| it).count(), 200);
+    assert!(document.is_empty());
+}

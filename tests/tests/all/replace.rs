@@ -66,3 +66,47 @@ fn two_million_commas_are_replaced_in_one_step_that_marks_follow() {
     assert!(*document == "a, b\n".repeat(2_000_000) && document.mark(mark).unwrap() == 5_000_000);
     assert!(document.undo().unwrap() && !document.is_modified() && !document.can_undo());
 }
+
+#[test]
+fn very_many_replacements_keep_within_a_budget_and_marks_follow_each() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut line = |number: u32| format!("{}{number},\n", " ".repeat(if rng.u16(..20_000) == 0 { 20_000 } else { 0 }));
+    let old: String = (0..200_000).map(&mut line).collect();
+    let new = old.replace(',', "<,>");
+    let (disk, options) = (sigrope::internals::Disk::default(), options(None).memory(8 << 20));
+    let mut workspace = disk.open_store(&options).unwrap();
+    let docs = [&old[..], &old[..90_000], "1,2"].map(|text| workspace.open_text(text).unwrap());
+    workspace.insert(docs[0], 0, "x").and_then(|()| workspace.remove(docs[0], ..1)).unwrap();
+    let offsets = [0, 2, 77_777, old.len() / 2, old.len()];
+    let moved = offsets.map(|offset| (offset + 2 * old[..offset].matches(',').count()) as u64);
+    let marks = offsets.map(|at| workspace.document_mut(docs[0]).unwrap().add_mark(at as u64, Bias::Left).unwrap());
+
+    workspace.replace_all(&Query::regex("(,)"), "<$1>").unwrap();
+    assert!(workspace.text(docs[0]).unwrap() == new && workspace.text(docs[2]).unwrap() == "1<,>2");
+    assert!(workspace.memory().resident_bytes < 4 << 20, "{:?}", workspace.memory());
+    let mut document = workspace.document_mut(docs[0]).unwrap();
+    assert_eq!(marks.map(|mark| document.mark(mark).unwrap()), moved);
+    let late = document.add_mark(new.find("\n123456<").unwrap() as u64 + 3, Bias::Right).unwrap();
+    let hunks = document.undo_step().unwrap().unwrap().hunks;
+    let mut patched = new.clone();
+    hunks.iter().rev().for_each(|hunk| patched.replace_range(indexes(&hunk.old), &old[indexes(&hunk.new)]));
+    assert!(*document == old && patched == old && document.can_undo());
+    assert_eq!(marks.map(|mark| document.mark(mark).unwrap() as usize), offsets);
+    assert_eq!(document.mark(late).unwrap(), old.find("\n123456,").unwrap() as u64 + 3);
+    drop(document);
+
+    workspace.commit().unwrap();
+    drop(workspace);
+    let mut workspace = disk.open_store(&options).unwrap();
+    assert!(workspace.document_mut(docs[0]).unwrap().redo().unwrap() && workspace.text(docs[0]).unwrap() == new);
+}
+
+#[test]
+fn too_many_matches_are_refused_before_they_are_replaced() {
+    let mut workspace = Workspace::with_options(&options(None).memory(64 << 20));
+    let mut doc = workspace.open_text("12 345\n").unwrap();
+    (0..25).for_each(|_| doc = workspace.concat(doc, doc).unwrap());
+    let made = workspace.nodes_made();
+    let outcome = workspace.replace_all(&Query::regex("[0-9]").in_documents([doc]), "");
+    assert!(matches!(outcome, Err(Error::TooManyMatches { .. })) && workspace.nodes_made() < made + 500);
+}

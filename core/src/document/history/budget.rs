@@ -11,7 +11,22 @@ const PLACE_NODE_BYTES: u64 = 4 << 10;
 /// The default budget is this much more than twice the document's greatest length.
 const SPARE_BYTES: u64 = 128 << 20;
 
+fn bytes_touched(spans: &[Span]) -> u64 {
+    spans.iter().map(|span| span.removed.max(span.inserted)).sum()
+}
+
+/// The memory of the nodes that only the text before a step has.
+fn node_bytes(spans: &[Span]) -> u64 {
+    spans.len().max(3) as u64 * PLACE_NODE_BYTES
+}
+
 impl Step {
+    /// Whether a step has less that cannot be spilled if it holds texts than if it holds bytes.
+    #[inline]
+    pub(in crate::document) fn is_smaller_as_texts(spans: &[Span]) -> bool {
+        node_bytes(spans) < bytes_touched(spans)
+    }
+
     /// A bound on the memory that the step keeps alive, for a text of `len` bytes.
     pub(super) fn cost(&self, len: u64) -> u64 {
         let spans = self.change.spans();
@@ -30,10 +45,8 @@ impl Step {
     pub(super) fn resident(&self) -> u64 {
         let spans = self.change.spans();
         let content = match &self.content {
-            Content::Bytes(_) => spans.iter().map(|span| span.removed.max(span.inserted)).sum(),
-            Content::Texts { before, after, .. } => {
-                (spans.len().max(3) as u64 * PLACE_NODE_BYTES).min(before.len().max(after.len()) / 32)
-            }
+            Content::Bytes(_) => bytes_touched(spans),
+            Content::Texts { before, after, .. } => node_bytes(spans).min(before.len().max(after.len()) / 32),
         };
         (size_of::<State>() + size_of_val(spans)) as u64 + content + self.selection_bytes()
     }

@@ -170,7 +170,8 @@ impl Step {
         out.number(matches!(self.change, StepChange::Swap(_)));
         match &self.change {
             StepChange::Swap(bounds) => out.numbers(*bounds),
-            StepChange::Spans(spans) => {
+            change => {
+                let spans = change.spans();
                 out.count(spans.len());
                 spans.iter().fold(0, |end, span| {
                     out.numbers([span.start - end, span.removed, span.inserted]);
@@ -227,7 +228,7 @@ impl Step {
         let after_len = len.checked_sub(removed)?.checked_add(inserted)?;
         let is_inside = match &self.change {
             StepChange::Swap([start, middle, end]) => start < middle && middle < end && *end <= len,
-            StepChange::Spans(spans) => spans.last().is_some_and(|last| last.start + last.removed <= len),
+            change => change.spans().last().is_some_and(|last| last.start + last.removed <= len),
         };
         let has_content = match (&self.content, &self.change) {
             (Content::Texts { before, after, .. }, _) => (before.len(), after.len()) == (len, after_len),
@@ -235,7 +236,7 @@ impl Step {
                 // Such a step copies all that it touches.
                 absent.len() as u64 == if applied { removed } else { inserted } && removed.max(inserted) <= 1 << 20
             }
-            (Content::Bytes(_), StepChange::Swap(_)) => false,
+            (Content::Bytes(_), _) => false,
         };
         (is_inside && has_content).then_some(after_len)
     }
