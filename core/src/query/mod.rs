@@ -1,6 +1,7 @@
 //! What to look for, and where.
 
 mod cost;
+mod folding;
 pub(crate) mod grams;
 mod line_breaks;
 pub(crate) mod literal;
@@ -26,6 +27,7 @@ pub use self::cost::SearchCost;
 use self::literal::Literal;
 use self::reach::Reach;
 use self::regex::CompiledRegex;
+pub(crate) use self::renaming::Outcome;
 pub use self::renaming::Renaming;
 pub(crate) use self::required::RequiredLiterals;
 pub use self::sift::Sifted;
@@ -191,7 +193,7 @@ impl Query {
         Self { any_line_break, compiled: OnceLock::new(), ..self }
     }
 
-    /// Whether a literal character matches its composed and its decomposed spelling, such as `é` and `e` with U+0301.
+    /// Whether a literal character matches its canonically equivalent spellings, such as `é` and `e` with U+0301.
     /// That includes one listed in a class such as `[éè]`. The default is false. O(1).
     ///
     /// A literal with such a character is then searched as a regex, or exactly if it is
@@ -376,7 +378,7 @@ fn options_that_cannot_affect_a_literal_leave_it_a_literal() {
         matches!(query.compiled().unwrap(), Some(Compiled::Regex(_)))
     };
     for case in [Case::Sensitive, Case::Smart] {
-        assert_eq!(["Kelvin; `x`", "дом", "串口😀", "a\r\nb"].map(|literal| is_regex(literal, case)), [false; 4]);
+        assert_eq!(["Kelvin; `x`", "дом", "口😀", "a\r\nb"].map(|literal| is_regex(literal, case)), [false; 4]);
         assert_eq!(["é", "e\u{301}", "a\nb", "a\r"].map(|literal| is_regex(literal, case)), [true; 4]);
     }
 }

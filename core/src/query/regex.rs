@@ -25,7 +25,7 @@ pub(crate) struct CompiledRegex {
     caches: Pool<meta::Cache, MakeCache>,
     pub reach: Reach,
     keeps_crlf: bool,
-    /// If there is one, the regex is its shape, and has more matches than the query.
+    /// If there is one, `hir` is its shape, and `flat` and the automata find only its head.
     pub renaming: Option<Renaming>,
     /// Only if `flat` has no literals to look for.
     prefilter: Option<ClassPrefilter>,
@@ -53,13 +53,16 @@ impl CompiledRegex {
         }
         // Empty matches inside characters are left out by the walk, alike for both engines.
         let config = meta::Config::new().utf8_empty(false).nfa_size_limit(Some(Query::MAX_COMPILED_SIZE));
-        let flat =
-            meta::Builder::new().configure(config).build_from_hir(&hir).map_err(|error| match error.size_limit() {
+        let head = renaming.as_ref().map(Renaming::head);
+        let sought = head.as_ref().unwrap_or(&hir);
+        let flat = meta::Builder::new().configure(config).build_from_hir(sought).map_err(|error| {
+            match error.size_limit() {
                 Some(limit) => {
                     Error::invalid_query(format!("the pattern compiles to more than the limit of {limit} bytes"))
                 }
                 None => Error::invalid_query(error),
-            })?;
+            }
+        })?;
         let reach = Reach::of(&hir);
         let prefilter = (!flat.is_accelerated()).then(|| ClassPrefilter::new(&hir, reach)).flatten();
         let shared = flat.clone();
@@ -106,7 +109,7 @@ impl CompiledRegex {
             self.search(bytes, from..span.end, |input| self.flat.search_with(cache, input).map(|found| found.range()))
         };
         match &self.renaming {
-            Some(renaming) => renaming.find(bytes, span.start, find_from),
+            Some(renaming) => renaming.find_by_head(bytes, span.clone(), find_from),
             None => find_from(span.start),
         }
     }
@@ -140,9 +143,7 @@ impl CompiledRegex {
     }
 
     pub(crate) fn automata(&self) -> Result<&Automata> {
-        self.automata
-            .get_or_init(|| Automata::new(&self.hir).map_err(|error| error.to_string()))
-            .as_ref()
-            .map_err(Error::invalid_query)
+        let build = || Automata::new(self.renaming.as_ref().map(Renaming::head).as_ref().unwrap_or(&self.hir));
+        self.automata.get_or_init(|| build().map_err(|error| error.to_string())).as_ref().map_err(Error::invalid_query)
     }
 }

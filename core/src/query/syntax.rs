@@ -6,7 +6,7 @@ use regex_syntax::ast::{self, Ast, ClassSetItem};
 use regex_syntax::hir::translate::TranslatorBuilder;
 use regex_syntax::hir::{Capture, Class, ClassBytes, ClassBytesRange, ClassUnicode, ClassUnicodeRange, Hir, HirKind};
 
-use super::{Case, Query, spellings};
+use super::{Case, Query, folding, spellings};
 use crate::base::error::{Error, Result};
 use sigrope_sbtree::fold::class_of;
 
@@ -37,6 +37,7 @@ pub(super) fn parse(pattern: &str, case: Case, normalize: bool) -> Result<Hir> {
     };
     let mut ast = ast::parse::Parser::new().parse(pattern).map_err(|error| explain(error.kind(), error.span()))?;
     let ignore_case = case.ignores(|| ast::visit(&ast, UpperCase(false)).unwrap_or(false));
+    folding::check(pattern, &ast, ignore_case)?;
     if normalize {
         spellings::rewrite(&mut ast);
     }

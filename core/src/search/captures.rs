@@ -103,8 +103,8 @@ impl Query {
         finder.capture(text, &range)?;
         let (bytes, origin) = (&finder.around.0, finder.around.1);
         let local = (range.start - origin) as usize..(range.end - origin) as usize;
-        if regex.renaming.as_ref().is_some_and(|renaming| renaming.check(bytes, local).is_err()) {
-            return Ok(None);
+        if let Some(renaming) = &regex.renaming {
+            return Ok(renaming.is_match(bytes, local).then(|| Captures { groups: vec![Some(range)], names: None }));
         }
         let groups = finder.captures.iter().map(|span| span.map(|it| origin + it.start as u64..origin + it.end as u64));
         let captures = Captures { groups: groups.collect(), names: Some(regex.flat.group_info().clone()) };

@@ -11,6 +11,8 @@ pub(super) struct PatternMatcher {
     pub regex: RegexMatcher,
     /// If there is one, the regex is its shape.
     pub renaming: Option<Arc<Renaming>>,
+    /// Whether the regex also asks for whole words, whole lines or a single line.
+    pub is_confined: bool,
 }
 
 impl Matcher for PatternMatcher {
@@ -21,7 +23,8 @@ impl Matcher for PatternMatcher {
     fn find_at(&self, haystack: &[u8], at: usize) -> Result<Option<Match>, NoError> {
         let Some(renaming) = &self.renaming else { return self.regex.find_at(haystack, at) };
         let shape = |from| self.regex.find_at(haystack, from).ok()?.map(|found| found.start()..found.end());
-        Ok(renaming.find(haystack, at, shape).map(|found| Match::new(found.start, found.end)))
+        let found = if self.is_confined { renaming.find(haystack, at, shape) } else { renaming.scan(haystack, at) };
+        Ok(found.map(|found| Match::new(found.start, found.end)))
     }
 
     #[inline]

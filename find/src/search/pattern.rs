@@ -65,7 +65,8 @@ impl Pattern {
             false if !arguments.is_ripgrep_form && notices_cr(&hir, arguments) => LineBreaks::AllToLf,
             false => LineBreaks::CrFileToLf,
         };
-        let matcher = PatternMatcher { regex: matcher(arguments, &syntax, &hir)?, renaming };
+        let is_confined = matches!(arguments.boundary, Boundary::Word | Boundary::Line) || !arguments.multiline;
+        let matcher = PatternMatcher { regex: matcher(arguments, &syntax, &hir)?, renaming, is_confined };
         let can_use_index = arguments.can_use_index() && hir.properties().minimum_len() != Some(0);
         let lookup = can_use_index.then(|| Lookup {
             syntax,

@@ -120,3 +120,39 @@ fn any_mix_of_spellings_matches_as_the_composed_text_does() {
         }
     });
 }
+
+#[test]
+fn every_canonically_equal_spelling_matches() {
+    let matches = |pattern: &str, text: &str| {
+        Regex::new(&format!("^{}$", Query::normalized_regex(&regex::escape(pattern)))).unwrap().is_match(text)
+    };
+    // Hangul syllables are sampled. An ASCII pattern is left alone.
+    for character in ('\u{80}'..=char::MAX).filter(|&it| !('\u{ac40}'..'\u{d7a0}').contains(&it)) {
+        if !character.nfd().eq([character]) {
+            let decomposed: String = character.nfd().collect();
+            let text = character.to_string();
+            assert!(matches(&text, &decomposed) && (decomposed.is_ascii() || matches(&decomposed, &text)), "{text:?}");
+        }
+    }
+    assert_eq!(
+        replaced("Å \u{212b} A\u{30a} A", Query::literal("å").case(Case::Smart).normalize(true), "-"),
+        "- - - A"
+    );
+    assert!(matches("ệ", "e\u{302}\u{323}") && matches("한", "하\u{11ab}"));
+    assert!(!matches("e\u{301}\u{302}", "e\u{302}\u{301}"));
+    let heaped = format!("a{}", "\u{301}\u{323}\u{327}\u{31b}\u{345}".repeat(3));
+    assert!(matches(&heaped, &heaped.nfc().collect::<String>()));
+}
+
+#[test]
+fn classes_that_would_take_long_to_fold_are_refused_and_others_are_not() {
+    for class in [r"[\w\W]", r"\p{Any}", r"[a[^b]]", r"[\x00-\x{10ffff}--a]"] {
+        let pattern = class.repeat(3000);
+        for query in [Query::regex(&pattern).case(Case::Insensitive), Query::regex(&format!("(?i){pattern}"))] {
+            assert!(query.check().unwrap_err().to_string().contains("too many large classes"), "{class}");
+        }
+    }
+    for pattern in [r"[\s\S]".repeat(3), r"[\s\S]{500}".into(), "[a-z][^,]".repeat(500)] {
+        Query::regex(&pattern).case(Case::Insensitive).check().unwrap();
+    }
+}

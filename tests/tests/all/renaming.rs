@@ -147,3 +147,41 @@ fn a_second_search_for_code_of_common_tokens_scans_little() {
     };
     assert_eq!([Case::Sensitive, Case::Sensitive, Case::Insensitive].map(search), [(1, false), (1, true), (2, true)]);
 }
+
+#[test]
+fn long_patterns_that_nearly_match_everywhere_match_as_the_naive_matcher_does() {
+    crate::for_each_window(12, |window, rng| {
+        let period = rng.usize(1..40);
+        let name = |index: usize| match rng.u8(..150) {
+            0 => format!("n{} ", rng.usize(..period)),
+            1 => ["if ", "; ", "\n\n"][rng.usize(..3)].into(),
+            _ => format!("n{} ", index % period),
+        };
+        let names: Vec<String> = (0..700).map(name).collect();
+        let (text, start) = (names.concat(), rng.usize(..600));
+        let pattern = names[start..start + rng.usize(15..70)].concat();
+        let pattern = if rng.bool() { pattern.trim_end() } else { &pattern };
+        let rules = Rules { fixed: &["if"], ignores_case: false, spans_lines: true };
+        let query = Query::literal(pattern).renaming(true).fixed(["if"]);
+        let document = sigrope_tests::document(window, text.as_bytes());
+        for overlap in [false, true] {
+            let found = document.find(&query.clone().overlapping(overlap)).unwrap().page(0, usize::MAX).unwrap();
+            assert_eq!(found, rules.matches(pattern.as_bytes(), text.as_bytes(), overlap), "{pattern:?}");
+            assert!(found.iter().all(|range| query.captures(&document, range.clone()).unwrap().is_some()));
+        }
+        let first = sigrope::Renaming::new(&query).unwrap().scan(text.as_bytes(), 0);
+        assert_eq!(
+            first,
+            rules.matches(pattern.as_bytes(), text.as_bytes(), false).first().map(sigrope_tests::indexes)
+        );
+    });
+    assert_eq!(found("f(x)y f(z) y", Query::literal("a(b)").whole_word(true)), ["f(z)"]);
+}
+
+#[test]
+fn thousands_of_names_are_found_in_a_list_of_names() {
+    let names = |count: usize| (0..count).map(|index| format!("n{index} ")).collect::<String>();
+    let text = names(150_000) + "n147000";
+    assert_eq!(found(&text, Query::literal(names(3000))).len(), 50);
+    assert_eq!(found(&text, Query::literal(names(3000) + "n0")), [&text[text.find("n147000").unwrap()..]]);
+}

@@ -15,6 +15,7 @@ use sigrope_signatures::unstable::prefetch;
 
 use super::{SPARE, Scanner, first_bytes};
 use crate::base::error::Result;
+use crate::query::Outcome;
 use crate::query::reach::{CONTEXT, Reach};
 use crate::query::regex::CompiledRegex;
 
@@ -128,13 +129,22 @@ impl Scanner<'_> {
         let is_only_counted = self.taker.only_counts(1) && request.until > request.end && !regex.reach.has_interiors();
         let needs_start =
             !is_only_counted || self.taker.overlap || regex.reach.shortest == 0 || regex.renaming.is_some();
+        // So many bytes after a head are searched at once. It grows while they leave a match undecided.
+        let mut window = 0;
         loop {
             let next = automata.find(caches, &mut self.reader, range.clone(), needs_start)?;
-            let Some((renaming, shape)) = regex.renaming.as_ref().zip(next.clone()) else { return Ok(next) };
-            let (bytes, origin) = self.reader.around(shape.clone(), CONTEXT, [0, 0])?;
-            match renaming.check(bytes, (shape.start - origin) as usize..(shape.end - origin) as usize) {
-                Ok(()) => return Ok(next),
-                Err(resume) => range.start = origin + resume as u64,
+            let Some((renaming, head)) = regex.renaming.as_ref().zip(next.clone()) else { return Ok(next) };
+            window = window.max(2 * (head.end - head.start)).max(2 * regex.reach.shortest);
+            let end = head.start.saturating_add(window).min(range.end);
+            let (bytes, origin) = self.reader.around(head.start..end, CONTEXT, [0, window])?;
+            match renaming.search_from(bytes, (head.start - origin) as usize..(end - origin) as usize) {
+                Outcome::Match(found) => return Ok(Some(origin + found.start as u64..origin + found.end as u64)),
+                Outcome::Unfinished(_) if end == range.end => return Ok(None),
+                Outcome::Miss(resume) => range.start = origin + resume as u64,
+                Outcome::Unfinished(resume) => {
+                    range.start = origin + resume as u64;
+                    window = window.max(4 * (end - range.start));
+                }
             }
         }
     }
