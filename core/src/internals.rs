@@ -59,7 +59,7 @@ impl Workspace {
 
     /// Builds the gram filter, however little text there is, and no SB-trees.
     pub fn wait_for_filter(&self) -> Result<()> {
-        self.snapshot().map(|snapshot| snapshot.index().build_filters())?
+        self.snapshot().map(|snapshot| snapshot.index().build_filters(&crate::CancelToken::new()))?
     }
 }
 

@@ -6,11 +6,11 @@ use std::thread::JoinHandle;
 
 use serde_json::{Value, json};
 use sigrope::unstable::start_thread;
-use sigrope::{CancelToken, DocId, Follower, Grown, ReadText, Result, Service};
+use sigrope::{CancelToken, DocId, Document, Follower, Grown, ReadText, Result, Service};
 
 use crate::Server;
 use crate::params::Params;
-use crate::reply::{Outcome, Output, Reply};
+use crate::reply::{Code, Failure, Outcome, Output, Reply};
 
 #[derive(Default)]
 pub(crate) struct Follows(BTreeMap<DocId, (CancelToken, JoinHandle<()>)>);
@@ -48,8 +48,8 @@ impl Server {
         let token = cancel.clone();
         let thread = start_thread("sigrope-follow", move || {
             let notify = |method, params| notify(&output, method, params);
-            let grown = |bytes, is_replaced| {
-                notify("follow/grown", json!({"doc": u64::from(doc), "bytes": bytes, "replaced": is_replaced}));
+            let grown = |params| {
+                notify("follow/grown", params);
                 refresh();
             };
             if let Err(error) = run(&service, doc, follower, &token, grown)
@@ -58,7 +58,8 @@ impl Server {
                 notify("follow/stopped", json!({"doc": u64::from(doc), "error": error.to_string()}));
             }
         });
-        self.follows.0.insert(doc, (cancel, thread.map_err(sigrope::Error::from)?));
+        let refused = |error| Failure::new(Code::Io, format!("cannot start a thread to follow the file: {error}"));
+        self.follows.0.insert(doc, (cancel, thread.map_err(refused)?));
         Ok(json!({}))
     }
 }
@@ -67,26 +68,32 @@ fn notify(output: &Output, method: &str, params: Value) {
     output.write(json!({"jsonrpc": "2.0", "method": method, "params": params}));
 }
 
-/// Calls `report` with the document's length after each change, and whether its text was replaced.
+/// Calls `report` with the parameters of `follow/grown` after each change.
 fn run(
     service: &Service,
     doc: DocId,
     mut follower: Follower,
     cancel: &CancelToken,
-    report: impl Fn(u64, bool),
+    report: impl Fn(Value),
 ) -> Result<()> {
     while let Some(growth) = follower.wait(cancel)? {
         let taken = service.edit(move |workspace| {
             let mut document = workspace.document_mut(doc)?;
-            let (before, grown) = (document.len(), document.grow(growth)?);
+            let before = params_of(doc, &document, false);
+            let grown = document.grow(growth)?;
             let successor = (grown == Grown::Outdated).then(|| document.follow()).transpose()?;
-            Ok((successor, grown == Grown::Replaced, before, document.len()))
+            let after = params_of(doc, &document, matches!(grown, Grown::Replaced | Grown::Reloaded));
+            Ok((successor, (after != before).then_some(after)))
         });
-        match taken.wait()? {
-            (Some(successor), ..) => follower = successor,
-            (None, is_replaced, before, after) if is_replaced || before < after => report(after, is_replaced),
-            _ => {}
-        }
+        let (successor, news) = taken.wait()?;
+        follower = successor.unwrap_or(follower);
+        news.into_iter().for_each(&report);
     }
     Ok(())
+}
+
+fn params_of(doc: DocId, document: &Document, is_replaced: bool) -> Value {
+    let mut params = json!({"doc": u64::from(doc), "bytes": document.len(), "replaced": is_replaced});
+    document.read_warning().into_iter().for_each(|warning| params["warning"] = warning.into());
+    params
 }

@@ -11,6 +11,7 @@ mod params;
 mod reply;
 mod request;
 mod signals;
+mod syncs;
 mod watches;
 
 use std::borrow::Cow;
@@ -24,6 +25,7 @@ use sigrope::{Service, Workspace};
 use self::follows::Follows;
 use self::reply::{Batch, Code, Failure, Output, Reply};
 use self::request::{Id, Request};
+use self::syncs::Syncs;
 use self::watches::Watches;
 
 /// The longest message, in bytes. Longer text is opened from a file or sent in several edits.
@@ -34,13 +36,14 @@ struct Server {
     output: Arc<Output>,
     watches: Watches,
     follows: Follows,
+    syncs: Syncs,
 }
 
 /// Answers until the input ends, and gives the workspace back.
 pub fn serve(workspace: Workspace, mut input: impl BufRead, output: Box<dyn Write + Send>) -> Result<Workspace> {
     let (service, output) = (Service::start(workspace)?, Arc::new(Output::new(output)));
-    let watches = Watches::start(service.clone(), output.clone())?;
-    let mut server = Server { watches, follows: Follows::default(), service, output };
+    let watches = Watches::start(service.clone(), output.clone());
+    let mut server = Server { watches, follows: Follows::default(), syncs: Syncs::default(), service, output };
     let mut line = Vec::new();
     while !server.output.is_closed() && (&mut input).take(MAX_MESSAGE + 1).read_until(b'\n', &mut line)? > 0 {
         if line.len() as u64 > MAX_MESSAGE && !line.ends_with(b"\n") {
@@ -49,12 +52,15 @@ pub fn serve(workspace: Workspace, mut input: impl BufRead, output: Box<dyn Writ
         } else if !line.trim_ascii().is_empty() {
             server.receive(line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&line));
         }
+        server.watches.notify_if_threadless();
         line.clear();
         line.shrink_to(1 << 20);
     }
     server.follows.stop_all();
     server.watches.finish();
-    Ok(server.service.shutdown()?)
+    let workspace = server.service.shutdown()?;
+    server.syncs.finish();
+    Ok(workspace)
 }
 
 impl Server {

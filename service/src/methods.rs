@@ -25,11 +25,12 @@ enum Method {
     Search(fn(&Snapshot, Params, &CancelToken) -> Outcome),
     /// Is about watches or following, and runs on the thread that reads.
     Watch(fn(&mut Server, Params, Reply)),
+    Sync,
     Cancel,
 }
 
 fn method(name: &str) -> Option<Method> {
-    use Method::{Cancel, Edit, Search, Watch};
+    use Method::{Cancel, Edit, Search, Sync, Watch};
     Some(match name {
         "open" => Edit(open),
         "close" => Edit(|workspace, mut params, _| done(workspace.close(params.doc("doc")?))),
@@ -61,7 +62,7 @@ fn method(name: &str) -> Option<Method> {
         "diff" => Search(diff),
         "find" => Search(find),
         "lines" => Search(lines),
-        "sync" => Search(|snapshot, _, _| done(snapshot.wait_for_index())),
+        "sync" => Sync,
         "watch" => Watch(Server::watch),
         "matches" => Watch(Server::matches),
         "unwatch" => Watch(|server, params, reply| reply.send(server.watches.remove(params))),
@@ -95,21 +96,27 @@ impl Server {
                 });
                 self.watches.refresh();
             }
-            Method::Search(work) => self.search(move |snapshot| {
+            Method::Search(work) => self.search(reply, move |snapshot, reply| {
                 reply.send_result_of(|token| work(snapshot, params, token).map_err(|failure| failure.about(&docs)))
             }),
             Method::Watch(work) => work(self, params, reply),
+            Method::Sync => {
+                let syncs = self.syncs.clone();
+                self.search(reply, move |snapshot, reply| syncs.add(snapshot, reply));
+            }
             Method::Cancel => {
                 let id = request.id_param().ok_or_else(|| Failure::invalid("parameter `id` is missing"));
                 reply.send(id.map(|id| self.output.cancel(&id)).map(|()| json!({})));
+                self.syncs.drop_cancelled();
             }
         }
     }
 
-    pub(crate) fn search(&self, work: impl FnOnce(&Snapshot) + Send + 'static) {
-        self.service.search(move |snapshot| {
-            work(snapshot);
-            Ok(())
+    /// Runs `work` on a worker. If its snapshot cannot be taken, the reply says why.
+    pub(crate) fn search(&self, reply: Reply, work: impl FnOnce(&Snapshot, Reply) + Send + 'static) {
+        self.service.try_search(move |snapshot| match snapshot {
+            Ok(snapshot) => work(&snapshot, reply),
+            Err(error) => reply.send(Err(error.into())),
         });
     }
 }
@@ -150,7 +157,10 @@ fn open(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> O
         (None, Some(text)) => Text::from(text).into(),
         _ => return Err(Failure::invalid("`open` needs either `path` or `text`")),
     };
-    opened(workspace.open(document))
+    let warning = document.read_warning().map(Value::from);
+    let mut result = opened(workspace.open(document))?;
+    warning.into_iter().for_each(|warning| result["warning"] = warning);
+    Ok(result)
 }
 
 fn list(workspace: &mut Workspace, _: Params, _: &CancelToken) -> Outcome {

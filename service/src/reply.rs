@@ -24,6 +24,7 @@ pub(crate) enum Code {
     Cancelled = -32800,
 }
 
+#[derive(Clone)]
 pub(crate) struct Failure {
     code: Code,
     message: String,
@@ -146,6 +147,10 @@ impl Reply {
             Some(batch) => batch.held.lock().push(Box::new(guard)),
             None => self.held.push(Box::new(guard)),
         }
+    }
+
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.token.is_cancelled()
     }
 
     pub(crate) fn send(mut self, outcome: Outcome) {

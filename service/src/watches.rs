@@ -1,9 +1,8 @@
 //! The methods `watch`, `matches` and `unwatch`, and the thread that sends `watch/changed`.
 
 use std::collections::BTreeMap;
-use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
 
@@ -54,30 +53,64 @@ pub(crate) struct Watches {
     registry: Registry,
     last_id: u64,
     wake: SyncSender<()>,
-    notifier: JoinHandle<()>,
+    notifier: Notifier,
+    /// `None` if the system has refused it.
+    thread: Option<JoinHandle<()>>,
+}
+
+#[derive(Clone)]
+struct Notifier {
+    registry: Registry,
+    service: Service,
+    output: Arc<Output>,
+    wakeups: Arc<Mutex<Receiver<()>>>,
+}
+
+impl Notifier {
+    fn notify(&self) {
+        let Ok(snapshot) = self.service.edit(|workspace| workspace.snapshot()).wait() else { return };
+        let watches = self.registry.lock().clone();
+        for (id, watch) in watches {
+            // An answer sends another wake-up when it has been written.
+            if watch.unwritten.load(Ordering::SeqCst) == 0
+                && let Some(count) = watch.state.get().and_then(Option::as_ref).and_then(|it| it.lock().news(&snapshot))
+                && self.registry.lock().contains_key(&id)
+            {
+                let params = json!({"watch": id, "count": count});
+                self.output.write(json!({"jsonrpc": "2.0", "method": "watch/changed", "params": params}));
+            }
+        }
+    }
+
+    fn has_unwritten(&self) -> bool {
+        self.registry.lock().values().any(|watch| watch.unwritten.load(Ordering::SeqCst) > 0)
+    }
 }
 
 impl Watches {
-    pub(crate) fn start(service: Service, output: Arc<Output>) -> io::Result<Self> {
-        let (registry, (wake, wakeups)) = (Registry::default(), sync_channel(1));
-        let watched = registry.clone();
-        let notifier = start_thread("sigrope-watch", move || {
-            for () in wakeups {
-                let Ok(snapshot) = service.edit(|workspace| workspace.snapshot()).wait() else { continue };
-                let watches = watched.lock().clone();
-                for (id, watch) in watches {
-                    // An answer wakes this thread again when it has been written.
-                    if watch.unwritten.load(Ordering::SeqCst) == 0
-                        && let Some(count) =
-                            watch.state.get().and_then(Option::as_ref).and_then(|state| state.lock().news(&snapshot))
-                        && watched.lock().contains_key(&id)
-                    {
-                        output.write(json!({"jsonrpc": "2.0", "method": "watch/changed", "params": {"watch": id, "count": count}}));
-                    }
-                }
-            }
-        })?;
-        Ok(Self { registry, last_id: 0, wake, notifier })
+    pub(crate) fn start(service: Service, output: Arc<Output>) -> Self {
+        let registry = Registry::default();
+        let (wake, wakeups) = sync_channel(1);
+        let notifier = Notifier { registry: registry.clone(), service, output, wakeups: Arc::new(wakeups.into()) };
+        let its_own = notifier.clone();
+        let thread =
+            start_thread("sigrope-watch", move || its_own.wakeups.lock().iter().for_each(|()| its_own.notify()));
+        Self { registry, last_id: 0, wake, notifier, thread: thread.ok() }
+    }
+
+    /// Does the work of the thread between two messages, if there is no such thread.
+    pub(crate) fn notify_if_threadless(&self) {
+        if self.thread.is_some() {
+            return;
+        }
+        let wakeups = self.notifier.wakeups.lock();
+        let mut is_woken = wakeups.try_recv().is_ok();
+        while self.notifier.has_unwritten() {
+            is_woken |= wakeups.recv().is_ok();
+        }
+        if is_woken {
+            self.notifier.notify();
+        }
     }
 
     /// Has the watches brought up to date with the requests so far. A burst of edits is looked at once.
@@ -108,7 +141,7 @@ impl Watches {
     /// Waits until the last notification is out.
     pub(crate) fn finish(self) {
         drop(self.wake);
-        _ = self.notifier.join();
+        self.thread.into_iter().for_each(|thread| _ = thread.join());
     }
 }
 
@@ -157,7 +190,7 @@ impl Server {
         *last_id += 1;
         registry.lock().insert(*last_id, watched.clone());
         let setup = Setup { id: *last_id, watched, registry: registry.clone() };
-        self.search(move |snapshot| {
+        self.search(reply, move |snapshot, reply| {
             reply.send_result_of(|token| {
                 let docs = Params(json!({"docs": params.0.get("docs")})).optional::<Vec<u64>>("docs")?;
                 let mut watch = snapshot.watch(&params.query(snapshot, token)?)?;
@@ -179,7 +212,7 @@ impl Server {
             Err(failure) => return reply.send(Err(failure)),
         };
         self.watches.hold_back(&watched, &mut reply);
-        self.search(move |snapshot| {
+        self.search(reply, move |snapshot, reply| {
             reply.send_result_of(|token| {
                 let mut state = watched.state.wait().as_ref().ok_or_else(|| unknown(id))?.lock();
                 state.has_told_otherwise |= state.has_changed(snapshot);

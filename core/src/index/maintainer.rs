@@ -6,15 +6,20 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use ahash::AHashMap;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::layer::{Keep, Next, Orders, Report};
+use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
 use crate::base::threads::{self, Threads};
 use crate::text::Text;
+
+/// How often a waiter looks at its token, which wakes nobody.
+const LOOK_EVERY: Duration = Duration::from_millis(10);
 
 /// The layers, in the order in which they get their turns.
 #[derive(Clone, Copy, PartialEq)]
@@ -155,7 +160,7 @@ impl Maintainer {
         inbox.orders[part as usize].follows = true;
         if !inbox.has_thread && self.crew.threads.most() > 1 {
             let this = self.clone();
-            inbox.has_thread = threads::start("sigrope-index", move || this.run(|_| false)).is_ok();
+            inbox.has_thread = threads::start("sigrope-index", move || this.run(None)).is_ok();
         }
     }
 
@@ -172,20 +177,27 @@ impl Maintainer {
     }
 
     /// Waits until a layer has all that has been noted so far.
-    pub(super) fn wait_for(self: &Arc<Self>, part: Part, demand: Demand) -> Result<()> {
+    pub(super) fn wait_for(self: &Arc<Self>, part: Part, demand: Demand, cancel: &CancelToken) -> Result<()> {
+        cancel.check()?;
         let (place, insists) = (part as usize, usize::from(demand == Demand::Everything));
         let mut inbox = self.inbox();
         inbox.orders[place].insisting += insists;
         inbox.orders[place].ticket += 1;
         let ticket = inbox.orders[place].ticket;
         let is_answered = |inbox: &Inbox| inbox.reports[place].ticket >= ticket;
+        let is_over = |inbox: &Inbox| is_answered(inbox) || self.crew.is_closed() || cancel.is_cancelled();
         inbox.is_woken = true;
         self.crew.mailbox.woken.notify_all();
         if !inbox.has_thread {
-            MutexGuard::unlocked(&mut inbox, || self.run(is_answered));
+            MutexGuard::unlocked(&mut inbox, || self.run(Some(&is_over)));
         }
-        self.crew.mailbox.reported.wait_while(&mut inbox, |inbox| !is_answered(inbox) && !self.crew.is_closed());
+        while !is_over(&inbox) {
+            self.crew.mailbox.reported.wait_for(&mut inbox, LOOK_EVERY);
+        }
         inbox.orders[place].insisting -= insists;
+        if !is_answered(&inbox) {
+            cancel.check()?;
+        }
         let failure = self.crew.is_closed().then(|| "the workspace is closed".into());
         failure.or(inbox.reports[place].failure.clone()).map_or(Ok(()), |cause| Err(Error::IndexStopped { cause }))
     }
@@ -208,10 +220,12 @@ impl Maintainer {
         self.crew.mailbox.reported.notify_all();
     }
 
-    fn run(self: &Arc<Self>, is_done: impl Fn(&Inbox) -> bool) {
+    /// A waiter gives the test for when it has waited enough.
+    fn run(self: &Arc<Self>, waiter: Option<&dyn Fn(&Inbox) -> bool>) {
+        let is_done = |inbox: &Inbox| waiter.is_some_and(|is_over| is_over(inbox));
         let mut keepers = loop {
             // The thread never lets go of them. If it has just been started, it does this waiter's work.
-            match self.keepers.try_lock_for(std::time::Duration::from_millis(10)) {
+            match self.keepers.try_lock_for(LOOK_EVERY) {
                 Some(keepers) => break keepers,
                 None if is_done(&self.inbox()) || self.crew.is_closed() => return,
                 None => {}
@@ -220,7 +234,7 @@ impl Maintainer {
         let keepers = keepers.get_or_insert_with(|| self.layers.keepers(&self.crew));
         while !self.crew.is_closed() {
             self.inbox().is_woken = false;
-            let mut alarms = Vec::new();
+            let mut alarms = Vec::from_iter(waiter.map(|_| Instant::now() + LOOK_EVERY));
             let all_wait = Part::ALL.into_iter().all(|part| match self.give_turn(part, keepers) {
                 Next::Wait(alarm) => {
                     alarms.extend(alarm);

@@ -23,6 +23,7 @@ pub(crate) use self::layer::{Lookup, Segment};
 use self::maintainer::{Crew, Keepers, Maintainer};
 pub(crate) use self::maintainer::{Demand, Part};
 use self::trees::{Target, Tree, TreeAnswer, Trees};
+use crate::base::cancel::CancelToken;
 use crate::base::error::Result;
 use crate::base::ids::{DocId, Revision};
 use crate::base::options::{Indexing, Options, Suffixes};
@@ -277,7 +278,7 @@ impl Index {
             self.follow(part);
             if !self.maintainer.has_thread() {
                 // The status tells of a failure, and the search does not depend on it.
-                _ = self.maintainer.wait_for(part, Demand::Unasked);
+                _ = self.maintainer.wait_for(part, Demand::Unasked, &CancelToken::new());
             }
         }
     }
@@ -310,34 +311,35 @@ impl Index {
     }
 
     /// Waits until one layer has all that has been noted so far.
-    pub(crate) fn build(&self, part: Part) -> Result<()> {
+    pub(crate) fn build(&self, part: Part, cancel: &CancelToken) -> Result<()> {
         if self.is_held_back {
             Threads::of(self.pool()).use_all_cores();
         }
-        self.maintainer.wait_for(part, Demand::Everything)
+        self.maintainer.wait_for(part, Demand::Everything, cancel)
     }
 
     /// Waits for the gram filter, and for what is built along with it.
-    pub(crate) fn build_filters(&self) -> Result<()> {
-        self.build(Part::Filter)?;
-        if self.wants_tokens.load(Ordering::Relaxed) { self.build(Part::Tokens) } else { Ok(()) }
+    pub(crate) fn build_filters(&self, cancel: &CancelToken) -> Result<()> {
+        self.build(Part::Filter, cancel)?;
+        if self.wants_tokens.load(Ordering::Relaxed) { self.build(Part::Tokens, cancel) } else { Ok(()) }
     }
 
     /// Waits until everything noted so far is in the SB-trees, and in the filter if there is text enough for one.
-    pub(crate) fn build_all(&self) -> Result<()> {
+    pub(crate) fn build_all(&self, cancel: &CancelToken) -> Result<()> {
         let has_filter = self.is_large() || self.maintainer.follows(Part::Filter) || !self.filter.is_empty();
-        let filters = if has_filter { self.build_filters() } else { Ok(()) };
+        let filters = if has_filter { self.build_filters(cancel) } else { Ok(()) };
+        cancel.check()?;
         if self.indexing != Indexing::ForStore {
             self.trees.want_anchors();
         }
         self.follow(Part::Trees);
-        self.build(Part::Trees).and(filters)
+        self.build(Part::Trees, cancel).and(filters)
     }
 
     /// Waits for the layers that follow the documents anyway.
     pub(crate) fn catch_up(&self) -> Result<()> {
         let mut following = Part::ALL.into_iter().filter(|&part| self.maintainer.follows(part));
-        following.try_for_each(|part| self.maintainer.wait_for(part, Demand::Unasked))
+        following.try_for_each(|part| self.maintainer.wait_for(part, Demand::Unasked, &CancelToken::new()))
     }
 
     /// Tells the threads to end, without waiting. What is indexed stays for the snapshots that are left.

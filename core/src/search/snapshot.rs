@@ -8,6 +8,7 @@ use rpds::RedBlackTreeMapSync as Map;
 
 use super::engine::RecentLiterals;
 use super::{Matches, Watch};
+use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
 use crate::index::{Index, Size};
@@ -149,7 +150,13 @@ impl Snapshot {
     /// Like [`wait_until_caught_up`](Self::wait_until_caught_up), but for the whole index. It builds the SB-trees too,
     /// which takes many times as long, and from then on they are kept up to date.
     pub fn wait_for_index(&self) -> Result<()> {
-        self.index.build_all()
+        self.wait_for_index_unless(&CancelToken::new())
+    }
+
+    /// Like [`wait_for_index`](Self::wait_for_index), but `cancel` ends the wait. What has been begun in the background
+    /// goes on.
+    pub fn wait_for_index_unless(&self, cancel: &CancelToken) -> Result<()> {
+        self.index.build_all(cancel)
     }
 }
 

@@ -146,11 +146,17 @@ impl Workspace {
     /// Adds a [`Document`], or one made from a [`Text`]. A `&str` is taken as text, never as a path:
     /// [`open_text`](Self::open_text) and [`open_file`](Self::open_file) say which is meant. It can be searched at once.
     /// O(1) after the text's parse, but a workspace with a budget or a store copies in what is not from its
-    /// [`opener`](Self::opener) or its own texts.
+    /// [`opener`](Self::opener) or its own texts. An error drops the document, unlike one of [`try_open`](Self::try_open).
     pub fn open(&mut self, document: impl Into<Document>) -> Result<DocId> {
-        let mut document = document.into();
-        document.move_to(self.index.pool())?;
-        let text = document.snapshot()?;
+        self.try_open(document.into()).map_err(|(error, _)| error)
+    }
+
+    /// Like [`open`](Self::open), but an error comes with the document, which still has its edits and its history.
+    pub fn try_open(&mut self, mut document: Document) -> Result<DocId, (Error, Box<Document>)> {
+        let text = match document.move_to(self.index.pool()).and_then(|()| document.snapshot()) {
+            Ok(text) => text,
+            Err(error) => return Err((error, Box::new(document))),
+        };
         self.last_id = self.last_id.next();
         self.published.get_mut().snapshot.set(self.last_id, Some(&text));
         self.memory.history += document.history_resident();

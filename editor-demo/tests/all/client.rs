@@ -21,7 +21,11 @@ impl Client {
     }
 
     pub(crate) fn start_with(flags: &[&str]) -> Self {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_sigrope"));
+        Self::start_by(Command::new(env!("CARGO_BIN_EXE_sigrope")), flags)
+    }
+
+    /// `command` takes the arguments of `sigrope`.
+    pub(crate) fn start_by(mut command: Command, flags: &[&str]) -> Self {
         let mut child = command.arg("serve").args(flags).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         Self { output: BufReader::new(child.stdout.take().unwrap()), child, notifications: Vec::new() }
     }

@@ -235,3 +235,58 @@ fn a_followed_file_grows_with_its_watches_and_its_lines_are_filtered() {
     client.call("follow", json!({"doc": doc}));
     assert!(client.finish().is_empty());
 }
+
+#[test]
+fn requests_to_sync_hold_up_no_search_and_are_cancelled() {
+    let mut client = Client::start();
+    let mut rng = fastrand::Rng::with_seed(1);
+    let doc = client.open(&(0..4 << 20).map(|_| rng.alphanumeric()).collect::<String>());
+    let syncs = 1..=200;
+    let cancel = |id| json!({"jsonrpc": "2.0", "method": "$/cancelRequest", "params": {"id": id}});
+    syncs.clone().for_each(|id| client.send(request(id, "sync", json!({}))));
+    assert_eq!(client.call("read", json!({"doc": doc, "end": 0})), json!({"text": ""}));
+    client.send(syncs.clone().map(cancel).collect::<Value>());
+    syncs.for_each(|_| assert_eq!(client.answer()["error"]["code"], -32800));
+    client.call("close", json!({"doc": doc}));
+    client.send(request("last", "sync", json!({})));
+    assert_eq!(client.finish(), [json!({"jsonrpc": "2.0", "id": "last", "result": {}})]);
+}
+
+#[test]
+fn a_compressed_file_that_is_cut_short_opens_with_a_warning() {
+    let (mut client, file) = (Client::start(), tempfile::NamedTempFile::new().unwrap());
+    // A gzip header, and a stored block of which two bytes are missing.
+    std::fs::write(&file, b"\x1f\x8b\x08\0\0\0\0\0\0\x03\x01\x06\0\xf9\xfftext").unwrap();
+    let opened = client.call("open", json!({"path": file.path(), "decompress": true}));
+    assert!(opened["warning"].as_str().unwrap().contains("cut short"));
+    assert_eq!(client.read(&opened["doc"]), "text");
+}
+
+/// Root is exempt from the limit on processes, so threads are made scarce by stacks that the address space has few of.
+#[cfg(target_os = "linux")]
+#[test]
+fn with_few_descriptors_and_few_threads_every_request_is_answered() {
+    for threads in [0, 1, 3] {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, store) = (folder.path().join("log"), folder.path().join("store"));
+        let text: String = (0..100_000).map(|line| format!("line {line}\n")).collect();
+        std::fs::write(&path, &text).unwrap();
+        let limits = format!("ulimit -n 32 -v {} && exec \"$@\"", (2 * threads + 1) << 20);
+        let mut command = Command::new("bash");
+        command
+            .args(["-c", &limits, "-", env!("CARGO_BIN_EXE_sigrope")])
+            .env("RUST_MIN_STACK", (2_u64 << 30).to_string());
+        let mut client = Client::start_by(command, &["--memory", "4M", "--store", store.to_str().unwrap()]);
+
+        let doc = client.call("open", json!({"path": path}))["doc"].take();
+        let query = json!({"pattern": "line 7777"});
+        assert_eq!(client.call("watch", json!({"query": query}))["count"], 11);
+        client.call("sync", json!({}));
+        client.call("edit", json!({"doc": doc, "edits": [{"start": 0, "end": 0, "text": "line 7777\n"}]}));
+        assert_eq!(client.call("find", json!({"query": query}))["count"], 12);
+        client.call("commit", json!({}));
+        client.call("save", json!({"doc": doc}));
+        assert_eq!(client.finish().last().unwrap()["params"], json!({"watch": 1, "count": 12}));
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), format!("line 7777\n{text}"));
+    }
+}

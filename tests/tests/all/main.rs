@@ -1,5 +1,6 @@
 //! sigrope's public API against plain bytes.
 
+mod compressed;
 mod conversion;
 mod crashes;
 mod diff;
@@ -35,6 +36,7 @@ mod spill;
 mod store;
 mod templates;
 mod text;
+mod threads;
 mod unreadable;
 mod watch;
 mod workspace;

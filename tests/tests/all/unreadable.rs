@@ -67,3 +67,30 @@ fn a_long_literal_search_on_a_failing_disk_is_right_or_an_error() {
     }
     assert!(errors > 0);
 }
+
+#[test]
+fn a_document_that_cannot_be_opened_comes_back_with_its_edits() {
+    let (_workspace, text, _) = damaged();
+    let mut document = sigrope::Document::from(text);
+    document.insert(0, "typed").unwrap();
+    let mut other = spilling(&Disk::default());
+    let (error, mut document) = other.try_open(document).unwrap_err();
+    assert!(matches!(error, sigrope::Error::Damaged { .. }) && other.documents().len() == 0);
+    assert!(document.slice(..5).unwrap() == "typed" && document.undo().unwrap() && !document.is_modified());
+}
+
+#[test]
+fn a_service_that_cannot_take_a_snapshot_gives_the_error_as_it_is() {
+    let disk = Disk::default();
+    let mut workspace = spilling(&disk);
+    let doc = workspace.open_text(words(1, 2 << 20)).unwrap();
+    workspace.insert(doc, 300_000, "typed").unwrap();
+    // This takes the place of the first text in the cache.
+    workspace.opener().follow_reader(std::io::empty()).0.insert(0, words(2, 2 << 20)).unwrap();
+    disk.each_file(|file| file.fill(0));
+    let service = sigrope::Service::start(workspace).unwrap();
+    assert!(matches!(service.search(|_| Ok(())).wait(), Err(sigrope::Error::Damaged { .. })));
+    let live = service.live_search(&Query::literal("typed"), 1);
+    assert!(matches!(live.first.wait(), Err(sigrope::Error::Damaged { .. })));
+    assert!(matches!(live.count.wait(), Err(sigrope::Error::Damaged { .. })));
+}

@@ -154,13 +154,19 @@ impl Service {
         pending
     }
 
-    fn submit_search(&self, search: impl FnOnce(&dyn Fn() -> Result<Snapshot>) + Send + 'static) {
+    /// Like [`search`](Self::search), for a caller that passes answers on by itself: `search` also gets the error if there
+    /// is no snapshot.
+    #[doc(hidden)]
+    pub fn try_search(&self, search: impl FnOnce(Result<Snapshot>) + Send + 'static) {
         _ = self.searches.0.send(());
         let ticket = Ticket(self.searches.1.clone());
         self.submit(move |workspace| {
-            let snapshot = threads::guarded(|| workspace.snapshot()).map_err(|error| error.to_string());
+            let snapshot = threads::guarded(|| workspace.snapshot());
             Some(Box::new(move || {
-                search(&|| snapshot.clone().map_err(|cause| Error::WorkerFailed { cause }));
+                _ = threads::guarded(|| {
+                    search(snapshot);
+                    Ok(())
+                });
                 drop(ticket);
             }))
         });
@@ -173,10 +179,9 @@ impl Service {
         search: impl FnOnce(&Snapshot) -> Result<T> + Send + 'static,
     ) -> Pending<Versioned<T>> {
         let (promise, pending) = Promise::new();
-        self.submit_search(move |snapshot| {
+        self.try_search(move |snapshot| {
             promise.keep(|| {
-                snapshot()
-                    .and_then(|snapshot| Ok(Versioned { revision: snapshot.revision(), value: search(&snapshot)? }))
+                snapshot.and_then(|snapshot| Ok(Versioned { revision: snapshot.revision(), value: search(&snapshot)? }))
             });
         });
         pending
@@ -190,8 +195,11 @@ impl Service {
         std::mem::replace(&mut *self.live.lock(), token.clone()).cancel();
         let query = query.clone().cancelled_by(&token);
         let ((first_promise, first_pending), (count_promise, count)) = (Promise::new(), Promise::new());
-        self.submit_search(move |snapshot| {
-            let start = || snapshot().and_then(|snapshot| Ok((snapshot.revision(), snapshot.find(&query)?)));
+        self.try_search(move |snapshot| {
+            let start = || -> Result<_> {
+                let snapshot = snapshot.as_ref().map_err(Error::duplicate)?;
+                Ok((snapshot.revision(), snapshot.find(&query)?))
+            };
             let mut search = None;
             first_promise.keep(|| {
                 let (revision, matches) = search.insert(start()?);
