@@ -40,9 +40,7 @@ fn tiny_documents(count: usize) -> Input {
 
 /// Loads, indexes, counts, makes a thousand edits and counts again. Returns the time and the peak of memory.
 fn exercise((mut docs, patterns): Input) -> (f64, f64) {
-    wait_for_empty_store();
-    let (before, mut time, mut rng) = (resident_bytes(), 0.0, fastrand::Rng::with_seed(2));
-    _ = std::fs::write("/proc/self/clear_refs", "5");
+    let (before, mut time, mut rng) = (reset_peak(), 0.0, fastrand::Rng::with_seed(2));
     let mut workspace =
         Workspace::with_options(&Options::new().indexing(Indexing::OnDemand).threads(crate::support::cores()));
     let (ids, loading) =
@@ -69,8 +67,8 @@ fn exercise((mut docs, patterns): Input) -> (f64, f64) {
 }
 
 fn main() {
-    let arguments =
-        Arguments::parse("hard -- CORPUS", 1, &["letter", "pair", "line", "random", "documents", "pattern", "diff"]);
+    let parts = ["letter", "pair", "line", "random", "documents", "pattern", "diff", "replace", "renaming", "store"];
+    let arguments = Arguments::parse("hard -- CORPUS", 1, &parts);
     let long_pattern = |len: usize| {
         let text = read(&arguments.folders[0].join("dictionary.txt"))[..4 * len].to_vec();
         (vec![text.clone()], vec![text[len..2 * len].to_vec(), [&text[len..2 * len], b"\0"].concat()])
@@ -85,8 +83,7 @@ fn main() {
     ];
     for (_, name, size, input) in cases.into_iter().filter(|case| arguments.wants(case.0)) {
         let [small, large] = [size / 10, size].map(|size| exercise(input(size)));
-        let [ours, tenth] = [large, small].map(|(time, memory)| format!("{}, {}", duration(time), mib(memory)));
-        row(name, &ours, &format!("a tenth: {tenth}"), large.0 / small.0, Target::AtMost(20.0));
+        time_and_size(name, large, small);
     }
     if arguments.wants("diff") {
         for (lines, period) in [("distinct", usize::MAX), ("recurring", 1000)] {
@@ -95,6 +92,80 @@ fn main() {
             compare(&name, large, ("a tenth:", small), Target::AtMost(20.0));
         }
     }
+    if arguments.wants("replace") {
+        let [small, large] = [5 << 20, 50 << 20].map(dense_replacement);
+        time_and_size("replace each digit of a 50 MiB log, with a budget of 64 MiB", large, small);
+    }
+    if arguments.wants("renaming") {
+        let [small, large] = [300, 3000].map(many_names);
+        compare("renaming 3,000 names in a list of 3 million", large, ("a tenth:", small), Target::AtMost(20.0));
+    }
+    if arguments.wants("store") {
+        let [small, large] = [400, 4000].map(long_lived_store);
+        time_and_size("4,000 rewrites of 100 kB in 20 MiB, and the store's largest size", large, small);
+    }
+}
+
+fn time_and_size(name: &str, large: (f64, f64), small: (f64, f64)) {
+    let [ours, tenth] = [large, small].map(|(time, size)| format!("{}, {}", duration(time), mib(size)));
+    row(name, &ours, &format!("a tenth: {tenth}"), large.0 / small.0, Target::AtMost(20.0));
+}
+
+fn log(rng: &mut fastrand::Rng, len: usize) -> Vec<u8> {
+    let line = || format!("{} INFO job {} took {} ms\n", rng.u32(..), rng.u32(..), rng.u16(..)).into_bytes();
+    std::iter::repeat_with(line).flatten().take(len).collect()
+}
+
+/// The time, and the peak of memory.
+fn dense_replacement(len: usize) -> (f64, f64) {
+    let text = log(&mut fastrand::Rng::with_seed(1), len);
+    let before = reset_peak();
+    let mut workspace = Workspace::with_options(&Options::new().memory(64 << 20));
+    workspace.open_text(&text).unwrap();
+    let (count, time) = timed(|| workspace.replace_all(&Query::regex("[0-9]"), "<$0>").unwrap());
+    assert_eq!(count, text.iter().filter(|byte| byte.is_ascii_digit()).count() as u64);
+    (time, (peak_bytes("self") - before).max(0.0))
+}
+
+/// Every place in the text matches all of the pattern but its last name, and only the end matches that too.
+fn many_names(count: usize) -> f64 {
+    let names = |count: usize| (0..count).map(|index| format!("n{index} ")).collect::<String>();
+    let text = Text::from(format!("{}n{}", names(1000 * count), 999 * count));
+    let query = Query::literal(names(count) + "n0").renaming(true);
+    let (matches, time) = timed(|| text.find(&query).unwrap().total().unwrap());
+    assert_eq!(matches, 1);
+    time
+}
+
+/// The time, and the largest size of the store at any commit. The history keeps 10 MiB.
+fn long_lived_store(rewrites: usize) -> (f64, f64) {
+    const LEN: u64 = 20 << 20;
+    const BLOCK: u64 = 100_000;
+    let folder = tempfile::tempdir().unwrap();
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut workspace = Workspace::open_store(&folder, &Options::new()).unwrap();
+    let doc = workspace.open_text(log(&mut rng, LEN as usize)).unwrap();
+    workspace.document_mut(doc).unwrap().set_history_budget(10 << 20);
+    let mut time = 0.0;
+    let mut largest = 0;
+    for done in 1..=rewrites {
+        let start = rng.u64(..LEN - BLOCK);
+        let new = log(&mut rng, BLOCK as usize);
+        time += timed(|| workspace.document_mut(doc).unwrap().replace(start..start + BLOCK, &new).unwrap()).1;
+        if done % 100 == 0 {
+            time += timed(|| workspace.commit().unwrap()).1;
+            let files = std::fs::read_dir(&folder).unwrap().flatten().flat_map(|entry| entry.metadata());
+            largest = largest.max(files.map(|file| file.len()).sum());
+        }
+    }
+    (time, largest as f64)
+}
+
+/// Returns the memory that is in use.
+fn reset_peak() -> f64 {
+    wait_for_empty_store();
+    _ = std::fs::write("/proc/self/clear_refs", "5");
+    resident_bytes()
 }
 
 fn dense_diff(lines: usize, period: usize) -> f64 {
