@@ -109,7 +109,7 @@ impl Tree {
         page_size: usize,
         memory: u64,
     ) -> io::Result<Self> {
-        let volume = disk.map_or_else(|| Volume::new(Native(None)), |disk| Volume::new(disk.clone()));
+        let volume = disk.map_or_else(|| Volume::new(Native::new(None)), |disk| Volume::new(disk.clone()));
         let builder = TreeBuilder::new(
             Arc::new(TreeHost { volume, threads: Threads::new(3) }),
             suffixes,

@@ -102,9 +102,12 @@ fn serve(settings: &Settings) -> anyhow::Result<ExitCode> {
     let mut workspace = sigrope_service::serve(workspace, io::stdin().lock(), Box::new(io::stdout()))?;
     match settings.store {
         Some(_) => workspace.commit()?,
-        // The process is about to end, which frees the documents sooner than dropping them would.
-        None => std::mem::forget(workspace),
+        // The cache only saves time, so a failure to write it is none of the service's.
+        None if workspace.has_cache() => _ = workspace.commit(),
+        None => {}
     }
+    // The process is about to end, which frees the documents sooner than dropping them would.
+    settings.store.is_none().then(|| std::mem::forget(workspace));
     Ok(ExitCode::SUCCESS)
 }
 

@@ -13,6 +13,8 @@ use crate::params::{EditParam, Params, UnitParam};
 use crate::reply::{Code, Failure, Outcome, Reply};
 use crate::request::Request;
 
+const NOT_CACHED: &str =
+    "the index is not cached: that is only for the first file opened, without a store, by one process at a time";
 /// The most text that one answer carries, in bytes.
 const MAX_READ: u64 = 256 << 20;
 /// The most matches that one answer lists.
@@ -25,14 +27,18 @@ enum Method {
     Search(fn(&Snapshot, Params, &CancelToken) -> Outcome),
     /// Is about watches or following, and runs on the thread that reads.
     Watch(fn(&mut Server, Params, Reply)),
+    Open,
     Sync,
     Cancel,
 }
 
 fn method(name: &str) -> Option<Method> {
-    use Method::{Cancel, Edit, Search, Sync, Watch};
+    use Method::{Cancel, Edit, Open, Search, Sync, Watch};
     Some(match name {
-        "open" => Edit(open),
+        "open" => Open,
+        "detach" => {
+            Edit(|workspace, mut params, token| done(workspace.document(params.doc("doc")?)?.begin_detach().run(token)))
+        }
         "close" => Edit(|workspace, mut params, _| done(workspace.close(params.doc("doc")?))),
         "list" => Edit(list),
         "info" => Edit(info),
@@ -88,13 +94,10 @@ impl Server {
             params.0.get("doc").and_then(Value::as_u64).into_iter().for_each(|doc| self.follows.stop(doc.into()));
         }
         match method {
-            Method::Edit(work) => {
-                self.service.edit(move |workspace| {
-                    reply
-                        .send_result_of(|token| work(workspace, params, token).map_err(|failure| failure.about(&docs)));
-                    Ok(())
-                });
-                self.watches.refresh();
+            Method::Edit(work) => self.edit(reply, docs, move |workspace, token| work(workspace, params, token)),
+            Method::Open => {
+                let has_watched = self.watches.has_had_any();
+                self.edit(reply, docs, move |workspace, token| open(workspace, params, token, has_watched));
             }
             Method::Search(work) => self.search(reply, move |snapshot, reply| {
                 reply.send_result_of(|token| work(snapshot, params, token).map_err(|failure| failure.about(&docs)))
@@ -110,6 +113,20 @@ impl Server {
                 self.syncs.drop_cancelled();
             }
         }
+    }
+
+    /// Runs `work` on the workspace's thread. `docs` are those that the request names.
+    fn edit(
+        &mut self,
+        reply: Reply,
+        docs: Vec<u64>,
+        work: impl FnOnce(&mut Workspace, &CancelToken) -> Outcome + Send + 'static,
+    ) {
+        self.service.edit(move |workspace| {
+            reply.send_result_of(|token| work(workspace, token).map_err(|failure| failure.about(&docs)));
+            Ok(())
+        });
+        self.watches.refresh();
     }
 
     /// Runs `work` on a worker. If its snapshot cannot be taken, the reply says why.
@@ -147,17 +164,25 @@ fn encoding(params: &mut Params) -> Result<Option<Encoding>, Failure> {
     Ok(params.optional::<String>("encoding")?.map(|label| label.parse()).transpose()?)
 }
 
-fn open(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
+/// A first file in place gets a workspace that suits it, unless a watch would then lose its own.
+fn open(workspace: &mut Workspace, mut params: Params, token: &CancelToken, has_watched: bool) -> Outcome {
+    let in_place = params.optional("in_place")?.unwrap_or(false);
+    let wants_cache = in_place && params.optional("cache")?.unwrap_or(false);
     let document = match (params.optional::<PathBuf>("path")?, params.optional::<String>("text")?) {
         (Some(path), None) => {
-            let opener =
-                workspace.opener().cancelled_by(token).decompress(params.optional("decompress")?.unwrap_or(false));
+            if in_place && !has_watched && path.is_file() {
+                workspace.start_over_in_place(wants_cache.then_some(&path));
+            }
+            let opener = workspace.opener().cancelled_by(token).in_place(in_place);
+            let opener = opener.decompress(params.optional("decompress")?.unwrap_or(false));
             encoding(&mut params)?.map_or(opener.clone(), |encoding| opener.encoding(encoding)).open(path)?
         }
         (None, Some(text)) => Text::from(text).into(),
         _ => return Err(Failure::invalid("`open` needs either `path` or `text`")),
     };
     let warning = document.read_warning().map(Value::from);
+    let is_cached = document.path().is_some_and(|path| workspace.caches(path));
+    let warning = warning.or_else(|| (wants_cache && !is_cached).then(|| NOT_CACHED.into()));
     let mut result = opened(workspace.open(document))?;
     warning.into_iter().for_each(|warning| result["warning"] = warning);
     Ok(result)
@@ -177,6 +202,7 @@ fn info(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outco
         "modified": document.is_modified(),
         "encoding": document.encoding().name(),
         "bom": document.encoding().has_bom(),
+        "depends_on_file": document.depends_on_file(),
     }))
 }
 
@@ -259,6 +285,7 @@ fn stats(workspace: &mut Workspace, _: Params, _: &CancelToken) -> Outcome {
     Ok(json!({
         "bytes_scanned": cost.bytes_scanned,
         "pages_read": cost.pages_read,
+        "caught_up": index.caught_up,
         "trees": index.trees,
         "index_bytes": index.index_bytes,
         "filter_bytes": index.filter_bytes,

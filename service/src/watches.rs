@@ -98,6 +98,10 @@ impl Watches {
         Self { registry, last_id: 0, wake, notifier, thread: thread.ok() }
     }
 
+    pub(crate) fn has_had_any(&self) -> bool {
+        self.last_id > 0
+    }
+
     /// Does the work of the thread between two messages, if there is no such thread.
     pub(crate) fn notify_if_threadless(&self) {
         if self.thread.is_some() {

@@ -7,7 +7,7 @@
 //! | diffs | [`Element`], [`common_prefix`] |
 //! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`NodeList`], [`Memo`], [`Layout`], [`Layouts`], [`prefetch`] |
 //! | searching | [`Pattern`], [`LinearFinder`], [`NodeIndex`], [`Companion`], [`Findings`], [`Hit`], [`Progress`] |
-//! | spilling and storing | [`Host`], [`Pager`], [`Paging`], [`Slot`], [`Numbering`], [`Restorer`], [`Restored`] |
+//! | spilling and storing | [`Host`], [`Pager`], [`Paging`], [`Slot`], [`Source`], [`InSource`], [`Numbering`], [`Restorer`], [`Restored`] |
 //!
 //! Some methods of the stable types belong to this interface too, and are hidden from their pages:
 //!
@@ -15,7 +15,8 @@
 //! |---|---|
 //! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate`, `leaf_at`, `is_clone_of` |
 //! | `SigString` | `outline`, `common_prefix_in`, `common_suffix_in`, `check_splice`, `has_paged`, `paged_bytes` |
-//! | `Pool` | `with_paging`, `hosted_by`, `host`, `is_paging`, `check_room`, `parse_step` |
+//! | `SigString` | `join_in_place` |
+//! | `Pool` | `with_paging`, `hosted_by`, `host`, `pager`, `is_paging`, `check_room`, `parse_step` |
 //! | `Chunk` | `borrowed`, `shared`, `as_borrowed`, `narrow` |
 //! | `Usage` | the field `pinned_bytes` |
 
@@ -23,7 +24,7 @@ pub use crate::base::bytes::common_prefix;
 pub use crate::base::prefetch::prefetch;
 pub use crate::dag::extent::{Extent, Measure, is_plain};
 pub use crate::dag::node::NodeId;
-pub use crate::dag::paging::{Pager, Paging, Slot};
+pub use crate::dag::paging::{InSource, Pager, Paging, Slot, Source};
 pub use crate::dag::read::Located;
 pub use crate::find::*;
 pub use crate::parse::cuts::{is_continuation, snap};

@@ -63,6 +63,22 @@ pub fn unicode_text(rng: &mut Rng, longest: usize, valid: bool) -> Vec<u8> {
     (0..count).map(piece).collect::<Vec<_>>().concat()
 }
 
+/// At least `len` bytes of lines that all differ, with a character of several bytes in each.
+pub fn numbered_lines(seed: u64, len: usize) -> String {
+    let mut rng = Rng::with_seed(seed);
+    let mut text = String::new();
+    while text.len() < len {
+        text += &format!("{} é {:016x}{:016x} served\n", text.len(), rng.u64(..), rng.u64(..));
+    }
+    text
+}
+
+/// Writes a file, and waits until it is old enough for its stamp to be trusted.
+pub fn write_settled(path: impl AsRef<std::path::Path>, bytes: impl AsRef<[u8]>) {
+    std::fs::write(path, bytes).unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(40));
+}
+
 /// Each character with its offset. An invalid part is one U+FFFD.
 pub fn chars(bytes: &[u8]) -> Vec<(u64, char)> {
     let (mut chars, mut offset) = (Vec::new(), 0);

@@ -40,9 +40,9 @@ impl Budget {
     }
 
     /// The leaf window with which the nodes of so much text take at most about a third of the budget. Larger leaves make
-    /// each read and each splice longer, so it grows no further than 16 KiB.
+    /// each read and each splice longer, so it grows no further than 32 KiB.
     pub(crate) fn window_for(self, bytes: u64) -> u16 {
-        (bytes / (self.0 / 768).max(1)).min(16 << 10).next_power_of_two() as u16
+        (bytes / (self.0 / 768).max(1)).min(32 << 10).next_power_of_two() as u16
     }
 
     /// The shares that fill up with as much text as there is.

@@ -136,6 +136,13 @@ pub enum Error {
         /// Why it stopped.
         cause: String,
     },
+    /// A document cannot be saved before all of its file has been read.
+    #[error("{} has not been read to its end yet", path.display())]
+    #[non_exhaustive]
+    StillLoading {
+        /// The file.
+        path: PathBuf,
+    },
     /// The mark has been removed, or belongs to another document.
     #[error("the mark has been removed, or belongs to another document")]
     UnknownMark,

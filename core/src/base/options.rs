@@ -9,6 +9,9 @@ use super::budget::Budget;
 use super::threads::Threads;
 
 const DEFAULT_PAGE_SIZE: usize = 8192;
+/// What a workspace in place keeps to without a budget. The system's cache has its text and its index.
+const IN_PLACE_BUDGET: Budget = Budget(256 << 20);
+const DEFAULT_CACHE_LIMIT: u64 = 16 << 30;
 
 /// When the index is brought up to date. Searches give the same answers either way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,7 +30,8 @@ pub enum Indexing {
     /// Like [`Background`](Self::Background), but the filter and the SB-trees are always built.
     Full,
     /// For a workspace that only fills a store. It indexes when [`OnDemand`](Self::OnDemand) would, but has its threads
-    /// from the start, and leaves out the anchors, which a store does not keep.
+    /// from the start, and leaves out the anchors, which a store does not keep. [In place](Options::in_place) it leaves out
+    /// the SB-trees too.
     ForStore,
 }
 
@@ -38,6 +42,9 @@ pub struct Options {
     pub(crate) indexing: Indexing,
     pub(crate) suffixes: Option<Suffixes>,
     pub(crate) memory: Option<Budget>,
+    pub(crate) in_place: bool,
+    pub(crate) cache_folder: Option<PathBuf>,
+    pub(crate) cache_limit: u64,
     pub(crate) threads: Option<usize>,
     pub(crate) search_threads: Option<usize>,
     pub(crate) scratch_folder: Option<PathBuf>,
@@ -52,6 +59,9 @@ impl Default for Options {
             indexing: Indexing::default(),
             suffixes: None,
             memory: None,
+            in_place: false,
+            cache_folder: None,
+            cache_limit: DEFAULT_CACHE_LIMIT,
             threads: None,
             search_threads: None,
             scratch_folder: None,
@@ -89,8 +99,33 @@ impl Options {
         Self { memory: Some(Budget(bytes.clamp(64 << 10, 1 << 56))), ..self }
     }
 
+    /// Whether files are opened [in place](crate::document::Opener::in_place). The default is false.
+    ///
+    /// Such a workspace has its own pool of nodes, as one with a [budget](Self::memory) has, and without a budget aims at
+    /// 256 MiB. Open its largest file first: that decides the size of the leaves. It starts its SB-trees at the first search
+    /// that they would have made faster. In a store, a document that has never been edited leaves its text in its file.
+    pub fn in_place(self, in_place: bool) -> Self {
+        Self { in_place, ..self }
+    }
+
+    /// The folder for [`Workspace::with_cache`](crate::Workspace::with_cache). The default is `sigrope/files` in the user's
+    /// cache folder.
+    pub fn cache_folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { cache_folder: Some(folder.into()), ..self }
+    }
+
+    /// The size above which that folder loses the entries that were used least recently. The default is 16 GiB.
+    pub fn cache_limit(self, bytes: u64) -> Self {
+        Self { cache_limit: bytes, ..self }
+    }
+
+    /// The budget of a workspace that has its own pool for the sake of one.
+    pub(crate) fn own_budget(&self) -> Option<Budget> {
+        self.memory.or(self.in_place.then_some(IN_PLACE_BUDGET))
+    }
+
     pub(crate) fn budget(&self) -> Budget {
-        self.memory.unwrap_or_default()
+        self.own_budget().unwrap_or_default()
     }
 
     /// How many threads share the workspace's work, from 1 to 256: reading a file, many edits at once, indexing, and

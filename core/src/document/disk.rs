@@ -12,7 +12,7 @@ use super::{Document, Opener};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
-use crate::file::{self, Converted, FileState, Fingerprint, Observer, Replaced, Source};
+use crate::file::{self, Converted, Expected, FileState, Fingerprint, Observer, Reading, Replaced, Source};
 use crate::text::Text;
 
 /// What was last read from the file or written to it.
@@ -24,6 +24,10 @@ pub(super) struct Saved {
     pub follower: Option<FollowerId>,
     pub is_streamed: bool,
     pub archive: Option<file::Archive>,
+    /// Whether the file is referred to, and not copied, when it is read again.
+    pub in_place: bool,
+    /// Whether the text is only the start of the file.
+    pub is_partial: bool,
 }
 
 /// Where a save leaves word that it has replaced the file, although it returned an error.
@@ -43,7 +47,16 @@ pub(crate) struct Origin {
 
 impl Saved {
     pub(super) fn new(text: Text, origin: Origin) -> Self {
-        Self { text, origin, unsynced: None, follower: None, is_streamed: false, archive: None }
+        Self {
+            text,
+            origin,
+            unsynced: None,
+            follower: None,
+            is_streamed: false,
+            archive: None,
+            in_place: false,
+            is_partial: false,
+        }
     }
 
     pub(super) fn nowhere(text: Text) -> Self {
@@ -56,10 +69,22 @@ impl Saved {
         Self { is_streamed: true, ..Self::new(text, origin) }
     }
 
-    pub(super) fn read(pool: &Pool, path: &Path, chosen: Option<Encoding>, observe: &mut Observer<'_>) -> Result<Self> {
-        let (text, encoding, fingerprint, file_state) = file::read(pool, path, chosen, observe)?;
+    pub(super) fn read(pool: &Pool, path: &Path, reading: Reading, observe: &mut Observer<'_>) -> Result<Self> {
+        let (text, encoding, fingerprint, file_state) = file::read(pool, path, reading, observe)?;
         let file = Some((file::absolute(path)?, fingerprint));
-        Ok(Self::new(text, Origin { file, file_state, encoding, saved_encoding: encoding, chosen }))
+        let origin = Origin { file, file_state, encoding, saved_encoding: encoding, chosen: reading.encoding };
+        Ok(Self { in_place: reading.in_place, ..Self::new(text, origin) })
+    }
+
+    /// How the file is read again.
+    pub(super) fn reading(&self) -> Reading {
+        Reading { encoding: self.origin.chosen, in_place: self.in_place }
+    }
+
+    /// What the file should have. A file in place is too large to read for each question, so its stamp is trusted.
+    fn expected(&self) -> Option<Expected> {
+        let trusted = self.origin.file_state.filter(|_| self.in_place).map(|state| state.stamp);
+        self.origin.file.as_ref().map(|&(_, bytes)| Expected { bytes, trusted })
     }
 }
 
@@ -69,14 +94,14 @@ impl Saved {
 pub struct Save {
     text: Text,
     path: PathBuf,
-    expected: Option<Fingerprint>,
+    expected: Option<Expected>,
     encoding: Encoding,
     is_chosen: bool,
     source: Option<Source>,
     /// The text before the conversion, if that has turned escaped codes into characters.
     unconverted: Option<Text>,
     /// The bytes that the save would write, if they are known because the document is unmodified.
-    unmodified: Option<Fingerprint>,
+    unmodified: Option<Expected>,
     unsynced: Weak<Mutex<Option<Written>>>,
 }
 
@@ -95,7 +120,7 @@ impl Save {
         if let Some(bytes) = self.unmodified
             && file::already_has(&self.path, bytes)?
         {
-            return Ok(Written(self, bytes));
+            return Ok(Written(self, bytes.bytes));
         }
         let converted = self.convert(cancel)?;
         let Replaced { written, unsynced } = file::write(&self.path, &converted, self.expected, cancel)?;
@@ -145,6 +170,11 @@ impl Document {
         self.saved.is_streamed
     }
 
+    /// Whether only the start of the file is there so far. See [`Opener::open_gradually`]. O(1).
+    pub fn is_loading(&self) -> bool {
+        self.saved.is_partial
+    }
+
     /// The encoding that the document is saved in. O(1).
     pub fn encoding(&self) -> Encoding {
         self.saved.origin.encoding
@@ -163,9 +193,11 @@ impl Document {
     }
 
     /// Whether the file exists and has other bytes than the document last read or wrote. It compares
-    /// contents, not times, so it is O(n) unless the length has changed.
+    /// contents, not times, so it is O(n) unless the length has changed or the file is [in place](Opener::in_place) and
+    /// untouched. It is false while the document [is loading](Self::is_loading).
     pub fn changed_on_disk(&self) -> Result<bool> {
-        self.saved.origin.file.as_ref().map_or(Ok(false), |(path, fingerprint)| file::differs(path, *fingerprint))
+        let file = self.path().zip(self.saved.expected()).filter(|_| !self.is_loading());
+        file.map_or(Ok(false), |(path, expected)| file::differs(path, expected))
     }
 
     /// Writes the document to its file, atomically and synced. O(n).
@@ -191,20 +223,23 @@ impl Document {
     /// Begins a [`save`](Self::save), or with a path a [`save_as`](Self::save_as), of the document as it is
     /// now. Another thread can [write](Save::write) it while editing goes on. It costs a snapshot.
     pub fn begin_save(&mut self, path: Option<&Path>) -> Result<Save> {
+        if let Some(path) = self.path().filter(|_| self.is_loading()) {
+            return Err(Error::StillLoading { path: path.into() });
+        }
         self.end_step();
         self.finish_failed_save();
         // Text that was appended during the save would be taken for an edit, and then be appended again.
         self.saved.follower = None;
         let unsynced = Arc::downgrade(self.saved.unsynced.get_or_insert_default());
-        let Origin { file, encoding, saved_encoding, chosen, .. } = &self.saved.origin;
+        let Origin { encoding, saved_encoding, chosen, .. } = &self.saved.origin;
         let (path, expected) = match path {
             Some(path) => (file::absolute(path)?, None),
-            None => file.clone().map(|(path, fingerprint)| (path, Some(fingerprint))).ok_or(Error::NoPath)?,
+            None => (self.path().ok_or(Error::NoPath)?.into(), self.saved.expected()),
         };
         // Detection might not find an encoding that the caller chose, so a reload reuses it.
         let is_chosen = chosen.is_some() || encoding != saved_encoding;
         let is_same = !self.is_modified() && encoding.subset == saved_encoding.subset;
-        let unmodified = file.as_ref().filter(|_| is_same).map(|&(_, fingerprint)| fingerprint);
+        let unmodified = self.saved.expected().filter(|_| is_same);
         let (source, unconverted) = (self.source(), None);
         Ok(Save {
             text: self.snapshot()?,
@@ -230,7 +265,7 @@ impl Document {
         }
         let (file, chosen) = (Some((path, fingerprint)), is_chosen.then_some(encoding));
         let origin = Origin { file, file_state: None, encoding: self.encoding(), saved_encoding: encoding, chosen };
-        self.saved = Saved::new(text, origin);
+        self.saved = Saved { in_place: self.saved.in_place, ..Saved::new(text, origin) };
     }
 
     /// Follows an error from [`Save::write`]. Returns whether the file has the new text all the same, and if so notes

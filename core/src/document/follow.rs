@@ -16,7 +16,7 @@ use super::{Document, Loading, Opener, Prepared};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
-use crate::file::{self, Archive, Contents, Growing, Provenance, Tail};
+use crate::file::{self, Archive, Contents, Growing, Provenance, Reading, Tail};
 use crate::text::Text;
 use crate::text::read::ReadText;
 
@@ -91,7 +91,7 @@ pub enum Grown {
 }
 
 impl Follower {
-    /// Waits until there is more. `None` means that the stream has ended, which a file never does.
+    /// Waits until there is more. `None` means that the stream or the [gradual opening](Opener::open_gradually) has ended.
     ///
     /// A file is looked at every 5 to 40 ms. Cancelling does not interrupt a stream's blocked read.
     pub fn wait(&mut self, cancel: &CancelToken) -> Result<Option<Growth>> {
@@ -116,6 +116,10 @@ impl Follower {
     pub fn read(&mut self, cancel: &CancelToken) -> Result<Option<Growth>> {
         cancel.check()?;
         match &mut self.0 {
+            Input::File(_, tail) if tail.has_ended() => {
+                self.0 = Input::Ended;
+                Ok(None)
+            }
             Input::File(id, tail) => Ok(tail.read_on(cancel)?.map(|it| Growth(News::File(*id, it)))),
             Input::Stream { reader, buffer, growing } => {
                 let len = match reader.read(buffer) {
@@ -138,12 +142,63 @@ impl Opener {
     /// Reads a file like [`open_with_progress`](Self::open_with_progress), and gives a follower that goes on from
     /// there. A detected encoding is revised as the file grows. O(n).
     pub fn follow(&self, path: impl AsRef<Path>, progress: impl FnMut(Loading)) -> Result<(Document, Follower)> {
-        let (path, chosen) = (file::absolute(path.as_ref())?, self.encoding);
-        self.fit_leaves_to(&path);
-        let mut tail = Tail::new(&self.pool, &path, chosen, self.decompresses);
-        let Contents { text, encoding, provenance, .. } = tail.read_anew(&mut self.observer(progress))?;
-        let origin = Origin { file: None, file_state: None, encoding, saved_encoding: encoding, chosen };
+        self.start_reading(self.tail(path.as_ref())?, progress)
+    }
+
+    /// Reads the first mebibyte of a file, and gives a follower that brings the rest and then ends. O(1), unless the file
+    /// is compressed; `progress` is for that.
+    ///
+    /// The document can be edited and searched at once. It cannot be saved while it
+    /// [is loading](Document::is_loading). A [`Preview`](crate::search::Preview) shows the rest meanwhile.
+    ///
+    /// ```
+    /// use sigrope::{CancelToken, Options, ReadText, Workspace};
+    ///
+    /// let file = tempfile::NamedTempFile::new()?;
+    /// std::fs::write(&file, "a line\n".repeat(500_000))?;
+    /// let mut workspace = Workspace::with_options(&Options::new().in_place(true));
+    /// let (document, mut follower) = workspace.opener().open_gradually(&file, |_| {})?;
+    /// let doc = workspace.open(document)?;
+    /// workspace.insert(doc, 0, "typed\n")?;
+    /// while let Some(growth) = follower.wait(&CancelToken::new())? {
+    ///     workspace.document_mut(doc)?.grow(growth)?;
+    /// }
+    /// assert_eq!(workspace.document(doc)?.len_lines()?, 500_002);
+    /// # Ok::<(), sigrope::Error>(())
+    /// ```
+    pub fn open_gradually(
+        &self,
+        path: impl AsRef<Path>,
+        progress: impl FnMut(Loading),
+    ) -> Result<(Document, Follower)> {
+        match self.recall(path.as_ref()) {
+            Some(document) => Ok((document, Follower(Input::Ended))),
+            None => self.start_reading(self.tail(path.as_ref())?.gradual(false), progress),
+        }
+    }
+
+    /// Like [`open_gradually`](Self::open_gradually), but the follower goes on with what the file gains.
+    pub fn follow_gradually(
+        &self,
+        path: impl AsRef<Path>,
+        progress: impl FnMut(Loading),
+    ) -> Result<(Document, Follower)> {
+        self.start_reading(self.tail(path.as_ref())?.gradual(true), progress)
+    }
+
+    fn tail(&self, path: &Path) -> Result<Tail> {
+        self.fit_leaves_to(path);
+        Ok(Tail::new(&self.pool, &file::absolute(path)?, self.reading, self.decompresses))
+    }
+
+    fn start_reading(&self, mut tail: Tail, progress: impl FnMut(Loading)) -> Result<(Document, Follower)> {
+        let Contents { text, encoding, provenance, is_partial, file_state, .. } =
+            tail.read_anew(&mut self.observer(progress))?;
+        let Reading { encoding: chosen, in_place } = self.reading;
+        let origin = Origin { file: None, file_state, encoding, saved_encoding: encoding, chosen };
         let mut document = Document::from_saved(Saved::new(text, origin));
+        document.saved.in_place = in_place;
+        document.saved.is_partial = is_partial;
         document.saved.set_provenance(provenance);
         let follower = document.followed_by(tail);
         Ok((document, follower))
@@ -152,7 +207,7 @@ impl Opener {
     /// An empty document, and a follower that reads a stream, such as a pipe, for it. The stream is UTF-8 unless it
     /// starts as UTF-16 or with a byte-order mark, or an [encoding](Self::encoding) is given. O(1).
     pub fn follow_reader(&self, reader: impl Read + Send + 'static) -> (Document, Follower) {
-        let growing = Box::new(Growing::new(&self.pool, self.encoding));
+        let growing = Box::new(Growing::new(&self.pool, self.reading.encoding));
         let document = Document::from_saved(Saved::streamed(Text::from_string(self.pool.empty()), growing.encoding()));
         (document, Follower(Input::Stream { reader: Box::new(reader), buffer: vec![0; STREAM_STEP], growing }))
     }
@@ -163,8 +218,10 @@ impl Document {
     /// but its first read takes the whole file.
     pub fn follow(&mut self) -> Result<Follower> {
         let tail = match &self.saved.archive {
-            Some(archive) => Tail::new(self.pool(), &archive.path, archive.chosen, true),
-            None => Tail::new(self.pool(), self.path().ok_or(Error::NoPath)?, self.saved.origin.chosen, false),
+            Some(Archive { path, chosen, .. }) => {
+                Tail::new(self.pool(), path, Reading { encoding: *chosen, in_place: false }, true)
+            }
+            None => Tail::new(self.pool(), self.path().ok_or(Error::NoPath)?, self.saved.reading(), false),
         };
         Ok(self.followed_by(tail))
     }
@@ -189,7 +246,13 @@ impl Document {
     /// modified, the error is [`Error::ChangedOnDisk`].
     pub fn grow(&mut self, Growth(news): Growth) -> Result<Grown> {
         match news {
-            News::File(id, contents) if self.saved.follower == Some(id) => self.take_contents(contents),
+            News::File(id, contents) if self.saved.follower == Some(id) => {
+                let Contents { is_partial, file_state, .. } = contents;
+                let grown = self.take_contents(contents)?;
+                self.saved.is_partial = is_partial;
+                self.saved.origin.file_state = file_state;
+                Ok(grown)
+            }
             News::File(..) => Ok(Grown::Outdated),
             News::Stream(more, encoding) => {
                 let more = more.in_pool(self.pool())?;
@@ -207,9 +270,13 @@ impl Document {
     }
 
     fn take_contents(&mut self, contents: Contents) -> Result<Grown> {
-        let Contents { text, encoding, provenance, is_guessed_anew } = contents;
+        let Contents { text, encoding, provenance, is_guessed_anew, .. } = contents;
         let (text, is_modified) = (text.in_pool(self.pool())?, self.is_modified());
-        let is_appended = self.saved.text.common_prefix(&text)? == self.saved.text.len();
+        let is_appended = match self.saved.text.common_prefix(&text) {
+            // Text in place is unreadable just where its file has changed.
+            Err(Error::Damaged { .. }) if self.saved.in_place => false,
+            common => common? == self.saved.text.len(),
+        };
         if !is_appended && is_modified {
             let (Provenance::Plain(path, _) | Provenance::Compressed(Archive { path, .. })) = provenance;
             return Err(Error::ChangedOnDisk { path });

@@ -1,16 +1,18 @@
 //! Reading files into documents, on any thread.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use sigrope_signatures::Pool;
 
 use super::Document;
 use super::disk::Saved;
+use super::in_place::Remembered;
 use crate::base::budget::Budget;
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
-use crate::file;
+use crate::file::{self, Reading};
 use crate::text::{Text, common_pool};
 
 /// Reads files for one workspace, within its [memory budget](crate::Options::memory). It borrows nothing,
@@ -31,8 +33,9 @@ use crate::text::{Text, common_pool};
 pub struct Opener {
     pub(super) pool: Pool,
     /// Set if the first file may choose the size of the pool's leaves.
-    budget: Option<Budget>,
-    pub(super) encoding: Option<Encoding>,
+    pub(super) budget: Option<Budget>,
+    pub(super) reading: Reading,
+    pub(super) remembered: Option<Arc<Remembered>>,
     pub(super) decompresses: bool,
     pub(super) cancel: CancelToken,
 }
@@ -51,7 +54,14 @@ pub struct Loading {
 
 impl Opener {
     pub(crate) fn new(pool: &Pool, budget: Option<Budget>) -> Self {
-        Self { pool: pool.clone(), budget, encoding: None, decompresses: false, cancel: CancelToken::new() }
+        Self {
+            pool: pool.clone(),
+            budget,
+            reading: Reading::default(),
+            remembered: None,
+            decompresses: false,
+            cancel: CancelToken::new(),
+        }
     }
 
     pub(super) fn common() -> Self {
@@ -60,7 +70,17 @@ impl Opener {
 
     /// Reads in this encoding instead of detecting one. See [`Document::open_as`]. O(1).
     pub fn encoding(self, encoding: Encoding) -> Self {
-        Self { encoding: Some(encoding), ..self }
+        Self { reading: Reading { encoding: Some(encoding), ..self.reading }, ..self }
+    }
+
+    /// Whether the text refers to the file instead of copying it. The default is the workspace's
+    /// [option](crate::Options::in_place). A file that has to be decoded or decompressed is copied all the same. O(1).
+    ///
+    /// Such a text outlasts an append to its file. Up to 8 files, or 24 large ones, stay open and so also outlast being
+    /// renamed, deleted or replaced. What another program overwrites reads as [`Error::Damaged`], never as other bytes.
+    /// [`Document::detach`] ends that risk.
+    pub fn in_place(self, in_place: bool) -> Self {
+        Self { reading: Reading { in_place, ..self.reading }, ..self }
     }
 
     /// Whether a gzip, zstd, xz, bzip2 or lz4 file is decompressed, whatever its name. The default is false. The document
@@ -81,16 +101,19 @@ impl Opener {
     }
 
     /// Reads a file, and calls `progress` about every 256 KiB. The text that it shows grows in steps of up to
-    /// 8 MiB. O(n).
+    /// 8 MiB. In place, both steps are up to 64 MiB for each thread. O(n).
     pub fn open_with_progress(&self, path: impl AsRef<Path>, progress: impl FnMut(Loading)) -> Result<Document> {
         let (path, observe) = (path.as_ref(), &mut self.observer(progress));
+        if let Some(document) = self.recall(path) {
+            return Ok(document);
+        }
         self.fit_leaves_to(path);
         if self.decompresses
-            && let Some(read) = file::read_compressed(&self.pool, path, self.encoding, observe)?
+            && let Some(read) = file::read_compressed(&self.pool, path, self.reading.encoding, observe)?
         {
             return Ok(Document::from_saved(Saved::decompressed(read)));
         }
-        Saved::read(&self.pool, path, self.encoding, observe).map(Document::from_saved)
+        Saved::read(&self.pool, path, self.reading, observe).map(Document::from_saved)
     }
 
     /// Nodes cannot be spilled, so a first file of many times the budget gets larger leaves.

@@ -8,6 +8,7 @@ use super::{Document, Prepared};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
+use crate::file::Reading;
 use crate::text::Text;
 
 /// A file that is to be read again. See [`Document::begin_reload`].
@@ -16,7 +17,7 @@ use crate::text::Text;
 pub struct Reload {
     text: Text,
     path: PathBuf,
-    chosen: Option<Encoding>,
+    reading: Reading,
 }
 
 /// A file that has been read again, for [`Document::finish_reload`].
@@ -30,13 +31,13 @@ pub struct Reloaded {
 impl Reload {
     /// Reads the file in this encoding, now and at later reloads. A byte-order mark overrides it. O(1).
     pub fn encoding(self, encoding: Encoding) -> Self {
-        Self { chosen: Some(encoding), ..self }
+        Self { reading: Reading { encoding: Some(encoding), ..self.reading }, ..self }
     }
 
     /// Reads the file, and finds how it differs from the document. O(n), and what [`Text::diff`] costs.
     pub fn read(self, cancel: &CancelToken) -> Result<Reloaded> {
         let mut observe = |_: &Text, _, _| if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) };
-        let saved = Saved::read(self.text.pool(), &self.path, self.chosen, &mut observe)?;
+        let saved = Saved::read(self.text.pool(), &self.path, self.reading, &mut observe)?;
         match Prepared::by_diff(self.text, saved.text.clone(), cancel) {
             Err(Error::Cancelled) => Err(Error::Cancelled),
             step => Ok(Reloaded { saved, step: step.ok() }),
@@ -55,7 +56,7 @@ impl Document {
     /// [`snapshot`](Self::snapshot).
     pub fn begin_reload(&self) -> Result<Reload> {
         let path = self.path().ok_or(Error::NoPath)?.into();
-        Ok(Reload { text: self.snapshot()?, path, chosen: self.saved.origin.chosen })
+        Ok(Reload { text: self.snapshot()?, path, reading: self.saved.reading() })
     }
 
     /// The end of a reload. O(differences), unless the document has been edited since it began: then the

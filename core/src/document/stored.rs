@@ -100,7 +100,9 @@ impl Origin {
 
     pub(super) fn read(reader: &mut Reader<'_>) -> Option<Self> {
         let file = match reader.flag()? {
-            true => Some((path(reader.bytes()?), Fingerprint { len: reader.number()?, hash: reader.word()? })),
+            true => {
+                Some((path_from_bytes(reader.bytes()?), Fingerprint { len: reader.number()?, hash: reader.word()? }))
+            }
             false => None,
         };
         let file_state = match reader.flag()? {
@@ -118,7 +120,7 @@ impl Origin {
     }
 }
 
-pub(super) fn path(bytes: &[u8]) -> PathBuf {
+pub(crate) fn path_from_bytes(bytes: &[u8]) -> PathBuf {
     #[cfg(unix)]
     return <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into();
     #[cfg(not(unix))]

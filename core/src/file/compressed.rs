@@ -100,9 +100,13 @@ impl Format {
 }
 
 /// Whether the file can be read and starts as a compressed one.
-pub(super) fn is_compressed(path: &Path) -> bool {
+pub(crate) fn is_compressed(path: &Path) -> bool {
     let start = regular_file(path).and_then(|_| Input::new(&File::open(path)?).peek());
-    start.is_ok_and(|start| Format::of(&start).is_some())
+    start.is_ok_and(|start| starts_compressed(&start))
+}
+
+pub(super) fn starts_compressed(start: &[u8]) -> bool {
+    Format::of(start).is_some()
 }
 
 /// The text of a compressed file, or `None` if the file is not one.

@@ -28,7 +28,7 @@ pub(crate) struct Source {
 /// A text that is ready to be written in an encoding.
 pub(crate) struct Converted {
     pub text: Text,
-    encoding: Encoding,
+    pub(super) encoding: Encoding,
     variants: Vec<Variant>,
 }
 

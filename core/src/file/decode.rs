@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use encoding_rs::{GB18030, GBK};
 use sigrope_signatures::Pool;
 
+use super::blocks::Block;
 use super::escape::Escape;
 use super::legacy::{self, LONGEST_CODE};
 use super::variants::Variant;
@@ -12,7 +13,7 @@ use super::{BLOCK, detect};
 use crate::base::encoding::{ByteOrder, Charset, Encoding};
 use crate::base::error::Result;
 use crate::text::read::ReadText;
-use crate::text::{Text, TextBuilder, common_pool};
+use crate::text::{InFile, Text, TextBuilder, common_pool};
 
 const REPORT_EVERY: u64 = 256 << 10;
 
@@ -123,6 +124,23 @@ impl Decoder {
             reported: 0,
             shown: Default::default(),
         }
+    }
+
+    /// A decoder of UTF-8 whose text refers to its file.
+    pub(super) fn in_place(pool: &Pool, encoding: Encoding, in_file: InFile) -> Self {
+        Self { text: TextBuilder::in_file(pool, in_file), ..Self::new(pool, encoding, Variants::Read) }
+    }
+
+    pub(super) fn in_file(&self) -> Option<&InFile> {
+        self.text.file()
+    }
+
+    /// Takes the next bytes of that file, which are parsed already.
+    pub(super) fn push_block(&mut self, block: &Block<'_>) -> Result<()> {
+        self.first_nul = self.first_nul.or(block.first_nul.map(|at| self.len + at as u64));
+        self.len += block.bytes.len() as u64;
+        self.taken += block.bytes.len() as u64;
+        self.text.push_string(&block.string)
     }
 
     pub(super) fn report(&mut self, observe: &mut dyn FnMut(&Text, u64) -> Result<()>) -> Result<()> {

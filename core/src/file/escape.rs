@@ -70,6 +70,10 @@ pub(super) fn invalid_parts(
 
 /// The offset of the text's first escape.
 pub(super) fn first(text: &Text) -> Result<Option<u64>> {
+    // An escape is one character of several bytes.
+    if text.len_chars()? == text.len() {
+        return Ok(None);
+    }
     let mut escapes = invalid_parts(text, Escape::may_be_in).filter(|part| !matches!(part, Ok((_, None))));
     escapes.next().map(|part| Ok(part?.0)).transpose()
 }

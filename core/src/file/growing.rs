@@ -1,24 +1,28 @@
 //! Decoding bytes that are still being written. The text never has half a character, so it only ever grows.
 
+use std::fs::File;
 use std::io::{self, Write};
 
-use memchr::{memchr, memrchr};
+use memchr::{memchr, memchr2, memrchr};
 use sigrope_signatures::Pool;
 
 use super::decode::{Decoder, Variants};
 use super::detect::{SAMPLE, Utf8Evidence};
 use super::fingerprint::{Fingerprint, Fingerprinting};
 use super::legacy::{self, LONGEST_CODE};
-use super::{BLOCK, detect};
+use super::{BLOCK, blocks, detect};
 use crate::base::encoding::{Charset, Encoding};
 use crate::base::error::Result;
-use crate::text::Text;
+use crate::io::pager::Referrer;
+use crate::text::{InFile, Text};
 
 const MARKS: [&[u8]; 4] = [b"\xef\xbb\xbf", b"\xfe\xff", b"\xff\xfe\0\0", b"\0\0\xfe\xff"];
 
 pub(crate) struct Growing {
     pool: Pool,
     chosen: Option<Encoding>,
+    /// The file that the bytes come from, if its text is not to be copied unless it must be decoded.
+    referrer: Option<Referrer>,
     decoder: Decoder,
     /// Whether the first bytes have come, and with them the encoding.
     has_started: bool,
@@ -35,6 +39,7 @@ impl Growing {
         Self {
             pool: pool.clone(),
             chosen,
+            referrer: None,
             decoder: Decoder::new(pool, chosen.map_or(Encoding::UTF_8, |it| it.with_bom(false)), Variants::Read),
             has_started: false,
             guess: Encoding::UTF_8,
@@ -42,6 +47,50 @@ impl Growing {
             undecoded: Vec::new(),
             decoded: Fingerprinting::new(io::sink()),
         }
+    }
+
+    /// One that is given a file from its start, and refers to it if it is UTF-8.
+    pub(super) fn in_place(pool: &Pool, chosen: Option<Encoding>, referrer: Referrer) -> Self {
+        Self { referrer: Some(referrer), ..Self::new(pool, chosen) }
+    }
+
+    fn decoder_for(&self, encoding: Encoding) -> Decoder {
+        match self.referrer.clone().filter(|_| encoding.charset == Charset::Utf8) {
+            Some(referrer) => {
+                Decoder::in_place(&self.pool, encoding, InFile { referrer, origin: encoding.bom().len() as u64 })
+            }
+            None => Decoder::new(&self.pool, encoding, Variants::Read),
+        }
+    }
+
+    /// Whether its text has turned out to refer to the file.
+    pub(super) fn is_in_place(&self) -> bool {
+        self.decoder.in_file().is_some()
+    }
+
+    /// Reads on in that file by itself, on all cores, by one wave of blocks but not past `end`. The next push must start
+    /// where the [fingerprint](Self::fingerprint) then ends. Returns the last bytes before there, `kept` at most.
+    pub(super) fn read_in_place(&mut self, file: &File, end: u64, kept: usize) -> Result<Vec<u8>> {
+        let in_file = self.decoder.in_file().expect("the text is in place").clone();
+        let start = self.fingerprint().len;
+        let Self { pool, decoder, clues, undecoded, decoded, .. } = self;
+        let mut last_bytes = Vec::new();
+        undecoded.clear();
+        blocks::read(pool, (file, &in_file), start..end.min(start + blocks::wave_len(pool)), |block| {
+            if block.start != decoded.fingerprint().len {
+                return Err(blocks::changed());
+            }
+            decoded.write_all(block.bytes)?;
+            clues.iter_mut().for_each(|clues| clues.add(block.bytes, block.is_ascii));
+            last_bytes.extend_from_slice(&block.bytes[block.bytes.len().saturating_sub(kept)..]);
+            last_bytes.drain(..last_bytes.len().saturating_sub(kept));
+            decoder.push_block(&block)
+        })?;
+        Ok(last_bytes)
+    }
+
+    pub(super) fn first_nul(&self) -> Option<u64> {
+        self.decoder.first_nul
     }
 
     /// Decodes all but an unfinished character at the end, and that too if no more will come.
@@ -54,7 +103,7 @@ impl Growing {
             }
             let known = detect::from_mark(start).or(self.chosen.map(|chosen| chosen.with_bom(false)));
             let known = known.or_else(|| detect::from_start(&start[..start.len() & !1]));
-            self.decoder = Decoder::new(&self.pool, known.unwrap_or(self.guess), Variants::Read);
+            self.decoder = self.decoder_for(known.unwrap_or(self.guess));
             self.has_started = true;
             self.clues.take_if(|_| known.is_some());
             self.decoded.write_all(self.encoding().bom())?;
@@ -63,7 +112,7 @@ impl Growing {
         let unfinished = if is_last { 0 } else { unfinished_len(&self.undecoded, self.encoding().charset) };
         let unfinished = self.undecoded.split_off(self.undecoded.len() - unfinished);
         self.decoded.write_all(&self.undecoded)?;
-        self.clues.iter_mut().for_each(|clues| clues.add(&self.undecoded));
+        self.clues.iter_mut().for_each(|clues| clues.add(&self.undecoded, self.undecoded.is_ascii()));
         self.decoder.push(&mut self.undecoded, true)?;
         self.undecoded.extend(unfinished);
         Ok(())
@@ -82,7 +131,7 @@ impl Growing {
         let clues = self.clues.as_mut().filter(|_| self.decoder.first_nul.is_none())?;
         let guess = clues.new_verdict().filter(|&guess| guess != self.guess)?;
         let clues = Some(Clues { judged: clues.judged, ..Clues::default() });
-        Some(Self { guess, clues, ..Self::new(&self.pool, self.chosen) })
+        Some(Self { guess, clues, referrer: self.referrer.clone(), ..Self::new(&self.pool, self.chosen) })
     }
 
     /// The fingerprint of the bytes that the text comes from.
@@ -115,16 +164,26 @@ struct Clues {
 }
 
 impl Clues {
-    fn add(&mut self, mut bytes: &[u8]) {
-        self.evidence.add(bytes);
-        if !bytes.is_ascii() {
-            self.weight += bytes.iter().filter(|byte| !byte.is_ascii()).count();
+    fn add(&mut self, mut bytes: &[u8], is_ascii: bool) {
+        // One ASCII byte tells as much as many.
+        self.evidence.add(if is_ascii { &bytes[..bytes.len().min(1)] } else { bytes });
+        if !is_ascii {
+            // Sums of 8 bits become wide vector code.
+            let high_bytes = |few: &[u8]| usize::from(few.iter().map(|byte| byte >> 7).sum::<u8>());
+            self.weight += bytes.chunks(192).map(high_bytes).sum::<usize>();
         } else if let (Some(first), Some(last)) = (memchr(b'\n', bytes), memrchr(b'\n', bytes)) {
             self.add_to_line(&bytes[..=first]);
             bytes = &bytes[last + 1..];
         }
-        if self.line_start < SAMPLE {
-            bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r')).for_each(|part| self.add_to_line(part));
+        while self.line_start < SAMPLE && !bytes.is_empty() {
+            // Whole lines of ASCII would be dropped again, so they are passed over at once.
+            if self.sample.len() == self.line_start {
+                let ascii = &bytes[..encoding_rs::Encoding::ascii_valid_up_to(bytes)];
+                bytes = &bytes[memrchr(b'\n', ascii).map_or(0, |feed| feed + 1)..];
+            }
+            let line;
+            (line, bytes) = bytes.split_at(memchr2(b'\n', b'\r', bytes).map_or(bytes.len(), |end| end + 1));
+            self.add_to_line(line);
         }
     }
 

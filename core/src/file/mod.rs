@@ -1,6 +1,7 @@
 //! The encodings and identities of the user's files.
 
 mod audit;
+mod blocks;
 mod compressed;
 mod conversion;
 mod decode;
@@ -12,8 +13,10 @@ mod growing;
 mod guess;
 mod identity;
 mod legacy;
+mod open_file;
 mod replace;
 mod sieve;
+mod sources;
 mod stamp;
 mod stream;
 mod tail;
@@ -25,7 +28,7 @@ use std::path::{Path, PathBuf};
 
 use sigrope_signatures::Pool;
 
-pub(crate) use self::compressed::{Archive, read_compressed};
+pub(crate) use self::compressed::{Archive, is_compressed, read_compressed};
 pub(crate) use self::conversion::{Converted, Source};
 use self::decode::Variants;
 pub(crate) use self::fingerprint::Fingerprint;
@@ -33,21 +36,33 @@ use self::fingerprint::Fingerprinting;
 pub(crate) use self::growing::Growing;
 pub(crate) use self::guess::second_guesses;
 pub use self::identity::FileIdentity;
+use self::open_file::OpenFile;
 #[cfg(feature = "internals")]
 pub(crate) use self::replace::calls;
 pub(crate) use self::replace::{Replaced, recovery_copies, resolved};
 pub(crate) use self::sieve::Sieve;
 #[doc(hidden)]
 pub use self::sieve::{PickedLine, pick_lines};
+pub(crate) use self::sources::{point_at, sources_at};
 #[doc(hidden)]
 pub use self::stamp::Stamp;
 #[doc(hidden)]
 pub use self::stream::{Buffers, Decoded, Decoding, Guess, Input};
 pub(crate) use self::tail::{Contents, Provenance, Tail};
 use crate::base::cancel::CancelToken;
+use crate::base::encoding::Charset;
 pub use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
+use crate::io::pager::LeafPager;
 use crate::text::Text;
+
+/// The length of the byte-order mark of a file that starts with these bytes, if it is read as UTF-8 so far.
+pub(crate) fn utf8_origin(start: &[u8], chosen: Option<Encoding>) -> Option<u64> {
+    let known = detect::from_mark(start).or(chosen.map(|chosen| chosen.with_bom(false)));
+    let encoding = known.or_else(|| detect::from_start(start)).unwrap_or(Encoding::UTF_8);
+    let is_utf8 = encoding.charset == Charset::Utf8 && !compressed::starts_compressed(start);
+    is_utf8.then(|| encoding.bom().len() as u64)
+}
 
 /// How much of a file is read at once. Its encoding is first judged by so much.
 #[doc(hidden)]
@@ -67,7 +82,7 @@ pub(crate) fn absolute(path: &Path) -> Result<PathBuf> {
 }
 
 /// The metadata of a regular file. It is checked before opening, because opening a pipe would wait.
-fn regular_file(path: &Path) -> io::Result<fs::Metadata> {
+pub(crate) fn regular_file(path: &Path) -> io::Result<fs::Metadata> {
     let metadata = fs::metadata(path)?;
     if metadata.is_dir() {
         Err(io::Error::new(io::ErrorKind::IsADirectory, "is a folder, not a file"))
@@ -87,7 +102,7 @@ fn existing_file(path: &Path) -> io::Result<Option<fs::Metadata>> {
 }
 
 /// Lets a later search tell, without reading a file, whether it is unchanged and whether it is binary.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct FileState {
     pub stamp: Stamp,
     pub first_nul: Option<u64>,
@@ -96,26 +111,66 @@ pub(crate) struct FileState {
 /// A progress callback. It gets the text so far, the bytes read and the file's length. An error stops the reading.
 pub(crate) type Observer<'a> = dyn FnMut(&Text, u64, u64) -> Result<()> + 'a;
 
-pub(crate) fn read(
-    pool: &Pool,
-    path: &Path,
-    encoding: Option<Encoding>,
-    observe: &mut Observer<'_>,
-) -> Result<(Text, Encoding, Fingerprint, Option<FileState>)> {
+/// How a file is to be read.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Reading {
+    /// `None` leaves it to detection.
+    pub encoding: Option<Encoding>,
+    /// Whether the text refers to the file, if it need not be decoded.
+    pub in_place: bool,
+}
+
+type Read = (Text, Encoding, Fingerprint, Option<FileState>);
+
+/// `None` if the file has to be copied: it is not UTF-8, or it keeps changing.
+fn read_in_place(pool: &Pool, path: &Path, reading: Reading, observe: &mut Observer<'_>) -> Result<Option<Read>> {
+    for _ in 0..tail::MOST_TRIES_IN_PLACE {
+        let mut open = OpenFile::new(pool, path, reading)?;
+        if open.read_on(1, observe)? && !open.growing.is_in_place() {
+            break;
+        }
+        if !open.read_on(u64::MAX, observe)? {
+            continue;
+        }
+        let text = open.growing.push(&[], true).and_then(|()| open.growing.text());
+        if open.growing.with_better_guess().is_some() {
+            break;
+        } else if open.is_read_whole()? {
+            return Ok(Some((text?, open.growing.encoding(), open.growing.fingerprint(), open.state())));
+        }
+    }
+    Ok(None)
+}
+
+pub(crate) fn read(pool: &Pool, path: &Path, reading: Reading, observe: &mut Observer<'_>) -> Result<Read> {
+    if reading.in_place
+        && let Some(read) = read_in_place(pool, path, reading, observe).map_err(about(path))?
+    {
+        return Ok(read);
+    }
     let metadata = regular_file(path).map_err(about(path))?;
     let (stamp, mut file) = (Stamp::if_settled(&metadata), Fingerprinting::new(File::open(path).map_err(about(path))?));
     let observe = &mut |text: &Text, read| observe(text, read, metadata.len());
     let decode::Decoded { text, encoding, first_nul, .. } =
-        decode::decode(pool, &mut file, encoding, Variants::Read, observe).map_err(about(path))?;
+        decode::decode(pool, &mut file, reading.encoding, Variants::Read, observe).map_err(about(path))?;
     // Virtual files, such as those in /proc, report a wrong length, so they get no stamp.
     let stamp = stamp.filter(|_| file.fingerprint().len == metadata.len());
     Ok((text, encoding, file.fingerprint(), stamp.map(|stamp| FileState { stamp, first_nul })))
 }
 
-/// Whether the file exists and has other bytes than `expected`.
-pub(crate) fn differs(path: &Path, expected: Fingerprint) -> Result<bool> {
-    let differs =
-        |metadata: fs::Metadata| Ok(metadata.len() != expected.len || Fingerprint::of(File::open(path)?)? != expected);
+/// The bytes that a file should have, and a stamp with which it need not be read to tell.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Expected {
+    pub bytes: Fingerprint,
+    pub trusted: Option<Stamp>,
+}
+
+/// Whether the file exists and has other bytes than those expected.
+pub(crate) fn differs(path: &Path, Expected { bytes, trusted }: Expected) -> Result<bool> {
+    let differs = |metadata: fs::Metadata| match trusted == Some(Stamp::of(&metadata)) {
+        true => Ok(false),
+        false => Ok(metadata.len() != bytes.len || Fingerprint::of(File::open(path)?)? != bytes),
+    };
     existing_file(path).and_then(|metadata| metadata.map_or(Ok(false), differs)).map_err(about(path))
 }
 
@@ -148,7 +203,7 @@ pub(crate) fn read_start(
 }
 
 /// Whether the file has these very bytes. If so, it is as durable as a save would leave it.
-pub(crate) fn already_has(path: &Path, bytes: Fingerprint) -> Result<bool> {
+pub(crate) fn already_has(path: &Path, bytes: Expected) -> Result<bool> {
     let has_them = existing_file(path).map_err(about(path))?.is_some() && differs(path, bytes).is_ok_and(|it| !it);
     if has_them { replace::sync_name(path).map(|()| true).map_err(about(path)) } else { Ok(false) }
 }
@@ -169,7 +224,7 @@ impl io::Write for Cancellable<'_> {
 pub(crate) fn write(
     path: &Path,
     text: &Converted,
-    expected: Option<Fingerprint>,
+    expected: Option<Expected>,
     cancel: &CancelToken,
 ) -> Result<Replaced<Fingerprint>> {
     let content = |file: &mut dyn io::Write| {
@@ -182,5 +237,13 @@ pub(crate) fn write(
         Some(expected) if differs(path, expected)? => Err(Error::ChangedOnDisk { path: path.into() }),
         _ => Ok(()),
     };
-    replace::replace(path, &content, &unchanged).map_err(about(path))
+    // Any text of the process may refer to the file, and must outlast its old content.
+    let sources = sources_at(path);
+    sources::hold(&sources).map_err(about(path))?;
+    let detach = || sources.iter().try_for_each(|source| source.detach_all(cancel));
+    let replaced = replace::replace(path, &content, &unchanged, &detach).map_err(about(path))?;
+    if LeafPager::of(text.text.pool()).has_sources() && text.text.string().is_ok() {
+        point_at(path, &text.text, text.encoding, &sources);
+    }
+    Ok(replaced)
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 use twox_hash::XxHash3_64;
 
 /// A hash of a file's length, times and identity.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stamp(pub(crate) u64);
 
 impl Stamp {

@@ -1,29 +1,26 @@
 //! Reading a file as it grows, through truncation and rotation.
 //!
-//! Each read takes the last bytes of the read before along with the new ones. If those have changed, the file was
-//! truncated, even if it has since grown past its old length. The [audit](super::audit) finds any other change.
-//!
-//! A compressed file is read from its start whenever it has changed.
+//! A large file can be loaded the same way, as if it grew in steps to its present length. A compressed file is read from
+//! its start whenever it has changed.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use sigrope_signatures::Pool;
 
-use super::audit::Audit;
 use super::compressed::{SIGNATURE_LEN, is_compressed};
-use super::growing::Growing;
-use super::{Archive, FileIdentity, Fingerprint, Observer, Stamp, about, read_compressed, regular_file};
+use super::open_file::OpenFile;
+use super::{Archive, FileState, Fingerprint, Observer, Reading, Stamp, about, read_compressed, regular_file};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
 use crate::text::Text;
 
-/// The bytes that are read again.
-const OVERLAP: usize = 4 << 10;
-const STEP: usize = 256 << 10;
+/// A gradual reading starts with so many bytes, and takes twice as many at each step, up to the second number.
+const GRADUAL_STEPS: [u64; 2] = [1 << 20, 256 << 20];
+/// A file that has changed during so many readings in place is copied.
+pub(super) const MOST_TRIES_IN_PLACE: usize = 3;
 /// After reading a compressed file, a follower rests this many times as long as that took.
 const REST: u32 = 3;
 
@@ -35,6 +32,9 @@ pub(crate) struct Contents {
     pub provenance: Provenance,
     /// Whether the file has only grown, and was read again because it now seems to be in another encoding.
     pub is_guessed_anew: bool,
+    /// Whether a gradual reading has not reached the end yet.
+    pub is_partial: bool,
+    pub file_state: Option<FileState>,
 }
 
 #[derive(Debug)]
@@ -46,8 +46,12 @@ pub(crate) enum Provenance {
 pub(crate) struct Tail {
     pool: Pool,
     path: PathBuf,
-    chosen: Option<Encoding>,
+    reading: Reading,
     decompresses: bool,
+    /// The offset at which the next read stops.
+    until: u64,
+    /// Whether the file is taken to end where it ends now, even inside a character.
+    is_final: bool,
     /// `None` before the first read, and after an error.
     last: Option<LastRead>,
 }
@@ -55,16 +59,6 @@ pub(crate) struct Tail {
 enum LastRead {
     Plain(Box<OpenFile>),
     Compressed(Decompressed),
-}
-
-struct OpenFile {
-    file: File,
-    identity: FileIdentity,
-    position: u64,
-    /// The bytes just before the position.
-    last_bytes: Vec<u8>,
-    growing: Growing,
-    audit: Audit,
 }
 
 struct Decompressed {
@@ -75,8 +69,26 @@ struct Decompressed {
 }
 
 impl Tail {
-    pub(crate) fn new(pool: &Pool, path: &Path, chosen: Option<Encoding>, decompresses: bool) -> Self {
-        Self { pool: pool.clone(), path: path.into(), chosen, decompresses, last: None }
+    pub(crate) fn new(pool: &Pool, path: &Path, reading: Reading, decompresses: bool) -> Self {
+        Self {
+            pool: pool.clone(),
+            path: path.into(),
+            reading,
+            decompresses,
+            until: u64::MAX,
+            is_final: false,
+            last: None,
+        }
+    }
+
+    /// One that comes to the file's end in steps. Unless it `follows` the file, it is of no use after that.
+    pub(crate) fn gradual(self, follows: bool) -> Self {
+        Self { until: GRADUAL_STEPS[0], is_final: !follows, ..self }
+    }
+
+    /// Whether there is nothing left to read, now or later.
+    pub(crate) fn has_ended(&self) -> bool {
+        self.is_final && self.until == u64::MAX
     }
 
     /// Whether the last read was so costly that the next should wait.
@@ -92,24 +104,25 @@ impl Tail {
             None => self.read_anew(&mut |_, _, _| cancel.check()).map(Some),
         };
         match contents {
-            Err(Error::File { source, .. }) if source.kind() == io::ErrorKind::NotFound => Ok(None),
+            Err(Error::File { source, .. }) if source.kind() == io::ErrorKind::NotFound && !self.is_final => Ok(None),
             contents => contents,
         }
     }
 
     fn read_on_plain(&mut self, mut open: Box<OpenFile>, cancel: &CancelToken) -> Result<Option<Contents>> {
         let observe: &mut Observer<'_> = &mut |_, _, _| cancel.check();
+        let is_loading = self.until < u64::MAX;
         // This is asked first, so that the old file is read to its end after the writer has left it.
-        let has_successor = open.has_successor(&self.path);
+        let has_successor = !is_loading && open.has_successor(&self.path);
         let may_be_compressed = self.decompresses && open.position < SIGNATURE_LEN;
         let before = open.growing.fingerprint();
         let is_intact = (has_successor || open.audit.look(&open.file, before, cancel).map_err(about(&self.path))?)
-            && open.read_on(observe).map_err(about(&self.path))?;
+            && open.read_on(self.until, observe).map_err(about(&self.path))?;
         let has_grown = open.growing.fingerprint().len > before.len;
         if !is_intact || has_successor && !has_grown || may_be_compressed && has_grown && is_compressed(&self.path) {
             return self.read_anew(observe).map(Some);
         }
-        if !has_grown {
+        if !has_grown && !is_loading {
             self.last = Some(LastRead::Plain(open));
             return Ok(None);
         }
@@ -131,15 +144,17 @@ impl Tail {
     }
 
     pub(crate) fn read_anew(&mut self, observe: &mut Observer<'_>) -> Result<Contents> {
+        let mut tries = 0;
         loop {
             if self.decompresses
                 && let Some(contents) = self.decompress(observe)?
             {
                 return Ok(contents);
             }
-            let growing = Growing::new(&self.pool, self.chosen);
-            let mut open = Box::new(OpenFile::new(&self.path, growing).map_err(about(&self.path))?);
-            if open.read_on(observe).map_err(about(&self.path))?
+            let reading = Reading { in_place: self.reading.in_place && tries < MOST_TRIES_IN_PLACE, ..self.reading };
+            tries += 1;
+            let mut open = Box::new(OpenFile::new(&self.pool, &self.path, reading).map_err(about(&self.path))?);
+            if open.read_on(self.until, observe).map_err(about(&self.path))?
                 && let Some(contents) = self.finish_read(open, observe)?
             {
                 return Ok(Contents { is_guessed_anew: false, ..contents });
@@ -150,67 +165,46 @@ impl Tail {
     fn decompress(&mut self, observe: &mut Observer<'_>) -> Result<Option<Contents>> {
         let start = Instant::now();
         let stamp = Stamp::if_settled(&regular_file(&self.path).map_err(about(&self.path))?);
-        let Some((text, encoding, archive)) = read_compressed(&self.pool, &self.path, self.chosen, observe)? else {
+        let Some((text, encoding, archive)) = read_compressed(&self.pool, &self.path, self.reading.encoding, observe)?
+        else {
             return Ok(None);
         };
         let rests_until = Instant::now() + REST * start.elapsed();
         let last = Decompressed { stamp, text: text.clone(), archive: archive.clone(), rests_until };
         self.last = Some(LastRead::Compressed(last));
-        Ok(Some(Contents { text, encoding, provenance: Provenance::Compressed(archive), is_guessed_anew: false }))
+        self.until = u64::MAX;
+        let provenance = Provenance::Compressed(archive);
+        Ok(Some(Contents { text, encoding, provenance, is_guessed_anew: false, is_partial: false, file_state: None }))
     }
 
     /// The contents, in the encoding that they now seem to have. `None` if the file was truncated meanwhile.
     fn finish_read(&mut self, mut open: Box<OpenFile>, observe: &mut Observer<'_>) -> Result<Option<Contents>> {
+        let is_partial = open.position >= self.until;
+        let is_last = self.is_final && !is_partial;
+        open.growing.push(&[], is_last)?;
         let better = open.growing.with_better_guess();
         let is_guessed_anew = better.is_some();
         if let Some(growing) = better {
-            *open = OpenFile { position: 0, last_bytes: Vec::new(), growing, ..*open };
-            open.audit = Audit::new(&open.file.metadata().map_err(about(&self.path))?);
-            if !open.read_on(observe).map_err(about(&self.path))? {
+            open.start_over(growing).map_err(about(&self.path))?;
+            if !open.read_on(self.until, observe).map_err(about(&self.path))? {
                 return Ok(None);
             }
+            open.growing.push(&[], is_last)?;
         }
+        self.until = match is_partial {
+            true => open.position + open.position.clamp(GRADUAL_STEPS[0], GRADUAL_STEPS[1]),
+            false => u64::MAX,
+        };
         let provenance = Provenance::Plain(self.path.clone(), open.growing.fingerprint());
-        let contents =
-            Contents { text: open.growing.text()?, encoding: open.growing.encoding(), provenance, is_guessed_anew };
+        let contents = Contents {
+            text: open.growing.text()?,
+            encoding: open.growing.encoding(),
+            provenance,
+            is_guessed_anew,
+            is_partial,
+            file_state: open.state(),
+        };
         self.last = Some(LastRead::Plain(open));
         Ok(Some(contents))
-    }
-}
-
-impl OpenFile {
-    fn new(path: &Path, growing: Growing) -> io::Result<Self> {
-        let file = regular_file(path).and_then(|_| File::open(path))?;
-        let metadata = file.metadata()?;
-        let audit = Audit::new(&metadata);
-        let identity = FileIdentity::with_metadata(path, Some(metadata));
-        Ok(Self { file, identity, position: 0, last_bytes: Vec::new(), growing, audit })
-    }
-
-    /// Whether another file has taken the path. An empty one does not count: the writer may not have moved to it yet.
-    fn has_successor(&self, path: &Path) -> bool {
-        let Ok(now) = regular_file(path) else { return false };
-        now.len() > 0 && (now.len() < self.position || FileIdentity::with_metadata(path, Some(now)) != self.identity)
-    }
-
-    /// Reads about as far as the file reaches now, so that a quick writer cannot keep it from returning. Returns false
-    /// if the file no longer has what was read of it.
-    fn read_on(&mut self, observe: &mut Observer<'_>) -> Result<bool> {
-        let (len, mut bytes) = (self.file.metadata()?.len(), Vec::new());
-        loop {
-            let overlap = self.last_bytes.len();
-            bytes.clear();
-            bytes.reserve(overlap + len.saturating_sub(self.position).min(STEP as u64) as usize);
-            self.file.seek(SeekFrom::Start(self.position - overlap as u64))?;
-            (&self.file).take((overlap + STEP) as u64).read_to_end(&mut bytes)?;
-            let Some(new) = bytes.strip_prefix(&self.last_bytes[..]) else { return Ok(false) };
-            self.growing.push(new, false)?;
-            self.position += new.len() as u64;
-            self.last_bytes = bytes[bytes.len().saturating_sub(OVERLAP)..].into();
-            self.growing.report(&mut |text, read| observe(text, read, len))?;
-            if new.len() < STEP || self.position >= len {
-                return Ok(true);
-            }
-        }
     }
 }

@@ -28,7 +28,7 @@ use crate::base::error::Result;
 use crate::base::ids::{DocId, Revision};
 use crate::base::options::{Indexing, Options, Suffixes};
 use crate::base::threads::Threads;
-use crate::io::pager::LeafPager;
+use crate::io::pager::{LeafPager, PagerUse};
 use crate::io::storage::Volume;
 use crate::query::SearchCost;
 use crate::text::Text;
@@ -95,6 +95,9 @@ pub(crate) struct Layers {
     pub trees: Arc<Layer<Trees>>,
     indexing: Indexing,
     is_stored: bool,
+    in_place: bool,
+    /// Set once a search would have been faster with SB-trees. They then follow the filter.
+    has_missed_trees: AtomicBool,
     /// The [`Size`], as the last note gave it.
     bytes: AtomicU64,
     paged_bytes: AtomicU64,
@@ -112,7 +115,14 @@ impl Layers {
 
     /// Whether much of this workspace's own text may have to be read from disk.
     pub(crate) fn has_spilled(&self) -> bool {
-        self.paged_bytes.load(Ordering::Relaxed) > self.size() / 16 && self.pager.usage().written_bytes > 0
+        let is_any_on_disk = |usage: PagerUse| usage.written_bytes + usage.referred_bytes > 0;
+        self.paged_bytes.load(Ordering::Relaxed) > self.size() / 16 && is_any_on_disk(self.pager.usage())
+    }
+
+    /// Whether that text is mostly in the user's own files. Those may be opened only to be looked at.
+    pub(crate) fn is_in_place(&self) -> bool {
+        let is_referred = |usage: PagerUse| usage.referred_bytes > usage.written_bytes;
+        self.in_place || self.has_spilled() && is_referred(self.pager.usage())
     }
 
     fn works_unasked(&self) -> bool {
@@ -133,6 +143,7 @@ impl maintainer::Layers for Layers {
     fn after(&self, part: Part) -> Option<Part> {
         let wants_trees = || match self.indexing {
             Indexing::Full => true,
+            Indexing::Background if self.is_in_place() => self.has_missed_trees.load(Ordering::Relaxed),
             Indexing::Background => self.is_stored || self.has_spilled(),
             Indexing::OnDemand | Indexing::ForStore => false,
         };
@@ -173,6 +184,8 @@ impl Index {
             trees: Layer::new(Trees::new(&setting, options), pool),
             indexing: options.indexing,
             is_stored,
+            in_place: options.in_place,
+            has_missed_trees: AtomicBool::new(false),
             bytes: AtomicU64::new(0),
             paged_bytes: AtomicU64::new(0),
         });
@@ -283,6 +296,13 @@ impl Index {
         }
     }
 
+    /// Has the SB-trees built in the background as soon as the filter has caught up.
+    pub(crate) fn miss_trees(&self) {
+        if self.is_large() && !self.has_missed_trees.swap(true, Ordering::Relaxed) {
+            self.maintainer.prompt(Part::Filter);
+        }
+    }
+
     /// Reads all of the index that is on disk, and has its damaged parts built again.
     pub(crate) fn verify(&self, sound: &mut IdSet) {
         self.trees.verify(sound);
@@ -326,11 +346,14 @@ impl Index {
 
     /// Waits until everything noted so far is in the SB-trees, and in the filter if there is text enough for one.
     pub(crate) fn build_all(&self, cancel: &CancelToken) -> Result<()> {
-        let has_filter = self.is_large() || self.maintainer.follows(Part::Filter) || !self.filter.is_empty();
+        let has_filter =
+            self.is_large() || self.in_place || self.maintainer.follows(Part::Filter) || !self.filter.is_empty();
         let filters = if has_filter { self.build_filters(cancel) } else { Ok(()) };
         cancel.check()?;
         if self.indexing != Indexing::ForStore {
             self.trees.want_anchors();
+        } else if self.in_place {
+            return filters;
         }
         self.follow(Part::Trees);
         self.build(Part::Trees, cancel).and(filters)

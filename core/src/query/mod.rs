@@ -308,7 +308,7 @@ impl Query {
         }
     }
 
-    fn literal_bytes(&self) -> Option<Slice<'_>> {
+    pub(crate) fn literal_bytes(&self) -> Option<Slice<'_>> {
         match &self.needle {
             Needle::Bytes(bytes) => Some(Slice::from(&bytes[..])),
             Needle::Text(text) => Some(text.as_slice()),

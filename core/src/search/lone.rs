@@ -22,7 +22,7 @@ const DOC: DocId = DocId::MIN;
 
 /// A snapshot of the text, and the query for it.
 fn alone(text: &Text, query: &Query) -> (Snapshot, Query) {
-    let (volume, allowance) = (Volume::new(Native(None)), PageAllowance::new(0));
+    let (volume, allowance) = (Volume::new(Native::new(None)), PageAllowance::new(0));
     let setting = Setting {
         pool: text.pool(),
         pager: &text::common().0,

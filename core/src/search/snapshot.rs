@@ -79,6 +79,21 @@ impl Snapshot {
         }
     }
 
+    /// Leaves a document out without telling the index, which thus keeps what it has of that text.
+    pub(crate) fn hide(&mut self, doc: DocId) {
+        if let Some((text, revision)) = self.texts.get(&doc).cloned() {
+            self.size -= u128::from(text.extent().bytes()) + SIZE_OF_DOCUMENT;
+            self.paged_bytes -= u128::from(text.base().paged_bytes());
+            self.by_revision.remove_mut(&revision);
+            self.texts.remove_mut(&doc);
+        }
+    }
+
+    /// Tells the index after all.
+    pub(crate) fn release_hidden(&mut self, doc: DocId) {
+        self.change(doc, None);
+    }
+
     #[inline]
     pub(crate) fn index(&self) -> &Index {
         &self.index

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use twox_hash::XxHash3_64;
 
+use super::Keeping;
 use crate::base::codec::Reader;
 use crate::base::ids::DocId;
 use crate::base::options::Suffixes;
@@ -33,21 +34,30 @@ pub(crate) enum EntryKey<'a> {
 }
 
 /// A frame being written.
-pub(crate) struct Frame(pub(super) RecordWriter);
+pub(crate) struct Frame {
+    pub(super) record: RecordWriter,
+    /// One for each of its texts.
+    pub(super) keepings: Vec<Keeping>,
+}
 
 impl Frame {
     pub(crate) fn new() -> Self {
         let mut record = RecordWriter::default();
         record.out.0.resize(FRAME_HEADER, 0);
-        Self(record)
+        Self { record, keepings: Vec::new() }
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.0.out.0.len() == FRAME_HEADER
+        self.record.out.0.len() == FRAME_HEADER
     }
 
     pub(crate) fn put(&mut self, key: EntryKey<'_>, entry: RecordWriter) {
-        let RecordWriter { out, texts } = &mut self.0;
+        self.put_with(key, entry, Keeping::Copy);
+    }
+
+    pub(crate) fn put_with(&mut self, key: EntryKey<'_>, entry: RecordWriter, keeping: Keeping) {
+        self.keepings.extend(entry.texts.iter().map(|_| keeping));
+        let RecordWriter { out, texts } = &mut self.record;
         match key {
             EntryKey::Document(doc) => out.numbers([1, u64::from(doc)]),
             EntryKey::Step(doc, version) => out.numbers([2, doc.into(), version]),

@@ -16,9 +16,9 @@ use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::NodeRef;
 
 use super::catalog::{Catalog, Coverage, EntryKey, Extras, Frame};
-use super::head::{FORMAT, Head, LogFiles, NEW_HEAD};
+use super::head::{FORMAT, FORMAT_OF_COPIES, Head, LogFiles, NEW_HEAD};
 use super::node_log::NodeLog;
-use super::{Capture, Waste};
+use super::{Capture, Keeping, Waste};
 use crate::index::filter::Table;
 use crate::index::trees::Tree;
 use crate::index::{Segment, StoredIndex};
@@ -55,6 +55,8 @@ pub(super) struct Committer {
     pub volume: Arc<Volume>,
     pub pager: Arc<LeafPager>,
     pub pool: Pool,
+    /// For the leaves that only the trees have.
+    pub keeping_of_trees: Keeping,
     pub logs: Option<Logs>,
     /// Whether the logs match the current head. If not, the next commit must be whole.
     pub is_in_step: bool,
@@ -126,8 +128,11 @@ impl Committer {
             return Ok(());
         }
 
-        let roots = frame.0.texts.iter().filter_map(|(_, text)| NodeRef::root(text));
-        logs.nodes.append(roots.chain(new.iter().flat_map(|segment| leaves(segment))), &self.pager, older)?;
+        for keeping in [Keeping::Copy, Keeping::Reference, Keeping::NoText] {
+            let texts = frame.record.texts.iter().zip(&frame.keepings).filter(|&(_, &its)| its == keeping);
+            logs.nodes.append(texts.filter_map(|((_, text), _)| NodeRef::root(text)), keeping, &self.pager, older)?;
+        }
+        logs.nodes.append(new.iter().flat_map(|segment| leaves(segment)), self.keeping_of_trees, &self.pager, older)?;
         for segment in new {
             let mut entry = RecordWriter::default();
             entry.out.numbers(segment.tree.header());
@@ -199,7 +204,8 @@ fn leaves(segment: &Tree) -> impl Iterator<Item = NodeRef<'_>> {
 }
 
 impl Logs {
-    fn append_frame(&mut self, Frame(RecordWriter { mut out, texts }): Frame) -> io::Result<()> {
+    fn append_frame(&mut self, frame: Frame) -> io::Result<()> {
+        let RecordWriter { mut out, texts } = frame.record;
         for (at, root) in texts.iter().filter_map(|(at, text)| Some((*at, NodeRef::root(text)?))) {
             out.0[at..at + 4].copy_from_slice(&self.nodes.number(root).to_le_bytes());
         }
@@ -213,7 +219,7 @@ impl Logs {
         let (nodes, catalogs) = (self.nodes.file.id(), self.catalogs.each_ref().map(|copy| copy.id()));
         let logs = Some(LogFiles { nodes, records: self.nodes.records, catalogs, catalog_len: self.catalog_len });
         Head {
-            format: FORMAT,
+            format: if self.nodes.refers.is_empty() { FORMAT_OF_COPIES } else { FORMAT },
             window,
             last_doc,
             logs,

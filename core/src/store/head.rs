@@ -9,8 +9,10 @@ use crate::io::storage::{Access, FileId, Folder, damaged};
 
 pub(super) const HEAD: &str = "head";
 pub(super) const NEW_HEAD: &str = "head.new";
-/// Every commit writes this format. Each earlier one is a part of it, so a commit is all that migrating takes.
-pub(super) const FORMAT: u8 = 2;
+/// The latest format. Each earlier one is a part of it, so a commit is all that migrating takes.
+pub(super) const FORMAT: u8 = 3;
+/// What a commit writes if no leaf is left in a user's file, so that earlier releases can still open the store.
+pub(super) const FORMAT_OF_COPIES: u8 = 2;
 const MAGIC: &str = "sigrope store, format ";
 const LONGEST: u64 = 16 << 20;
 

@@ -23,6 +23,7 @@ use sigrope_signatures::Pool;
 
 pub(crate) use self::catalog::{EntryKey, Frame};
 use self::committer::{Committer, Logs, Named};
+pub(crate) use self::node_log::Keeping;
 pub(crate) use self::opened::Opened;
 use self::opened::about;
 pub use self::reader::{Candidates, Excerpt, StoreReader, StoredFile};
@@ -86,7 +87,7 @@ pub(crate) struct Store {
 impl Store {
     pub(crate) fn open(mut opened: Opened, options: &Options) -> Result<(Arc<Self>, Contents)> {
         let mut contents = opened.restore(options.budget(), options.make_threads()).map_err(about(&opened.path))?;
-        let Opened { path, volume, head, nodes, catalogs, catalog, packs, damage, lock, .. } = opened;
+        let Opened { path, volume, scratch, head, nodes, catalogs, catalog, packs, damage, lock, .. } = opened;
         let trees: Vec<_> = contents.index.segments.iter().map(|segment| segment.tree.clone()).collect();
         let tables: Vec<_> = contents.index.tables.iter().filter_map(|table| table.matrix.file.clone()).collect();
         let files = packs
@@ -105,6 +106,7 @@ impl Store {
             volume: volume.clone(),
             pager: contents.pager.clone(),
             pool: contents.pool.clone(),
+            keeping_of_trees: if scratch.is_some() { Keeping::NoText } else { Keeping::Reference },
             logs,
             is_in_step: damage.is_empty(),
             named: vec![Named { files, trees }],
@@ -146,6 +148,11 @@ impl Store {
     fn text_bytes(&self, waste: Waste) -> (u64, u64) {
         let usage = self.pager.usage();
         (usage.written_bytes, usage.file_bytes.max(waste.pack_bytes))
+    }
+
+    /// Whether damage was found when it was opened, or a commit has failed since.
+    pub(crate) fn is_damaged(&self) -> bool {
+        !self.committer.lock().is_in_step
     }
 
     /// Has the next commit write everything afresh.

@@ -6,11 +6,23 @@ use std::sync::Arc;
 
 use sigrope_signatures::unstable::{IdSet, Measure, NodeRef, Numbering};
 
-use super::records::{LOST, Parent, REACH, RECORD, Record};
-use crate::io::pager::{LeafPager, Place};
+use super::records::{LOST, LeafPlace, Parent, REACH, RECORD, Record};
+use crate::base::cancel::CancelToken;
+use crate::io::pager::{LeafFile, LeafPager, Place};
 use crate::io::storage::{DataFile, FileId, Storage};
 
 const WRITE_AT_ONCE: usize = 4096;
+
+/// What becomes of the bytes of the leaves under a root.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Keeping {
+    /// The store has them all.
+    Copy,
+    /// The text is that of a document's file. What is in a user's file is left there.
+    Reference,
+    /// Likewise, but the store has none.
+    NoText,
+}
 
 pub(super) struct NodeLog {
     pub file: Arc<DataFile>,
@@ -20,6 +32,8 @@ pub(super) struct NodeLog {
     pub numbering: Numbering,
     /// The files that its leaves are in, with their lengths.
     pub packs: BTreeMap<FileId, (Arc<DataFile>, u64)>,
+    /// By record: whether the node has a leaf that was left in a user's file. It is empty if none ever had.
+    pub refers: Vec<bool>,
 }
 
 /// The text around a boundary of a node.
@@ -33,7 +47,7 @@ pub(super) fn seam(node: NodeRef<'_>, boundary: u64) -> Record {
 
 impl NodeLog {
     pub(super) fn new(file: Arc<DataFile>) -> Self {
-        Self { file, records: 0, nodes: 0, numbering: Numbering::default(), packs: BTreeMap::new() }
+        Self { file, records: 0, nodes: 0, numbering: Numbering::default(), packs: BTreeMap::new(), refers: Vec::new() }
     }
 
     /// The number of a root that has been appended.
@@ -41,18 +55,31 @@ impl NodeLog {
         self.numbering.get(root).unwrap_or(LOST)
     }
 
+    fn refers(&self, number: u32) -> bool {
+        self.refers.get(number as usize).is_some_and(|&refers| refers)
+    }
+
     /// Stores the nodes under some roots, and their leaves' bytes. Seams that `older` has are copied
     /// from there, so that writing the log afresh does not read the text.
     pub(super) fn append<'a>(
         &mut self,
         roots: impl Iterator<Item = NodeRef<'a>>,
+        keeping: Keeping,
         pager: &LeafPager,
         older: Option<&Self>,
     ) -> io::Result<()> {
         let (mut new, mut seen) = (Vec::new(), IdSet::default());
         let is_lost = |root: &NodeRef<'_>| root.slot().is_some_and(|slot| pager.is_lost(slot));
-        roots.filter(|root| !is_lost(root)).for_each(|root| self.gather(root, &mut seen, &mut new));
-        pager.write_out(&new.iter().filter_map(|node| node.slot()).collect::<Vec<_>>())?;
+        roots.filter(|root| !is_lost(root)).for_each(|root| self.gather(root, keeping, &mut seen, &mut new));
+        let slots: Vec<_> = new.iter().filter_map(|node| node.slot()).collect();
+        if keeping == Keeping::Copy && pager.has_sources() {
+            // A leaf that its file has lost is stored as lost. Any other error may pass, and must not lose it.
+            let unreadable = pager.take_in(&slots, &CancelToken::new()).map_err(io::Error::other)?;
+            unreadable.filter(|error| error.kind() != io::ErrorKind::InvalidData).map_or(Ok(()), Err)?;
+        }
+        if keeping != Keeping::NoText {
+            pager.write_out(&slots)?;
+        }
 
         let mut bytes = Vec::new();
         for nodes in new.chunks(WRITE_AT_ONCE) {
@@ -61,27 +88,49 @@ impl NodeLog {
                 return Err(io::Error::other("a store holds at most four billion nodes"));
             }
             bytes.clear();
-            nodes.iter().for_each(|&node| self.encode(node, pager, older, &mut bytes));
+            nodes.iter().for_each(|&node| self.encode(node, keeping, pager, older, &mut bytes));
             self.file.write_at(offset, &bytes)?;
         }
         Ok(())
     }
 
-    fn gather<'a>(&self, node: NodeRef<'a>, seen: &mut IdSet, new: &mut Vec<NodeRef<'a>>) {
-        if self.numbering.get(node).is_none() && seen.insert(node.id()) {
-            node.children().for_each(|(child, _)| self.gather(child, seen, new));
+    fn gather<'a>(&self, node: NodeRef<'a>, keeping: Keeping, seen: &mut IdSet, new: &mut Vec<NodeRef<'a>>) {
+        let is_stored = self.numbering.get(node).is_some_and(|number| keeping != Keeping::Copy || !self.refers(number));
+        if !is_stored && seen.insert(node.id()) {
+            node.children().for_each(|(child, _)| self.gather(child, keeping, seen, new));
             new.push(node);
         }
     }
 
-    fn encode(&mut self, node: NodeRef<'_>, pager: &LeafPager, older: Option<&Self>, out: &mut Vec<u8>) {
+    fn place(&mut self, leaf: NodeRef<'_>, keeping: Keeping, pager: &LeafPager) -> LeafPlace {
+        let Some(location) = leaf.slot().and_then(|slot| pager.location(slot)).filter(|_| keeping != Keeping::NoText)
+        else {
+            return if keeping == Keeping::Copy { LeafPlace::InStore(None) } else { LeafPlace::InUsersFile };
+        };
+        match location.file {
+            LeafFile::Source(_) if keeping == Keeping::Copy => LeafPlace::InStore(None),
+            LeafFile::Source(_) => LeafPlace::InUsersFile,
+            LeafFile::Pack(file, _) => {
+                let (_, len) = self.packs.entry(file.id()).or_insert((file.clone(), 0));
+                *len = (location.offset + u64::from(location.len)).max(*len);
+                LeafPlace::InStore(Some(Place { pack: file.id(), offset: location.offset }))
+            }
+        }
+    }
+
+    fn encode(
+        &mut self,
+        node: NodeRef<'_>,
+        keeping: Keeping,
+        pager: &LeafPager,
+        older: Option<&Self>,
+        out: &mut Vec<u8>,
+    ) {
         let extent = node.extent();
+        let refers;
         let record = if node.level() == 0 {
-            let place = node.slot().and_then(|slot| pager.location(slot)).map(|(leaf, _)| {
-                let (_, len) = self.packs.entry(leaf.file.id()).or_insert((leaf.file.clone(), 0));
-                *len = (leaf.offset + u64::from(leaf.len)).max(*len);
-                Place { pack: leaf.file.id(), offset: leaf.offset }
-            });
+            let place = self.place(node, keeping, pager);
+            refers = place == LeafPlace::InUsersFile;
             Record::Leaf { extent, is_counted: true, hash: node.content_hash(), place }
         } else {
             let parent = Parent {
@@ -91,11 +140,16 @@ impl NodeLog {
                 bytes: extent.bytes(),
                 breaks: extent[Measure::Breaks],
             };
+            refers = parent.children.iter().any(|&child| self.refers(child));
             let first_old = older.and_then(|older| Some((older, older.numbering.get(node)? - parent.seams())));
             for (index, boundary) in (0..).zip(node.boundaries()) {
-                let old = first_old.and_then(|(older, first)| Record::read(&older.file, first + index).ok());
-                let record =
-                    old.filter(|old| matches!(old, Record::Seam(Some(_)))).unwrap_or_else(|| seam(node, boundary));
+                let old = || first_old.and_then(|(older, first)| Record::read(&older.file, first + index).ok());
+                let record = match refers {
+                    true => Record::Seam(None),
+                    false => {
+                        old().filter(|old| matches!(old, Record::Seam(Some(_)))).unwrap_or_else(|| seam(node, boundary))
+                    }
+                };
                 record.append_to(self.records, out);
                 self.records += 1;
             }
@@ -103,6 +157,11 @@ impl NodeLog {
         };
         record.append_to(self.records, out);
         self.numbering.set(node, self.records);
-        (self.records, self.nodes) = (self.records + 1, self.nodes + 1);
+        if refers {
+            self.refers.resize(self.records as usize, false);
+            self.refers.push(true);
+        }
+        self.records += 1;
+        self.nodes += 1;
     }
 }

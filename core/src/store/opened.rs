@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::catalog::Catalog;
-use super::head::{FORMAT, Found, HEAD, Head, NEW_HEAD};
+use super::head::{FORMAT_OF_COPIES, Found, HEAD, Head, NEW_HEAD};
 use crate::base::error::{Error, Result};
 use crate::index::filter::{Geometry, Matrix, Span};
 use crate::io::storage::{Access, DataFile, FileId, FileName, Kind, LOCK, Lock, Storage, Volume, damaged};
@@ -15,6 +15,8 @@ use sigrope_sbtree::{PageAllowance, SbTree};
 pub(crate) struct Opened {
     pub(super) path: PathBuf,
     pub(super) volume: Arc<Volume>,
+    /// Where text is spilled to, if the store is a cache and so must have none.
+    pub(crate) scratch: Option<Arc<Volume>>,
     pub(super) head: Head,
     pub(super) nodes: Option<Arc<DataFile>>,
     pub(super) catalogs: Vec<Arc<DataFile>>,
@@ -57,17 +59,33 @@ impl Opened {
         let (head, is_whole) = match read_head()? {
             Some(found) => found,
             None => {
-                let head = Head { format: FORMAT, window: window.unwrap_or_default(), ..Head::default() };
+                let head = Head { format: FORMAT_OF_COPIES, window: window.unwrap_or_default(), ..Head::default() };
                 head.prepare(folder).and_then(|()| Head::install(folder)).map_err(about(path))?;
                 (head, true)
             }
         };
         let (nodes, catalogs, catalog, packs) = Default::default();
         let damage = (!is_whole).then(|| damaged(format_args!("one copy of the {HEAD}"))).into_iter().collect();
-        let mut opened =
-            Self { path: path.into(), volume, head, nodes, catalogs, catalog, packs, damage, access, lock };
+        let mut opened = Self {
+            path: path.into(),
+            volume,
+            scratch: None,
+            head,
+            nodes,
+            catalogs,
+            catalog,
+            packs,
+            damage,
+            access,
+            lock,
+        };
         opened.open_files().map_err(about(path))?;
         Ok(opened)
+    }
+
+    /// Whether some of its leaves are in the user's files.
+    pub(super) fn refers(&self) -> bool {
+        self.head.format > FORMAT_OF_COPIES
     }
 
     /// Opens a file, or returns `None` if it is missing. Other errors may be transient, so they do not count as

@@ -20,17 +20,24 @@ pub(super) const LOST: u32 = u32::MAX;
 
 #[derive(Clone, PartialEq)]
 pub(super) enum Record {
-    /// A leaf has no place if its file was lost.
     Leaf {
         extent: Extent,
         /// Whether the extent has the rare line breaks. If not, the leaf must be read to count them.
         is_counted: bool,
         hash: u64,
-        place: Option<Place>,
+        place: LeafPlace,
     },
     Parent(Parent),
     /// The text around one boundary of the next parent, padded with zeros, unless it could not be read.
     Seam(Option<[u8; 2 * REACH]>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum LeafPlace {
+    /// `None` if its file was lost.
+    InStore(Option<Place>),
+    /// In the file of each document that has it, at its offset there.
+    InUsersFile,
 }
 
 #[derive(Clone, PartialEq)]
@@ -77,7 +84,14 @@ impl Record {
     pub(super) fn append_to(&self, number: u32, out: &mut Vec<u8>) {
         let start = out.len();
         match self {
-            Self::Leaf { extent, is_counted, hash, place } => {
+            Self::Leaf { extent, hash, place: LeafPlace::InUsersFile, .. } => {
+                out.extend([4, 0, 0, 0]);
+                let counts = extent.counts().into_iter().chain(extent.rare_breaks());
+                out.extend(counts.flat_map(|count| (count as u32).to_le_bytes()));
+                out.resize(start + 32, 0);
+                out.extend(hash.to_le_bytes());
+            }
+            Self::Leaf { extent, is_counted, hash, place: LeafPlace::InStore(place) } => {
                 let Place { pack, offset } = place.unwrap_or(Place { pack: FileId(0), offset: 0 });
                 let (others, lone_returns) = rare_breaks(*extent).filter(|_| *is_counted).unwrap_or_default();
                 out.extend([[1, others], lone_returns.to_le_bytes()].as_flattened());
@@ -111,14 +125,16 @@ impl Record {
         }
         let u32_at = |at: usize| Reader(&record[at..]).array().map(u32::from_le_bytes);
         let u64_at = |at: usize| Reader(&record[at..]).word();
+        let extent_with = |rare: [u64; 2]| {
+            let counts = [u32_at(4)?, u32_at(8)?, u32_at(12)?, u32_at(16)?].map(u64::from);
+            let is_sound = counts[0] > 0 && is_plausible(&counts) && rare[0] <= counts[3] && rare[1] <= counts[1];
+            is_sound.then(|| Extent::from_counts(counts, rare))
+        };
         match *record {
             [1, others, low, high, ..] => {
-                let counts = [u32_at(4)?, u32_at(8)?, u32_at(12)?, u32_at(16)?].map(u64::from);
-                let rare = [u16::from_le_bytes([low, high]).into(), others.saturating_sub(1).into()];
-                let is_sound = counts[0] > 0 && is_plausible(&counts) && rare[0] <= counts[3];
-                let extent = is_sound.then(|| Extent::from_counts(counts, rare))?;
+                let extent = extent_with([u16::from_le_bytes([low, high]).into(), others.saturating_sub(1).into()])?;
                 let place = Some(Place { pack: FileId(u32_at(20)?), offset: u64_at(24)? });
-                let place = place.filter(|place| place.pack != FileId(0));
+                let place = LeafPlace::InStore(place.filter(|place| place.pack != FileId(0)));
                 Some(Self::Leaf { extent, is_counted: others > 0, hash: u64_at(32)?, place })
             }
             [2, level, count @ 1..=4, ..] => {
@@ -130,6 +146,10 @@ impl Record {
                 is_in_order.then_some(Self::Parent(parent))
             }
             [3, is_known, ..] => Some(Self::Seam(Reader(&record[2..]).array().filter(|_| is_known == 1))),
+            [4, ..] => {
+                let extent = extent_with([u32_at(20)?.into(), u32_at(24)?.into()])?;
+                Some(Self::Leaf { extent, is_counted: true, hash: u64_at(32)?, place: LeafPlace::InUsersFile })
+            }
             _ => None,
         }
     }

@@ -10,7 +10,7 @@ use sigrope_signatures::{Pool, SigString};
 
 use super::node_log::NodeLog;
 use super::opened::Opened;
-use super::records::{RECORD, Record, damaged_record, rare_breaks};
+use super::records::{LeafPlace, RECORD, Record, damaged_record, rare_breaks};
 use crate::base::budget::Budget;
 use crate::base::ids::DocId;
 use crate::base::threads::Threads;
@@ -47,6 +47,8 @@ struct Nodes<'a> {
     pool: &'a Pool,
     pager: &'a LeafPager,
     has_old_records: bool,
+    /// See [`NodeLog::refers`].
+    refers: Vec<bool>,
 }
 
 impl Nodes<'_> {
@@ -62,7 +64,11 @@ impl Nodes<'_> {
 
     fn make(&mut self, number: u32, highest_level: u8) -> Option<Restored> {
         match Record::parse(number, &self.records[number as usize])? {
-            Record::Leaf { mut extent, is_counted, hash, place } => {
+            Record::Leaf { extent, hash, place: LeafPlace::InUsersFile, .. } => {
+                self.refers[number as usize] = true;
+                Some(self.restorer.leaf(hash, extent, self.pager.restore_referred(hash, extent.bytes() as u32)))
+            }
+            Record::Leaf { mut extent, is_counted, hash, place: LeafPlace::InStore(place) } => {
                 let slot = self.pager.restore(hash, extent.bytes() as u32, place);
                 if !is_counted && let Ok(bytes) = self.pager.read_uncached(slot) {
                     extent = Some(Extent::of(&bytes)).filter(|read| read.counts() == extent.counts()).unwrap_or(extent);
@@ -74,6 +80,7 @@ impl Nodes<'_> {
             Record::Parent(parent) if (1..=highest_level).contains(&parent.level) => {
                 let children = parent.children.iter().map(|&child| self.node(child, parent.level - 1));
                 let children = children.collect::<Option<smallvec::SmallVec<[Restored; 4]>>>()?;
+                self.refers[number as usize] = parent.children.iter().any(|&child| self.refers[child as usize]);
                 let node = self.restorer.parent(parent.level, &children, parent.repeats)?;
                 let extent = self.restorer.get(node).extent();
                 ((extent.bytes(), extent[Measure::Breaks]) == (parent.bytes, parent.breaks)).then_some(node)
@@ -125,8 +132,8 @@ impl Nodes<'_> {
 impl Opened {
     /// Takes O(nodes). What is damaged is added to `damage`.
     pub(super) fn restore(&mut self, budget: Budget, threads: Threads) -> io::Result<Contents> {
-        let (pager, allowance) =
-            (LeafPager::new(self.volume.clone(), budget.leaves(), threads), PageAllowance::new(budget.pages()));
+        let pager = LeafPager::new(self.scratch.as_ref().unwrap_or(&self.volume).clone(), budget.leaves(), threads);
+        let allowance = PageAllowance::new(budget.pages());
         let pool = pager.pool(self.head.window, 0);
         if self.head.logs.is_some() {
             pool.offer_window(|| self.head.window);
@@ -149,14 +156,26 @@ impl Opened {
         self.damage.extend(self.nodes.as_ref().zip(first_damaged).map(|(file, number)| damaged_record(file, number)));
         let (restorer, numbering) = (Restorer::new(&pool), Numbering::default());
         let made = vec![None; records.len()];
-        let mut nodes =
-            Nodes { records, made, restorer, numbering, pool: &pool, pager: &pager, has_old_records: false };
+        let mut nodes = Nodes {
+            records,
+            made,
+            restorer,
+            numbering,
+            pool: &pool,
+            pager: &pager,
+            has_old_records: false,
+            refers: vec![false; records.len()],
+        };
 
         let (mut documents, mut last_doc) = (BTreeMap::new(), DocId::from(self.head.last_doc));
         for entry in self.catalog.documents() {
             let (doc, record) = entry?;
             let steps: Vec<_> = self.catalog.steps(doc, record.history.root).collect();
-            let (document, is_sound) = Document::restore(record, &steps, &mut |text| nodes.text(text));
+            let saved_root = record.saved.root;
+            let (mut document, is_sound) = Document::restore(record, &steps, &mut |text| nodes.text(text));
+            if nodes.refers.get(saved_root as usize).is_some_and(|&refers| refers) {
+                document.point_at_file();
+            }
             self.damage.extend((!is_sound).then(|| damaged(format_args!("the history of document {doc}"))));
             documents.insert(doc, Box::new(document));
             last_doc = Some(last_doc).filter(|&last| last >= doc).ok_or_else(|| damaged("the id of a document"))?;
@@ -189,10 +208,14 @@ impl Opened {
             table.map_or_else(|error| self.damage.push(error), |table| tables.push(Arc::new(table)));
         }
 
-        let Nodes { numbering, has_old_records, .. } = nodes;
+        let Nodes { numbering, has_old_records, mut refers, .. } = nodes;
+        // The records that nothing has needed still count, since the format must say that the file has some.
+        refers.truncate(if self.refers() { refers.len() } else { 0 });
+        pager.give_up_awaiting();
         let unindexed = coverage.unindexed.unwrap_or_else(|| documents.keys().copied().collect());
         pager.drop_empty_packs();
-        let log = |file| NodeLog { file, records: count, nodes: node_count, numbering, packs: self.packs.clone() };
+        let log =
+            |file| NodeLog { file, records: count, nodes: node_count, numbering, packs: self.packs.clone(), refers };
         Ok(Contents {
             index: StoredIndex { suffixes: extras.suffixes, segments, unindexed, tables },
             notes: self.catalog.notes().map(|(name, bytes)| (name.into(), bytes.into())).collect(),

@@ -2,12 +2,14 @@
 
 use std::io;
 
+use sigrope_signatures::unstable::InSource;
 use sigrope_signatures::{Pool, SigString};
 
 use super::draft::Draft;
 use super::{Form, Text, common_pool};
 use crate::base::error::Result;
 use crate::base::threads::Threads;
+use crate::io::pager::Referrer;
 
 /// Pieces are collected up to at least this size before they are parsed.
 const BUFFER: usize = 256 << 10;
@@ -25,6 +27,21 @@ pub(super) const UNREADABLE: &str = "text that was just spilled cannot be read b
 pub struct TextBuilder {
     parsed: SigString,
     unparsed: Vec<u8>,
+    in_file: Option<InFile>,
+}
+
+/// A file that has a text, byte for byte, from `origin` on.
+#[derive(Clone, Debug)]
+pub(crate) struct InFile {
+    pub referrer: Referrer,
+    pub origin: u64,
+}
+
+impl InFile {
+    /// `left + bytes + right`, which stands at `offset` in the text. Its new leaves refer to the file.
+    pub(crate) fn join(&self, offset: u64, left: &SigString, bytes: &[u8], right: &SigString) -> Result<SigString> {
+        Ok(left.join_in_place(bytes, right, InSource { source: &self.referrer, offset: self.origin + offset })?)
+    }
 }
 
 impl TextBuilder {
@@ -34,7 +51,27 @@ impl TextBuilder {
     }
 
     pub(crate) fn in_pool(pool: &Pool) -> Self {
-        Self { parsed: pool.empty(), unparsed: Vec::new() }
+        Self { parsed: pool.empty(), unparsed: Vec::new(), in_file: None }
+    }
+
+    /// A builder for the bytes that a file has, which are not copied.
+    pub(crate) fn in_file(pool: &Pool, in_file: InFile) -> Self {
+        Self { in_file: Some(in_file), ..Self::in_pool(pool) }
+    }
+
+    pub(crate) fn file(&self) -> Option<&InFile> {
+        self.in_file.as_ref()
+    }
+
+    /// Parses the pieces so far, and adds a string after them.
+    pub(crate) fn push_string(&mut self, string: &SigString) -> Result<()> {
+        let parsed = &self.parsed;
+        self.parsed = match &self.in_file {
+            Some(in_file) => in_file.join(0, parsed, &self.unparsed, string)?,
+            None => parsed.splice(parsed.len(), &self.unparsed, string, 0)?,
+        };
+        self.unparsed.clear();
+        Ok(())
     }
 
     /// Adds bytes at the end. O(bytes), amortised.
@@ -44,7 +81,7 @@ impl TextBuilder {
 
     pub(crate) fn try_push(&mut self, bytes: &[u8]) -> Result<()> {
         let buffer = self.buffer_len();
-        if bytes.len() >= buffer {
+        if bytes.len() >= buffer && self.in_file.is_none() {
             self.parse_buffer()?;
             self.parsed = self.parsed.concat(&Self::parse(self.parsed.pool(), bytes)?)?;
             return Ok(());
@@ -71,9 +108,7 @@ impl TextBuilder {
     /// The text of the pieces so far.
     pub(crate) fn parse_buffer(&mut self) -> Result<Text> {
         if !self.unparsed.is_empty() {
-            let parsed = &self.parsed;
-            self.parsed = parsed.splice(parsed.len(), &self.unparsed, parsed, parsed.len())?;
-            self.unparsed.clear();
+            self.push_string(&self.parsed.pool().empty())?;
         }
         Ok(Text::from_string(self.parsed.clone()))
     }

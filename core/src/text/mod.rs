@@ -18,9 +18,11 @@ pub use sigrope_signatures::Chunk;
 use sigrope_signatures::unstable::Extent;
 use sigrope_signatures::{Key, Pool, SigString};
 
+pub(crate) use self::builder::InFile;
 pub use self::builder::TextBuilder;
 pub use self::diff::{Change, ChangeFeed, Hunk, Point};
 use self::draft::Draft;
+pub(crate) use self::draft::Part;
 pub use self::edit::Edit;
 pub(crate) use self::editing::LARGEST_EDIT;
 use self::read::Source;
@@ -37,7 +39,7 @@ use crate::io::storage::{Native, Volume};
 pub(crate) fn common() -> &'static (Arc<LeafPager>, Pool) {
     static COMMON: LazyLock<(Arc<LeafPager>, Pool)> = LazyLock::new(|| {
         let memory = Budget::default().leaves();
-        let pager = LeafPager::new(Volume::new(Native(None)), memory / 16, Threads::shared());
+        let pager = LeafPager::new(Volume::new(Native::new(None)), memory / 16, Threads::shared());
         (pager.clone(), pager.pool(Pool::DEFAULT_WINDOW, memory))
     });
     &COMMON

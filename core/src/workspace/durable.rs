@@ -16,11 +16,11 @@ use crate::base::options::Options;
 use crate::document::StoredId;
 use crate::index::{Index, Setting};
 use crate::io::storage::{Native, Volume};
-use crate::store::{Capture, Contents, EntryKey, Frame, Opened, Store};
+use crate::store::{Capture, Contents, EntryKey, Frame, Keeping, Opened, Store};
 use crate::text::stored::RecordWriter;
 
 pub(super) struct Durable {
-    store: Arc<Store>,
+    pub store: Arc<Store>,
     /// The documents and notes that may differ from those last captured.
     pub changed: BTreeSet<DocId>,
     changed_notes: BTreeSet<String>,
@@ -30,16 +30,20 @@ pub(super) struct Durable {
 /// A commit that has been captured and is yet to be written. See [`Workspace::begin_commit`].
 #[must_use = "nothing is durable until `finish` returns"]
 pub struct Commit {
-    store: Arc<Store>,
-    ticket: u64,
+    /// `None` if there is nothing to write.
+    queued: Option<(Arc<Store>, u64)>,
 }
 
 impl Commit {
+    pub(super) fn of(store: &Arc<Store>, capture: Option<Capture>) -> Self {
+        Self { queued: capture.map(|capture| (store.clone(), store.enqueue(capture))) }
+    }
+
     /// Writes and syncs the commit, on any thread. It writes O(what has changed), amortised.
     ///
     /// After an error the store has this commit or the one before, and the workspace has lost nothing.
     pub fn finish(self) -> Result<()> {
-        self.store.write(self.ticket)
+        self.queued.map_or(Ok(()), |(store, ticket)| store.write(ticket))
     }
 }
 
@@ -76,13 +80,18 @@ impl Workspace {
     pub fn open_store(folder: impl AsRef<Path>, options: &Options) -> Result<Self> {
         let path = crate::file::absolute(folder.as_ref())?;
         Native::make(&path).map_err(|source| Error::File { path: folder.as_ref().into(), source })?;
-        Self::open_store_on(Volume::new(Native(Some(path))), folder.as_ref(), options)
+        Self::open_store_on(Volume::new(Native::new(Some(path))), folder.as_ref(), options)
     }
 
     pub(crate) fn open_store_on(volume: Arc<Volume>, path: &Path, options: &Options) -> Result<Self> {
         let opened = Opened::new(volume.clone(), path, Some(options.leaf_window.unwrap_or(super::PAGED_WINDOW)))?;
+        Self::from_store(opened, volume, options)
+    }
+
+    pub(super) fn from_store(opened: Opened, volume: Arc<Volume>, options: &Options) -> Result<Self> {
         let (store, contents) = Store::open(opened, options)?;
-        let Contents { pool, pager, allowance, documents, last_doc, notes, index: stored, .. } = contents;
+        let Contents { pool, pager, allowance, mut documents, last_doc, notes, index: stored, .. } = contents;
+        documents.values_mut().filter(|_| options.in_place).for_each(|document| document.stay_in_place());
         let suffixes = options.suffixes.unwrap_or(stored.suffixes);
         let index =
             Index::new(Setting { pool: &pool, pager: &pager, volume, allowance, is_stored: true, suffixes }, options);
@@ -103,7 +112,8 @@ impl Workspace {
     }
 
     /// Makes every document and its history durable, with the index as far as it has come. It is atomic,
-    /// writes O(what has changed), amortised, and ends the current undo step of each document edited.
+    /// writes O(what has changed), amortised, and ends the current undo step of each document edited. In a workspace
+    /// [with the cache](Self::with_cache), it writes that instead.
     pub fn commit(&mut self) -> Result<()> {
         self.index.pool().reclaim();
         self.begin_commit()?.finish()?;
@@ -118,10 +128,13 @@ impl Workspace {
     /// Like [`commit`](Self::commit), but leaves the writing to [`Commit::finish`], so that editing can go
     /// on meanwhile. O(documents and steps that have changed), amortised.
     pub fn begin_commit(&mut self) -> Result<Commit> {
+        if let Some(commit) = self.begin_commit_of_cache() {
+            return commit;
+        }
         let store = self.durable.as_ref().ok_or(Error::NoStore)?.store.clone();
         // A failed capture has already cleared the record of changes, so the next commit must be whole.
         let capture = self.capture(store.wants_whole()).inspect_err(|_| store.distrust())?;
-        Ok(Commit { ticket: store.enqueue(capture), store })
+        Ok(Commit::of(&store, Some(capture)))
     }
 
     fn capture(&mut self, is_whole: bool) -> Result<Capture> {
@@ -141,7 +154,9 @@ impl Workspace {
             }
             if let Some(document) = document {
                 document.move_to(self.index.pool())?;
-                frame.put(EntryKey::Document(doc), document.record_of_itself()?);
+                let record = document.record_of_itself()?;
+                let keeping = if document.is_just_its_file() { Keeping::Reference } else { Keeping::Copy };
+                frame.put_with(EntryKey::Document(doc), record, keeping);
                 stored_ids
                     .insert(doc, document.record_steps(|version, step| frame.put(EntryKey::Step(doc, version), step)));
             }

@@ -9,6 +9,8 @@ use crate::io::pager::LeafPager;
 
 pub(super) struct MemoryAccount {
     budget: Budget,
+    /// Whether the budget is only what a workspace in place aims at, and nobody has asked for it.
+    is_only_an_aim: bool,
     /// The budget, if the workspace has its own pool and a first file may choose the size of its leaves.
     pub for_first_file: Option<Budget>,
     pager: Arc<LeafPager>,
@@ -20,8 +22,9 @@ pub(super) struct MemoryAccount {
 impl MemoryAccount {
     pub(super) fn new(pager: Arc<LeafPager>, options: &Options) -> Self {
         let history_limit = options.memory.map_or(u64::MAX, Budget::history);
-        let for_first_file = options.memory.filter(|_| options.leaf_window.is_none());
-        Self { budget: options.budget(), for_first_file, pager, history: 0, history_limit }
+        let for_first_file = options.own_budget().filter(|_| options.leaf_window.is_none());
+        let is_only_an_aim = options.in_place && options.memory.is_none();
+        Self { budget: options.budget(), is_only_an_aim, for_first_file, pager, history: 0, history_limit }
     }
 }
 
@@ -36,6 +39,8 @@ pub struct MemoryUse {
     pub leaf_bytes: u64,
     /// The bytes of text that have been written to disk.
     pub spilled_bytes: u64,
+    /// The bytes of text that lie [in place](crate::document::Opener::in_place) in the user's files.
+    pub in_place_bytes: u64,
     /// An estimate of the memory in use for text, nodes, anchors, the filter and history.
     pub resident_bytes: u64,
     /// The [budget](crate::Options::memory).
@@ -50,6 +55,7 @@ impl Workspace {
             nodes: usage.nodes,
             leaf_bytes: usage.leaf_bytes,
             spilled_bytes: paged.written_bytes,
+            in_place_bytes: paged.referred_bytes,
             resident_bytes: usage.pinned_bytes
                 + paged.cached_bytes
                 + self.unspillable()
@@ -72,7 +78,7 @@ impl Workspace {
         let mib = |bytes: u64| bytes as f64 / f64::from(1 << 20);
         let too_small =
             || format!("this much text needs about {:.1} MiB, and the budget is {:.1} MiB", mib(needed), mib(budget));
-        self.spill_failure().or_else(|| (needed > budget).then(too_small))
+        self.spill_failure().or_else(|| (needed > budget && !self.memory.is_only_an_aim).then(too_small))
     }
 
     fn unspillable(&self) -> u64 {

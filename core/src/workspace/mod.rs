@@ -1,6 +1,7 @@
 //! Documents that are edited and searched together: their memory, commits, replacements, and a thread for them.
 
 mod blocks;
+mod cache;
 mod detect;
 mod document_mut;
 mod durable;
@@ -19,6 +20,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use sigrope_signatures::Pool;
 
+use self::cache::Cache;
 pub use self::document_mut::DocumentMut;
 pub use self::durable::Commit;
 use self::durable::Durable;
@@ -65,6 +67,8 @@ const GRACE: u64 = 64 << 20;
 pub struct Workspace {
     /// Declared first, so that the store is closed before any text is freed.
     durable: Option<Durable>,
+    cache: Option<Cache>,
+    options: Options,
     docs: BTreeMap<DocId, Box<Document>>,
     last_id: DocId,
     published: Mutex<Published>,
@@ -88,7 +92,7 @@ impl Workspace {
 
     /// An empty workspace with these settings. O(1).
     pub fn with_options(options: &Options) -> Self {
-        Self::on_volume(options, Volume::new(Native(options.scratch_folder.clone())))
+        Self::on_volume(options, Volume::new(Native::new(options.scratch_folder.clone())))
     }
 
     pub(crate) fn on_volume(options: &Options, volume: Arc<Volume>) -> Self {
@@ -96,7 +100,7 @@ impl Workspace {
             let pager = LeafPager::new(volume.clone(), options.budget().leaves(), options.make_threads());
             (pager.clone(), pager.pool(window, pinned_bytes))
         };
-        let (pager, pool) = match (options.memory, options.leaf_window) {
+        let (pager, pool) = match (options.own_budget(), options.leaf_window) {
             (Some(_), window) => own(window.unwrap_or(PAGED_WINDOW), 0),
             (None, Some(window)) => own(window, options.budget().leaves()),
             (None, None) => return Self::beside_others(text::common(), options, volume),
@@ -125,12 +129,23 @@ impl Workspace {
         let index = Arc::new(index);
         let published = Mutex::new(Published { snapshot: Snapshot::empty(index.clone()), unsettled: BTreeSet::new() });
         let (docs, notes, memory) = (BTreeMap::new(), BTreeMap::new(), MemoryAccount::new(pager, options));
-        Self { durable: None, docs, last_id: DocId::MIN, published, index, memory, notes }
+        Self {
+            durable: None,
+            cache: None,
+            options: options.clone(),
+            docs,
+            last_id: DocId::MIN,
+            published,
+            index,
+            memory,
+            notes,
+        }
     }
 
     /// An [`Opener`] that reads files into this workspace's pool. O(1).
     pub fn opener(&self) -> Opener {
-        Opener::new(self.index.pool(), self.memory.for_first_file)
+        let opener = Opener::new(self.index.pool(), self.memory.for_first_file).in_place(self.options.in_place);
+        opener.remembering(self.cache.as_ref().and_then(Cache::remembered))
     }
 
     /// Reads a file into a new document, within the workspace's budget. See [`Document::open`]. O(n).
@@ -169,6 +184,7 @@ impl Workspace {
     pub fn close(&mut self, doc: DocId) -> Result<Document> {
         let mut document = self.docs.remove(&doc).ok_or(Error::UnknownDocument(doc))?;
         document.forget_stored_id();
+        self.cache.iter_mut().for_each(|cache| _ = cache.note(&document));
         self.memory.history = self.memory.history.saturating_sub(document.history_resident());
         self.durable.iter_mut().for_each(|durable| _ = durable.changed.insert(doc));
         let published = self.published.get_mut();
@@ -299,6 +315,10 @@ impl Workspace {
 impl Drop for Workspace {
     fn drop(&mut self) {
         self.index.close();
+        if self.cache.is_some() && !std::thread::panicking() {
+            // The cache only saves time.
+            _ = self.begin_commit().and_then(Commit::finish);
+        }
     }
 }
 

@@ -7,13 +7,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use ahash::AHashSet;
+use crossbeam_queue::SegQueue;
 use parking_lot::{Mutex, MutexGuard};
 use smallvec::SmallVec;
 use twox_hash::XxHash3_64;
 
 use super::extent::Extent;
 use super::node::{Level, Node, NodeId, Shape};
-use super::paging::{Home, LeafCopy, Paged, PagedShare, Paging};
+use super::paging::{Home, InSource, LeafCopy, Paged, PagedShare, Paging};
 use super::pinned::{SLAB_BYTES, Slabs};
 use super::table::Table;
 
@@ -51,6 +52,8 @@ pub(crate) struct Interner {
     hash_mask: u64,
     pub paging: Option<Paging>,
     slabs: Slabs,
+    /// References that are yet to be given to [`release`](Self::release).
+    pub released: SegQueue<Arc<Node>>,
 }
 
 /// The hash of a node that is about to be looked up. Creating it prefetches its slot, so the cache misses of several
@@ -68,24 +71,6 @@ enum PendingLeaf<'a> {
 
 type PendingLeaves<'a> = SmallVec<[PendingLeaf<'a>; 1]>;
 
-impl Shard {
-    fn leaf(&self, hash: u64, bytes: &[u8]) -> Option<Arc<Node>> {
-        let has_them = |node: &&Arc<Node>| match &node.shape {
-            Shape::Leaf(ours) => **ours == *bytes,
-            Shape::Paged(paged) if node.len() == bytes.len() as u64 => match paged.read() {
-                Ok(ours) => *ours == *bytes,
-                // The unreadable leaf has the same hash, which is also its checksum, so these bytes can repair it.
-                Err(_) => {
-                    paged.pager.repair(paged.slot, bytes);
-                    true
-                }
-            },
-            _ => false,
-        };
-        self.nodes.with_hash(hash).find(has_them).cloned()
-    }
-}
-
 fn mix(hash: u64, word: u64) -> u64 {
     let product = u128::from(hash ^ word) * 0x9e37_79b9_7f4a_7c15;
     (product as u64 ^ (product >> 64) as u64).rotate_left(23)
@@ -94,7 +79,14 @@ fn mix(hash: u64, word: u64) -> u64 {
 impl Interner {
     pub(crate) fn new(hash_mask: u64, paging: Option<Paging>) -> Self {
         let shards = (0..SHARDS).map(|_| Mutex::default()).collect();
-        Self { shards, next_id: AtomicU32::new(0), hash_mask, paging, slabs: Slabs::default() }
+        Self {
+            shards,
+            next_id: AtomicU32::new(0),
+            hash_mask,
+            paging,
+            slabs: Slabs::default(),
+            released: SegQueue::new(),
+        }
     }
 
     fn shard(&self, hash: u64) -> MutexGuard<'_, Shard> {
@@ -126,12 +118,56 @@ impl Interner {
         self.paging.as_ref().is_some_and(|paging| self.slabs.bytes() >= paging.pinned_bytes)
     }
 
+    /// The leaf with these bytes, or else its locked shard. A paged leaf is compared outside the lock, since that may
+    /// wait for a disk. `place` is where a source has the bytes, if they are not to be copied.
+    #[inline]
+    fn find_leaf(
+        &self,
+        hash: u64,
+        bytes: &[u8],
+        place: Option<InSource<'_>>,
+    ) -> Result<Arc<Node>, MutexGuard<'_, Shard>> {
+        let mut others: Vec<Arc<Node>> = Vec::new();
+        let found = loop {
+            let may_have_them = |node: &&Arc<Node>| match &node.shape {
+                Shape::Leaf(ours) => **ours == *bytes,
+                Shape::Paged(_) => node.len() == bytes.len() as u64 && !others.iter().any(|it| Arc::ptr_eq(it, node)),
+                _ => false,
+            };
+            let shard = self.shard(hash);
+            let Some(twin) = shard.nodes.with_hash(hash).find(may_have_them).cloned() else { break Err(shard) };
+            drop(shard);
+            let has_them = match (&twin.shape, place) {
+                (Shape::Paged(paged), Some(place)) => place.source.has_bytes(paged.slot, bytes, place.offset),
+                (Shape::Paged(paged), None) => paged.has_bytes(bytes),
+                _ => true,
+            };
+            if has_them {
+                break Ok(twin);
+            }
+            others.push(twin);
+        };
+        others.into_iter().for_each(|other| self.released.push(other));
+        found
+    }
+
+    /// The leaf for bytes that stay in a source.
+    pub(crate) fn leaf_in(&self, bytes: &[u8], place: InSource<'_>) -> Arc<Node> {
+        let Hash(hash) = self.expect_leaf(bytes);
+        let extent = Extent::of(bytes);
+        self.find_leaf(hash, bytes, Some(place)).unwrap_or_else(|mut shard| {
+            let pager = self.paging.as_ref().expect("a pool with a source has a pager").pager.clone();
+            let slot = place.source.refer(hash, bytes, place.offset);
+            self.add(&mut shard, hash, extent, (0, false), Shape::Paged(Paged::new(pager, slot)))
+        })
+    }
+
     /// Shows `take` the leaf for each of some strings, in order. Only new leaves are copied, and hashing, counting and
     /// copying happen outside every lock.
     pub(crate) fn leaves<'a>(
         &self,
         all: impl ExactSizeIterator<Item = &'a [u8]>,
-        home: Home,
+        home: Home<'_>,
         take: &mut impl FnMut(Arc<Node>),
     ) {
         let (is_many, mut all) = (all.len() > FEW_LEAVES, all.peekable());
@@ -144,7 +180,7 @@ impl Interner {
                     new_hashes.clear();
                     new_bytes = 0;
                 }
-                pending.push(match self.shard(hash).leaf(hash, bytes) {
+                pending.push(match self.find_leaf(hash, bytes, None).ok() {
                     Some(known) => PendingLeaf::Known(known, bytes),
                     None if is_many && !new_hashes.insert(hash) => PendingLeaf::Repeated(hash, bytes),
                     None => {
@@ -158,8 +194,8 @@ impl Interner {
     }
 
     /// Empties the list. The new leaves go to the pager, or together to one slab.
-    fn add_leaves(&self, pending: &mut PendingLeaves<'_>, home: Home, take: &mut impl FnMut(Arc<Node>)) {
-        let pager = self.paging.as_ref().filter(|_| home == Home::Pager).map(|paging| &paging.pager);
+    fn add_leaves(&self, pending: &mut PendingLeaves<'_>, home: Home<'_>, take: &mut impl FnMut(Arc<Node>)) {
+        let pager = self.paging.as_ref().filter(|_| matches!(home, Home::Pager)).map(|paging| &paging.pager);
         let new =
             pending.iter().filter_map(|leaf| if let PendingLeaf::New(_, bytes) = leaf { Some(*bytes) } else { None });
         let new: SmallVec<[_; 1]> = new.filter(|_| pager.is_none()).collect();
@@ -176,7 +212,7 @@ impl Interner {
                     (self.add_leaf(hash, bytes, shape), bytes)
                 }
                 PendingLeaf::Repeated(hash, bytes) => {
-                    let known = self.shard(hash).leaf(hash, bytes);
+                    let known = self.find_leaf(hash, bytes, None).ok();
                     (known.unwrap_or_else(|| self.add_leaf(hash, bytes, shape(hash, bytes))), bytes)
                 }
             };
@@ -188,23 +224,32 @@ impl Interner {
     }
 
     fn add_leaf(&self, hash: u64, bytes: &[u8], shape: Shape) -> Arc<Node> {
-        let (extent, mut shard) = (Extent::of(bytes), self.shard(hash));
+        let extent = Extent::of(bytes);
         // Another thread may have added it meanwhile.
-        let Some(known) = shard.leaf(hash, bytes) else {
-            return self.add(&mut shard, hash, extent, (0, matches!(shape, Shape::Leaf(_))), shape);
-        };
-        drop(shard);
-        self.free(shape, &mut Vec::new());
-        known
+        match self.find_leaf(hash, bytes, None) {
+            Ok(known) => {
+                self.free(shape, &mut Vec::new());
+                known
+            }
+            Err(mut shard) => self.add(&mut shard, hash, extent, (0, matches!(shape, Shape::Leaf(_))), shape),
+        }
     }
 
-    /// The leaf whose bytes a pager has. They are read only if another leaf has the same hash.
+    /// The leaf whose bytes a pager has. They are read only if another leaf has the same hash. No other thread uses the
+    /// pool yet.
     pub(crate) fn stored_leaf(&self, hash: u64, extent: Extent, paged: Paged) -> Arc<Node> {
         let mut shard = self.shard(hash);
-        let twin =
-            shard.nodes.with_hash(hash).find(|node| node.is_leaf() && node.extent.counts() == extent.counts()).cloned();
-        let known = twin.and_then(|twin| paged.read().map_or(Some(twin), |bytes| shard.leaf(hash, &bytes)));
-        known.unwrap_or_else(|| self.add(&mut shard, hash, extent, (0, false), Shape::Paged(paged)))
+        let is_twin = |node: &&Arc<Node>| node.is_leaf() && node.extent.counts() == extent.counts();
+        let twin = shard.nodes.with_hash(hash).find(is_twin).cloned();
+        if let Some(twin) = twin {
+            drop(shard);
+            let Ok(bytes) = paged.read() else { return twin };
+            match self.find_leaf(hash, &bytes, None) {
+                Ok(known) => return known,
+                Err(locked) => shard = locked,
+            }
+        }
+        self.add(&mut shard, hash, extent, (0, false), Shape::Paged(paged))
     }
 
     /// The run or block with this shape. The caller has checked that its length fits.

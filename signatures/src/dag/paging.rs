@@ -1,5 +1,6 @@
 //! Leaves whose bytes are held by a pager, which may write them to disk.
 
+use std::any::Any;
 use std::io;
 use std::sync::{Arc, OnceLock};
 
@@ -12,19 +13,43 @@ use crate::base::error::{Error, Result};
 pub struct Slot(pub u32);
 
 /// Keeps the bytes of leaves. It must not call back into the pool.
-pub trait Pager: Send + Sync {
+pub trait Pager: Any + Send + Sync {
     /// Takes the bytes of a new leaf, whose XXH3 is `hash`.
     fn adopt(&self, hash: u64, bytes: &[u8]) -> Slot;
     /// Exactly the bytes that were adopted, or an error.
     fn read(&self, slot: Slot) -> io::Result<Chunk<'static>>;
     /// The same, for a leaf that is unlikely to be wanted again.
     fn read_uncached(&self, slot: Slot) -> io::Result<Chunk<'static>>;
-    /// Takes the bytes of a leaf that could not be read.
-    fn repair(&self, slot: Slot, bytes: &[u8]);
+    /// Whether a leaf has these bytes, which have its hash and its length. If so, it is about to stand for them, and
+    /// must from now on outlast any [`Source`].
+    fn has_bytes(&self, slot: Slot, bytes: &[u8]) -> bool;
     /// The leaf is gone, and its slot may be used again.
     fn free(&self, slot: Slot);
     /// An error if the pager is far over its memory limit and cannot spill.
     fn check_room(&self) -> io::Result<()>;
+}
+
+/// A file that the pager of a pool can read but does not own. Leaves refer to it instead of copying it.
+pub trait Source: Sync {
+    /// Like [`Pager::adopt`], for bytes that the file has at `offset`.
+    fn refer(&self, hash: u64, bytes: &[u8], offset: u64) -> Slot;
+    /// Like [`Pager::has_bytes`]. If the leaf has them, it must from now on outlast any other source.
+    fn has_bytes(&self, slot: Slot, bytes: &[u8], offset: u64) -> bool;
+}
+
+/// Where a source has some bytes.
+#[derive(Clone, Copy)]
+pub struct InSource<'a> {
+    /// The source.
+    pub source: &'a dyn Source,
+    /// The offset of the first.
+    pub offset: u64,
+}
+
+impl InSource<'_> {
+    pub(crate) fn after(self, bytes: u64) -> Self {
+        Self { offset: self.offset + bytes, ..self }
+    }
 }
 
 /// Which leaves of a pool go to a pager.
@@ -38,12 +63,14 @@ pub struct Paging {
 }
 
 /// Where the new leaves of one splice go.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Home {
+#[derive(Clone, Copy)]
+pub(crate) enum Home<'a> {
     Memory,
     /// Memory, also for a leaf that exists and is paged. Every chunk of the result can then be borrowed.
     OnlyMemory,
     Pager,
+    /// They stay in a source, which has the whole result of the splice here.
+    Source(InSource<'a>),
 }
 
 /// How much of a node's text is in paged leaves, in 255ths. It is 0 only if none is.
@@ -88,6 +115,10 @@ pub(crate) struct LeafCopy(pub Box<[u8]>);
 impl Paged {
     pub(crate) fn new(pager: Arc<dyn Pager>, slot: Slot) -> Self {
         Self { pager, slot, copy: OnceLock::new() }
+    }
+
+    pub(crate) fn has_bytes(&self, bytes: &[u8]) -> bool {
+        self.copy.get().map_or_else(|| self.pager.has_bytes(self.slot, bytes), |copy| *copy.0 == *bytes)
     }
 
     #[inline(never)]

@@ -11,6 +11,7 @@
 //! The cursors are only looked at until something in them changes, so an untouched block costs no
 //! lookup. The whole costs O(w + bytes + log n) and makes about two nodes a level.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
@@ -32,7 +33,7 @@ pub(crate) type Side<'a> = (Option<&'a Arc<Node>>, u64);
 pub(crate) fn splice(
     interner: &Interner,
     window: Window,
-    home: Home,
+    home: Home<'_>,
     left: Side<'_>,
     bytes: &[u8],
     right: Side<'_>,
@@ -65,7 +66,7 @@ pub(crate) fn splice(
 
 struct Splice<'a> {
     interner: &'a Interner,
-    home: Home,
+    home: Home<'a>,
     left: TreeCursor<'a>,
     right: TreeCursor<'a>,
     /// What lies between the cursors before runs are formed, as nodes with repeat counts.
@@ -85,7 +86,12 @@ struct Splice<'a> {
 impl<'a> Splice<'a> {
     fn cut_leaves(&mut self, window: Window, left: Side<'a>, bytes: &[u8], right: Side<'a>) -> Result<()> {
         let (behind, ahead) = (window.behind() as u64, window.ahead() as u64);
-        let mut text = Vec::with_capacity(bytes.len() + 8 * window.behind());
+        let mut text = match (left.0, right.0) {
+            (None, None) => Cow::Borrowed(bytes),
+            _ => Cow::Owned(Vec::with_capacity(bytes.len() + 8 * window.behind())),
+        };
+        // Where the first new leaf starts in the result.
+        let mut first_leaf = 0;
 
         // `leaves` is the part of `text` between the cursors. Cuts outside `unsure` cannot change.
         let (mut leaves, mut unsure) = (0..0, 0..0);
@@ -93,17 +99,20 @@ impl<'a> Splice<'a> {
             let sure = end.saturating_sub(ahead);
             let cursor_end = sure - self.left.open(root, sure).map_or(0, |(_, offset)| offset as u64);
             let from = cursor_end.min(sure.saturating_sub(behind));
-            append_range(root, from..end, &mut text)?;
+            append_range(root, from..end, text.to_mut())?;
+            first_leaf = cursor_end;
             (leaves.start, unsure.start) = ((cursor_end - from) as usize, (sure - from) as usize);
         }
-        text.extend_from_slice(bytes);
+        if let Cow::Owned(text) = &mut text {
+            text.extend_from_slice(bytes);
+        }
         (leaves.end, unsure.end) = (text.len(), text.len());
         if let (Some(root), start) = right {
             let sure = start.saturating_add(behind).min(root.len());
             let cursor_start =
                 sure + self.right.open(root, sure).map_or(0, |(leaf, offset)| leaf.len() - offset as u64);
             let to = cursor_start.max(sure.saturating_add(ahead).min(root.len()));
-            append_range(root, start..to, &mut text)?;
+            append_range(root, start..to, text.to_mut())?;
             leaves.end += (cursor_start - start) as usize;
             unsure.end += (sure - start) as usize;
         }
@@ -127,6 +136,14 @@ impl<'a> Splice<'a> {
         });
         add(leaves.end, 1);
 
+        if let Home::Source(start) = self.home {
+            let mut place = start.after(first_leaf);
+            for (leaf, count) in stretches {
+                self.middle.push((self.interner.leaf_in(leaf, place), count));
+                place = place.after(leaf.len() as u64 * count);
+            }
+            return Ok(());
+        }
         let (leaves, mut counts) = (stretches.iter().map(|&(leaf, _)| leaf), stretches.iter().map(|&(_, count)| count));
         self.is_bulk = stretches.len() > FEW_LEAVES;
         self.interner

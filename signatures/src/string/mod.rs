@@ -17,7 +17,7 @@ use crate::base::error::{Error, Result, check_range};
 use crate::dag::cursor::Direction;
 use crate::dag::directed_slice::{DirectedSlice, Source};
 use crate::dag::node::{Node, NodeId};
-use crate::dag::paging::PagedShare;
+use crate::dag::paging::{Home, InSource, PagedShare};
 use crate::dag::read::{Chunks, append_range};
 use crate::parse::splice::splice;
 
@@ -126,6 +126,19 @@ impl SigString {
         }
         let (left, end) = grown.as_ref().map_or((self, end), |grown| (grown, grown.len()));
         step(left, end, last, (right.root(), start))
+    }
+
+    /// `self + bytes + right`, all of which a source of this pool has at `place`. No new leaf is copied.
+    /// O(log n + bytes).
+    #[doc(hidden)]
+    pub fn join_in_place(&self, bytes: &[u8], right: &SigString, place: InSource<'_>) -> Result<Self> {
+        let pool = self.pool();
+        assert!(right.pool() == pool, "the string belongs to another pool");
+        let left = (self.root(), self.len());
+        let root = splice(&pool.0.interner, pool.0.window(), Home::Source(place), left, bytes, (right.root(), 0))?;
+        let joined = Self::new(pool.clone(), root);
+        pool.tidy();
+        Ok(joined)
     }
 
     /// Fails now if a splice of this range would fail for a leaf that cannot be read.

@@ -11,14 +11,13 @@ use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use crossbeam_queue::SegQueue;
 use parking_lot::{Mutex, RwLock};
 
 use super::SigString;
 use super::key::Keys;
 use crate::dag::intern::{Interner, Usage};
 use crate::dag::node::Node;
-use crate::dag::paging::{Home, Paging};
+use crate::dag::paging::{Home, Pager, Paging};
 use crate::dag::pinned::SLAB_BYTES;
 use crate::parse::cuts::Window;
 
@@ -58,7 +57,6 @@ pub(crate) struct Shared {
     least_window: u16,
     pub interner: Interner,
     pub keys: RwLock<Keys>,
-    released: SegQueue<Arc<Node>>,
     /// Only the thread that holds this lock frees garbage.
     work_list: Mutex<Vec<Arc<Node>>>,
     reclaimer_called: AtomicBool,
@@ -93,7 +91,6 @@ impl Pool {
             least_window: window,
             interner,
             keys: RwLock::default(),
-            released: SegQueue::new(),
             work_list: Mutex::default(),
             reclaimer_called: AtomicBool::new(false),
         });
@@ -120,6 +117,12 @@ impl Pool {
         self.0.host.as_deref().map(|host| host as &dyn Any)
     }
 
+    /// The pager, if the pool has one.
+    #[doc(hidden)]
+    pub fn pager(&self) -> Option<&Arc<dyn Pager>> {
+        self.0.interner.paging.as_ref().map(|paging| &paging.pager)
+    }
+
     /// Whether the leaves that are made through this handle now go to the pager.
     #[doc(hidden)]
     #[inline]
@@ -133,7 +136,7 @@ impl Pool {
 
     /// Where the leaves for so many new bytes go.
     #[inline]
-    pub(crate) fn home_for(&self, bytes: usize) -> Home {
+    pub(crate) fn home_for(&self, bytes: usize) -> Home<'static> {
         if self.is_only_in_memory() {
             return Home::OnlyMemory;
         }
@@ -218,7 +221,7 @@ impl Pool {
     }
 
     pub(crate) fn release(&self, nodes: impl IntoIterator<Item = Arc<Node>>) {
-        nodes.into_iter().for_each(|node| self.0.released.push(node));
+        nodes.into_iter().for_each(|node| self.0.interner.released.push(node));
         self.tidy();
     }
 
@@ -230,7 +233,7 @@ impl Pool {
         drop(work_list);
         // Check the queue after unlocking, for nodes that other threads released while the lock was held.
         if let Some(host) = &self.0.host
-            && (unfinished || !self.0.released.is_empty())
+            && (unfinished || !self.0.interner.released.is_empty())
             && !self.0.reclaimer_called.swap(true, Ordering::SeqCst)
             && !host.reclaim_later(self.clone())
         {
@@ -240,7 +243,7 @@ impl Pool {
 
     fn collect(&self, work_list: &mut Vec<Arc<Node>>, budget: usize) {
         for _ in 0..budget {
-            let Some(node) = work_list.pop().or_else(|| self.0.released.pop()) else { return };
+            let Some(node) = work_list.pop().or_else(|| self.0.interner.released.pop()) else { return };
             self.0.interner.release(node, work_list);
         }
     }

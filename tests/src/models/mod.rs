@@ -6,6 +6,7 @@ pub mod decoding;
 pub mod drafts;
 pub mod editing;
 pub mod following;
+pub mod in_place;
 pub mod migration;
 pub mod protocol;
 pub mod rope;

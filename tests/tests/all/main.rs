@@ -1,5 +1,6 @@
 //! sigrope's public API against plain bytes.
 
+mod cache;
 mod compressed;
 mod conversion;
 mod crashes;
@@ -10,6 +11,8 @@ mod following;
 mod formats;
 mod history;
 mod huge;
+#[cfg(unix)]
+mod in_place;
 mod index;
 mod layers;
 mod lines;

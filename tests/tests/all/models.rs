@@ -2,7 +2,8 @@
 
 use fastrand::Rng;
 use sigrope_tests::models::{
-    damage, decoding, drafts, editing, following, migration, protocol, random, randoms, rope, strings, tree, workspace,
+    damage, decoding, drafts, editing, following, in_place, migration, protocol, random, randoms, rope, strings, tree,
+    workspace,
 };
 
 use crate::factor;
@@ -41,6 +42,11 @@ fn typing_undo_marks_and_watches_follow_plain_bytes() {
 #[test]
 fn a_document_follows_a_log_through_cut_characters_rotation_and_edits() {
     for_each_seed(150, |rng| following::run(random(rng), random(rng), &randoms(rng, 50)));
+}
+
+#[test]
+fn text_in_place_is_whole_or_an_error_whatever_happens_to_its_file() {
+    for_each_seed(150, |rng| in_place::run(random(rng), &random(rng), &randoms(rng, 50)));
 }
 
 #[test]

@@ -12,7 +12,7 @@ use crate::base::cancel::CancelToken;
 use crate::base::codec::{Reader, Writer};
 use crate::base::error::{Error, Result};
 use crate::document::disk::Origin;
-use crate::document::stored::path;
+use crate::document::stored::path_from_bytes;
 use crate::io::storage::damaged;
 use crate::text::Text;
 use crate::text::diff::delta::{Piece, Source, delta};
@@ -69,7 +69,7 @@ impl Header {
         file.take(len.min(LONGEST_HEADER)).read_to_end(&mut body)?;
         let is_sound = word(file).is_ok_and(|sum| sum == XxHash3_64::oneshot(&body));
         let parse = |body: &mut Reader<'_>| {
-            Some(Self { name: path(body.bytes()?), origin: Origin::read(body)?, saved_len: body.number()? })
+            Some(Self { name: path_from_bytes(body.bytes()?), origin: Origin::read(body)?, saved_len: body.number()? })
         };
         parse(&mut Reader(&body)).filter(|_| is_sound).ok_or_else(invalid)
     }

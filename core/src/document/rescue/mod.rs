@@ -7,6 +7,7 @@
 mod format;
 mod owner;
 mod restore;
+mod salvage;
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -19,7 +20,7 @@ use self::format::{Header, write_frame};
 use self::owner::Owner;
 pub use self::restore::{Rescued, Restoration, Restored};
 use super::Document;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
 use crate::file::{self, Fingerprint, Stamp, about};
 use crate::io::storage::{sync_folder, unless_unsupported};
@@ -83,6 +84,8 @@ struct Log {
     /// Whether the first frame is a delta from the document's file.
     needs_file: bool,
     check: FileCheck,
+    /// The text that the file has only the passages of, because the rest could not be read.
+    salvaged: Option<Text>,
 }
 
 #[derive(Clone, Copy)]
@@ -102,13 +105,21 @@ impl Rescuer {
     ///
     /// Work on a long file refers to that file. Each call checks that the file still starts with the same bytes, which
     /// is O(1) if it has not been touched, and otherwise writes the whole text once. So call this now and then even
-    /// without edits. After an error, what was kept before is still there.
+    /// without edits. After an error, what was kept before is still there. If the text cannot be read, as when its file
+    /// was in place and has been overwritten, the [edited passages](Restoration::Passages) are kept.
     pub fn keep(&mut self, doc: DocId, work: &UnsavedWork) -> Result<()> {
         let (path, log) = match self.files.remove(&doc) {
             Some(file) => file,
             None => (self.new_path()?, None),
         };
-        let kept = update(&path, log, work).map_err(about(&path));
+        let kept = match log {
+            Some(log) if log.salvaged.as_ref().is_some_and(|text| text.is_same_as(&work.text)) => Ok(log),
+            log => match update(&path, log.filter(|log| log.salvaged.is_none()), work) {
+                Err(Error::Damaged { .. }) => salvage(&path, work),
+                log => log,
+            },
+        };
+        let kept = kept.map_err(about(&path));
         let (log, outcome) = kept.map_or_else(|error| (None, Err(error)), |log| (Some(log), Ok(())));
         self.files.insert(doc, (path, log));
         outcome
@@ -164,7 +175,14 @@ fn update(path: &Path, log: Option<Log>, work: &UnsavedWork) -> Result<Log> {
         return Ok(Log { check, ..log });
     }
     let len = write_anew(path, work, needs_file)?;
-    Ok(Log { header, text: work.text.clone(), frames: 1, len, first_len: len, needs_file, check })
+    Ok(Log { header, text: work.text.clone(), frames: 1, len, first_len: len, needs_file, check, salvaged: None })
+}
+
+fn salvage(path: &Path, work: &UnsavedWork) -> Result<Log> {
+    let len = write_anew(path, &salvage::passages_of(work)?, true)?;
+    let check = FileCheck { stamp: None, not_before: Instant::now() };
+    let salvaged = Some(work.text.clone());
+    Ok(Log { header: Vec::new(), text: Text::new(), frames: 1, len, first_len: len, needs_file: true, check, salvaged })
 }
 
 fn append(path: &Path, log: Log, text: &Text) -> Result<Log> {

@@ -17,7 +17,7 @@ use crate::text::read::ReadText;
 use crate::text::{Text, TextBuilder};
 
 /// Stands for each byte of a saved text that can no longer be had. UTF-8 has no such byte.
-const UNKNOWN: u8 = 0xff;
+pub(super) const UNKNOWN: u8 = 0xff;
 
 /// Unsaved work that a [`Rescuer`](super::Rescuer) has left behind.
 #[derive(Clone)]

@@ -36,6 +36,7 @@ pub(super) fn replace<T>(
     path: &Path,
     content: &impl Fn(&mut dyn Write) -> Result<T>,
     may_proceed: &impl Fn() -> Result<()>,
+    before_overwriting: &impl Fn() -> Result<()>,
 ) -> Result<Replaced<T>> {
     let target = Target::of(path)?;
     let calls = &target.calls;
@@ -50,6 +51,7 @@ pub(super) fn replace<T>(
     {
         return Ok(Replaced { written, unsynced: target.sync_name().err() });
     }
+    before_overwriting()?;
     let written = in_place::overwrite(&target, content, may_proceed);
     let lost_mode = old.and_then(|old| access::restore_mode(&target, &old).err());
     Ok(Replaced { written: written?, unsynced: lost_mode })
@@ -190,7 +192,7 @@ mod tests {
                     Err(io::Error::from(io::ErrorKind::StorageFull).into())
                 }
             };
-            assert!(matches!(replace(&path, &content, &|| Ok(())), Err(Error::Io(_))));
+            assert!(matches!(replace(&path, &content, &|| Ok(()), &|| Ok(())), Err(Error::Io(_))));
             assert_eq!((fs::read_to_string(&path).unwrap().as_str(), entries().count()), ("old", names));
         }
     }

@@ -60,7 +60,7 @@ impl LeafPager {
 
         slots.chunks(64).try_for_each(|slots| {
             let read = |&slot| {
-                let (location, _) = self.location(slot)?;
+                let location = self.location(slot)?;
                 // A leaf that cannot be read stays, with its file.
                 Some(Leaf { slot, hash: location.hash, bytes: location.read().ok()? })
             };

@@ -1,23 +1,28 @@
 //! The bytes of leaves, in a cache of bounded size in front of append-only files.
 //!
 //! A new leaf is written when it is evicted or committed, and never again unless its file is compacted. What is read
-//! back is checked against the leaf's hash. If writing fails, the leaves stay in memory.
+//! back is checked against the leaf's hash. If writing fails, the leaves stay in memory. A leaf may instead lie in a
+//! [source](sources), and is then never written.
 
 mod compact;
+mod location;
 mod read_ahead;
+mod sources;
 mod table;
 
+use std::any::Any;
 use std::io;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 use sigrope_signatures::unstable::{Pager, Paging, Slot};
 use sigrope_signatures::{Chunk, Pool};
-use twox_hash::XxHash3_64;
 
-use self::table::LeafTable;
+pub(crate) use self::location::{LeafFile, Location};
+pub(crate) use self::sources::Referrer;
+use self::table::{LeafTable, Whereabouts};
 pub(crate) use self::table::{PagerUse, Place};
-use super::storage::{DataFile, FileId, Kind, Storage, Volume, damaged};
+use super::storage::{DataFile, FileId, Holder, Kind, Storage, Volume};
 use crate::base::threads::Threads;
 
 const WRITE_AT_ONCE: usize = 256 << 10;
@@ -27,6 +32,7 @@ const PACK_SIZE: u64 = 64 << 20;
 pub(crate) struct LeafPager {
     volume: Arc<Volume>,
     threads: Threads,
+    pub holder: Holder,
     /// The bytes that the cache may hold.
     limit: u64,
     table: Mutex<LeafTable>,
@@ -35,50 +41,12 @@ pub(crate) struct LeafPager {
     this: Weak<Self>,
 }
 
-/// A stored leaf, with all that it takes to read it.
-pub(crate) struct Location {
-    pub file: Arc<DataFile>,
-    pub offset: u64,
-    pub len: u32,
-    pub hash: u64,
-}
-
-impl Location {
-    /// Reads just this leaf, without reading ahead.
-    pub(crate) fn read(&self) -> io::Result<Arc<[u8]>> {
-        let mut bytes = Arc::default();
-        self.fetch(self.len as usize, &mut bytes)?;
-        self.verify(&bytes).map(|()| bytes)
-    }
-
-    /// Reads into `bytes` if that has the length and no other owner, and else replaces it.
-    fn fetch(&self, len: usize, bytes: &mut Arc<[u8]>) -> io::Result<()> {
-        if Arc::get_mut(bytes).is_none_or(|bytes| bytes.len() != len) {
-            *bytes = std::iter::repeat_n(0, len).collect();
-        }
-        let read = self.file.read_at(self.offset, Arc::make_mut(bytes));
-        read.map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => damaged(self),
-            kind => io::Error::new(kind, format!("{self} cannot be read: {error}")),
-        })
-    }
-
-    fn verify(&self, bytes: &[u8]) -> io::Result<()> {
-        if XxHash3_64::oneshot(bytes) == self.hash { Ok(()) } else { Err(damaged(self)) }
-    }
-}
-
-impl std::fmt::Display for Location {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "the text at offset {} of {}", self.offset, self.file.name)
-    }
-}
-
 impl LeafPager {
     pub(crate) fn new(volume: Arc<Volume>, limit: u64, threads: Threads) -> Arc<Self> {
         Arc::new_cyclic(|this| Self {
             volume,
             threads,
+            holder: Holder::default(),
             limit,
             table: Mutex::default(),
             write_lock: Mutex::new(()),
@@ -90,6 +58,12 @@ impl LeafPager {
     pub(crate) fn pool(self: &Arc<Self>, window: u16, pinned_bytes: u64) -> Pool {
         Pool::with_paging(window, Paging { pager: self.clone(), pinned_bytes })
             .hosted_by(Arc::new(self.threads.clone()), 0)
+    }
+
+    /// The pager of a pool that [`pool`](Self::pool) has made.
+    pub(crate) fn of(pool: &Pool) -> Arc<Self> {
+        let pager = pool.pager().and_then(|pager| (pager.clone() as Arc<dyn Any + Send + Sync>).downcast().ok());
+        pager.expect("every pool of the library has this kind of pager")
     }
 
     pub(crate) fn usage(&self) -> PagerUse {
@@ -129,8 +103,7 @@ impl LeafPager {
         })
     }
 
-    /// Where a leaf is stored, and the length of that file.
-    pub(crate) fn location(&self, slot: Slot) -> Option<(Location, u64)> {
+    pub(crate) fn location(&self, slot: Slot) -> Option<Location> {
         self.table.lock().location(slot)
     }
 
@@ -178,9 +151,33 @@ impl LeafPager {
             let mut table = self.table.lock();
             // The failure may be specific to this file, so the next attempt starts a new one.
             written.inspect_err(|_| drop(table.set_tail(None)))?;
-            table.appended(Place { pack: file.id(), offset }, batch);
+            let vacated = table.appended(Place { pack: file.id(), offset }, batch);
+            drop((table, vacated));
         }
         Ok(())
+    }
+
+    /// Takes the bytes of a leaf as if it were new, unless it has been given up. Says whether it did.
+    fn take_copy(&self, slot: Slot, bytes: &[u8]) -> bool {
+        let mut table = self.table.lock();
+        if matches!(table.whereabouts(slot), Whereabouts::Lost) {
+            return false;
+        }
+        let vacated = table.unplace(slot);
+        table.cache(slot, bytes.into());
+        drop((table, vacated));
+        self.make_room();
+        true
+    }
+
+    /// Deals with a leaf that cannot be read and has the hash of these bytes. Says whether it now has them.
+    fn repair(&self, slot: Slot, bytes: &[u8], error: &io::Error) -> bool {
+        // Users change their files every day, and an equal hash is no proof to rely on so often.
+        if error.kind() == io::ErrorKind::InvalidData && self.give_up(slot) {
+            return false;
+        }
+        self.table.lock().repaired = true;
+        self.take_copy(slot, bytes)
     }
 
     /// Evicts the leaves that have not been read for longest, by the clock algorithm.
@@ -222,13 +219,13 @@ impl Pager for LeafPager {
         if let Some(bytes) = table.cached(slot) {
             return Ok(Chunk::shared(bytes));
         }
-        let (location, file_len) = table.location(slot).ok_or_else(|| damaged("the record of the text"))?;
+        let location = table.location(slot).ok_or_else(|| sources::nowhere(table.whereabouts(slot)))?;
         drop(table);
         // Sequential reads bypass the cache, so that a scan does not evict the text being edited.
-        if let Some(chunk) = read_ahead::read(&location, file_len) {
-            return location.verify(&chunk).map(|()| chunk);
+        if let Some(chunk) = read_ahead::read(&location).filter(|chunk| location.is_it(chunk)) {
+            return Ok(chunk);
         }
-        let bytes = location.read()?;
+        let bytes = location.read().or_else(|error| self.read_spare(slot).ok_or(error))?;
         self.table.lock().cache(slot, bytes.clone());
         self.make_room();
         Ok(Chunk::shared(bytes))
@@ -236,15 +233,15 @@ impl Pager for LeafPager {
 
     fn read_uncached(&self, slot: Slot) -> io::Result<Chunk<'static>> {
         let location = self.location(slot).filter(|_| self.table.lock().cached(slot).is_none());
-        location.map_or_else(|| self.read(slot), |(location, _)| location.read().map(Chunk::shared))
+        let Some(location) = location else { return self.read(slot) };
+        location.read().or_else(|error| self.read_spare(slot).ok_or(error)).map(Chunk::shared)
     }
 
-    fn repair(&self, slot: Slot, bytes: &[u8]) {
-        let mut table = self.table.lock();
-        table.repaired = true;
-        let emptied = table.unplace(slot);
-        table.cache(slot, bytes.into());
-        drop((table, emptied));
+    fn has_bytes(&self, slot: Slot, bytes: &[u8]) -> bool {
+        match self.read(slot) {
+            Ok(ours) => *ours == *bytes && (!self.is_referred(slot) || self.take_copy(slot, bytes)),
+            Err(error) => self.repair(slot, bytes, &error),
+        }
     }
 
     fn free(&self, slot: Slot) {

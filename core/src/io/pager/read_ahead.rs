@@ -1,12 +1,12 @@
 //! Reading many leaves in one call, for a thread that goes through a file in order.
 
 use std::cell::RefCell;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use sigrope_signatures::Chunk;
 
 use super::Location;
-use crate::io::storage::DataFile;
+use crate::io::storage::Serial;
 
 const FIRST_READ: usize = 32 << 10;
 const LARGEST_READ: usize = 256 << 10;
@@ -14,7 +14,7 @@ const LARGEST_READ: usize = 256 << 10;
 /// A buffer of bytes read ahead from a file. It does not keep the file open.
 #[derive(Default)]
 struct ReadAhead {
-    file: Weak<DataFile>,
+    file: Serial,
     offset: u64,
     bytes: Arc<[u8]>,
 }
@@ -22,7 +22,7 @@ struct ReadAhead {
 impl ReadAhead {
     /// The leaf's offset from the start of the buffer. It may lie past the end.
     fn distance_to(&self, leaf: &Location) -> Option<usize> {
-        let is_same_file = std::ptr::eq(self.file.as_ptr(), Arc::as_ptr(&leaf.file));
+        let is_same_file = self.file == leaf.file.serial();
         leaf.offset.checked_sub(self.offset).filter(|_| is_same_file)?.try_into().ok()
     }
 
@@ -43,8 +43,8 @@ struct Reading {
 
 thread_local!(static READING: RefCell<Reading> = RefCell::default());
 
-/// The leaf's bytes, unverified, or `None` if the access is not sequential enough to read ahead.
-pub(super) fn read(leaf: &Location, file_len: u64) -> Option<Chunk<'static>> {
+/// The leaf's bytes, unverified and perhaps outdated, or `None` if the access is not sequential enough to read ahead.
+pub(super) fn read(leaf: &Location) -> Option<Chunk<'static>> {
     let read = |Reading { buffer, last_end, streak }: &mut Reading| {
         if let Some(chunk) = buffer.get(leaf) {
             return Some(chunk);
@@ -59,8 +59,8 @@ pub(super) fn read(leaf: &Location, file_len: u64) -> Option<Chunk<'static>> {
             (*streak > 3).then_some(FIRST_READ)?
         };
         let mut bytes = std::mem::take(buffer).bytes;
-        leaf.fetch((len as u64).max(leaf.len.into()).min(file_len - leaf.offset) as usize, &mut bytes).ok()?;
-        *buffer = ReadAhead { file: Arc::downgrade(&leaf.file), offset: leaf.offset, bytes };
+        leaf.fetch((len as u64).max(2 * u64::from(leaf.len)).min(leaf.most()) as usize, &mut bytes).ok()?;
+        *buffer = ReadAhead { file: leaf.file.serial(), offset: leaf.offset, bytes };
         buffer.get(leaf)
     };
     READING.try_with(|reading| read(&mut reading.borrow_mut())).ok()?

@@ -5,10 +5,11 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::sync::Arc;
 
+use ahash::AHashMap;
 use sigrope_signatures::unstable::Slot;
 
-use super::Location;
-use crate::io::storage::{DataFile, FileId};
+use super::{LeafFile, Location};
+use crate::io::storage::{DataFile, FileId, SourceFile};
 
 /// What a cached leaf costs beyond its bytes.
 const OVERHEAD: u64 = 32;
@@ -19,12 +20,41 @@ pub(crate) struct Place {
     pub offset: u64,
 }
 
+/// Where a source has a leaf.
+#[derive(Clone)]
+pub(super) struct Reference {
+    pub source: Arc<SourceFile>,
+    pub offset: u64,
+}
+
+#[derive(Clone, Default)]
+pub(super) enum Whereabouts {
+    /// In the cache alone, or in a file of a store that is gone.
+    #[default]
+    Unwritten,
+    Pack(Place),
+    Source(Reference),
+    /// A store says that the file of some document has it.
+    AwaitsSource,
+    /// Its sources have changed, and another leaf may stand for its bytes. It is never read again.
+    Lost,
+}
+
+/// The files that a leaf has let go of. Closing one can take long.
+#[derive(Default)]
+pub(super) struct Vacated {
+    pack: Option<Pack>,
+    references: Vec<Reference>,
+}
+
 #[derive(Clone, Copy, Default)]
 pub(crate) struct PagerUse {
     pub cached_bytes: u64,
     /// The bytes of the living leaves that are in files, and of those files.
     pub written_bytes: u64,
     pub file_bytes: u64,
+    /// The bytes of the leaves that are in sources.
+    pub referred_bytes: u64,
 }
 
 /// A file of leaves, one after another.
@@ -46,7 +76,7 @@ struct Entry {
     hash: u64,
     /// 0 in a free slot.
     len: u32,
-    place: Option<Place>,
+    place: Whereabouts,
     bytes: Option<Arc<[u8]>>,
     was_read: bool,
     is_on_clock: bool,
@@ -60,6 +90,8 @@ pub(super) struct LeafTable {
     clock: VecDeque<Slot>,
     packs: BTreeMap<FileId, Pack>,
     tail: Option<FileId>,
+    /// The further places of the leaves that several sources have, by slot.
+    spares: AHashMap<u32, Vec<Reference>>,
     pub usage: PagerUse,
     /// The last failure to spill, and the size of the cache at which to try again.
     pub failure: Option<(io::Error, u64)>,
@@ -84,7 +116,7 @@ impl LeafTable {
         slot
     }
 
-    pub(super) fn remove(&mut self, slot: Slot) -> Option<Pack> {
+    pub(super) fn remove(&mut self, slot: Slot) -> Vacated {
         self.uncache(slot);
         let emptied = self.unplace(slot);
         self.entry(slot).len = 0;
@@ -141,7 +173,9 @@ impl LeafTable {
     /// Drops a leaf from the cache if it is in a file and has not been read since its last turn.
     pub(super) fn evict_written(&mut self, slot: Slot) {
         let entry = self.entry(slot);
-        if entry.bytes.is_some() && (std::mem::take(&mut entry.was_read) || entry.place.is_none()) {
+        if entry.bytes.is_some()
+            && (std::mem::take(&mut entry.was_read) || matches!(entry.place, Whereabouts::Unwritten))
+        {
             self.wind(slot);
         } else {
             self.uncache(slot);
@@ -149,7 +183,10 @@ impl LeafTable {
     }
 
     fn if_unwritten(&self, slot: Slot) -> Option<Leaf> {
-        let Entry { hash, place: None, bytes: Some(bytes), .. } = &self.entries[slot.0 as usize] else { return None };
+        let Entry { hash, place: Whereabouts::Unwritten, bytes: Some(bytes), .. } = &self.entries[slot.0 as usize]
+        else {
+            return None;
+        };
         Some(Leaf { slot, hash: *hash, bytes: bytes.clone() })
     }
 
@@ -157,50 +194,136 @@ impl LeafTable {
         slots.iter().filter_map(|&slot| self.if_unwritten(slot)).collect()
     }
 
-    pub(super) fn location(&self, slot: Slot) -> Option<(Location, u64)> {
-        let Entry { hash, len, place, .. } = self.entries[slot.0 as usize];
-        let Place { pack, offset } = place?;
-        self.packs.get(&pack).map(|pack| (Location { file: pack.file.clone(), offset, len, hash }, pack.len))
+    pub(super) fn whereabouts(&self, slot: Slot) -> &Whereabouts {
+        &self.entries[slot.0 as usize].place
+    }
+
+    /// Whether a slot that nothing holds has the leaf that it had, and may still be read.
+    pub(super) fn is_still(&self, slot: Slot, hash: u64, len: u64) -> bool {
+        let entry = &self.entries[slot.0 as usize];
+        entry.hash == hash && u64::from(entry.len) == len && !matches!(entry.place, Whereabouts::Lost)
+    }
+
+    pub(super) fn location(&self, slot: Slot) -> Option<Location> {
+        let (file, offset) = match self.whereabouts(slot) {
+            Whereabouts::Pack(place) => {
+                let pack = self.packs.get(&place.pack)?;
+                (LeafFile::Pack(pack.file.clone(), pack.len), place.offset)
+            }
+            Whereabouts::Source(reference) => (LeafFile::Source(reference.source.clone()), reference.offset),
+            _ => return None,
+        };
+        Some(self.location_in(slot, file, offset))
+    }
+
+    pub(super) fn location_in(&self, slot: Slot, file: LeafFile, offset: u64) -> Location {
+        let Entry { hash, len, .. } = self.entries[slot.0 as usize];
+        Location { file, offset, len, hash }
+    }
+
+    /// The places that a leaf has in sources. The first is the one that is read.
+    pub(super) fn references(&self, slot: Slot) -> impl Iterator<Item = &Reference> {
+        let first = if let Whereabouts::Source(first) = self.whereabouts(slot) { Some(first) } else { None };
+        first.into_iter().chain(self.spares.get(&slot.0).into_iter().flatten())
+    }
+
+    /// Has a leaf be read from here first. Of its other references, it keeps those that are `kept`.
+    pub(super) fn set_reference(&mut self, slot: Slot, new: Reference, kept: impl Fn(&Reference) -> bool) -> Vacated {
+        let mut vacated = self.unplace(slot);
+        let is_spare = |old: &mut Reference| !Arc::ptr_eq(&old.source, &new.source) && kept(old);
+        let spares: Vec<Reference> = vacated.references.extract_if(.., is_spare).collect();
+        if !spares.is_empty() {
+            self.spares.insert(slot.0, spares);
+        }
+        self.usage.referred_bytes += u64::from(self.entry(slot).len);
+        self.entry(slot).place = Whereabouts::Source(new);
+        vacated
+    }
+
+    /// Gives a leaf whereabouts that are no file.
+    pub(super) fn set_nowhere(&mut self, slot: Slot, nowhere: Whereabouts) -> Vacated {
+        let vacated = self.unplace(slot);
+        self.entry(slot).place = nowhere;
+        vacated
+    }
+
+    pub(super) fn lose(&mut self, slot: Slot) -> Vacated {
+        self.uncache(slot);
+        self.set_nowhere(slot, Whereabouts::Lost)
+    }
+
+    pub(super) fn lose_awaiting(&mut self) {
+        let awaiting = self.entries.iter_mut().filter(|entry| matches!(entry.place, Whereabouts::AwaitsSource));
+        awaiting.for_each(|entry| entry.place = Whereabouts::Lost);
+    }
+
+    /// The leaves that a source has, in its order.
+    pub(super) fn slots_referring_to(&self, source: &Arc<SourceFile>) -> Vec<Slot> {
+        let offset = |slot| Some(self.references(slot).find(|it| Arc::ptr_eq(&it.source, source))?.offset);
+        let slots = (0..self.entries.len() as u32).filter_map(|slot| Some((offset(Slot(slot))?, slot)));
+        let mut slots: Vec<(u64, u32)> = slots.collect();
+        slots.sort_unstable();
+        slots.into_iter().map(|(_, slot)| Slot(slot)).collect()
     }
 
     /// The leaves in some files, in the order in which they are stored.
     pub(super) fn slots_in(&self, packs: &[FileId]) -> Vec<Slot> {
-        let places = (0..).zip(&self.entries).filter_map(|(slot, entry)| Some((entry.place?, slot)));
+        let in_pack = |entry: &Entry| if let Whereabouts::Pack(place) = entry.place { Some(place) } else { None };
+        let places = (0..).zip(&self.entries).filter_map(|(slot, entry)| Some((in_pack(entry)?, slot)));
         let mut places: Vec<(Place, u32)> = places.filter(|(place, _)| packs.contains(&place.pack)).collect();
         places.sort_unstable();
         places.into_iter().map(|(_, slot)| Slot(slot)).collect()
     }
 
+    /// Whether the leaf would lie inside a file there.
+    pub(super) fn fits(&self, slot: Slot, place: Place) -> bool {
+        let end = place.offset.saturating_add(self.entries[slot.0 as usize].len.into());
+        self.packs.get(&place.pack).is_some_and(|pack| end <= pack.len)
+    }
+
     /// Records the file position of a leaf that has none. A position outside every file is ignored.
     pub(super) fn set_place(&mut self, slot: Slot, place: Place) {
-        let len = u64::from(self.entry(slot).len);
-        if let Some(pack) = self.packs.get_mut(&place.pack).filter(|pack| place.offset.saturating_add(len) <= pack.len)
-        {
-            pack.live += len;
+        if self.fits(slot, place) {
+            let len = u64::from(self.entry(slot).len);
+            self.packs.entry(place.pack).and_modify(|pack| pack.live += len);
             self.usage.written_bytes += len;
-            self.entry(slot).place = Some(place);
+            self.entry(slot).place = Whereabouts::Pack(place);
         }
     }
 
-    pub(super) fn unplace(&mut self, slot: Slot) -> Option<Pack> {
-        let (place, len) = (self.entry(slot).place.take()?, u64::from(self.entry(slot).len));
-        self.packs.get_mut(&place.pack)?.live -= len;
-        self.usage.written_bytes -= len;
-        self.take_if_empty(place.pack)
+    pub(super) fn unplace(&mut self, slot: Slot) -> Vacated {
+        let len = u64::from(self.entry(slot).len);
+        let mut vacated = Vacated::default();
+        match std::mem::take(&mut self.entry(slot).place) {
+            Whereabouts::Pack(place) => {
+                self.packs.entry(place.pack).and_modify(|pack| pack.live -= len);
+                self.usage.written_bytes -= len;
+                vacated.pack = self.take_if_empty(place.pack);
+            }
+            Whereabouts::Source(first) => {
+                self.usage.referred_bytes -= len;
+                vacated.references.push(first);
+                vacated.references.extend(self.spares.remove(&slot.0).into_iter().flatten());
+            }
+            _ => {}
+        }
+        vacated
     }
 
     /// Records that the leaves were appended to the current file, from `start` on.
-    pub(super) fn appended(&mut self, mut start: Place, leaves: &[Leaf]) {
+    pub(super) fn appended(&mut self, mut start: Place, leaves: &[Leaf]) -> Vec<Vacated> {
+        let mut vacated = Vec::new();
         for Leaf { slot, hash, bytes } in leaves {
             let len = bytes.len() as u64;
             self.packs.get_mut(&start.pack).expect("the tail is kept even if empty").len += len;
             self.usage.file_bytes += len;
-            if (self.entry(*slot).hash, u64::from(self.entry(*slot).len)) == (*hash, len) {
-                self.unplace(*slot);
+            if self.is_still(*slot, *hash, len) {
+                vacated.push(self.unplace(*slot));
                 self.set_place(*slot, start);
             }
             start.offset += len;
         }
+        vacated
     }
 
     pub(super) fn packs(&self) -> impl Iterator<Item = &Pack> {

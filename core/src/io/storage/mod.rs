@@ -1,14 +1,19 @@
 //! The traits through which all I/O on the library's own files goes, so that tests can make any call fail.
 
+mod arena;
 mod native;
+mod reopened;
 #[cfg(feature = "internals")]
 pub(crate) mod simulated;
+mod source;
 mod tree_files;
 mod volume;
 
 use std::io;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) use self::native::{Native, sync_folder, unless_unsupported};
+pub(crate) use self::source::{Holder, SourceFile};
 pub(crate) use self::tree_files::{TreeHost, file_of};
 pub(crate) use self::volume::{DataFile, FileId, FileName, Kind, LowOnDisk, Volume};
 
@@ -26,6 +31,17 @@ pub(crate) trait Storage: Send + Sync {
         bytes.try_reserve_exact(len).map_err(|_| io::ErrorKind::OutOfMemory)?;
         bytes.resize(len, 0);
         self.read_at(0, &mut bytes).map(|()| bytes)
+    }
+}
+
+/// Tells a file from every other that the process has had.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Serial(u64);
+
+impl Serial {
+    fn next() -> Self {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        Self(LAST.fetch_add(1, Ordering::Relaxed) + 1)
     }
 }
 

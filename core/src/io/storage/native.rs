@@ -3,13 +3,35 @@
 use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Weak};
 
-use super::{Access, Folder, LOCK, Lock, Space, Storage};
+use parking_lot::Mutex;
 
-/// A folder, or else the user's cache, which is for nameless files only.
-pub(crate) struct Native(pub Option<PathBuf>);
+use super::arena::Arena;
+use super::reopened::Reopened;
+use super::{Access, FileName, Folder, Kind, LOCK, Lock, Space, Storage};
+
+pub(crate) struct Native {
+    /// `None` stands for the user's cache, which is for nameless files only.
+    path: Option<PathBuf>,
+    is_durable: bool,
+    /// It has all the nameless files, and lasts as long as they do.
+    arena: Mutex<Weak<Arena>>,
+}
+
+/// A file whose syncs do nothing.
+struct Unsynced(Box<dyn Storage>);
 
 impl Native {
+    pub(crate) fn new(path: Option<PathBuf>) -> Self {
+        Self { path, is_durable: true, arena: Mutex::default() }
+    }
+
+    /// A folder in which nothing is synced, because all that it holds is checked and can be made again.
+    pub(crate) fn disposable(path: PathBuf) -> Self {
+        Self { is_durable: false, ..Self::new(Some(path)) }
+    }
+
     /// Makes the folder if it is not there, for its owner alone.
     pub(crate) fn make(folder: &Path) -> io::Result<()> {
         let missing: Vec<&Path> = folder.ancestors().take_while(|ancestor| !ancestor.exists()).collect();
@@ -21,7 +43,18 @@ impl Native {
     }
 
     fn folder(&self) -> io::Result<&Path> {
-        self.0.as_deref().ok_or(io::ErrorKind::Unsupported.into())
+        self.path.as_deref().ok_or(io::ErrorKind::Unsupported.into())
+    }
+
+    /// Only the files of the index may be closed meanwhile. The others have text, which outlasts their names.
+    fn storage(&self, name: &str, access: Access, file: File) -> io::Result<Box<dyn Storage>> {
+        let storage: Box<dyn Storage> = match FileName::parse(name) {
+            Some(FileName(_, Kind::Tree | Kind::Filter)) => {
+                Box::new(Reopened::new(self.folder()?.join(name), access, file))
+            }
+            _ => Box::new(file),
+        };
+        Ok(if self.is_durable { storage } else { Box::new(Unsynced(storage)) })
     }
 
     fn file(&self, name: &str, options: &mut OpenOptions) -> io::Result<File> {
@@ -33,26 +66,32 @@ impl Native {
 
 impl Folder for Native {
     fn nameless(&self) -> io::Result<Box<dyn Storage>> {
+        let mut known = self.arena.lock();
+        if let Some(arena) = known.upgrade() {
+            return Ok(Box::new(arena.tenant()));
+        }
         // The cache folder comes first because the temporary one is often held in memory.
         let in_cache = || {
-            let cache = self.0.is_none().then(dirs::cache_dir)??;
+            let cache = self.path.is_none().then(dirs::cache_dir)??;
             Self::make(&cache).and_then(|()| tempfile::tempfile_in(cache)).ok()
         };
         let elsewhere = || {
-            let folder = self.0.clone().unwrap_or_else(std::env::temp_dir);
+            let folder = self.path.clone().unwrap_or_else(std::env::temp_dir);
             tempfile::tempfile_in(&folder).map_err(|error| {
                 io::Error::new(error.kind(), format!("cannot make a file in {}: {error}", folder.display()))
             })
         };
-        Ok(Box::new(in_cache().map_or_else(elsewhere, Ok)?))
+        let arena = Arena::new(in_cache().map_or_else(elsewhere, Ok)?);
+        *known = Arc::downgrade(&arena);
+        Ok(Box::new(arena.tenant()))
     }
 
     fn create(&self, name: &str) -> io::Result<Box<dyn Storage>> {
-        Ok(Box::new(self.file(name, OpenOptions::new().write(true).create(true).truncate(true))?))
+        self.storage(name, Access::Write, self.file(name, OpenOptions::new().write(true).create(true).truncate(true))?)
     }
 
     fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn Storage>> {
-        Ok(Box::new(self.file(name, OpenOptions::new().write(access == Access::Write))?))
+        self.storage(name, access, self.file(name, OpenOptions::new().write(access == Access::Write))?)
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -68,7 +107,7 @@ impl Folder for Native {
     }
 
     fn sync(&self) -> io::Result<()> {
-        sync_folder(self.folder()?)
+        if self.is_durable { sync_folder(self.folder()?) } else { Ok(()) }
     }
 
     fn lock(&self, access: Access) -> io::Result<Option<Lock>> {
@@ -83,8 +122,26 @@ impl Folder for Native {
 
     fn space(&self) -> Option<Space> {
         let cache = || dirs::cache_dir().filter(|cache| cache.is_dir()).unwrap_or_else(std::env::temp_dir);
-        let disk = fs4::statvfs(self.0.clone().unwrap_or_else(cache)).ok().filter(|disk| disk.total_space() > 0)?;
+        let disk = fs4::statvfs(self.path.clone().unwrap_or_else(cache)).ok().filter(|disk| disk.total_space() > 0)?;
         Some(Space { used: disk.total_space().saturating_sub(disk.free_space()), available: disk.available_space() })
+    }
+}
+
+impl Storage for Unsynced {
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.0.read_at(offset, buffer)
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.0.write_at(offset, bytes)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self.0.size()
     }
 }
 

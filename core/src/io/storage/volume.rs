@@ -6,7 +6,7 @@ use std::{fmt, io};
 
 use parking_lot::RwLock;
 
-use super::{Access, Folder, Space, Storage};
+use super::{Access, Folder, Serial, Space, Storage};
 
 /// Tells a file from the others of its volume. It is never 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -79,11 +79,26 @@ impl Volume {
     }
 
     pub(crate) fn create(self: &Arc<Self>, kind: Kind) -> io::Result<Arc<DataFile>> {
-        let last = self.last_id.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |last| last.checked_add(1));
-        let name = FileName(FileId(last.map_err(|_| io::Error::other("the file numbers are used up"))? + 1), kind);
+        let name = self.next_name(kind)?;
         let owned = self.owned.read();
         let storage = if *owned { self.folder.create(&name.to_string()) } else { self.folder.nameless() }?;
         Ok(self.wrap(storage, name, *owned))
+    }
+
+    fn next_name(&self, kind: Kind) -> io::Result<FileName> {
+        let last = self.last_id.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |last| last.checked_add(1));
+        Ok(FileName(FileId(last.map_err(|_| io::Error::other("the file numbers are used up"))? + 1), kind))
+    }
+
+    /// Takes over a nameless file of text that was made elsewhere. A store cannot, since it has to name its text.
+    pub(crate) fn adopt(
+        self: &Arc<Self>,
+        make: impl FnOnce() -> io::Result<std::fs::File>,
+    ) -> io::Result<Arc<DataFile>> {
+        if *self.owned.read() {
+            return Err(io::ErrorKind::Unsupported.into());
+        }
+        Ok(self.wrap(Box::new(make()?), self.next_name(Kind::Text)?, false))
     }
 
     /// Fails if writing so much would take some of the last tenth of the disk.
@@ -107,13 +122,14 @@ impl Volume {
 
     fn wrap(self: &Arc<Self>, storage: Box<dyn Storage>, name: FileName, is_named: bool) -> Arc<DataFile> {
         let (unsynced, suspect) = Default::default();
-        Arc::new(DataFile { storage, name, is_named, volume: self.clone(), unsynced, suspect })
+        Arc::new(DataFile { storage, name, serial: Serial::next(), is_named, volume: self.clone(), unsynced, suspect })
     }
 }
 
 pub(crate) struct DataFile {
     storage: Box<dyn Storage>,
     pub name: FileName,
+    pub serial: Serial,
     is_named: bool,
     volume: Arc<Volume>,
     unsynced: AtomicBool,

@@ -178,6 +178,9 @@ pub(in crate::search) fn report_waste(index: &Index, matcher: &Matcher, scanned:
         false => !matches!(matcher.kind, Kind::Regex(_)) || matcher.required().is_some(),
     };
     if wasted > 0 && can_use_trees() {
+        if index.is_in_place() {
+            index.miss_trees();
+        }
         index.add_waste(
             Part::Trees,
             wasted,

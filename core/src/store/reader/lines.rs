@@ -10,17 +10,20 @@
 
 use std::cell::RefCell;
 use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
 
 use ahash::AHashMap;
 use sigrope_signatures::unstable::Extent;
 
-use super::Excerpt;
 use super::marks::{MarkedNodes, RecordSet};
 use super::nodes::Nodes;
 use super::text::{Leaf, Reading, StoredNode};
+use super::{Excerpt, StoredFile};
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
 use crate::index::filter::Geometry;
+use crate::io::storage::SourceFile;
 use crate::query::Query;
 use crate::query::reader::Bytes;
 use crate::search::Lister;
@@ -61,6 +64,12 @@ pub(super) struct LineReader<'a> {
     lone_crs: RefCell<AHashMap<u32, u64>>,
 }
 
+fn source_at(path: &Path) -> Arc<SourceFile> {
+    let source = SourceFile::new(path);
+    source.open().into_iter().for_each(|file| source.hold(file, &Default::default()));
+    source
+}
+
 impl<'a> LineReader<'a> {
     pub(super) fn new(nodes: &'a Nodes<'a>, breaks: Breaks, without_cr: Option<RecordSet>, limits: Limits) -> Self {
         let reading = Reading::new(nodes, limits.scanned_bytes + MOST_BYTES);
@@ -73,11 +82,12 @@ impl<'a> LineReader<'a> {
         query: &Query,
         marks: &MarkedNodes,
         documents: &[(DocId, TextRef)],
+        files: &[StoredFile],
     ) -> Result<Option<Vec<Excerpt>>> {
         if marks.bytes > self.limits.scanned_bytes {
             return Ok(None);
         }
-        match self.gather(query, marks, documents) {
+        match self.gather(query, marks, documents, files) {
             Err(Error::Cancelled) => Ok(None),
             lines => lines,
         }
@@ -88,11 +98,15 @@ impl<'a> LineReader<'a> {
         query: &Query,
         marks: &MarkedNodes,
         documents: &[(DocId, TextRef)],
+        files: &[StoredFile],
     ) -> Result<Option<Vec<Excerpt>>> {
         let mut lister = Lister::new(query, Geometry::of_window(self.reading.nodes.opened.head.window))?;
         let mut excerpts = Vec::new();
         let mut room = MOST_BYTES;
         for &(doc, text) in documents {
+            let file = files.binary_search_by_key(&doc, StoredFile::doc).ok().map(|index| &files[index]);
+            let file = file.filter(|_| self.reading.nodes.opened.refers());
+            self.reading.file.replace(file.map(|file| (source_at(file.path()), file.encoding().bom().len() as u64)));
             let root = self.reading.node(text.root)?;
             let tree = Tree { bytes: &root, root: Some(root), hints: marks, driver: marks.driver };
             let matches = lister.list(tree, self.limits.matches(), &false.into())?;
@@ -163,7 +177,7 @@ impl<'a> LineReader<'a> {
         }
         let count = match self.reading.record(node.number)? {
             Record::Leaf { extent, is_counted: true, .. } => return Ok(extent.rare_breaks()[0]),
-            Record::Leaf { .. } => Extent::of(&self.reading.leaf(node.number)?).rare_breaks()[0],
+            Record::Leaf { .. } => Extent::of(&self.reading.leaf(node.number, None)?).rare_breaks()[0],
             _ => {
                 let (children, repeats) = node.parts()?;
                 let add = |sum: u64, child| self.lone_crs(child).map(|count| sum.saturating_add(count));

@@ -53,7 +53,7 @@ use crate::text::stored::TextRef;
 /// ```
 pub struct StoreReader {
     opened: Opened,
-    /// The documents that the trees cover.
+    /// The documents that the index covers.
     indexed: Vec<(DocId, TextRef)>,
     files: Vec<StoredFile>,
 }
@@ -135,7 +135,7 @@ impl StoredFile {
 impl StoreReader {
     /// Opens the store in a folder. O(documents + steps).
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
-        Self::on_volume(Volume::new(Native(Some(folder.as_ref().into()))), folder.as_ref())
+        Self::on_volume(Volume::new(Native::new(Some(folder.as_ref().into()))), folder.as_ref())
     }
 
     pub(crate) fn on_volume(volume: Arc<Volume>, path: &Path) -> Result<Self> {
@@ -146,7 +146,8 @@ impl StoreReader {
         for entry in opened.catalog.documents() {
             let (doc, record) = entry.map_err(about(path))?;
             let is_indexed = unindexed.as_ref().is_some_and(|docs| docs.binary_search(&doc).is_err());
-            let is_indexed = is_indexed && record.text.root != LOST;
+            // The filter covers every document, since it passes what it lacks. It is all that such a store is asked.
+            let is_indexed = (is_indexed || opened.refers()) && record.text.root != LOST;
             indexed.extend((is_indexed && record.text.extent.bytes() > 0).then_some((doc, record.text)));
             let origin = record.origin;
             let is_plain_copy =
@@ -200,7 +201,7 @@ impl StoreReader {
         let marked: Vec<_> = self.indexed.iter().filter(|(_, text)| marks.contains(text.root)).copied().collect();
         if query.is_within_lines(breaks)? {
             let reader = LineReader::new(&nodes, breaks, inquiry.without_cr, limits);
-            if let Some(lines) = reader.matching_lines(query, &marks, &marked)? {
+            if let Some(lines) = reader.matching_lines(query, &marks, &marked, &self.files)? {
                 return Ok(Candidates::Lines(lines));
             }
         }
@@ -232,7 +233,9 @@ impl Indexes for Inquiry<'_> {
     fn tree_prices(&self) -> Option<TreePrices> {
         let start = u64::from(self.nodes.count) * STORED_RECORD;
         // Beside that pass, lookups cost nothing.
-        Some(TreePrices { first_try: None, start, lookup: 1, hit: STORED_HIT, fewest_lookups: 0 })
+        let prices = TreePrices { first_try: None, start, lookup: 1, hit: STORED_HIT, fewest_lookups: 0 };
+        // The trees need the text of leaves and seams by their numbers alone.
+        (!self.reader.opened.refers()).then_some(prices)
     }
 
     fn ask_filter(&mut self) -> Result<(Option<MarkedNodes>, u64)> {

@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use ahash::AHashMap;
 
-use crate::io::pager::Location;
-use crate::io::storage::{DataFile, Storage};
+use crate::io::pager::{LeafFile, Location, Place};
+use crate::io::storage::{DataFile, SourceFile, Storage};
 use crate::store::opened::Opened;
-use crate::store::records::{RECORD, Record, damaged_record};
+use crate::store::records::{LeafPlace, RECORD, Record, damaged_record};
 use sigrope_sbtree::Strings;
 
 /// The records that are read together. The nodes under a low one directly precede it.
@@ -68,14 +68,20 @@ impl<'a> Nodes<'a> {
         record.size().filter(|&(bytes, _)| bytes > 0).ok_or_else(|| self.damaged(number))
     }
 
-    pub(super) fn leaf(&self, number: u32) -> io::Result<Arc<[u8]>> {
-        let Record::Leaf { extent, hash, place: Some(place), .. } = self.read(number)? else {
-            return Err(self.damaged(number));
+    /// `in_file` is where the user's file has the leaf, if that is known.
+    pub(super) fn leaf(&self, number: u32, in_file: Option<(&Arc<SourceFile>, u64)>) -> io::Result<Arc<[u8]>> {
+        let Record::Leaf { extent, hash, place, .. } = self.read(number)? else { return Err(self.damaged(number)) };
+        let in_store = |place: Place| {
+            let (file, len) = self.opened.packs.get(&place.pack)?;
+            let is_inside = place.offset.saturating_add(extent.bytes()) <= *len;
+            is_inside.then(|| (LeafFile::Pack(file.clone(), *len), place.offset))
         };
-        let pack =
-            self.opened.packs.get(&place.pack).filter(|(_, len)| place.offset.saturating_add(extent.bytes()) <= *len);
-        let file = pack.ok_or_else(|| self.damaged(number))?.0.clone();
-        Location { file, offset: place.offset, len: extent.bytes() as u32, hash }.read()
+        let found = match place {
+            LeafPlace::InStore(place) => place.and_then(in_store),
+            LeafPlace::InUsersFile => in_file.map(|(file, offset)| (LeafFile::Source(file.clone()), offset)),
+        };
+        let (file, offset) = found.ok_or_else(|| self.damaged(number))?;
+        Location { file, offset, len: extent.bytes() as u32, hash }.read()
     }
 }
 
@@ -92,7 +98,7 @@ impl Strings for TreeLeaves<'_> {
     }
 
     fn get(&self, number: usize) -> io::Result<impl Deref<Target = [u8]>> {
-        self.nodes.leaf(self.numbers[number])
+        self.nodes.leaf(self.numbers[number], None)
     }
 
     fn len_of(&self, number: usize) -> u64 {

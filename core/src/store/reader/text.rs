@@ -11,6 +11,7 @@ use sigrope_signatures::unstable::{Layout, NodeRef};
 use super::marks::MarkedNodes;
 use super::nodes::Nodes;
 use crate::base::error::{Error, Result};
+use crate::io::storage::SourceFile;
 use crate::query::reader::Bytes;
 use crate::search::walk::{Node, Verdict};
 use crate::store::opened::about;
@@ -26,6 +27,8 @@ pub(super) struct Reading<'a> {
     pub nodes: &'a Nodes<'a>,
     allowance: Cell<u64>,
     leaves: RefCell<VecDeque<(u32, Arc<[u8]>)>>,
+    /// In a store that refers to files: that of the document being read, and the length of its byte-order mark.
+    pub file: RefCell<Option<(Arc<SourceFile>, u64)>>,
 }
 
 #[derive(Clone, Copy)]
@@ -45,7 +48,7 @@ pub(super) struct Leaf {
 
 impl<'a> Reading<'a> {
     pub(super) fn new(nodes: &'a Nodes<'a>, allowance: u64) -> Self {
-        Self { nodes, allowance: allowance.into(), leaves: RefCell::default() }
+        Self { nodes, allowance: allowance.into(), leaves: RefCell::default(), file: RefCell::default() }
     }
 
     /// Fails with [`Error::Cancelled`] once the allowance is used up.
@@ -68,12 +71,19 @@ impl<'a> Reading<'a> {
         Ok(StoredNode { reading: self, number, bytes, breaks, level })
     }
 
-    pub(super) fn leaf(&self, number: u32) -> Result<Arc<[u8]>> {
+    /// The leaf that stands at `offset` in the document being read.
+    pub(super) fn leaf(&self, number: u32, offset: Option<u64>) -> Result<Arc<[u8]>> {
         let mut leaves = self.leaves.borrow_mut();
         if let Some((_, bytes)) = leaves.iter().find(|&&(known, _)| known == number) {
             return Ok(bytes.clone());
         }
-        let bytes = self.nodes.leaf(number).map_err(about(&self.nodes.opened.path))?;
+        let file = self.file.borrow();
+        let in_file = file.as_ref().zip(offset).map(|((file, origin), offset)| (file, origin.saturating_add(offset)));
+        let bytes = self.nodes.leaf(number, in_file).map_err(|error| match in_file {
+            // The caller reads the files instead, and so learns what has become of this one.
+            Some(_) => Error::Cancelled,
+            None => about(&self.nodes.opened.path)(error),
+        })?;
         leaves.truncate(KEPT_LEAVES - 1);
         leaves.push_front((number, bytes.clone()));
         Ok(bytes)
@@ -93,7 +103,7 @@ impl<'a> StoredNode<'a> {
         if is_sound { Ok((children, parent.repeats)) } else { Err(self.reading.damaged(self.number)) }
     }
 
-    /// The leaf with the byte at `offset`. `passed` is shown each highest node before it, with its number of copies.
+    /// The leaf with the byte at `offset` of a document's root. `passed` is shown each highest node before it, with its number of copies.
     pub(super) fn leaf_at(self, offset: u64, mut passed: impl FnMut(Self, u64) -> Result<()>) -> Result<Leaf> {
         let mut node = self;
         let mut start = 0;
@@ -111,7 +121,7 @@ impl<'a> StoredNode<'a> {
                 }
             }
         }
-        let bytes = self.reading.leaf(node.number)?;
+        let bytes = self.reading.leaf(node.number, Some(start))?;
         if offset - start < bytes.len() as u64 {
             Ok(Leaf { bytes, start })
         } else {
