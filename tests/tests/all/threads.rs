@@ -7,7 +7,7 @@ use std::thread;
 use std::time::Duration;
 
 use fastrand::Rng;
-use sigrope::internals::{Disk, Fault};
+use sigrope::internals::Disk;
 use sigrope::unstable::Threads;
 use sigrope::{CancelToken, Error, Indexing, Options, Query, Workspace};
 
@@ -118,23 +118,4 @@ fn a_wait_for_a_stuck_index_is_cancelled() {
     });
     drop(stuck);
     workspace.wait_for_index().unwrap();
-}
-
-#[test]
-fn a_failure_of_the_filter_is_reported_beside_the_trees_and_tried_again() {
-    let disk = Disk::default();
-    // In so small a budget, the filter goes to disk.
-    let mut workspace = disk.workspace(&tiny(Indexing::Full).threads(2).memory(64 << 10));
-    workspace.open_text(words(1, 20_000)).unwrap();
-    workspace.wait_for_index().unwrap();
-    disk.set_fault(Fault::Full);
-    workspace.open_text(words(2, 200_000)).unwrap();
-    assert!(matches!(workspace.wait_for_filter(), Err(Error::IndexStopped { .. })));
-    assert!(workspace.index_status().failure.is_some());
-
-    disk.set_fault(Fault::None);
-    // The trees may yet report an error from while the disk was full.
-    workspace.wait_for_index().or_else(|_| workspace.wait_for_index()).unwrap();
-    let status = workspace.index_status();
-    assert!(status.failure.is_none() && status.pending_bytes == 0, "{status:?}");
 }

@@ -142,7 +142,7 @@ impl Editor {
             self.show(doc);
         }
         let Some(doc) = doc else { return Ok(()) };
-        if is_named && self.loaders.last().is_some_and(|loader| loader.follows) && !self.archives.contains(&doc) {
+        if is_named && self.loaders.last().is_some_and(|loader| loader.follows) {
             self.follow(doc, follower)?;
         }
         self.go_to_expected_place(&path, doc)

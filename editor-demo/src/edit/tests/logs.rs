@@ -98,6 +98,13 @@ fn a_compressed_file_is_read_only_until_a_plain_copy_is_saved() {
 }
 
 #[test]
+fn a_compressed_file_that_is_still_being_written_warns_and_is_followed() {
+    let mut screen = Screen::new(&[("log", b"\x1f\x8b\x08\0\0\0\0\0\0\x03\x01\x03\0\xfc\xffh")]);
+    screen.holds("h").shows("cut short").keys("A-t").append(b"i\n\x7a\x7a\x6f\xed\x03\0\0\0");
+    screen.awaits_len(3).holds("hi\n");
+}
+
+#[test]
 fn the_filter_shows_only_some_lines_and_leads_to_them_in_place() {
     let mut screen = Screen::new(&[("log", log(0..1000).as_bytes()), ("other", b"ERROR")]);
     screen.keys("A-l 'error").shows("Lines with: error").shows("1 of 100 lines");
