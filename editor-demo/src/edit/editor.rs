@@ -28,7 +28,7 @@ use super::commands::shared_undo::SharedStep;
 use super::commands::tasks::{Continuation, Task};
 use super::draw::Theme;
 use super::input::keys;
-use super::syntax::Colourer;
+use super::syntax::{self, Colourer};
 use super::view::View;
 use super::view::layout::{Format, Row, printable};
 use super::view::regions::Regions;
@@ -178,7 +178,7 @@ impl Editor {
             copied: None,
             search: Search::default(),
             shared_steps: Vec::new(),
-            finder: Finder::start()?,
+            finder: Finder::start(settings.memory)?,
             colourer: Colourer::start()?,
             focus: Focus::Text,
             dialog: None,
@@ -292,10 +292,14 @@ impl Editor {
     /// Waits for a message, and handles all that have arrived.
     pub(crate) fn wait(&mut self) -> anyhow::Result<()> {
         let index = self.workspace.index_status();
-        let is_ticking = self.task.is_some() || !index.caught_up && index.failure.is_none();
+        let is_indexing = !index.caught_up && index.failure.is_none();
+        let is_ticking = self.task.is_some()
+            || is_indexing
+            || self.search.outdated_since.is_some()
+            || !self.following.missing.is_empty();
         let wake = self.session.due().into_iter().chain(is_ticking.then(|| Instant::now() + 10 * BUSY_FRAME)).min();
         let (mut deadline, mut frame_due) = (wake.into_iter().chain(self.rescue_due()).min(), None);
-        if self.can_take_touched() {
+        if self.can_take_touched() || self.is_picking() {
             deadline = Some(Instant::now());
         }
         while !self.is_done && frame_due.is_none_or(|due| Instant::now() < due) {
@@ -325,7 +329,7 @@ impl Editor {
                     Message::Fatal(cause) => bail!(cause),
                 },
                 recv(self.finder.answers) -> answer => answer.map(|(serial, answer)| self.take_answer(serial, answer))?,
-                recv(self.colourer.answers) -> answer => self.colourer.take(answer?),
+                recv(self.colourer.answers) -> answer => self.take_colours(answer?),
                 recv(loads) -> load => {
                     linger = if self.awaits_file() || load.is_err() { Duration::ZERO } else { BUSY_FRAME };
                     self.take_load(load.ok()).unwrap_or_else(|error| self.complain(error));
@@ -344,6 +348,7 @@ impl Editor {
         if self.can_take_touched() {
             self.take_touched().unwrap_or_else(|error| self.complain(error));
         }
+        self.look_for_missing().unwrap_or_else(|error| self.complain(error));
         self.pause_if_due().unwrap_or_else(|error| self.complain(error));
         Ok(())
     }
@@ -361,6 +366,9 @@ impl Editor {
     /// Lays out the screen, and waits a moment for its highlights.
     fn prepare(&mut self, area: Rect) {
         let [deadline, colour_deadline] = [FRAME_WAIT, COLOUR_WAIT].map(|wait| Instant::now() + wait);
+        if let Some(Dialog::Picker(picker)) = &mut self.dialog {
+            picker.rank_some();
+        }
         self.lay_out(area);
         while !self.search.is_highlighted || self.search.jump.is_some() {
             let Ok((serial, answer)) = self.finder.answers.recv_deadline(deadline) else { break };
@@ -374,7 +382,7 @@ impl Editor {
         while !self.colourer.is_current()
             && let Ok(answer) = self.colourer.answers.recv_deadline(colour_deadline)
         {
-            self.colourer.take(answer);
+            self.take_colours(answer);
         }
     }
 
@@ -385,6 +393,13 @@ impl Editor {
         self.rows.chunk_by(near).map(|rows| rows[0].range().start..rows[rows.len() - 1].range().end).collect()
     }
 
+    fn take_colours(&mut self, answer: syntax::Answer) {
+        let has_complaint = matches!(self.remark, Some((_, true)));
+        if let Some(cause) = self.colourer.take(answer).filter(|_| !has_complaint) {
+            self.say(format!("No syntax colours: {cause}"));
+        }
+    }
+
     fn ask_for_colours(&mut self) {
         let shown = self.current.filter(|_| self.preview.is_none() && self.theme.has_colour).and_then(|doc| {
             let (path, document) = (self.file_of(doc)?, self.workspace.document(doc).ok()?);
@@ -392,7 +407,10 @@ impl Editor {
                 .then(|| Some((doc, path.to_owned(), self.workspace.text(doc).ok()?)))?
         });
         let visible = self.visible_ranges();
-        self.colourer.show(shown.as_ref().map(|(doc, path, text)| (*doc, &**path, text.clone())), visible);
+        // The other half is for the texts to grow into.
+        let memory = self.workspace.memory();
+        let room = memory.budget_bytes.saturating_sub(memory.resident_bytes) / 2;
+        self.colourer.show(shown.as_ref().map(|(doc, path, text)| (*doc, &**path, text.clone())), visible, room);
     }
 
     pub(super) fn visible_rows(&mut self) -> Result<Vec<Row>> {

@@ -91,6 +91,9 @@ impl Editor {
             self.names.keys().copied().filter(|&doc| self.is_blank(doc) || self.archives.contains(&doc)).collect();
         self.is_done = true;
         blank.into_iter().try_for_each(|doc| self.close(doc))?;
+        // The next start would take the lines from before a rotation for unsaved work.
+        let rotated: Vec<DocId> = self.following.rotations.keys().copied().collect();
+        rotated.into_iter().try_for_each(|doc| self.stop_looking_back(doc))?;
         self.note_session();
         self.workspace.commit()
     }

@@ -2,7 +2,7 @@
 //!
 //! - The drawing thread owns the `Workspace`, and does only work of O(log n) or O(screen size).
 //! - `workers/finder.rs` keeps a `Watch` on another thread, and is sent a `Snapshot` after each change.
-//! - `syntax/tree.rs` feeds tree-sitter from a `ChangeFeed`, on another thread.
+//! - `syntax/tree.rs` feeds tree-sitter from a `ChangeFeed`, in another process.
 //! - Reading, saving, replacing and committing are begun here, done on other threads, and finished here.
 //!
 //! The folders import each other in one direction: `view` (cursor and layout), `input` (keys), `workers`
@@ -13,6 +13,8 @@ mod draw;
 mod editor;
 mod ending;
 mod input;
+#[cfg_attr(not(unix), path = "console.rs")]
+mod listener;
 #[cfg(feature = "internals")]
 mod probes;
 #[cfg_attr(not(feature = "syntax"), path = "no_syntax.rs")]
@@ -58,9 +60,17 @@ pub(crate) struct Arguments {
     ansi: bool,
     #[command(flatten)]
     filters: Filters,
+    /// Be the process that parses for an editor
+    #[cfg(feature = "syntax")]
+    #[arg(long, hide = true)]
+    parse_syntax: bool,
 }
 
 pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode> {
+    #[cfg(feature = "syntax")]
+    if arguments.parse_syntax {
+        return syntax::serve().map(|()| ExitCode::SUCCESS);
+    }
     ensure!(
         io::stdout().is_terminal() && terminal::has_keyboard(),
         "the editor needs a terminal; without one, try `sigrope demo` or `sigrope find`"
@@ -71,6 +81,8 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
     ensure!(!names_input || !io::stdin().is_terminal(), "`-` needs piped input, as in `make 2>&1 | sigrope -`");
     ensure!(!arguments.follow || reads_input || !targets.is_empty(), "--follow needs a file");
     let paths: Vec<PathBuf> = targets.iter().map(|(path, _)| path.clone()).collect();
+    let listener = listener::Listener::open()?;
+    workers::reserve::fill();
     let mut editor =
         Editor::start(&paths, Reading { filters: arguments.filters, follows: arguments.follow }, settings)?;
     (editor.format.wraps, editor.format.has_colours) = (arguments.wrap, arguments.ansi);
@@ -83,8 +95,8 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
         None => editor.complain("Unsaved work is not being rescued: neither XDG_STATE_HOME nor HOME is set"),
     }
     editor.start_watching(&paths)?;
-    let mut edit = || -> Result<()> {
-        let takeover = terminal::Takeover::begin(editor.messenger())?;
+    let edit = || -> Result<()> {
+        let takeover = terminal::Takeover::begin(listener, editor.messenger())?;
         // Dropping it would panic if the terminal has gone, and the takeover shows the cursor again anyway.
         let blank = || Terminal::new(CrosstermBackend::new(io::BufWriter::new(io::stdout()))).map(ManuallyDrop::new);
         let mut terminal = blank()?;
@@ -102,7 +114,7 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
         Ok(())
     };
     // Whatever has ended the editor, unsaved work is kept.
-    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(&mut edit));
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(edit));
     let kept = editor.finish();
     let has_failed = kept.is_err();
     kept.unwrap_or_else(|error| vec![error.to_string()]).iter().for_each(|news| sigrope_find::complain(news));

@@ -9,8 +9,10 @@ use sigrope::{DocId, Text};
 
 use super::view::Span;
 
+pub(crate) type Answer = ();
+
 pub(crate) struct Colourer {
-    pub answers: Receiver<()>,
+    pub answers: Receiver<Answer>,
     pub spans: Vec<Span>,
 }
 
@@ -23,9 +25,11 @@ impl Colourer {
         false
     }
 
-    pub(crate) fn show(&mut self, _: Option<(DocId, &Path, Text)>, _: Vec<Range<u64>>) {}
+    pub(crate) fn show(&mut self, _: Option<(DocId, &Path, Text)>, _: Vec<Range<u64>>, _: u64) {}
 
-    pub(crate) fn take(&mut self, (): ()) {}
+    pub(crate) fn take(&mut self, (): ()) -> Option<String> {
+        None
+    }
 
     pub(crate) fn is_current(&self) -> bool {
         true

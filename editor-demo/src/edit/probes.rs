@@ -9,7 +9,7 @@ impl Editor {
     /// Whether nothing is under way that will change the screen, but for indexing.
     pub(crate) fn is_settled(&self) -> bool {
         let is_drawn = self.is_highlighted() && self.search.is_answered && self.colourer.is_current();
-        self.loaders.is_empty() && self.task.is_none() && is_drawn
+        self.loaders.is_empty() && self.task.is_none() && is_drawn && !self.is_picking()
     }
 
     pub(crate) fn is_highlighted(&self) -> bool {

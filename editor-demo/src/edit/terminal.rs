@@ -5,12 +5,13 @@ use std::{panic, thread};
 
 use crossbeam_channel::Sender;
 use crossterm::clipboard::CopyToClipboard;
-use crossterm::event::{self, DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture};
+use crossterm::event::{DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture};
 use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
 use crossterm::{cursor, execute, style};
-use sigrope::unstable::start_thread;
 
 use super::editor::{JobControl, Message};
+use super::listener::Listener;
+use super::workers::reserve;
 
 pub(super) struct Takeover(());
 
@@ -30,7 +31,8 @@ fn restore() {
             LeaveAlternateScreen,
             cursor::Show
         );
-        _ = terminal::disable_raw_mode();
+        // It opens the terminal if standard input is a pipe.
+        _ = reserve::lend(terminal::disable_raw_mode);
     }
 }
 
@@ -51,7 +53,7 @@ impl Takeover {
     }
 
     /// From now on, keys and signals arrive as messages.
-    pub(super) fn begin(messenger: Sender<Message>) -> io::Result<Self> {
+    pub(super) fn begin(mut listener: Listener, messenger: Sender<Message>) -> io::Result<Self> {
         let (report, drawer, panics) = (panic::take_hook(), thread::current().id(), messenger.clone());
         panic::set_hook(Box::new(move |panic| {
             // The message would be lost with the alternate screen.
@@ -62,51 +64,12 @@ impl Takeover {
                 _ = panics.send(Message::Panicked(panic.to_string()));
             }
         }));
-        #[cfg(unix)]
-        forward_signals(messenger.clone())?;
-
+        listener.forward_signals(messenger.clone())?;
         let takeover = Self(());
         take()?;
-        start_thread("sigrope-input", move || {
-            let cause = loop {
-                match event::read() {
-                    Ok(event) => _ = messenger.send(Message::Input(event)),
-                    Err(cause) => break cause,
-                }
-            };
-            _ = messenger.send(Message::Fatal(format!("cannot read the terminal: {cause}")));
-        })?;
+        listener.forward_keys(messenger)?;
         Ok(takeover)
     }
-}
-
-#[cfg(unix)]
-fn forward_signals(messenger: Sender<Message>) -> io::Result<()> {
-    use signal_hook::consts::signal::*;
-    let caught = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ, SIGTSTP, SIGCONT];
-    let mut signals = signal_hook::iterator::Signals::new(caught)?;
-    start_thread("sigrope-signals", move || {
-        let mut is_stopping = false;
-        for number in signals.forever() {
-            match number {
-                SIGTSTP if !std::mem::replace(&mut is_stopping, true) => {
-                    _ = messenger.send(Message::JobControl(JobControl::Stop));
-                }
-                // After a stop that could not be caught, the shell has had the terminal without our knowing.
-                SIGCONT if !std::mem::take(&mut is_stopping) => {
-                    _ = messenger.send(Message::JobControl(JobControl::Continue));
-                }
-                SIGTSTP | SIGCONT => {}
-                // A write past the limit on file sizes then fails like any other.
-                SIGXFSZ => {}
-                _ => {
-                    let is_interrupt = matches!(number, SIGINT | SIGQUIT | SIGTERM);
-                    _ = messenger.send(Message::Signal { number, is_interrupt });
-                }
-            }
-        }
-    })?;
-    Ok(())
 }
 
 impl Drop for Takeover {
@@ -118,7 +81,7 @@ impl Drop for Takeover {
 /// Runs `work` with the terminal taken over as the editor does it.
 #[cfg(feature = "internals")]
 pub fn with_terminal(work: impl FnOnce()) -> io::Result<()> {
-    Takeover::begin(crossbeam_channel::unbounded().0).map(|_takeover| work())
+    Takeover::begin(Listener::open()?, crossbeam_channel::unbounded().0).map(|_takeover| work())
 }
 
 /// Offers bytes to the system's clipboard, which some terminals allow.

@@ -1,11 +1,13 @@
 //! The screen, on ratatui's test backend.
 
+mod bytes;
 mod editing;
 mod logs;
 mod moving;
 mod outside;
 mod replacing;
 mod saving;
+mod searching;
 #[cfg(feature = "syntax")]
 mod syntax;
 
@@ -350,6 +352,7 @@ fn no_keys_at_any_size_panic_and_without_colour_none_is_drawn() {
                 *is_error
                     && !remark.contains("neither a line")
                     && !remark.contains("regex")
+                    && !remark.contains("Alt-O")
                     && !remark.contains("line break")
             });
             assert!(complaint.is_none(), "{complaint:?}");

@@ -1,6 +1,7 @@
 //! Whole journeys through the editor, on the real binary in a pseudo-terminal.
 
 mod endings;
+mod limits;
 mod terminal;
 
 use std::fs;
@@ -33,6 +34,13 @@ impl Session {
     fn start(folder: &TempDir, arguments: &[&str]) -> Self {
         let mut command = CommandBuilder::new(env!("CARGO_BIN_EXE_sigrope"));
         command.args(arguments);
+        Self::in_folder(folder, command)
+    }
+
+    /// Starts the editor, which is `$0`, from a line of the shell.
+    fn through_shell(folder: &TempDir, line: &str) -> Self {
+        let mut command = CommandBuilder::new("sh");
+        command.args(["-c", line, env!("CARGO_BIN_EXE_sigrope")]);
         Self::in_folder(folder, command)
     }
 

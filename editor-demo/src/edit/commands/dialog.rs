@@ -28,6 +28,8 @@ pub(crate) enum Purpose {
     Open,
     Reopen,
     SaveAs(Then),
+    /// Those that pass the filter.
+    SaveLines,
 }
 
 pub(crate) enum Question {
@@ -46,6 +48,7 @@ impl Purpose {
             Self::Open => "Open file or folder: ",
             Self::Reopen => "Read again in encoding (such as gbk, latin1, utf-16be): ",
             Self::SaveAs(_) => "Save as: ",
+            Self::SaveLines => "Save the filtered lines as: ",
         }
     }
 }
@@ -110,7 +113,10 @@ impl Editor {
             (Dialog::Prompt(purpose, field), Command::Enter) if !field.text.is_empty() => {
                 return self.submit(*purpose, &field.text);
             }
-            (Dialog::Prompt(Purpose::Open | Purpose::SaveAs(_), field), Command::Tab | Command::Outdent) => {
+            (
+                Dialog::Prompt(Purpose::Open | Purpose::SaveAs(_) | Purpose::SaveLines, field),
+                Command::Tab | Command::Outdent,
+            ) => {
                 let stepped = completions.map(|mut old| {
                     old.step(field, command == Command::Tab);
                     old
@@ -118,15 +124,18 @@ impl Editor {
                 self.completions = Some(stepped.unwrap_or_else(|| Completions::begin(&self.folder, field)));
             }
             (Dialog::Prompt(_, field), _) => _ = field.obey(command),
-            (Dialog::Picker(picker), Command::Enter) => match picker.passed.get(picker.chosen) {
-                Some(&doc) if picker.joins => return self.join(doc),
-                Some(&doc) => {
+            (Dialog::Picker(picker), Command::Enter) => match picker.choice() {
+                Some(doc) if picker.joins => return self.join(doc),
+                Some(doc) => {
                     self.show(doc);
                     return Ok(());
                 }
                 None => {}
             },
             (Dialog::Picker(picker), _) => {
+                if motion.is_some() {
+                    picker.rank_all();
+                }
                 match motion.and_then(|motion| moved(picker.chosen, motion, picker.passed.len())) {
                     Some(chosen) => picker.chosen = chosen,
                     None => _ = picker.filter.obey(command).then(|| picker.refilter()),
@@ -152,6 +161,7 @@ impl Editor {
             }
             (Purpose::SaveAs(then), Some(doc)) => self.save_as(doc, path, then),
             (Purpose::SaveAs(_), None) => Ok(()),
+            (Purpose::SaveLines, _) => self.extract(Some(path)),
             (Purpose::Reopen, doc) => doc.map_or(Ok(()), |doc| self.reload_as(doc, Some(text.parse()?))),
             (Purpose::GoTo, _) => self.go_to(text),
         }

@@ -7,7 +7,7 @@ use indicatif::HumanBytes;
 use sigrope::{Bias, DocId, Document, ReadText, Result, Text, Version, Workspace};
 
 use crate::edit::editor::Editor;
-use crate::edit::view::{Lines, Motion, line_ending};
+use crate::edit::view::{Lines, Motion, layout, line_ending};
 
 /// A longer copy is not offered to the system's clipboard, nor pasted into a field.
 const LONGEST_SHARED: u64 = 16 << 10;
@@ -85,10 +85,18 @@ impl Editor {
 
     pub(crate) fn delete(&mut self, motion: Motion) -> Result<()> {
         let view = self.view();
-        let stop = if motion == Motion::Left { self.previous_stop()? } else { None };
+        let stop = if motion == Motion::Left { self.previous_stop()?.or(self.last_mark()?) } else { None };
         let target = stop.map_or_else(|| view.target(self.text()?, motion, 1), Ok)?;
         let range = view.selection().unwrap_or(target.min(view.cursor)..target.max(view.cursor));
         self.change(|document| document.remove(range.clone()).map(|()| range.start))
+    }
+
+    /// Where the mark before the cursor starts, if Backspace takes only that.
+    fn last_mark(&self) -> Result<Option<u64>> {
+        let text = self.text()?;
+        let cursor = self.view().cursor;
+        let cluster = text.slice(layout::step(text, cursor, false)?..cursor)?.to_vec()?;
+        Ok(str::from_utf8(&cluster).ok().and_then(layout::last_mark).map(|mark| cursor - mark.len_utf8() as u64))
     }
 
     /// Copies or cuts the selection, or with none the cursor's line. The clipboard shares the text's nodes.

@@ -144,7 +144,11 @@ impl Editor {
         if is_named && self.loaders.last().is_some_and(|loader| loader.follows) && !self.archives.contains(&doc) {
             self.follow(doc, follower)?;
         }
-        self.go_to_expected_place(&path, doc)
+        self.go_to_expected_place(&path, doc)?;
+        if is_awaited {
+            self.search_from_here();
+        }
+        Ok(())
     }
 
     /// The name of a document that came from a path but must not be saved there, so it is never absolute.
@@ -166,9 +170,10 @@ impl Editor {
             return self.workspace.open(document).inspect(|&doc| _ = self.by_path.insert(path, doc));
         };
         // The document is older than this reading of its file.
+        let is_unsaved = self.is_unsaved(doc);
         let mut old = self.workspace.document_mut(doc)?;
         match () {
-            () if Self::is_unsaved(&old) => {}
+            () if is_unsaved => {}
             () if old.can_undo() || old.can_redo() => self.stale.push(doc),
             () => {
                 *old = document;
@@ -216,13 +221,20 @@ impl Editor {
         }
     }
 
-    /// Whether closing the document would lose text, other than what a pipe has given.
-    pub(crate) fn is_unsaved(document: &Document) -> bool {
-        if document.path().is_some() || document.is_streamed() { document.is_modified() } else { !document.is_empty() }
+    /// Whether closing the document would lose text, other than what a pipe has given or a log has had.
+    pub(crate) fn is_unsaved(&self, doc: DocId) -> bool {
+        self.workspace.document(doc).is_ok_and(|document| self.has_unsaved(doc, document))
+    }
+
+    fn has_unsaved(&self, doc: DocId, document: &Document) -> bool {
+        match document.path().is_some() || document.is_streamed() {
+            true => document.is_modified() && !self.looks_back(doc),
+            false => !document.is_empty(),
+        }
     }
 
     pub(crate) fn unsaved(&self) -> impl Iterator<Item = DocId> {
-        self.workspace.documents().filter(|(_, document)| Self::is_unsaved(document)).map(|(doc, _)| doc)
+        self.workspace.documents().filter(|&(doc, document)| self.has_unsaved(doc, document)).map(|(doc, _)| doc)
     }
 
     pub(crate) fn reload(&mut self, doc: DocId) -> Result<()> {
@@ -263,9 +275,11 @@ impl Editor {
             (self.current, self.search.filter) = (self.neighbour(false).filter(|&other| other != doc), None);
         }
         self.workspace.close(doc)?;
+        self.following.forget(doc);
         self.by_path.retain(|_, other| *other != doc);
         (_, _) = (self.views.remove(&doc), self.names.remove(&doc));
-        (_, _, _) = (self.following.feeders.remove(&doc), self.pipes.remove(&doc), self.archives.remove(&doc));
+        self.pipes.remove(&doc);
+        self.archives.remove(&doc);
         self.session.touch();
         if self.is_done { Ok(()) } else { self.show_something() }
     }

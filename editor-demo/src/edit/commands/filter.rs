@@ -1,21 +1,27 @@
 //! The filter view: the whole screen has only the lines that match the search, or only those that do not.
 
+use std::path::PathBuf;
+
 use sigrope::{DocId, Keep, ReadText, Result, Slice};
 
+use super::dialog::{Dialog, Purpose};
+use super::saving::Then;
 use super::tasks::Work;
 use crate::edit::editor::{Editor, Focus};
+use crate::edit::input::field::Field;
 use crate::edit::input::keys::Command;
-use crate::edit::view::layout::{Along, Format, Row};
-use crate::edit::view::{Lines, Motion, View, line, wrap};
+use crate::edit::view::layout::{self, Along, Format, Row};
+use crate::edit::view::{Lines, Motion, View, shown_line, wrap};
 use crate::edit::workers::finder::Jump;
-use crate::edit::workers::sifter::Page;
+use crate::edit::workers::plain;
+use crate::edit::workers::sifter::{self, Page};
 
 pub(crate) struct Filter {
     pub keep: Keep,
     /// The lines on the screen. They stay until the finder has found others.
     pub page: Page,
-    /// The column at the screen's left edge.
-    pub left: usize,
+    /// How many columns the user has scrolled to the right.
+    pub left: isize,
     /// The screen that Esc goes back to.
     pub start: (DocId, View),
 }
@@ -25,25 +31,58 @@ impl Filter {
     pub(crate) fn rows(&self, text: Slice<'_>, height: usize, format: Format) -> Result<Vec<Row>> {
         // The text may have changed since the page was found.
         let lines = text.line_count()?;
-        let rows_of = |passed: &sigrope::PassedLine, limit| match passed.line {
+        let rows_of = |index: usize| match self.page.lines[index].line {
             number if number >= lines || format.width == 0 => Ok(Vec::new()),
-            number if format.wraps => wrap::rows(text, text.line_start(number)?, limit, number, format),
-            number => Ok(vec![Row::new(number, line(text, number)?, Along::Column(self.left), format)?]),
+            number => self.rows_of_line(text, number, self.page.first_matches[index], height, format),
         };
-        let (upper, lower) = self.page.lines.split_at(self.page.lines.len().min(self.page.chosen + 1));
+        let below = self.page.lines.len().min(self.page.chosen + 1);
         let mut rows = Vec::new();
-        for passed in upper.iter().rev() {
-            let own = rows_of(passed, height)?;
+        for index in (0..below).rev() {
+            let own = rows_of(index)?;
             if !rows.is_empty() && rows.len() + own.len() > height {
                 break;
             }
             rows.splice(..0, own);
         }
-        for passed in lower {
-            rows.extend(rows_of(passed, height.saturating_sub(rows.len()))?);
+        for index in below..self.page.lines.len() {
+            if rows.len() < height {
+                rows.extend(rows_of(index)?);
+            }
         }
         rows.truncate(height);
         Ok(rows)
+    }
+
+    /// A line is shown from its start, unless its first match would then be out of sight.
+    fn rows_of_line(
+        &self,
+        text: Slice<'_>,
+        number: u64,
+        found: u64,
+        height: usize,
+        format: Format,
+    ) -> Result<Vec<Row>> {
+        let (start, line) = shown_line(text, number)?;
+        let found = text.floor_char_boundary(found.clamp(start, start + line.len()))?;
+        if format.wraps {
+            let mut rows = wrap::rows(text, start, height, number, format)?;
+            if rows.iter().all(|row| row.x_of(found).is_none()) {
+                let above = i64::from(height > 2);
+                rows = wrap::rows(text, wrap::moved(text, found, -above, format)?, height, number, format)?;
+                rows.iter_mut().take(1).for_each(|row| row.is_first = true);
+            }
+            return Ok(rows);
+        }
+        let unscrolled = Row::new(number, (start, line), Along::Column(0), format)?;
+        let is_in_sight = !unscrolled.goes_on || unscrolled.x_of(found).is_some_and(|x| x <= format.width * 3 / 4);
+        if is_in_sight && self.left <= 0 {
+            return Ok(vec![unscrolled]);
+        }
+        let left = match layout::back_from(line, found - start, format.width / 2, format)? {
+            Along::Char(index) if !is_in_sight => index.checked_add_signed(self.left as i64).map(Along::Char),
+            _ => usize::try_from(self.left).ok().map(Along::Column),
+        };
+        Ok(vec![Row::new(number, (start, line), left.unwrap_or_default(), format)?])
     }
 }
 
@@ -63,21 +102,25 @@ impl Editor {
             _ => {}
         }
         let Some(filter) = self.filter() else { return Ok(false) };
-        let (keep, left, in_bar) = (filter.keep, filter.left, self.focus == Focus::Pattern);
+        let left = filter.left;
+        let in_bar = self.focus == Focus::Pattern;
         let page = filter.page.lines.len().min(self.rows.iter().filter(|row| row.is_first).count()).max(1) as i64;
-        let half = usize::from(self.regions.text.width / 2);
+        let half = (self.regions.text.width / 2) as isize;
         let motion = if let Command::Move { motion, .. } = command { Some(motion) } else { None };
         match (command, motion) {
             (Command::Next, _) | (_, Some(Motion::Down)) => self.move_in_filter(1),
             (Command::Previous, _) | (_, Some(Motion::Up)) => self.move_in_filter(-1),
             (_, Some(Motion::PageDown)) => self.move_in_filter(page),
             (_, Some(Motion::PageUp)) => self.move_in_filter(-page),
-            (Command::Extract, _) => self.extract(doc, keep)?,
+            (Command::Extract, _) => self.extract(None)?,
+            (Command::SaveAs, _) => self.dialog = Some(Dialog::Prompt(Purpose::SaveLines, Field::default())),
             (Command::Enter | Command::Escape | Command::Tab, _) if in_bar => self.focus = Focus::Text,
             _ if in_bar => return Ok(false),
             (Command::Enter, _) => self.jump(Some(Jump::InPlace)),
             (Command::Escape, _) => self.leave_filter(),
-            (_, Some(Motion::Left | Motion::WordLeft)) => self.scroll_filter_to(left.saturating_sub(half)),
+            (_, Some(Motion::Left | Motion::WordLeft)) if self.rows.iter().any(|row| row.is_scrolled) => {
+                self.scroll_filter_to(left - half)
+            }
             (_, Some(Motion::Right | Motion::WordRight)) if self.rows.iter().any(|row| row.goes_on) => {
                 self.scroll_filter_to(left + half)
             }
@@ -135,20 +178,22 @@ impl Editor {
         self.jump(Some(Jump::Lines(pending + lines)));
     }
 
-    fn scroll_filter_to(&mut self, left: usize) {
+    fn scroll_filter_to(&mut self, left: isize) {
         self.search.filter.iter_mut().for_each(|filter| filter.left = left);
     }
 
-    /// Copies all the lines that pass to a new document.
-    fn extract(&mut self, doc: DocId, keep: Keep) -> Result<()> {
-        let Some(query) = self.search.query.clone() else { return Ok(()) };
+    /// Copies all the lines that pass to a new document, and saves that if there is a path.
+    pub(super) fn extract(&mut self, path: Option<PathBuf>) -> Result<()> {
+        let Some((doc, query)) = self.current.zip(self.search.query.clone()) else { return Ok(()) };
+        let Some(keep) = self.filter().map(|filter| filter.keep) else { return Ok(()) };
+        let is_plain = self.searches_plain_text();
+        let memory = self.finder.memory;
         let (snapshot, name) = (self.workspace.snapshot()?, format!("lines of {}", self.name(doc)));
         self.begin(Work::Reloading, move |cancel| {
-            let text = snapshot.filter_lines(doc, &query, keep).and_then(|mut filter| {
-                filter.set_cancel_token(cancel);
-                filter.set_lf_only(snapshot.text(doc)?.has_lf()?);
-                filter.to_text()
-            });
+            let text = match is_plain {
+                true => plain::passing_lines(&snapshot, doc, &query, keep, memory, cancel),
+                false => sifter::lines(&snapshot, doc, &query, keep, cancel).and_then(|mut filter| filter.to_text()),
+            };
             Box::new(move |editor| {
                 let text = text?;
                 editor.say(format!("Copied the lines, {}, to a new document", indicatif::HumanBytes(text.len())));
@@ -156,7 +201,9 @@ impl Editor {
                 editor.search.close();
                 editor.focus = Focus::Text;
                 editor.session.touch();
-                editor.add_unwritten(text, name.into()).map(|doc| editor.show(doc))
+                let lines = editor.add_unwritten(text, name.into())?;
+                editor.show(lines);
+                path.map_or(Ok(()), |path| editor.save_as(lines, path, Then::GoOn))
             })
         })
     }

@@ -3,12 +3,12 @@
 //! Growth is taken in batches, each of which waits for the search to have answered about the one before. Every change
 //! cancels the finder's request, so otherwise a quick writer would keep the count from ever being shown.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
-use sigrope::{DocId, Error, Follower, Grown, Growth, ReadText, Result};
+use sigrope::{DocId, Error, Follower, Grown, Growth, ReadText, Result, Version};
 
 use crate::edit::editor::Editor;
 use crate::edit::view::View;
@@ -21,20 +21,79 @@ const LONGEST_WAIT: Duration = Duration::from_millis(250);
 const LONGEST_BATCH: Duration = Duration::from_millis(4);
 const QUEUE: usize = 256;
 
+pub(crate) struct Rotation {
+    before: Version,
+    after: Version,
+}
+
 pub(crate) struct Following {
     pub feeders: BTreeMap<DocId, Feeder>,
     pub feeds: (Sender<Feed>, Receiver<Feed>),
+    /// The states that each log had just before and just after each time that it was truncated or rotated.
+    pub rotations: BTreeMap<DocId, Vec<Rotation>>,
+    /// The blank documents that stand for files which are to be followed once they exist.
+    pub missing: BTreeSet<DocId>,
     last_serial: u64,
     last_batch: Instant,
 }
 
 impl Default for Following {
     fn default() -> Self {
-        Self { feeders: BTreeMap::new(), feeds: bounded(QUEUE), last_serial: 0, last_batch: Instant::now() }
+        Self {
+            feeders: BTreeMap::new(),
+            feeds: bounded(QUEUE),
+            rotations: BTreeMap::new(),
+            missing: BTreeSet::new(),
+            last_serial: 0,
+            last_batch: Instant::now(),
+        }
+    }
+}
+
+impl Following {
+    pub(crate) fn forget(&mut self, doc: DocId) {
+        self.feeders.remove(&doc);
+        self.rotations.remove(&doc);
+        self.missing.remove(&doc);
     }
 }
 
 impl Editor {
+    /// Whether undo has brought back the lines from before a rotation, and they have not been edited.
+    pub(crate) fn looks_back(&self, doc: DocId) -> bool {
+        let Some(rotations) = self.following.rotations.get(&doc) else { return false };
+        self.workspace
+            .document(doc)
+            .is_ok_and(|it| it.is_modified() && rotations.iter().any(|rotation| rotation.before == it.version()))
+    }
+
+    pub(crate) fn stop_looking_back(&mut self, doc: DocId) -> Result<()> {
+        let last = self.following.rotations.get(&doc).and_then(|rotations| rotations.last());
+        let present = last.map(|rotation| rotation.after).filter(|_| self.looks_back(doc));
+        present.map_or(Ok(()), |version| self.workspace.document_mut(doc)?.go_to(version))
+    }
+
+    /// Follows a missing file that has come, in place of its blank document.
+    pub(crate) fn look_for_missing(&mut self) -> Result<()> {
+        let come = |&doc: &DocId| Some((doc, self.file_of(doc).filter(|path| path.exists())?.to_owned()));
+        let is_free = self.task.is_none() && self.dialog.is_none() && self.loaders.is_empty();
+        let Some((doc, path)) = self.following.missing.iter().find_map(come).filter(|_| is_free) else { return Ok(()) };
+        self.following.missing.remove(&doc);
+        if self.is_unsaved(doc) {
+            self.complain(format!("Not following {}: it has come, but has unsaved changes", self.name(doc)));
+            return Ok(());
+        }
+        self.by_path.remove(&path);
+        self.load(vec![path], Default::default(), true)?;
+        self.loaders[0].is_awaited = self.current == Some(doc);
+        self.remark = None;
+        // Closing a document ends its filter, which is wanted for the file.
+        let filter = self.search.filter.take();
+        self.close(doc)?;
+        self.search.filter = filter;
+        Ok(())
+    }
+
     pub(crate) fn is_followed(&self, doc: DocId) -> bool {
         self.following.feeders.contains_key(&doc)
     }
@@ -55,6 +114,11 @@ impl Editor {
 
     /// Goes to the end of a document and follows its file, unless a follower is at hand.
     pub(crate) fn follow(&mut self, doc: DocId, follower: Option<Follower>) -> Result<()> {
+        if self.names.get(&doc).is_some_and(|name| name.is_absolute()) {
+            self.following.missing.insert(doc);
+            self.say(format!("Waiting for {}, which does not exist yet", self.name(doc)));
+            return Ok(());
+        }
         let follower = follower.map_or_else(|| self.workspace.document_mut(doc)?.follow(), Ok)?;
         self.views.insert(doc, View::at(self.workspace.document(doc)?.len(), 0));
         self.feed(doc, follower)
@@ -76,7 +140,7 @@ impl Editor {
     pub(crate) fn toggle_following(&mut self, doc: DocId) -> Result<()> {
         if self.pipes.contains(&doc) {
             self.say("A pipe is read to its end; the screen keeps still once you leave the last line");
-        } else if self.following.feeders.remove(&doc).is_some() {
+        } else if self.following.feeders.remove(&doc).is_some() || self.following.missing.remove(&doc) {
             self.say("No longer following");
         } else {
             self.follow(doc, None)?;
@@ -126,8 +190,19 @@ impl Editor {
 
     fn grow(&mut self, doc: DocId, growth: Growth) -> Result<()> {
         let revision = self.workspace.snapshot()?.revision();
+        let looks_back = self.looks_back(doc);
         let mut document = self.workspace.document_mut(doc)?;
-        let (old_len, grown) = (document.len(), document.grow(growth)?);
+        let old_len = document.len();
+        let old_version = document.version();
+        let grown = match document.grow(growth) {
+            // The log has been rotated again. A new follower reads it from its start.
+            Err(Error::ChangedOnDisk { .. }) if looks_back => {
+                drop(document);
+                self.stop_looking_back(doc)?;
+                return self.follow(doc, None);
+            }
+            grown => grown?,
+        };
         let (len, successor) = (document.len(), (grown == Grown::Outdated).then(|| document.follow()).transpose()?);
         drop(document);
         let is_replaced = grown == Grown::Replaced;
@@ -140,6 +215,8 @@ impl Editor {
             }
         }
         if is_replaced {
+            let rotation = Rotation { before: old_version, after: self.workspace.document(doc)?.version() };
+            self.following.rotations.entry(doc).or_default().push(rotation);
             self.say(format!("{} was truncated or rotated; Ctrl-Z brings back the earlier lines", self.name(doc)));
         } else {
             self.search.note_append(revision, self.workspace.snapshot()?.revision());

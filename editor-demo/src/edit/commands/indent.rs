@@ -1,5 +1,6 @@
 //! Indentation, as the document has it. Shifting whole lines takes O(lines), so it is worked out on another thread.
 
+use std::ffi::OsStr;
 use std::ops::Range;
 use std::path::Path;
 
@@ -62,6 +63,9 @@ impl Editor {
 
     /// A document with no indented line gets tabs, unless its language is always written with spaces.
     fn indent_unit(&self, doc: DocId) -> Result<&'static str> {
+        if self.file_of(doc).is_some_and(is_makefile) {
+            return Ok("\t");
+        }
         let usual = match self.file_of(doc).and_then(Path::extension).and_then(|extension| extension.to_str()) {
             Some("py" | "pyi" | "rs") => &SPACES[..4],
             Some("yaml" | "yml") => &SPACES[..2],
@@ -91,6 +95,16 @@ impl Editor {
             })
         })
     }
+}
+
+/// A recipe must start with a tab, however the other lines are indented.
+fn is_makefile(path: &Path) -> bool {
+    let is_among = |part: Option<&OsStr>, names: &[&str]| {
+        part.is_some_and(|part| names.iter().any(|name| part.eq_ignore_ascii_case(name)))
+    };
+    is_among(path.file_stem(), &["makefile", "gnumakefile", "bsdmakefile", "kbuild"])
+        || is_among(path.extension(), &["mk", "mak", "make"])
+        || path.ends_with("debian/rules")
 }
 
 fn leading(line: Slice<'_>, byte: u8, most: usize) -> usize {

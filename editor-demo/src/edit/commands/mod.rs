@@ -28,6 +28,7 @@ use self::saving::Then;
 use super::editor::{Editor, Focus};
 use super::input::field::Field;
 use super::input::keys::{self, Command};
+use super::view::line_ending;
 
 impl Editor {
     pub(crate) fn obey_event(&mut self, event: Event) -> Result<()> {
@@ -39,13 +40,19 @@ impl Editor {
         match event {
             Event::Key(key) => keys::command(key).map_or(Ok(()), |command| {
                 self.remark = None;
-                self.obey(command)
+                let is_in_text = self.focus == Focus::Text && self.dialog.is_none() && self.filter().is_none();
+                let is_pasted = key.modifiers == keys::PASTED && is_in_text;
+                self.obey(match command {
+                    Command::Enter if is_pasted => Command::LineBreak,
+                    Command::Tab if is_pasted => Command::Type('\t'),
+                    command => command,
+                })
             }),
             Event::Paste(text) if self.dialog.is_some() => {
                 self.type_in_dialog(&text);
                 Ok(())
             }
-            Event::Paste(text) if matches!(self.focus, Focus::Pattern | Focus::Replacement) => {
+            Event::Paste(text) if self.focus != Focus::Text => {
                 self.type_in_bar(&text.replace("\r\n", "\n").replace('\r', "\n"));
                 Ok(())
             }
@@ -77,6 +84,7 @@ impl Editor {
             (Command::Tab, Some(doc)) => self.tab(doc)?,
             (Command::Outdent, Some(doc)) => self.shift_lines(doc, false)?,
             (Command::Enter, _) => self.break_line()?,
+            (Command::LineBreak, _) => self.insert(line_ending(self.text()?)?.as_str())?,
             (Command::Delete(motion), _) => self.delete(motion)?,
             (Command::Move { motion, selects }, _) => {
                 self.with_view(|view, text| view.make(text, motion, selects, page))?
@@ -96,6 +104,7 @@ impl Editor {
             }
             (Command::Colours, _) => {
                 self.format.has_colours ^= true;
+                self.search.rebuild_query();
                 self.say(if self.format.has_colours {
                     "ANSI colours are shown"
                 } else {
@@ -114,7 +123,7 @@ impl Editor {
             (Command::Reopen, Some(doc)) if self.workspace.document(doc)?.path().is_none() => Err(Error::NoPath)?,
             (Command::Reopen, Some(_)) => self.dialog = prompt(Purpose::Reopen),
             (Command::Split, Some(doc)) => self.split(doc)?,
-            (Command::Close, Some(doc)) if Self::is_unsaved(self.workspace.document(doc)?) => {
+            (Command::Close, Some(doc)) if self.is_unsaved(doc) => {
                 self.dialog = Some(Dialog::Question(format!("Save {}?", self.name(doc)), Question::Close(doc)));
             }
             (Command::Close, Some(doc)) => self.close(doc)?,

@@ -57,6 +57,7 @@ impl Editor {
                 let Some(offset) = clicked.map(|row| row.offset_at(column.saturating_sub(text.x).into())) else {
                     return Ok(());
                 };
+                let offset = View::outside_hole(self.text()?, offset)?;
                 self.focus = Focus::Text;
                 if self.filter().is_some() {
                     self.place_cursor(offset);

@@ -8,7 +8,7 @@ use crate::edit::editor::Editor;
 use crate::edit::view::{Lines, line};
 use sigrope_find::absolute;
 
-/// Both count from 1. The column counts characters.
+/// Both count from 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Place {
     line: u64,
@@ -28,11 +28,18 @@ impl Place {
         Some(Self { line: number(line.as_bytes())?, column: number(column.as_bytes())? })
     }
 
-    /// A place past the end of its line or of the text means that end.
+    /// The column counts characters. A place past the end of its line or of the text means that end.
     pub(crate) fn offset_in(self, text: Slice<'_>) -> Result<u64> {
         let number = self.line.clamp(1, text.line_count()?) - 1;
         let (start, line) = line(text, number)?;
         Ok(start + line.char_to_byte(self.column.saturating_sub(1).min(line.len_chars()?))?)
+    }
+
+    /// The column counts bytes, as `find` and ripgrep print it, unless it would then be inside a character.
+    fn printed_offset_in(self, text: Slice<'_>) -> Result<u64> {
+        let (start, line) = line(text, self.line.clamp(1, text.line_count()?) - 1)?;
+        let bytes = self.column.saturating_sub(1).min(line.len());
+        if line.floor_char_boundary(bytes)? == bytes { Ok(start + bytes) } else { self.offset_in(text) }
     }
 }
 
@@ -90,8 +97,10 @@ impl Editor {
 
     pub(crate) fn go_to_expected_place(&mut self, path: &Path, doc: DocId) -> Result<()> {
         if let Some(place) = self.places.remove(path) {
-            let (offset, view) =
-                (place.offset_in(self.workspace.document(doc)?.as_slice())?, self.views.entry(doc).or_default());
+            let (offset, view) = (
+                place.printed_offset_in(self.workspace.document(doc)?.as_slice())?,
+                self.views.entry(doc).or_default(),
+            );
             view.deselect();
             view.go(offset, false);
         }

@@ -7,6 +7,7 @@ use super::shared_undo::files;
 use super::tasks::Work;
 use crate::edit::editor::Editor;
 use crate::edit::workers::finder::Jump;
+use crate::edit::workers::plain;
 
 impl Editor {
     pub(crate) fn replace_one(&mut self) {
@@ -16,6 +17,7 @@ impl Editor {
                 let after = self.text().map_or(0, |text| text.len() - range.end);
                 let begun = self.begin_replacing(
                     Query::clone(&query).in_range(doc, range.clone()),
+                    Some(doc),
                     Some((after, range.is_empty())),
                 );
                 begun.unwrap_or_else(|error| self.complain(error));
@@ -24,14 +26,28 @@ impl Editor {
         }
     }
 
-    /// To replace a single match, `one` has the number of bytes after it and whether it is empty.
-    pub(crate) fn begin_replacing(&mut self, query: Query, one: Option<(u64, bool)>) -> Result<()> {
+    /// `only` is the document that the query is confined to. To replace a single match,
+    /// `one` has the number of bytes after it and whether it is empty.
+    pub(crate) fn begin_replacing(
+        &mut self,
+        query: Query,
+        only: Option<DocId>,
+        one: Option<(u64, bool)>,
+    ) -> Result<()> {
         // Backslashes are special only beside a regex, but a pasted line break is always the document's.
         let typed = &self.search.replacement.text;
         let with = if self.search.is_regex { typed.clone() } else { typed.replace('\\', r"\\") }.replace('\n', r"\n");
         self.search.start = None;
         let (snapshot, query) = (self.workspace.snapshot()?, query.escapes(true));
+        let is_plain = self.searches_plain_text();
         self.begin(Work::Replacing, move |cancel| {
+            // A replacement works on the bytes, so it could change other matches than those that are shown.
+            if is_plain && plain::has_sequences(&snapshot, only, cancel).unwrap_or(true) {
+                return Box::new(|editor| {
+                    editor.complain("Nothing is replaced while ANSI sequences are hidden; Alt-O shows them");
+                    Ok(())
+                });
+            }
             let replacement = snapshot.plan_replacement(&query.cancelled_by(cancel), with);
             Box::new(move |editor| {
                 let replacement = replacement?;

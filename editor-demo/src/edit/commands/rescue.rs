@@ -108,13 +108,14 @@ impl Editor {
         let shown = self.shown(&name);
         let same = file_of(&work).and_then(|file| self.document_at(file));
         // Work on a file that was yet to be made must not replace one that has been made since.
-        let is_other = |open: &Document| Self::is_unsaved(open) || open.path().is_some() && document.path().is_none();
-        let is_taken = same.is_some_and(|doc| self.workspace.document(doc).is_ok_and(is_other));
+        let is_other = |open: &Document| open.path().is_some() && document.path().is_none();
+        let is_taken = same.is_some_and(|doc| self.is_unsaved(doc) || self.workspace.document(doc).is_ok_and(is_other));
         let is_apart = is_taken || restoration == Restoration::Passages;
         let doc = match (same, document.path().map(PathBuf::from)) {
             _ if is_apart => self.add_unwritten(document.snapshot()?, format!("rescued from {shown}").into())?,
             (Some(doc), Some(path)) => {
                 *self.workspace.document_mut(doc)? = document;
+                self.following.rotations.remove(&doc);
                 self.by_path.insert(path, doc);
                 self.names.remove(&doc);
                 doc

@@ -11,6 +11,7 @@ use super::tasks::Work;
 use crate::edit::editor::Editor;
 use crate::edit::input::field::Field;
 use crate::edit::view::layout::printable;
+use crate::edit::workers::reserve;
 
 const MOST_LISTED: usize = 5;
 
@@ -32,7 +33,10 @@ pub(crate) fn listed(names: &[String]) -> String {
 impl Editor {
     pub(crate) fn save(&mut self, doc: DocId, then: Then) -> Result<()> {
         let document = self.workspace.document(doc)?;
-        if document.path().is_some() && !document.is_modified() && self.is_followed(doc) {
+        if self.looks_back(doc) {
+            self.say("Nothing to save: these lines are from before a rotation. F2 saves a copy");
+            return Ok(());
+        } else if document.path().is_some() && !document.is_modified() && self.is_followed(doc) {
             self.say("Nothing to save");
             return Ok(());
         } else if document.path().is_some() {
@@ -64,8 +68,8 @@ impl Editor {
         let path = sigrope_find::absolute(&path).unwrap_or(path);
         let (document, other) = (self.workspace.document(doc)?, self.documents_at(&path).find(|&other| other != doc));
         let state = match other {
-            _ if document.path() == Some(&path) && document.is_modified() => return self.write(doc, None, then),
-            Some(other) if Self::is_unsaved(self.workspace.document(other)?) => "is open, with unsaved changes",
+            _ if document.path() == Some(&path) && self.is_unsaved(doc) => return self.write(doc, None, then),
+            Some(other) if self.is_unsaved(other) => "is open, with unsaved changes",
             _ if path.exists() => "exists",
             _ => return self.write(doc, Some(path), then),
         };
@@ -84,7 +88,7 @@ impl Editor {
         // A compressed file takes no edit until its plain copy is written.
         self.holds_keys = then != Then::GoOn || self.archives.contains(&doc);
         self.begin(Work::Saving, move |cancel| {
-            let written = save.write(cancel);
+            let written = reserve::lend(|| save.write(cancel));
             Box::new(move |editor| match written {
                 Ok(written) => {
                     editor.workspace.document_mut(doc)?.finish_save(written);
@@ -101,6 +105,8 @@ impl Editor {
         let path = self.workspace.document(doc)?.path().map(PathBuf::from).unwrap_or_default();
         self.names.remove(&doc);
         self.archives.remove(&doc);
+        self.following.rotations.remove(&doc);
+        self.following.missing.remove(&doc);
         self.writability = None;
         self.outside.changed.remove(&doc);
         self.session.touch();

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sigrope::{Case, DocId, Error, Query, ReadText, Result, Revision, Text};
 
@@ -10,13 +10,15 @@ use super::filter::Filter;
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::input::field::Field;
 use crate::edit::input::keys::{Command, Toggle};
-use crate::edit::view::{Motion, View};
+use crate::edit::view::{Motion, View, ansi};
 use crate::edit::workers::finder::{Answer, Entry, Jump, Tally, ViewRequest};
 
 /// A selection up to this long, on one line, is put in the field.
 const SHORT: u64 = 200;
 /// Matches that start this far to the left of the screen are still highlighted.
 const OVERHANG: u64 = 256;
+/// After an edit the old count stays for this long, so that it does not flicker.
+const OLD_COUNT_STAYS: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
 pub(crate) struct Search {
@@ -44,6 +46,8 @@ pub(crate) struct Search {
     pub query: Option<Arc<Query>>,
     queries: u64,
     pub jump: Option<Jump>,
+    /// Whether the last jump found nothing while files were still being read, and is to be tried again.
+    awaits_match: bool,
     /// The last request sent to the finder, and whether its highlights, its count and its last answer have arrived.
     wanted: Option<ViewRequest>,
     pub is_highlighted: bool,
@@ -53,6 +57,8 @@ pub(crate) struct Search {
     /// The last revision at which the highlights are still in their places.
     highlighted_until: Option<Revision>,
     pub tally: Option<Tally>,
+    /// Since when the tally has been for an earlier text.
+    pub outdated_since: Option<Instant>,
     pub list: Vec<Entry>,
     pub strip: Vec<bool>,
     pub error: Option<String>,
@@ -64,7 +70,13 @@ impl Search {
         self.query.is_some()
     }
 
-    fn rebuild_query(&mut self) {
+    /// Whether the tally would mislead. An old "no matches" does so at once.
+    pub(crate) fn hides_tally(&self) -> bool {
+        let is_zero = self.tally.as_ref().is_some_and(|tally| tally.count == 0);
+        self.outdated_since.is_some_and(|since| is_zero || since.elapsed() > OLD_COUNT_STAYS)
+    }
+
+    pub(super) fn rebuild_query(&mut self) {
         let query = match (&self.selection, &*self.pattern.text) {
             _ if !self.is_open => None,
             (Some(text), _) if self.is_like => Some(super::pattern::code_like(text)),
@@ -77,6 +89,8 @@ impl Search {
         };
         (self.query, self.queries, self.jump) = (query.map(Arc::new), self.queries + 1, None);
         (self.tally, self.error) = (None, None);
+        self.outdated_since = None;
+        self.awaits_match = false;
         (self.highlights, self.list, self.strip) = Default::default();
     }
 
@@ -142,7 +156,9 @@ impl Editor {
                 self.focus = if focus == Focus::Pattern { Focus::Replacement } else { Focus::Pattern };
             }
             Command::Tab if in_bar => self.leave_bar(),
-            Command::Paste if in_bar => self.short_clipboard()?.into_iter().for_each(|text| self.type_in_bar(&text)),
+            Command::Paste if focus != Focus::Text => {
+                self.short_clipboard()?.into_iter().for_each(|text| self.type_in_bar(&text))
+            }
             Command::Toggle(toggle) if self.search.is_open => {
                 *match toggle {
                     Toggle::Case => &mut self.search.matches_case,
@@ -163,11 +179,17 @@ impl Editor {
             Command::ReplaceAll { everywhere } if self.search.has_replacement => {
                 let query = self.search.query.as_deref().cloned();
                 let query = query.map(|query| if everywhere { query } else { query.in_documents(self.current) });
-                query.into_iter().try_for_each(|query| self.begin_replacing(query, None))?;
+                query
+                    .into_iter()
+                    .try_for_each(|query| self.begin_replacing(query, self.current.filter(|_| !everywhere), None))?;
             }
             Command::ReplaceAll { .. } => self.say("Ctrl-R first, to say what to replace with"),
             _ if focus == Focus::Replacement => return Ok(self.search.replacement.obey(command)),
-            _ if focus == Focus::Pattern => {
+            Command::Tab | Command::Outdent | Command::Cut if focus == Focus::List => {}
+            _ if focus == Focus::Pattern
+                || focus == Focus::List && matches!(command, Command::Type(_) | Command::Delete(_)) =>
+            {
+                self.prepare_to_narrow();
                 let (before, is_obeyed) = (self.search.pattern.text.clone(), self.search.pattern.obey(command));
                 let drops_selection =
                     matches!(command, Command::Delete(_) | Command::Type(_)) && self.search.selection.take().is_some();
@@ -179,6 +201,29 @@ impl Editor {
             _ => return Ok(false),
         }
         Ok(true)
+    }
+
+    /// What is typed in the list goes on from the pattern's end, and is searched for from the chosen match.
+    fn prepare_to_narrow(&mut self) {
+        if self.focus == Focus::List {
+            self.search.pattern.obey(Command::Move { motion: Motion::LineEnd, selects: false });
+            self.search.origin = self.current.map(|doc| (doc, self.view().cursor));
+        }
+    }
+
+    /// Lets a search that was typed while a file was awaited begin in that file.
+    pub(super) fn search_from_here(&mut self) {
+        if matches!(self.focus, Focus::Pattern | Focus::Replacement) {
+            self.search.start = self.current.map(|doc| (doc, self.view()));
+            self.search.origin = self.current.map(|doc| (doc, self.view().cursor));
+            self.search.looks_back = self.is_at_growing_end();
+            self.pattern_changed();
+        }
+    }
+
+    /// Whether the search passes over hidden sequences. A long selection is searched for as it is.
+    pub(super) fn searches_plain_text(&self) -> bool {
+        self.format.has_colours && self.search.selection.is_none()
     }
 
     fn leave_bar(&mut self) {
@@ -196,7 +241,8 @@ impl Editor {
     }
 
     pub(super) fn begin_search(&mut self, command: Command) -> Result<()> {
-        let here = self.current.filter(|_| self.search.filter.is_none()).map(|doc| (doc, self.view()));
+        let here =
+            self.current.filter(|_| self.search.filter.is_none() && !self.awaits_file()).map(|doc| (doc, self.view()));
         (self.search.start, self.search.looks_back) = (self.search.start.take().or(here), self.is_at_growing_end());
         let (mut view, text) = (self.view(), self.text()?);
         if command == Command::FindSelection && view.selection().is_none() {
@@ -207,12 +253,14 @@ impl Editor {
             .selection()
             .filter(|_| command == Command::FindSelection || !view.has_mark() && self.focus == Focus::Text);
         let selected = range.clone().map(|range| text.slice(range)?.to_text()).transpose()?;
+        let has_colours = self.format.has_colours;
         let (was_open, search) = (self.search.is_open, &mut self.search);
         let has_changed = selected.is_some();
         if let Some(selected) = selected {
             let is_short = selected.len() <= SHORT && selected.len_lines()? == 1;
-            let pattern =
-                is_short.then(|| selected.to_vec()).transpose()?.and_then(|bytes| String::from_utf8(bytes).ok());
+            let bytes = is_short.then(|| selected.to_vec()).transpose()?;
+            let shown = bytes.map(|bytes| if has_colours { ansi::without_hidden(&bytes) } else { bytes });
+            let pattern = shown.and_then(|bytes| String::from_utf8(bytes).ok());
             (search.selection, search.is_regex) = (pattern.is_none().then_some(selected), false);
             (search.pattern.text, search.is_like) = (pattern.unwrap_or_default(), false);
         }
@@ -223,7 +271,6 @@ impl Editor {
         search.has_replacement |= command == Command::Replace;
         self.focus = match command {
             Command::FindSelection if self.search.is_active() => Focus::Text,
-            Command::Replace if self.search.is_active() && (was_open || has_changed) => Focus::Replacement,
             _ => Focus::Pattern,
         };
         self.search.replacement = Field::offering(&*self.search.replacement.text);
@@ -250,6 +297,7 @@ impl Editor {
         if self.focus == Focus::Replacement {
             return self.search.replacement.insert(text);
         }
+        self.prepare_to_narrow();
         self.search.pattern.insert(text);
         self.search.selection = None;
         self.pattern_changed();
@@ -264,7 +312,7 @@ impl Editor {
             Some((doc, view)) => Jump::Before(*doc, view.cursor),
             None => Jump::From(doc, offset),
         };
-        self.search.jump = origin.map(jump).filter(|_| self.search.is_active());
+        self.search.jump = origin.map(jump).filter(|_| self.search.is_active() && !self.awaits_file());
     }
 
     pub(crate) fn jump(&mut self, jump: Option<Jump>) {
@@ -314,6 +362,7 @@ impl Editor {
             list_rows: self.regions.list.height,
             jump: self.search.jump,
             filter,
+            is_plain: self.searches_plain_text(),
         };
         let search = &mut self.search;
         if search.wanted.as_ref() != Some(&wanted) {
@@ -321,6 +370,7 @@ impl Editor {
                 || search.wanted.as_ref().is_some_and(|old| old.doc != doc)
             {
                 search.highlights.clear();
+                search.outdated_since.get_or_insert_with(Instant::now);
             }
             (search.is_highlighted, search.is_counted, search.is_answered) = (false, false, false);
             search.wanted = Some(wanted.clone());
@@ -348,13 +398,21 @@ impl Editor {
                 (search.highlights, search.is_highlighted) = (ranges, true);
             }
             Answer::Tally(tally, time) => {
+                let has_matches = tally.count > 0;
                 (search.tally, search.time, search.error, search.is_counted) =
                     (Some(tally), time.or(search.time), None, true);
+                search.outdated_since = None;
+                if has_matches && std::mem::take(&mut search.awaits_match) && self.focus != Focus::Text {
+                    search.jump =
+                        self.current.map(|doc| Jump::From(doc, self.views.get(&doc).map_or(0, |view| view.cursor)));
+                }
             }
             Answer::List(entries) => search.list = entries,
             Answer::Strip(strip) => (search.strip, search.is_answered) = (strip, true),
             Answer::Jumped(found) => {
-                if search.jump.take() == Some(Jump::InPlace) {
+                let jump = search.jump.take();
+                search.awaits_match = found.is_none() && !self.loaders.is_empty();
+                if jump == Some(Jump::InPlace) {
                     (search.filter, search.tally) = (None, None);
                 }
                 let place = found.or(search.origin);
@@ -363,6 +421,9 @@ impl Editor {
                     self.show(doc);
                     self.view_mut().go(offset, false);
                 }
+                if let Some(notice) = jump.zip(found).and_then(|(jump, found)| wrap_notice(jump, found)) {
+                    self.say(notice);
+                }
             }
             Answer::Failed(error) => {
                 let text = error.to_string();
@@ -370,8 +431,18 @@ impl Editor {
                 let cause = text.split_once(" of the regex ").filter(|_| matches!(error, Error::InvalidQuery { .. }));
                 (search.error, search.jump, search.tally) =
                     (Some(cause.map_or(&*text, |parts| parts.0).into()), None, None);
+                search.outdated_since = None;
                 (search.is_highlighted, search.is_counted, search.is_answered) = (true, true, true);
             }
         }
+    }
+}
+
+fn wrap_notice(jump: Jump, found: (DocId, u64)) -> Option<&'static str> {
+    match jump {
+        Jump::From(doc, offset) if found < (doc, offset) => Some("Wrapped around to the first match"),
+        Jump::After(doc, offset) if found <= (doc, offset) => Some("Wrapped around to the first match"),
+        Jump::Before(doc, offset) if found >= (doc, offset) => Some("Wrapped around to the last match"),
+        _ => None,
     }
 }

@@ -64,7 +64,7 @@ impl Editor {
         };
         let Some(command) = command else { return false };
         let types = matches!(command, Command::Type(_) | Command::Delete(_) | Command::Toggle(_));
-        let refines_query = self.focus == Focus::Pattern && types;
+        let refines_query = matches!(self.focus, Focus::Pattern | Focus::List) && types;
         let for_task = match self.task.as_ref().map(|task| task.work) {
             Some(Work::Saving) => {
                 self.dialog.is_some()
@@ -83,7 +83,11 @@ impl Editor {
             }
             work => work.is_some(),
         };
+        let is_for_bar = matches!(command, Command::Find | Command::Replace)
+            || refines_query
+            || self.focus != Focus::Text && command == Command::Escape;
         let for_file = self.awaits_file()
+            && !is_for_bar
             && !matches!(command, Command::Move { motion, .. } if motion != Motion::End && self.preview.is_some())
             && !(matches!(command, Command::Help | Command::Quit) && self.waiting.is_empty() || self.dialog.is_some());
         let for_count = command == Command::Enter && self.focus == Focus::Replacement && !self.is_tally_current();
@@ -101,10 +105,13 @@ impl Editor {
     }
 
     fn cancel_work(&mut self) {
-        self.waiting.clear();
+        let opens_bar = |event: &Event| matches!(event, Event::Key(key) if matches!(keys::command(*key), Some(Command::Find | Command::Replace)));
+        let bar = self.waiting.iter().position(opens_bar).filter(|_| self.task.is_none() && self.awaits_file());
+        // If the search bar is yet to open, Esc is meant for that and not for the file.
+        self.waiting.truncate(bar.unwrap_or(0));
         if let Some(task) = &self.task {
             task.cancel.cancel();
-        } else if self.awaits_file() {
+        } else if self.awaits_file() && self.focus == Focus::Text && bar.is_none() {
             self.cancel_loading();
         } else {
             self.search.close();

@@ -28,10 +28,6 @@ fn short_time(time: Duration) -> String {
     }
 }
 
-fn has_colours(bytes: &[u8]) -> bool {
-    memchr::memchr_iter(0x1b, bytes).any(|at| ansi::sequence_len(&bytes[at..]).is_some())
-}
-
 fn short_size(bytes: u64) -> String {
     if bytes < 1 << 30 {
         format!("{}M", bytes.div_ceil(1 << 20))
@@ -74,6 +70,7 @@ impl Editor {
             _ if !search.is_active() => (String::new(), PLAIN),
             (Some(error), _) => (printable(error), self.theme.error),
             (_, None) => ("counting…".into(), FAINT),
+            _ if search.hides_tally() => ("counting…".into(), FAINT),
             (_, Some(Tally { count: 0, .. })) if search.filter.is_some() => ("no lines".into(), self.theme.error),
             (_, Some(Tally { count, before, .. })) if search.filter.is_some() => (
                 format!(
@@ -154,7 +151,8 @@ impl Editor {
         let mut painter = Painter::new(buffer, self.regions.status, 0);
         let document =
             self.current.filter(|_| self.preview.is_none()).and_then(|doc| self.workspace.document(doc).ok());
-        let name = self.title() + if document.is_some_and(Self::is_unsaved) { " [+]" } else { "" };
+        let name = self.title()
+            + if document.is_some() && self.current.is_some_and(|doc| self.is_unsaved(doc)) { " [+]" } else { "" };
         let unmarked = name.len();
         let is_read_only = document.is_some() && self.writability.is_some_and(|(_, is_writable)| !is_writable);
         let name = name + if is_read_only { " [read-only]" } else { "" };
@@ -162,6 +160,8 @@ impl Editor {
         let name = name + if has_changed { " [changed on disk]" } else { "" };
         let is_followed = document.is_some() && self.current.is_some_and(|doc| self.is_followed(doc));
         let name = name + if is_followed { " [following]" } else { "" };
+        let is_missing = self.current.is_some_and(|doc| self.following.missing.contains(&doc));
+        let name = name + if is_missing { " [waiting]" } else { "" };
         let mut details = self.details();
         let width = |details: &[String]| details.iter().map(|detail| detail.width() + 2).sum::<usize>();
         while width(&details) + name.width().min(LEAST_NAME + name.len() - unmarked) + 2 > painter.room()
@@ -185,7 +185,9 @@ impl Editor {
             _ if work == Some(Work::Saving) => ("Saving…  Esc cancels".into(), PLAIN),
             _ if work == Some(Work::Replacing) => ("Replacing…  Esc cancels".into(), PLAIN),
             (Some((remark, is_error)), _) => (remark.clone(), if *is_error { self.theme.error } else { PLAIN }),
-            _ if work.is_some() || self.awaits_file() => ("Loading…  Esc cancels".into(), PLAIN),
+            _ if work.is_some() || self.awaits_file() && self.focus == Focus::Text => {
+                ("Loading…  Esc cancels".into(), PLAIN)
+            }
             (_, Focus::Pattern) if self.search.filter.is_some() => {
                 hint("Enter browse  Alt-L with  Alt-V without  Alt-C case  Alt-W word  Alt-R regex")
             }
@@ -202,7 +204,7 @@ impl Editor {
             (_, Focus::Replacement) => {
                 hint("Enter replace  ↓ skip  Alt-A all here  Alt-E everywhere  Tab pattern  Esc edit")
             }
-            (_, Focus::List) => hint("↑ ↓ PgUp PgDn Home End choose  Enter edit  Esc close"),
+            (_, Focus::List) => hint("↑ ↓ PgUp PgDn Home End choose  Type to narrow  Enter edit  Esc close"),
             _ if view.has_mark() => {
                 (format!("Mark set: {}  Esc clears", selected.unwrap_or("move to select".into())), PLAIN)
             }
@@ -211,7 +213,7 @@ impl Editor {
             _ if self.search.is_active() => {
                 hint("F3 next  Alt-P previous  F4 list  Alt-L filter  ^R replace  Esc clear  F1 help")
             }
-            _ if !self.format.has_colours && self.rows.iter().any(|row| has_colours(&row.bytes)) => {
+            _ if !self.format.has_colours && self.rows.iter().any(|row| ansi::hidden(&row.bytes).next().is_some()) => {
                 hint("Alt-O show colours  F1 help  ^F find  Alt-L filter  ^Q quit")
             }
             _ if self.is_at_growing_end() => hint("F1 help  ^F find  Alt-L filter  Alt-Z wrap  ^Q quit"),

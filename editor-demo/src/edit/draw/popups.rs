@@ -100,7 +100,7 @@ impl Editor {
             painter.buffer.set_style(painter.rest, style);
             painter.write_right(format!(" {}", HumanBytes(document.len())), style);
             painter.write(
-                last_columns(&(self.name(doc) + if Self::is_unsaved(document) { " [+]" } else { "" }), painter.room()),
+                last_columns(&(self.name(doc) + if self.is_unsaved(doc) { " [+]" } else { "" }), painter.room()),
                 style,
             );
         }

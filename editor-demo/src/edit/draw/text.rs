@@ -33,11 +33,12 @@ impl Editor {
         };
         let (mut cursor, chosen) = (None, self.filter().map(|filter| filter.page.chosen().map(|line| line.line)));
         let own_line = self.text().and_then(|text| text.line_at(view.cursor)).ok();
+        let shown_cursor = self.text().and_then(|text| view.shown_cursor(text)).unwrap_or(view.cursor);
         for (y, row) in self.rows.iter().enumerate() {
             let (x, number_style) = match chosen {
                 Some(line) if line == Some(row.line) => (row.is_first.then_some(0), BAR),
                 Some(_) => (None, FAINT),
-                None => (row.x_of(view.cursor), if own_line == Some(row.line) { PLAIN } else { FAINT }),
+                None => (row.x_of(shown_cursor), if own_line == Some(row.line) { PLAIN } else { FAINT }),
             };
             let x = x.map(|x| x.min(usize::from(area.width) - 1) as u16);
             cursor = cursor.or(x.map(|x| Position::new(area.x + x, area.y + y as u16)));

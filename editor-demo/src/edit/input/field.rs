@@ -3,7 +3,7 @@
 use unicode_segmentation::UnicodeSegmentation;
 
 use super::keys::Command;
-use crate::edit::view::Motion;
+use crate::edit::view::{Motion, layout};
 
 /// More than this is searched for as a selection.
 const LONGEST: usize = 16 << 10;
@@ -46,12 +46,20 @@ impl Field {
         })
     }
 
+    fn last_mark(&self) -> Option<char> {
+        self.text[..self.cursor].graphemes(true).next_back().and_then(layout::last_mark)
+    }
+
     /// Returns false if the command means nothing to a field.
     pub(crate) fn obey(&mut self, command: Command) -> bool {
         match command {
             Command::Type(letter) => self.insert(letter.encode_utf8(&mut [0; 4])),
             Command::SelectAll => *self = Self::offering(&*self.text),
             Command::Delete(_) if self.is_selected => *self = Self::default(),
+            Command::Delete(Motion::Left) if let Some(mark) = self.last_mark() => {
+                self.cursor -= mark.len_utf8();
+                self.text.remove(self.cursor);
+            }
             Command::Delete(motion) | Command::Move { motion, .. } => {
                 let Some(target) = self.target(motion) else { return false };
                 let passed = target.min(self.cursor)..target.max(self.cursor);

@@ -5,10 +5,24 @@ use sigrope::Keep;
 
 use crate::edit::view::Motion;
 
+/// Marks an Enter or a Tab as part of a paste without brackets. No key is read with this modifier.
+pub(crate) const PASTED: KeyModifiers = KeyModifiers::HYPER;
+
+/// The letters of a US keyboard, and those that the same keys have in Russian, Ukrainian, Greek and Hebrew.
+const LATIN: &str = "qwertyuiopasdfghjklzxcvbnm";
+const LAYOUTS: [&str; 4] = [
+    "йцукенгшщзфывапролдячсмить",
+    "йцукенгшщзфівапролдячсмить",
+    ";ςερτυθιοπασδφγηξκλζχψωβνμ",
+    "/'קראטוןםפשדגכעיחלךזסבהנמצ",
+];
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Command {
     Type(char),
     Enter,
+    /// A line break without indentation.
+    LineBreak,
     Tab,
     Outdent,
     Escape,
@@ -64,7 +78,7 @@ impl Command {
     /// Whether it changes the text, when the text has the focus.
     pub(crate) fn edits(self) -> bool {
         let types = matches!(self, Self::Type(_) | Self::Enter | Self::Tab | Self::Outdent | Self::Delete(_));
-        types || matches!(self, Self::Cut | Self::Paste | Self::Split | Self::Join)
+        types || matches!(self, Self::LineBreak | Self::Cut | Self::Paste | Self::Split | Self::Join)
     }
 }
 
@@ -85,6 +99,7 @@ pub(crate) const HELP: &[(&str, &str)] = &[
     ("Ctrl-A", "select all"),
     ("Ctrl-X, Ctrl-C, Ctrl-V", "cut, copy, paste"),
     ("Tab, Shift-Tab", "indent, outdent the selected lines"),
+    ("Ctrl-T", "type a tab character"),
     ("Ctrl-Z, Ctrl-Y", "undo, redo"),
     ("Ctrl-F", "find; Tab stays, Esc goes back"),
     ("Alt-D", "find in this document, or in all"),
@@ -117,6 +132,13 @@ pub(crate) fn after_escape(key: KeyEvent) -> Option<KeyEvent> {
     (is_pair && !cfg!(windows)).then(|| KeyEvent::new(key.code, KeyModifiers::CONTROL))
 }
 
+/// The small Latin letter on the same key, so that commands work in any layout.
+fn latin(letter: char) -> char {
+    let small = letter.to_lowercase().next().unwrap_or(letter);
+    let place = LAYOUTS.iter().find_map(|layout| layout.chars().position(|other| other == small));
+    place.filter(|_| !small.is_ascii()).map_or(small, |place| LATIN.as_bytes()[place].into())
+}
+
 pub(crate) fn command(key: KeyEvent) -> Option<Command> {
     let [control, alt, shift] =
         [KeyModifiers::CONTROL, KeyModifiers::ALT, KeyModifiers::SHIFT].map(|held| key.modifiers.contains(held));
@@ -126,7 +148,7 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
         KeyCode::Char(letter) if control == alt && (!alt || cfg!(windows)) => Command::Type(letter),
         // Alt-Backspace, where Backspace sends Ctrl-H.
         KeyCode::Char('h') if control && alt => Command::Delete(Motion::WordLeft),
-        KeyCode::Char(letter) if control => match letter.to_ascii_lowercase() {
+        KeyCode::Char(letter) if control => match latin(letter) {
             'a' => Command::SelectAll,
             'b' | ' ' => Command::SetMark,
             'c' => Command::Copy,
@@ -143,6 +165,7 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
             'q' => Command::Quit,
             'r' => Command::Replace,
             's' => Command::Save,
+            't' => Command::Type('\t'),
             'u' => Command::Delete(Motion::LineStart),
             'v' => Command::Paste,
             'w' => Command::Close,
@@ -152,7 +175,7 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
             'z' => Command::Undo,
             _ => return None,
         },
-        KeyCode::Char(letter) => match letter.to_ascii_lowercase() {
+        KeyCode::Char(letter) => match latin(letter) {
             'a' => Command::ReplaceAll { everywhere: false },
             'c' => Command::Toggle(Toggle::Case),
             'd' => Command::Toggle(Toggle::Scope),

@@ -1,31 +1,30 @@
-//! Syntax colours. `tree` keeps a tree-sitter tree in step with a text, and this module runs it on a thread.
+//! Syntax colours. `tree` keeps a tree-sitter tree in step with a text, `process` runs that apart from the editor,
+//! and this module talks to it on a thread.
 //!
 //! The drawing thread sends a snapshot and the visible ranges, and never parses. Until the answer comes it shows the
 //! old colours, moved along with the text.
 
 mod language;
+mod process;
 mod tree;
 
-use std::collections::HashMap;
 use std::io;
 use std::ops::Range;
 use std::path::Path;
-use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
+use indicatif::HumanBytes;
 use sigrope::unstable::start_thread;
-use sigrope::{CancelToken, DocId, ReadText, Result, Text};
+use sigrope::{DocId, ReadText, Result, Text};
 
-use self::language::{Grammar, Language};
-use self::tree::SyntaxTree;
+use self::language::Language;
+pub(crate) use self::process::serve;
+use self::process::{Process, Switch};
 use super::view::Span;
 use super::workers::guarded;
 
 /// A longer text has no colours, since a tree takes many times the memory of its text.
 pub(crate) const LARGEST: u64 = 4 << 20;
-/// A parse is given up after this long. Recovery from errors can take quadratic time.
-const LONGEST_PARSE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, PartialEq)]
 struct Request {
@@ -34,41 +33,51 @@ struct Request {
     visible: Vec<Range<u64>>,
 }
 
-/// The spans for the request with this serial number, and the text that they refer to.
-pub(crate) struct Answer(u64, Text, Vec<Span>);
+struct Job {
+    serial: u64,
+    request: Request,
+    /// The most that the parser may take, in bytes.
+    memory: u64,
+    /// Each time that a document comes on the screen it gets a new one, and the serial number of its first job.
+    switch: Switch,
+    first: u64,
+}
+
+/// The spans for the job with this serial number, or why there are no more, and the text that they refer to.
+pub(crate) struct Answer(u64, Text, Result<Vec<Span>, String>);
 
 /// The thread ends when this is dropped.
 pub(crate) struct Colourer {
-    /// `None` drops the tree.
-    requests: Sender<Option<(u64, Request, CancelToken)>>,
+    /// `None` ends the parser.
+    requests: Sender<Option<Job>>,
     pub answers: Receiver<Answer>,
     wanted: Option<Request>,
     /// The serial numbers of the first request about the current document, of the last, and of the last answered.
     first: u64,
     last: u64,
     answered: u64,
-    cancel: CancelToken,
+    switch: Switch,
     /// In order, and for the text of the last request.
     pub spans: Vec<Span>,
 }
 
 impl Colourer {
     pub(crate) fn start() -> io::Result<Self> {
-        let ((requests, inbox), (outbox, answers)) = (unbounded::<Option<(u64, Request, CancelToken)>>(), unbounded());
+        let ((requests, inbox), (outbox, answers)) = (unbounded::<Option<Job>>(), unbounded());
         start_thread("sigrope-syntax", move || {
             let mut worker = Worker::default();
             while let Ok(request) = inbox.recv() {
                 match inbox.try_iter().last().unwrap_or(request) {
-                    None => worker.tree = None,
-                    Some((serial, request, cancel)) => {
-                        let spans = guarded(|| worker.serve(&request, &cancel)).unwrap_or_default();
-                        _ = outbox.send(Answer(serial, request.text, spans));
+                    None => worker = Worker::default(),
+                    Some(job) => {
+                        let spans = worker.serve(&job);
+                        _ = outbox.send(Answer(job.serial, job.request.text, spans));
                     }
                 }
             }
         })?;
-        let cancel = CancelToken::new();
-        Ok(Self { requests, answers, wanted: None, first: 0, last: 0, answered: 0, cancel, spans: Vec::new() })
+        let switch = Switch::default();
+        Ok(Self { requests, answers, wanted: None, first: 0, last: 0, answered: 0, switch, spans: Vec::new() })
     }
 
     /// Whether a file of this name and length gets colours.
@@ -76,8 +85,9 @@ impl Colourer {
         len <= LARGEST && Language::of(path).is_some()
     }
 
-    /// Says what is on the screen: `None`, or a document with its file's name and its text.
-    pub(crate) fn show(&mut self, shown: Option<(DocId, &Path, Text)>, visible: Vec<Range<u64>>) {
+    /// Says what is on the screen: `None`, or a document with its file's name and its text. The parser may take
+    /// `memory` bytes.
+    pub(crate) fn show(&mut self, shown: Option<(DocId, &Path, Text)>, visible: Vec<Range<u64>>, memory: u64) {
         let new =
             shown.and_then(|(doc, path, text)| Some(Request { subject: (doc, Language::of(path)?), text, visible }));
         if new == self.wanted {
@@ -88,18 +98,21 @@ impl Colourer {
             // An edit does not cancel a parse, or none would end while the user types.
             Some((old, new)) => self.spans = moved(&self.spans, &old.text, &new.text).unwrap_or_default(),
             None => {
-                std::mem::take(&mut self.cancel).cancel();
+                std::mem::take(&mut self.switch).turn_off();
                 (self.first, self.spans) = (self.last, Vec::new());
             }
         }
-        _ = self.requests.send(new.clone().map(|new| (self.last, new, self.cancel.clone())));
+        let job = |request| Job { serial: self.last, request, memory, switch: self.switch.clone(), first: self.first };
+        _ = self.requests.send(new.clone().map(job));
         self.wanted = new;
     }
 
-    pub(crate) fn take(&mut self, Answer(serial, text, spans): Answer) {
-        if let Some(wanted) = self.wanted.as_ref().filter(|_| serial >= self.first) {
-            (self.answered, self.spans) = (serial, moved(&spans, &text, &wanted.text).unwrap_or_default());
-        }
+    /// Returns why the document has no colours, when that is news.
+    pub(crate) fn take(&mut self, Answer(serial, text, spans): Answer) -> Option<String> {
+        let wanted = self.wanted.as_ref().filter(|_| serial >= self.first)?;
+        self.answered = serial;
+        self.spans = moved(spans.as_deref().unwrap_or_default(), &text, &wanted.text).unwrap_or_default();
+        spans.err()
     }
 
     pub(crate) fn is_current(&self) -> bool {
@@ -109,7 +122,7 @@ impl Colourer {
 
 impl Drop for Colourer {
     fn drop(&mut self) {
-        self.cancel.cancel();
+        self.switch.turn_off();
     }
 }
 
@@ -124,27 +137,24 @@ fn moved(spans: &[Span], old: &Text, new: &Text) -> Result<Vec<Span>> {
 
 #[derive(Default)]
 struct Worker {
-    grammars: HashMap<Language, Arc<Grammar>>,
-    /// The tree is `None` once a parse has been given up.
-    tree: Option<((DocId, Language), Option<SyntaxTree>)>,
+    /// The serial number of the first job about the current document.
+    first: u64,
+    /// It is not started again for a document on which it has failed.
+    process: Option<Process>,
 }
 
 impl Worker {
-    fn serve(&mut self, Request { subject, text, visible }: &Request, cancel: &CancelToken) -> Result<Vec<Span>> {
-        let grammar = self.grammars.entry(subject.1).or_insert_with(|| Arc::new(Grammar::new(subject.1)));
-        let mut tree = match self.tree.take().filter(|(old, _)| old == subject) {
-            Some((_, tree)) => tree,
-            None => Some(SyntaxTree::new(grammar.clone())),
-        };
-        let deadline = Instant::now() + LONGEST_PARSE;
-        let must_stop = || cancel.is_cancelled() || Instant::now() > deadline;
-        if let Some(live) = &mut tree
-            && !live.update(text, must_stop)?
-        {
-            tree = None;
+    fn serve(&mut self, job: &Job) -> Result<Vec<Span>, String> {
+        let Request { subject: (_, language), text, visible } = &job.request;
+        if std::mem::replace(&mut self.first, job.first) != job.first {
+            self.process = None;
+            let started = Process::start(*language, &job.switch);
+            self.process = Some(started.map_err(|error| format!("the parser cannot start: {error}"))?);
         }
-        let spans = tree.iter().flat_map(|tree| visible.iter().flat_map(|range| tree.spans(range.clone()))).collect();
-        self.tree = (!cancel.is_cancelled()).then_some((*subject, tree));
-        Ok(spans)
+        let Some(process) = &mut self.process else { return Ok(Vec::new()) };
+        guarded(|| process.spans(text, visible, job.memory)).map_err(|_| {
+            self.process = None;
+            format!("the parser has failed, or needs more than {}", HumanBytes(job.memory))
+        })
     }
 }

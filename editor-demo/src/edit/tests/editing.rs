@@ -84,3 +84,23 @@ fn undo_and_redo_bring_back_the_cursor_and_the_selection() {
     assert_eq!([after("Home Right S-Down Tab C-End C-z"), after("C-y"), after("C-z")], [(1, 6), (0, 13), (1, 6)]);
     assert_eq!(after("C-Home C-r 'b Tab 'xyz A-a Esc C-End C-z"), (5, 5));
 }
+
+#[test]
+fn a_makefile_gets_tabs_and_any_file_can_have_one() {
+    let rules = "A = a \\\n    b \\\n    c\nall:\n";
+    for (name, typed) in [("Makefile", "\t\t"), ("GNUmakefile", "\t\t"), ("rules.mk", "\t\t"), ("other", "    \t")] {
+        Screen::new(&[(name, rules.as_bytes())]).keys("C-End Tab C-t").holds(&format!("{rules}{typed}"));
+    }
+}
+
+#[test]
+fn backspace_takes_the_last_mark_of_a_letter_and_the_whole_of_an_emoji() {
+    for (text, left) in
+        [("ที่", "ที"), ("नमस्ते", "नमस्त"), ("e\u{301}", "e"), ("a👍🏽", "a"), ("a🇹🇭", "a"), ("a1️⃣", "a"), ("aℹ️", "a")]
+    {
+        let mut screen = Screen::new(&[("a", text.as_bytes())]);
+        screen.keys("End Back").holds(left).keys(&format!("C-f '{text} Back"));
+        assert_eq!(screen.editor.search.pattern.text, left);
+    }
+    Screen::new(&[("a", b"a\r\n")]).keys("C-End Back").holds("a");
+}

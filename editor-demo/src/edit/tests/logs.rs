@@ -29,6 +29,14 @@ impl Screen {
         (0..count).map(|y| without_strip(y).trim().into()).collect()
     }
 
+    fn awaits_text(&mut self, text: &str) -> &mut Self {
+        while self.editor.text().unwrap() != text {
+            self.editor.wait().unwrap();
+        }
+        self.settle();
+        self
+    }
+
     fn awaits_len(&mut self, len: usize) -> &mut Self {
         while self.editor.text().unwrap().len() != len as u64 {
             self.editor.wait().unwrap();
@@ -182,4 +190,84 @@ fn wrapped_rows_have_each_byte_once_and_are_the_same_from_either_side() {
             assert_eq!(wrap::moved(stored.as_slice(), inside, by, format).unwrap(), rows[to].range().start);
         }
     }
+}
+
+#[test]
+fn looking_back_after_a_rotation_is_no_unsaved_change() {
+    let mut screen = Screen::new(&[("log", b"old\n")]);
+    let rotate = |screen: &mut Screen, text: &str| {
+        fs::rename(screen.folder.path().join("log"), screen.folder.path().join("log.1")).unwrap();
+        screen.append(text).awaits_text(text);
+    };
+    rotate(screen.keys("A-t").append("older\n").awaits("older"), "new\n");
+    screen.keys("C-z").holds("old\nolder\nnew\n").keys("C-s").shows("Nothing to save");
+    screen.keys("'! C-q").shows("Save log?").keys("Esc C-z").append("more\n").awaits("more");
+    rotate(&mut screen, "newest\n");
+    assert!(screen.keys("C-z").holds("new\nmore\nnewest\n").keys("C-q").editor.is_done);
+    assert_eq!(screen.file("log"), b"newest\n");
+}
+
+#[test]
+fn a_file_that_does_not_exist_yet_is_followed_once_it_does() {
+    let mut screen = Screen::new(&[]);
+    screen.editor.load(vec![screen.folder.path().join("log")], Default::default(), true).unwrap();
+    screen.keys("A-l 'r Enter").shows("log [waiting]").append("first\n").awaits_text("first\n");
+    screen.shows("log [following]").append("second\nthird\n").awaits("of 2 lines");
+}
+
+#[test]
+fn saving_as_in_the_filter_saves_what_is_shown() {
+    let mut screen = Screen::new(&[("log", log(0..20).as_bytes())]);
+    screen.keys("A-l 'error Enter F2").shows("Save the filtered lines as").keys("'part Enter").shows("Saved part");
+    assert_eq!(screen.file("part"), b"3 disk ERROR ERROR\n13 disk ERROR ERROR\n");
+    screen.keys("C-PgUp").shows(" log  ").holds(&log(0..20));
+}
+
+#[test]
+fn the_filter_shows_the_match_of_a_long_line() {
+    let text = [20, 300, 40_000].map(|len| format!("{}pin{len}!{}\n", "漢 x".repeat(len), " y".repeat(50))).concat();
+    let mut screen = Screen::new(&[("a", text.as_bytes())]);
+    screen.keys("A-l 'pin Enter").shows("pin20!").shows("pin300!").shows("pin40000!");
+    assert!((0..3).all(|y| screen.highlighted(y).len() == 3));
+    let rows = screen.top(3);
+    assert_ne!(screen.keys("Left").top(3), rows);
+    assert_eq!(screen.keys("Right").top(3), rows);
+    screen.keys("A-z Down").shows("pin300!").keys("Down").shows("pin40000!");
+}
+
+#[test]
+fn a_hole_is_one_mark_and_one_step() {
+    let text = format!("{}first\nsecond{}end", "\0".repeat(3 << 20), "\0".repeat(100));
+    for keys in ["Home", "A-z"] {
+        let mut screen = Screen::new(&[("log", text.as_bytes())]);
+        assert_eq!(screen.keys(keys).top(2), ["1 <NULs>first", "2 second<NULs>end"]);
+        let moves = ["Right", "Right", "Left", "Left", "Down", "Up"].map(|key| screen.keys(key).cursor());
+        assert_eq!(moves, [(6, 0), (7, 0), (6, 0), (0, 0), (0, 1), (0, 0)]);
+        screen.keys("A-l 'first Enter").shows("<NULs>first").keys("Esc Del").holds(&text[3 << 20..]);
+    }
+}
+
+#[test]
+fn with_colours_links_and_overstrikes_are_clean_text() {
+    let link = format!("\x1b]8;;https://example.com/{}\x1b\\link\x1b]8;;\x07", "long/".repeat(30));
+    let mut screen = Screen::new(&[("a", format!("\x1b[1ma\x1b(B\x1b[m {link} N\x08N_\x08é漢\x08漢.").as_bytes())]);
+    screen.keys("A-o").shows("1 a link Né漢.  ");
+    assert_eq!([(); 11].map(|()| screen.keys("Right").cursor().0), [1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 12]);
+    screen.keys("C-f 'né漢").shows("1 of 1");
+}
+
+#[test]
+fn with_colours_search_and_filter_see_what_is_shown() {
+    let line = "\x1b[31mERROR\x1b[0m disk\n";
+    let mut screen = Screen::new(&[("log", format!("info\n{line}").as_bytes()), ("other", b"ERRORS")]);
+    screen.keys("A-o C-f 'ERROR").shows("1 of 2").keys("A-w").shows("1 of 1");
+    screen.keys("A-w A-r C-u '^ERROR$").shows("no matches").keys(r"Back '\sdisk").shows("1 of 1");
+    assert_eq!(screen.highlighted(1), Vec::from_iter(0..10));
+    screen.keys("C-u '31").shows("no matches").keys("A-o").shows("1 match").keys("A-o C-u '^ERROR F4");
+    screen.shows("log:2 ERROR disk").keys("Down").holds("ERRORS").keys("Down Esc");
+    screen.keys("C-r '31 A-a").shows("Nothing is replaced").keys("C-u '^ERROR Esc");
+
+    screen.keys("A-t A-l").shows("1 of 1 line").append(format!("{line}info\n{line}")).awaits("3 of 3 lines");
+    screen.keys("Up C-c A-v").shows("of 2 lines").keys("A-l A-x").holds(&line.repeat(3));
+    assert_eq!(screen.editor.clipboard, line);
 }

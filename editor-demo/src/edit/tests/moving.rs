@@ -26,7 +26,7 @@ fn a_place_is_taken_off_a_name_unless_a_file_has_that_name() {
 fn prompts_take_lines_and_columns_and_a_new_file_is_said_to_be_new() {
     let mut screen = Screen::new(&[("a", b"")]);
     fs::write(screen.folder.path().join("b"), "one\nééé\nthree").unwrap();
-    screen.keys("C-o 'b:2:3 Enter '! C-g '1:99 Enter '! C-o 'b:9 Enter '!").holds("one!\néé!é\n!three");
+    screen.keys("C-o 'b:2:5 Enter '! C-g '1:99 Enter '! C-o 'b:9 Enter '!").holds("one!\néé!é\n!three");
     screen.keys("C-o 'c Enter").shows("c is a new file");
 }
 

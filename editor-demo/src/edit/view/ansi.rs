@@ -1,23 +1,72 @@
 //! The escape sequences that colour a log. They are only ever read here: none is passed to the terminal.
 
+use std::ops::Range;
+
 use ratatui::style::{Color, Modifier, Style};
 
-/// A longer sequence is shown as text.
-pub(crate) const LONGEST: usize = 64;
+/// A longer link is shown as text.
+pub(crate) const LONGEST: usize = 2048;
+const MOST_PARAMETER_BYTES: usize = 61;
+const ESC: u8 = 0x1b;
+const BACKSPACE: u8 = 0x08;
 
-/// The length of the sequence that `bytes` start with, if it sets a style or is the "erase to the end of the line" that
-/// grep and gcc put after each.
+/// The length of what `bytes` start with, if that is hidden where colours are shown:
+///
+/// - a sequence that sets a style, and the "erase to the end of the line" that grep and gcc put after each;
+/// - the choice of ASCII as the character set, which `tput sgr0` sends;
+/// - either end of a link;
+/// - a character and the backspace after it, as in `N\bN` for bold in a manual page.
 #[inline]
 pub(crate) fn sequence_len(bytes: &[u8]) -> Option<usize> {
-    let rest = bytes.strip_prefix(b"\x1b[")?;
-    let parameters = rest.iter().take(LONGEST - 3).take_while(|byte| matches!(byte, b'0'..=b';')).count();
-    matches!((&rest[..parameters], rest.get(parameters)?), (_, b'm') | (b"" | b"0", b'K')).then_some(parameters + 3)
+    match bytes {
+        [ESC, b'[', rest @ ..] => {
+            let len = rest.iter().take(MOST_PARAMETER_BYTES).take_while(|byte| matches!(byte, b'0'..=b';')).count();
+            matches!((&rest[..len], rest.get(len)?), (_, b'm') | (b"" | b"0", b'K')).then_some(len + 3)
+        }
+        [ESC, b'(', b'B', ..] => Some(3),
+        [ESC, b']', b'8', b';', ..] => {
+            let end = 1 + bytes[1..].iter().take(LONGEST - 2).position(u8::is_ascii_control)?;
+            match bytes[end..] {
+                [0x07, ..] => Some(end + 1),
+                [ESC, b'\\', ..] => Some(end + 2),
+                _ => None,
+            }
+        }
+        _ => {
+            let len = bytes.iter().take(5).position(|&byte| byte == BACKSPACE)?;
+            let mut struck = str::from_utf8(&bytes[..len]).ok()?.chars();
+            (!struck.next()?.is_control() && struck.next().is_none()).then_some(len + 1)
+        }
+    }
+}
+
+/// All that is hidden in some bytes, in order.
+pub(crate) fn hidden(bytes: &[u8]) -> impl Iterator<Item = Range<usize>> {
+    let mut passed = 0;
+    memchr::memchr2_iter(ESC, BACKSPACE, bytes).filter_map(move |at| {
+        let is_first_byte = |&index: &usize| bytes[index] & 0xc0 != 0x80;
+        let start = if bytes[at] == ESC { at } else { (at.saturating_sub(4)..at).rfind(is_first_byte)? };
+        let len = sequence_len(&bytes[start..]).filter(|_| start >= passed)?;
+        passed = start + len;
+        Some(start..passed)
+    })
+}
+
+pub(crate) fn without_hidden(bytes: &[u8]) -> Vec<u8> {
+    let mut shown = Vec::with_capacity(bytes.len());
+    let mut from = 0;
+    for range in hidden(bytes) {
+        shown.extend(&bytes[from..range.start]);
+        from = range.end;
+    }
+    shown.extend(&bytes[from..]);
+    shown
 }
 
 /// The style after all the sequences in some bytes.
 pub(crate) fn style_after(bytes: &[u8], start: Style) -> Style {
-    let sequences = memchr::memchr_iter(0x1b, bytes).filter_map(|at| Some(&bytes[at..][..sequence_len(&bytes[at..])?]));
-    sequences.filter_map(|sequence| sequence[2..].strip_suffix(b"m")).fold(start, with_parameters)
+    let styles = hidden(bytes).filter_map(|range| bytes[range].strip_prefix(b"\x1b[")?.strip_suffix(b"m"));
+    styles.fold(start, with_parameters)
 }
 
 fn number(digits: &[u8]) -> Option<u8> {

@@ -9,7 +9,7 @@ use sigrope::{ReadText, Result, Slice};
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
 
-use super::ansi;
+use super::{ansi, holes};
 
 const TAB: usize = 4;
 /// Columns are counted from the start of the line up to here.
@@ -21,6 +21,9 @@ const BYTES_PER_COLUMN: usize = 8;
 const COLOURED_BYTES_PER_COLUMN: usize = 48;
 /// A colour is looked for this far before the start of a row.
 const COLOUR_REACH: u64 = 4 << 10;
+
+/// One step of the cursor passes at most so many hidden sequences.
+const MOST_SKIPPED: usize = 64;
 
 /// How lines are laid out.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -66,6 +69,7 @@ pub(crate) struct Glyph {
 
 fn placeholder(bytes: &[u8]) -> String {
     match (bytes, str::from_utf8(bytes).ok().and_then(|text| text.chars().next())) {
+        ([0, 0, ..], _) => "<NULs>".into(),
         ([control @ (..0x20 | 0x7f), ..], _) => format!("^{}", char::from(control ^ 0x40)),
         (_, Some(character)) => format!("<U+{:04X}>", u32::from(character)),
         _ => {
@@ -83,6 +87,7 @@ fn measure(bytes: &[u8], column: usize) -> Option<(usize, usize, Kind)> {
     let len = match bytes {
         [b' '..=b'~'] | [b' '..=b'~', ..=0x7f, ..] => return Some((1, 1, Kind::Text)),
         [b'\t', ..] => return Some((1, TAB - column % TAB, Kind::Tab)),
+        [0, ..] if bytes.starts_with(&holes::SHORTEST) => bytes.iter().take_while(|&&byte| byte == 0).count(),
         [..0x20 | 0x7f, ..] => 1,
         _ => {
             let start = bytes[..bytes.len().min(LONGEST_CLUSTER)].utf8_chunks().next()?;
@@ -131,19 +136,17 @@ impl Format {
         let start = text.floor_char_boundary(index.saturating_sub(ansi::LONGEST as u64))?;
         let end = text.floor_char_boundary(text.len().min(index.saturating_add(ansi::LONGEST as u64)))?;
         let bytes = text.slice(start..end)?.to_vec()?;
-        let escape = memchr::memrchr(0x1b, &bytes[..=(index - start) as usize]);
-        let range =
-            escape.and_then(|at| Some(start + at as u64..start + (at + ansi::sequence_len(&bytes[at..])?) as u64));
-        Ok(range.filter(|range| range.contains(&index)))
+        let mut hidden = ansi::hidden(&bytes).map(|range| start + range.start as u64..start + range.end as u64);
+        Ok(hidden.find(|range| range.contains(&index)))
     }
 
-    /// Like [`step`], but it first passes over what is hidden.
+    /// Like [`step`], but it first passes over what is hidden, and a hole is one step.
     pub(crate) fn step(self, text: Slice<'_>, mut offset: u64, forwards: bool) -> Result<u64> {
-        for _ in 0..ansi::LONGEST {
+        for _ in 0..MOST_SKIPPED {
             let Some(hidden) = self.hidden_around(text, offset.wrapping_sub((!forwards).into()))? else { break };
             offset = if forwards { hidden.end } else { hidden.start };
         }
-        step(text, offset, forwards)
+        holes::past(text, offset, forwards)?.map_or_else(|| step(text, offset, forwards), Ok)
     }
 }
 
@@ -215,6 +218,15 @@ pub(crate) fn step(text: Slice<'_>, offset: u64, forwards: bool) -> Result<u64> 
         } else {
             near.previous_grapheme_boundary(offset - start)
         }?)
+}
+
+/// The last of several characters that make up a letter, as in Thai or Devanagari, where each is typed by itself. An
+/// emoji has none.
+pub(crate) fn last_mark(cluster: &str) -> Option<char> {
+    let is_selector = |last: &char| matches!(last, '\u{fe00}'..='\u{fe0f}' | '\u{e0100}'..='\u{e01ef}');
+    let mut characters = cluster.chars();
+    characters.next().filter(|first| first.is_alphabetic())?;
+    characters.next_back().filter(|last| !is_selector(last))
 }
 
 /// The part of one line that is on one row of the screen.

@@ -1,6 +1,7 @@
 //! A cursor, a selection and a place to scroll to, in one text.
 
 pub(crate) mod ansi;
+mod holes;
 pub(crate) mod layout;
 mod lines;
 pub(crate) mod regions;
@@ -8,8 +9,10 @@ pub(crate) mod wrap;
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
 use sigrope::{ReadText, Result, Selection, Slice};
 
+pub(crate) use self::holes::shown_line;
 use self::layout::{Along, Format, Row};
 pub(crate) use self::lines::{Lines, line, line_ending};
 
@@ -35,8 +38,7 @@ pub(crate) enum Motion {
 }
 
 /// What a syntax colour stands for.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(not(feature = "syntax"), allow(dead_code))]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Token {
     Comment,
     Keyword,
@@ -48,6 +50,7 @@ pub(crate) enum Token {
 }
 
 /// Bytes that have a syntax colour.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Span {
     pub range: Range<u64>,
     pub token: Token,
@@ -169,8 +172,13 @@ impl View {
     /// The cursor's line, and how far along it the cursor is.
     pub(crate) fn position(&self, text: Slice<'_>) -> Result<(u64, Along)> {
         let number = text.line_at(self.cursor)?;
-        let (start, line) = line(text, number)?;
-        Ok((number, layout::along(line, line.len().min(self.cursor - start), self.format)?))
+        let (start, line) = shown_line(text, number)?;
+        Ok((number, layout::along(line, line.len().min(self.cursor.saturating_sub(start)), self.format)?))
+    }
+
+    /// Where the cursor is drawn. In a hole that is on the mark.
+    pub(crate) fn shown_cursor(&self, text: Slice<'_>) -> Result<u64> {
+        Ok(self.cursor.max(shown_line(text, text.line_at(self.cursor)?)?.0))
     }
 
     /// The column that a move up or down tries to keep. With wrapping, it is a column of the screen.
@@ -192,12 +200,18 @@ impl View {
             let [here, there] = [0, rows].map(|by| wrap::moved(text, self.cursor, by, self.format));
             let (here, there) = (here?, there?);
             let row = wrap::rows(text, there, 1, u64::MAX, self.format)?.pop().filter(|_| here != there);
-            return Ok(row.map_or(edge, |row| row.offset_at(x)));
+            return View::outside_hole(text, row.map_or(edge, |row| row.offset_at(x)));
         }
         let here = text.line_at(self.cursor)?;
         let there = here.saturating_add_signed(rows).min(text.line_count()? - 1);
-        let row = || Row::new(there, line(text, there)?, goal, Format { width: 1, ..self.format });
-        if here == there { Ok(edge) } else { Ok(row()?.offset_at(0)) }
+        let row = || Row::new(there, shown_line(text, there)?, goal, Format { width: 1, ..self.format });
+        if here == there { Ok(edge) } else { View::outside_hole(text, row()?.offset_at(0)) }
+    }
+
+    /// The offset of a mark is inside its hole, where nothing is to be typed. This gives the start of that hole.
+    pub(crate) fn outside_hole(text: Slice<'_>, offset: u64) -> Result<u64> {
+        let Some(end) = holes::past(text, offset, true)? else { return Ok(offset) };
+        Ok(holes::past(text, end, false)?.unwrap_or(offset))
     }
 
     /// Where a motion leads, in a screen of so many rows.
@@ -260,12 +274,12 @@ impl View {
             self.follow_cursor(text, self.format.width, height, lines)?;
         }
         (self.top, self.top_row) = (self.top.min(lines - 1), 0);
-        let row = |number| Row::new(number, line(text, number)?, self.left, self.format);
+        let row = |number| Row::new(number, shown_line(text, number)?, self.left, self.format);
         (self.top..lines).take(height as usize).map(row).collect()
     }
 
     fn wrapped_rows(&mut self, text: Slice<'_>, height: i64, lines: u64) -> Result<Vec<Row>> {
-        let (format, (start, first)) = (self.format, line(text, self.top.min(lines - 1))?);
+        let (format, (start, first)) = (self.format, shown_line(text, self.top.min(lines - 1))?);
         let moved = |offset, by| wrap::moved(text, offset, by, format);
         let mut top = moved(start + self.top_row.min(first.len()), std::mem::take(&mut self.rows_to_scroll))?;
         if !self.is_scrolled_away {
@@ -277,7 +291,7 @@ impl View {
             };
         }
         self.top = text.line_at(top)?;
-        self.top_row = top - text.line_start(self.top)?;
+        self.top_row = top.saturating_sub(shown_line(text, self.top)?.0);
         wrap::rows(text, top, height as usize, u64::MAX, format)
     }
 
@@ -291,7 +305,8 @@ impl View {
             _ => self.top.clamp(number.saturating_sub(height - 1), number),
         };
 
-        let ((start, line), margin) = (line(text, number)?, MARGIN.min(width / 4));
+        let ((start, line), margin) = (shown_line(text, number)?, MARGIN.min(width / 4));
+        let cursor = self.cursor.max(start);
         self.left = match (along, self.left) {
             (Along::Column(column), _) if column < width - margin => Along::Column(0),
             (Along::Column(column), Along::Column(left)) => {
@@ -300,9 +315,9 @@ impl View {
             (Along::Column(column), _) => Along::Column(column - width / 2),
             (Along::Char(_), left) => left,
         };
-        let x = Row::new(number, (start, line), self.left, self.format)?.x_of(self.cursor);
+        let x = Row::new(number, (start, line), self.left, self.format)?.x_of(cursor);
         if x.is_none_or(|x| matches!(along, Along::Char(_)) && !(margin..width - margin).contains(&x)) {
-            self.left = layout::back_from(line, line.len().min(self.cursor - start), width / 2, self.format)?;
+            self.left = layout::back_from(line, line.len().min(cursor - start), width / 2, self.format)?;
         }
         Ok(())
     }

@@ -24,8 +24,8 @@ impl<'a> Stretch<'a> {
     /// The stretch that an offset of the text is in, and the index of its row.
     fn at(text: Slice<'a>, offset: u64, format: Format) -> Result<(Self, usize)> {
         let number = text.line_at(text.floor_char_boundary(offset.min(text.len()))?)?;
-        let (start, line) = super::line(text, number)?;
-        let offset = line.len().min(offset - start);
+        let (start, line) = super::shown_line(text, number)?;
+        let offset = line.len().min(offset.saturating_sub(start));
         let bound = |index: u64| match index * STRETCH {
             0 => Ok(0),
             at if at >= line.len() => Ok(line.len()),
@@ -42,6 +42,12 @@ impl<'a> Stretch<'a> {
 
     fn start_of(&self, row: usize) -> u64 {
         self.line.0 + self.rows[row].start
+    }
+
+    /// An offset in the previous stretch, if there is one.
+    fn previous(&self, text: Slice<'_>) -> Result<Option<u64>> {
+        let start = if self.rows[0].start == 0 { text.line_start(self.number)? } else { self.start_of(0) };
+        Ok(start.checked_sub(1))
     }
 
     /// An offset in the next stretch, if there is one.
@@ -78,8 +84,10 @@ fn breaks(bytes: &[u8], format: Format) -> Vec<Range<usize>> {
 pub(crate) fn moved(text: Slice<'_>, offset: u64, by: i64, format: Format) -> Result<u64> {
     let (mut stretch, index) = Stretch::at(text, offset, format)?;
     let mut index = index as i64 + by;
-    while index < 0 && stretch.start_of(0) > 0 {
-        stretch = Stretch::at(text, stretch.start_of(0) - 1, format)?.0;
+    while index < 0
+        && let Some(previous) = stretch.previous(text)?
+    {
+        stretch = Stretch::at(text, previous, format)?.0;
         index += stretch.rows.len() as i64;
     }
     while index >= stretch.rows.len() as i64

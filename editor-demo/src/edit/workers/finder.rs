@@ -12,13 +12,14 @@ use sigrope::unstable::start_thread;
 use sigrope::{CancelToken, DocId, Error, Keep, LineFilter, Match, Query, ReadText, Result, Revision, Snapshot, Watch};
 
 use super::guarded;
+use super::plain::{self, Plain};
 use super::sifter::{self, Page};
 use crate::edit::view::{self, Lines};
 
 /// Up to this many matches are listed to draw the strip. With more, each row of the strip is counted instead.
 const FEW: u64 = 2000;
 const MOST_HIGHLIGHTS: usize = 20_000;
-/// So many bytes of each line of a filter are highlighted.
+/// So many bytes of each line of a filter are highlighted, around its first match.
 const HIGHLIGHTED: u64 = 16 << 10;
 /// An entry of the list has this many bytes before its match, and this many in all.
 const CONTEXT: [u64; 2] = [40, 400];
@@ -55,6 +56,8 @@ pub(crate) struct ViewRequest {
     pub jump: Option<Jump>,
     /// Which lines fill the screen in place of `visible`, and where the first of them started last time.
     pub filter: Option<(Keep, u64)>,
+    /// Whether the search sees the texts without the sequences that are hidden where colours are shown.
+    pub is_plain: bool,
 }
 
 struct Request {
@@ -101,26 +104,27 @@ pub(crate) struct Finder {
     pub answers: Receiver<(u64, Answer)>,
     /// The serial number of the latest request. Answers to any other are out of date.
     pub serial: u64,
+    /// The budget that the user has given.
+    pub memory: Option<u64>,
     cancel: CancelToken,
 }
 
 impl Finder {
-    pub(crate) fn start() -> io::Result<Self> {
+    pub(crate) fn start(memory: Option<u64>) -> io::Result<Self> {
         let ((requests, inbox), (outbox, answers)) = (unbounded::<Option<Request>>(), unbounded());
         start_thread("sigrope-find", move || {
-            let mut worker = None;
+            let mut desk = Desk { memory, worker: None, sequences: None, plain: None };
             while let Ok(request) = inbox.recv() {
                 match inbox.try_iter().last().unwrap_or(request) {
-                    None => worker = None,
+                    None => desk.worker = None,
                     Some(request) => {
                         let send = |answer| _ = outbox.send((request.serial, answer));
-                        guarded(|| Worker::serve(&mut worker, &request, &send))
-                            .unwrap_or_else(|error| send(Answer::Failed(error)));
+                        guarded(|| desk.serve(&request, &send)).unwrap_or_else(|error| send(Answer::Failed(error)));
                     }
                 }
             }
         })?;
-        Ok(Self { requests, answers, serial: 0, cancel: CancelToken::new() })
+        Ok(Self { requests, answers, serial: 0, memory, cancel: CancelToken::new() })
     }
 
     pub(crate) fn ask(&mut self, request: Option<(ViewRequest, Arc<Query>, Snapshot)>) {
@@ -148,6 +152,53 @@ fn highlights(
         ranges.extend(watch.matches_in(doc, visible.clone(), MOST_HIGHLIGHTS)?.into_iter().map(|found| found.range));
     }
     Ok(ranges)
+}
+
+/// What the thread keeps from one request to the next.
+struct Desk {
+    memory: Option<u64>,
+    worker: Option<Worker>,
+    /// Tells whether any text has something to hide. If none has, the texts themselves are searched, with their index.
+    sequences: Option<Watch>,
+    plain: Option<Plain>,
+}
+
+impl Desk {
+    fn serve(&mut self, request: &Request, send: &dyn Fn(Answer)) -> Result<()> {
+        if !request.wanted.is_plain {
+            self.sequences = None;
+        }
+        let is_plain = request.wanted.is_plain && self.has_sequences(request)?;
+        if is_plain != self.plain.is_some() {
+            self.worker = None;
+            self.plain = None;
+        }
+        if !is_plain {
+            return Worker::serve(&mut self.worker, request, send);
+        }
+        // Copies that fail to update are dropped.
+        let mut plain = self.plain.take().unwrap_or_else(|| Plain::new(self.memory));
+        let snapshot = plain.update(request.snapshot.documents())?;
+        let plain = &*self.plain.insert(plain);
+        let wanted = plain.request(&request.wanted, snapshot.revision())?;
+        let translated = Request {
+            wanted,
+            snapshot,
+            serial: request.serial,
+            query: request.query.clone(),
+            cancel: request.cancel.clone(),
+        };
+        let send_back = |answer| send(plain.answer(answer, request.wanted.doc).unwrap_or_else(Answer::Failed));
+        Worker::serve(&mut self.worker, &translated, &send_back)
+    }
+
+    fn has_sequences(&mut self, Request { snapshot, cancel, .. }: &Request) -> Result<bool> {
+        let watch = self.sequences.take().map_or_else(|| snapshot.watch(&plain::sequences()), Ok)?;
+        let watch = self.sequences.insert(watch);
+        watch.set_cancel_token(cancel);
+        watch.update(snapshot)?;
+        Ok(!watch.page(0, 1)?.is_empty())
+    }
 }
 
 struct Worker {
@@ -251,9 +302,15 @@ impl Worker {
             send(Answer::Jumped(Some((doc, offset))));
             return Ok(None);
         }
-        let page = sifter::page(filter, cursor, top, wanted.text_rows.into())?;
-        let shown = page.lines.iter().map(|line| line.range.start..line.range.end.min(line.range.start + HIGHLIGHTED));
-        let shown: Vec<_> = shown.filter(|_| keep == Keep::Matching).collect();
+        let mut page = sifter::page(filter, cursor, top, wanted.text_rows.into())?;
+        let mut shown = Vec::new();
+        for (line, first) in page.lines.iter().zip(&mut page.first_matches).filter(|_| keep == Keep::Matching) {
+            if let Some(found) = self.watch.matches_in(doc, line.range.clone(), 1)?.pop() {
+                *first = found.range.start;
+            }
+            let start = first.saturating_sub(HIGHLIGHTED / 2).max(line.range.start);
+            shown.push(start..line.range.end.min(start + HIGHLIGHTED));
+        }
         let current = page.chosen().map(|line| line.range.clone());
         send(Answer::Filtered(page, highlights(&mut self.watch, doc, &shown, None)?));
         let (count, before) = (filter.count()?, current.as_ref().map_or(Ok(0), |line| filter.rank(line.start))?);

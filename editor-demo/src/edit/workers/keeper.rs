@@ -8,7 +8,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded, unbounded};
 use sigrope::unstable::start_thread;
 use sigrope::{DocId, Rescued, Rescuer, Result, UnsavedWork};
 
-use super::guarded;
+use super::{guarded, reserve};
 
 /// Without edits, the work is kept again this often, to retry a failure or notice that its file has changed.
 const CHECK_EVERY: Duration = Duration::from_secs(2);
@@ -79,13 +79,13 @@ fn run(mut rescuer: Rescuer, orders: &Receiver<Order>, report: impl Fn(Option<St
                 Order::Keep(work, sender) => (all, waiting) = (work, Some(sender)),
                 Order::Adopt(doc, rescued, work) => {
                     // If this fails, the work is only offered once more than it need be.
-                    _ = rescuer.adopt(doc, rescued);
+                    _ = reserve::lend(|| rescuer.adopt(doc, rescued));
                     all.retain(|(other, _)| *other != doc);
                     all.push((doc, Ok(*work)));
                 }
             }
         }
-        let outcome = guarded(|| keep_only(&mut rescuer, &mut all));
+        let outcome = guarded(|| reserve::lend(|| keep_only(&mut rescuer, &mut all)));
         if std::mem::replace(&mut has_failed, outcome.is_err()) != has_failed {
             report(outcome.as_ref().err().map(ToString::to_string));
         }

@@ -141,9 +141,7 @@ impl Order {
             copies.last().map(|copy| format!("A save was cut short; the old content is in {}", copy.display()));
         _ = sender.send(match opened {
             Ok((document, follower)) => Load::Read { path, document: Box::new(document), is_named, follower },
-            Err(Error::File { source, .. }) if is_named && !follows && source.kind() == io::ErrorKind::NotFound => {
-                Load::New(path)
-            }
+            Err(Error::File { source, .. }) if is_named && source.kind() == io::ErrorKind::NotFound => Load::New(path),
             Err(error) => Load::Failed(error.to_string()),
         });
         warning.map(|warning| sender.send(Load::Warning(warning)));

@@ -1,6 +1,8 @@
 //! What the finder works out for the filter view.
 
-use sigrope::{LineFilter, PassedLine, Result};
+use sigrope::{CancelToken, DocId, Keep, LineFilter, PassedLine, Query, Result, Snapshot};
+
+use crate::edit::view::Lines;
 
 /// The lines of one screen.
 #[derive(Clone, Default)]
@@ -8,6 +10,8 @@ pub(crate) struct Page {
     pub lines: Vec<PassedLine>,
     /// The index of the cursor's line.
     pub chosen: usize,
+    /// For each line, where its first match starts, or else the line itself.
+    pub first_matches: Vec<u64>,
 }
 
 impl Page {
@@ -19,6 +23,20 @@ impl Page {
     pub(crate) fn top(&self) -> u64 {
         self.lines.first().map_or(0, |line| line.range.start)
     }
+}
+
+/// A filter of the lines as the editor counts them.
+pub(crate) fn lines(
+    snapshot: &Snapshot,
+    doc: DocId,
+    query: &Query,
+    keep: Keep,
+    cancel: &CancelToken,
+) -> Result<LineFilter> {
+    let mut filter = snapshot.filter_lines(doc, query, keep)?;
+    filter.set_cancel_token(cancel);
+    filter.set_lf_only(snapshot.text(doc)?.has_lf()?);
+    Ok(filter)
 }
 
 /// The first passing line from the cursor's on, or else the last of all.
@@ -47,5 +65,6 @@ pub(super) fn page(filter: &mut LineFilter, cursor: u64, top: u64, height: usize
     lines.drain(..lines.len().saturating_sub(height - below.len()));
     let chosen = lines.len();
     lines.extend(below);
-    Ok(Page { lines, chosen })
+    let first_matches = lines.iter().map(|line| line.range.start).collect();
+    Ok(Page { lines, chosen, first_matches })
 }

@@ -32,7 +32,7 @@ fn rescue_files(folder: &TempDir) -> Vec<PathBuf> {
         .collect()
 }
 
-fn await_rescue_of(folder: &TempDir, word: &str) {
+pub(super) fn await_rescue_of(folder: &TempDir, word: &str) {
     let has_it = |file: &PathBuf| {
         file.extension().is_some_and(|kind| kind == "rescue")
             && String::from_utf8_lossy(&fs::read(file).unwrap_or_default()).contains(word)
