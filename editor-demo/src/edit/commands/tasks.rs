@@ -86,10 +86,12 @@ impl Editor {
         let is_for_bar = matches!(command, Command::Find | Command::Replace)
             || refines_query
             || self.focus != Focus::Text && command == Command::Escape;
-        let for_file = self.awaits_file()
-            && !is_for_bar
-            && !matches!(command, Command::Move { motion, .. } if motion != Motion::End && self.preview.is_some())
-            && !(matches!(command, Command::Help | Command::Quit) && self.waiting.is_empty() || self.dialog.is_some());
+        let is_for_preview =
+            matches!(command, Command::Move { motion, .. } if motion != Motion::End && self.preview.is_some());
+        let is_for_dialog =
+            self.dialog.is_some() || matches!(command, Command::Help | Command::Quit) && self.waiting.is_empty();
+        let needs_no_file = is_for_bar || is_for_preview || is_for_dialog;
+        let for_file = self.awaits_file() && !needs_no_file;
         let for_count = command == Command::Enter && self.focus == Focus::Replacement && !self.is_tally_current();
         for_task || for_file || for_count || self.search.jump.is_some() && !refines_query
     }

@@ -154,7 +154,7 @@ impl Worker {
         let Some(process) = &mut self.process else { return Ok(Vec::new()) };
         guarded(|| process.spans(text, visible, job.memory)).map_err(|_| {
             self.process = None;
-            format!("the parser has failed, or needs more than {}", HumanBytes(job.memory))
+            format!("the parser has failed, is too slow or needs more than {}", HumanBytes(job.memory))
         })
     }
 }

@@ -7,19 +7,22 @@ use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::ops::Range;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::ensure;
+use crossbeam_channel::{RecvTimeoutError, Sender, unbounded};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
+use sigrope::unstable::start_thread;
 use sigrope::{ChangeFeed, ReadText, Result, Text};
 
 use super::language::{Grammar, Language};
 use super::tree::SyntaxTree;
 use crate::edit::view::Span;
 
-/// A parse is given up after this long. Recovery from errors can take quadratic time.
-const LONGEST_PARSE: Duration = Duration::from_secs(10);
+/// The process ends if one order takes this long. Recovery from errors, and a query of a deep tree, can take quadratic
+/// time.
+const LONGEST_ORDER: Duration = Duration::from_secs(10);
 /// Only Linux enforces a limit on memory. Elsewhere a tree is taken to need this much for each byte, as dense JSON does.
 const MEMORY_PER_BYTE: u64 = 120;
 
@@ -135,8 +138,22 @@ fn limit_memory(bytes: u64) -> io::Result<()> {
     Ok(())
 }
 
+/// Starts a thread that is told when each order begins and when it is done, and ends the process if that is too late.
+fn start_timer() -> io::Result<Sender<()>> {
+    let (timer, ticks) = unbounded();
+    start_thread("sigrope-timer", move || {
+        while ticks.recv().is_ok() {
+            if ticks.recv_timeout(LONGEST_ORDER) == Err(RecvTimeoutError::Timeout) {
+                std::process::exit(1);
+            }
+        }
+    })?;
+    Ok(timer)
+}
+
 /// The parser's end. It answers orders until the editor closes the pipe.
 pub(crate) fn serve() -> anyhow::Result<()> {
+    let timer = start_timer()?;
     sigrope::workspace::limit_threads(1);
     let mut input = io::stdin().lock();
     let mut text = Text::new();
@@ -152,9 +169,10 @@ pub(crate) fn serve() -> anyhow::Result<()> {
         }
         ensure!(cfg!(target_os = "linux") || text.len() * MEMORY_PER_BYTE <= order.memory, "the text is too long");
         let tree = tree.get_or_insert_with(|| SyntaxTree::new(Grammar::new(order.language).into()));
-        let deadline = Instant::now() + LONGEST_PARSE;
-        ensure!(tree.update(&text, || Instant::now() > deadline)?, "the parse takes too long");
+        timer.send(())?;
+        tree.update(&text)?;
         let spans: Vec<Span> = order.visible.into_iter().flat_map(|range| tree.spans(range)).collect();
+        timer.send(())?;
         write_line(&mut io::stdout(), &spans)?;
     }
     Ok(())

@@ -1,11 +1,11 @@
 //! A tree-sitter tree that follows a text through the change feed. The text is read in place, and never copied whole.
 
 use std::cmp::Reverse;
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 use std::sync::Arc;
 
 use sigrope::{ChangeFeed, ReadText, Result, Text};
-use tree_sitter::{InputEdit, Node, ParseOptions, ParseState, Parser, Point, QueryCursor, StreamingIterator, Tree};
+use tree_sitter::{InputEdit, Node, Parser, Point, QueryCursor, StreamingIterator, Tree};
 
 use super::language::Grammar;
 use crate::edit::view::Span;
@@ -28,10 +28,10 @@ impl SyntaxTree {
         Self { grammar, parser, text: Text::new(), parsed: None }
     }
 
-    /// Parses what has changed. Returns false, and has no tree, if it had to stop.
-    pub(super) fn update(&mut self, text: &Text, must_stop: impl Fn() -> bool) -> Result<bool> {
+    /// Parses what has changed.
+    pub(super) fn update(&mut self, text: &Text) -> Result<()> {
         if self.parsed.is_some() && self.text == *text {
-            return Ok(true);
+            return Ok(());
         }
         let (mut old, mut feed) = self.parsed.take().unzip();
         if let Some((tree, feed)) = old.as_mut().zip(feed.as_mut()) {
@@ -48,14 +48,10 @@ impl SyntaxTree {
         }
         // Text that cannot be read ends the parse there.
         let mut read = |offset, _| text.chunk_at(offset as u64).unwrap_or_default();
-        let mut progress =
-            |_: &ParseState| if must_stop() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
-        let options = ParseOptions::new().progress_callback(&mut progress);
-        self.parser.reset();
-        let tree = self.parser.parse_with_options(&mut read, old.as_ref(), Some(options));
+        let tree = self.parser.parse_with_options(&mut read, old.as_ref(), None);
         self.parsed = tree.map(|tree| (tree, feed.unwrap_or_else(|| ChangeFeed::new(text.clone()))));
         self.text = text.clone();
-        Ok(self.parsed.is_some())
+        Ok(())
     }
 
     /// The colours within a range, in order. An inner node's wins over an outer one's. O(the range).
@@ -156,9 +152,9 @@ mod tests {
                     let mut broken = valid.clone();
                     let breaker = ["\"", "/*", "{", ")", "'''", "\r"][rng.usize(..6)];
                     broken.insert(valid.floor_char_boundary(at).unwrap(), breaker).unwrap();
-                    assert!(tree.update(&broken, || false).unwrap());
+                    tree.update(&broken).unwrap();
                 }
-                assert!(tree.update(&document.snapshot().unwrap(), || false).unwrap());
+                tree.update(&document.snapshot().unwrap()).unwrap();
                 let fresh = parser.parse(document.to_string(), None).unwrap();
                 assert!(!fresh.root_node().has_error(), "{language:?}, round {round}: the text is not valid");
                 assert!(nodes(&tree.parsed.as_ref().unwrap().0) == nodes(&fresh), "{language:?}, round {round}");
@@ -167,14 +163,13 @@ mod tests {
     }
 
     #[test]
-    fn a_key_keeps_the_other_nodes_and_a_parse_can_be_stopped() {
+    fn a_key_keeps_the_other_nodes() {
         let mut text = Text::from(&*some_lines(&mut Rng::with_seed(1), &["[[#], [1, 2]]\n"], 2000));
         let mut tree = SyntaxTree::new(Arc::new(Grammar::new(Language::Json)));
-        assert!(!tree.update(&text, || true).unwrap() && tree.spans(0..9).is_empty());
-        assert!(tree.update(&text, || false).unwrap());
+        tree.update(&text).unwrap();
         let old = tree.parsed.as_ref().unwrap().0.clone();
         text.insert(2, "7").unwrap();
-        assert!(tree.update(&text, || false).unwrap());
+        tree.update(&text).unwrap();
         let inner = |tree: &Tree| tree.root_node().child(1000).unwrap().child(1).unwrap().id();
         assert_eq!(inner(&old), inner(&tree.parsed.as_ref().unwrap().0));
     }
