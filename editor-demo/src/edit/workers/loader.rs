@@ -142,9 +142,7 @@ impl Order {
         let warning = warning.or_else(|| Some(opened.as_ref().ok()?.0.read_warning()?.to_owned()));
         _ = sender.send(match opened {
             Ok((document, follower)) => Load::Read { path, document: Box::new(document), is_named, follower },
-            Err(Error::File { source, .. }) if is_named && !follows && source.kind() == io::ErrorKind::NotFound => {
-                Load::New(path)
-            }
+            Err(Error::File { source, .. }) if is_named && source.kind() == io::ErrorKind::NotFound => Load::New(path),
             Err(error) => Load::Failed(error.to_string()),
         });
         warning.map(|warning| sender.send(Load::Warning(warning)));
