@@ -4,7 +4,7 @@ use regex_syntax::hir::Hir;
 
 use crate::Query;
 pub use crate::base::threads::{Threads, guarded, start as start_thread};
-pub use crate::file::{BLOCK, Buffers, Decoded, Decoding, Guess, Input, PickedLine, Stamp, pick_lines};
+pub use crate::file::{BLOCK, Buffers, Decoded, Decoding, Guess, Input, PickedLine, Stamp, is_single_byte, pick_lines};
 
 /// The query for a regex that has been parsed already. One that is only a literal is searched as that.
 pub fn parsed_query(hir: Hir) -> Query {

@@ -41,7 +41,7 @@ pub use self::sieve::{PickedLine, pick_lines};
 #[doc(hidden)]
 pub use self::stamp::Stamp;
 #[doc(hidden)]
-pub use self::stream::{Buffers, Decoded, Decoding, Guess, Input};
+pub use self::stream::{Buffers, Decoded, Decoding, Guess, Input, is_single_byte};
 pub(crate) use self::tail::{Contents, Tail};
 use crate::base::cancel::CancelToken;
 pub use crate::base::encoding::Encoding;

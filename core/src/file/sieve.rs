@@ -110,7 +110,7 @@ impl Sieve {
 pub fn pick_lines<F: Fn(&[u8], usize) -> Option<usize>>(
     file: &[u8],
     finder: impl Fn() -> F + Sync,
-    guess: &Guess<'_>,
+    guess: &dyn Guess,
     room: usize,
     threads: &Threads,
 ) -> io::Result<Option<Vec<PickedLine>>> {

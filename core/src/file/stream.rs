@@ -6,7 +6,7 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
-use memchr::{memchr, memrchr};
+use memchr::{memchr, memchr2, memrchr};
 
 use super::detect::{self, Utf8Evidence};
 use super::growing::unfinished_len;
@@ -15,7 +15,7 @@ use crate::base::encoding::{ByteOrder, Charset, Encoding};
 
 /// The most text that an encoding is guessed from.
 const SAMPLE: usize = 1 << 20;
-/// A pipe that has sent this much without an LF is taken to have none.
+/// A pipe that has sent this much without an LF is taken to have none. No more is held back to complete a line.
 const LONGEST_WAIT: usize = 8 << 20;
 
 /// How a [`Decoded`] learns its encoding.
@@ -24,6 +24,8 @@ pub enum Decoding {
     /// From the bytes.
     #[default]
     Detect,
+    /// From a byte-order mark. Without one, the bytes are left as they are.
+    Marked,
     /// It is this one, unless a byte-order mark says otherwise.
     As(Encoding),
     /// The bytes are left as they are.
@@ -52,8 +54,23 @@ impl Read for Input<'_> {
     }
 }
 
-/// Tells the encoding of some lines that do not pass for UTF-8.
-pub type Guess<'a> = dyn Fn(&[u8]) -> io::Result<Encoding> + Sync + 'a;
+/// What a search makes of lines that do not pass for UTF-8.
+pub trait Guess: Sync {
+    /// Their likely encoding.
+    fn encoding(&self, lines: &[u8]) -> io::Result<Encoding>;
+
+    /// Decodes whole lines from a legacy encoding that was guessed, and so may be wrong for some of them.
+    fn decode(&self, lines: &[u8], guess: Encoding) -> Vec<u8>;
+
+    /// Whether [`decode`](Self::decode) needs many lines at once, even if that means waiting for them.
+    fn spans_lines(&self) -> bool;
+}
+
+/// Whether the encoding is a legacy one with a byte for each character. In the others, a byte of ASCII can be a part
+/// of a longer code.
+pub fn is_single_byte(encoding: Encoding) -> bool {
+    matches!(encoding.charset, Charset::Legacy(charset) if charset.is_single_byte())
+}
 
 /// The lines of an input that say something about its encoding.
 pub(super) struct Sample {
@@ -83,8 +100,8 @@ impl Sample {
         Ok(())
     }
 
-    pub(super) fn encoding(&self, guess: &Guess<'_>) -> io::Result<Encoding> {
-        if self.has_nul { Ok(Encoding::UTF_8) } else { guess(&self.bytes).map(|guess| guess.with_bom(false)) }
+    pub(super) fn encoding(&self, guess: &dyn Guess) -> io::Result<Encoding> {
+        if self.has_nul { Ok(Encoding::UTF_8) } else { guess.encoding(&self.bytes).map(|guess| guess.with_bom(false)) }
     }
 }
 
@@ -115,7 +132,9 @@ pub struct Decoded<'a> {
     evidence: Option<Utf8Evidence>,
     /// The lines of a pipe that were not UTF-8.
     sample: Option<Sample>,
-    guess: &'a Guess<'a>,
+    guess: &'a dyn Guess,
+    /// Whether `encoding` is a legacy one that nobody has named.
+    is_guessed: bool,
     convert: fn(&mut [u8]) -> usize,
 }
 
@@ -124,7 +143,7 @@ impl<'a> Decoded<'a> {
     pub fn new(
         input: Input<'a>,
         decoding: Decoding,
-        guess: &'a Guess<'a>,
+        guess: &'a dyn Guess,
         buffers: &'a mut Buffers,
     ) -> io::Result<Self> {
         buffers.raw.clear();
@@ -137,6 +156,7 @@ impl<'a> Decoded<'a> {
             evidence: (decoding == Decoding::Detect).then(Utf8Evidence::default),
             sample: None,
             guess,
+            is_guessed: false,
             convert: |bytes| bytes.len(),
         };
         decoded.read_start()?;
@@ -145,6 +165,7 @@ impl<'a> Decoded<'a> {
         let known = match decoding {
             Decoding::As(encoding) => Some(detect::from_mark(start).unwrap_or(encoding.with_bom(false))),
             Decoding::Detect => detect::from_start(start).or(memchr(0, start).map(|_| Encoding::UTF_8)),
+            Decoding::Marked => detect::from_mark(start),
             Decoding::Raw => None,
         };
         if let Some(encoding) = known {
@@ -214,6 +235,22 @@ impl<'a> Decoded<'a> {
         Ok(())
     }
 
+    /// Reads until there is a whole line to decode, or all that a match may span.
+    fn read_lines(&mut self) -> io::Result<()> {
+        let mut searched = 0;
+        while !self.has_ended && self.buffers.raw.len() < LONGEST_WAIT {
+            let raw = &self.buffers.raw;
+            // A CR at the very end may be half of a CRLF.
+            let unsure = usize::from(raw.ends_with(b"\r"));
+            if !self.guess.spans_lines() && memchr2(b'\n', b'\r', &raw[searched..raw.len() - unsure]).is_some() {
+                break;
+            }
+            searched = raw.len() - unsure;
+            self.read_more()?;
+        }
+        Ok(())
+    }
+
     fn settle(&mut self, encoding: Encoding) {
         self.encoding = encoding.with_bom(false);
         self.evidence = None;
@@ -246,6 +283,7 @@ impl<'a> Decoded<'a> {
         let encoding = sample.encoding(self.guess)?;
         if is_file || sample.has_nul || sample.bytes.len() >= BLOCK / 8 {
             self.settle(encoding);
+            self.is_guessed = encoding != Encoding::UTF_8;
         }
         self.sample = Some(sample);
         Ok(encoding)
@@ -266,13 +304,20 @@ impl<'a> Decoded<'a> {
         }
         self.buffers.raw = raw;
         let mut encoding = self.encoding;
+        let is_guessed = self.is_guessed || self.evidence.is_some();
         if self.evidence.is_some() {
             encoding = self.guess(len)?;
+        }
+        if is_guessed {
+            if encoding != Encoding::UTF_8 {
+                self.read_lines()?;
+            }
             len = self.whole_len(&self.buffers.raw);
         }
         let raw = self.buffers.raw.drain(..len);
         self.buffers.ready = match encoding == Encoding::UTF_8 {
             true => raw.collect(),
+            false if is_guessed => self.guess.decode(raw.as_slice(), encoding),
             false => encoding.decode_lossy(raw.as_slice()).into_owned().into(),
         };
         Ok(())
@@ -282,6 +327,12 @@ impl<'a> Decoded<'a> {
     fn whole_len(&self, raw: &[u8]) -> usize {
         if self.has_ended {
             return raw.len();
+        }
+        // A guess is put to the test on whole lines.
+        if (self.is_guessed || self.evidence.is_some())
+            && let Some(len) = whole_lines_len(raw)
+        {
+            return len;
         }
         // Until the encoding is settled a whole word is held back. No encoding has a byte below 0x30 inside a character.
         let last_word = || raw.iter().rev().take(BLOCK / 4).position(|&byte| byte < 0x30);
@@ -325,6 +376,12 @@ impl Read for Decoded<'_> {
             self.convert_ready();
         }
     }
+}
+
+/// The length up to the last LF, or else up to the last CR that is surely no part of a CRLF.
+fn whole_lines_len(raw: &[u8]) -> Option<usize> {
+    let raw = raw.strip_suffix(b"\r").unwrap_or(raw);
+    memrchr(b'\n', raw).or_else(|| memrchr(b'\r', raw)).map(|at| at + 1)
 }
 
 /// The bytes that an ASCII character has in an encoding.

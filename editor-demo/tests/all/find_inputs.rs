@@ -1,8 +1,10 @@
 //! What `find` reads and where it writes: line breaks, NULs, pipes, sockets, its own output and terminals.
 
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::os::fd::OwnedFd;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
 use std::process::{Command, Stdio};
 use std::time::SystemTime;
@@ -13,7 +15,7 @@ use sigrope::{Encoding, Text};
 use tempfile::TempDir;
 
 use crate::command_line::{command, folder, found, run};
-use crate::ripgrep::printed;
+use crate::ripgrep::{as_rg, printed};
 use crate::store::{let_files_settle, lines};
 
 fn piped(folder: &TempDir, arguments: &[&str], input: &[u8]) -> String {
@@ -246,5 +248,51 @@ fn a_large_file_gives_the_same_mapped_as_read() {
             });
             assert!(read.status.success() && read == mapped, "{flags:?} with {}", middle[..9].escape_ascii());
         }
+    }
+}
+
+#[test]
+fn no_guess_hides_a_match_that_the_raw_bytes_have() {
+    let latin = b"caf\xe9 cr\xe8me br\xfbl\xe9e \xe0 la fran\xe7aise\n".repeat(500);
+    let log = [&latin, lines(1, 40_000).as_bytes(), "Müller\r\nend\n".as_bytes()].concat();
+    let junk = [&(0x80..0xfe).rev().collect::<Vec<u8>>()[..], "\nMüller\r\nend\n".as_bytes()].concat();
+    // In Shift_JIS, the last byte before the word and its first letter are one character.
+    let japanese = [&b"\x82\xb1\x82\xea\x82\xcd\x93\xfa\x96\x7b\x8c\xea\n".repeat(9)[..], b"\x83needle\n"].concat();
+    let folder = folder(&[("src/log", &log), ("src/junk", &junk), ("src/japanese", &japanese)]);
+    let_files_settle();
+    for pattern in [&["Müller"][..], &["^M.ller$"], &[r"M\xFCller"], &["-i", "MÜLLER"], &["-U", r"Müller\s+end"]] {
+        assert_eq!(found_both_ways(&folder, pattern), ["src/junk:2:1:Müller", "src/log:40501:1:Müller"]);
+        assert_eq!(piped(&folder, pattern, &log), "<stdin>:40501:1:Müller\n");
+    }
+    assert_eq!(found_both_ways(&folder, &["ller"]), ["src/junk:2:4:Müller", "src/log:40501:4:Müller"]);
+    assert_eq!(found_both_ways(&folder, &["--count-matches", "crème|Müller"]), ["src/junk:1", "src/log:501"]);
+    assert_eq!(found_both_ways(&folder, &["-l", "needle"]), ["src/japanese"]);
+}
+
+#[test]
+fn a_pattern_of_raw_bytes_matches_them() {
+    let stray = ["déjà très élevé\n".as_bytes(), b"\xe9\n"].concat();
+    let folder = folder(&[("src/latin", b"caf\xe9\n"), ("src/stray", &stray), ("src/utf8", "café\n".as_bytes())]);
+    let_files_settle();
+    for store in [&[][..], &["--store", "store"]] {
+        for pattern in [[&b"-e"[..], br"(?-u:\xE9)"], [b"-e", br"(?-u:[\xE0-\xEF])"], [b"-F", b"\xe9"]] {
+            let mut search = command(&folder, &[&["find", "--sort=path"], store].concat());
+            let output = search.args(pattern.map(OsStr::from_bytes)).arg("src").output().unwrap();
+            assert_eq!(output.stdout, b"src/latin:1:4:caf\xe9\nsrc/stray:2:1:\xe9\n");
+        }
+    }
+}
+
+#[test]
+fn by_the_name_rg_only_a_pattern_beyond_ascii_leads_to_a_guess() {
+    let folder = folder(&[("f", b"1,th\xe9\n2,caf\xe9\n"), ("marked", b"\xff\xfe2\0\xe9\0"), ("wide", b"2\0,\0\n\0")]);
+    let_files_settle();
+    for store in [&[][..], &["--store", "store"]] {
+        let bytes = |arguments: &[&str]| as_rg(&folder, &[store, arguments].concat()).output().unwrap().stdout;
+        assert_eq!(bytes(&["-v", "^1", "f"]), b"2,caf\xe9\n");
+        assert_eq!(bytes(&["caf", "f"]), b"2,caf\xe9\n");
+        assert_eq!(bytes(&["café", "f"]), "2,café\n".as_bytes());
+        assert_eq!(bytes(&["2", "marked"]), "2é\n".as_bytes());
+        assert_eq!(bytes(&["-ao", r"2\x00", "wide"]), b"2\0\n");
     }
 }

@@ -6,9 +6,13 @@ mod command_line;
 mod find_inputs;
 #[cfg(unix)]
 mod journeys;
+#[cfg(target_os = "linux")]
+mod limits;
 mod protocol;
 #[cfg(unix)]
 mod ripgrep;
+#[cfg(target_os = "linux")]
+mod routes;
 mod serve;
 mod store;
 #[cfg(unix)]

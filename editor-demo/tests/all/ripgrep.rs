@@ -1,7 +1,7 @@
 //! `find` in ripgrep's place: the command lines of editors, and generated ones beside the real ripgrep.
 
 use std::fs;
-use std::os::unix::fs::symlink;
+use std::os::unix::fs::{PermissionsExt, symlink};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
@@ -92,6 +92,12 @@ pub(crate) fn outcome(folder: &TempDir, command: &mut Command) -> (i32, String) 
     (status, output.split_inclusive('\n').map(stable).collect())
 }
 
+/// The major version of the real ripgrep, if that is on the path.
+pub(crate) fn ripgrep_version() -> Option<u32> {
+    let version = String::from_utf8(Command::new("rg").arg("--version").output().ok()?.stdout).ok()?;
+    version.strip_prefix("ripgrep ").filter(|_| !version.contains("sigrope"))?.split('.').next()?.parse().ok()
+}
+
 /// Whether releases of ripgrep differ on this command line. `find` follows the latest.
 fn has_changed_in_ripgrep(words: &[&str]) -> bool {
     let has = |flags: &[&str]| flags.iter().any(|flag| words.contains(flag));
@@ -100,8 +106,8 @@ fn has_changed_in_ripgrep(words: &[&str]) -> bool {
 
 #[test]
 fn generated_command_lines_print_what_ripgrep_does_with_and_without_a_store() {
-    let version = Command::new("rg").arg("--version").output().map(|output| output.stdout).unwrap_or_default();
-    let has_ripgrep = version.starts_with(b"ripgrep") && !String::from_utf8_lossy(&version).contains("sigrope");
+    let version = ripgrep_version();
+    let has_ripgrep = version.is_some();
     if !has_ripgrep {
         eprintln!("ripgrep is not installed, so the comparison with it is skipped");
     }
@@ -112,8 +118,8 @@ fn generated_command_lines_print_what_ripgrep_does_with_and_without_a_store() {
         let words = command_line(&mut rng);
         let scanned = outcome(&folder, &mut as_rg(&folder, &words));
         let stored = outcome(&folder, as_rg(&folder, &words).env("SIGROPE_STORE", "../store"));
-        let real =
-            (has_ripgrep && !has_changed_in_ripgrep(&words)).then(|| outcome(&folder, Command::new("rg").args(&words)));
+        let is_comparable = version.is_some_and(|version| version >= 15 || !has_changed_in_ripgrep(&words));
+        let real = is_comparable.then(|| outcome(&folder, Command::new("rg").args(&words)));
         for (name, other) in [("the store", Some(stored)), ("ripgrep", real)] {
             if let Some(other) = other.filter(|other| *other != scanned) {
                 let mut pairs = scanned.1.split('\n').chain([""]).zip(other.1.split('\n').chain([""]));
@@ -179,7 +185,10 @@ fn what_cannot_be_honoured_is_refused_by_name() {
     for (flags, cause) in [
         ("-P hit", "-P, --pcre2: not supported"),
         ("--engine pcre2 hit", "pcre2 is not supported"),
-        ("--pre cat hit", "--pre: not supported"),
+        ("--pre absent-program hit", "a: absent-program could not start"),
+        ("--pre false hit", "a: false failed"),
+        ("--hyperlink-format x{ hit", "unclosed variable"),
+        (r"hit\x00", "pass -a"),
         ("-m many hit", "--max-count: \"many\""),
         ("--sort size hit", "not one of path"),
         ("-t klingon hit", "klingon"),
@@ -213,5 +222,62 @@ fn the_manual_page_and_the_completions_know_every_command() {
         for mut command in [command(&folder, &arguments), as_rg(&folder, &arguments)] {
             assert!(printed(&mut command).1.contains("max-filesize"), "{shell}");
         }
+    }
+}
+
+#[test]
+fn rare_flags_print_what_ripgrep_15_does() {
+    let late = format!("foo\n{}\0\nfoo\n\0foo\n", "hay\n".repeat(20_000));
+    let text = b"foo\nbar\nfoo\n";
+    let folder = folder(&[("a", text), ("b", text), ("z", b"x foo\0foo\0foo"), ("d/late", late.as_bytes())]);
+    let stopped = "d/late: WARNING: stopped searching binary file after match (found \"\\0\" byte around offset 80010)";
+    let link = format!("\x1b]8;;x://Linux{}\x1b\\", folder.path().canonicalize().unwrap().join("a").display());
+    let cases = [
+        (r"foo\x00 z", ""),
+        (r"-ac foo\x00 z", "1\n"),
+        ("-e (?P<n>bar) -e (?P<n>bar) -e (foo) -r <$2> a", "<foo>\n<>\n<foo>\n"),
+        ("--stop-on-nonmatch -U foo a", "foo\nfoo\n"),
+        ("-U --stop-on-nonmatch foo a", "foo\n"),
+        (r"--null-data -o foo\z z", "foo\0"),
+        (r"--null-data -o \Afoo a", "foo\0"),
+        ("--mmap foo d", &format!("d/late:foo\nd/late:foo\n{stopped}\n")),
+        ("--mmap -c foo d", ""),
+        ("--crlf -j1 -I -A1 bar a b", "bar\nfoo\n--\r\nbar\nfoo\n"),
+        ("--null-data --sort path --heading -o bar a b", "a\0bar\0\0b\0bar\0"),
+        ("--pre wc --pre-glob b --sort path bar|12 a b", "a:bar\nb: 3  3 12 b\n"),
+        ("--pre false --no-pre bar a", "bar\n"),
+        ("--pre false -z bar a", "bar\n"),
+        ("-z --pre wc -o 12 a", "12\n"),
+        ("--hyperlink-format default --hyperlink-format none -H bar a", "a:bar\n"),
+        (
+            "--hyperlink-format x://{host}{path} --hostname-bin uname --color always --colors path:none -l bar a",
+            &format!("{link}\x1b[0ma\x1b[0m\x1b]8;;\x1b\\\n"),
+        ),
+    ];
+    let has_ripgrep_15 = ripgrep_version() >= Some(15);
+    for (flags, expected) in
+        cases.into_iter().filter(|(flags, _)| cfg!(target_os = "linux") || !flags.contains("uname"))
+    {
+        let words: Vec<&str> = flags.split(' ').collect();
+        let ours = printed(&mut as_rg(&folder, &words));
+        assert_eq!(ours.1, expected, "{flags}");
+        assert_eq!(printed(as_rg(&folder, &words).args(["--store", "store"])), ours, "{flags}");
+        if has_ripgrep_15 {
+            assert_eq!(
+                printed(Command::new("rg").arg("--no-config").args(&words).current_dir(&folder)),
+                ours,
+                "{flags}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_program_may_fill_its_standard_error() {
+    let folder = folder(&[("bin/gzip", b"#!/bin/sh\nhead -c 1000000 /dev/zero >&2\necho hit\n"), ("a.gz", b"")]);
+    fs::set_permissions(folder.path().join("bin/gzip"), fs::Permissions::from_mode(0o755)).unwrap();
+    for flag in ["-z", "--pre=gzip"] {
+        let mut search = as_rg(&folder, &[flag, "hit", "a.gz"]);
+        assert_eq!(printed(search.env("PATH", "bin:/usr/bin:/bin")), (0, "hit\n".into()));
     }
 }

@@ -1,8 +1,10 @@
 //! What a store searches when it is given no path, and `SIGROPE_STORE`.
 
 use std::fs;
+use std::os::unix::fs::symlink;
 use std::process::Command;
 
+use sigrope::store::StoreReader;
 use sigrope::{Options, Workspace};
 use tempfile::TempDir;
 
@@ -90,4 +92,34 @@ fn the_store_of_the_environment_serves_its_own_roots_and_takes_no_others() {
     assert!(ask(command(&folder, &["find", "hit a$"]), "b").ends_with("/a/f:1:1:hit a\n"));
     assert!(ask(command(&folder, &["index"]), "b").starts_with("Documents: 2 "));
     assert!(ask(command(&folder, &["check"]), "b").ends_with("sound\n"));
+}
+
+#[test]
+fn a_tree_is_stored_once_by_whichever_link_it_is_named() {
+    for (first, second) in [("link", "real"), ("real", "link")] {
+        let folder = folder(&[("real/f", b"hit\n")]);
+        symlink("real", folder.path().join("link")).unwrap();
+        assert_eq!(run(&folder, &["index", "--store", "store", first]).0, 0);
+        // A search with the store of the environment adds a new file only if the store covers its folder.
+        fs::write(folder.path().join("real/g"), "hit\n").unwrap();
+        let mut search = as_rg(&folder, &["--sort=path", "hit"]);
+        search.env("SIGROPE_STORE", "../store").current_dir(folder.path().join("real"));
+        assert_eq!(printed(&mut search).1, "f:hit\ng:hit\n");
+        assert_eq!(StoreReader::open(folder.path().join("store")).unwrap().files().len(), 2);
+
+        let names = |root: &str| ["f", "g"].map(|name| format!("{root}/{name}"));
+        assert_eq!(found(&folder, &["--store", "store", "-l", "hit", second]), names(second));
+        assert!(run(&folder, &["index", "--store", "store", second]).1[0].starts_with("Documents: 2 "));
+        assert_eq!(found(&folder, &["--store", "store", "-l", "hit"]), names(first));
+    }
+}
+
+#[test]
+fn a_root_that_is_a_link_follows_it_elsewhere() {
+    let folder = folder(&[("one/f", b"hit one\n"), ("two/f", b"hit two\n")]);
+    let link = folder.path().join("current");
+    symlink("one", &link).unwrap();
+    assert_eq!(run(&folder, &["index", "--store", "store", "current"]).0, 0);
+    fs::remove_file(&link).and_then(|()| symlink("two", &link)).unwrap();
+    assert_eq!(found(&folder, &["--store", "store", "hit"]), ["current/f:1:1:hit two"]);
 }

@@ -12,21 +12,27 @@ use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
 use crate::command_line::{command, folder, found, run};
-use crate::ripgrep::{as_rg, command_line, outcome, repository};
+use crate::ripgrep::{as_rg, command_line, outcome, printed, repository};
 use crate::store::{assert_sound, let_files_settle};
 
-struct Watcher(Child);
+pub(crate) struct Watcher(Child);
 
 impl Watcher {
     fn start(folder: &TempDir, paths: &[&str]) -> Self {
         Self::from(&mut command(folder, &[&["index", "--watch", "--store", "store"], paths].concat()))
     }
 
-    fn from(command: &mut Command) -> Self {
+    pub(crate) fn from(command: &mut Command) -> Self {
         let mut watcher = Self(command.stdout(Stdio::piped()).stderr(Stdio::inherit()).spawn().unwrap());
         let mut lines = BufReader::new(watcher.0.stdout.as_mut().unwrap()).lines();
         assert!(lines.any(|line| line.unwrap().starts_with("Watching")));
         watcher
+    }
+
+    /// A user namespace has a limit of its own.
+    fn with_few_watches(folder: &TempDir, most: usize) -> Option<Self> {
+        let setup = format!("echo {most} > /proc/sys/user/max_inotify_watches");
+        Some(Self::from(&mut in_namespace(folder, "-Ur", &setup, "exec \"$0\" index --watch --store store tree")?))
     }
 
     fn signal(&self, signal: Signal) {
@@ -40,12 +46,29 @@ impl Drop for Watcher {
     }
 }
 
+/// A shell in new namespaces, in which `$0` is our binary. `None` if the system does not allow the `setup` there.
+fn in_namespace(folder: &TempDir, kinds: &str, setup: &str, script: &str) -> Option<Command> {
+    let shell = |script: &str| {
+        let mut command = Command::new("unshare");
+        command.args([kinds, "sh", "-ec", script, env!("CARGO_BIN_EXE_sigrope")]).current_dir(folder);
+        command.env_remove("SIGROPE_STORE");
+        command
+    };
+    if !shell(setup).output().is_ok_and(|output| output.status.success()) {
+        eprintln!("user namespaces are not available, so this test is skipped");
+        return None;
+    }
+    Some(shell(&format!("{setup}\n{script}")))
+}
+
 /// The paths that the watcher tells a search for `regex` to read.
 fn to_read(folder: &TempDir, regex: &str) -> Vec<String> {
     let mut socket = UnixStream::connect(folder.path().join("store/watcher/socket")).unwrap();
     let global = ignore::gitignore::gitconfig_excludes_path().map(OsString::from);
-    let (syntax, lookup_flags) = ((vec![regex], [false, true, false, false]), [false, true, false]);
-    let request = postcard::to_stdvec(&(3_u32, &[(); 0][..], Some((syntax, lookup_flags)), false, global)).unwrap();
+    let (syntax, lookup_flags) = ((vec![regex], [false, true, false, false]), [false, true, true, false]);
+    let mounts = fs::read("/proc/self/mountinfo").unwrap();
+    let request = (4_u32, &[(); 0][..], Some((syntax, lookup_flags)), false, global, mounts);
+    let request = postcard::to_stdvec(&request).unwrap();
     socket.write_all(&request).and_then(|()| socket.shutdown(std::net::Shutdown::Write)).unwrap();
     let (mut answer, top) = (Vec::new(), folder.path().canonicalize().unwrap());
     socket.read_to_end(&mut answer).unwrap();
@@ -188,18 +211,8 @@ fn a_suspended_watcher_thousands_of_changes_and_lost_events_fall_back_to_looking
 
 #[test]
 fn folders_beyond_the_limit_of_watches_are_looked_through() {
-    // A user namespace has a limit of its own.
-    let limited = |script: &str| {
-        let mut command = Command::new("unshare");
-        command.args(["-Ur", "sh", "-c", &format!("echo 3 > /proc/sys/user/max_inotify_watches && {script}")]);
-        command
-    };
-    if !limited("true").output().is_ok_and(|output| output.status.success()) {
-        return eprintln!("user namespaces are not available, so this test is skipped");
-    }
     let folder = folder(&[("tree/a/f", b""), ("tree/b/f", b""), ("tree/c/f", b"")]);
-    let script = format!("exec '{}' index --watch --store store tree", env!("CARGO_BIN_EXE_sigrope"));
-    let _watcher = Watcher::from(limited(&script).current_dir(&folder));
+    let Some(_watcher) = Watcher::with_few_watches(&folder, 3) else { return };
     ["a", "b", "c"].iter().for_each(|name| fs::write(folder.path().join("tree").join(name).join("f"), "hit").unwrap());
     assert!(assert_same_as_a_scan(&folder, &["hit"]).contains("too many folders to watch"));
 }
@@ -225,4 +238,105 @@ fn a_weak_guess_at_an_encoding_hides_no_match() {
     let_catch_up(&folder);
     assert_eq!(found(&folder, &["--store", "store", "£"]), ["tree/price:1:7:price £5"]);
     assert_eq!(found(&folder, &["--store", "store", "東京"]), ["tree/city:1:1:東京"]);
+}
+
+fn append(folder: &TempDir, name: &str, text: &str) {
+    fs::File::options().append(true).open(folder.path().join(name)).unwrap().write_all(text.as_bytes()).unwrap();
+}
+
+#[test]
+fn a_write_through_a_new_hard_link_is_found_with_and_without_a_watch_on_the_file() {
+    for most_watches in [None, Some(3)] {
+        let folder = folder(&[("tree/.ignore", b"ignored*\n"), ("tree/a", b"hay\n"), ("tree/ignored/f", b"")]);
+        let watcher = match most_watches {
+            None => Some(Watcher::start(&folder, &["tree"])),
+            Some(most) => Watcher::with_few_watches(&folder, most),
+        };
+        let Some(_watcher) = watcher else { return };
+        let path = |name: &str| folder.path().join(name);
+        for (number, link) in ["tree/b", "tree/ignored too", "tree/ignored/b", "outside"].repeat(2).iter().enumerate() {
+            let_catch_up(&folder);
+            let word = format!("word{number}");
+            fs::hard_link(path("tree/a"), path(link)).unwrap();
+            append(&folder, link, &format!("{word}\n"));
+            if number >= 4 {
+                fs::remove_file(path(link)).unwrap();
+            }
+            assert!(found(&folder, &["--store", "store", "-l", &word]).contains(&"tree/a".into()), "{link}");
+            _ = fs::remove_file(path(link));
+        }
+    }
+}
+
+#[test]
+fn a_mount_over_a_watched_folder_is_searched_and_then_followed() {
+    let folder = folder(&[("tree/a b/f", b"hit below\n"), ("other/g", b"hit bound\n")]);
+    let script = r#"
+        mkfifo said
+        "$0" index --watch --store store tree > said &
+        trap "kill $!" EXIT
+        grep -q Watching said
+        search() { "$0" find --store store -I hit tree; }
+        mount -t tmpfs none 'tree/a b'; echo hit mounted > 'tree/a b/f'; search
+        sleep 0.3; echo hit later > 'tree/a b/f'; search
+        umount 'tree/a b'; search
+        sleep 0.3; mount --bind other 'tree/a b'; search
+        sleep 0.3; umount 'tree/a b'; search
+        sleep 0.3; unshare -m sh -c 'mount --bind other tree/a\ b; "$0" find --store store -I hit tree' "$0"
+    "#;
+    let Some(mut shell) = in_namespace(&folder, "-Urm", "mount -t tmpfs none other; umount other", script) else {
+        return;
+    };
+    let output = shell.output().unwrap();
+    let places = String::from_utf8_lossy(&output.stdout).replace("hit ", "");
+    assert_eq!(places, "mounted\nlater\nbelow\nbound\nbelow\nbound\n", "{}", String::from_utf8_lossy(&output.stderr));
+}
+
+#[test]
+fn an_ignore_file_that_changes_through_a_link_is_obeyed() {
+    let folder =
+        folder(&[("rules", b"f\n"), ("tree/soft/f", b"hit"), ("tree/hard/f", b"hit"), ("tree/hard/.ignore", b"f\n")]);
+    symlink("../../rules", folder.path().join("tree/soft/.ignore")).unwrap();
+    let _watcher = Watcher::start(&folder, &["tree"]);
+    fs::hard_link(folder.path().join("tree/hard/.ignore"), folder.path().join("second")).unwrap();
+    for (rules, files) in [("rules", &["tree/soft/f"][..]), ("second", &["tree/hard/f", "tree/soft/f"])] {
+        let_catch_up(&folder);
+        append(&folder, rules, "!f\n");
+        assert_eq!(run(&folder, &["find", "--store", "store", "-l", "hit"]).1, files);
+    }
+}
+
+#[test]
+fn the_global_ignore_file_applies_from_the_folder_of_each_search() {
+    let folder = folder(&[
+        ("config/git/ignore", b"*.log\n!/keep.log\n/tree/built\n**/sub/local\n"),
+        ("tree/.git/HEAD", b""),
+        ("tree/keep.log", b"hit"),
+        ("tree/other.log", b"hit"),
+        ("tree/built/f", b"hit"),
+        ("tree/sub/local", b"hit"),
+    ]);
+    let configured = |arguments: &[&str], place: &str| {
+        let mut command = command(&folder, arguments);
+        command.env("HOME", folder.path()).env("XDG_CONFIG_HOME", folder.path().join("config"));
+        command.env("SIGROPE_STORE", folder.path().join("store")).current_dir(folder.path().join(place));
+        command
+    };
+    let _watcher = Watcher::from(&mut configured(&["index", "--watch", "tree"], ""));
+    for (place, files) in [("tree", "./built/f\n./keep.log\n"), ("tree/sub", "./local\n")] {
+        assert_eq!(printed(&mut configured(&["find", "--sort=path", "-l", "hit", "."], place)).1, files);
+    }
+}
+
+#[test]
+fn a_watched_tree_is_the_same_by_any_link_to_it() {
+    let folder = folder(&[("up/real/f", b"hit"), ("up/real/g", b"hay")]);
+    symlink("up/real", folder.path().join("link")).unwrap();
+    let watcher = Watcher::start(&folder, &["link"]);
+    assert_eq!(found(&folder, &["--store", "store", "-l", "hit", "up/real"]), ["up/real/f"]);
+    drop(watcher);
+    let _watcher = Watcher::start(&folder, &["up"]);
+    for (paths, file) in [(&[][..], "link/f"), (&["link"], "link/f"), (&["up"], "up/real/f")] {
+        assert_eq!(found(&folder, &[&["--store", "store", "-l", "hit"], paths].concat()), [file]);
+    }
 }

@@ -1,5 +1,6 @@
 //! What the commands share: their common flags, the choice of files, and what they tell the user.
 
+pub(crate) mod limits;
 pub(crate) mod progress;
 pub(crate) mod selection;
 pub(crate) mod settings;

@@ -23,14 +23,25 @@ pub fn wait_until_caught_up(workspace: &Workspace) -> IndexStatus {
 
 fn with_bar(workspace: &Workspace, wait: fn(&Workspace) -> sigrope::Result<()>) -> sigrope::Result<()> {
     let bar = bar("indexing", 1);
-    let (is_waiting, has_ended) = crossbeam_channel::bounded::<()>(0);
+    redrawing(&bar, || show(&bar, &workspace.index_status()), || wait(workspace))
+}
+
+/// Does the work beside a spinner.
+pub(crate) fn with_spinner<T: Send>(doing: &'static str, work: impl FnOnce() -> T + Send) -> T {
+    let spinner = ProgressBar::new_spinner().with_message(doing);
+    redrawing(&spinner, || spinner.tick(), work)
+}
+
+/// Calls `redraw` now and then during the work, if there is a thread for that.
+fn redrawing<T: Send>(bar: &ProgressBar, redraw: impl Fn() + Sync, work: impl FnOnce() -> T + Send) -> T {
+    let (is_working, has_ended) = crossbeam_channel::bounded::<()>(0);
     let draw = || {
         while has_ended.recv_timeout(Duration::from_millis(100)).is_err_and(|error| error.is_timeout()) {
-            show(&bar, &workspace.index_status());
+            redraw();
         }
         bar.finish_and_clear();
     };
-    Threads::new(2).join(|| (wait(workspace), drop(is_waiting)).0, draw).0
+    Threads::new(2).join(|| (work(), drop(is_working)).0, draw).0
 }
 
 fn show(bar: &ProgressBar, status: &IndexStatus) {

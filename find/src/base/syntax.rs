@@ -43,7 +43,17 @@ pub(crate) fn has_leaf(hir: &Hir, is_wanted: &dyn Fn(&HirKind) -> bool) -> bool 
     is_wanted(hir.kind()) || hir.kind().subs().iter().any(|sub| has_leaf(sub, is_wanted))
 }
 
-/// Whether the pattern names a line break: as a literal, or in a class of nothing but CR and LF.
+/// Whether all that the pattern can match is ASCII.
+pub(crate) fn is_ascii(hir: &Hir) -> bool {
+    !has_leaf(hir, &|leaf| match leaf {
+        HirKind::Literal(literal) => !literal.0.is_ascii(),
+        HirKind::Class(Class::Unicode(class)) => !class.is_ascii(),
+        HirKind::Class(Class::Bytes(class)) => !class.is_ascii(),
+        _ => false,
+    })
+}
+
+/// Whether the pattern names a byte: as a literal, or a CR in a class of nothing but CR and LF.
 pub(crate) fn spells(hir: &Hir, byte: u8) -> bool {
     has_leaf(hir, &|leaf| match leaf {
         HirKind::Literal(literal) => literal.0.contains(&byte),

@@ -4,10 +4,13 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use ignore::{DirEntry, WalkBuilder};
+use ignore::{DirEntry, WalkBuilder, WalkState};
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
+use sigrope::unstable::Threads;
 use sigrope::{ReadText, Text};
 
+use super::limits;
 use super::selection::Selection;
 
 /// The start of a file that is looked at to tell whether it is binary.
@@ -36,6 +39,26 @@ impl Filters {
         let selection = Selection::default().widened(*self);
         if paths.is_empty() { selection.plain_walk(&["."]) } else { selection.plain_walk(paths) }
     }
+}
+
+/// Walks on up to so many threads. Each gets a visitor of its own, which returns whether to go on.
+pub(crate) fn run<V>(walk: &WalkBuilder, threads: usize, visitor: impl Fn() -> V + Sync)
+where
+    V: FnMut(Result<DirEntry, ignore::Error>) -> bool + Send,
+{
+    if threads > 1 && limits::has_threads_to_spare() {
+        return walk.build_parallel().run(|| {
+            let mut visit = visitor();
+            Box::new(move |step| if visit(step) { WalkState::Continue } else { WalkState::Quit })
+        });
+    }
+    // The parallel walk hangs if one of its threads is refused. Here, those that do start share a plain walk.
+    let steps = Mutex::new(Some(walk.build().fuse()));
+    Threads::new(threads).map(0..threads, |_| {
+        if !std::iter::from_fn(|| steps.lock().as_mut()?.next()).all(visitor()) {
+            *steps.lock() = None;
+        }
+    });
 }
 
 /// Whether the path was given on the command line. Such a path is never skipped without a message.

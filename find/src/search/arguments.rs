@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use clap::builder::ValueParser;
 use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint};
-use grep_printer::UserColorSpec;
+use grep_matcher::LineTerminator;
+use grep_printer::{HyperlinkFormat, UserColorSpec};
 use sigrope::Case;
 use sigrope::unstable::Decoding;
 
@@ -86,12 +87,17 @@ pub struct Arguments {
     pub(super) binary: Binary,
     pub(super) decoding: Decoding,
     pub(super) search_zip: bool,
-    pub(super) no_mmap: bool,
+    /// The program whose output is searched in place of each file, and the globs that confine it to some.
+    pub(super) preprocessor: Option<PathBuf>,
+    pub(super) preprocessor_globs: Vec<String>,
+    /// `None` leaves it to the paths.
+    pub(super) mmap: Option<bool>,
     /// The key, and whether the order is reversed.
     pub(super) sort: Option<(SortKey, bool)>,
 
     /// Whether the output is ripgrep's, and not `path:line:column:text`.
     pub(super) is_ripgrep_form: bool,
+    pub(super) is_called_rg: bool,
     pub(super) mode: Mode,
     pub(super) quiet: bool,
     pub(super) line_number: Option<bool>,
@@ -120,6 +126,8 @@ pub struct Arguments {
     /// `None` leaves it to where the output goes.
     pub(super) coloured: Option<bool>,
     pub(super) colours: Vec<UserColorSpec>,
+    pub(super) hyperlink_format: HyperlinkFormat,
+    pub(super) hostname_program: Option<PathBuf>,
     pub(super) line_buffered: bool,
     pub(super) no_messages: bool,
     pub(super) no_ignore_messages: bool,
@@ -127,9 +135,9 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    /// Takes ripgrep's defaults for the output.
+    /// Takes ripgrep's defaults, for a program that was called by its name.
     pub fn into_ripgrep_form(self) -> Self {
-        Self { is_ripgrep_form: true, ..self }
+        Self { is_ripgrep_form: true, is_called_rg: true, ..self }
     }
 
     /// The flags in ripgrep's configuration file, which has one word on each line.
@@ -148,6 +156,14 @@ impl Arguments {
         (lines(self.before), lines(self.after))
     }
 
+    pub(super) fn line_terminator(&self) -> LineTerminator {
+        match self {
+            Self { null_data: true, .. } => LineTerminator::byte(0),
+            Self { crlf: true, is_ripgrep_form: true, .. } => LineTerminator::crlf(),
+            _ => LineTerminator::byte(b'\n'),
+        }
+    }
+
     pub(super) fn needs_stats(&self) -> bool {
         self.stats || self.mode == Mode::Json
     }
@@ -155,6 +171,7 @@ impl Arguments {
     /// Whether a file has no effect on the output unless the pattern matches its text as a store has it.
     pub(super) fn can_use_index(&self) -> bool {
         !(self.invert || self.passthru || self.include_zero || self.stats || self.null_data)
+            && self.preprocessor.is_none()
             && self.decoding == Decoding::Detect
             && !matches!(self.mode, Mode::FilesWithoutMatch | Mode::Files)
     }
@@ -241,6 +258,7 @@ impl clap::FromArgMatches for Arguments {
             arguments.patterns.extend(words.next().cloned().map(PatternSource::Given));
         }
         arguments.paths = words.map(PathBuf::from).collect();
+        arguments.is_ripgrep_form |= !arguments.hyperlink_format.is_empty();
         // White space matches any other, line breaks included.
         arguments.multiline |= arguments.renaming;
         arguments.mode = match arguments.mode {

@@ -1,6 +1,7 @@
 //! The table of `find`'s flags. Their names and meanings are ripgrep's.
 
 use std::ffi::OsStr;
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use anyhow::{Context, Result, bail};
@@ -151,12 +152,27 @@ fn engine(_: &mut Arguments, name: &OsStr) -> Result<()> {
     }
 }
 
-fn hyperlinks(_: &mut Arguments, format: &OsStr) -> Result<()> {
-    if format.is_empty() || format == "none" { Ok(()) } else { bail!("not supported: paths are never links") }
+/// An empty name takes back an earlier one.
+fn program(name: &OsStr) -> Option<PathBuf> {
+    (!name.is_empty()).then(|| name.into())
+}
+
+fn preprocessor(arguments: &mut Arguments, name: &OsStr) -> Result<()> {
+    arguments.search_zip &= name.is_empty();
+    set(&mut arguments.preprocessor, program(name))
+}
+
+fn search_zip(arguments: &mut Arguments, yes: bool) {
+    arguments.search_zip = yes;
+    arguments.preprocessor.take_if(|_| yes);
+}
+
+fn multiline(arguments: &mut Arguments, yes: bool) {
+    arguments.multiline = yes;
+    arguments.stop_on_nonmatch &= !yes;
 }
 
 const NO_PCRE2: &str = "regexes have no look-around and no back-references";
-const NO_PREPROCESSOR: &str = "pipe the program's output to the search instead";
 
 pub(super) const GROUPS: [(&str, &[Flag]); 4] =
     [("Patterns", PATTERNS), ("Files", FILES), ("Output", OUTPUT), ("Output in ripgrep's form", FORM)];
@@ -182,7 +198,7 @@ const PATTERNS: &[Flag] = &[
     switch("line-regexp", |a, _| a.boundary = Boundary::Line).short('x').help("Match only whole lines"),
     switch("invert-match", |a, yes| a.invert = yes).short('v').or("no-invert-match")
         .help("Find the lines that do not match"),
-    switch("multiline", |a, yes| a.multiline = yes).short('U').or("no-multiline").help("Let a match span lines"),
+    switch("multiline", multiline).short('U').or("no-multiline").help("Let a match span lines"),
     switch("multiline-dotall", |a, yes| a.dot_matches_all = yes).or("no-multiline-dotall")
         .help("With -U, let . match a line break"),
     switch("crlf", |a, yes| (a.crlf, a.null_data) = (yes, a.null_data && !yes)).or("no-crlf")
@@ -255,17 +271,18 @@ const FILES: &[Flag] = &[
         .help("Search binary files as if they were text"),
     switch("binary", |a, yes| a.binary = if yes { Binary::Report } else { Binary::Stop }).or("no-binary")
         .help("Say which binary files match"),
-    switch("search-zip", |a, yes| a.search_zip = yes).short('z').or("no-search-zip")
+    switch("search-zip", search_zip).short('z').or("no-search-zip")
         .help("Read compressed files through gzip, xz, zstd and the like"),
     value("encoding", "LABEL", |a, v| set(&mut a.decoding, decoding(v)?)).short('E')
         .help("Read files in this encoding instead of detecting theirs; none searches the raw bytes"),
     switch("no-encoding", |a, _| a.decoding = Decoding::Detect),
     value("threads", "NUM", |a, v| set(&mut a.selection.threads, number(v)?.unwrap_or(0))).short('j')
         .help("Search with so many threads"),
-    switch("no-mmap", |a, yes| a.no_mmap = yes).or("mmap"),
-    switch("no-pre", |_, _| ()),
-    refused("pre", Some("COMMAND"), NO_PREPROCESSOR),
-    refused("pre-glob", Some("GLOB"), NO_PREPROCESSOR),
+    switch("mmap", |a, yes| a.mmap = Some(yes)).or("no-mmap"),
+    value("pre", "COMMAND", preprocessor).help("Search what a program prints when it is given each file's path"),
+    value("pre-glob", "GLOB", |a, v| push(&mut a.preprocessor_globs, text(v)?.into()))
+        .help("Use --pre only for the files that match a glob"),
+    switch("no-pre", |a, _| a.preprocessor = None),
 ];
 
 #[rustfmt::skip]
@@ -287,8 +304,10 @@ const OUTPUT: &[Flag] = &[
     switch("no-ignore-messages", |a, yes| a.no_ignore_messages = yes).or("ignore-messages")
         .help("Do not report faults in ignore files"),
     switch("no-config", |a, _| a.no_config = true).help("As rg, do not read the file that RIPGREP_CONFIG_PATH names"),
-    value("hyperlink-format", "FORMAT", hyperlinks),
-    refused("hostname-bin", Some("COMMAND"), "paths are never links"),
+    value("hyperlink-format", "FORMAT", |a, v| set(&mut a.hyperlink_format, text(v)?.parse()?))
+        .help("Make coloured paths links, in ripgrep's form: default, vscode, none, or a URL with {path} and {line}"),
+    value("hostname-bin", "COMMAND", |a, v| set(&mut a.hostname_program, program(v)))
+        .help("A program that prints the {host} of a link"),
     refused("debug", None, "there is no log; --files shows what is read").or("trace"),
 ];
 

@@ -4,18 +4,17 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::PathBuf;
 
-use grep_cli::DecompressionReaderBuilder;
-use grep_matcher::LineTerminator;
 use grep_searcher::{BinaryDetection, Searcher, SearcherBuilder, Sink, SinkContext, SinkFinish, SinkMatch};
 use memchr::memchr;
 use sigrope::unstable::{BLOCK, Buffers, Decoded, Input};
 
-use super::arguments::{Arguments, Binary};
+use super::arguments::Binary;
 use super::line_breaks::{LineBreaks, drop_crs};
+use super::long_lines::{Limited, Release};
 use super::matcher::PatternMatcher;
 use super::output::FileOutput;
-use super::pattern::Pattern;
 use super::pipe::Pipe;
+use super::{Search, sieve};
 use crate::store::lookup::Line;
 
 /// Something to search.
@@ -35,11 +34,7 @@ impl Target {
 
 /// What a thread keeps from one file to the next.
 pub(super) struct Opener<'a> {
-    arguments: &'a Arguments,
-    pattern: &'a Pattern,
-    /// Whether a named file is binary only if its first block or a printed line has a NUL.
-    trusts_named: bool,
-    decompression: Option<&'a DecompressionReaderBuilder>,
+    search: &'a Search<'a>,
     searcher: Searcher,
     /// Shown to printers in place of `searcher`, to tell them that NULs are being looked for.
     reporting: Searcher,
@@ -53,24 +48,16 @@ pub(super) struct Haystack<'a, 'b> {
 }
 
 impl<'b> Opener<'b> {
-    pub(super) fn new(search: &'b super::Search<'_>) -> Self {
+    pub(super) fn new(search: &'b Search<'_>) -> Self {
         let (arguments, mut builder) = (search.arguments, SearcherBuilder::new());
-        let terminator = match arguments {
-            Arguments { null_data: true, .. } => LineTerminator::byte(0),
-            Arguments { crlf: true, is_ripgrep_form: true, .. } => LineTerminator::crlf(),
-            _ => LineTerminator::byte(b'\n'),
-        };
         // The searcher's arithmetic on these must not overflow.
         let [before, after] = <[usize; 2]>::from(arguments.context_lines()).map(|lines| lines.min(usize::MAX / 2));
-        builder.line_terminator(terminator).line_number(search.has_numbers).bom_sniffing(false);
+        builder.line_terminator(arguments.line_terminator()).line_number(search.has_numbers).bom_sniffing(false);
         builder.invert_match(arguments.invert).multi_line(arguments.multiline).max_matches(arguments.max_count);
         builder.before_context(before).after_context(after).passthru(arguments.passthru);
         builder.stop_on_nonmatch(arguments.stop_on_nonmatch);
         Self {
-            arguments,
-            pattern: &search.pattern,
-            trusts_named: search.trusts_named,
-            decompression: search.decompression.as_ref(),
+            search,
             searcher: builder.build(),
             reporting: builder.binary_detection(BinaryDetection::convert(0)).build(),
             buffers: Buffers::default(),
@@ -85,48 +72,65 @@ impl<'b> Opener<'b> {
 impl<'a> Haystack<'a, '_> {
     fn source(&self) -> io::Result<Input<'a>> {
         let (path, output) = (&self.target.path, self.output);
-        let decompression = self.opener.decompression.filter(|builder| builder.get_matcher().has_command(path));
-        Ok(if self.target.is_stdin() {
-            Input::Stream(Box::new(Pipe::new(io::stdin(), output)))
-        } else if let Some(decompression) = decompression {
-            // With the dot, the program cannot take the name for a flag.
-            Input::Stream(Box::new(decompression.build(std::path::Path::new(".").join(path))?))
-        } else {
-            let file = File::open(path)?;
-            let is_regular = !self.target.is_named || file.metadata()?.is_file();
-            if is_regular { Input::File(file) } else { Input::Stream(Box::new(Pipe::new(file, output))) }
-        })
+        if self.target.is_stdin() {
+            return Ok(Input::Stream(Box::new(Pipe::new(io::stdin(), output))));
+        }
+        let search = self.opener.search;
+        if let Some(converter) = &search.converter
+            && let Some(printed) = converter.start(path, |warning| search.warn(&warning))?
+        {
+            return Ok(Input::Stream(Box::new(printed)));
+        }
+        let file = File::open(path)?;
+        let is_regular = !self.target.is_named || file.metadata()?.is_file();
+        Ok(if is_regular { Input::File(file) } else { Input::Stream(Box::new(Pipe::new(file, output))) })
     }
 
     pub(super) fn search(self, matcher: &PatternMatcher, sink: impl Sink<Error = io::Error>) -> io::Result<()> {
         let source = self.target.lines.is_none().then(|| self.source()).transpose()?;
-        let Opener { arguments, pattern, trusts_named, searcher, reporting, buffers, .. } = self.opener;
+        let Opener { search, searcher, reporting, buffers } = self.opener;
+        let Search { arguments, pattern, trusts_named, .. } = search;
         let is_text = arguments.binary == Binary::AsText || arguments.null_data;
         let is_trusted = self.target.is_named && *trusts_named && !matches!(source, Some(Input::Stream(_)));
-        searcher.set_binary_detection(match arguments.binary {
-            _ if is_text || is_trusted => BinaryDetection::none(),
+        let detection = match arguments.binary {
+            _ if is_text => BinaryDetection::none(),
             Binary::Stop if !self.target.is_named => BinaryDetection::quit(0),
             _ => BinaryDetection::convert(0),
-        });
+        };
+        searcher.set_binary_detection(if is_trusted { BinaryDetection::none() } else { detection.clone() });
         let mut sink = NulsInLines { sink, reporting: Some(&*reporting).filter(|_| is_trusted && !is_text), nul: None };
         let Some(source) = source else {
             let lines = self.target.lines.iter().flatten();
             let lines = Spaced { lines, number: 0, blank: 0, rest: Vec::new(), line_breaks: pattern.line_breaks };
             return searcher.search_reader(matcher, lines, sink);
         };
-        let guess = |lines: &[u8]| pattern.guess_encoding(lines);
-        let mut decoded = Decoded::new(source, arguments.decoding, &guess, buffers)?;
+        let map = match &source {
+            Input::File(file) if arguments.mmap == Some(true) && arguments.is_ripgrep_form => sieve::map(file),
+            _ => None,
+        };
+        let mut decoded = Decoded::new(source, pattern.decoding, pattern, buffers)?;
         pattern.line_breaks.apply_to(&mut decoded)?;
         let (start, is_all) = decoded.start();
         let nul = memchr(0, &start[..start.len().min(BLOCK)]);
         sink.nul = nul.map(|nul| nul as u64);
-        if is_all && sink.reporting.is_some() {
+        // A map changes the output only where there is a NUL, and such a file is decoded from its start or not at all.
+        if let Some(map) = map.filter(|map| map.starts_with(start) && memchr(0, map).is_some()) {
+            searcher.set_binary_detection(detection);
+            searcher.search_slice(matcher, &map, sink.sink)
+        } else if is_all && sink.reporting.is_some() {
             searcher.set_binary_detection(BinaryDetection::convert(0));
             searcher.search_slice(matcher, start, sink.sink)
         } else if is_all && nul.is_none() && start.len() <= BLOCK {
             searcher.search_slice(matcher, start, sink)
         } else {
-            searcher.search_reader(matcher, decoded, sink)
+            let release = if searcher.multi_line_with_matcher(matcher) {
+                Release::Never
+            } else if is_text || is_trusted {
+                Release::Byte(searcher.line_terminator().as_byte())
+            } else {
+                Release::LfOrNul
+            };
+            searcher.search_reader(matcher, Limited::new(decoded, release), sink)
         }
     }
 }

@@ -2,13 +2,16 @@
 
 mod arguments;
 mod flags;
+mod guess;
 mod haystack;
 mod line_breaks;
+mod long_lines;
 mod matcher;
 mod output;
 mod own_form;
 mod pattern;
 mod pipe;
+mod programs;
 mod ripgrep_form;
 mod run;
 mod sieve;

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::io::{self, IsTerminal, StdoutLock, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use termcolor::{Ansi, ColorSpec, WriteColor};
+use termcolor::{Ansi, ColorSpec, HyperlinkSpec, WriteColor};
 
 use crate::base::visible;
 
@@ -126,6 +126,14 @@ impl WriteColor for &FileOutput<'_> {
 
     fn set_color(&mut self, colour: &ColorSpec) -> io::Result<()> {
         self.paint(|ansi| ansi.set_color(colour))
+    }
+
+    fn supports_hyperlinks(&self) -> bool {
+        self.output.is_coloured
+    }
+
+    fn set_hyperlink(&mut self, link: &HyperlinkSpec<'_>) -> io::Result<()> {
+        self.paint(|ansi| ansi.set_hyperlink(link))
     }
 
     fn reset(&mut self) -> io::Result<()> {

@@ -1,5 +1,6 @@
 //! From the patterns and their flags to a matcher, and to the queries that ask the index where it may match.
 
+use std::collections::HashSet;
 use std::convert::Infallible;
 use std::fmt::Write;
 use std::io::Read;
@@ -11,15 +12,15 @@ use grep_matcher::Matcher;
 use grep_regex::{RegexMatcher, RegexMatcherBuilder};
 use regex_syntax::ast::{self, Ast, ClassSetItem};
 use regex_syntax::hir::{Hir, HirKind, Look};
-use sigrope::Text;
-use sigrope::file::Encoding;
 use sigrope::search::Renaming;
+use sigrope::unstable::Decoding;
 use sigrope::{Case, Query};
 
-use super::arguments::{Arguments, Boundary, Mode, PatternSource};
+use super::arguments::{Arguments, Binary, Boundary, Mode, PatternSource};
+use super::guess;
 use super::line_breaks::LineBreaks;
 use super::matcher::PatternMatcher;
-use crate::base::syntax::{self, Syntax, has, has_leaf, map, spells};
+use crate::base::syntax::{self, Syntax, has, has_leaf, is_ascii, map, spells};
 use crate::store::lookup::Lookup;
 
 pub(super) struct Pattern {
@@ -28,7 +29,10 @@ pub(super) struct Pattern {
     /// What to ask the index, unless every file has to be read whole.
     pub lookup: Option<Lookup>,
     /// It decides between encodings where the guess is weak, which only a pattern beyond ASCII can.
-    query: Query,
+    pub query: Query,
+    pub decoding: Decoding,
+    /// Whether a match may have an LF in it.
+    pub spans_lines: bool,
 }
 
 impl Pattern {
@@ -59,6 +63,11 @@ impl Pattern {
             arguments.multiline || arguments.null_data || !spells(&hir, b'\n'),
             "the pattern has a line break in it, but matches may not span lines; pass -U to allow that"
         );
+        ensure!(
+            arguments.binary == Binary::AsText || arguments.null_data || !spells(&hir, 0),
+            "the pattern has a NUL in it, but a file with one is taken to be binary; pass -a to search it as text"
+        );
+        let decoding = guess::decoding(arguments, &any, &hir);
 
         let line_breaks = match sees_breaks {
             true => LineBreaks::AsTheyAre,
@@ -69,19 +78,15 @@ impl Pattern {
         let can_use_index = arguments.can_use_index() && hir.properties().minimum_len() != Some(0);
         let lookup = can_use_index.then(|| Lookup {
             syntax,
+            is_ascii: is_ascii(&hir),
             parsed: Some(hir),
             spans_lines: arguments.multiline,
-            is_ascii: any.is_ascii(),
+            guesses: decoding == Decoding::Detect,
             wants_lines: arguments.can_use_lines() && !sees_breaks,
         });
-        Ok(Self { matcher, line_breaks, lookup, query: Query::regex(&any).case(arguments.case).normalize(true) })
-    }
-
-    /// The encoding to search some lines in.
-    pub(super) fn guess_encoding(&self, lines: &[u8]) -> std::io::Result<Encoding> {
-        // The library may refuse a pattern that the matcher takes.
-        let guess = self.query.detect_encoding(lines).or_else(|_| Text::decode(lines, None).map(|(_, guess)| guess));
-        guess.map_err(std::io::Error::other)
+        let query = Query::regex(&any).case(arguments.case).normalize(true);
+        let spans_lines = arguments.multiline || arguments.null_data;
+        Ok(Self { matcher, line_breaks, lookup, query, decoding, spans_lines })
     }
 
     /// Whether a line of a file may match, whatever is done to its break.
@@ -111,7 +116,7 @@ fn matcher(arguments: &Arguments, syntax: &Syntax, hir: &Hir) -> Result<RegexMat
     };
     arguments.regex_size_limit.inspect(|&bytes| _ = builder.size_limit(bytes));
     arguments.dfa_size_limit.inspect(|&bytes| _ = builder.dfa_size_limit(bytes));
-    if !arguments.multiline && hir.properties().look_set().contains_anchor_haystack() {
+    if !arguments.multiline && !arguments.null_data && hir.properties().look_set().contains_anchor_haystack() {
         // ripgrep's matcher takes only strings.
         return Ok(builder.unicode(true).build(&map(hir, &|leaf| anchored_to_line(leaf, syntax.crlf)).to_string())?);
     }
@@ -165,6 +170,9 @@ fn regexes(arguments: &Arguments) -> Result<Vec<String>> {
             }
         }
     }
+    // A repeated pattern would repeat its groups.
+    let mut seen = HashSet::new();
+    regexes.retain(|regex| seen.insert(regex.clone()));
     Ok(regexes)
 }
 

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use grep_printer::{
-    ColorSpecs, JSONBuilder, PathPrinterBuilder, StandardBuilder, Stats, SummaryBuilder, SummaryKind,
-    default_color_specs,
+    ColorSpecs, HyperlinkConfig, HyperlinkEnvironment, JSONBuilder, PathPrinterBuilder, StandardBuilder, Stats,
+    SummaryBuilder, SummaryKind, default_color_specs,
 };
 use serde_json::json;
 
@@ -14,6 +14,7 @@ use super::arguments::{Arguments, Mode};
 use super::haystack::Haystack;
 use super::matcher::PatternMatcher;
 use super::output::FileOutput;
+use super::programs;
 
 pub(super) enum RipgrepForm {
     Lines(StandardBuilder),
@@ -51,8 +52,10 @@ impl Layout {
             Arguments { mode: Mode::Lines, .. } if arguments.context_lines() != (0, 0) => context_separator(arguments)?,
             _ => return None,
         };
-        let is_crlf = arguments.crlf && arguments.sort.is_some();
-        Some([&line[..], if is_crlf { b"\r\n" } else { b"\n" }].concat())
+        // ripgrep ends it like any other line only when it searches on one thread.
+        let is_serial = arguments.sort.is_some() || arguments.selection.thread_count() == 1;
+        let terminator = arguments.line_terminator();
+        Some([&line[..], if is_serial { terminator.as_bytes() } else { b"\n" }].concat())
     }
 }
 
@@ -64,16 +67,26 @@ fn colours(arguments: &Arguments) -> ColorSpecs {
     ColorSpecs::new(&[default_color_specs(), arguments.colours.clone()].concat())
 }
 
+/// How paths are made links.
+pub(super) fn links(arguments: &Arguments) -> HyperlinkConfig {
+    let mut environment = HyperlinkEnvironment::new();
+    if !arguments.hyperlink_format.is_empty() {
+        environment.host(programs::hostname(arguments.hostname_program.as_deref()));
+        environment.wsl_prefix(std::env::var("WSL_DISTRO_NAME").ok().map(|name| format!("wsl$/{name}")));
+    }
+    arguments.hyperlink_format.clone().into_config(environment)
+}
+
 /// The printer of `--files`.
-pub(super) fn path_printer(arguments: &Arguments) -> PathPrinterBuilder {
+pub(super) fn path_printer(arguments: &Arguments, links: &HyperlinkConfig) -> PathPrinterBuilder {
     let mut builder = PathPrinterBuilder::new();
-    builder.color_specs(colours(arguments)).separator(arguments.path_separator);
+    builder.color_specs(colours(arguments)).separator(arguments.path_separator).hyperlink(links.clone());
     builder.terminator(if arguments.null { 0 } else { b'\n' });
     builder
 }
 
 impl RipgrepForm {
-    pub(super) fn new(arguments: &Arguments, layout: &Layout) -> Self {
+    pub(super) fn new(arguments: &Arguments, layout: &Layout, links: &HyperlinkConfig) -> Self {
         let path_terminator = arguments.null.then_some(0);
         let kind = match arguments.mode {
             Mode::FilesWithoutMatch if arguments.quiet => SummaryKind::QuietWithoutMatch,
@@ -97,7 +110,7 @@ impl RipgrepForm {
                     .per_match_one_line(true)
                     .replacement(arguments.replacement.clone());
                 builder.max_columns(arguments.max_columns).max_columns_preview(arguments.max_columns_preview);
-                builder.separator_context(context_separator(arguments));
+                builder.separator_context(context_separator(arguments)).hyperlink(links.clone());
                 builder.separator_field_match(arguments.match_field_separator.clone().unwrap_or(b":".into()));
                 builder.separator_field_context(arguments.context_field_separator.clone().unwrap_or(b"-".into()));
                 builder.separator_path(arguments.path_separator).path_terminator(path_terminator);
@@ -106,7 +119,7 @@ impl RipgrepForm {
         };
         let mut builder = SummaryBuilder::new();
         builder.kind(kind).color_specs(colours(arguments)).stats(arguments.needs_stats()).path(layout.has_paths);
-        builder.exclude_zero(!arguments.include_zero);
+        builder.exclude_zero(!arguments.include_zero).hyperlink(links.clone());
         builder.separator_path(arguments.path_separator).path_terminator(path_terminator);
         Self::Summary(builder)
     }

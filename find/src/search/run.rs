@@ -9,8 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use anyhow::Result;
-use grep_cli::{DecompressionMatcherBuilder, DecompressionReaderBuilder};
-use grep_printer::Stats;
+use grep_printer::{HyperlinkConfig, Stats};
 use parking_lot::Mutex;
 
 use super::arguments::{Arguments, Mode, PatternSource};
@@ -19,6 +18,7 @@ use super::matcher::PatternMatcher;
 use super::output::{FileOutput, Output};
 use super::own_form::OwnForm;
 use super::pattern::Pattern;
+use super::programs::Converter;
 use super::ripgrep_form::{self, Layout, RipgrepForm};
 use crate::base::settings::Settings;
 use crate::base::{TROUBLE, complain};
@@ -38,9 +38,10 @@ pub(super) struct Search<'a> {
     pub has_numbers: bool,
     /// Whether a named file is binary only if its first block or a printed line has a NUL.
     pub trusts_named: bool,
-    pub decompression: Option<DecompressionReaderBuilder>,
+    pub converter: Option<Converter>,
     /// `None` for our own form.
     form: Option<RipgrepForm>,
+    links: HyperlinkConfig,
     output: Output,
     /// The file that the output goes to.
     output_file: Option<same_file::Handle>,
@@ -81,11 +82,9 @@ impl<'a> Search<'a> {
         let mut output = Output::new(arguments.coloured, arguments.line_buffered);
         let layout = Layout::new(arguments, &paths, output.is_terminal);
         output.separator = layout.file_separator(arguments);
-        let are_mapped = !arguments.no_mmap && paths.len() <= MOST_MAPPED && paths.iter().all(|path| path.is_file());
-        let mut decompression = arguments.search_zip.then(DecompressionReaderBuilder::new);
-        if let Some(builder) = &mut decompression {
-            builder.matcher(DecompressionMatcherBuilder::new().build()?);
-        }
+        let are_few_files = || paths.len() <= MOST_MAPPED && paths.iter().all(|path| path.is_file());
+        let are_mapped = arguments.mmap.unwrap_or_else(are_few_files);
+        let links = ripgrep_form::links(arguments);
         let is_file = |handle: &same_file::Handle| handle.as_file().metadata().is_ok_and(|metadata| metadata.is_file());
         let (totals, has_files, found, failed, output_error) = Default::default();
         Ok(Self {
@@ -96,8 +95,9 @@ impl<'a> Search<'a> {
             is_store_implied,
             has_numbers: layout.has_numbers,
             trusts_named: are_mapped || !arguments.is_ripgrep_form,
-            decompression,
-            form: arguments.is_ripgrep_form.then(|| RipgrepForm::new(arguments, &layout)),
+            converter: Converter::new(arguments)?,
+            form: arguments.is_ripgrep_form.then(|| RipgrepForm::new(arguments, &layout, &links)),
+            links,
             output,
             output_file: same_file::Handle::stdout().ok().filter(is_file),
             started,
@@ -193,7 +193,7 @@ impl Worker<'_> {
         match &self.search.form {
             _ if arguments.mode == Mode::Files && arguments.quiet => Ok(true),
             _ if arguments.mode == Mode::Files => {
-                ripgrep_form::path_printer(arguments).build(output).write(path).map(|()| true)
+                ripgrep_form::path_printer(arguments, &self.search.links).build(output).write(path).map(|()| true)
             }
             Some(form) => {
                 let (has_match, stats) = form.print(haystack, &self.matcher, path, output)?;

@@ -23,15 +23,18 @@ const MOST_PICKED: usize = 64 << 20;
 const SETTLED: Duration = Duration::from_secs(60);
 
 /// Reading a file copies it, which takes as long as all the rest of a search for a name.
-#[allow(unsafe_code)]
-fn map(path: &Path) -> Option<Mmap> {
+fn map_if_worthwhile(path: &Path) -> Option<Mmap> {
     let metadata = path.metadata().ok()?;
     let is_settled = metadata.modified().ok()?.elapsed().is_ok_and(|age| age > SETTLED);
     (metadata.is_file() && metadata.len() >= SMALLEST_FILE && is_settled).then_some(())?;
-    let file = File::open(path).ok()?;
+    map(&File::open(path).ok()?)
+}
+
+#[allow(unsafe_code)]
+pub(super) fn map(file: &File) -> Option<Mmap> {
     // SAFETY: The bytes are only searched, counted and copied, and never decoded in place, so a write to the file can change only
     // which lines are picked. Truncating it ends the process by a signal, as it does ripgrep; `find` has nothing to lose.
-    unsafe { Mmap::map(&file) }.ok()
+    unsafe { Mmap::map(file) }.ok()
 }
 
 impl Search<'_> {
@@ -41,12 +44,12 @@ impl Search<'_> {
         let may_stop_early =
             arguments.quiet || arguments.max_count.is_some() || arguments.mode == Mode::FilesWithMatches;
         let is_alone = target.is_named && target.lines.is_none() && !target.is_stdin() && self.paths.len() == 1;
-        let is_as_it_is = self.pattern.line_breaks == LineBreaks::CrFileToLf && self.decompression.is_none();
+        let is_as_it_is = self.pattern.line_breaks == LineBreaks::CrFileToLf && self.converter.is_none();
         let wants_lines = self.pattern.lookup.as_ref().is_some_and(|lookup| lookup.wants_lines);
-        if !is_alone || !is_as_it_is || !wants_lines || may_stop_early || arguments.no_mmap {
+        if !is_alone || !is_as_it_is || !wants_lines || may_stop_early || arguments.mmap == Some(false) {
             return None;
         }
-        let file = map(&target.path)?;
+        let file = map_if_worthwhile(&target.path)?;
         file.get(..BLOCK).filter(|start| start.contains(&b'\n') && !start.contains(&0))?;
 
         let finder = || {
@@ -56,8 +59,7 @@ impl Search<'_> {
             }
         };
         let threads = Threads::new(arguments.selection.thread_count());
-        let picked =
-            pick_lines(&file, finder, &|lines| self.pattern.guess_encoding(lines), MOST_PICKED, &threads).ok()??;
+        let picked = pick_lines(&file, finder, &self.pattern, MOST_PICKED, &threads).ok()??;
         let lines: Vec<Line> = picked.into_iter().map(|PickedLine { number, bytes }| Line { number, bytes }).collect();
         self.are_enough(&lines).then_some(lines)
     }

@@ -31,7 +31,7 @@ pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Re
     if search.is_all_stored || search.is_store_implied {
         reader = store::reader(folder)?;
     }
-    let tree = if search.is_all_stored {
+    let mut tree = if search.is_all_stored {
         let no_store = || format!("{}: there is no store yet; name the files to search", folder.display());
         Tree::stored(folder, reader.as_ref().with_context(no_store)?)
     } else {
@@ -39,7 +39,7 @@ pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Re
         Tree::given(folder, &search.arguments.paths, Filters::default())
     };
     let is_fixed = search.is_store_implied && reader.is_some();
-    if is_fixed && reader.as_ref().is_some_and(|reader| !covers(reader, &tree)) {
+    if is_fixed && reader.as_ref().is_some_and(|reader| !covers(reader, &mut tree)) {
         return Ok(false);
     }
     let open_and_ask = || {
@@ -90,10 +90,10 @@ pub(super) fn run(search: &Search<'_>, folder: &Path, settings: &Settings) -> Re
     Ok(true)
 }
 
-/// Whether all of the tree is inside what the store was given.
-fn covers(reader: &StoreReader, tree: &Tree) -> bool {
-    let stored = Root::stored_in(reader).into_iter().map(|root| root.moved(&tree.store, reader).unwrap_or(root));
-    let stored: Vec<Root> = stored.collect();
+/// Whether all of the tree is inside what the store was given, under the store's names for its roots.
+fn covers(reader: &StoreReader, tree: &mut Tree) -> bool {
+    let stored = Root::current(&tree.store, reader);
+    tree.take_names_from(&stored);
     tree.roots.iter().all(|root| stored.iter().any(|stored| is_under(root.path(), stored.path())))
 }
 

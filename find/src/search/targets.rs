@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::Result;
-use ignore::{DirEntry, WalkBuilder, WalkState};
+use ignore::{DirEntry, WalkBuilder};
 use sigrope::unstable::Threads;
 
 use super::Search;
@@ -25,17 +25,10 @@ impl Search<'_> {
     pub(super) fn walk(&self, store: Option<&Path>) -> Result<()> {
         let Some(_) = self.arguments.sort else {
             let walk = self.walk_of(&self.paths, store)?;
-            if self.arguments.selection.thread_count() == 1 || matches!(&self.paths[..], [only] if !only.is_dir()) {
+            let is_one_file = matches!(&self.paths[..], [only] if !only.is_dir());
+            walk::run(&walk, if is_one_file { 1 } else { self.arguments.selection.thread_count() }, || {
                 let mut worker = self.worker();
-                walk.build().filter_map(|step| self.take(step)).all(|target| worker.visit(&target));
-                return Ok(());
-            }
-            walk.build_parallel().run(|| {
-                let mut worker = self.worker();
-                Box::new(move |step| match self.take(step).is_none_or(|target| worker.visit(&target)) {
-                    true => WalkState::Continue,
-                    false => WalkState::Quit,
-                })
+                move |step| self.take(step).is_none_or(|target| worker.visit(&target))
             });
             return Ok(());
         };

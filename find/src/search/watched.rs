@@ -16,6 +16,7 @@ use crate::store::roots::{self, is_under};
 use crate::store::scope::Scope;
 use crate::store::tree::Tree;
 use crate::store::watch::message::{Answer, Name, Request, VERSION};
+use crate::store::watch::mounts::Mounts;
 use crate::store::watch::socket;
 
 /// The walk to so few files is quicker on one thread: idle ones sleep for a millisecond at a time.
@@ -33,6 +34,7 @@ pub(super) fn run(search: &Search<'_>, folder: &Path) -> Result<bool> {
             lookup: search.pattern.lookup.clone(),
             is_wide: arguments.selection.is_wide() || arguments.binary != Binary::Stop || arguments.search_zip,
             global_rules: has_folder.then(ignore::gitignore::gitconfig_excludes_path).flatten().map(Name::new),
+            mounts: Mounts::now(),
         }
     });
     let Answer { roots, strays, to_read, lines, notice } = match answer {
@@ -47,6 +49,7 @@ pub(super) fn run(search: &Search<'_>, folder: &Path) -> Result<bool> {
         }
     };
     notice.inspect(|notice| search.warn(notice));
+    given.iter_mut().for_each(|tree| tree.take_names_from(&roots));
     for root in given.iter().flat_map(|tree| &tree.roots).filter(|_| !search.is_store_implied) {
         if root.path().is_dir() && !roots.iter().any(|watched| is_under(root.path(), watched.path())) {
             search

@@ -4,7 +4,7 @@ use regex_syntax::hir::{Hir, HirKind};
 use serde::{Deserialize, Serialize};
 use sigrope::Query;
 use sigrope::file::Encoding;
-use sigrope::unstable::parsed_query;
+use sigrope::unstable::{is_single_byte, parsed_query};
 
 use crate::base::syntax::{self, Syntax, map, simplified, without};
 
@@ -20,7 +20,10 @@ pub(crate) struct Lookup {
     #[serde(skip)]
     pub parsed: Option<Hir>,
     pub spans_lines: bool,
+    /// Whether all that the pattern can match is ASCII.
     pub is_ascii: bool,
+    /// Whether the search guesses at the encoding of a file without a byte-order mark.
+    pub guesses: bool,
     /// Whether the matching lines of a file are all that the search needs of it.
     pub wants_lines: bool,
 }
@@ -57,8 +60,12 @@ pub(crate) enum Reading {
 }
 
 impl IndexedFile {
-    /// The index has only the first guess at a legacy encoding, and a pattern beyond ASCII can lead to another.
+    /// Whether the index has the file as a guess decoded it. A search may guess otherwise, or match the raw bytes.
     pub(crate) fn is_guessed(self) -> bool {
+        self.encoding.with_bom(false) != Encoding::UTF_8 && !self.encoding.has_bom()
+    }
+
+    fn is_legacy(self) -> bool {
         !self.encoding.name().starts_with("UTF")
     }
 }
@@ -77,6 +84,15 @@ impl Lookup {
         Some(parsed_query(map(&self.parsed.clone().or_else(translate)?, &relaxed)))
     }
 
+    /// Whether the index's text of a file has a match wherever the search would find one.
+    fn can_trust_index(&self, file: IndexedFile) -> bool {
+        if file.is_legacy() {
+            self.is_ascii && is_single_byte(file.encoding)
+        } else {
+            self.guesses || !file.is_guessed()
+        }
+    }
+
     /// What to read of a file, given whether the [query](Self::query) may match in it. `lines` gives the lines in which
     /// it does, unless they are too many.
     pub(crate) fn reading(
@@ -85,7 +101,7 @@ impl Lookup {
         may_match: bool,
         lines: impl FnOnce() -> Option<Vec<Line>>,
     ) -> Reading {
-        if file.is_guessed() && !self.is_ascii {
+        if !self.can_trust_index(file) {
             return Reading::Whole;
         }
         if !may_match {
@@ -95,6 +111,10 @@ impl Lookup {
         // In a file without LF, each CR ends a line.
         let has_no_lf = |line: &Line| line.number == 0 && !line.bytes.ends_with(b"\n");
         let Some(mut lines) = lines.filter(|lines| !lines.iter().any(has_no_lf)) else { return Reading::Whole };
+        if file.is_legacy() && lines.iter().any(|line| !line.bytes.is_ascii()) {
+            // The search may print such a line as the file has it.
+            return Reading::Whole;
+        }
         if file.encoding.with_bom(false) != Encoding::UTF_8 {
             lines.iter_mut().for_each(|line| line.bytes = String::from_utf8_lossy(&line.bytes).into_owned().into());
         }

@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
-use indicatif::{HumanBytes, HumanCount, ProgressBar};
+use indicatif::{HumanBytes, HumanCount};
 use sigrope::store::StoreReader;
 use sigrope::{Error, Indexing};
 
@@ -25,7 +25,7 @@ use self::update::Depth;
 use crate::base::selection::Selection;
 use crate::base::settings::Settings;
 use crate::base::walk::Filters;
-use crate::base::{TROUBLE, complain};
+use crate::base::{TROUBLE, complain, progress};
 
 /// What `sigrope index` was asked to do.
 #[derive(clap::Args)]
@@ -97,11 +97,7 @@ pub fn index(arguments: &IndexArguments, settings: &Settings) -> Result<ExitCode
 pub fn check(settings: &Settings) -> Result<ExitCode> {
     let folder = settings.required_store()?;
     let reader = StoreReader::open(folder)?;
-    let spinner = ProgressBar::new_spinner().with_message("checking");
-    spinner.enable_steady_tick(std::time::Duration::from_millis(100));
-    let faults = reader.check(&settings.options(Indexing::ForStore));
-    spinner.finish_and_clear();
-    let faults = faults?;
+    let faults = progress::with_spinner("checking", || reader.check(&settings.options(Indexing::ForStore)))?;
     if faults.is_empty() {
         writeln!(io::stdout(), "{}: sound", folder.display())?;
         return Ok(ExitCode::SUCCESS);

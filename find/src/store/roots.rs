@@ -44,9 +44,44 @@ pub(crate) fn is_under(path: &Path, root: &Path) -> bool {
         .is_some_and(|rest| rest.first().is_none_or(is_separator) || root.last().is_some_and(is_separator))
 }
 
+/// Some roots, each with the path that it comes to when links are resolved. A store keeps the name that it was first
+/// given for a tree, so that it follows a link that is later made to lead elsewhere.
+pub(crate) struct Aliases(Vec<(PathBuf, PathBuf)>);
+
+impl Aliases {
+    pub(crate) fn new<'a>(roots: impl IntoIterator<Item = &'a Path>) -> Self {
+        Self(roots.into_iter().filter_map(|root| Some((root.into(), root.canonicalize().ok()?))).collect())
+    }
+
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = (&Path, &Path)> {
+        self.0.iter().map(|(root, real)| (root.as_path(), real.as_path()))
+    }
+
+    /// The names that a path without links has under the roots.
+    pub(crate) fn names_of(&self, real: &Path) -> impl Iterator<Item = PathBuf> {
+        let above = self.pairs().filter(move |(_, top)| is_under(real, top));
+        above.filter_map(move |(root, top)| {
+            Some(root.components().chain(real.strip_prefix(top).ok()?.components()).collect())
+        })
+    }
+
+    /// The name under one of the roots of what an absolute path leads to, or else that path.
+    pub(crate) fn stored_name(&self, path: &Path) -> PathBuf {
+        if self.0.is_empty() || self.pairs().any(|(root, _)| is_under(path, root)) {
+            return path.into();
+        }
+        path.canonicalize().ok().and_then(|real| self.names_of(&real).next()).unwrap_or_else(|| path.into())
+    }
+}
+
 impl Root {
     pub(crate) fn new(given: &Path, filters: Filters, store: &Path) -> io::Result<Self> {
         Ok(Self { absolute: absolute(given)?.into(), given: given.into(), filters, store: Some(store.into()) })
+    }
+
+    /// Gives it another absolute path that leads to the same place.
+    pub(crate) fn rename(&mut self, absolute: PathBuf) {
+        self.absolute = absolute.into();
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -55,12 +90,19 @@ impl Root {
 
     /// The root as it was given, if that still leads to it from the current folder.
     pub(crate) fn spelling(&self) -> &Path {
-        let holds = absolute(self.given.as_ref()).is_ok_and(|path| path == self.path());
+        let is_alias =
+            |path: &Path| path.canonicalize().is_ok_and(|real| self.path().canonicalize().ok() == Some(real));
+        let holds = absolute(self.given.as_ref()).is_ok_and(|path| path == self.path() || is_alias(&path));
         if holds { self.given.as_ref() } else { self.path() }
     }
 
     pub(crate) fn stored_in(reader: &StoreReader) -> Vec<Self> {
         Self::parse(reader.note(NOTE))
+    }
+
+    /// The store's roots, in their new places if they have moved with it.
+    pub(crate) fn current(store: &Path, reader: &StoreReader) -> Vec<Self> {
+        Self::stored_in(reader).into_iter().map(|root| root.moved(store, reader).unwrap_or(root)).collect()
     }
 
     pub(crate) fn parse(note: Option<&[u8]>) -> Vec<Self> {

@@ -10,7 +10,7 @@ use anyhow::Result;
 use sigrope::{StoreReader, StoredFile};
 
 use super::roots::{Root, is_under};
-use super::tree::{Faults, Tree, WalkedFile};
+use super::tree::{Faults, Tree, WalkedFile, rebased};
 use crate::base::selection::Selection;
 use crate::base::walk;
 
@@ -66,8 +66,23 @@ impl Survey {
         Ok(Self { tree, files, faults, indexed: Vec::new() })
     }
 
+    /// Names the roots and their files as the store does.
+    fn take_names_from(&mut self, reader: &StoreReader) {
+        let old = self.tree.roots.clone();
+        self.tree.take_names_from(&Root::current(&self.tree.store, reader));
+        if old == self.tree.roots {
+            return;
+        }
+        for (file, _) in &mut self.files {
+            if let Some(root) = file.root {
+                file.path = rebased(&file.path, old[root].path(), self.tree.roots[root].path());
+            }
+        }
+    }
+
     /// Notes which files the store's index covers, and returns what the store lacks.
     pub(crate) fn compare(&mut self, reader: Option<&StoreReader>) -> Changes {
+        reader.inspect(|reader| self.take_names_from(reader));
         let (stored, roots) = (reader.map_or(&[][..], StoreReader::files), &self.tree.roots);
         let (by_path, mut changes) = (by_path(stored), Changes::default());
         let (mut is_seen, mut has_news) = (vec![false; stored.len()], vec![false; roots.len()]);

@@ -5,11 +5,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use ignore::{DirEntry, WalkState};
+use ignore::DirEntry;
 use parking_lot::Mutex;
 use sigrope::StoreReader;
 
-use super::roots::{self, Root, is_under};
+use super::roots::{self, Aliases, Root, is_under};
 use crate::base::selection::{Met, Selection};
 use crate::base::walk::{self, Filters};
 
@@ -60,7 +60,7 @@ impl Tree {
     /// All that the store was given.
     pub(crate) fn stored(store: &Path, reader: &StoreReader) -> Self {
         let (store, old) = (roots::store_path(store), Root::stored_in(reader));
-        let roots: Vec<Root> = old.iter().map(|root| root.moved(&store, reader).unwrap_or(root.clone())).collect();
+        let roots = Root::current(&store, reader);
         let is_stray = |path: &&Path| !old.iter().chain(&roots).any(|root| is_under(path, root.path()));
         let strays = reader.files().iter().map(|file| file.path()).filter(is_stray).map(PathBuf::from).collect();
         Self::of_stored(store, roots, strays)
@@ -76,6 +76,14 @@ impl Tree {
     pub(crate) fn retain_roots(&mut self, keep: impl Fn(&Root) -> bool) {
         let pairs = std::mem::take(&mut self.roots).into_iter().zip(std::mem::take(&mut self.spellings));
         (self.roots, self.spellings) = pairs.filter(|(root, _)| keep(root)).unzip();
+    }
+
+    /// Names the given roots as the store does, if they lead into its roots by way of other links.
+    pub(crate) fn take_names_from(&mut self, stored: &[Root]) {
+        if !self.is_stored {
+            let aliases = Aliases::new(stored.iter().map(Root::path));
+            self.roots.iter_mut().for_each(|root| root.rename(aliases.stored_name(root.path())));
+        }
     }
 
     /// The path to print for a file.
@@ -123,13 +131,9 @@ impl Tree {
                         Met::Error(error) => faults.lock().errors.push(error),
                     }
                 }
-                WalkState::Continue
+                true
             };
-            if is_folder_root {
-                walk.build_parallel().run(|| Box::new(visit));
-            } else {
-                walk.build().for_each(|step| _ = visit(step));
-            }
+            walk::run(&walk, if is_folder_root { selection.thread_count() } else { 1 }, || visit);
         }
         let mut files = files.into_inner();
         for path in self.strays.iter().filter(|path| path.is_file()) {
@@ -137,7 +141,14 @@ impl Tree {
         }
         if self.is_stored && self.roots.len() + self.strays.len() > 1 {
             let mut seen = HashSet::new();
-            files.retain(|(file, _)| seen.insert(file.path.clone()));
+            let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.into());
+            let real_roots: Vec<PathBuf> = self.roots.iter().map(|root| real(root.path())).collect();
+            files.retain(|(file, _)| {
+                seen.insert(match file.root {
+                    Some(root) => rebased(&file.path, self.roots[root].path(), &real_roots[root]),
+                    None => real(&file.path),
+                })
+            });
         }
         Ok((files, faults.into_inner()))
     }
@@ -150,7 +161,7 @@ fn spellings(roots: &[Root], is_implied: bool) -> Vec<PathBuf> {
 }
 
 /// `path`, which was made by adding names to `start`, with `base` in place of that.
-fn rebased(path: &Path, start: &Path, base: &Path) -> PathBuf {
+pub(crate) fn rebased(path: &Path, start: &Path, base: &Path) -> PathBuf {
     let mut rebased = PathBuf::with_capacity(base.as_os_str().len() + path.as_os_str().len() + 1);
     rebased.push(base);
     // Cutting a string is several times quicker than comparing components.

@@ -1,7 +1,7 @@
 //! Telling one search what to read.
 
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::Duration;
 
@@ -13,6 +13,7 @@ use super::known::{self, Known};
 use super::message::{Answer, Name, Request};
 use super::{Shared, rules};
 use crate::store::lookup::{Line, Lookup, Reading};
+use crate::store::roots::Aliases;
 use crate::store::scope::Scope;
 
 /// With more matches, or after more time, reading the files is about as quick as asking on.
@@ -26,9 +27,10 @@ const MANY_DIRTY: usize = 1000;
 
 pub(super) fn answer(shared: &Shared, request: &Request) -> Answer {
     let (roots, events) = (&shared.tree.roots, &shared.events);
-    let wanted: Vec<&Path> = match &request.paths[..] {
-        [] => roots.iter().map(|root| root.path()).collect(),
-        paths => paths.iter().map(Name::as_ref).collect(),
+    let aliases = Aliases::new(roots.iter().map(|root| root.path()));
+    let wanted: Vec<PathBuf> = match &request.paths[..] {
+        [] => roots.iter().map(|root| root.path().into()).collect(),
+        paths => paths.iter().map(|path| aliases.stored_name(path.as_ref())).collect(),
     };
     let mut answer = Answer {
         roots: roots.clone(),
@@ -40,6 +42,7 @@ pub(super) fn answer(shared: &Shared, request: &Request) -> Answer {
     if !events.synchronise() {
         return Answer { notice: Some("the watcher gets no events; looking at every file".into()), ..answer };
     }
+    let mounted_otherwise = events.mounted_otherwise(&request.mounts);
     // In this order: the follower makes a path known before it stops being dirty.
     let (dirty, known) = (events.dirty(), shared.known.read());
     if !rules::hold(&known.outer_rules) || !rules::hold(&known.inner_rules) {
@@ -61,9 +64,12 @@ pub(super) fn answer(shared: &Shared, request: &Request) -> Answer {
     let is_wide = request.is_wide
         || request.global_rules.as_ref().map(Name::as_ref) != known.global_rules.as_deref()
         || roots.iter().any(|root| root.filters.no_ignore && !root.filters.hidden);
-    let unknown = wanted.iter().copied().filter(|path| !known.is_followed(path));
-    let unsure = dirty.paths.iter().chain(known.unsure(is_wide)).map(|path| path.as_path());
-    let (unsure, wanted_scope): (Vec<&Path>, Scope) = (unknown.chain(unsure).collect(), wanted.iter().collect());
+    let wanted_scope: Scope = wanted.iter().collect();
+    let changed = known.changed_without_watch(&wanted_scope);
+    events.distrust(changed.clone());
+    let unknown = wanted.iter().filter(|path| !known.is_followed(path));
+    let unsure = unknown.chain(&dirty.paths).chain(&changed).chain(&mounted_otherwise).chain(known.unsure(is_wide));
+    let unsure: Vec<&Path> = unsure.map(PathBuf::as_path).collect();
     let unsure_scope: Scope = unsure.iter().collect();
     if wanted.iter().all(|path| unsure_scope.covers(path)) {
         return answer;

@@ -1,15 +1,16 @@
 //! The kernel's events, as a set of dirty paths, and the wait until all earlier events are in it.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use notify::{Config, Event, EventKindMask, INotifyWatcher, RecursiveMode, Watcher};
+use notify::{Config, Event, EventKindMask, INotifyWatcher, PathOp, RecursiveMode, Watcher};
 use parking_lot::{Condvar, Mutex};
 
+use super::mounts::Mounts;
 use super::{rules, socket};
 use crate::store::roots::is_under;
 use crate::store::tree::Tree;
@@ -19,6 +20,8 @@ const LONGEST_SYNC: Duration = Duration::from_secs(1);
 const LONGEST_DELAY: Duration = Duration::from_secs(1);
 /// More dirty paths than this are replaced by the roots.
 const MOST_DIRTY: usize = 1 << 16;
+/// No event is delivered while a batch of watches is added.
+const BATCH: usize = 256;
 
 /// Counts the events.
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
@@ -50,6 +53,8 @@ pub(super) struct Events {
     inbox: Arc<Inbox>,
     watcher: Mutex<INotifyWatcher>,
     last_marker: AtomicU64,
+    /// As they were when last looked at.
+    mounts: Mutex<Mounts>,
 }
 
 /// The paths that are dirty at a moment.
@@ -103,23 +108,58 @@ impl Events {
         let config = Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
         let taker = inbox.clone();
         let watcher = Mutex::new(INotifyWatcher::new(move |event| taker.take(event), config)?);
-        let events = Self { inbox, watcher, last_marker: AtomicU64::new(0) };
+        let events = Self { inbox, watcher, last_marker: AtomicU64::new(0), mounts: Mounts::now().into() };
         events.watch(&events.inbox.markers)?;
         events.distrust_all();
         Ok(events)
     }
 
-    /// Watches a folder's own entries.
-    pub(super) fn watch(&self, folder: &Path) -> notify::Result<()> {
-        self.watcher.lock().watch(folder, RecursiveMode::NonRecursive)
+    /// Watches a file, or a folder's own entries.
+    pub(super) fn watch(&self, path: &Path) -> notify::Result<()> {
+        self.watcher.lock().watch(path, RecursiveMode::NonRecursive)
     }
 
-    pub(super) fn unwatch(&self, folder: &Path) {
-        _ = self.watcher.lock().unwatch(folder);
+    /// Returns those that cannot be watched.
+    pub(super) fn watch_all(&self, paths: &[&Path]) -> HashSet<PathBuf> {
+        let mut refused = HashSet::new();
+        for batch in paths.chunks(BATCH) {
+            let changes = batch.iter().map(PathOp::watch_non_recursive).collect();
+            if self.watcher.lock().update_paths(changes).is_err() {
+                refused.extend(batch.iter().filter(|path| self.watch(path).is_err()).map(PathBuf::from));
+            }
+        }
+        refused
+    }
+
+    pub(super) fn unwatch_all<'a>(&self, paths: impl IntoIterator<Item = &'a Path>) {
+        paths.into_iter().for_each(|path| _ = self.watcher.lock().unwatch(path));
+    }
+
+    /// Makes paths dirty that have changed without an event.
+    pub(super) fn distrust(&self, paths: Vec<PathBuf>) {
+        if !paths.is_empty() {
+            self.inbox.state.lock().add(paths);
+        }
     }
 
     pub(super) fn distrust_all(&self) {
-        self.inbox.state.lock().add(self.inbox.roots.clone());
+        self.distrust(self.inbox.roots.clone());
+    }
+
+    /// Makes the places dirty where something has been mounted or unmounted.
+    pub(super) fn look_at_mounts(&self) {
+        let mut mounts = self.mounts.lock();
+        let now = Mounts::now();
+        self.distrust(mounts.differences(&now, &self.inbox.roots));
+        *mounts = now;
+    }
+
+    /// The places where a search with these mounts sees other files than the watcher does.
+    pub(super) fn mounted_otherwise(&self, theirs: &Mounts) -> Vec<PathBuf> {
+        if *self.mounts.lock() != *theirs {
+            self.look_at_mounts();
+        }
+        self.mounts.lock().differences(theirs, &self.inbox.roots)
     }
 
     /// Waits until every change made before the call is dirty or has been read. Returns false if that is not certain.

@@ -3,17 +3,19 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs::{self, Metadata};
 use std::ops::Bound;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
+use ignore::gitignore::Gitignore;
 use parking_lot::Mutex;
 use sigrope::store::StoredFile;
+use sigrope::unstable::Stamp;
 use sigrope::{DocId, Error, Query, Workspace};
 
 use super::Shared;
+use super::files::FileWatches;
 use super::known::Entry;
 use super::rules::{self, Rules};
 use crate::base::selection::Selection;
@@ -27,6 +29,7 @@ pub(super) struct Follower {
     workspace: Workspace,
     /// The document of each path, with what the store said of it at the start, until it is read again.
     docs: BTreeMap<PathBuf, (DocId, Option<StoredFile>)>,
+    watches: FileWatches,
     shared: Arc<Shared>,
     is_stopping: Arc<AtomicBool>,
     /// The size of the index at the last commit, unless a document has changed since.
@@ -52,7 +55,7 @@ fn watch(shared: &Shared, folder: &Path) -> Entry {
 impl Folders {
     fn add(&mut self, shared: &Shared, folder: &Path) {
         self.entries.insert(folder.into(), watch(shared, folder));
-        self.rules.extend(rules::of_repository(folder));
+        self.rules.extend(rules::inner(folder, &shared.events));
     }
 }
 
@@ -66,31 +69,46 @@ impl Follower {
         let files = by_path(&stored).into_values().map(|place| &stored[place]);
         let docs = files.map(|file| (file.path().into(), (file.doc(), Some(file.clone())))).collect();
         let committed = Some(workspace.index_status().index_bytes);
-        Self { workspace, docs, shared, is_stopping, committed }
+        Self { workspace, docs, watches: FileWatches::default(), shared, is_stopping, committed }
     }
 
     /// Reads what is dirty now.
     pub(super) fn catch_up(&mut self) -> Result<()> {
         let (shared, global_rules) = (self.shared.clone(), ignore::gitignore::gitconfig_excludes_path());
+        shared.events.look_at_mounts();
         let (dirty, roots) = (shared.events.take(), &shared.tree.roots);
         let scope = Arc::new(dirty.paths.iter().collect::<Scope>());
         let is_whole = roots.iter().all(|root| scope.covers(root.path()));
         let outer_rules = is_whole.then(|| rules::outer(roots, global_rules.as_deref()));
 
-        let (files, Folders { mut entries, rules }) = self.walk(&scope)?;
-        for (file, metadata) in files.iter().filter(|(file, _)| scope.covers(&file.path)) {
+        let names_in_doubt = rules::names_in_doubt(global_rules.as_deref());
+
+        let (mut files, Folders { mut entries, rules }) = self.walk(&scope)?;
+        files.retain(|file| scope.covers(&file.path));
+        let paths: Vec<&Path> = files.iter().map(|file| file.path.as_path()).collect();
+        let folder_count = shared.known.read().count_watched().max(entries.len());
+        let unwatched = self.watches.replace(&shared.events, &dirty.paths, &paths, folder_count);
+        let mut stamps = Vec::new();
+        for file in &files {
             if self.is_stopping.load(Ordering::Relaxed) {
                 return Ok(());
             }
-            let entry = self.read(file, metadata, scope.lists(&file.path));
+            let metadata = fs::metadata(&file.path).ok().filter(Metadata::is_file);
+            let entry = metadata.map_or(Entry::Unsure, |metadata| {
+                stamps.extend(unwatched.contains(&*file.path).then(|| (file.path.clone(), Stamp::of(&metadata))));
+                self.read(file, &metadata, scope.lists(&file.path))
+            });
             entries.entry(file.path.clone()).or_insert(entry);
         }
-        add_left_out(&mut entries, &dirty.paths);
+        add_left_out(&mut entries, &dirty.paths, &names_in_doubt);
         self.close_gone(&dirty.paths, &entries)?;
 
+        // What was read may have been on a mount that is gone again by the next search.
+        shared.events.look_at_mounts();
         let snapshot = self.workspace.snapshot()?;
         let mut known = shared.known.write();
         let unfollowed = known.replace(&dirty.paths, entries.into_iter().collect());
+        known.stamps.extend(stamps);
         known.snapshot = snapshot;
         if let Some(outer_rules) = outer_rules {
             (known.outer_rules, known.inner_rules, known.global_rules) = (outer_rules, Rules::new(), global_rules);
@@ -101,15 +119,14 @@ impl Follower {
         shared.events.mark_read(dirty.moment);
 
         let parents: HashSet<&Path> = roots.iter().filter_map(|root| root.path().parent()).collect();
-        unfollowed
-            .iter()
-            .filter(|folder| !parents.contains(folder.as_path()))
-            .for_each(|folder| shared.events.unwatch(folder));
+        // A file that has taken a folder's place has its watch by now.
+        let is_needless = |folder: &&Path| !parents.contains(folder) && !folder.is_file();
+        shared.events.unwatch_all(unfollowed.iter().map(PathBuf::as_path).filter(is_needless));
         Ok(())
     }
 
     /// Walks down to the scope and through it, and watches its folders.
-    fn walk(&self, scope: &Arc<Scope>) -> Result<(Vec<(WalkedFile, Metadata)>, Folders)> {
+    fn walk(&self, scope: &Arc<Scope>) -> Result<(Vec<WalkedFile>, Folders)> {
         let (shared, scope, mut folders) = (self.shared.clone(), scope.clone(), Folders::default());
         let roots: Vec<_> = shared.tree.roots.iter().filter(|root| scope.touches(root.path())).cloned().collect();
         for root in roots.iter().map(|root| root.path()).filter(|root| scope.covers(root)) {
@@ -120,8 +137,7 @@ impl Follower {
                 folders.entries.insert(root.into(), Entry::Unsure);
             }
         }
-        let (tree, folders) =
-            (Tree::of_stored(shared.tree.store.clone(), roots, Vec::new()), Arc::new(Mutex::new(folders)));
+        let folders = Arc::new(Mutex::new(folders));
         let found = folders.clone();
         let admits = move |path: &Path, entry: &ignore::DirEntry| {
             if entry.file_type().is_some_and(|kind| kind.is_dir()) && scope.covers(path) {
@@ -129,17 +145,17 @@ impl Follower {
             }
             scope.touches(path)
         };
-        // The global ignore file is applied relative to the current folder, which is another for each search.
+        // Each search has its own current folder, to which the global ignore file is relative. See `names_in_doubt`.
         let selection = Selection { current_folder: Some("/".into()), ..Selection::default() };
-        let (files, _) = tree.walk(&selection, admits, |path| Ok(fs::metadata(path).ok()))?;
-        let (mut folders, mut readable) = (std::mem::take(&mut *folders.lock()), Vec::new());
-        for (file, metadata) in files {
-            match metadata.filter(Metadata::is_file) {
-                Some(metadata) => readable.push((file, metadata)),
-                None => _ = folders.entries.insert(file.path, Entry::Unsure),
-            }
+        let mut files = Vec::new();
+        // One tree of them all would have a file only once if links give it a name under each of two roots.
+        for root in roots {
+            let tree = Tree::of_stored(self.shared.tree.store.clone(), vec![root], Vec::new());
+            files.extend(tree.walk(&selection, admits.clone(), |_| Ok(()))?.0.into_iter().map(|(file, ())| file));
         }
-        Ok((readable, folders))
+        let mut seen = HashSet::new();
+        files.retain(|file| seen.insert(file.path.clone()));
+        Ok((files, std::mem::take(&mut *folders.lock())))
     }
 
     /// Brings one file's document up to date. Its times are trusted unless it `has_event` of its own.
@@ -151,7 +167,7 @@ impl Follower {
             known => self.load(&file.path, known.map(|&(doc, _)| doc)),
         };
         let entry = doc.and_then(|doc| {
-            let Some(doc) = doc.filter(|_| metadata.nlink() == 1) else { return Ok(Entry::Unsure) };
+            let Some(doc) = doc else { return Ok(Entry::Unsure) };
             let document = self.workspace.document(doc)?;
             let first_nul = match self.docs.get(&file.path) {
                 Some((_, Some(stored))) => stored.first_nul(),
@@ -210,7 +226,7 @@ impl Follower {
 }
 
 /// Adds what the walk has passed over: those of the dirty paths and of the folders' entries that exist.
-fn add_left_out(entries: &mut HashMap<PathBuf, Entry>, dirty: &[PathBuf]) {
+fn add_left_out(entries: &mut HashMap<PathBuf, Entry>, dirty: &[PathBuf], names_in_doubt: &Gitignore) {
     let mut paths: Vec<PathBuf> = dirty.iter().filter(|path| path.symlink_metadata().is_ok()).cloned().collect();
     for (folder, entry) in entries.iter_mut().filter(|(_, entry)| matches!(entry, Entry::Folder)) {
         let listed =
@@ -219,5 +235,8 @@ fn add_left_out(entries: &mut HashMap<PathBuf, Entry>, dirty: &[PathBuf]) {
             *entry = Entry::Unsure;
         }
     }
-    paths.into_iter().for_each(|path| _ = entries.entry(path).or_insert(Entry::LeftOut));
+    for path in paths {
+        let is_in_doubt = path.file_name().is_some_and(|name| names_in_doubt.matched(name, true).is_ignore());
+        entries.entry(path).or_insert(if is_in_doubt { Entry::Unsure } else { Entry::LeftOut });
+    }
 }

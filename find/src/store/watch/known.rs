@@ -4,10 +4,15 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Bound;
 use std::path::{Path, PathBuf};
 
+use sigrope::unstable::{Stamp, Threads};
 use sigrope::{DocId, Snapshot};
 
 use super::rules::Rules;
 use crate::store::lookup::IndexedFile;
+use crate::store::scope::Scope;
+
+/// So many files are worth a thread to look at their stamps.
+const SHARE: usize = 1024;
 
 pub(super) enum Entry {
     /// Its entries are watched, and known.
@@ -16,8 +21,8 @@ pub(super) enum Entry {
     File(DocId, IndexedFile),
     /// A folder that the system's limit leaves without a watch.
     Unwatched,
-    /// Something that each search has to look at: a file with unsaved edits in the store, one with a second name
-    /// through which it can change unseen, or anything that could not be read.
+    /// Something that each search has to look at: a file with unsaved edits in the store, what Git's global ignore
+    /// file leaves out for some searches only, or anything that could not be read.
     Unsure,
     /// Something that only a search with wider flags may read: it is hidden, ignored, binary or a link.
     LeftOut,
@@ -34,6 +39,8 @@ pub(super) struct Known {
     paths: HashMap<DocId, PathBuf>,
     /// Those of their documents whose encoding is a guess.
     pub guessed: BTreeSet<DocId>,
+    /// The files that have no watch of their own, each as it was before it was read.
+    pub stamps: BTreeMap<PathBuf, Stamp>,
 }
 
 pub(super) fn too_many_folders(unwatched: usize) -> String {
@@ -43,7 +50,7 @@ pub(super) fn too_many_folders(unwatched: usize) -> String {
 }
 
 /// Removes the entries at `top` and under it.
-fn cut(entries: &mut BTreeMap<PathBuf, Entry>, top: &Path) -> Vec<(PathBuf, Entry)> {
+fn cut<T>(entries: &mut BTreeMap<PathBuf, T>, top: &Path) -> Vec<(PathBuf, T)> {
     let from = entries.range::<Path, _>((Bound::Included(top), Bound::Unbounded));
     let under: Vec<PathBuf> = from.map(|(path, _)| path).take_while(|path| path.starts_with(top)).cloned().collect();
     under.iter().filter_map(|path| entries.remove_entry(path)).collect()
@@ -51,8 +58,8 @@ fn cut(entries: &mut BTreeMap<PathBuf, Entry>, top: &Path) -> Vec<(PathBuf, Entr
 
 impl Known {
     pub(super) fn new(snapshot: Snapshot) -> Self {
-        let (outer_rules, inner_rules, global_rules, followed, others, paths, guessed) = Default::default();
-        Self { snapshot, outer_rules, inner_rules, global_rules, followed, others, paths, guessed }
+        let (outer_rules, inner_rules, global_rules, followed, others, paths, guessed, stamps) = Default::default();
+        Self { snapshot, outer_rules, inner_rules, global_rules, followed, others, paths, guessed, stamps }
     }
 
     /// Replaces all that is known at and under the `dirty` paths. Returns the folders that are followed no longer.
@@ -60,6 +67,7 @@ impl Known {
         let mut folders = Vec::new();
         for top in dirty {
             cut(&mut self.others, top);
+            cut(&mut self.stamps, top);
             for (path, entry) in cut(&mut self.followed, top) {
                 match entry {
                     Entry::File(doc, _) => _ = (self.paths.remove(&doc), self.guessed.remove(&doc)),
@@ -94,6 +102,16 @@ impl Known {
     /// The paths that a search has to look at, whatever its pattern.
     pub(super) fn unsure(&self, is_wide: bool) -> impl Iterator<Item = &PathBuf> {
         self.others.iter().filter(move |(_, entry)| is_wide || !matches!(entry, Entry::LeftOut)).map(|(path, _)| path)
+    }
+
+    /// Those files in the scope that have changed, of the ones that have no watch.
+    pub(super) fn changed_without_watch(&self, scope: &Scope) -> Vec<PathBuf> {
+        let files: Vec<_> = self.stamps.iter().filter(|(path, _)| scope.covers(path)).collect();
+        let changed = |files: &[(&PathBuf, &Stamp)]| -> Vec<PathBuf> {
+            let is_same = |path: &Path, stamp| path.metadata().is_ok_and(|metadata| Stamp::of(&metadata) == stamp);
+            files.iter().filter(|&&(path, &stamp)| !is_same(path, stamp)).map(|&(path, _)| path.clone()).collect()
+        };
+        Threads::shared().map(files.chunks(SHARE), changed).concat()
     }
 
     pub(super) fn count_unwatched(&self) -> usize {

@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::mounts::Mounts;
 use crate::store::lookup::{Excerpts, Lookup};
 use crate::store::roots::Root;
 
 /// Both ends must have the same, since a watcher can outlive the installation of a new binary.
-pub(crate) const VERSION: u32 = 3;
+pub(crate) const VERSION: u32 = 4;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Request {
@@ -22,6 +23,8 @@ pub(crate) struct Request {
     pub is_wide: bool,
     /// Git's global ignore file, as the search's environment has it.
     pub global_rules: Option<Name>,
+    /// As the search sees them. It may be in another mount namespace.
+    pub mounts: Mounts,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 //! A search always finds what was written before it started:
 //!
 //! ```text
-//! each folder is watched before it is listed, and each file is read after that
+//! each folder is watched before it is listed, and each file before it is read
 //! an event makes its path *dirty*, until the path has been read again after the event
 //! for a search:  create a marker file, and wait for its event; the kernel has then delivered all earlier ones
 //!                answer with the dirty paths, the paths that events cannot vouch for, and the files that match
@@ -14,9 +14,11 @@
 
 mod answer;
 mod events;
+mod files;
 mod follower;
 mod known;
 pub(crate) mod message;
+pub(crate) mod mounts;
 mod rules;
 pub(crate) mod socket;
 
@@ -90,6 +92,10 @@ pub(super) fn run(folder: &Path, settings: &Settings) -> Result<()> {
     let (folders, unwatched) = (shared.known.read().count_watched(), shared.known.read().count_unwatched());
     if unwatched > 0 {
         complain(&known::too_many_folders(unwatched));
+    }
+    if let files @ 1.. = shared.known.read().stamps.len() {
+        let advice = "raise fs.inotify.max_user_watches";
+        complain(&format_args!("too many files to watch, so searches check the times of {files} of them; {advice}"));
     }
     _ = writeln!(io::stdout(), "Watching {} folders.", HumanCount(folders as u64));
     let (mut rest_until, mut committed) = (Instant::now(), Instant::now());
