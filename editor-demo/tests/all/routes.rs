@@ -32,7 +32,7 @@ const ROUTES: &[Route] = &[Route::Scan, Route::Store("store", &[]), Route::Watch
 const WORDS: &[&str] = &["needle", "hay", "Müller", "café crème", "£5", "東京の表示", "привет мир", "a\\b"];
 const ENCODINGS: &[&str] = &["utf-8", "utf-8", "latin1", "shift_jis", "windows-1251", "gbk", "utf-16le", "utf-16be"];
 const PATTERNS: &[&str] =
-    &["needle", "Müller", "^M.ller", "(?i)CAFÉ", "£", "東京", "мир$", r"\\", r"(?-u:\xE9)", r"\bhay\b.*[^a-z ]", "e$"];
+    &["needle", "Müller", "^M.ller", "(?i)CAFÉ", "£", "東京", "мир$", r"\\", r"(?-u:\xE9)", r"\bhay\b.*[^a-z\s]", "e$"];
 const RULES: &[&str] = &["", "f\n", "a/\n", "*\n!*/\n!g\n", "!.h\n"];
 
 /// Some lines in one encoding, perhaps among lines in others and stray bytes.
