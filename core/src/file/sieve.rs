@@ -128,7 +128,7 @@ pub fn pick_lines<F: Fn(&[u8], usize) -> Option<usize>>(
     let Some(parts) = parts else { return Ok(None) };
     if parts.iter().any(|part| part.is_doubtful) {
         let mut sample = Sample::new();
-        parts.iter().flat_map(|part| &part.telling).try_for_each(|&block| sample.add(block))?;
+        parts.iter().flat_map(|part| &part.telling).try_for_each(|&block| sample.add(block, guess))?;
         if sample.encoding(guess)? != Encoding::UTF_8 {
             return Ok(None);
         }

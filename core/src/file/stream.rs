@@ -64,6 +64,15 @@ pub trait Guess: Sync {
 
     /// Whether [`decode`](Self::decode) needs many lines at once, even if that means waiting for them.
     fn spans_lines(&self) -> bool;
+
+    /// Whether to guess also at text that has NULs, as padded fields and crashed logs do.
+    fn looks_past_nuls(&self) -> bool;
+}
+
+/// Whether the bytes are past guessing at. Binary data has other control characters beside its NULs.
+fn is_binary(bytes: &[u8], guess: &dyn Guess) -> bool {
+    let is_control = |byte: &u8| matches!(byte, 1..=6 | 0xe..=0x19 | 0x1c..=0x1f);
+    memchr(0, bytes).is_some() && (!guess.looks_past_nuls() || bytes.iter().any(is_control))
 }
 
 /// Whether the encoding is a legacy one with a byte for each character. In the others, a byte of ASCII can be a part
@@ -75,33 +84,38 @@ pub fn is_single_byte(encoding: Encoding) -> bool {
 /// The lines of an input that say something about its encoding.
 pub(super) struct Sample {
     bytes: Vec<u8>,
-    has_nul: bool,
+    is_binary: bool,
 }
 
 impl Sample {
     pub(super) fn new() -> Self {
         // The line break keeps the first bytes from being taken for a byte-order mark.
-        Self { bytes: vec![b'\n'], has_nul: false }
+        Self { bytes: vec![b'\n'], is_binary: false }
     }
 
-    pub(super) fn add(&mut self, mut input: impl BufRead) -> io::Result<()> {
-        while self.bytes.len() < SAMPLE && !self.has_nul {
+    pub(super) fn add(&mut self, mut input: impl BufRead, guess: &dyn Guess) -> io::Result<()> {
+        while self.bytes.len() < SAMPLE && !self.is_binary {
             let neutral = neutral_lines(input.fill_buf()?);
             input.consume(neutral);
             let start = self.bytes.len();
             if input.by_ref().take(SAMPLE as u64).read_until(b'\n', &mut self.bytes)? == 0 {
                 break;
             }
-            self.has_nul = memchr(0, &self.bytes[start..]).is_some();
+            self.is_binary = is_binary(&self.bytes[start..], guess);
             if self.bytes[start..].is_ascii() {
                 self.bytes.truncate(start);
             }
+            self.bytes[start..].iter_mut().filter(|byte| **byte == 0).for_each(|byte| *byte = b' ');
         }
         Ok(())
     }
 
     pub(super) fn encoding(&self, guess: &dyn Guess) -> io::Result<Encoding> {
-        if self.has_nul { Ok(Encoding::UTF_8) } else { guess.encoding(&self.bytes).map(|guess| guess.with_bom(false)) }
+        if self.is_binary {
+            Ok(Encoding::UTF_8)
+        } else {
+            guess.encoding(&self.bytes).map(|guess| guess.with_bom(false))
+        }
     }
 }
 
@@ -164,7 +178,7 @@ impl<'a> Decoded<'a> {
         let start = &raw[..raw.len().min(BLOCK)];
         let known = match decoding {
             Decoding::As(encoding) => Some(detect::from_mark(start).unwrap_or(encoding.with_bom(false))),
-            Decoding::Detect => detect::from_start(start).or(memchr(0, start).map(|_| Encoding::UTF_8)),
+            Decoding::Detect => detect::from_start(start).or(is_binary(start, guess).then_some(Encoding::UTF_8)),
             Decoding::Marked => detect::from_mark(start),
             Decoding::Raw => None,
         };
@@ -276,12 +290,13 @@ impl<'a> Decoded<'a> {
     /// pipe's is guessed anew until enough of it has come.
     fn guess(&mut self, len: usize) -> io::Result<Encoding> {
         let mut sample = self.sample.take().unwrap_or_else(Sample::new);
-        let is_file = self.reread(|file| sample.add(file))?.is_some();
+        let guess = self.guess;
+        let is_file = self.reread(|file| sample.add(file, guess))?.is_some();
         if !is_file {
-            sample.add(&self.buffers.raw[..len])?;
+            sample.add(&self.buffers.raw[..len], guess)?;
         }
-        let encoding = sample.encoding(self.guess)?;
-        if is_file || sample.has_nul || sample.bytes.len() >= BLOCK / 8 {
+        let encoding = sample.encoding(guess)?;
+        if is_file || sample.is_binary || sample.bytes.len() >= BLOCK / 8 {
             self.settle(encoding);
             self.is_guessed = encoding != Encoding::UTF_8;
         }

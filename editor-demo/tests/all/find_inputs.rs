@@ -296,3 +296,15 @@ fn by_the_name_rg_only_a_pattern_beyond_ascii_leads_to_a_guess() {
         assert_eq!(bytes(&["-ao", r"2\x00", "wide"]), b"2\0\n");
     }
 }
+
+#[test]
+fn a_nul_in_legacy_text_hides_no_match_but_binary_data_is_not_guessed_at() {
+    let log = [b"M\xfcller\n", lines(1, 5000).as_bytes(), b"\0\0\0\n"].concat();
+    let padded = b"name and place\nM\xfcller\0\0\0\0\n";
+    let folder = folder(&[("src/log", &log), ("src/padded", padded), ("src/binary", b"\x01\x02\0\0\0M\xfcller")]);
+    let_files_settle();
+    assert_eq!(found_both_ways(&folder, &["-l", "Müller"]), ["src/log"]);
+    assert_eq!(found_both_ways(&folder, &["-al", "Müller"]), ["src/log", "src/padded"]);
+    assert!(found(&folder, &["Müller", "src/padded"])[0].contains("binary file matches"));
+    assert_eq!(piped(&folder, &["-ao", "Müller"], padded), "Müller\n");
+}

@@ -65,9 +65,10 @@ fn in_namespace(folder: &TempDir, kinds: &str, setup: &str, script: &str) -> Opt
 fn to_read(folder: &TempDir, regex: &str) -> Vec<String> {
     let mut socket = UnixStream::connect(folder.path().join("store/watcher/socket")).unwrap();
     let global = ignore::gitignore::gitconfig_excludes_path().map(OsString::from);
-    let (syntax, lookup_flags) = ((vec![regex], [false, true, false, false]), [false, true, true, false]);
+    let syntax = (vec![regex], [false, true, false, false]);
+    let lookup = (syntax, [false, true], 1_u8, false);
     let mounts = fs::read("/proc/self/mountinfo").unwrap();
-    let request = (4_u32, &[(); 0][..], Some((syntax, lookup_flags)), false, global, mounts);
+    let request = (4_u32, &[(); 0][..], Some(lookup), false, global, mounts);
     let request = postcard::to_stdvec(&request).unwrap();
     socket.write_all(&request).and_then(|()| socket.shutdown(std::net::Shutdown::Write)).unwrap();
     let (mut answer, top) = (Vec::new(), folder.path().canonicalize().unwrap());
@@ -238,6 +239,9 @@ fn a_weak_guess_at_an_encoding_hides_no_match() {
     let_catch_up(&folder);
     assert_eq!(found(&folder, &["--store", "store", "£"]), ["tree/price:1:7:price £5"]);
     assert_eq!(found(&folder, &["--store", "store", "東京"]), ["tree/city:1:1:東京"]);
+    fs::write(folder.path().join("tree/log"), [&b"M\xfcller\n"[..], &[b'\n'; 80_000], b"\0"].concat()).unwrap();
+    let_catch_up(&folder);
+    assert_eq!(found(&folder, &["--store", "store", "-l", "Müller"]), ["tree/log"]);
 }
 
 fn append(folder: &TempDir, name: &str, text: &str) {

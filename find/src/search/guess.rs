@@ -10,23 +10,22 @@ use memchr::{memchr, memchr2, memrchr};
 use regex_syntax::hir::{Class, Hir, HirKind};
 use sigrope::Text;
 use sigrope::file::Encoding;
-use sigrope::unstable::{Decoding, Guess, is_single_byte};
+use sigrope::unstable::{Guess, is_single_byte};
 
 use super::arguments::Arguments;
 use super::line_breaks::LineBreaks;
 use super::pattern::Pattern;
 use crate::base::syntax::{has_leaf, spells};
+use crate::store::lookup::Guessing;
 
-/// How the files are decoded for a pattern, given as its `source` and its syntax tree.
-pub(super) fn decoding(arguments: &Arguments, source: &str, hir: &Hir) -> Decoding {
-    let has_character_beyond_ascii = !source.is_ascii() || has_leaf(hir, &is_text_beyond_ascii);
+/// How much is guessed for a pattern, given as its `source` and its syntax tree.
+pub(super) fn guessing(arguments: &Arguments, source: &str, hir: &Hir) -> Guessing {
+    if !source.is_ascii() || has_leaf(hir, &is_text_beyond_ascii) {
+        return if arguments.null_data { Guessing::InText } else { Guessing::AlsoPastNuls };
+    }
     let is_about_bytes = arguments.null_data || spells(hir, 0) || has_leaf(hir, &is_raw_bytes);
     // What runs `rg` expects the file's own bytes back.
-    let wants_bytes = is_about_bytes || arguments.is_called_rg;
-    match arguments.decoding {
-        Decoding::Detect if wants_bytes && !has_character_beyond_ascii => Decoding::Marked,
-        decoding => decoding,
-    }
+    if is_about_bytes || arguments.is_called_rg { Guessing::Never } else { Guessing::InText }
 }
 
 fn is_text_beyond_ascii(leaf: &HirKind) -> bool {
@@ -44,7 +43,7 @@ fn is_raw_bytes(leaf: &HirKind) -> bool {
 
 impl Guess for Pattern {
     fn encoding(&self, lines: &[u8]) -> io::Result<Encoding> {
-        if self.decoding != Decoding::Detect {
+        if self.guessing == Guessing::Never {
             return Ok(Encoding::UTF_8);
         }
         // The library may refuse a pattern that the matcher takes.
@@ -53,6 +52,9 @@ impl Guess for Pattern {
     }
 
     fn decode(&self, lines: &[u8], guess: Encoding) -> Vec<u8> {
+        if lines.is_ascii() {
+            return lines.into();
+        }
         let mut text = Vec::with_capacity(lines.len());
         let mut done = 0;
         let mut start = 0;
@@ -71,6 +73,10 @@ impl Guess for Pattern {
 
     fn spans_lines(&self) -> bool {
         self.spans_lines
+    }
+
+    fn looks_past_nuls(&self) -> bool {
+        self.guessing == Guessing::AlsoPastNuls
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use grep_searcher::{BinaryDetection, Searcher, SearcherBuilder, Sink, SinkContext, SinkFinish, SinkMatch};
 use memchr::memchr;
-use sigrope::unstable::{BLOCK, Buffers, Decoded, Input};
+use sigrope::unstable::{BLOCK, Buffers, Decoded, Decoding, Guess, Input};
 
 use super::arguments::Binary;
 use super::line_breaks::{LineBreaks, drop_crs};
@@ -15,7 +15,7 @@ use super::matcher::PatternMatcher;
 use super::output::FileOutput;
 use super::pipe::Pipe;
 use super::{Search, sieve};
-use crate::store::lookup::Line;
+use crate::store::lookup::{Guessing, Line};
 
 /// Something to search.
 pub(super) struct Target {
@@ -108,13 +108,19 @@ impl<'a> Haystack<'a, '_> {
             Input::File(file) if arguments.mmap == Some(true) && arguments.is_ripgrep_form => sieve::map(file),
             _ => None,
         };
-        let mut decoded = Decoded::new(source, pattern.decoding, pattern, buffers)?;
+        let decoding = match (arguments.decoding, pattern.guessing) {
+            (Decoding::Detect, Guessing::Never) => Decoding::Marked,
+            (decoding, _) => decoding,
+        };
+        let mut decoded = Decoded::new(source, decoding, pattern, buffers)?;
         pattern.line_breaks.apply_to(&mut decoded)?;
         let (start, is_all) = decoded.start();
         let nul = memchr(0, &start[..start.len().min(BLOCK)]);
         sink.nul = nul.map(|nul| nul as u64);
-        // A map changes the output only where there is a NUL, and such a file is decoded from its start or not at all.
-        if let Some(map) = map.filter(|map| map.starts_with(start) && memchr(0, map).is_some()) {
+        let is_undecoded =
+            |file: &[u8]| file.starts_with(start) && (!pattern.looks_past_nuls() || str::from_utf8(file).is_ok());
+        // A map changes the output only if the file has a NUL.
+        if let Some(map) = map.filter(|map| memchr(0, map).is_some() && is_undecoded(map)) {
             searcher.set_binary_detection(detection);
             searcher.search_slice(matcher, &map, sink.sink)
         } else if is_all && sink.reporting.is_some() {

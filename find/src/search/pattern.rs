@@ -13,7 +13,6 @@ use grep_regex::{RegexMatcher, RegexMatcherBuilder};
 use regex_syntax::ast::{self, Ast, ClassSetItem};
 use regex_syntax::hir::{Hir, HirKind, Look};
 use sigrope::search::Renaming;
-use sigrope::unstable::Decoding;
 use sigrope::{Case, Query};
 
 use super::arguments::{Arguments, Binary, Boundary, Mode, PatternSource};
@@ -21,7 +20,7 @@ use super::guess;
 use super::line_breaks::LineBreaks;
 use super::matcher::PatternMatcher;
 use crate::base::syntax::{self, Syntax, has, has_leaf, is_ascii, map, spells};
-use crate::store::lookup::Lookup;
+use crate::store::lookup::{Guessing, Lookup};
 
 pub(super) struct Pattern {
     pub matcher: PatternMatcher,
@@ -30,7 +29,7 @@ pub(super) struct Pattern {
     pub lookup: Option<Lookup>,
     /// It decides between encodings where the guess is weak, which only a pattern beyond ASCII can.
     pub query: Query,
-    pub decoding: Decoding,
+    pub guessing: Guessing,
     /// Whether a match may have an LF in it.
     pub spans_lines: bool,
 }
@@ -67,7 +66,7 @@ impl Pattern {
             arguments.binary == Binary::AsText || arguments.null_data || !spells(&hir, 0),
             "the pattern has a NUL in it, but a file with one is taken to be binary; pass -a to search it as text"
         );
-        let decoding = guess::decoding(arguments, &any, &hir);
+        let guessing = guess::guessing(arguments, &any, &hir);
 
         let line_breaks = match sees_breaks {
             true => LineBreaks::AsTheyAre,
@@ -81,12 +80,12 @@ impl Pattern {
             is_ascii: is_ascii(&hir),
             parsed: Some(hir),
             spans_lines: arguments.multiline,
-            guesses: decoding == Decoding::Detect,
+            guessing,
             wants_lines: arguments.can_use_lines() && !sees_breaks,
         });
         let query = Query::regex(&any).case(arguments.case).normalize(true);
         let spans_lines = arguments.multiline || arguments.null_data;
-        Ok(Self { matcher, line_breaks, lookup, query, decoding, spans_lines })
+        Ok(Self { matcher, line_breaks, lookup, query, guessing, spans_lines })
     }
 
     /// Whether a line of a file may match, whatever is done to its break.

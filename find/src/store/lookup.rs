@@ -9,7 +9,7 @@ use sigrope::unstable::{is_single_byte, parsed_query};
 use crate::base::syntax::{self, Syntax, map, simplified, without};
 
 /// A smaller file is read about as quickly as its lines are looked up.
-pub(crate) const LARGE: u64 = 1 << 20;
+const LARGE: u64 = 1 << 20;
 /// A NUL before this offset makes even a named file binary.
 const EARLY: u64 = sigrope::unstable::BLOCK as u64;
 
@@ -22,10 +22,18 @@ pub(crate) struct Lookup {
     pub spans_lines: bool,
     /// Whether all that the pattern can match is ASCII.
     pub is_ascii: bool,
-    /// Whether the search guesses at the encoding of a file without a byte-order mark.
-    pub guesses: bool,
+    pub guessing: Guessing,
     /// Whether the matching lines of a file are all that the search needs of it.
     pub wants_lines: bool,
+}
+
+/// In which files without a byte-order mark a search guesses at the encoding.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Guessing {
+    Never,
+    /// Where a store does: in UTF-16, and in files without a NUL.
+    InText,
+    AlsoPastNuls,
 }
 
 /// What is known of a file whose text the index has.
@@ -33,7 +41,6 @@ pub(crate) struct Lookup {
 pub(crate) struct IndexedFile {
     pub len: u64,
     pub encoding: Encoding,
-    /// It need be known only for a large file.
     pub first_nul: Option<u64>,
 }
 
@@ -60,9 +67,13 @@ pub(crate) enum Reading {
 }
 
 impl IndexedFile {
-    /// Whether the index has the file as a guess decoded it. A search may guess otherwise, or match the raw bytes.
+    /// Whether a search may decode the file otherwise than the store did, or match its raw bytes.
     pub(crate) fn is_guessed(self) -> bool {
-        self.encoding.with_bom(false) != Encoding::UTF_8 && !self.encoding.has_bom()
+        !self.encoding.has_bom() && (!self.is_utf8() || self.first_nul.is_some())
+    }
+
+    fn is_utf8(self) -> bool {
+        self.encoding.with_bom(false) == Encoding::UTF_8
     }
 
     fn is_legacy(self) -> bool {
@@ -86,10 +97,14 @@ impl Lookup {
 
     /// Whether the index's text of a file has a match wherever the search would find one.
     fn can_trust_index(&self, file: IndexedFile) -> bool {
-        if file.is_legacy() {
+        if !file.is_guessed() {
+            true
+        } else if file.is_legacy() {
             self.is_ascii && is_single_byte(file.encoding)
+        } else if file.is_utf8() {
+            self.guessing != Guessing::AlsoPastNuls
         } else {
-            self.guesses || !file.is_guessed()
+            self.guessing != Guessing::Never
         }
     }
 
@@ -115,7 +130,7 @@ impl Lookup {
             // The search may print such a line as the file has it.
             return Reading::Whole;
         }
-        if file.encoding.with_bom(false) != Encoding::UTF_8 {
+        if !file.is_utf8() {
             lines.iter_mut().for_each(|line| line.bytes = String::from_utf8_lossy(&line.bytes).into_owned().into());
         }
         Reading::Lines(Excerpts { lines, first_nul: file.first_nul })

@@ -20,7 +20,7 @@ use super::known::Entry;
 use super::rules::{self, Rules};
 use crate::base::selection::Selection;
 use crate::base::{complain, walk};
-use crate::store::lookup::{IndexedFile, LARGE};
+use crate::store::lookup::IndexedFile;
 use crate::store::scope::Scope;
 use crate::store::survey::{by_path, is_gone};
 use crate::store::tree::{Tree, WalkedFile};
@@ -171,7 +171,6 @@ impl Follower {
             let document = self.workspace.document(doc)?;
             let first_nul = match self.docs.get(&file.path) {
                 Some((_, Some(stored))) => stored.first_nul(),
-                _ if metadata.len() < LARGE => None,
                 _ => document.find(&Query::literal([0]))?.next().transpose()?.map(|nul| nul.start),
             };
             // The document may be another file's, if a writer changed the store just before the watcher opened it.
