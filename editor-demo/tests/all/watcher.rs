@@ -23,7 +23,11 @@ impl Watcher {
     }
 
     pub(crate) fn from(command: &mut Command) -> Self {
-        let mut watcher = Self(command.stdout(Stdio::piped()).stderr(Stdio::inherit()).spawn().unwrap());
+        Self::with_errors_to(Stdio::inherit(), command)
+    }
+
+    fn with_errors_to(errors: Stdio, command: &mut Command) -> Self {
+        let mut watcher = Self(command.stdout(Stdio::piped()).stderr(errors).spawn().unwrap());
         let mut lines = BufReader::new(watcher.0.stdout.as_mut().unwrap()).lines();
         assert!(lines.any(|line| line.unwrap().starts_with("Watching")));
         watcher
@@ -269,6 +273,14 @@ fn a_write_through_a_new_hard_link_is_found_with_and_without_a_watch_on_the_file
             assert!(found(&folder, &["--store", "store", "-l", &word]).contains(&"tree/a".into()), "{link}");
             _ = fs::remove_file(path(link));
         }
+        // The file's watch has to outlast what happens to its other names.
+        fs::hard_link(path("tree/a"), path("outside")).unwrap();
+        let_catch_up(&folder);
+        fs::rename(path("outside"), path("renamed")).unwrap();
+        assert_same_as_a_scan(&folder, &["word"]);
+        let_catch_up(&folder);
+        append(&folder, "renamed", "last\n");
+        assert_eq!(found(&folder, &["--store", "store", "-l", "last"]), ["tree/a"]);
     }
 }
 
@@ -343,4 +355,26 @@ fn a_watched_tree_is_the_same_by_any_link_to_it() {
     for (paths, file) in [(&[][..], "link/f"), (&["link"], "link/f"), (&["up"], "up/real/f")] {
         assert_eq!(found(&folder, &[&["--store", "store", "-l", "hit"], paths].concat()), [file]);
     }
+}
+
+#[test]
+fn a_large_file_that_grows_is_read_whole_with_one_notice() {
+    let log = [&b"old start\n"[..], &b"hay\n".repeat(4 << 20)].concat();
+    let folder = folder(&[("tree/log", &log)]);
+    let errors = folder.path().join("errors");
+    let mut watch = command(&folder, &["index", "--watch", "--store", "store", "tree"]);
+    let _watcher = Watcher::with_errors_to(fs::File::create(&errors).unwrap().into(), &mut watch);
+    for start in ["new start", "odd start"] {
+        fs::File::options()
+            .write(true)
+            .open(folder.path().join("tree/log"))
+            .unwrap()
+            .write_all(start.as_bytes())
+            .unwrap();
+        append(&folder, "tree/log", "end\n");
+        assert_eq!(found(&folder, &["--store", "store", "-l", start]), ["tree/log"]);
+        let_catch_up(&folder);
+        assert_eq!(found(&folder, &["--store", "store", "-l", start]), ["tree/log"]);
+    }
+    assert_eq!(fs::read_to_string(errors).unwrap().matches("log: is read whole after each change").count(), 1);
 }

@@ -1,10 +1,10 @@
 //! What the system allows this process. Only Linux is asked; elsewhere there are taken to be no limits.
 
 #[cfg(target_os = "linux")]
-pub(crate) use self::linux::{has_threads_to_spare, memory_left, number_in};
+pub(crate) use self::linux::{can_surely_start, memory_left, number_in};
 
 #[cfg(not(target_os = "linux"))]
-pub(crate) fn has_threads_to_spare() -> bool {
+pub(crate) fn can_surely_start(_threads: usize) -> bool {
     true
 }
 
@@ -21,22 +21,19 @@ mod linux {
 
     use rustix::process::{Resource, getrlimit};
 
-    /// Enough for a walk's threads, with a program and a thread of its own for each, beside the library's.
-    const SPARE_THREADS: u64 = 128;
+    /// For what the library and other processes start meanwhile.
+    const SPARE_THREADS: u64 = 64;
     /// The address space that a thread's stack and its arena of the allocator reserve.
     const THREAD_BYTES: u64 = 66 << 20;
 
-    /// Whether threads will surely start. Other crates panic or hang if one of theirs does not, so they are asked for
-    /// threads only then. Trying some out would cost each search more time than this.
-    pub(crate) fn has_threads_to_spare() -> bool {
-        static HAS_SPARE: LazyLock<bool> = LazyLock::new(|| {
+    /// Whether the limits are far from refusing so many threads. Trying them out would cost each search more time.
+    pub(crate) fn can_surely_start(threads: usize) -> bool {
+        static LEFT: LazyLock<Option<u64>> = LazyLock::new(|| {
             let by_memory = memory_left().map(|left| left / THREAD_BYTES);
-            [threads_left_to_user(), threads_left_to_group(), by_memory]
-                .iter()
-                .flatten()
-                .all(|&left| left >= SPARE_THREADS)
+            [threads_left_to_user(), threads_left_to_group(), by_memory].into_iter().flatten().min()
         });
-        *HAS_SPARE
+        // Each may run a program, with a thread for its standard error.
+        LEFT.is_none_or(|left| left >= 3 * threads as u64 + SPARE_THREADS)
     }
 
     /// The bytes that `ulimit -v` and `ulimit -d` still allow, if either is set.

@@ -46,7 +46,7 @@ pub(crate) fn run<V>(walk: &WalkBuilder, threads: usize, visitor: impl Fn() -> V
 where
     V: FnMut(Result<DirEntry, ignore::Error>) -> bool + Send,
 {
-    if threads > 1 && limits::has_threads_to_spare() {
+    if threads > 1 && limits::can_surely_start(threads) {
         return walk.build_parallel().run(|| {
             let mut visit = visitor();
             Box::new(move |step| if visit(step) { WalkState::Continue } else { WalkState::Quit })

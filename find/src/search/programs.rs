@@ -3,14 +3,18 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
+use std::thread::JoinHandle;
 
 use anyhow::{Context, Result};
-use grep_cli::{CommandReader, CommandReaderBuilder, DecompressionMatcher, DecompressionMatcherBuilder};
+use grep_cli::{DecompressionMatcher, DecompressionMatcherBuilder};
 use ignore::overrides::{Override, OverrideBuilder};
+use sigrope::unstable::start_thread;
 
 use super::arguments::Arguments;
-use crate::base::limits;
+
+/// The most of a program's standard error that is kept.
+const LONGEST_COMPLAINT: u64 = 16 << 10;
 
 /// What turns some files into the text to search.
 pub(super) enum Converter {
@@ -20,8 +24,10 @@ pub(super) enum Converter {
 
 /// What a program prints. An error names the program.
 pub(super) struct Printed {
-    reader: CommandReader,
+    child: Child,
     program: PathBuf,
+    /// The thread that reads its standard error. Without one, that goes straight to ours.
+    listener: Option<JoinHandle<Vec<u8>>>,
 }
 
 impl Converter {
@@ -45,11 +51,14 @@ impl Converter {
         match self {
             Self::Preprocessor { globs, .. } if globs.matched(path, false).is_ignore() => Ok(None),
             Self::Preprocessor { program, .. } => {
-                Printed::by(Command::new(program).arg(argument).stdin(File::open(path)?)).map(Some)
+                let mut command = Command::new(program);
+                command.arg(argument).stdin(File::open(path)?);
+                Printed::by(command).map(Some)
             }
             Self::Decompressors(decompressors) => {
                 let Some(mut command) = decompressors.command(path) else { return Ok(None) };
-                match Printed::by(command.arg(argument)) {
+                command.arg(argument);
+                match Printed::by(command) {
                     Err(error) if error.kind() == io::ErrorKind::NotFound => {
                         warn(&format!("{}: {error}; searching the file as it is", path.display()));
                         Ok(None)
@@ -62,31 +71,60 @@ impl Converter {
 }
 
 impl Printed {
-    fn by(command: &mut Command) -> io::Result<Self> {
+    /// grep-cli's reader of a command would either panic without a thread, or block on a full standard error.
+    fn by(mut command: Command) -> io::Result<Self> {
         let program = PathBuf::from(command.get_program());
-        // Without a thread to read it, a program that fills its standard error would wait for ever.
-        match CommandReaderBuilder::new().async_stderr(limits::has_threads_to_spare()).build(command) {
-            Ok(reader) => Ok(Self { reader, program }),
-            Err(error) => Err(explained(&program, "could not start", &error.into())),
+        let (mut errors, error_writer) = io::pipe()?;
+        let listen = move || {
+            let mut complaint = Vec::new();
+            _ = errors.by_ref().take(LONGEST_COMPLAINT).read_to_end(&mut complaint);
+            _ = io::copy(&mut errors, &mut io::sink());
+            complaint
+        };
+        let listener = start_thread("sigrope-stderr", listen).ok();
+        if listener.is_some() {
+            command.stderr(error_writer);
         }
+        match command.stdout(Stdio::piped()).spawn() {
+            Ok(child) => Ok(Self { child, program, listener }),
+            Err(error) => Err(io::Error::new(error.kind(), format!("{} could not start: {error}", program.display()))),
+        }
+    }
+
+    fn check_status(&mut self) -> io::Result<()> {
+        let status = self.child.wait()?;
+        if status.success() {
+            return Ok(());
+        }
+        let complaint = self.listener.take().and_then(|listener| listener.join().ok()).unwrap_or_default();
+        let message = format!("{} failed ({status}) {}", self.program.display(), String::from_utf8_lossy(&complaint));
+        Err(io::Error::other(message.trim_end()))
     }
 }
 
 impl Read for Printed {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.reader.read(buffer).map_err(|error| explained(&self.program, "failed", &error))
+        match self.child.stdout.as_mut().map_or(Ok(0), |output| output.read(buffer))? {
+            0 if !buffer.is_empty() => self.check_status().map(|()| 0),
+            len => Ok(len),
+        }
     }
 }
 
-fn explained(program: &Path, what: &str, error: &io::Error) -> io::Error {
-    io::Error::new(error.kind(), format!("{} {what}: {error}", program.display()))
+impl Drop for Printed {
+    fn drop(&mut self) {
+        // A program that has more to print ends when its pipe is closed.
+        self.child.stdout = None;
+        _ = self.child.wait();
+    }
 }
 
 /// The name of this machine for links: what `program` prints, or else the system's.
 pub(super) fn hostname(program: Option<&Path>) -> Option<String> {
     let printed = program.and_then(|program| {
         let mut command = Command::new(grep_cli::resolve_binary(program).ok()?);
-        io::read_to_string(Printed::by(command.stdin(Stdio::null())).ok()?).ok()
+        command.stdin(Stdio::null());
+        io::read_to_string(Printed::by(command).ok()?).ok()
     });
     let name = printed.map(|name| name.trim().to_owned()).filter(|name| !name.is_empty());
     name.or_else(|| grep_cli::hostname().ok()?.into_string().ok())

@@ -25,11 +25,16 @@ use crate::store::scope::Scope;
 use crate::store::survey::{by_path, is_gone};
 use crate::store::tree::{Tree, WalkedFile};
 
+/// The user is told when a file of this size is read again.
+const COSTLY: u64 = 16 << 20;
+
 pub(super) struct Follower {
     workspace: Workspace,
     /// The document of each path, with what the store said of it at the start, until it is read again.
     docs: BTreeMap<PathBuf, (DocId, Option<StoredFile>)>,
     watches: FileWatches,
+    /// The costly files that the user has been told of.
+    mentioned: HashSet<PathBuf>,
     shared: Arc<Shared>,
     is_stopping: Arc<AtomicBool>,
     /// The size of the index at the last commit, unless a document has changed since.
@@ -69,7 +74,15 @@ impl Follower {
         let files = by_path(&stored).into_values().map(|place| &stored[place]);
         let docs = files.map(|file| (file.path().into(), (file.doc(), Some(file.clone())))).collect();
         let committed = Some(workspace.index_status().index_bytes);
-        Self { workspace, docs, watches: FileWatches::default(), shared, is_stopping, committed }
+        Self {
+            workspace,
+            docs,
+            watches: FileWatches::default(),
+            mentioned: HashSet::new(),
+            shared,
+            is_stopping,
+            committed,
+        }
     }
 
     /// Reads what is dirty now.
@@ -164,7 +177,15 @@ impl Follower {
             Some((_, Some(stored))) if !stored.is_plain_copy() => return Entry::Unsure,
             Some((doc, Some(stored))) if !has_event && stored.is_current(metadata) => Ok(Some(*doc)),
             None if !file.is_named && walk::starts_as_binary(&file.path) => return Entry::LeftOut,
-            known => self.load(&file.path, known.map(|&(doc, _)| doc)),
+            None => self.load(&file.path, None),
+            Some(&(doc, _)) => {
+                // An event does not say where a file was written, so to read only its new end could miss a match.
+                if has_event && metadata.len() >= COSTLY && self.mentioned.insert(file.path.clone()) {
+                    let advice = "an .ignore file can leave it out";
+                    complain(&format_args!("{}: is read whole after each change; {advice}", file.path.display()));
+                }
+                self.load(&file.path, Some(doc))
+            }
         };
         let entry = doc.and_then(|doc| {
             let Some(doc) = doc else { return Ok(Entry::Unsure) };
