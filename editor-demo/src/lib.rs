@@ -84,9 +84,9 @@ fn sigrope() -> anyhow::Result<ExitCode> {
     if command.is_some() && edit != edit::Arguments::default() {
         Arguments::command().error(ErrorKind::ArgumentConflict, "a command's own flags and paths come after it").exit();
     }
-    if settings.memory.is_some() {
-        allocator::share_one_arena();
-    }
+    let is_search = matches!(command, Some(Command::Find(_) | Command::Index(_) | Command::Check));
+    let settings = if is_search { settings.within_limits() } else { settings };
+    keep_budget(&settings);
     match command.unwrap_or(Command::Edit(edit)) {
         Command::Edit(arguments) => edit::run(&arguments, &settings),
         Command::Demo(arguments) => demo::run(&arguments, &settings),
@@ -94,6 +94,12 @@ fn sigrope() -> anyhow::Result<ExitCode> {
         Command::Index(arguments) => sigrope_find::index(&arguments, &settings.with_default_store()),
         Command::Check => sigrope_find::check(&settings.with_default_store()),
         Command::Serve => serve(&settings),
+    }
+}
+
+fn keep_budget(settings: &Settings) {
+    if settings.memory.is_some() {
+        allocator::share_one_arena();
     }
 }
 
@@ -116,7 +122,11 @@ fn ripgrep() -> anyhow::Result<ExitCode> {
     }
     match parsed.generate {
         Some(kind) => generate::run(kind, Ripgrep::command().name("rg")),
-        None => sigrope_find::find(&parsed.find.into_ripgrep_form(), &parsed.settings),
+        None => {
+            let settings = parsed.settings.within_limits();
+            keep_budget(&settings);
+            sigrope_find::find(&parsed.find.into_ripgrep_form(), &settings)
+        }
     }
 }
 

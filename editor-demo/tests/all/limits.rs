@@ -79,3 +79,12 @@ fn an_endless_line_is_an_error_that_states_the_limit() {
         assert!(output.status.code() == Some(2) && errors.contains(cause), "{arguments}: {errors}");
     }
 }
+
+#[test]
+fn the_default_budget_fits_under_a_cap_on_memory() {
+    let folder = folder(&[("log", lines(1, 1_000_000).as_bytes())]);
+    share(&folder);
+    let output = limited(&folder, "-v 200000", "index --store store log").output().unwrap();
+    assert!(output.status.success() && output.stdout.starts_with(b"Documents: 1 "), "{output:?}");
+    assert_eq!(found(&folder, &["--store", "store", "-l", "line 999999 has"]), ["log"]);
+}

@@ -51,6 +51,12 @@ impl Settings {
         Self { store: self.store.clone().or_else(named), ..self.clone() }
     }
 
+    /// With a budget that fits under `ulimit -v`, unless one was given or the default fits.
+    pub fn within_limits(self) -> Self {
+        let allowed = || super::limits::memory_left().map(|left| (left / 4).max(LEAST_MEMORY));
+        Self { memory: self.memory.or_else(|| allowed().filter(|&bytes| bytes < INDEXING_MEMORY)), ..self }
+    }
+
     pub(crate) fn required_store(&self) -> Result<&Path> {
         self.store.as_deref().context("this command needs --store DIR")
     }

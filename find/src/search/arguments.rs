@@ -12,6 +12,7 @@ use sigrope::Case;
 use sigrope::unstable::Decoding;
 
 use super::flags::{self, Effect, Flag};
+use crate::base::limits;
 use crate::base::selection::Selection;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -259,6 +260,11 @@ impl clap::FromArgMatches for Arguments {
         }
         arguments.paths = words.map(PathBuf::from).collect();
         arguments.is_ripgrep_form |= !arguments.hyperlink_format.is_empty();
+        let runs_programs = arguments.search_zip || arguments.preprocessor.is_some();
+        if runs_programs && !limits::can_surely_start(arguments.selection.thread_count()) {
+            // Programs count against the same limit as threads.
+            arguments.selection.threads = 1;
+        }
         // White space matches any other, line breaks included.
         arguments.multiline |= arguments.renaming;
         arguments.mode = match arguments.mode {

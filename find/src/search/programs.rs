@@ -12,6 +12,7 @@ use ignore::overrides::{Override, OverrideBuilder};
 use sigrope::unstable::start_thread;
 
 use super::arguments::Arguments;
+use crate::base::limits;
 
 /// The most of a program's standard error that is kept.
 const LONGEST_COMPLAINT: u64 = 16 << 10;
@@ -81,7 +82,8 @@ impl Printed {
             _ = io::copy(&mut errors, &mut io::sink());
             complaint
         };
-        let listener = start_thread("sigrope-stderr", listen).ok();
+        // Near the limit, the thread could take the place that the program needs.
+        let listener = limits::can_surely_start(1).then(|| start_thread("sigrope-stderr", listen).ok()).flatten();
         if listener.is_some() {
             command.stderr(error_writer);
         }

@@ -86,7 +86,8 @@ pub(super) fn run(folder: &Path, settings: &Settings) -> Result<()> {
             let shared = answering.clone();
             _ = start_thread("sigrope-answer", move || search.serve(|request| answer::answer(&shared, request)));
         }
-    })?;
+    })
+    .map_err(cannot)?;
 
     follower.catch_up()?;
     let (folders, unwatched) = (shared.known.read().count_watched(), shared.known.read().count_unwatched());
