@@ -47,7 +47,7 @@ pub(crate) use self::sources::{point_at, sources_at};
 #[doc(hidden)]
 pub use self::stamp::Stamp;
 #[doc(hidden)]
-pub use self::stream::{Buffers, Decoded, Decoding, Guess, Input};
+pub use self::stream::{Buffers, Decoded, Decoding, Guess, Input, is_single_byte};
 pub(crate) use self::tail::{Contents, Provenance, Tail};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Charset;

@@ -4,12 +4,12 @@ use regex_syntax::hir::{Hir, HirKind};
 use serde::{Deserialize, Serialize};
 use sigrope::Query;
 use sigrope::file::Encoding;
-use sigrope::unstable::parsed_query;
+use sigrope::unstable::{is_single_byte, parsed_query};
 
 use crate::base::syntax::{self, Syntax, map, simplified, without};
 
 /// A smaller file is read about as quickly as its lines are looked up.
-pub(crate) const LARGE: u64 = 1 << 20;
+const LARGE: u64 = 1 << 20;
 /// A NUL before this offset makes even a named file binary.
 const EARLY: u64 = sigrope::unstable::BLOCK as u64;
 
@@ -20,9 +20,20 @@ pub(crate) struct Lookup {
     #[serde(skip)]
     pub parsed: Option<Hir>,
     pub spans_lines: bool,
+    /// Whether all that the pattern can match is ASCII.
     pub is_ascii: bool,
+    pub guessing: Guessing,
     /// Whether the matching lines of a file are all that the search needs of it.
     pub wants_lines: bool,
+}
+
+/// In which files without a byte-order mark a search guesses at the encoding.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Guessing {
+    Never,
+    /// Where a store does: in UTF-16, and in files without a NUL.
+    InText,
+    AlsoPastNuls,
 }
 
 /// What is known of a file whose text the index has.
@@ -30,7 +41,6 @@ pub(crate) struct Lookup {
 pub(crate) struct IndexedFile {
     pub len: u64,
     pub encoding: Encoding,
-    /// It need be known only for a large file.
     pub first_nul: Option<u64>,
 }
 
@@ -57,8 +67,16 @@ pub(crate) enum Reading {
 }
 
 impl IndexedFile {
-    /// The index has only the first guess at a legacy encoding, and a pattern beyond ASCII can lead to another.
+    /// Whether a search may decode the file otherwise than the store did, or match its raw bytes.
     pub(crate) fn is_guessed(self) -> bool {
+        !self.encoding.has_bom() && (!self.is_utf8() || self.first_nul.is_some())
+    }
+
+    fn is_utf8(self) -> bool {
+        self.encoding.with_bom(false) == Encoding::UTF_8
+    }
+
+    fn is_legacy(self) -> bool {
         !self.encoding.name().starts_with("UTF")
     }
 }
@@ -77,6 +95,19 @@ impl Lookup {
         Some(parsed_query(map(&self.parsed.clone().or_else(translate)?, &relaxed)))
     }
 
+    /// Whether the index's text of a file has a match wherever the search would find one.
+    fn can_trust_index(&self, file: IndexedFile) -> bool {
+        if !file.is_guessed() {
+            true
+        } else if file.is_legacy() {
+            self.is_ascii && is_single_byte(file.encoding)
+        } else if file.is_utf8() {
+            self.guessing != Guessing::AlsoPastNuls
+        } else {
+            self.guessing != Guessing::Never
+        }
+    }
+
     /// What to read of a file, given whether the [query](Self::query) may match in it. `lines` gives the lines in which
     /// it does, unless they are too many.
     pub(crate) fn reading(
@@ -85,7 +116,7 @@ impl Lookup {
         may_match: bool,
         lines: impl FnOnce() -> Option<Vec<Line>>,
     ) -> Reading {
-        if file.is_guessed() && !self.is_ascii {
+        if !self.can_trust_index(file) {
             return Reading::Whole;
         }
         if !may_match {
@@ -95,7 +126,11 @@ impl Lookup {
         // In a file without LF, each CR ends a line.
         let has_no_lf = |line: &Line| line.number == 0 && !line.bytes.ends_with(b"\n");
         let Some(mut lines) = lines.filter(|lines| !lines.iter().any(has_no_lf)) else { return Reading::Whole };
-        if file.encoding.with_bom(false) != Encoding::UTF_8 {
+        if file.is_legacy() && lines.iter().any(|line| !line.bytes.is_ascii()) {
+            // The search may print such a line as the file has it.
+            return Reading::Whole;
+        }
+        if !file.is_utf8() {
             lines.iter_mut().for_each(|line| line.bytes = String::from_utf8_lossy(&line.bytes).into_owned().into());
         }
         Reading::Lines(Excerpts { lines, first_nul: file.first_nul })
