@@ -103,7 +103,8 @@ impl Options {
     ///
     /// Such a workspace has its own pool of nodes, as one with a [budget](Self::memory) has, and without a budget aims at
     /// 256 MiB. Open its largest file first: that decides the size of the leaves. It starts its SB-trees at the first search
-    /// that they would have made faster. In a store, a document that has never been edited leaves its text in its file.
+    /// that they would have made faster. In a store, a document that has never been edited leaves its text in its file, and
+    /// once the store has been committed with this option it has it for good.
     pub fn in_place(self, in_place: bool) -> Self {
         Self { in_place, ..self }
     }

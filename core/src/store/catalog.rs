@@ -138,6 +138,8 @@ pub(super) struct Extras {
     /// What the tables and the sampled trees were folded by.
     pub unicode_version: u32,
     pub tables: Vec<FileId>,
+    /// Whether its workspace is in place.
+    pub in_place: bool,
 }
 
 impl Extras {
@@ -146,6 +148,9 @@ impl Extras {
         record.out.numbers([u32::from(self.suffixes == Suffixes::All), self.unicode_version]);
         record.out.count(self.tables.len());
         self.tables.iter().for_each(|table| record.out.number(table.0));
+        if self.in_place {
+            record.out.number(true);
+        }
         record
     }
 
@@ -155,6 +160,7 @@ impl Extras {
             suffixes,
             unicode_version: reader.number()?,
             tables: reader.list(|reader| reader.number().map(FileId))?,
+            in_place: reader.flag().unwrap_or(false),
         })
     }
 }

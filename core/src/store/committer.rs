@@ -55,6 +55,7 @@ pub(super) struct Committer {
     pub volume: Arc<Volume>,
     pub pager: Arc<LeafPager>,
     pub pool: Pool,
+    pub in_place: bool,
     /// For the leaves that only the trees have.
     pub keeping_of_trees: Keeping,
     pub logs: Option<Logs>,
@@ -114,6 +115,7 @@ impl Committer {
             suffixes,
             unicode_version: unicode_version(),
             tables: tables.iter().map(|(_, file)| file.id()).collect(),
+            in_place: self.in_place,
         };
         for ((key, entry), last) in [(EntryKey::Index, coverage.entry()), (EntryKey::Extras, extras.entry())]
             .into_iter()
@@ -151,7 +153,7 @@ impl Committer {
         logs.trees = sound.iter().map(|segment| segment.tree.clone()).collect();
         logs.append_frame(frame)?;
 
-        let (head, named) = (logs.head(self.pool.window(), last_doc.into()), logs.named());
+        let (head, named) = (logs.head(self.pool.window(), last_doc.into(), self.in_place), logs.named());
         named.files.iter().try_for_each(|file| file.sync())?;
         head.prepare(&*self.volume.folder)?;
         self.named.push(named);
@@ -215,11 +217,11 @@ impl Logs {
         Ok(())
     }
 
-    fn head(&self, window: u16, last_doc: u64) -> Head {
+    fn head(&self, window: u16, last_doc: u64, in_place: bool) -> Head {
         let (nodes, catalogs) = (self.nodes.file.id(), self.catalogs.each_ref().map(|copy| copy.id()));
         let logs = Some(LogFiles { nodes, records: self.nodes.records, catalogs, catalog_len: self.catalog_len });
         Head {
-            format: if self.nodes.refers.is_empty() { FORMAT_OF_COPIES } else { FORMAT },
+            format: if self.nodes.refers.is_empty() && !in_place { FORMAT_OF_COPIES } else { FORMAT },
             window,
             last_doc,
             logs,

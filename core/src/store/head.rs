@@ -11,7 +11,7 @@ pub(super) const HEAD: &str = "head";
 pub(super) const NEW_HEAD: &str = "head.new";
 /// The latest format. Each earlier one is a part of it, so a commit is all that migrating takes.
 pub(super) const FORMAT: u8 = 3;
-/// What a commit writes if no leaf is left in a user's file, so that earlier releases can still open the store.
+/// What a commit writes unless it is in place, so that earlier releases can still open the store.
 pub(super) const FORMAT_OF_COPIES: u8 = 2;
 const MAGIC: &str = "sigrope store, format ";
 const LONGEST: u64 = 16 << 20;

@@ -107,6 +107,7 @@ impl Store {
             pager: contents.pager.clone(),
             pool: contents.pool.clone(),
             keeping_of_trees: if scratch.is_some() { Keeping::NoText } else { Keeping::Reference },
+            in_place: options.in_place,
             logs,
             is_in_step: damage.is_empty(),
             named: vec![Named { files, trees }],

@@ -83,7 +83,12 @@ impl Opened {
         Ok(opened)
     }
 
-    /// Whether some of its leaves are in the user's files.
+    /// Whether it was committed by a workspace in place.
+    pub(crate) fn is_in_place(&self) -> bool {
+        self.refers() && self.catalog.extras().in_place
+    }
+
+    /// Whether some of its leaves may be in the user's files.
     pub(super) fn refers(&self) -> bool {
         self.head.format > FORMAT_OF_COPIES
     }

@@ -85,7 +85,8 @@ impl Workspace {
 
     pub(crate) fn open_store_on(volume: Arc<Volume>, path: &Path, options: &Options) -> Result<Self> {
         let opened = Opened::new(volume.clone(), path, Some(options.leaf_window.unwrap_or(super::PAGED_WINDOW)))?;
-        Self::from_store(opened, volume, options)
+        let in_place = options.in_place || opened.is_in_place();
+        Self::from_store(opened, volume, &options.clone().in_place(in_place))
     }
 
     pub(super) fn from_store(opened: Opened, volume: Arc<Volume>, options: &Options) -> Result<Self> {

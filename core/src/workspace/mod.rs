@@ -148,6 +148,11 @@ impl Workspace {
         opener.remembering(self.cache.as_ref().and_then(Cache::remembered))
     }
 
+    /// Whether its opener opens files [in place](Options::in_place). O(1).
+    pub fn is_in_place(&self) -> bool {
+        self.options.in_place
+    }
+
     /// Reads a file into a new document, within the workspace's budget. See [`Document::open`]. O(n).
     pub fn open_file(&mut self, path: impl AsRef<Path>) -> Result<DocId> {
         self.open(self.opener().open(path)?)

@@ -27,7 +27,14 @@ enum Route {
 }
 
 /// The first is the one that the others must agree with.
-const ROUTES: &[Route] = &[Route::Scan, Route::Store("store", &[]), Route::Watcher("watched", &[]), Route::Pipe];
+const ROUTES: &[Route] = &[
+    Route::Scan,
+    Route::Store("store", &[]),
+    Route::Store("in-place", &["--in-place"]),
+    Route::Watcher("watched", &[]),
+    Route::Watcher("watched-in-place", &["--in-place"]),
+    Route::Pipe,
+];
 
 const WORDS: &[&str] = &["needle", "hay", "Müller", "café crème", "£5", "東京の表示", "привет мир", "a\\b"];
 const ENCODINGS: &[&str] = &["utf-8", "utf-8", "latin1", "shift_jis", "windows-1251", "gbk", "utf-16le", "utf-16be"];

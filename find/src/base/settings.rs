@@ -22,11 +22,15 @@ pub struct Settings {
     /// Which suffixes the SB-trees have: sampled, or all at seven times the size [default: the store's, else sampled]
     #[arg(long, global = true, value_name = "WHICH", value_parser = suffixes)]
     pub suffixes: Option<Suffixes>,
+    /// Whether the workspace refers to its files.
+    #[arg(skip)]
+    pub in_place: bool,
 }
 
 impl Settings {
-    pub(crate) fn options(&self, indexing: Indexing) -> Options {
-        let options = Options::new().indexing(indexing);
+    /// The library's options for these flags.
+    pub fn options(&self, indexing: Indexing) -> Options {
+        let options = Options::new().indexing(indexing).in_place(self.in_place);
         let options = self.suffixes.map_or(options.clone(), |suffixes| options.suffixes(suffixes));
         self.memory.map_or(options.clone(), |bytes| options.memory(bytes))
     }
@@ -42,7 +46,10 @@ impl Settings {
     /// With the default budget for filling a store. Sorting all suffixes is quicker with all the memory that it can get.
     pub(crate) fn for_indexing(&self) -> Self {
         let default = || Workspace::new().memory().budget_bytes.min(INDEXING_MEMORY);
-        Self { memory: self.memory.or_else(|| (self.suffixes != Some(Suffixes::All)).then(default)), ..self.clone() }
+        Self {
+            memory: self.memory.or_else(|| (self.suffixes != Some(Suffixes::All) && !self.in_place).then(default)),
+            ..self.clone()
+        }
     }
 
     /// With the store that `SIGROPE_STORE` names, unless `--store` was given.

@@ -38,6 +38,9 @@ pub struct IndexArguments {
     /// Then stay running, keep the store current, and spare each search its look at every file
     #[arg(long)]
     watch: bool,
+    /// Make a store that refers to the files and holds no text: a sixth of the size. The store remembers this
+    #[arg(long)]
+    in_place: bool,
 }
 
 /// A reader of the store, unless the store is yet to be made.
@@ -59,6 +62,13 @@ pub fn index(arguments: &IndexArguments, settings: &Settings) -> Result<ExitCode
         watch::socket::clear(folder);
     }
     ensure!(reader.is_some() || !arguments.paths.is_empty(), "name the files or folders to index");
+    let in_place = reader.as_ref().is_some_and(StoreReader::is_in_place);
+    ensure!(
+        in_place || !arguments.in_place || reader.as_ref().is_none_or(|reader| reader.files().is_empty()),
+        "{}: the store holds copies of its files; remove it, or name another, to make one in place",
+        folder.display()
+    );
+    let settings = &Settings { in_place: in_place || arguments.in_place, ..settings.clone() };
     let tree = match &reader {
         Some(reader) if arguments.paths.is_empty() => Tree::stored(folder, reader),
         _ => Tree::given(folder, &arguments.paths, arguments.filters),

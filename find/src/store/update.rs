@@ -14,6 +14,9 @@ use crate::base::settings::Settings;
 /// A store of format 2 may have this note, which nothing reads or keeps current.
 const UNUSED_NOTE: &str = "sigrope/line-maps/1";
 
+/// The files that are opened at a time.
+const BATCH: usize = 1024;
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Depth {
     /// Reads what has changed, and indexes it if that is much.
@@ -41,16 +44,26 @@ pub(crate) fn update(settings: &Settings, changes: &Changes, depth: Depth) -> Re
     let (mut errors, mut read, mut removed) = (Vec::new(), 0, 0);
 
     let bar = progress::bar("reading", changes.to_read.iter().map(|(_, len)| len).sum());
-    for (path, len) in &changes.to_read {
-        let start = bar.position();
-        let outcome = match docs_of(path) {
-            [] => (workspace.opener().open_with_progress(path, |loading| bar.set_position(start + loading.read_bytes)))
-                .and_then(|document| workspace.open(document).map(drop)),
-            docs => docs.iter().try_for_each(|&doc| workspace.document_mut(doc)?.refresh().map(drop)),
-        };
-        read += usize::from(outcome.is_ok());
-        errors.extend(outcome.err());
-        bar.set_position(start + len);
+    let opener = workspace.opener();
+    let open = |(path, len): &(PathBuf, u64)| {
+        let mut shown = 0;
+        let mut show = |read: u64| bar.inc(read.saturating_sub(std::mem::replace(&mut shown, read)));
+        let document =
+            docs_of(path).is_empty().then(|| opener.open_with_progress(path, |so_far| show(so_far.read_bytes)));
+        show(*len);
+        document
+    };
+    // Text that is copied is read in order, so that each file's leaves lie side by side in the store.
+    let threads = if workspace.is_in_place() { Threads::shared() } else { Threads::new(1) };
+    for batch in changes.to_read.chunks(BATCH) {
+        for ((path, _), document) in batch.iter().zip(threads.map(batch, open)) {
+            let outcome = match document {
+                Some(document) => document.and_then(|document| workspace.open(document).map(drop)),
+                None => docs_of(path).iter().try_for_each(|&doc| workspace.document_mut(doc)?.refresh().map(drop)),
+            };
+            read += usize::from(outcome.is_ok());
+            errors.extend(outcome.err());
+        }
     }
     bar.finish_and_clear();
     // Closing comes after reading, so that the text of a file that has moved stays in the index.
@@ -73,7 +86,8 @@ pub(crate) fn update(settings: &Settings, changes: &Changes, depth: Depth) -> Re
     all_roots.extend(changes.new_roots.iter().cloned());
     workspace.set_note(roots::NOTE, serde_json::to_vec(&all_roots).unwrap_or_default());
     workspace.set_note(UNUSED_NOTE, []);
-    if depth == Depth::Repair || changes.needs_indexing {
+    // A store in place cannot tell what its filter lacks, and adding to that is quick.
+    if depth == Depth::Repair || changes.needs_indexing || workspace.is_in_place() {
         // The text is committed without waiting for the slow indexing.
         let commit = workspace.begin_commit()?;
         let (committed, indexed) = Threads::new(2).join(|| commit.finish(), || progress::wait_for_index(&workspace));

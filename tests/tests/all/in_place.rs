@@ -279,7 +279,8 @@ fn a_gradual_opening_can_be_edited_at_once_and_saved_at_its_end() {
         steps += 1;
     }
     assert!(steps >= 2 && follower.wait(&CancelToken::new()).unwrap().is_none());
-    assert!(run.workspace.memory().spilled_bytes == 0);
+    // Only the leaves at which the steps were joined have been copied.
+    assert!(run.workspace.memory().spilled_bytes < 50_000);
     run.workspace.document_mut(run.doc).unwrap().save().unwrap();
     assert!(fs::read_to_string(&run.path).unwrap() == run.text);
 }

@@ -170,6 +170,11 @@ impl StoreReader {
         &self.files
     }
 
+    /// Whether the store is [in place](crate::Options::in_place). O(1).
+    pub fn is_in_place(&self) -> bool {
+        self.opened.is_in_place()
+    }
+
     /// A note left by [`Workspace::set_note`](crate::Workspace::set_note). O(notes).
     pub fn note(&self, name: &str) -> Option<&[u8]> {
         self.opened.catalog.notes().find(|note| note.0 == name).map(|note| note.1)

@@ -65,7 +65,7 @@ pub(super) fn run(folder: &Path, settings: &Settings) -> Result<()> {
     let (tree, stored) = (Tree::stored(folder, &reader), reader.files().to_vec());
     drop(reader);
     ensure!(!tree.roots.is_empty(), "name the files or folders to watch");
-    let workspace = settings.workspace(Indexing::Full)?;
+    let workspace = settings.workspace(if settings.in_place { Indexing::Background } else { Indexing::Full })?;
 
     let is_stopping = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
