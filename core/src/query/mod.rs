@@ -1,5 +1,7 @@
 //! What to look for, and where.
 
+pub(crate) mod backtracking;
+mod classes;
 mod cost;
 pub(crate) mod grams;
 mod line_breaks;
@@ -22,6 +24,7 @@ use std::sync::{Arc, OnceLock};
 
 use regex_syntax::hir::{Hir, HirKind};
 
+use self::backtracking::{Dialect, Marked};
 pub use self::cost::SearchCost;
 use self::literal::Literal;
 use self::reach::Reach;
@@ -155,6 +158,9 @@ impl Query {
     /// A regex in the syntax of the regex crate, with that crate's results. `^` and `$` match at LF, CRLF
     /// and CR, and `.` at none of them. An error in it is reported only by the first search, unless
     /// the query is [`checked`](Self::checked). O(m).
+    ///
+    /// It may also have look-around, backreferences (`\1`, `\k<name>`) and atomic groups. A search for such a regex
+    /// fails if it would backtrack too much, or if one match would have to see more than 32 MiB.
     pub fn regex(pattern: &str) -> Self {
         Self::new(Needle::Regex(pattern.into()))
     }
@@ -285,6 +291,9 @@ impl Query {
     pub(crate) fn is_within_lines(&self, breaks: Breaks) -> Result<bool> {
         Ok(match (self.compiled()?, self.literal_bytes()) {
             (Some(Compiled::Regex(regex)), _) => regex.is_within_lines(breaks),
+            (Some(Compiled::Literal(literal)), None) => {
+                !literal.bytes().contains(&b'\n') && (breaks == Breaks::Lf || !literal.bytes().contains(&b'\r'))
+            }
             (_, Some(literal)) if breaks == Breaks::Lf => literal.len_lf_lines()? == 1,
             (_, Some(literal)) => literal.len_lines()? == 1,
             (_, None) => false,
@@ -323,6 +332,42 @@ impl Query {
         Ok(self.compiled.get_or_init(|| compiled).clone())
     }
 
+    /// The compiled regex, which knows the groups. A regex that is searched as a literal is compiled now.
+    pub(crate) fn compiled_regex(&self) -> Result<Option<Arc<CompiledRegex>>> {
+        let literal = match self.compiled()? {
+            Some(Compiled::Regex(regex)) => return Ok(Some(regex)),
+            Some(Compiled::Literal(literal)) if self.literal_bytes().is_none() => literal,
+            _ => return Ok(None),
+        };
+        if literal.regex.get().is_none() {
+            let regex = CompiledRegex::new(syntax::literal(literal.bytes(), literal.ignores_case), self)?;
+            _ = literal.regex.set(regex.into());
+        }
+        Ok(literal.regex.get().cloned())
+    }
+
+    fn compile_pattern(&self, pattern: &str) -> Result<Compiled> {
+        syntax::check_len(pattern.len() as u64)?;
+        match syntax::parse(pattern, self.case, self.normalize) {
+            Ok(hir) => self.compile_parsed(hir),
+            Err(error) => {
+                let marked = Marked::new(&[pattern], Dialect::Regex)?.ok_or(error)?;
+                Ok(Compiled::Regex(CompiledRegex::backtracking(&marked, self)?.into()))
+            }
+        }
+    }
+
+    fn compile_parsed(&self, hir: Hir) -> Result<Compiled> {
+        let literal = Literal::of_regex(&hir, self.whole_word).filter(|literal| {
+            let has_break = memchr::memchr2(b'\n', b'\r', literal.bytes()).is_some();
+            !has_break || self.multi_line && !self.any_line_break
+        });
+        Ok(match literal {
+            Some(literal) => Compiled::Literal(literal.into()),
+            None => Compiled::Regex(CompiledRegex::new(hir, self)?.into()),
+        })
+    }
+
     fn compile(&self) -> Result<Option<Compiled>> {
         let regex = |hir| CompiledRegex::new(hir, self).map(|regex| Some(Compiled::Regex(Arc::new(regex))));
         let renaming = self.renaming.then(|| Renaming::new(self)).transpose()?;
@@ -330,10 +375,8 @@ impl Query {
             Needle::Regex(_) | Needle::Parsed(_) if self.overlap => {
                 return Err(Error::invalid_query("only the matches of a literal can overlap"));
             }
-            Needle::Regex(pattern) => {
-                return syntax::parse(pattern, self.case, self.normalize).and_then(regex);
-            }
-            Needle::Parsed(hir) => return regex((**hir).clone()),
+            Needle::Regex(pattern) => return self.compile_pattern(pattern).map(Some),
+            Needle::Parsed(hir) => return self.compile_parsed((**hir).clone()).map(Some),
             Needle::Bytes(bytes) => Slice::from(&bytes[..]),
             Needle::Text(text) => text.as_slice(),
         };
@@ -378,5 +421,19 @@ fn options_that_cannot_affect_a_literal_leave_it_a_literal() {
     for case in [Case::Sensitive, Case::Smart] {
         assert_eq!(["Kelvin; `x`", "дом", "串口😀", "a\r\nb"].map(|literal| is_regex(literal, case)), [false; 4]);
         assert_eq!(["é", "e\u{301}", "a\nb", "a\r"].map(|literal| is_regex(literal, case)), [true; 4]);
+    }
+}
+
+#[test]
+fn a_regex_that_is_only_a_literal_is_compiled_as_one() {
+    let literal = |query: Query| match query.compiled().unwrap() {
+        Some(Compiled::Literal(literal)) => Some((literal.bytes().to_vec(), literal.ignores_case)),
+        _ => None,
+    };
+    assert_eq!(literal(Query::regex(r"a\.b\(\x41")), Some((b"a.b(A".to_vec(), false)));
+    assert_eq!(literal(Query::regex("(?i)Disk_1")), Some((b"disk_1".to_vec(), true)));
+    assert_eq!(literal(Query::regex(r"é\-").case(Case::Smart)), Some(("é-".into(), true)));
+    for pattern in ["", "(a)", "(?i:a)b", "[kK]", "[ab]", r"\ba", r"(?i)a(?-u:\xff)", "(?i-u)s"] {
+        assert_eq!(literal(Query::regex(pattern)), None, "{pattern}");
     }
 }

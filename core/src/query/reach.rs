@@ -4,6 +4,8 @@ use std::ops::RangeInclusive;
 
 use regex_syntax::hir::{Class, Hir, HirKind};
 
+use super::classes::ByteClass;
+
 /// How many bytes on each side of an offset decide whether an assertion holds there.
 pub(crate) const CONTEXT: u64 = 4;
 /// A bound up to this is the best guide even if there are barriers.
@@ -18,8 +20,8 @@ pub(crate) struct Reach {
     pub shortest: u64,
     /// How many bytes on each side of a match can decide whether it is one.
     pub context: u64,
-    /// The ASCII bytes that no match contains, one bit each. For a regex confined to a line, LF is one.
-    barriers: u128,
+    /// The ASCII bytes that no match contains. For a regex confined to a line, LF is one.
+    barriers: ByteClass,
 }
 
 impl Reach {
@@ -27,18 +29,24 @@ impl Reach {
         let barriers = !matchable(hir);
         let longest = hir.properties().maximum_len().filter(|&len| len <= if barriers == 0 { LONG } else { SHORT });
         let shortest = hir.properties().minimum_len().unwrap_or(0) as u64;
-        Self { longest: longest.map(|len| len as u64), shortest, context: CONTEXT, barriers }
+        Self {
+            longest: longest.map(|len| len as u64),
+            shortest,
+            context: CONTEXT,
+            barriers: ByteClass::new(barriers, false),
+        }
     }
 
     /// For a literal whose matches have one of these lengths, and no ASCII bytes but those `spelled`.
     pub(super) fn of_literal(lens: RangeInclusive<usize>, spelled: impl Iterator<Item = u8>, context: u64) -> Self {
         let barriers = !spelled.fold(0, |set, byte| set | 1_u128.checked_shl(byte.into()).unwrap_or(0));
+        let barriers = ByteClass::new(barriers, false);
         Self { longest: Some(*lens.end() as u64), shortest: *lens.start() as u64, context, barriers }
     }
 
     /// For a literal of which only the length is known.
     pub(crate) fn of_len(len: u64) -> Self {
-        Self { longest: Some(len), shortest: len, context: 0, barriers: 0 }
+        Self { longest: Some(len), shortest: len, context: 0, barriers: ByteClass::EMPTY }
     }
 
     /// Whether any part of a node can be searched without its surroundings.
@@ -47,12 +55,18 @@ impl Reach {
     }
 
     pub(crate) fn has_barriers(self) -> bool {
-        self.barriers != 0
+        self.barriers != ByteClass::EMPTY
     }
 
     #[inline]
     pub(crate) fn is_barrier(self, byte: u8) -> bool {
-        byte < 0x80 && self.barriers >> byte & 1 == 1
+        self.barriers.contains(byte)
+    }
+
+    /// The offset of the first barrier in `bytes`, or of the last.
+    #[inline]
+    pub(super) fn find_barrier(self, bytes: &[u8], last: bool) -> Option<usize> {
+        self.barriers.find(bytes, last)
     }
 }
 

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use sigrope_signatures::SigString;
 use sigrope_signatures::unstable::Layout;
 
-use super::reach::CONTEXT;
+use super::reach::{CONTEXT, Reach};
 use crate::base::error::{Error, Result};
 
 /// A text that can be read anywhere.
@@ -147,16 +147,29 @@ impl<'a> Reader<'a> {
         Ok(&bytes[(range.start - start) as usize..(range.end - start) as usize])
     }
 
-    /// The offset of the first or the last byte in `range` that passes `test`. It reads in growing steps.
-    pub(crate) fn seek(&mut self, mut range: Range<u64>, last: bool, test: impl Fn(u8) -> bool) -> Result<Option<u64>> {
+    /// The offset of the first or the last byte in `range` that passes `test`.
+    pub(crate) fn seek(&mut self, range: Range<u64>, last: bool, test: impl Fn(u8) -> bool) -> Result<Option<u64>> {
+        let test = |&byte: &u8| test(byte);
+        self.seek_by(range, last, |bytes| if last { bytes.iter().rposition(test) } else { bytes.iter().position(test) })
+    }
+
+    /// The same for a barrier, by the vector scan.
+    pub(crate) fn seek_barrier(&mut self, range: Range<u64>, last: bool, reach: Reach) -> Result<Option<u64>> {
+        self.seek_by(range, last, |bytes| reach.find_barrier(bytes, last))
+    }
+
+    /// It reads in growing steps, and gives each to `find`.
+    fn seek_by(
+        &mut self,
+        mut range: Range<u64>,
+        last: bool,
+        find: impl Fn(&[u8]) -> Option<usize>,
+    ) -> Result<Option<u64>> {
         let mut step = 1;
         while !range.is_empty() {
             let len = step.min(range.end - range.start);
             let part = if last { range.end - len..range.end } else { range.start..range.start + len };
-            let mut bytes = self.bytes(part.clone(), [96, 96])?.iter();
-            if let Some(at) =
-                if last { bytes.rposition(|&byte| test(byte)) } else { bytes.position(|&byte| test(byte)) }
-            {
+            if let Some(at) = find(self.bytes(part.clone(), [96, 96])?) {
                 return Ok(Some(part.start + at as u64));
             }
             range = if last { range.start..part.start } else { part.end..range.end };

@@ -4,10 +4,12 @@ use std::ops::Range;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::OnceLock;
 
+use regex_automata::util::captures::GroupInfo;
 use regex_automata::util::pool::{Pool, PoolGuard};
 use regex_automata::{Input, meta};
 use regex_syntax::hir::{Hir, Look};
 
+use super::backtracking::{Allowance, Backtracker, Marked};
 use super::prefilter::ClassPrefilter;
 use super::reach::Reach;
 use super::stream::Automata;
@@ -27,7 +29,8 @@ pub(crate) struct CompiledRegex {
     keeps_crlf: bool,
     /// If there is one, the regex is its shape, and has more matches than the query.
     pub renaming: Option<Renaming>,
-    /// Only if `flat` has no literals to look for.
+    /// If there is one, the regex is its outline, which only says where the query may match.
+    pub backtracker: Option<Box<Backtracker>>,
     prefilter: Option<ClassPrefilter>,
     /// For matches that have no bound, built when one is first met.
     automata: OnceLock<Result<Automata, String>>,
@@ -35,22 +38,24 @@ pub(crate) struct CompiledRegex {
 
 impl CompiledRegex {
     pub(crate) fn new(hir: Hir, query: &Query) -> Result<Self> {
-        let mut hir = if query.multi_line { hir } else { syntax::within_lines(hir)? };
-        if query.any_line_break {
-            hir = line_breaks::keep_whole(&hir);
-        }
-        Self::compile(hir, None, query)
+        Self::compile(as_words(with_line_breaks(hir, None, query)?, query), query)
     }
 
     /// Its matches have whole runs of white space, so they keep each CRLF whole anyway.
     pub(crate) fn renaming(renaming: Renaming, query: &Query) -> Result<Self> {
-        Self::compile(renaming.hir(), Some(renaming), query)
+        let shape = Self::compile(as_words(renaming.hir(), query), query)?;
+        Ok(Self { renaming: Some(renaming), ..shape })
     }
 
-    fn compile(mut hir: Hir, renaming: Option<Renaming>, query: &Query) -> Result<Self> {
-        if query.whole_word {
-            hir = Hir::concat(vec![Hir::look(Look::WordStartHalfUnicode), hir, Hir::look(Look::WordEndHalfUnicode)]);
-        }
+    pub(super) fn backtracking(marked: &Marked, query: &Query) -> Result<Self> {
+        let hir = syntax::parse(marked.pattern(), query.case, query.normalize)?;
+        let hir = as_words(with_line_breaks(hir, Some(marked), query)?, query);
+        let (backtracker, outline) = Backtracker::new(marked, &hir)?;
+        let outline = Self::compile(outline, query)?;
+        Ok(Self { reach: backtracker.reach, backtracker: Some(backtracker.into()), ..outline })
+    }
+
+    fn compile(hir: Hir, query: &Query) -> Result<Self> {
         // Empty matches inside characters are left out by the walk, alike for both engines.
         let config = meta::Config::new().utf8_empty(false).nfa_size_limit(Some(Query::MAX_COMPILED_SIZE));
         let flat =
@@ -61,14 +66,15 @@ impl CompiledRegex {
                 None => Error::invalid_query(error),
             })?;
         let reach = Reach::of(&hir);
-        let prefilter = (!flat.is_accelerated()).then(|| ClassPrefilter::new(&hir, reach)).flatten();
+        let prefilter = ClassPrefilter::new(&hir, flat.is_accelerated());
         let shared = flat.clone();
         let caches = Pool::new(Box::new(move || shared.create_cache()) as MakeCache);
         Ok(Self {
             caches,
             reach,
             keeps_crlf: query.any_line_break,
-            renaming,
+            renaming: None,
+            backtracker: None,
             prefilter,
             hir,
             flat,
@@ -76,9 +82,33 @@ impl CompiledRegex {
         })
     }
 
-    /// What every match has in it.
+    pub(super) fn hir(&self) -> &Hir {
+        &self.hir
+    }
+
+    /// The groups of the query.
+    pub(crate) fn group_info(&self) -> &GroupInfo {
+        self.backtracker.as_ref().map_or(self.flat.group_info(), |backtracker| &backtracker.group_info)
+    }
+
+    /// What every match has in it, or in the text that its look-around must find.
     pub(crate) fn required(&self) -> Option<RequiredLiterals> {
-        RequiredLiterals::of(&self.hir)
+        let looked_for = self.backtracker.iter().flat_map(|backtracker| backtracker.required());
+        RequiredLiterals::all(RequiredLiterals::of(&self.hir).into_iter().chain(looked_for))
+    }
+
+    /// How far before a match one of those literals can start.
+    pub(crate) fn lag(&self) -> u64 {
+        self.backtracker.as_ref().map_or(0, |backtracker| *backtracker.lead.end() as u64)
+    }
+
+    /// Whether matching depends on nothing outside a match but word boundaries.
+    #[cfg_attr(not(test), allow(dead_code))]
+    pub(crate) fn sees_only_word_context(&self) -> bool {
+        let has_anchor = self.hir.properties().look_set().contains_anchor();
+        // An empty match is refused between CR and LF.
+        let sees_crlf = self.keeps_crlf && self.reach.shortest == 0;
+        !has_anchor && !sees_crlf && self.renaming.is_none() && self.backtracker.is_none()
     }
 
     /// Whether a search of one line alone finds what a search of the whole text finds there.
@@ -86,6 +116,7 @@ impl CompiledRegex {
         self.reach.is_barrier(b'\n')
             && (breaks == Breaks::Lf || self.reach.is_barrier(b'\r'))
             && !self.hir.properties().look_set().contains_anchor_haystack()
+            && !self.backtracker.as_ref().is_some_and(|backtracker| backtracker.has_text_anchor)
     }
 
     /// Whether no empty match may be at `at`, which has a byte after it.
@@ -99,11 +130,28 @@ impl CompiledRegex {
         self.caches.get()
     }
 
-    /// The first match in `bytes[span]`.
+    /// The first match of the query at or after `from`, in bytes that have all that it can see.
+    pub(super) fn find_from(
+        &self,
+        bytes: &[u8],
+        from: usize,
+        allowance: &Allowance<'_>,
+    ) -> Result<Option<Range<usize>>> {
+        let mut cache = self.cache();
+        let mut find = |from| self.find(&mut cache, bytes, from..bytes.len());
+        match &self.backtracker {
+            Some(backtracker) => backtracker.find(bytes, from..usize::MAX, bytes.len(), allowance, find),
+            None => Ok(find(from)),
+        }
+    }
+
+    /// The first match in `bytes[span]`. With a backtracker, it is one of the outline.
     #[inline]
     pub(crate) fn find(&self, cache: &mut meta::Cache, bytes: &[u8], span: Range<usize>) -> Option<Range<usize>> {
-        let mut find_from = |from| {
-            self.search(bytes, from..span.end, |input| self.flat.search_with(cache, input).map(|found| found.range()))
+        let mut engine = |span| self.flat.search_with(cache, &Input::new(bytes).range(span)).map(|found| found.range());
+        let mut find_from = |from| match &self.prefilter {
+            Some(prefilter) => prefilter.search(bytes, from..span.end, &mut engine, |found| found),
+            None => engine(from..span.end),
         };
         match &self.renaming {
             Some(renaming) => renaming.find(bytes, span.start, find_from),
@@ -117,25 +165,11 @@ impl CompiledRegex {
         if self.renaming.is_some() {
             return self.find(cache, bytes, span).map(|found| found.end);
         }
-        self.search(bytes, span, |input| self.flat.search_half_with(cache, input).map(|found| found.offset()))
-    }
-
-    #[inline]
-    fn search<T>(&self, bytes: &[u8], span: Range<usize>, mut run: impl FnMut(&Input<'_>) -> Option<T>) -> Option<T> {
-        let (Range { mut start, end }, mut search) = (span, |span: Range<usize>| run(&Input::new(bytes).range(span)));
-        let Some(prefilter) = &self.prefilter else { return search(start..end) };
-        // Where the prefilter lets much through, the regex is given longer and longer stretches.
-        let mut stretch = 16;
-        loop {
-            let skipped = prefilter.first_candidate(&bytes[start..end])?;
-            stretch = if skipped < 64 { 4 * stretch } else { 16 };
-            start += skipped;
-            // Looking far for a barrier at each of many matches would be quadratic.
-            let stop = (start + stretch..end).take(64).find(|&at| self.reach.is_barrier(bytes[at])).unwrap_or(end);
-            if let Some(found) = search(start..stop) {
-                return Some(found);
-            }
-            start = stop;
+        let mut engine =
+            |span| self.flat.search_half_with(cache, &Input::new(bytes).range(span)).map(|found| found.offset());
+        match &self.prefilter {
+            Some(prefilter) => prefilter.search(bytes, span, engine, |found| found.end),
+            None => engine(span),
         }
     }
 
@@ -145,4 +179,29 @@ impl CompiledRegex {
             .as_ref()
             .map_err(Error::invalid_query)
     }
+}
+
+/// The regex as the query's options for line breaks have it.
+fn with_line_breaks(hir: Hir, marked: Option<&Marked>, query: &Query) -> Result<Hir> {
+    let hir = if query.multi_line { hir } else { syntax::within_lines(hir)? };
+    Ok(if query.any_line_break { line_breaks::keep_whole(&hir, marked) } else { hir })
+}
+
+fn as_words(hir: Hir, query: &Query) -> Hir {
+    if !query.whole_word {
+        return hir;
+    }
+    Hir::concat(vec![Hir::look(Look::WordStartHalfUnicode), hir, Hir::look(Look::WordEndHalfUnicode)])
+}
+
+#[test]
+fn only_word_boundaries_are_word_context() {
+    let sees_only_words = |query: Query| query.compiled_regex().unwrap().unwrap().sees_only_word_context();
+    for pattern in [r"error|warn[a-z]*", r"x\w+\B"] {
+        assert!(sees_only_words(Query::regex(pattern).whole_word(true).any_line_break(true)));
+    }
+    for pattern in ["^a+", "a+$", r"\Aa+", "a+(?!b)", r"(a)"] {
+        assert!(!sees_only_words(Query::regex(pattern)));
+    }
+    assert!(!sees_only_words(Query::literal("a = b").renaming(true)));
 }

@@ -58,7 +58,13 @@ impl RequiredLiterals {
         let mut gathered = Gathered { parts: Vec::new(), steps: Vec::new(), chain_lead: lead, lead };
         gathered.add(hir);
         gathered.end_chain();
-        let mut parts = gathered.parts;
+        Self::all(gathered.parts.into_iter())
+    }
+
+    /// All of several requirements, if there are any.
+    pub(super) fn all(parts: impl Iterator<Item = Self>) -> Option<Self> {
+        let flatten = |part| if let Self::All(parts) = part { parts } else { vec![part] };
+        let mut parts: Vec<Self> = parts.flat_map(flatten).collect();
         parts.sort_by_key(|part| std::cmp::Reverse(part.promise()));
         (!parts.is_empty()).then_some(Self::All(parts))
     }

@@ -1,7 +1,9 @@
 //! Searching a file that is not open.
 
 use std::path::Path;
+use std::sync::OnceLock;
 
+use super::backtracking::Allowance;
 use super::{Compiled, Query};
 use crate::base::error::Result;
 use crate::file::Sieve;
@@ -46,12 +48,20 @@ impl Query {
             return Ok(None);
         }
         let compiled = self.compiled_flat()?;
+        let allowance = Allowance::new(self.cancel.flag());
+        let failure = OnceLock::new();
         let find = |lines: &[u8], from| match &compiled {
             Compiled::Literal(literal) if literal.bytes().is_empty() => None,
             Compiled::Literal(literal) => literal.find(lines, from),
-            Compiled::Regex(regex) => regex.find(&mut regex.cache(), lines, from..lines.len()).map(|found| found.start),
+            Compiled::Regex(_) if failure.get().is_some() => None,
+            Compiled::Regex(regex) => {
+                let found = regex.find_from(lines, from, &allowance).map_err(|error| failure.set(error));
+                found.ok()?.map(|found| found.start)
+            }
         };
-        let Some(sieve) = Sieve::of_file(path.as_ref(), find, MOST_BYTES, &self.cancel)? else { return Ok(None) };
+        let sieve = Sieve::of_file(path.as_ref(), find, MOST_BYTES, &self.cancel)?;
+        failure.into_inner().map_or(Ok(()), Err)?;
+        let Some(sieve) = sieve else { return Ok(None) };
         let mut text = TextBuilder::new();
         let mut lines = Vec::new();
         for line in sieve.lines {

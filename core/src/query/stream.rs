@@ -15,12 +15,13 @@ use regex_automata::util::start;
 use regex_automata::{Anchored, MatchKind};
 use regex_syntax::hir::Hir;
 
+use super::classes::ByteClass;
 use super::reach::CONTEXT;
 use super::reader::Reader;
 use crate::base::error::Result;
 
 /// How many bytes are read at a time. It follows the size of the leaves, so tests with tiny leaves get tiny blocks.
-fn block_len(reader: &Reader<'_>) -> u64 {
+pub(super) fn block_len(reader: &Reader<'_>) -> u64 {
     (16 * u64::from(reader.window())).clamp(5, 16 << 10)
 }
 
@@ -30,7 +31,27 @@ pub(crate) struct Automata {
     prefilter: Option<Prefilter>,
 }
 
-pub(crate) struct Caches([Cache; 2]);
+pub(crate) struct Caches([(Cache, Loops); 2]);
+
+/// After so many bytes in one state, the vector scan looks for the next that may change it.
+const LONG_LOOP: usize = 64;
+
+const MOST_LOOPS: usize = 16;
+
+/// The states that a DFA has stayed in for long, as it does in `.*`.
+#[derive(Default)]
+struct Loops {
+    /// How often the DFA's cache had been cleared. The next time, the ids lose their meaning.
+    clears: usize,
+    known: Vec<Loop>,
+}
+
+struct Loop {
+    state: LazyStateID,
+    /// The bytes of ASCII that have been seen to keep the DFA in the state, and all other bytes.
+    stays: u128,
+    leaves: ByteClass,
+}
 
 /// A DFA met something that it cannot judge.
 struct GaveUp;
@@ -50,7 +71,7 @@ impl Automata {
     }
 
     pub(crate) fn caches(&self) -> Caches {
-        Caches([self.forward.create_cache(), self.backward.create_cache()])
+        Caches([&self.forward, &self.backward].map(|dfa| (dfa.create_cache(), Loops::default())))
     }
 
     /// The first match within `span`. Unless it `needs_start`, the start of the span may stand for its own.
@@ -81,12 +102,13 @@ impl Automata {
 struct Run<'a> {
     dfa: &'a DFA,
     cache: &'a mut Cache,
+    loops: &'a mut Loops,
     backwards: bool,
 }
 
 impl<'a> Run<'a> {
-    fn new(dfa: &'a DFA, cache: &'a mut Cache, backwards: bool) -> Self {
-        Self { dfa, cache, backwards }
+    fn new(dfa: &'a DFA, (cache, loops): &'a mut (Cache, Loops), backwards: bool) -> Self {
+        Self { dfa, cache, loops, backwards }
     }
 
     fn start(&mut self, behind: Option<u8>) -> Option<LazyStateID> {
@@ -116,6 +138,30 @@ impl<'a> Run<'a> {
         (bytes.take_while(step).count(), state)
     }
 
+    /// Notes that `byte` has left the DFA in `state`, and returns how many of the next bytes are known to do so too.
+    fn skip_loop(&mut self, state: LazyStateID, byte: u8, next: &[u8]) -> usize {
+        let Loops { clears, known } = &mut *self.loops;
+        if std::mem::replace(clears, self.cache.clear_count()) != *clears {
+            known.clear();
+        }
+        let index = known.iter().position(|known| known.state == state).unwrap_or(known.len());
+        if index == known.len() && index < MOST_LOOPS {
+            known.push(Loop { state, stays: 0, leaves: ByteClass::new(u128::MAX, true) });
+        }
+        let Some(known) = known.get_mut(index) else { return 0 };
+        if byte.is_ascii() && known.leaves.contains(byte) {
+            let classes = self.dfa.byte_classes();
+            let alike = (0..0x80).filter(|&other| classes.get(other) == classes.get(byte));
+            known.stays = alike.fold(known.stays, |stays, other| stays | 1 << other);
+            known.leaves = ByteClass::new(!known.stays, true);
+        }
+        match known.leaves.find(next, self.backwards) {
+            Some(at) if self.backwards => next.len() - 1 - at,
+            Some(at) => at,
+            None => next.len(),
+        }
+    }
+
     /// The furthest offset at which the DFA accepts, going through `span` from one end.
     fn last_match(
         &mut self,
@@ -136,6 +182,8 @@ impl<'a> Run<'a> {
         let (mut offset, goal) = if backwards { (span.end, span.start) } else { (span.start, span.end) };
         let Some(mut state) = self.start(beside(reader, offset, !backwards)?) else { return Ok(Err(GaveUp)) };
         let mut accepted = None;
+        // How many bytes have been taken since a general step last changed the state.
+        let mut unchanged = 0;
         while offset != goal {
             let (bytes, start) = reader.around(offset..offset, CONTEXT, spare)?;
             let (mut at, stop) =
@@ -152,15 +200,22 @@ impl<'a> Run<'a> {
                 if !state.is_tagged() {
                     // The last byte is left for the general step below.
                     let (plain, reached) = match backwards {
-                        true => self.run_plain(state, bytes[stop + 1..at].iter().rev()),
-                        false => self.run_plain(state, bytes[at..stop - 1].iter()),
+                        true => self.run_plain(state, bytes[stop + 1..at].iter().rev().take(LONG_LOOP)),
+                        false => self.run_plain(state, bytes[at..stop - 1].iter().take(LONG_LOOP)),
                     };
+                    unchanged = if reached == state { unchanged + plain } else { 0 };
                     (at, state) = (if backwards { at - plain } else { at + plain }, reached);
                 }
-                let Ok(next) = self.dfa.next_state(self.cache, state, bytes[at - usize::from(backwards)]) else {
-                    return Ok(Err(GaveUp));
-                };
+                let byte = bytes[at - usize::from(backwards)];
+                let clears = self.cache.clear_count();
+                let Ok(next) = self.dfa.next_state(self.cache, state, byte) else { return Ok(Err(GaveUp)) };
+                unchanged = if next == state && self.cache.clear_count() == clears { unchanged + 1 } else { 0 };
                 state = next;
+                if unchanged > LONG_LOOP {
+                    let rest = if backwards { &bytes[stop..at - 1] } else { &bytes[at + 1..stop] };
+                    let skipped = self.skip_loop(state, byte, rest);
+                    at = if backwards { at - skipped } else { at + skipped };
+                }
                 // A DFA tells of a match one byte late.
                 if state.is_tagged() {
                     accepted = state.is_match().then_some(start + at as u64).or(accepted);

@@ -7,33 +7,65 @@ use regex_automata::util::captures;
 use regex_automata::{Anchored, Input, PatternID};
 
 use crate::base::error::Result;
+use crate::query::Query;
+use crate::query::backtracking::{Allowance, Groups, Sight};
 use crate::query::reach::CONTEXT;
+use crate::query::reader::{Bytes, Reader, Scratch};
 use crate::query::regex::CompiledRegex;
-use crate::query::{Compiled, Query};
 use crate::text::read::{ReadText, Slice};
 
 /// Matches this close together are read in one go.
 const READ_AHEAD: u64 = 512;
+
+struct SliceBytes<'a>(Slice<'a>);
+
+impl Bytes for SliceBytes<'_> {
+    fn len(&self) -> u64 {
+        self.0.len()
+    }
+
+    fn window(&self) -> u16 {
+        64
+    }
+
+    fn append_to(&self, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        self.0.part(range).to_vec().map(|bytes| out.extend(bytes))
+    }
+}
 
 /// Finds the groups of one match after another.
 pub(crate) struct GroupFinder<'a> {
     regex: &'a CompiledRegex,
     captures: captures::Captures,
     around: (Vec<u8>, u64),
+    /// It takes the place of `around` for a regex with look-around or backreferences.
+    sight: Sight,
+    groups: Groups,
 }
 
 impl<'a> GroupFinder<'a> {
     pub(crate) fn new(regex: &'a CompiledRegex) -> Self {
-        Self { regex, captures: regex.flat.create_captures(), around: Default::default() }
+        let captures = regex.flat.create_captures();
+        Self { regex, captures, around: Default::default(), sight: Sight::default(), groups: Vec::new() }
     }
 
     /// Says that the next match is in another text.
     pub(crate) fn restart(&mut self) {
         self.around.0.clear();
+        self.sight = Sight::default();
     }
 
     /// The match comes after the last one.
     pub(crate) fn capture(&mut self, text: Slice<'_>, range: &Range<u64>) -> Result<()> {
+        if let Some(backtracker) = &self.regex.backtracker {
+            let never = false.into();
+            let mut scratch = Scratch::default();
+            self.sight.move_to(backtracker, &mut Reader::new(&SliceBytes(text), &mut scratch, &never), range.start)?;
+            let (bytes, origin) = self.sight.view();
+            let span = (range.start - origin) as usize..(range.end - origin).min(bytes.len() as u64) as usize;
+            self.groups = backtracker.groups_at(bytes, span, &Allowance::new(&never))?;
+            return Ok(());
+        }
         let (bytes, origin) = &mut self.around;
         let end = |after: u64| range.end.saturating_add(after).min(text.len());
         if bytes.is_empty() || *origin + (bytes.len() as u64) < end(CONTEXT) {
@@ -42,11 +74,18 @@ impl<'a> GroupFinder<'a> {
         }
         let input = Input::new(bytes).range((range.start - *origin) as usize..(range.end - *origin) as usize);
         self.regex.flat.search_captures(&input.anchored(Anchored::Yes), &mut self.captures);
+        self.groups.clear();
+        self.groups.extend(self.captures.iter().map(|span| span.map(|span| span.range())));
         Ok(())
     }
 
+    /// The bytes that the groups are ranges of, and their offset.
+    fn view(&self) -> (&[u8], u64) {
+        if self.regex.backtracker.is_some() { self.sight.view() } else { (&self.around.0, self.around.1) }
+    }
+
     pub(crate) fn group(&self, number: usize) -> &[u8] {
-        self.captures.get_group(number).map_or(&[], |span| &self.around.0[span.range()])
+        self.groups.get(number).cloned().flatten().map_or(&[], |span| &self.view().0[span])
     }
 }
 
@@ -95,19 +134,20 @@ impl Query {
     /// ```
     pub fn captures<'a>(&self, text: impl ReadText<'a>, range: Range<u64>) -> Result<Option<Captures>> {
         let (text, range) = (text.as_slice(), crate::text::read::resolve(range, text.len())?);
-        let Some(Compiled::Regex(regex)) = self.compiled()? else {
+        let Some(regex) = self.compiled_regex()? else {
             let whole = Captures { groups: vec![Some(range.clone())], names: None };
             return Ok(super::lone::is_literal_at(self, text, range)?.then_some(whole));
         };
         let mut finder = GroupFinder::new(&regex);
         finder.capture(text, &range)?;
-        let (bytes, origin) = (&finder.around.0, finder.around.1);
+        let (bytes, origin) = finder.view();
         let local = (range.start - origin) as usize..(range.end - origin) as usize;
         if regex.renaming.as_ref().is_some_and(|renaming| renaming.check(bytes, local).is_err()) {
             return Ok(None);
         }
-        let groups = finder.captures.iter().map(|span| span.map(|it| origin + it.start as u64..origin + it.end as u64));
-        let captures = Captures { groups: groups.collect(), names: Some(regex.flat.group_info().clone()) };
+        let groups =
+            finder.groups.iter().map(|span| span.as_ref().map(|it| origin + it.start as u64..origin + it.end as u64));
+        let captures = Captures { groups: groups.collect(), names: Some(regex.group_info().clone()) };
         Ok(Some(captures).filter(|captures| captures.get(0) == Some(range)))
     }
 }

@@ -47,6 +47,9 @@ impl Matcher {
             Ok((kind, Some(pattern)))
         };
         let (kind, exact) = match (query.compiled()?, &query.needle) {
+            (Some(Compiled::Literal(literal)), _) if !literal.ignores_case && !literal.whole_word => {
+                exact(Pattern::from_bytes(pool, literal.bytes())?, Slice::from(literal.bytes()))?
+            }
             (Some(Compiled::Literal(literal)), _) => (Kind::Literal(literal), None),
             (Some(Compiled::Regex(regex)), _) => (Kind::Regex(regex), None),
             (None, Needle::Bytes(bytes)) => exact(Pattern::from_bytes(pool, bytes)?, Slice::from(&bytes[..]))?,
@@ -78,6 +81,11 @@ impl Matcher {
     pub(super) fn code(&self) -> Option<&Renaming> {
         let Kind::Regex(regex) = &self.kind else { return None };
         regex.renaming.as_ref().filter(|code| code.grams(usize::MAX).next().is_some())
+    }
+
+    /// How far before a match its driver can start, as one in a look-behind does.
+    pub(super) fn lag(&self) -> u64 {
+        if let Kind::Regex(regex) = &self.kind { regex.lag() } else { 0 }
     }
 
     pub(super) fn is_long(&self) -> bool {

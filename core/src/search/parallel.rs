@@ -13,6 +13,7 @@ use sigrope_signatures::unstable::NodeRef;
 use super::costs::{DOCUMENT, SHARED_WORK, TASKS_PER_THREAD};
 use super::taker::Request;
 use super::walk::{Knowledge, Tallies, Walker};
+use crate::base::error::Error;
 use crate::base::threads::Threads;
 use crate::query::SearchCost;
 
@@ -120,10 +121,16 @@ pub(super) fn count(
             let (text, Range { start: from, end }) = parts[part].clone();
             let until = end.saturating_add(1);
             let request = Request { from, after_match: false, until, end, skip: u64::MAX, limit: 0, cancelled };
-            match node {
-                Some((node, base)) => _ = walker.tally(known, (text, node, base), &request, &mut cost),
-                None => counts
-                    .push((part, walker.search(known, known.tree(text), &request, &mut Vec::new(), &mut cost).ok())),
+            let outcome = match node {
+                Some((node, base)) => walker.tally(known, (text, node, base), &request, &mut cost),
+                None => walker
+                    .search(known, known.tree(text), &request, &mut Vec::new(), &mut cost)
+                    .map(|count| counts.push((part, Some(count)))),
+            };
+            // A regex that backtracks too much would take as long to fail in every other task.
+            if matches!(outcome, Err(Error::InvalidQuery { .. })) {
+                next.store(tasks.len(), Ordering::Relaxed);
+                break;
             }
         }
         (walker.tallies, counts, cost)

@@ -6,7 +6,7 @@ use super::template::{self, Part};
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
 use crate::document::{Prepared, Replacements};
-use crate::query::{Compiled, Needle, Query};
+use crate::query::{Needle, Query};
 use crate::search::{GroupFinder, Snapshot};
 use crate::text::read::{LineEnding, ReadText};
 
@@ -62,9 +62,9 @@ fn plan(snapshot: &Snapshot, query: &Query, with: &[u8]) -> Result<Vec<(DocId, R
     if query.overlap {
         return Err(Error::invalid_query("matches that overlap cannot be replaced"));
     }
-    let regex = query.compiled()?.filter(|_| matches!(query.needle, Needle::Regex(_)) && with.contains(&b'$'));
-    let regex = if let Some(Compiled::Regex(regex)) = regex { Some(regex) } else { None };
-    let template = template::parse(with, regex.as_ref().map(|regex| regex.flat.group_info()), query.escapes)?;
+    let expands = matches!(query.needle, Needle::Regex(_)) && with.contains(&b'$');
+    let regex = if expands { query.compiled_regex()? } else { None };
+    let template = template::parse(with, regex.as_ref().map(|regex| regex.group_info()), query.escapes)?;
     let has_groups = template.iter().any(|part| matches!(part, Part::Group(_)));
     let has_line_break = template.iter().any(|part| matches!(part, Part::LineBreak));
     let mut groups = regex.as_deref().filter(|_| has_groups).map(GroupFinder::new);

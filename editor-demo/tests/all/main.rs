@@ -6,6 +6,7 @@ mod command_line;
 mod find_inputs;
 #[cfg(unix)]
 mod journeys;
+mod look_around;
 mod protocol;
 #[cfg(unix)]
 mod ripgrep;

@@ -177,8 +177,7 @@ fn only_a_flag_for_the_form_or_the_name_rg_changes_the_output() {
 fn what_cannot_be_honoured_is_refused_by_name() {
     let folder = folder(&[("a", b"hit")]);
     for (flags, cause) in [
-        ("-P hit", "-P, --pcre2: not supported"),
-        ("--engine pcre2 hit", "pcre2 is not supported"),
+        ("--pcre2-version", "--pcre2-version: not supported"),
         ("--pre cat hit", "--pre: not supported"),
         ("-m many hit", "--max-count: \"many\""),
         ("--sort size hit", "not one of path"),

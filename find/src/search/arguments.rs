@@ -68,6 +68,7 @@ pub struct Arguments {
     pub(super) renaming: bool,
     pub(super) fixed_words: Vec<String>,
     pub(super) case: Case,
+    pub(super) engine: super::backtracking::Engine,
     pub(super) boundary: Boundary,
     pub(super) invert: bool,
     pub(super) multiline: bool,

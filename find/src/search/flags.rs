@@ -8,6 +8,7 @@ use sigrope::Case;
 use sigrope::unstable::Decoding;
 
 use super::arguments::{Arguments, Binary, Boundary, Mode, PatternSource, SortKey};
+use super::backtracking::Engine;
 use crate::base::selection::{Disobeyed, TypeChange};
 
 type Setter = fn(&mut Arguments, &OsStr) -> Result<()>;
@@ -144,18 +145,16 @@ fn decoding(label: &OsStr) -> Result<Decoding> {
     })
 }
 
-fn engine(_: &mut Arguments, name: &OsStr) -> Result<()> {
-    match choice(name, &[("default", true), ("auto", true), ("pcre2", false)])? {
-        true => Ok(()),
-        false => bail!("pcre2 is not supported: {NO_PCRE2}"),
-    }
+fn engine(arguments: &mut Arguments, name: &OsStr) -> Result<()> {
+    arguments.engine = choice(name, &[("default", Engine::Default), ("auto", Engine::Auto), ("pcre2", Engine::Pcre2)])?;
+    Ok(())
 }
 
 fn hyperlinks(_: &mut Arguments, format: &OsStr) -> Result<()> {
     if format.is_empty() || format == "none" { Ok(()) } else { bail!("not supported: paths are never links") }
 }
 
-const NO_PCRE2: &str = "regexes have no look-around and no back-references";
+const NO_PCRE2: &str = "-P does not use the PCRE2 library";
 const NO_PREPROCESSOR: &str = "pipe the program's output to the search instead";
 
 pub(super) const GROUPS: [(&str, &[Flag]); 4] =
@@ -196,11 +195,11 @@ const PATTERNS: &[Flag] = &[
         .help("The most memory for the compiled pattern"),
     value("dfa-size-limit", "SIZE", |a, v| set(&mut a.dfa_size_limit, size(v)?))
         .help("The most memory for each thread's cache of automaton states"),
-    value("engine", "NAME", engine).help("default or auto, which are the same"),
-    switch("auto-hybrid-regex", |_, _| ()).or("no-auto-hybrid-regex"),
-    switch("no-pcre2", |_, _| ()),
+    value("engine", "NAME", engine).help("default, pcre2 for -P, or auto for -P if a pattern needs it"),
+    switch("auto-hybrid-regex", |a, yes| a.engine = Engine::Auto.or_default(yes)).or("no-auto-hybrid-regex"),
     switch("no-pcre2-unicode", |a, yes| a.no_unicode = yes).or("pcre2-unicode"),
-    refused("pcre2", None, NO_PCRE2).short('P'),
+    switch("pcre2", |a, yes| a.engine = Engine::Pcre2.or_default(yes)).short('P').or("no-pcre2")
+        .help("Allow look-around and backreferences"),
     refused("pcre2-version", None, NO_PCRE2),
 ];
 

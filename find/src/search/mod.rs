@@ -1,6 +1,7 @@
 //! `sigrope find`: ripgrep's searcher and printers, with our decoding in front and the index choosing what to read.
 
 mod arguments;
+mod backtracking;
 mod flags;
 mod haystack;
 mod line_breaks;

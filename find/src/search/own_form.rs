@@ -103,7 +103,7 @@ impl Sink for OwnForm<'_> {
             }
             io::Result::Ok(goes_on)
         });
-        each??;
+        each.map_err(io::Error::other)??;
         Ok(goes_on || self.count == 0)
     }
 

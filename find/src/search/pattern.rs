@@ -17,6 +17,7 @@ use sigrope::search::Renaming;
 use sigrope::{Case, Query};
 
 use super::arguments::{Arguments, Boundary, Mode, PatternSource};
+use super::backtracking;
 use super::line_breaks::LineBreaks;
 use super::matcher::PatternMatcher;
 use crate::base::syntax::{self, Syntax, has, has_leaf, map, spells};
@@ -36,6 +37,8 @@ impl Pattern {
         let renaming = renaming(arguments)?.map(Arc::new);
         let given = renaming.as_ref().map_or_else(|| regexes(arguments), |renaming| Ok(vec![renaming.shape()]))?;
         let any = given.iter().map(|regex| format!("(?:{regex})")).collect::<Vec<_>>().join("|");
+        let marked = backtracking::mark(&given, arguments)?;
+        let given = marked.as_ref().map_or(given, |marked| vec![marked.pattern().into()]);
 
         let regexes: Vec<String> = given.iter().map(|regex| Query::normalized_regex(regex).into()).collect();
         let trees = syntax::parse(&regexes)?;
@@ -59,13 +62,17 @@ impl Pattern {
             arguments.multiline || arguments.null_data || !spells(&hir, b'\n'),
             "the pattern has a line break in it, but matches may not span lines; pass -U to allow that"
         );
+        let compile = |marked| backtracking::compile(&marked, &hir, arguments, syntax.crlf).map(Arc::new);
+        let backtracking = marked.map(compile).transpose()?;
+        let may_be_empty = backtracking.as_ref().is_some_and(|regex| regex.may_be_empty());
 
         let line_breaks = match sees_breaks {
             true => LineBreaks::AsTheyAre,
-            false if !arguments.is_ripgrep_form && notices_cr(&hir, arguments) => LineBreaks::AllToLf,
+            false if !arguments.is_ripgrep_form && (may_be_empty || notices_cr(&hir, arguments)) => LineBreaks::AllToLf,
             false => LineBreaks::CrFileToLf,
         };
-        let matcher = PatternMatcher { regex: matcher(arguments, &syntax, &hir)?, renaming };
+        let matcher = PatternMatcher { regex: matcher(arguments, &syntax, &hir)?, renaming, backtracking };
+        let (syntax, hir) = matcher.backtracking.as_deref().map_or((syntax, hir), backtracking::outline);
         let can_use_index = arguments.can_use_index() && hir.properties().minimum_len() != Some(0);
         let lookup = can_use_index.then(|| Lookup {
             syntax,
@@ -226,7 +233,7 @@ impl ast::Visitor for Letters {
 }
 
 /// Without `-U` each line is a text of its own, so `\A` and `\z` are `^` and `$`.
-fn anchored_to_line(leaf: &Hir, crlf: bool) -> Hir {
+pub(super) fn anchored_to_line(leaf: &Hir, crlf: bool) -> Hir {
     match leaf.kind() {
         HirKind::Look(Look::Start) => Hir::look(Look::StartLF),
         HirKind::Look(Look::End) => Hir::look(if crlf { Look::EndCRLF } else { Look::EndLF }),

@@ -3,6 +3,7 @@
 
 use std::fs::File;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use grep_matcher::{LineMatchKind, Matcher};
@@ -49,16 +50,24 @@ impl Search<'_> {
         let file = map(&target.path)?;
         file.get(..BLOCK).filter(|start| start.contains(&b'\n') && !start.contains(&0))?;
 
+        // If backtracking gives up, the ordinary search reports that.
+        let has_failed = &AtomicBool::new(false);
         let finder = || {
             let matcher = self.pattern.matcher.clone();
-            move |lines: &[u8], from: usize| match matcher.find_candidate_line(&lines[from..]).ok()?? {
-                LineMatchKind::Confirmed(at) | LineMatchKind::Candidate(at) => Some(from + at),
+            move |lines: &[u8], from: usize| {
+                if has_failed.load(Ordering::Relaxed) {
+                    return None;
+                }
+                let found = matcher.find_candidate_line(&lines[from..]);
+                match found.inspect_err(|_| has_failed.store(true, Ordering::Relaxed)).ok()?? {
+                    LineMatchKind::Confirmed(at) | LineMatchKind::Candidate(at) => Some(from + at),
+                }
             }
         };
         let threads = Threads::new(arguments.selection.thread_count());
         let picked =
             pick_lines(&file, finder, &|lines| self.pattern.guess_encoding(lines), MOST_PICKED, &threads).ok()??;
         let lines: Vec<Line> = picked.into_iter().map(|PickedLine { number, bytes }| Line { number, bytes }).collect();
-        self.are_enough(&lines).then_some(lines)
+        (!has_failed.load(Ordering::Relaxed) && self.are_enough(&lines)).then_some(lines)
     }
 }

@@ -1,5 +1,6 @@
 //! sigrope's public API against plain bytes.
 
+mod backtracking;
 mod conversion;
 mod crashes;
 mod diff;
@@ -18,6 +19,7 @@ mod matching;
 mod models;
 mod parsing;
 mod positions;
+mod regexes;
 mod renaming;
 mod replace;
 mod rescue;

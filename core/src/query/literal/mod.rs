@@ -9,13 +9,16 @@ mod kernel;
 mod x86;
 
 use std::ops::{ControlFlow, Range};
+use std::sync::{Arc, OnceLock};
 
 use memchr::memmem;
 use regex_automata::util::look::{Look, LookMatcher};
+use regex_syntax::hir::{Class, Hir, HirKind};
 use sigrope_signatures::unstable::LinearFinder;
 
 use self::kernel::{GROUP, Job, MOST_GROUPS, Passed, Probe, set_bits};
 use super::reach::{CONTEXT, Reach};
+use super::regex::CompiledRegex;
 use sigrope_sbtree::fold::{class_of, fold, fold_char, fold_into};
 
 const LONGEST_IN_VECTORS: usize = 64;
@@ -35,6 +38,8 @@ pub(crate) struct Literal {
     has_loose_probes: bool,
     /// The characters that match one of the literal's, and are longer than it.
     longer_forms: Vec<String>,
+    /// If the query is a regex: that, once its groups have been asked for.
+    pub(super) regex: OnceLock<Arc<CompiledRegex>>,
 }
 
 /// One or more occurrences of equal length, in order.
@@ -103,7 +108,30 @@ impl Literal {
         });
         probes.truncate(LONGEST_IN_VECTORS);
         let finder = LinearFinder::new(&bytes);
-        Self { finder, ignores_case, whole_word, reach, probes, has_loose_probes, longer_forms }
+        Self { finder, ignores_case, whole_word, reach, probes, has_loose_probes, longer_forms, regex: OnceLock::new() }
+    }
+
+    /// The literal that a regex is, exact or in any case, if it is no more than that.
+    pub(super) fn of_regex(hir: &Hir, whole_word: bool) -> Option<Self> {
+        let parts = match hir.kind() {
+            HirKind::Literal(literal) => return Some(Self::new(&literal.0, false, whole_word)),
+            HirKind::Concat(parts) => &parts[..],
+            _ => std::slice::from_ref(hir),
+        };
+        let has_one_case = |character| class_of(character).literal().is_some();
+        let mut text = String::new();
+        for part in parts {
+            match part.kind() {
+                HirKind::Literal(literal) => {
+                    text += str::from_utf8(&literal.0).ok().filter(|text| text.chars().all(has_one_case))?;
+                }
+                HirKind::Class(Class::Unicode(class)) => {
+                    text.push(Some(class.ranges().first()?.start()).filter(|&first| class_of(first) == *class)?);
+                }
+                _ => return None,
+            }
+        }
+        Some(Self::new(text.as_bytes(), true, whole_word))
     }
 
     /// The literal's bytes, folded if case is ignored.

@@ -7,6 +7,7 @@
 //!                                   ^ the scan goes on here, since a match can start before its driver
 //! ```
 
+mod backtracking;
 mod regex;
 mod ruled_out;
 
@@ -19,6 +20,7 @@ use self::ruled_out::RuledOut;
 use super::matcher::{Kind, Matcher};
 use super::taker::{Request, Taker};
 use crate::base::error::Result;
+use crate::query::backtracking::{Allowance, Sight};
 use crate::query::literal::Literal;
 use crate::query::reader::{Bytes, Reader, Scratch};
 use crate::query::stream::Caches;
@@ -53,6 +55,9 @@ pub(super) struct Scanner<'a> {
     /// No match that matters reaches past this. It keeps streaming within the node that is being tallied.
     pub horizon: u64,
     streamed: Option<Streamed>,
+    /// For a regex with look-around or backreferences.
+    allowance: Allowance<'a>,
+    sight: Sight,
 }
 
 /// The occurrences across the boundary that was looked at last. A run asks for the same again and again.
@@ -85,7 +90,7 @@ impl<'a> Scanner<'a> {
             reader: Reader::new(text, &mut buffers.scratch, request.cancelled),
             taker,
             position: request.from,
-            no_driver: RuledOut::default(),
+            no_driver: RuledOut::with_lag(matcher.lag()),
             lead,
             no_match: RuledOut::default(),
             enclosing: None,
@@ -93,6 +98,8 @@ impl<'a> Scanner<'a> {
             caches: &mut buffers.caches,
             horizon: request.end,
             streamed: None,
+            allowance: Allowance::new(request.cancelled),
+            sight: Sight::default(),
         }
     }
 
@@ -149,7 +156,7 @@ impl<'a> Scanner<'a> {
         if is_near || !reach.has_barriers() {
             return Ok(lead.map_or(range.start, |lead| range.end.saturating_sub(lead)));
         }
-        let barrier = self.reader.seek(range.clone(), true, |byte| reach.is_barrier(byte))?;
+        let barrier = self.reader.seek_barrier(range.clone(), true, reach)?;
         Ok(barrier.map_or(range.start, |barrier| barrier + 1))
     }
 

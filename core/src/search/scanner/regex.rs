@@ -51,16 +51,26 @@ impl Scanner<'_> {
         if let Some(address) = self.upcoming(starts.end) {
             (0..PREFETCHED).step_by(64).for_each(|at| prefetch(without_provenance::<u8>(address + at)));
         }
-        match self.bound(regex.reach, &starts, step, spare)? {
+        if let Some(backtracker) = &regex.backtracker {
+            self.scan_backtracking(regex, backtracker, starts.clone(), step, spare)?;
+            return Ok(starts.end);
+        }
+        match self.bound(regex.reach, &starts, self.taker.request.end, step, spare)? {
             Some(bound) => self.scan_flat(regex, starts.clone(), bound)?,
             None => self.scan_streaming(regex, starts.clone())?,
         }
         Ok(starts.end)
     }
 
-    /// An offset past which no match reaches that starts in `starts`, if there is one within `step` bytes.
-    fn bound(&mut self, reach: Reach, starts: &Range<u64>, step: u64, spare: u64) -> Result<Option<u64>> {
-        let end = self.taker.request.end;
+    /// An offset up to `end` past which no match reaches that starts in `starts`, if there is one within `step` bytes.
+    pub(super) fn bound(
+        &mut self,
+        reach: Reach,
+        starts: &Range<u64>,
+        end: u64,
+        step: u64,
+        spare: u64,
+    ) -> Result<Option<u64>> {
         if let Some(longest) = reach.longest {
             return Ok(Some(starts.end.saturating_add(longest).min(end)));
         }
@@ -69,7 +79,7 @@ impl Scanner<'_> {
         if reach.has_barriers() {
             // One read mostly brings the stretch and its barrier.
             self.reader.around(starts.start..starts.end.min(end), CONTEXT, [0, spare])?;
-            barrier = self.reader.seek(starts.end - 1..far, false, |byte| reach.is_barrier(byte))?;
+            barrier = self.reader.seek_barrier(starts.end - 1..far, false, reach)?;
         }
         Ok(barrier.or((far == end).then_some(end)))
     }
@@ -139,7 +149,7 @@ impl Scanner<'_> {
         }
     }
 
-    fn is_inside_character(&mut self, regex: &CompiledRegex, offset: u64) -> Result<bool> {
+    pub(super) fn is_inside_character(&mut self, regex: &CompiledRegex, offset: u64) -> Result<bool> {
         if offset >= self.reader.len {
             return Ok(false);
         }

@@ -5,16 +5,24 @@ use std::ops::Range;
 
 /// Ranges ahead of the scan, in order, in which something does not start.
 #[derive(Default)]
-pub(in crate::search) struct RuledOut(VecDeque<Range<u64>>);
+pub(in crate::search) struct RuledOut {
+    ranges: VecDeque<Range<u64>>,
+    /// The scan goes on for so many bytes into each range.
+    lag: u64,
+}
 
 impl RuledOut {
+    pub(super) fn with_lag(lag: u64) -> Self {
+        Self { ranges: VecDeque::new(), lag }
+    }
+
     /// Whatever comes before the end of the last range is ignored.
     #[inline]
     pub(in crate::search) fn add(&mut self, range: Range<u64>) {
-        match self.0.back_mut() {
+        match self.ranges.back_mut() {
             _ if range.is_empty() => {}
             Some(last) if range.start <= last.end => last.end = last.end.max(range.end),
-            _ => self.0.push_back(range),
+            _ => self.ranges.push_back(range),
         }
     }
 
@@ -29,17 +37,18 @@ impl RuledOut {
     /// Drops the ranges that have been reached, and returns the end of the last.
     #[inline]
     pub(super) fn reach(&mut self, position: u64) -> Option<u64> {
-        std::iter::from_fn(|| self.0.pop_front_if(|range| range.start <= position)).last().map(|range| range.end)
+        let position = position.checked_sub(self.lag)?;
+        std::iter::from_fn(|| self.ranges.pop_front_if(|range| range.start <= position)).last().map(|range| range.end)
     }
 
     /// `offset`, or the end of the next range if that has it.
     #[inline]
     pub(super) fn first_clear(&self, offset: u64) -> u64 {
-        self.0.front().filter(|range| range.contains(&offset)).map_or(offset, |range| range.end)
+        self.ranges.front().filter(|range| range.contains(&offset)).map_or(offset, |range| range.end)
     }
 
     #[inline]
     pub(super) fn next_start(&self) -> u64 {
-        self.0.front().map_or(u64::MAX, |range| range.start)
+        self.ranges.front().map_or(u64::MAX, |range| range.start.saturating_add(self.lag))
     }
 }
