@@ -27,10 +27,10 @@ const GENERATED_LEN: usize = 100 << 20;
 const WITHOUT_LITERALS: [&str; 4] = [r"\d{4}-\d{2}-\d{2}", r"\d+\.\d+\.\d+\.\d+", "[0-9a-f]{16}", r"[ \t]+\n"];
 const ON_LONG_LINES: [&str; 2] = [r"^INSERT INTO `t`.*\n", "^INSERT INTO `t`.*"];
 const LOOKING_AROUND: [&str; 5] = [
-    r"(?<=kmem_cache_destroy\()\w+",
-    r"\w+(?= = kstrndup\()",
-    r"spin_lock_nested(?!\()",
-    r"(\w+) = krealloc\(\1",
+    r"(?<=dma_alloc_coherent\()\w+",
+    r"\w+(?= = kstrdup\()",
+    r"kmem_cache_destroy(?!\()",
+    r"(\w+) = kstrdup\(.*\n\s*if \(!\1\)",
     r"(?<!un)register_reboot_notifier",
 ];
 

@@ -1,6 +1,6 @@
 //! How far a match can reach, which decides how much of a node can be searched without its surroundings.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use regex_syntax::hir::{Class, Hir, HirKind};
 
@@ -61,6 +61,15 @@ impl Reach {
     #[inline]
     pub(crate) fn is_barrier(self, byte: u8) -> bool {
         self.barriers.contains(byte)
+    }
+
+    /// The least offset in a range of `bytes` at which a match can start, if it reaches the range's end.
+    #[inline]
+    pub(super) fn earliest_start(self, bytes: &[u8], range: Range<usize>) -> usize {
+        let least = self.longest.map_or(0, |longest| range.end.saturating_sub(longest as usize)).max(range.start);
+        // A whole vector is quicker to test than a part of one.
+        let origin = least.min(range.end.saturating_sub(64));
+        self.find_barrier(&bytes[origin..range.end], true).map_or(least, |at| least.max(origin + at + 1))
     }
 
     /// The offset of the first barrier in `bytes`, or of the last.

@@ -13,10 +13,10 @@ use regex_automata::util::prefilter::Prefilter;
 use regex_automata::util::primitives::StateID;
 use regex_automata::util::start;
 use regex_automata::{Anchored, MatchKind};
-use regex_syntax::hir::Hir;
+use regex_syntax::hir::{Hir, HirKind};
 
 use super::classes::ByteClass;
-use super::reach::CONTEXT;
+use super::reach::{CONTEXT, Reach};
 use super::reader::Reader;
 use crate::base::error::Result;
 
@@ -28,7 +28,37 @@ pub(super) fn block_len(reader: &Reader<'_>) -> u64 {
 pub(crate) struct Automata {
     forward: DFA,
     backward: DFA,
-    prefilter: Option<Prefilter>,
+    landmark: Option<Landmark>,
+}
+
+/// Literals of which every match has one. Where no match is under way, the DFA goes on just before the next.
+struct Landmark {
+    prefilter: Prefilter,
+    /// Of the part of the regex before them.
+    before: Reach,
+}
+
+impl Landmark {
+    /// Those at the start of the regex, or else its longest literal.
+    fn of(hir: &Hir) -> Option<Self> {
+        let parts = if let HirKind::Concat(parts) = hir.kind() { &parts[..] } else { std::slice::from_ref(hir) };
+        let at = |index: usize| {
+            let before = Reach::of(&Hir::concat(parts[..index].to_vec()));
+            let prefilter =
+                Prefilter::from_hir_prefix(MatchKind::LeftmostFirst, &Hir::concat(parts[index..].to_vec()))?;
+            (prefilter.is_fast() && before.has_interiors()).then_some(Self { prefilter, before })
+        };
+        let literal_len = |index: usize| if let HirKind::Literal(it) = parts[index].kind() { it.0.len() } else { 0 };
+        at(0).or_else(|| {
+            at((1..parts.len()).filter(|&index| literal_len(index) > 2).max_by_key(|&it| literal_len(it))?)
+        })
+    }
+
+    /// The offset of the next literal in a range, or the first at which one may reach past the range.
+    fn find(&self, bytes: &[u8], range: Range<usize>) -> usize {
+        let unsure = range.end.saturating_sub(self.prefilter.max_needle_len()).max(range.start);
+        self.prefilter.find(bytes, range.into()).map_or(unsure, |found| found.start.min(unsure))
+    }
 }
 
 pub(crate) struct Caches([(Cache, Loops); 2]);
@@ -58,16 +88,16 @@ struct GaveUp;
 
 impl Automata {
     pub(crate) fn new(hir: &Hir) -> Result<Self, Box<dyn Error>> {
-        let prefilter = Prefilter::from_hir_prefix(MatchKind::LeftmostFirst, hir).filter(Prefilter::is_fast);
+        let landmark = Landmark::of(hir);
         let build = |backwards: bool, kind| -> Result<DFA, Box<dyn Error>> {
             let config = NFA::config().utf8(false).which_captures(WhichCaptures::None).reverse(backwards);
             let nfa = thompson::Compiler::new().configure(config).build_from_hir(hir)?;
             let config = DFA::config().match_kind(kind).unicode_word_boundary(true).skip_cache_capacity_check(true);
             Ok(DFA::builder()
-                .configure(config.specialize_start_states(!backwards && prefilter.is_some()))
+                .configure(config.specialize_start_states(!backwards && landmark.is_some()))
                 .build_from_nfa(nfa)?)
         };
-        Ok(Self { forward: build(false, MatchKind::LeftmostFirst)?, backward: build(true, MatchKind::All)?, prefilter })
+        Ok(Self { forward: build(false, MatchKind::LeftmostFirst)?, backward: build(true, MatchKind::All)?, landmark })
     }
 
     pub(crate) fn caches(&self) -> Caches {
@@ -82,7 +112,7 @@ impl Automata {
         span: Range<u64>,
         needs_start: bool,
     ) -> Result<Option<Range<u64>>> {
-        match Run::new(&self.forward, forward, false).last_match(reader, span.clone(), self.prefilter.as_ref())? {
+        match Run::new(&self.forward, forward, false).last_match(reader, span.clone(), self.landmark.as_ref())? {
             Ok(None) => return Ok(None),
             Ok(Some(end)) if !needs_start => return Ok(Some(span.start..end)),
             Ok(Some(end)) => {
@@ -167,7 +197,7 @@ impl<'a> Run<'a> {
         &mut self,
         reader: &mut Reader<'_>,
         span: Range<u64>,
-        prefilter: Option<&Prefilter>,
+        landmark: Option<&Landmark>,
     ) -> Result<Result<Option<u64>, GaveUp>> {
         let (backwards, len) = (self.backwards, reader.len);
         let block = block_len(reader);
@@ -188,10 +218,13 @@ impl<'a> Run<'a> {
             let (bytes, start) = reader.around(offset..offset, CONTEXT, spare)?;
             let (mut at, stop) =
                 ((offset - start) as usize, (goal.clamp(start, start + bytes.len() as u64) - start) as usize);
+            let mut next_literal = 0;
             while at != stop {
-                if let Some(prefilter) = prefilter.filter(|_| state.is_start() && accepted.is_none()) {
-                    let unsure = stop.saturating_sub(prefilter.max_needle_len());
-                    let next = prefilter.find(bytes, (at..stop).into()).map_or(unsure, |found| found.start.min(unsure));
+                if let Some(landmark) =
+                    landmark.filter(|_| state.is_start() && accepted.is_none() && at >= next_literal)
+                {
+                    next_literal = landmark.find(bytes, at..stop);
+                    let next = landmark.before.earliest_start(bytes, at..next_literal);
                     if next > at {
                         let Some(restart) = self.start(Some(bytes[next - 1])) else { return Ok(Err(GaveUp)) };
                         (at, state) = (next, restart);

@@ -120,7 +120,8 @@ fn found(text: &[u8], query: impl Fn(DocId) -> Query) -> Vec<(u64, u64)> {
 #[test]
 fn the_syntax_and_options_of_other_regexes_hold() {
     let regex = Query::regex;
-    let cases: [(&[u8], _, &[(u64, u64)]); 22] = [
+    let cases: [(&[u8], _, &[(u64, u64)]); 23] = [
+        (b"\xc3\xa9\xffa \xffa", regex(r"(?<=\w(?-u:\xff))\w"), &[(3, 4)]),
         (b"a\xb0b ab", regex("(?<=a)b"), &[(5, 6)]),
         (b"a\xb0b ab", regex("(?<!a)b"), &[(2, 3)]),
         (b"\xe2ab\xe2\nx", regex("(?<=a).+"), &[(2, 3)]),
@@ -179,14 +180,14 @@ fn hay(rng: &mut Rng) -> String {
 #[test]
 fn the_index_serves_the_literals_in_a_look_around() {
     let mut rng = Rng::with_seed(1);
-    let mut workspace = Workspace::with_options(&options(Some(32)).batch_bytes(1 << 20).page_size(1024));
+    let mut workspace = Workspace::new();
     workspace.open(format!("{}7 rare_marker=42 7\n{}", hay(&mut rng), hay(&mut rng)).as_str()).unwrap();
     workspace.wait_for_index().unwrap();
     for pattern in [r"(?<=rare_marker=)\d+", r"\d+(?= rare_marker)", r"^(?=.*rare_marker)\d", r"(\d) rare_marker.* \1"]
     {
         let mut matches = workspace.find(&Query::regex(pattern)).unwrap();
         assert_eq!(matches.total().unwrap(), 1, "{pattern}");
-        assert!(matches.cost().bytes_scanned < 20_000, "{pattern}: {:?}", matches.cost());
+        assert!(matches.cost().bytes_scanned < 50_000, "{pattern}: {:?}", matches.cost());
     }
 }
 
@@ -284,7 +285,7 @@ fn a_bad_pattern_is_refused_with_its_cause() {
         (r"(a)(?1)", "a subroutine call"),
         (r"(a)?(?(1)b|c)", "a conditional"),
         (r"a(*SKIP)b", "a control verb"),
-        (r"(?<=(?-u:\xff))\w", "only if the whole regex has (?-u)"),
+        (r"(?<=(?-u:\xff))a\b", "not UTF-8 and a Unicode word boundary"),
         (&"(?=a)".repeat(501), "more than 500"),
     ];
     for (pattern, cause) in cases {

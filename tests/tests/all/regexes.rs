@@ -79,7 +79,16 @@ fn long_lines_are_matched_to_their_ends() {
         }
         let mut workspace = Workspace::with_options(&options(window));
         workspace.open(text.as_str()).unwrap();
-        for pattern in [r"^INSERT INTO `t`.*\n", "^INSERT.*", r".*;\r\n", "\"[^\"]*\"", r"(?s)`u`.*?;", r"(?s)--.*é"] {
+        for pattern in [
+            r"^INSERT INTO `t`.*\n",
+            "^INSERT.*",
+            r".*;\r\n",
+            "\"[^\"]*\"",
+            r"(?s)`u`.*?;",
+            r"(?s)--.*é",
+            r"[(\d,]+INSERT.*\s+",
+            r"(?s).{3}INSERT.*?\n",
+        ] {
             check(&workspace, text.as_bytes(), pattern);
         }
     });

@@ -1,9 +1,11 @@
 //! Writing a marked pattern in the syntax of fancy-regex.
 //!
-//! All flags have been applied by then, so it is spelled out in classes and literals.
+//! All flags have been applied by then, so it is spelled out in classes and literals. fancy-regex matches either
+//! characters or bytes, so beside bytes that are not UTF-8, characters are spelled out in bytes too.
 
 use fancy_regex::BytesMode;
 use regex_syntax::hir::{Class, Hir, HirKind, Look};
+use regex_syntax::utf8::Utf8Sequences;
 
 use super::marked::{Marked, Role};
 use super::relax::ignores_case;
@@ -23,7 +25,8 @@ impl Printed {
         let mut groups = vec![0];
         list_groups(hir, &marked.roles, &mut groups);
         let numbers = (0..marked.names.len()).map(|number| groups.binary_search(&number).ok()).collect();
-        let mode = if needs_unicode(hir) { BytesMode::UnicodeBytes } else { BytesMode::Ascii };
+        let mode =
+            if hir.properties().is_utf8() && needs_unicode(hir) { BytesMode::UnicodeBytes } else { BytesMode::Ascii };
         let mut printed = Self { pattern: String::new(), mode, numbers };
         printed.pattern = printed.print(hir, &marked.roles)?;
         Ok(printed)
@@ -35,6 +38,9 @@ impl Printed {
             HirKind::Empty => String::new(),
             HirKind::Literal(literal) => self.literal(&literal.0),
             HirKind::Class(class) => self.class(class),
+            HirKind::Look(_) if self.mode == BytesMode::Ascii && needs_unicode(hir) => {
+                return Err(needs_characters("a Unicode word boundary"));
+            }
             HirKind::Look(look) => assertion(*look),
             HirKind::Concat(parts) => each(parts)?.concat(),
             HirKind::Alternation(parts) => format!("(?:{})", each(parts)?.join("|")),
@@ -50,12 +56,10 @@ impl Printed {
             }
             HirKind::Capture(capture) => {
                 let opening = match roles[capture.index as usize] {
-                    Role::Reference(number) => return Ok(self.reference(number, ignores_case(&capture.sub))),
-                    Role::Behind { .. } if self.mode != BytesMode::Ascii && !capture.sub.properties().is_utf8() => {
-                        return Err(Error::invalid_query(
-                            "a look-behind can match bytes that are not UTF-8 only if the whole regex has (?-u)",
-                        ));
+                    Role::Reference(_) if self.mode == BytesMode::Ascii && needs_unicode(&capture.sub) => {
+                        return Err(needs_characters("a backreference that ignores Unicode's case"));
                     }
+                    Role::Reference(number) => return Ok(self.reference(number, ignores_case(&capture.sub))),
                     Role::Group(_) => "(",
                     Role::Atomic => "(?>",
                     Role::Ahead { is_negated: false } => "(?=",
@@ -74,25 +78,22 @@ impl Printed {
     }
 
     fn literal(&self, bytes: &[u8]) -> String {
-        if self.mode == BytesMode::Ascii {
-            return bytes.iter().copied().map(byte).collect();
+        match str::from_utf8(bytes) {
+            Ok(text) if self.mode != BytesMode::Ascii => text.chars().map(character).collect(),
+            _ => bytes.iter().map(|&it| if it.is_ascii() { byte(it) } else { byte_range(it, it) }).collect(),
         }
-        let parts = bytes.utf8_chunks();
-        parts
-            .flat_map(|part| part.valid().chars().map(character).chain(part.invalid().iter().copied().map(byte)))
-            .collect()
     }
 
     fn class(&self, class: &Class) -> String {
         let ranges: String = match class {
             _ if class.is_empty() => return NEVER.into(),
+            Class::Unicode(class) if !class.is_ascii() && self.mode == BytesMode::Ascii => {
+                let sequences = class.iter().flat_map(|range| Utf8Sequences::new(range.start(), range.end()));
+                let spelled = sequences.map(|row| row.into_iter().map(|it| byte_range(it.start, it.end)).collect());
+                return format!("(?:{})", spelled.collect::<Vec<String>>().join("|"));
+            }
             Class::Unicode(class) => {
                 class.iter().map(|range| format!("{}-{}", character(range.start()), character(range.end()))).collect()
-            }
-            // Beside Unicode, a class is one of characters.
-            Class::Bytes(class) if !class.is_ascii() && self.mode != BytesMode::Ascii => {
-                let bytes: Vec<_> = class.iter().flat_map(|range| range.start()..=range.end()).map(byte).collect();
-                return format!("(?:{})", bytes.join("|"));
             }
             Class::Bytes(class) => {
                 class.iter().map(|range| format!("{}-{}", byte(range.start()), byte(range.end()))).collect()
@@ -100,6 +101,16 @@ impl Printed {
         };
         format!("[{ranges}]")
     }
+}
+
+fn needs_characters(construct: &str) -> Error {
+    Error::invalid_query(format!(
+        "with look-around or backreferences, a regex cannot have both bytes that are not UTF-8 and {construct}"
+    ))
+}
+
+fn byte_range(first: u8, last: u8) -> String {
+    format!("[{}-{}]", byte(first), byte(last))
 }
 
 fn byte(byte: u8) -> String {
@@ -147,6 +158,7 @@ fn list_groups(hir: &Hir, roles: &[Role], numbers: &mut Vec<usize>) {
 fn needs_unicode(hir: &Hir) -> bool {
     match hir.kind() {
         HirKind::Class(Class::Unicode(class)) => !class.is_ascii(),
+        HirKind::Literal(literal) => !literal.0.is_ascii(),
         HirKind::Look(_) => hir.properties().look_set().contains_word_unicode(),
         kind => kind.subs().iter().any(needs_unicode),
     }

@@ -17,8 +17,10 @@ use sigrope_signatures::unstable::prefetch;
 use wide::{CmpEq, i8x16, u16x8};
 
 const GROUP: usize = 64;
-/// Every probe has an offset below this.
+/// No probe sees further than this.
 pub(super) const WIDEST: usize = 64;
+/// The most bytes that one probe tests.
+pub(super) const LONGEST_RUN: usize = GROUP / 2;
 /// How far ahead of the scan memory is asked for.
 const PREFETCH_DISTANCE: usize = 2048;
 const BITS: [u8; 16] = [1, 2, 4, 8, 16, 32, 64, 128, 0, 0, 0, 0, 0, 0, 0, 0];
@@ -54,7 +56,7 @@ impl ByteClass {
             let is_member = |&byte: &u8| self.contains(byte);
             return if last { bytes.iter().rposition(is_member) } else { bytes.iter().position(is_member) };
         }
-        scan(&Job { probes: &[Probe { offset: 0, class: self }], takes_non_ascii: false, last, bytes })
+        scan(&Job { probes: &[Probe { offset: 0, len: 1, class: self }], takes_non_ascii: false, last, bytes })
     }
 
     /// What turns the bits of the test into those of the members.
@@ -64,10 +66,11 @@ impl ByteClass {
     }
 }
 
-/// The byte that lies `offset` after the wanted one is in `class`.
+/// From `offset` bytes after the wanted one on, `len` bytes are in `class`.
 #[derive(Clone, Copy)]
 pub(super) struct Probe {
     pub offset: usize,
+    pub len: usize,
     pub class: ByteClass,
 }
 
@@ -76,7 +79,7 @@ pub(super) struct Job<'a> {
     pub probes: &'a [Probe],
     /// Whether a byte outside ASCII is wanted whatever the probes say.
     pub takes_non_ascii: bool,
-    /// Whether the last offset is wanted, and not the first. There is then one probe, at offset 0.
+    /// Whether the last offset is wanted, and not the first. There is then one probe, of that one byte.
     pub last: bool,
     pub bytes: &'a [u8],
 }
@@ -89,7 +92,7 @@ struct Tests<Member, High> {
 }
 
 /// 64 offsets, and the bytes that their probes see.
-type Window = [u8; GROUP + WIDEST];
+type Window = [u8; GROUP + WIDEST + LONGEST_RUN];
 
 #[inline(always)]
 fn padded(bytes: &[u8]) -> Window {
@@ -100,12 +103,21 @@ fn padded(bytes: &[u8]) -> Window {
 
 #[inline(always)]
 fn block(window: &Window, offset: usize) -> &Block {
-    window[offset % WIDEST..].first_chunk().expect("a window has a block at each offset")
+    window[offset..].first_chunk().expect("a window has a block at each offset")
 }
 
 #[inline(always)]
 fn low_bits(count: usize) -> u64 {
     if count >= GROUP { u64::MAX } else { (1 << count) - 1 }
+}
+
+/// The bits at which `len` set bits start. The length that is known doubles at each step.
+#[inline(always)]
+fn run_starts(mut bits: u64, len: usize) -> u64 {
+    for known in [1, 2, 4, 8, 16] {
+        bits &= bits >> len.saturating_sub(known).min(known);
+    }
+    bits
 }
 
 impl<Member: Fn(&Block, &ByteClass) -> u64, High: Fn(&Block) -> u64> Tests<Member, High> {
@@ -119,17 +131,28 @@ impl<Member: Fn(&Block, &ByteClass) -> u64, High: Fn(&Block) -> u64> Tests<Membe
         }
     }
 
+    #[inline(always)]
+    fn probe(&self, probe: &Probe, window: &Window) -> u64 {
+        let members = |shift: usize| (self.member)(block(window, probe.offset % WIDEST + shift), &probe.class);
+        if probe.len == 1 {
+            return members(0);
+        }
+        // A block tells for its first half where the runs start.
+        run_starts(members(0), probe.len) & low_bits(LONGEST_RUN)
+            | run_starts(members(LONGEST_RUN), probe.len) << LONGEST_RUN
+    }
+
     /// The offsets of a window that pass. `rarest` are the job's first probes, which stay in registers.
     #[inline(always)]
     fn passed<const N: usize>(&self, job: &Job<'_>, rarest: &[Probe; N], window: &Window) -> u64 {
         let mut passed = u64::MAX;
         for probe in rarest {
-            passed &= (self.member)(block(window, probe.offset), &probe.class);
+            passed &= self.probe(probe, window);
         }
         if passed != 0 {
             for some in job.probes[N..].chunks(4) {
                 for probe in some {
-                    passed &= (self.member)(block(window, probe.offset), &probe.class);
+                    passed &= self.probe(probe, window);
                 }
                 if passed == 0 {
                     break;
@@ -214,19 +237,24 @@ fn every_instruction_set_agrees_with_testing_each_offset() {
         let last = rng.u8(..4) == 0;
         let takes_non_ascii = !last && rng.u8(..4) == 0;
         let count = if last { 1 } else { rng.usize(1..10) };
-        let mut set = |_| (if last { 0 } else { rng.usize(..WIDEST) }, rng.u128(..), rng.bool());
-        let sets: Vec<_> = (0..count).map(&mut set).collect();
+        let mut probe = |_| {
+            let offset = if last { 0 } else { rng.usize(..WIDEST) };
+            let len = if last || rng.bool() { 1 } else { rng.usize(1..=LONGEST_RUN.min(WIDEST - offset)) };
+            let ascii = rng.u128(..) | rng.u128(..);
+            (Probe { offset, len, class: ByteClass::new(ascii, rng.bool()) }, ascii)
+        };
+        let (probes, sets): (Vec<_>, Vec<_>) = (0..count).map(&mut probe).unzip();
         let passes = |&at: &usize| {
-            let holds = |&(offset, ascii, has_others): &(usize, u128, bool)| match bytes.get(at + offset) {
-                Some(0x80..) => has_others,
-                byte => ascii >> byte.unwrap_or(&b'\n') & 1 == 1,
+            let holds = |(probe, ascii): (&Probe, &u128)| {
+                (at + probe.offset..).take(probe.len).all(|at| match bytes.get(at) {
+                    Some(0x80..) => probe.class.is_complement,
+                    byte => ascii >> byte.unwrap_or(&b'\n') & 1 == 1,
+                })
             };
-            sets.iter().all(holds) || takes_non_ascii && !bytes[at].is_ascii()
+            probes.iter().zip(&sets).all(holds) || takes_non_ascii && !bytes[at].is_ascii()
         };
         let expected = if last { (0..bytes.len()).rfind(passes) } else { (0..bytes.len()).find(passes) };
 
-        let probe = |&(offset, ascii, has_others)| Probe { offset, class: ByteClass::new(ascii, has_others) };
-        let probes: Vec<_> = sets.iter().map(probe).collect();
         let job = Job { probes: &probes, takes_non_ascii, last, bytes: &bytes };
         assert_eq!(scan_portable(&job), expected);
         #[cfg(target_arch = "x86_64")]

@@ -8,18 +8,18 @@ use super::{BITS, Block, ByteClass, Job, Tests};
 #[inline]
 #[allow(unsafe_code)]
 pub(super) fn try_avx512(job: &Job<'_>) -> Option<Option<usize>> {
-    // SAFETY: the function is safe code, and the processor has the feature that it is compiled for.
-    is_x86_feature_detected!("avx512bw").then(|| unsafe { avx512(job) })
+    // SAFETY: the function is safe code, and the processor has the features that it is compiled for.
+    (is_x86_feature_detected!("avx512bw") && is_x86_feature_detected!("bmi2")).then(|| unsafe { avx512(job) })
 }
 
 #[inline]
 #[allow(unsafe_code)]
 pub(super) fn try_avx2(job: &Job<'_>) -> Option<Option<usize>> {
-    // SAFETY: the function is safe code, and the processor has the feature that it is compiled for.
-    is_x86_feature_detected!("avx2").then(|| unsafe { avx2(job) })
+    // SAFETY: the function is safe code, and the processor has the features that it is compiled for.
+    (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2")).then(|| unsafe { avx2(job) })
 }
 
-#[target_feature(enable = "avx512bw")]
+#[target_feature(enable = "avx512bw,bmi2")]
 fn avx512(job: &Job<'_>) -> Option<usize> {
     let look_up =
         |table: [u8; 16], indices| _mm512_shuffle_epi8(_mm512_broadcast_i32x4(bytemuck::cast(table)), indices);
@@ -34,7 +34,7 @@ fn avx512(job: &Job<'_>) -> Option<usize> {
     tests.scan(job)
 }
 
-#[target_feature(enable = "avx2")]
+#[target_feature(enable = "avx2,bmi2")]
 fn avx2(job: &Job<'_>) -> Option<usize> {
     let look_up =
         |table: [u8; 16], indices| _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(bytemuck::cast(table)), indices);
