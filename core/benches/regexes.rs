@@ -78,6 +78,7 @@ impl Corpus {
     /// Prints a line for each pattern, and the median and the slowest tenth of the ratios beside their targets.
     fn race(&self, work: &str, patterns: &[&str], peer: fn(&[u8], &str) -> Answer, targets: [Option<f64>; 2]) {
         let mut ratios = Vec::new();
+        let mut times = [Vec::new(), Vec::new()];
         for pattern in patterns {
             let (expected, theirs) = timed(|| peer(&self.bytes, pattern));
             let run = |_| {
@@ -88,10 +89,13 @@ impl Corpus {
             let ours = (0..3).map(run).fold(f64::MAX, f64::min);
             eprintln!("{}\t{}\t{}\t{}\t{pattern}", figure(theirs / ours), duration(ours), duration(theirs), expected.0);
             ratios.push(ours / theirs);
+            times[0].push(ours);
+            times[1].push(theirs);
         }
         for ((name, at), target) in [("median", 0.5), ("slowest tenth", 0.9)].into_iter().zip(targets) {
             let target = target.map_or(Target::None, Target::TimesFaster);
-            row(&format!("{}: {work}, {name}", self.name), "", "", quantile(&ratios, at), target);
+            let [ours, theirs] = times.each_ref().map(|times| duration(quantile(times, at)));
+            row(&format!("{}: {work}, {name}", self.name), &ours, &theirs, quantile(&ratios, at), target);
         }
     }
 }

@@ -20,6 +20,8 @@ use crate::query::reach::matchable;
 const LONGEST_COUNTED: usize = 64;
 /// A longer look-behind is no part of the outline.
 const LONGEST_LEAD: usize = 256;
+/// The index is asked about the literals of so many look-aheads.
+const MOST_LOOK_AHEADS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum View {
@@ -183,12 +185,14 @@ impl<'a> Relaxer<'a> {
         Outline { hir: Hir::concat(parts.collect()), lead: shortest..=longest.unwrap_or(0) }
     }
 
-    /// For each look-ahead that must hold, a regex that matches from the start of every match to its end.
+    /// For each of the first look-aheads that must hold, a regex that matches from the start of every match to its end.
     pub(super) fn looks_from_start(&self, hir: &Hir) -> Vec<Hir> {
         let mut taken = Vec::new();
         let mut looks = Vec::new();
         for part in self.row(hir) {
-            if let Some((Role::Ahead { is_negated: false }, sub)) = self.role(part) {
+            if let Some((Role::Ahead { is_negated: false }, sub)) = self.role(part)
+                && looks.len() < MOST_LOOK_AHEADS
+            {
                 looks.push(Hir::concat(taken.iter().cloned().chain([self.relax(sub, View::Taken)]).collect()));
             }
             taken.push(self.relax(part, View::Taken));

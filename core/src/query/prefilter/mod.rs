@@ -94,6 +94,16 @@ fn has_alternation(hir: &Hir) -> bool {
     matches!(hir.kind(), HirKind::Alternation(_)) || hir.kind().subs().iter().any(has_alternation)
 }
 
+fn starts_with_word(hir: &Hir) -> bool {
+    match hir.kind() {
+        HirKind::Literal(literal) => literal.0.len() >= 3,
+        HirKind::Concat(parts) => {
+            parts.iter().find(|part| !matches!(part.kind(), HirKind::Look(_))).is_some_and(starts_with_word)
+        }
+        _ => false,
+    }
+}
+
 impl ClassPrefilter {
     /// `has_literals` says whether the engine has some to look for.
     pub(super) fn new(hir: &Hir, has_literals: bool) -> Option<Self> {
@@ -113,10 +123,15 @@ impl ClassPrefilter {
         if passed > if has_rival { MOST_BESIDE_LITERALS } else { MOST_PASSED } && !skips_short_lines {
             return None;
         }
-        let is_plain = hir.properties().look_set().is_empty() && !has_alternation(hir);
         let others = parts[1..].iter().filter(|(passed, _)| *passed <= MOST_BY_OTHERS).map(|&(_, part)| part);
+        let chosen: Vec<Row> = [rarest].into_iter().chain(others).take(MOST_ROWS).map(Row::new).collect();
+        // The engine finds such a start as quickly, and then need not look for barriers.
+        if chosen.len() == 1 && has_literals && starts_with_word(hir) {
+            return None;
+        }
+        let is_plain = hir.properties().look_set().is_empty() && !has_alternation(hir);
         Some(Self {
-            rows: [rarest].into_iter().chain(others).take(MOST_ROWS).map(Row::new).collect(),
+            rows: chosen,
             whole_len: (is_plain && rows == [rarest]).then_some(rarest.len()),
             reach,
             least_spared: if has_literals { 64 } else { 16 },
