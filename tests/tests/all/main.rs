@@ -2,6 +2,7 @@
 
 mod cache;
 mod compressed;
+mod backtracking;
 mod conversion;
 mod crashes;
 mod diff;
@@ -22,6 +23,7 @@ mod matching;
 mod models;
 mod parsing;
 mod positions;
+mod regexes;
 mod renaming;
 mod replace;
 mod rescue;
