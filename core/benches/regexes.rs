@@ -3,8 +3,6 @@
 //! A query is timed for its exact count and its first 60 matches, compiling included; the best of three runs counts.
 //! Every answer is checked.
 
-#[path = "typed/log.rs"]
-mod log;
 #[allow(dead_code)]
 #[path = "typed/queries.rs"]
 mod queries;
@@ -19,7 +17,7 @@ use regex::bytes::RegexBuilder;
 use sigrope::{Query, Text, Workspace};
 
 use self::queries::{CODE_REGEXES, LOG_REGEXES};
-use self::support::{Arguments, Target, duration, figure, in_huge_pages, quantile, read, row, timed};
+use self::support::{Arguments, Target, duration, figure, in_huge_pages, log, quantile, read, row, timed};
 
 const SCREEN: usize = 60;
 const GENERATED_LEN: usize = 100 << 20;

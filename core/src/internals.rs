@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use crate::base::threads::Threads;
 pub use crate::file::calls::{Call, Interception};
+use crate::index::Part;
 use crate::io::pager::LeafPager;
 pub use crate::io::storage::simulated::{Disk, Fault, Traffic};
 use crate::io::storage::{Native, TreeHost, Volume};
@@ -55,6 +56,11 @@ impl Workspace {
     /// Whether the anchors are built, or being built.
     pub fn has_anchors(&self) -> bool {
         self.snapshot().is_ok_and(|snapshot| snapshot.index().trees.has_anchors())
+    }
+
+    /// Builds the vocabulary, however little text there is, and nothing else.
+    pub fn wait_for_vocabulary(&self) -> Result<()> {
+        self.snapshot().map(|snapshot| snapshot.index().build(Part::Vocabulary, &crate::CancelToken::new()))?
     }
 
     /// Builds the gram filter, however little text there is, and no SB-trees.

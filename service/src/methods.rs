@@ -289,6 +289,7 @@ fn stats(workspace: &mut Workspace, _: Params, _: &CancelToken) -> Outcome {
         "trees": index.trees,
         "index_bytes": index.index_bytes,
         "filter_bytes": index.filter_bytes,
+        "vocabulary_bytes": index.vocabulary_bytes,
         "indexed_bytes": index.indexed_bytes,
         "index_failure": index.failure,
         "resident_bytes": memory.resident_bytes,

@@ -4,6 +4,7 @@
 #![allow(dead_code)]
 
 pub(crate) mod chart;
+pub(crate) mod log;
 pub(crate) mod scan;
 
 use std::path::{Path, PathBuf};

@@ -3,7 +3,6 @@
 //! Each query is timed once, compiling included, for its exact count and its first 60 matches. Only what a workspace
 //! builds unasked is used. Every answer is checked. docs/performance.md has the method.
 
-mod log;
 mod queries;
 #[path = "../support/mod.rs"]
 mod support;
@@ -16,9 +15,9 @@ use memmap2::MmapMut;
 use regex::bytes::RegexBuilder;
 use sigrope::{Case, Indexing, Options, Query, Text, Workspace};
 
-use self::queries::{CODE_REGEXES, LOG_REGEXES, NAME_LEN, words};
+use self::queries::{CODE_REGEXES, LOG_REGEXES, NAME_LEN, phrases, words};
 use self::support::chart::Chart;
-use self::support::{Arguments, Target, duration, figure, mib, quantile, read, row, timed};
+use self::support::{Arguments, Target, duration, figure, log, mib, quantile, read, row, timed};
 
 const SCREEN: usize = 60;
 const QUERIES: usize = 100;
@@ -57,7 +56,7 @@ fn theirs(text: &[u8], pattern: &str, mode: Mode, is_unicode: bool) -> Answer {
 struct Corpus {
     name: &'static str,
     text: MmapMut,
-    /// With all threads and with one. They share the text, and have a filter each.
+    /// With all threads and with one. They share the text, and have an index each.
     workspaces: [Workspace; 2],
 }
 
@@ -116,7 +115,7 @@ impl Corpus {
             }
             (letters.iter().map(|letter| letter.1).fold(0.0, f64::max), scan)
         };
-        for (workspace, threads, target) in [(0, "", Target::AtMost(1.5)), (1, ", one thread", Target::None)] {
+        for (workspace, threads, target) in [(0, "", Target::AtMost(0.1)), (1, ", one thread", Target::None)] {
             let (ours, scans): (Vec<_>, Vec<_>) =
                 names.iter().map(|it| slowest(&self.workspaces[workspace], it)).unzip();
             let work = format!("{}: the slowest letter of typing {} names{threads}", self.name, names.len());
@@ -167,10 +166,24 @@ fn main() {
     let options = [Options::new(), Options::new().search_threads(1)];
 
     let (first, ready) = timed(|| Some(open(&text, &options[0])).inspect(wait_until_caught_up).unwrap());
-    support::compare(&format!("{name}: until the index is ready"), ready, ("loading", load), Target::AtMost(4.0));
+    support::compare(&format!("{name}: until the index is ready"), ready, ("loading", load), Target::AtMost(6.0));
     let (status, len) = (first.index_status(), bytes.len() as f64);
+    let size = status.vocabulary_bytes as f64;
+    row(
+        &format!("{name}: the vocabulary's size"),
+        &mib(size),
+        &format!("the text {}", mib(len)),
+        size / len,
+        Target::AtMost(0.05),
+    );
     let size = (status.filter_bytes + status.index_bytes) as f64;
-    row(&format!("{name}: its size"), &mib(size), &format!("the text {}", mib(len)), size / len, Target::AtMost(0.35));
+    row(
+        &format!("{name}: the filter's size"),
+        &mib(size),
+        &format!("the text {}", mib(len)),
+        size / len,
+        Target::AtMost(0.35),
+    );
     let workspaces = [first, open(&text, &options[1])];
     workspaces.iter().for_each(wait_until_caught_up);
     let mut corpus = Corpus { name, text: bytes, workspaces };
@@ -184,23 +197,27 @@ fn main() {
     };
     race(&corpus, "names, any case", (NAME_LEN, QUERIES), Mode::AnyCase, [target(200.0, Some(4.0)), None]);
     race(&corpus, "names, exact", (NAME_LEN, QUERIES), Mode::Exact, [target(150.0, None), None]);
-    let targets = [target(150.0, Some(4.0)), target(3.0, Some(2.0))];
+    let targets = [target(300.0, Some(150.0)), target(40.0, Some(40.0))];
     race(&corpus, "words, any case", (1, QUERIES), Mode::AnyCase, targets)
         .into_iter()
         .filter(|_| is_kernel)
         .for_each(draw);
-    race(&corpus, "words, exact", (1, QUERIES), Mode::Exact, [None, Some(1.2)]);
-    race(&corpus, "words, whole", (1, QUERIES), Mode::Whole, [None, Some(1.2)]);
+    race(&corpus, "words, exact", (1, QUERIES), Mode::Exact, [None, target(20.0, Some(20.0))]);
+    race(&corpus, "words, whole", (1, QUERIES), Mode::Whole, [None, target(20.0, Some(20.0))]);
+    if "two words".contains(&only) {
+        let patterns = phrases(&corpus.text, QUERIES, &mut Rng::with_seed(1));
+        corpus.race("two words, any case", &patterns, Mode::AnyCase, [is_log.then_some(100.0), None]);
+    }
     if "typing".contains(&only) {
         corpus.typing(&words(&corpus.text, NAME_LEN, 8, &mut Rng::with_seed(1)));
     }
     if (is_kernel || is_log) && "regexes".contains(&only) {
         let regexes = if is_log { LOG_REGEXES } else { CODE_REGEXES }.map(String::from);
-        corpus.race("30 regexes", &regexes, Mode::Regex, [target(10.0, None), target(1.0, None)]);
+        corpus.race("30 regexes", &regexes, Mode::Regex, [target(12.0, Some(8.0)), target(4.0, Some(3.0))]);
     }
 
     corpus.workspaces =
         options.map(|options| open(&text, &options.indexing(Indexing::OnDemand).threads(crate::support::cores())));
-    race(&corpus, "no filter yet, exact words", (1, QUERIES / 2), Mode::Exact, [Some(1.0); 2]);
-    race(&corpus, "no filter yet, words in any case", (1, QUERIES / 2), Mode::AnyCase, [Some(1.0); 2]);
+    race(&corpus, "no index yet, exact words", (1, QUERIES / 2), Mode::Exact, [Some(1.0); 2]);
+    race(&corpus, "no index yet, words in any case", (1, QUERIES / 2), Mode::AnyCase, [Some(1.0); 2]);
 }

@@ -81,3 +81,15 @@ pub(crate) fn words(text: &[u8], least: usize, count: usize, rng: &mut Rng) -> V
     };
     std::iter::repeat_with(|| rng.usize(..text.len())).filter_map(word_at).take(count).collect()
 }
+
+/// Two words with a space between them, at random offsets.
+pub(crate) fn phrases(text: &[u8], count: usize, rng: &mut Rng) -> Vec<String> {
+    let is_letter = |byte: &&u8| byte.is_ascii_alphabetic();
+    let phrase_at = |at: usize| {
+        let start = at - text[..at].iter().rev().take_while(is_letter).count();
+        let space = at + text[at..].iter().take_while(is_letter).count();
+        let second = text[space..].strip_prefix(b" ")?.iter().take_while(is_letter).count();
+        (space > at && second > 0).then(|| String::from_utf8_lossy(&text[start..=space + second]).into())
+    };
+    std::iter::repeat_with(|| rng.usize(..text.len())).filter_map(phrase_at).take(count).collect()
+}

@@ -34,6 +34,11 @@ impl Budget {
         self.0 / 16 + self.0.saturating_sub(1 << 30) / 16
     }
 
+    /// For the vocabulary. What does not fit goes to disk.
+    pub(crate) fn vocabulary(self) -> u64 {
+        self.0 / 16
+    }
+
     /// The share for the inner pages of the SB-trees.
     pub(crate) fn pages(self) -> u64 {
         self.0 / 20
@@ -47,7 +52,7 @@ impl Budget {
 
     /// The shares that fill up with as much text as there is.
     pub(crate) fn caches(self) -> u64 {
-        self.leaves() + self.filter() + self.pages()
+        self.leaves() + self.filter() + self.vocabulary() + self.pages()
     }
 
     /// The share for building SB-trees: what the other shares and the `resident` bytes leave.

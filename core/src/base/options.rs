@@ -18,7 +18,7 @@ const DEFAULT_CACHE_LIMIT: u64 = 16 << 30;
 #[non_exhaustive]
 pub enum Indexing {
     /// On background threads, shortly after each change, and only what pays for itself. Documents of under 8 MiB
-    /// together get no index. Larger ones get the gram filter. SB-trees are added for text that is spilled or stored,
+    /// together get no index. Larger ones get the vocabulary and the gram filter. SB-trees are added for text that is spilled or stored,
     /// after [`wait_for_index`](crate::Workspace::wait_for_index), and once searches have spent as long on scanning
     /// as building the trees takes.
     #[default]

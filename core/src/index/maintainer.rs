@@ -24,13 +24,14 @@ const LOOK_EVERY: Duration = Duration::from_millis(10);
 /// The layers, in the order in which they get their turns.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Part {
+    Vocabulary,
     Filter,
     Tokens,
     Trees,
 }
 
 impl Part {
-    pub(super) const ALL: [Self; 3] = [Self::Filter, Self::Tokens, Self::Trees];
+    pub(super) const ALL: [Self; 4] = [Self::Vocabulary, Self::Filter, Self::Tokens, Self::Trees];
 }
 
 pub(super) type ByPart<T> = [T; Part::ALL.len()];

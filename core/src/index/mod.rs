@@ -1,4 +1,4 @@
-//! The index of a workspace: a gram filter, and SB-trees where they pay for themselves.
+//! The index of a workspace: a vocabulary, a gram filter, and SB-trees where they pay for themselves.
 //!
 //! Each is a [layer](layer), which the [maintainer](maintainer) keeps in step with the documents at its own pace. A search
 //! asks a layer about the nodes that it has mapped and scans the rest, so its answer never depends on how far it has come.
@@ -7,6 +7,7 @@ pub(crate) mod filter;
 mod layer;
 mod maintainer;
 pub(crate) mod trees;
+pub(crate) mod vocabulary;
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -23,6 +24,7 @@ pub(crate) use self::layer::{Lookup, Segment};
 use self::maintainer::{Crew, Keepers, Maintainer};
 pub(crate) use self::maintainer::{Demand, Part};
 use self::trees::{Target, Tree, TreeAnswer, Trees};
+use self::vocabulary::{TermTable, Vocabulary};
 use crate::base::cancel::CancelToken;
 use crate::base::error::Result;
 use crate::base::ids::{DocId, Revision};
@@ -51,6 +53,8 @@ pub struct IndexStatus {
     pub index_bytes: u64,
     /// The size of the gram filter, in memory and on disk.
     pub filter_bytes: u64,
+    /// The size of the vocabulary, in memory and on disk.
+    pub vocabulary_bytes: u64,
     /// The number of SB-trees.
     pub trees: usize,
     /// Why indexing has stopped, if it has. Searches then scan whatever is new.
@@ -76,6 +80,7 @@ pub(crate) struct StoredIndex {
     /// The documents that may have leaves in no segment.
     pub unindexed: Vec<DocId>,
     pub tables: Vec<Arc<Table>>,
+    pub term_tables: Vec<Arc<TermTable>>,
 }
 
 /// The size of a workspace's documents.
@@ -90,6 +95,7 @@ pub(crate) struct Size {
 pub(crate) struct Layers {
     pool: Pool,
     pager: Arc<LeafPager>,
+    pub vocabulary: Arc<Layer<Vocabulary>>,
     pub filter: Arc<Layer<Filter>>,
     pub tokens: Arc<Layer<Filter>>,
     pub trees: Arc<Layer<Trees>>,
@@ -133,6 +139,7 @@ impl Layers {
 impl maintainer::Layers for Layers {
     fn keepers(&self, crew: &Crew) -> Keepers {
         [
+            Box::new(Keeper::new(&self.vocabulary, crew)),
             Box::new(Keeper::new(&self.filter, crew)),
             Box::new(Keeper::new(&self.tokens, crew)),
             Box::new(Keeper::new(&self.trees, crew)),
@@ -179,6 +186,7 @@ impl Index {
         let layers = Arc::new(Layers {
             pool: pool.clone(),
             pager: pager.clone(),
+            vocabulary: Layer::new(Vocabulary::new(&setting, options), pool),
             filter: Layer::new(Filter::of_bytes(&setting, options), pool),
             tokens: Layer::new(Filter::of_tokens(&setting, options), pool),
             trees: Layer::new(Trees::new(&setting, options), pool),
@@ -220,7 +228,7 @@ impl Index {
     /// Takes over the index of a store, before the documents are noted. They have these texts, and `revision` will be
     /// that of the last. Trees of the wrong kind are dropped.
     pub(crate) fn restore(&self, stored: StoredIndex, revision: Revision, texts: Vec<(DocId, Option<SigString>)>) {
-        let StoredIndex { mut segments, mut unindexed, tables, .. } = stored;
+        let StoredIndex { mut segments, mut unindexed, tables, term_tables, .. } = stored;
         let had_trees = !segments.is_empty();
         let last_doc = texts.last().map(|&(doc, _)| doc);
         if segments.iter().any(|segment| segment.tree.suffixes() != self.trees.suffixes()) {
@@ -228,18 +236,28 @@ impl Index {
             unindexed = texts.iter().map(|&(doc, _)| doc).collect();
         }
         self.trees.restore(segments, revision, unindexed);
+        if !term_tables.is_empty() {
+            self.vocabulary.restore(term_tables, revision, texts.clone());
+        }
         if !tables.is_empty() {
             self.filter.restore(tables, revision, texts);
         }
         self.maintainer.restore(last_doc);
         had_trees.then(|| self.follow(Part::Trees));
+        (!self.vocabulary.is_empty()).then(|| self.follow(Part::Vocabulary));
         (!self.filter.is_empty()).then(|| self.follow(Part::Filter));
     }
 
     /// What a commit of the latest snapshot keeps.
     pub(crate) fn to_store<I: Iterator<Item = DocId>>(&self, changed_since: impl FnOnce(Revision) -> I) -> StoredIndex {
         let (segments, unindexed) = self.trees.coverage(changed_since);
-        StoredIndex { suffixes: self.trees.suffixes(), segments, unindexed, tables: self.filter.segments().to_vec() }
+        StoredIndex {
+            suffixes: self.trees.suffixes(),
+            segments,
+            unindexed,
+            tables: self.filter.segments().to_vec(),
+            term_tables: self.vocabulary.segments().to_vec(),
+        }
     }
 
     /// Notes that a document changed, and what size all have now. This never waits for indexing work.
@@ -248,6 +266,7 @@ impl Index {
         self.paged_bytes.store(size.paged_bytes, Ordering::Relaxed);
         self.maintainer.note(revision, doc, text.cloned());
         if self.is_large() {
+            self.follow(Part::Vocabulary);
             self.follow(Part::Filter);
         }
     }
@@ -307,16 +326,17 @@ impl Index {
     pub(crate) fn verify(&self, sound: &mut IdSet) {
         self.trees.verify(sound);
         self.filter.verify();
+        self.vocabulary.verify();
         self.maintainer.prompt(Part::Trees);
     }
 
     pub(crate) fn resident_bytes(&self) -> u64 {
-        self.filter.resident_bytes() + self.tokens.resident_bytes()
+        self.vocabulary.resident_bytes() + self.filter.resident_bytes() + self.tokens.resident_bytes()
     }
 
     pub(crate) fn status(&self) -> IndexStatus {
         let reports = self.maintainer.reports();
-        let [(filter, _), (tokens, _), (trees, _)] = &reports;
+        let [(vocabulary, _), (filter, _), (tokens, _), (trees, _)] = &reports;
         let has_trees = self.maintainer.follows(Part::Trees) || trees.segments > 0 || trees.pending_bytes > 0;
         let shown = if has_trees { trees } else { filter };
         IndexStatus {
@@ -325,6 +345,7 @@ impl Index {
             pending_bytes: shown.pending_bytes,
             index_bytes: trees.bytes,
             filter_bytes: filter.bytes + tokens.bytes,
+            vocabulary_bytes: vocabulary.bytes,
             trees: trees.segments,
             failure: reports.iter().find_map(|(report, _)| report.failure.clone()),
         }
@@ -344,11 +365,14 @@ impl Index {
         if self.wants_tokens.load(Ordering::Relaxed) { self.build(Part::Tokens, cancel) } else { Ok(()) }
     }
 
-    /// Waits until everything noted so far is in the SB-trees, and in the filter if there is text enough for one.
+    /// Waits until everything noted so far is in the SB-trees, and in the vocabulary and the filter if there is text enough.
     pub(crate) fn build_all(&self, cancel: &CancelToken) -> Result<()> {
         let has_filter =
             self.is_large() || self.in_place || self.maintainer.follows(Part::Filter) || !self.filter.is_empty();
-        let filters = if has_filter { self.build_filters(cancel) } else { Ok(()) };
+        let filters = match has_filter {
+            true => self.build(Part::Vocabulary, cancel).and(self.build_filters(cancel)),
+            false => Ok(()),
+        };
         cancel.check()?;
         if self.indexing != Indexing::ForStore {
             self.trees.want_anchors();

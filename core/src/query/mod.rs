@@ -17,6 +17,7 @@ mod sift;
 mod spellings;
 pub(crate) mod stream;
 mod syntax;
+pub(crate) mod terms;
 pub(crate) mod tokens;
 
 use std::fmt;

@@ -32,7 +32,8 @@ pub(crate) const FEW_HITS: usize = 1024;
 /// The same if each hit is a read, and the fragments that are then looked up first.
 pub(super) const FEW_READS: usize = 32;
 pub(crate) const FEW_FRAGMENTS: usize = 8;
-/// Building the filter, sampled SB-trees and those of all suffixes, for each byte.
+/// Building the vocabulary, the filter, sampled SB-trees and those of all suffixes, for each byte.
+pub(super) const VOCABULARY_BUILD_BYTE: u64 = 40;
 pub(super) const FILTER_BUILD_BYTE: u64 = 25;
 pub(super) const SAMPLED_BUILD_BYTE: u64 = 600;
 pub(super) const TREE_BUILD_BYTE: u64 = 2500;
@@ -53,3 +54,10 @@ pub(super) const FEW_STEPS: usize = 256;
 pub(super) const KEPT_STEPS: usize = 1 << 20;
 /// After its first count, a watch tallies nodes this many times smaller than a zone, so that an edit rescans little.
 pub(super) const FINER: u64 = 8;
+
+/// Asking the filter costs about as much as scanning this part of the text.
+pub(super) const FILTER_SHARE: u64 = 256;
+/// The vocabulary is asked before the filter if that costs less than this part of a scan.
+pub(super) const VOCABULARY_FIRST_SHARE: u64 = 1024;
+/// A byte of the vocabulary's terms, beyond scanning it: it is seldom in the processor's cache, and has a list.
+pub(super) const TERM_BYTE: u64 = 1;

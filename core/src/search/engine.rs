@@ -15,6 +15,7 @@ use super::taker::Request;
 use super::walk::{Knowledge, Tallies, Walker};
 use crate::base::error::Result;
 use crate::index::Index;
+use crate::index::vocabulary::Counts;
 use crate::query::literal::Literal;
 use crate::query::reader::Reader;
 use crate::query::{Query, SearchCost};
@@ -51,6 +52,7 @@ pub(super) enum Purpose {
 pub(super) struct Engine {
     pub matcher: Matcher,
     hints: Option<Hints>,
+    pub counts: Option<Counts>,
     /// From the first long count. Later tallies go to the walker.
     counted: Option<Arc<Tallies>>,
     shorter: Option<Arc<Tallies>>,
@@ -69,6 +71,7 @@ impl Engine {
         Ok(Self {
             matcher,
             hints: None,
+            counts: None,
             counted: None,
             shorter,
             recent: recent.clone(),
@@ -85,7 +88,7 @@ impl Engine {
 
     /// Whether a search has no hints and no count to go by, and could be shared among threads.
     pub(super) fn is_scanning(&self) -> bool {
-        self.hints.is_none() && !self.is_counted && self.matcher.reach.has_interiors()
+        self.hints.is_none() && self.counts.is_none() && !self.is_counted && self.matcher.reach.has_interiors()
     }
 
     /// An offset at or before `offset` from which a search finds what one from the start of the text does.
@@ -108,9 +111,9 @@ impl Engine {
         found: &mut Vec<Range<u64>>,
         cost: &mut SearchCost,
     ) -> Result<u64> {
-        let Self { matcher, hints, counted, shorter, walker, grain, .. } = self;
+        let Self { matcher, hints, counts, counted, shorter, walker, grain, .. } = self;
         let (hints, tallies, shorter) = (hints.as_ref(), [counted.as_deref(), None], shorter.as_deref());
-        let known = Knowledge { matcher, hints, tallies, shorter, grain: *grain };
+        let known = Knowledge { matcher, hints, counts: counts.as_ref(), tallies, shorter, grain: *grain };
         walker.search(known, known.tree(text), request, found, cost)
     }
 
@@ -122,10 +125,10 @@ impl Engine {
         cancelled: &AtomicBool,
         cost: &mut SearchCost,
     ) -> Vec<Option<u64>> {
-        let Self { matcher, hints, counted, shorter, walker, grain, .. } = self;
+        let Self { matcher, hints, counts, counted, shorter, walker, grain, .. } = self;
         let (hints, tallies, shorter) =
             (hints.as_ref(), [counted.as_deref(), Some(&walker.tallies)], shorter.as_deref());
-        let known = Knowledge { matcher, hints, tallies, shorter, grain: *grain };
+        let known = Knowledge { matcher, hints, counts: counts.as_ref(), tallies, shorter, grain: *grain };
         let means = (&index.search_threads, planner::scan_cost(index, matcher, 1));
         let Some(new) = parallel::count(known, parts, means, cancelled) else { return Vec::new() };
         *cost += new.cost;

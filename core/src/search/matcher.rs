@@ -12,6 +12,7 @@ use crate::query::grams::Formula;
 use crate::query::literal::Literal;
 use crate::query::reach::Reach;
 use crate::query::regex::CompiledRegex;
+use crate::query::terms::TermQuery;
 use crate::query::{Compiled, Needle, Query, Renaming, RequiredLiterals};
 use crate::text::read::{ReadText, Slice};
 
@@ -86,6 +87,16 @@ impl Matcher {
     /// How far before a match its driver can start, as one in a look-behind does.
     pub(super) fn lag(&self) -> u64 {
         if let Kind::Regex(regex) = &self.kind { regex.lag() } else { 0 }
+    }
+
+    /// The query as the vocabulary takes it, if it can.
+    pub(super) fn term_query(&self) -> Option<TermQuery> {
+        let compiled = match &self.kind {
+            Kind::Literal(literal) => Compiled::Literal(literal.clone()),
+            Kind::Regex(regex) => Compiled::Regex(regex.clone()),
+            Kind::Long(_) | Kind::Never => return None,
+        };
+        TermQuery::new(compiled, self.overlap)
     }
 
     pub(super) fn is_long(&self) -> bool {

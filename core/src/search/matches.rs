@@ -68,6 +68,7 @@ impl Matches {
             return self.searcher.forwards(Cursor::START, THE_END, limit, &mut page).map(|_| page);
         }
         self.searcher.prepare()?;
+        self.searcher.prepare_to_list(limit, u64::MAX)?;
         while let Some(doc) = self.searcher.doc_from(after, false).filter(|_| page.len() < limit) {
             skip -= self.searcher.page(doc, skip, limit - page.len(), &mut page)?;
             after = Bound::Excluded(doc);

@@ -52,6 +52,7 @@ fn for_each_new<'a>(
     if end <= range.start
         || range.end <= base
         || is_ruled_out()
+        || known.counts.is_some_and(|counts| counts.of(node).is_some())
         || known.tally(node, 0).is_some()
         || known.left_by_shorter(node) == Some(0)
         || !seen.insert(node.id())

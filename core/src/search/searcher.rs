@@ -4,7 +4,7 @@ use std::ops::{Bound, Range};
 
 use super::costs::{DOCUMENT, FILTER_LOOKUP, SHARED_WORK};
 use super::engine::{Engine, Purpose};
-use super::planner::{self, Plan};
+use super::planner::{self, Offer, Plan};
 use super::taker::Request;
 use super::{Match, Snapshot};
 use crate::base::cancel::CancelToken;
@@ -44,6 +44,8 @@ pub(super) struct Searcher {
     pub cancel: CancelToken,
     /// Until the index is asked: how many more bytes are scanned first, in case they have all that is wanted.
     head_start: Option<u64>,
+    /// Whether the filter and the trees have been asked. With the vocabulary's counts, that can wait.
+    has_located: bool,
     /// The documents that may have a match, in order, if the index has ruled out the others.
     candidates: Option<Vec<DocId>>,
     pub cost: SearchCost,
@@ -66,6 +68,7 @@ impl Searcher {
             overlap: query.overlap,
             cancel,
             head_start,
+            has_located: false,
             candidates: None,
             cost,
         })
@@ -82,6 +85,7 @@ impl Searcher {
         (self.snapshot, self.candidates) = (snapshot.clone(), None);
         if ask_again {
             self.engine.set_hints(None);
+            self.engine.counts = None;
             self.head_start = Some(self.scaled(FILTER_LOOKUP));
         }
     }
@@ -95,27 +99,63 @@ impl Searcher {
         self.snapshot.index().account(cost);
     }
 
-    /// Asks the index, unless that is done.
+    /// Asks the index what a count needs, unless that is done.
     pub(super) fn prepare(&mut self) -> Result<()> {
         if self.head_start.is_none() {
             return Ok(());
         }
+        let (snapshot, scope) = (self.snapshot.clone(), self.scope_bytes());
+        let index = snapshot.index();
+        let mut offer = Offer::new(index, &self.engine.matcher);
+        self.engine.counts =
+            offer.take_if(|offer| offer.goes_first(index, &self.engine.matcher, scope)).map(|it| it.take(index));
+        self.has_located = false;
+        if self.needs_locating(0, 0) {
+            let left_bytes = self.locate()?.min(scope);
+            let left = planner::scan_cost(index, &self.engine.matcher, left_bytes);
+            if let Some(offer) = offer.filter(|offer| offer.cost < left) {
+                self.engine.counts = Some(offer.take(index));
+            }
+        }
+        self.head_start = None;
+        Ok(())
+    }
+
+    /// Has the filter asked after all, if the index has been asked and the next so many matches, which lie within so many
+    /// bytes, are too far apart to scan for.
+    pub(super) fn prepare_to_list(&mut self, limit: usize, bytes: u64) -> Result<()> {
+        if self.head_start.is_none() && self.needs_locating(limit, bytes) { self.locate().map(drop) } else { Ok(()) }
+    }
+
+    fn needs_locating(&self, limit: usize, bytes: u64) -> bool {
+        let Engine { counts, matcher, .. } = &self.engine;
+        let leave_much = |counts| planner::leave_much(counts, self.snapshot.index(), matcher, (limit, bytes));
+        !self.has_located && counts.as_ref().is_none_or(leave_much)
+    }
+
+    /// Asks the filter and the trees. Returns about how many bytes they leave to scan.
+    fn locate(&mut self) -> Result<u64> {
         let mut cost = SearchCost::default();
         let plan =
             planner::plan(self.snapshot.index(), &self.engine.matcher, self.scope_bytes(), &mut cost.pages_read)?;
         self.account(cost);
-        self.head_start = None;
+        self.has_located = true;
+        let index = self.snapshot.index();
+        let left = plan.as_ref().filter(|_| !index.filter.is_behind()).map_or(index.size(), Plan::bytes_left);
         if let Some(Plan { hints, mut docs, revision }) = plan {
             self.engine.set_hints(Some(hints));
             // An index that is ahead of the snapshot knows the documents as they are later.
-            if revision <= self.snapshot.revision() && self.engine.matcher.reach.shortest > 0 {
+            if revision <= self.snapshot.revision()
+                && self.engine.matcher.reach.shortest > 0
+                && self.candidates.is_none()
+            {
                 docs.extend(self.snapshot.changed_since(revision));
                 docs.sort_unstable();
                 docs.dedup();
                 self.candidates = Some(docs);
             }
         }
-        Ok(())
+        Ok(left)
     }
 
     /// The documents that may have a match, in order.
@@ -290,6 +330,7 @@ impl Searcher {
                 cursor.from.max(span.start),
                 span.end.saturating_add(1).min(if doc == end.0 { end.1 } else { u64::MAX }),
             );
+            self.prepare_to_list(goal - found.len(), if doc == end.0 { last.saturating_sub(from) } else { u64::MAX })?;
             let (is_shared, least) = (self.engine.is_scanning(), self.scaled(4 * SHARED_WORK));
             let stride = if is_shared { passed.max(least) } else { u64::MAX };
             let until = last.min(from.saturating_add(self.head_start.unwrap_or(stride)));

@@ -52,7 +52,14 @@ impl Lister {
         limit: usize,
         cancelled: &AtomicBool,
     ) -> Result<Vec<Range<u64>>> {
-        let known = Knowledge { matcher: &self.matcher, hints: None, tallies: [None; 2], shorter: None, grain: 0 };
+        let known = Knowledge {
+            matcher: &self.matcher,
+            hints: None,
+            counts: None,
+            tallies: [None; 2],
+            shorter: None,
+            grain: 0,
+        };
         let request = Request { from, after_match: false, until, end: tree.bytes.len(), skip: 0, limit, cancelled };
         let mut found = Vec::new();
         self.walker.search(known, tree, &request, &mut found, &mut SearchCost::default())?;

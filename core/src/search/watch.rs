@@ -129,6 +129,7 @@ impl Watch {
     /// After the count, O(documents with matches + log n + limit).
     pub fn page(&mut self, mut skip: u64, limit: usize) -> Result<Vec<Match>> {
         self.counts()?;
+        self.searcher.prepare_to_list(limit, u64::MAX)?;
         let mut page = Vec::new();
         for (&doc, &count) in self.counts.iter().flatten() {
             if page.len() == limit {

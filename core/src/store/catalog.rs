@@ -1,7 +1,7 @@
 //! The log of documents, steps, notes and the index. Each commit appends one frame of entries, and a later
 //! entry replaces an earlier one with the same key.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
@@ -31,6 +31,9 @@ pub(crate) enum EntryKey<'a> {
     Index,
     Table(FileId),
     Extras,
+    TermTable(FileId),
+    /// Which tables of the vocabulary are in use.
+    Vocabulary,
 }
 
 /// A frame being written.
@@ -69,6 +72,8 @@ impl Frame {
             EntryKey::Tree(_, id) => out.numbers([6, id.0]),
             EntryKey::Table(id) => out.numbers([7, id.0]),
             EntryKey::Extras => out.numbers([8_u8, 0]),
+            EntryKey::TermTable(id) => out.numbers([9, id.0]),
+            EntryKey::Vocabulary => out.numbers([10_u8, 0]),
             EntryKey::Index => out.number(5_u8),
         }
         out.bytes(&entry.out.0);
@@ -104,6 +109,8 @@ pub(super) struct Catalog {
     tables: BTreeMap<FileId, Range<usize>>,
     index: Range<usize>,
     extras: Range<usize>,
+    term_tables: BTreeMap<FileId, Range<usize>>,
+    vocabulary: Range<usize>,
 }
 
 /// What the entry [`EntryKey::Index`] says.
@@ -163,6 +170,16 @@ impl Extras {
             in_place: reader.flag().unwrap_or(false),
         })
     }
+}
+
+/// The entry [`EntryKey::Vocabulary`]. A store without a vocabulary has none.
+pub(super) fn vocabulary_entry(tables: &[FileId]) -> RecordWriter {
+    let mut record = RecordWriter::default();
+    if !tables.is_empty() {
+        record.out.count(tables.len());
+        record.out.numbers(tables.iter().map(|table| table.0));
+    }
+    record
 }
 
 fn set<K: Ord>(map: &mut BTreeMap<K, Range<usize>>, key: K, entry: Range<usize>) {
@@ -225,6 +242,8 @@ impl Catalog {
                 0 => return None,
                 kind => match (kind, reader.number::<u64>()?, entry(reader)?) {
                     (8, 0, entry) => self.extras = entry,
+                    (9, id, entry) => set(&mut self.term_tables, FileId(id.try_into().ok()?), entry),
+                    (10, 0, entry) => self.vocabulary = entry,
                     // Later releases may add entries that a store is whole without.
                     _ => continue,
                 },
@@ -268,9 +287,18 @@ impl Catalog {
         extras
     }
 
-    /// The two entries above as they are stored.
-    pub(super) fn index_entries(&self) -> [Vec<u8>; 2] {
-        [&self.index, &self.extras].map(|entry| self.log[entry.clone()].to_vec())
+    /// The tables of the vocabulary, in order and each once.
+    pub(super) fn vocabulary(&self) -> BTreeSet<FileId> {
+        Reader(&self.log[self.vocabulary.clone()]).list(|reader| reader.number().map(FileId)).unwrap_or_default()
+    }
+
+    pub(super) fn term_table(&self, id: FileId) -> Option<Reader<'_>> {
+        self.term_tables.get(&id).map(|entry| Reader(&self.log[entry.clone()]))
+    }
+
+    /// The entries that list the parts of the index, as they are stored.
+    pub(super) fn index_entries(&self) -> [Vec<u8>; 3] {
+        [&self.index, &self.extras, &self.vocabulary].map(|entry| self.log[entry.clone()].to_vec())
     }
 
     pub(super) fn tree(&self, id: FileId) -> Option<(Suffixes, Reader<'_>)> {
@@ -290,6 +318,7 @@ impl Catalog {
         let trees =
             self.coverage().trees.into_iter().filter_map(|id| self.trees.get(&id).or(self.sampled_trees.get(&id)));
         let trees = trees.chain(self.extras().tables.into_iter().filter_map(|id| self.tables.get(&id)));
+        let trees = trees.chain(self.vocabulary().into_iter().filter_map(|id| self.term_tables.get(&id)));
         let others = self.documents.values().chain(self.notes.values()).chain(trees).map(Range::len);
         steps.chain(others).map(size).sum()
     }

@@ -47,6 +47,7 @@ impl Opened {
         }
         faults.extend(check_trees(&contents.index.segments, budget, &threads).into_iter().map(Error::damaged));
         faults.extend(contents.index.tables.iter().filter_map(|table| table.matrix.verify().err()).map(Error::damaged));
+        faults.extend(contents.index.term_tables.iter().filter_map(|table| table.verify().err()).map(Error::damaged));
         Ok(faults)
     }
 }

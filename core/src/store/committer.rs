@@ -15,12 +15,13 @@ use std::sync::Arc;
 use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::NodeRef;
 
-use super::catalog::{Catalog, Coverage, EntryKey, Extras, Frame};
+use super::catalog::{Catalog, Coverage, EntryKey, Extras, Frame, vocabulary_entry};
 use super::head::{FORMAT, FORMAT_OF_COPIES, Head, LogFiles, NEW_HEAD};
 use super::node_log::NodeLog;
 use super::{Capture, Keeping, Waste};
 use crate::index::filter::Table;
 use crate::index::trees::Tree;
+use crate::index::vocabulary::TermTable;
 use crate::index::{Segment, StoredIndex};
 use crate::io::pager::LeafPager;
 use crate::io::storage::{DataFile, FileName, Kind, Storage, Volume, file_of};
@@ -37,10 +38,10 @@ pub(super) struct Logs {
     pub catalog_len: u64,
     /// The length of the catalog when it was last measured, and how much of that was dead.
     pub measured: (u64, u64),
-    /// The trees and the tables that have entries, and the two entries that list them.
+    /// The trees and the tables that have entries, and the entries that list them.
     pub trees: Vec<Arc<SbTree>>,
     pub tables: Vec<Arc<DataFile>>,
-    pub index_entries: [Vec<u8>; 2],
+    pub index_entries: [Vec<u8>; 3],
 }
 
 /// The files and trees that one head refers to.
@@ -96,8 +97,12 @@ impl Committer {
     }
 
     fn append(&mut self, logs: &mut Logs, older: Option<&NodeLog>, capture: Capture) -> io::Result<()> {
-        let Capture { mut frame, last_doc, index: StoredIndex { suffixes, segments, unindexed, tables }, is_whole } =
-            capture;
+        let Capture {
+            mut frame,
+            last_doc,
+            index: StoredIndex { suffixes, segments, unindexed, tables, term_tables },
+            is_whole,
+        } = capture;
         // The index can be rebuilt, so a failure in it must not fail the commit.
         let is_sound = |segment: &&Arc<Tree>| {
             !segment.is_damaged() && file_of(&segment.tree).sync().inspect_err(|_| segment.mark_damaged()).is_ok()
@@ -110,17 +115,22 @@ impl Committer {
             unindexed: (sound.len() == segments.len()).then_some(unindexed),
         };
         let tables: Vec<(&Table, &Arc<DataFile>)> =
-            tables.iter().filter_map(|table| Some((&**table, synced_file(table)?))).collect();
+            tables.iter().filter_map(|table| Some((&**table, synced_file(&**table, &table.matrix.file)?))).collect();
         let extras = Extras {
             suffixes,
             unicode_version: unicode_version(),
             tables: tables.iter().map(|(_, file)| file.id()).collect(),
             in_place: self.in_place,
         };
-        for ((key, entry), last) in [(EntryKey::Index, coverage.entry()), (EntryKey::Extras, extras.entry())]
-            .into_iter()
-            .zip(&mut logs.index_entries)
-        {
+        let term_tables: Vec<(&TermTable, &Arc<DataFile>)> =
+            term_tables.iter().filter_map(|table| Some((&**table, synced_file(&**table, &table.file)?))).collect();
+        let vocabulary: Vec<_> = term_tables.iter().map(|(_, file)| file.id()).collect();
+        let lists = [
+            (EntryKey::Index, coverage.entry()),
+            (EntryKey::Extras, extras.entry()),
+            (EntryKey::Vocabulary, vocabulary_entry(&vocabulary)),
+        ];
+        for ((key, entry), last) in lists.into_iter().zip(&mut logs.index_entries) {
             if entry.out.0 != *last {
                 last.clone_from(&entry.out.0);
                 frame.put(key, entry);
@@ -141,7 +151,8 @@ impl Committer {
             entry.out.0.extend(leaves(segment).flat_map(|leaf| logs.nodes.number(leaf).to_le_bytes()));
             frame.put(EntryKey::Tree(segment.tree.suffixes(), file_of(&segment.tree).id()), entry);
         }
-        for (table, file) in tables.iter().filter(|(_, file)| !logs.tables.iter().any(|old| Arc::ptr_eq(old, file))) {
+        let is_new = |file| !logs.tables.iter().any(|old| Arc::ptr_eq(old, file));
+        for (table, file) in tables.iter().filter(|(_, file)| is_new(file)) {
             // A node that has no record is in no text of the store, and is left out.
             let numbered = |(index, &span)| Some((span, logs.nodes.numbering.get(table.nodes.node(index))?));
             let (nodes, mut entry) =
@@ -149,7 +160,13 @@ impl Committer {
             table.matrix.write_header(&nodes, &mut entry.out);
             frame.put(EntryKey::Table(file.id()), entry);
         }
-        logs.tables = tables.iter().map(|&(_, file)| file.clone()).collect();
+        for (table, file) in term_tables.iter().filter(|(_, file)| is_new(file)) {
+            let mut entry = RecordWriter::default();
+            table.write_header(|index| logs.nodes.numbering.get(table.nodes.node(index)), &mut entry.out);
+            frame.put(EntryKey::TermTable(file.id()), entry);
+        }
+        let files = tables.iter().map(|&(_, file)| file).chain(term_tables.iter().map(|&(_, file)| file));
+        logs.tables = files.cloned().collect();
         logs.trees = sound.iter().map(|segment| segment.tree.clone()).collect();
         logs.append_frame(frame)?;
 
@@ -196,9 +213,9 @@ impl Committer {
 }
 
 /// The file of a table, if it can be part of a commit.
-fn synced_file(Table { matrix, .. }: &Table) -> Option<&Arc<DataFile>> {
-    let is_synced = |file: &DataFile| file.sync().inspect_err(|_| matrix.mark_damaged()).is_ok();
-    matrix.file.as_ref().filter(|file| file.is_named() && !matrix.is_damaged() && is_synced(file))
+fn synced_file<'a>(table: &impl Segment, file: &'a Option<Arc<DataFile>>) -> Option<&'a Arc<DataFile>> {
+    let is_synced = |file: &DataFile| file.sync().inspect_err(|_| table.mark_damaged()).is_ok();
+    file.as_ref().filter(|file| file.is_named() && !table.is_damaged() && is_synced(file))
 }
 
 fn leaves(segment: &Tree) -> impl Iterator<Item = NodeRef<'_>> {

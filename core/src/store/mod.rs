@@ -89,7 +89,9 @@ impl Store {
         let mut contents = opened.restore(options.budget(), options.make_threads()).map_err(about(&opened.path))?;
         let Opened { path, volume, scratch, head, nodes, catalogs, catalog, packs, damage, lock, .. } = opened;
         let trees: Vec<_> = contents.index.segments.iter().map(|segment| segment.tree.clone()).collect();
-        let tables: Vec<_> = contents.index.tables.iter().filter_map(|table| table.matrix.file.clone()).collect();
+        let tables = contents.index.tables.iter().filter_map(|table| table.matrix.file.clone());
+        let tables: Vec<_> =
+            tables.chain(contents.index.term_tables.iter().filter_map(|table| table.file.clone())).collect();
         let files = packs
             .into_values()
             .map(|(file, _)| file)
@@ -118,7 +120,8 @@ impl Store {
         committer.sweep().map_err(about(&path))?;
         let mentioned =
             head.packs.iter().map(|&(id, _)| id).chain(catalog.coverage().trees).chain(catalog.extras().tables);
-        let mentioned = mentioned.chain(head.logs.into_iter().flat_map(|logs| logs.catalogs));
+        let mentioned =
+            mentioned.chain(catalog.vocabulary()).chain(head.logs.into_iter().flat_map(|logs| logs.catalogs));
         let ids = names.iter().filter_map(|name| FileName::parse(name)).map(|name| name.0).chain(mentioned);
         volume.own(ids.max().unwrap_or(FileId(0)));
 

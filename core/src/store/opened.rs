@@ -25,7 +25,7 @@ pub(crate) struct Opened {
     pub(super) packs: BTreeMap<FileId, (Arc<DataFile>, u64)>,
     /// Damage that does not prevent opening the store.
     pub(super) damage: Vec<io::Error>,
-    access: Access,
+    pub(super) access: Access,
     pub(super) lock: Lock,
 }
 

@@ -12,14 +12,16 @@ use super::node_log::NodeLog;
 use super::opened::Opened;
 use super::records::{LeafPlace, RECORD, Record, damaged_record, rare_breaks};
 use crate::base::budget::Budget;
+use crate::base::codec::Reader;
 use crate::base::ids::DocId;
 use crate::base::threads::Threads;
 use crate::document::Document;
 use crate::index::StoredIndex;
 use crate::index::filter::{Matrix, Span, Table};
 use crate::index::trees::Tree;
+use crate::index::vocabulary::{Shape, TermTable};
 use crate::io::pager::LeafPager;
-use crate::io::storage::{FileName, Kind, Storage, damaged, file_of};
+use crate::io::storage::{DataFile, FileName, Kind, Storage, damaged, file_of};
 use crate::text::stored::TextRef;
 use sigrope_sbtree::{PageAllowance, SbTree};
 
@@ -120,12 +122,19 @@ impl Nodes<'_> {
     fn table(&self, matrix: Matrix, stored: &[(Span, u32)]) -> Option<Table> {
         let (mut nodes, mut spans) = (NodeList::new(self.pool), Vec::new());
         for &(span, number) in stored {
-            if let Some(&Some(Some(node))) = self.made.get(number as usize) {
-                self.restorer.push(node, &mut nodes);
-                spans.push(span);
-            }
+            spans.extend(self.add_if_needed(number, &mut nodes).then_some(span));
         }
         Table::restore(self.pool, nodes, spans, matrix)
+    }
+
+    fn add_if_needed(&self, number: u32, list: &mut NodeList) -> bool {
+        let node = self.made.get(number as usize).copied().flatten().flatten();
+        node.map(|node| self.restorer.push(node, list)).is_some()
+    }
+
+    fn term_table(&self, mut header: Reader<'_>, file: Arc<DataFile>) -> Option<TermTable> {
+        let empty = (Shape::of(self.pool), NodeList::new(self.pool));
+        TermTable::open(&mut header, file, empty, |number, list| self.add_if_needed(number, list))
     }
 }
 
@@ -208,6 +217,18 @@ impl Opened {
             table.map_or_else(|error| self.damage.push(error), |table| tables.push(Arc::new(table)));
         }
 
+        let mut term_tables = Vec::new();
+        for id in self.catalog.vocabulary() {
+            let name = FileName(id, Kind::Terms);
+            let table = self.volume.open(name, self.access).and_then(|file| {
+                self.catalog
+                    .term_table(id)
+                    .and_then(|header| nodes.term_table(header, file))
+                    .ok_or_else(|| damaged(name))
+            });
+            table.map_or_else(|error| self.damage.push(error), |table| term_tables.push(Arc::new(table)));
+        }
+
         let Nodes { numbering, has_old_records, mut refers, .. } = nodes;
         // The records that nothing has needed still count, since the format must say that the file has some.
         refers.truncate(if self.refers() { refers.len() } else { 0 });
@@ -217,7 +238,7 @@ impl Opened {
         let log =
             |file| NodeLog { file, records: count, nodes: node_count, numbering, packs: self.packs.clone(), refers };
         Ok(Contents {
-            index: StoredIndex { suffixes: extras.suffixes, segments, unindexed, tables },
+            index: StoredIndex { suffixes: extras.suffixes, segments, unindexed, tables, term_tables },
             notes: self.catalog.notes().map(|(name, bytes)| (name.into(), bytes.into())).collect(),
             node_log: self.nodes.clone().map(log),
             pool: pool.clone(),

@@ -3,8 +3,6 @@
 //! The count on the screen is checked against the regex crate's. docs/performance.md has the method.
 
 mod following;
-#[path = "../../../core/benches/typed/log.rs"]
-mod log;
 #[path = "../../../core/benches/support/mod.rs"]
 mod support;
 
@@ -15,7 +13,7 @@ use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 use sigrope::ReadText;
 use sigrope_editor::internals::Headless;
 
-use self::support::{Arguments, Target, compare, duration, quantile, read, timed};
+use self::support::{Arguments, Target, compare, duration, log, quantile, read, timed};
 
 /// The editor's default, smart case, finds it in any case.
 const PATTERN: &str = "struct";

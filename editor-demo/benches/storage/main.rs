@@ -8,8 +8,6 @@ mod churn;
 #[path = "../../tests/all/client.rs"]
 mod client;
 mod large;
-#[path = "../../../core/benches/typed/log.rs"]
-mod log;
 mod making;
 mod process;
 mod spilled;
@@ -22,7 +20,7 @@ use std::process::Command;
 
 use memchr::memmem;
 
-use self::support::{Arguments, Target, mib, row, timed};
+use self::support::{Arguments, Target, log, mib, row, timed};
 
 fn main() {
     let arguments = Arguments::parse(

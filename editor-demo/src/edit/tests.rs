@@ -277,7 +277,7 @@ fn the_mouse_places_selects_and_scrolls_and_a_paste_takes_the_line_ending() {
 fn a_store_brings_back_unsaved_work_undo_and_the_cursor() {
     let Screen { folder, .. } = Screen::new(&[("a", b"one\ntwo"), ("b", b"old")]);
     let (settings, paths) =
-        (Settings { store: Some(folder.path().join("store")), memory: None, suffixes: None }, [folder.path().into()]);
+        (Settings { store: Some(folder.path().join("store")), ..Settings::default() }, [folder.path().into()]);
     let mut screen = Screen::open(folder, &paths, &settings);
     screen.keys("C-End '! C-q").shows("K keep").keys("'k");
     screen.editor.finish().unwrap();
@@ -304,8 +304,7 @@ fn a_store_brings_back_unsaved_work_undo_and_the_cursor() {
 fn a_commit_that_fails_is_tried_again_without_a_key() {
     let Screen { folder, .. } = Screen::new(&[("a", b"one")]);
     let (store, paths) = (folder.path().join("store"), [folder.path().join("a")]);
-    let mut screen =
-        Screen::open(folder, &paths, &Settings { store: Some(store.clone()), memory: None, suffixes: None });
+    let mut screen = Screen::open(folder, &paths, &Settings { store: Some(store.clone()), ..Settings::default() });
     let wait_until = |screen: &mut Screen, state| {
         while screen.editor.session.state() != state {
             screen.editor.wait().unwrap();

@@ -109,3 +109,48 @@ fn the_options_for_lines_and_spellings_are_off_unless_asked_for() {
         assert_eq!(queries.map(|query| client.call("find", json!({"query": query}))["count"].take()), counts);
     }
 }
+
+fn lines(count: usize) -> String {
+    (0..count).map(|line| format!("line {line} of the log\n")).collect()
+}
+
+#[test]
+fn a_file_in_place_is_an_error_once_overwritten_unless_it_was_detached() {
+    for detaches in [false, true] {
+        let (mut client, file, text) = (Client::start(), tempfile::NamedTempFile::new().unwrap(), lines(50_000));
+        std::fs::write(&file, &text).unwrap();
+        let doc = client.call("open", json!({"path": file.path(), "in_place": true}))["doc"].take();
+        if detaches {
+            client.call("detach", json!({"doc": doc}));
+        }
+        assert_eq!(client.call("info", json!({"doc": doc}))["depends_on_file"], !detaches);
+        std::fs::write(&file, text.to_uppercase()).unwrap();
+        match detaches {
+            true => assert_eq!(client.read(&doc), text),
+            false => {
+                client.assert_fails(request(1, "read", json!({"doc": doc})), -32000, file.path().to_str().unwrap())
+            }
+        }
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_cache_keeps_the_index_of_the_first_file_and_a_later_one_gets_a_warning() {
+    let folder = tempfile::tempdir().unwrap();
+    let [first, second] = ["first", "second"].map(|name| folder.path().join(name));
+    for path in [&first, &second] {
+        std::fs::write(path, lines(50_000)).unwrap();
+    }
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_sigrope"));
+    command.env("XDG_CACHE_HOME", folder.path());
+    let mut client = Client::start_by(command, &[]);
+    for (path, is_cached) in [(&first, true), (&second, false)] {
+        let opened = client.call("open", json!({"path": path, "in_place": true, "cache": true}));
+        assert_eq!(opened.get("warning").is_none(), is_cached);
+    }
+    client.finish();
+    let entries = folder.path().join("sigrope/files").read_dir().unwrap();
+    let heads: Vec<_> = entries.map(|entry| entry.unwrap().path().join("head").is_file()).collect();
+    assert_eq!(heads, [true]);
+}

@@ -16,8 +16,8 @@ use sigrope::search::Renaming;
 use sigrope::{Case, Query};
 
 use super::arguments::{Arguments, Binary, Boundary, Mode, PatternSource};
-use super::guess;
 use super::backtracking;
+use super::guess;
 use super::line_breaks::LineBreaks;
 use super::matcher::PatternMatcher;
 use crate::base::syntax::{self, Syntax, has, has_leaf, is_ascii, map, spells};

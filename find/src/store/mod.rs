@@ -91,7 +91,7 @@ pub fn index(arguments: &IndexArguments, settings: &Settings) -> Result<ExitCode
         count(summary.documents),
         count(summary.read),
         count(summary.removed),
-        HumanBytes(summary.index.index_bytes + summary.index.filter_bytes),
+        HumanBytes(summary.index.index_bytes + summary.index.filter_bytes + summary.index.vocabulary_bytes),
         HumanBytes(summary.index.indexed_bytes),
     )?;
     let is_sound = survey.faults.errors.is_empty() && summary.errors.is_empty();

@@ -44,6 +44,8 @@ pub enum Op {
     FindCode(Pick, Pick, bool),
     /// Opens some generated code, which has many more tokens than a snippet.
     OpenCode(u16),
+    /// Brings the vocabulary up to date, and leaves the rest of the index as it is.
+    Vocabulary,
 }
 
 /// Tiny leaves, pages and trees, and so little memory that most text is spilled.
@@ -104,6 +106,7 @@ impl Model {
             }
             Op::Index => workspace.wait_for_index()?,
             Op::Filter => workspace.wait_for_filter()?,
+            Op::Vocabulary => workspace.wait_for_vocabulary()?,
             _ if self.0.is_empty() => {}
             Op::Close(which) => _ = self.0.remove(&workspace.close(self.pick(which).0).map(|_| self.pick(which).0)?),
             Op::Split(which, at) if has_room => {
@@ -284,6 +287,8 @@ pub fn run(window: Window, ops: &[Op]) {
         assert!(model.has_texts_of(&workspace), "after {op:?}");
     }
 
+    workspace.wait_for_vocabulary().unwrap();
+    model.assert_finds_pieces(&workspace);
     workspace.wait_for_filter().unwrap();
     model.assert_finds_pieces(&workspace);
     workspace.wait_for_index().and_then(|()| workspace.commit()).unwrap();

@@ -123,8 +123,8 @@ fn a_block_stays_indexed_between_its_cut_and_its_paste() {
 #[test]
 fn anchors_are_made_only_where_they_are_asked() {
     let text = (0..3000).map(|line| format!("line {line} of the text\n")).collect::<String>();
-    let text = format!("{text}something quite unlike all the rest\n{text}");
-    let exact = Query::literal("something quite unlike all the rest");
+    let text = format!("{text}something 100% unlike all the rest\n{text}");
+    let exact = Query::literal("something 100% unlike all the rest");
     let opened = |indexing| {
         let mut workspace = Workspace::with_options(&sigrope::Options::new().indexing(indexing).leaf_window(64));
         workspace.open_text(&text).unwrap();

@@ -1,8 +1,8 @@
 //! sigrope's public API against plain bytes.
 
+mod backtracking;
 mod cache;
 mod compressed;
-mod backtracking;
 mod conversion;
 mod crashes;
 mod diff;
@@ -43,6 +43,7 @@ mod templates;
 mod text;
 mod threads;
 mod unreadable;
+mod vocabulary;
 mod watch;
 mod workspace;
 

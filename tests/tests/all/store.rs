@@ -88,10 +88,10 @@ fn a_second_writer_a_newer_format_and_a_foreign_folder_are_refused_untouched() {
     assert_eq!(open().unwrap().text(doc).unwrap(), text);
 
     let head = folder.path().join("head");
-    fs::write(&head, "sigrope store, format 3\nanything").unwrap();
+    fs::write(&head, "sigrope store, format 4\nanything").unwrap();
     fs::remove_file(folder.path().join("lock")).unwrap();
     let before = contents(folder.path());
-    assert!(matches!(open(), Err(Error::NewerStore { format: 3, .. })) && contents(folder.path()) == before);
+    assert!(matches!(open(), Err(Error::NewerStore { format: 4, .. })) && contents(folder.path()) == before);
     fs::remove_file(head).unwrap();
     assert!(matches!(open(), Err(Error::Damaged { .. })) && contents(folder.path()).len() == before.len() - 1);
 

@@ -17,8 +17,8 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sigrope_signatures::unstable::{NodeIndex, NodeRef, Progress};
-use sigrope_signatures::{Pool, SigString};
+use sigrope_signatures::Pool;
+use sigrope_signatures::unstable::{NodeIndex, NodeRef};
 
 pub(crate) use self::geometry::Geometry;
 pub(crate) use self::lookup::{Columns, Passed};
@@ -27,7 +27,6 @@ use self::table::Destination;
 pub(crate) use self::table::Table;
 use super::Setting;
 use super::layer::{Job, Kind, Layer, Load, Lookup, Occasion, Segment, Sizes};
-use crate::base::ids::{DocId, Revision};
 use crate::base::options::Options;
 use crate::base::threads::Threads;
 use crate::io::storage::Volume;
@@ -119,19 +118,6 @@ impl Kind for Filter {
 }
 
 impl Layer<Filter> {
-    /// Takes over the tables of a store, whose documents have these texts at `revision`. Searches use the tables at
-    /// once. O(zones).
-    pub(super) fn restore(&self, tables: Vec<Arc<Table>>, revision: Revision, texts: Vec<(DocId, Option<SigString>)>) {
-        let mut state = self.state.write();
-        state.segments = tables.into();
-        let indexed = state.indexed();
-        texts.iter().flat_map(|(_, text)| text).for_each(|text| state.node_index.hold(text.clone()));
-        let is_whole = matches!(state.node_index.advance(usize::MAX, &indexed, &mut ()), Ok(Progress::Done));
-        state.node_index.map_ahead(&indexed);
-        // A document that is only partly mapped must be searched whatever its hits, like one that has changed.
-        state.adopt(if is_whole { revision } else { Revision::default() }, texts);
-    }
-
     /// Reads every table that has a file, and marks those that are damaged.
     pub(super) fn verify(&self) {
         self.segments().iter().filter(|table| table.matrix.verify().is_err()).for_each(|table| table.mark_damaged());

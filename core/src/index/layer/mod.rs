@@ -1,6 +1,6 @@
 //! What all parts of the index have in common.
 //!
-//! A *layer* is one part: the gram filter, the token filter or the SB-trees. It is a list of *segments*, each of which
+//! A *layer* is one part: the vocabulary, the gram filter, the token filter or the SB-trees. It is a list of *segments*, each of which
 //! indexes some nodes and never changes, and a node index that links those nodes to the documents above them. Its
 //! [`Kind`] says how a segment is built. A [`Keeper`] decides when, by the same rules for every kind.
 
@@ -15,12 +15,14 @@ use std::time::Duration;
 
 use parking_lot::RwLock;
 use sigrope_signatures::Pool;
-use sigrope_signatures::unstable::{Companion, NodeIndex, NodeList, NodeRef};
+use sigrope_signatures::unstable::{Companion, NodeIndex, NodeList, NodeRef, Progress};
 
 pub(super) use self::keeper::{Keep, Keeper, Next, Orders, Report};
 pub(super) use self::merging::Sizes;
+use self::state::Changes;
 pub(crate) use self::state::Lookup;
 pub(super) use self::state::State;
+use crate::base::ids::Revision;
 
 pub(crate) trait Segment: Send + Sync + 'static {
     fn nodes(&self) -> &NodeList;
@@ -127,5 +129,20 @@ impl<K: Kind> Layer<K> {
 
     pub(crate) fn resident_bytes(&self) -> u64 {
         self.state.read().load(0).resident_bytes
+    }
+}
+
+impl<K: Kind<Companion = ()>> Layer<K> {
+    /// Takes over the tables of a store, whose documents have these texts at `revision`. Searches use the tables at
+    /// once. O(their nodes).
+    pub(super) fn restore(&self, tables: Vec<Arc<K::Segment>>, revision: Revision, texts: Changes) {
+        let mut state = self.state.write();
+        state.segments = tables.into();
+        let indexed = state.indexed();
+        texts.iter().flat_map(|(_, text)| text).for_each(|text| state.node_index.hold(text.clone()));
+        let is_whole = matches!(state.node_index.advance(usize::MAX, &indexed, &mut ()), Ok(Progress::Done));
+        state.node_index.map_ahead(&indexed);
+        // A document that is only partly mapped must be searched whatever its hits, like one that has changed.
+        state.adopt(if is_whole { revision } else { Revision::default() }, texts);
     }
 }

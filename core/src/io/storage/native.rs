@@ -49,7 +49,7 @@ impl Native {
     /// Only the files of the index may be closed meanwhile. The others have text, which outlasts their names.
     fn storage(&self, name: &str, access: Access, file: File) -> io::Result<Box<dyn Storage>> {
         let storage: Box<dyn Storage> = match FileName::parse(name) {
-            Some(FileName(_, Kind::Tree | Kind::Filter)) => {
+            Some(FileName(_, Kind::Tree | Kind::Filter | Kind::Terms)) => {
                 Box::new(Reopened::new(self.folder()?.join(name), access, file))
             }
             _ => Box::new(file),

@@ -19,6 +19,7 @@ pub(crate) enum Kind {
     Nodes,
     Catalog,
     Filter,
+    Terms,
 }
 
 impl Kind {
@@ -29,6 +30,7 @@ impl Kind {
             Self::Nodes => "nodes",
             Self::Catalog => "catalog",
             Self::Filter => "filter",
+            Self::Terms => "terms",
         }
     }
 }
@@ -39,7 +41,8 @@ pub(crate) struct FileName(pub FileId, pub Kind);
 impl FileName {
     pub(crate) fn parse(name: &str) -> Option<Self> {
         let id = FileId(name.split_once('.')?.0.parse().ok()?);
-        let names = [Kind::Text, Kind::Tree, Kind::Nodes, Kind::Catalog, Kind::Filter].map(|kind| Self(id, kind));
+        let names =
+            [Kind::Text, Kind::Tree, Kind::Nodes, Kind::Catalog, Kind::Filter, Kind::Terms].map(|kind| Self(id, kind));
         names.into_iter().find(|candidate| candidate.to_string() == name)
     }
 }

@@ -5,9 +5,13 @@
 //! 2. ask the filter, which tells what a scan would cost
 //! 3. if the trees could do with less than that, try them with as much effort as the scan is worth
 //! ```
+//!
+//! The [vocabulary](counting) is asked before all that if it is cheap, and otherwise after it if much is left to scan.
 
+mod counting;
 mod workspace;
 
+pub(super) use self::counting::{Offer, leave_much};
 pub(super) use self::workspace::{Hints, Plan, plan, report_waste, scan_cost};
 use super::costs::MOST_SPELLINGS;
 use crate::base::error::Result;

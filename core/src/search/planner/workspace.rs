@@ -35,6 +35,11 @@ pub(in crate::search) struct Plan {
 }
 
 impl Plan {
+    /// The bytes that the filter has left to scan. The trees leave none to speak of.
+    pub(in crate::search) fn bytes_left(&self) -> u64 {
+        self.hints.columns.as_ref().map_or(0, |columns| columns.passed.bytes())
+    }
+
     fn new(
         Lookup { findings, docs, revision }: Lookup,
         columns: Option<Columns>,
@@ -168,6 +173,9 @@ fn tree_prices(index: &Index, matcher: &Matcher) -> TreePrices {
 pub(in crate::search) fn report_waste(index: &Index, matcher: &Matcher, scanned: u64, matches: u64) {
     let price = |byte_cost: u64| index.size().saturating_mul(byte_cost);
     let cost = scan_cost(index, matcher, scanned);
+    if cost >= matcher.scaled(SHARED_WORK) && index.vocabulary.is_empty() && matcher.term_query().is_some() {
+        index.add_waste(Part::Vocabulary, cost, price(VOCABULARY_BUILD_BYTE));
+    }
     index.add_waste(Part::Filter, cost, price(FILTER_BUILD_BYTE));
 
     let prices = tree_prices(index, matcher);

@@ -4,6 +4,7 @@
 //! [tally](tallies) for each node that was costly to search. So shared text is searched once, an edit costs only the new
 //! nodes, and skipping to the k-th match is one descent.
 
+mod counts;
 mod hints;
 mod node;
 mod runs;
@@ -23,6 +24,7 @@ use super::planner::Hints;
 use super::scanner::{Buffers, Scanner};
 use super::taker::Request;
 use crate::base::error::Result;
+use crate::index::vocabulary::Counts;
 use crate::query::SearchCost;
 use crate::query::reader::Bytes;
 
@@ -31,6 +33,7 @@ use crate::query::reader::Bytes;
 pub(super) struct Knowledge<'a> {
     pub matcher: &'a Matcher,
     pub hints: Option<&'a Hints>,
+    pub counts: Option<&'a Counts>,
     pub tallies: [Option<&'a Tallies>; 2],
     /// The tallies of a shorter literal, with which every match starts.
     pub shorter: Option<&'a Tallies>,
@@ -197,6 +200,9 @@ impl<'a, 't: 'a, N: Node<'t>> Walk<'a, 't, N> {
         let verdict = at.node.verdict(self.hints);
         if verdict == Verdict::Absent {
             self.scanner.no_driver.add(at.vouched());
+            return Ok(());
+        }
+        if self.pass_counted(at)? {
             return Ok(());
         }
         let is_long = self.known.matcher.is_long();

@@ -47,10 +47,16 @@ fn template(rng: &mut Rng) -> String {
 }
 
 pub(crate) fn generate(len: usize) -> Vec<u8> {
-    let (mut rng, mut log) = (Rng::with_seed(1), String::with_capacity(len + 500));
+    let mut log = Vec::with_capacity(len);
+    write(len as u64, &mut log).unwrap();
+    log
+}
+
+pub(crate) fn write(mut len: u64, mut out: impl std::io::Write) -> std::io::Result<()> {
+    let (mut rng, mut log) = (Rng::with_seed(1), String::new());
     let templates: Vec<String> = (0..TEMPLATES).map(|_| template(&mut rng)).collect();
     let mut time = 0_u64;
-    while log.len() < len {
+    while len > 0 {
         time += rng.u64(..40);
         let (day, hour, minute) = (1 + time / 86_400_000, time / 3_600_000 % 24, time / 60_000 % 60);
         _ = write!(log, "2026-03-{day:02}T{hour:02}:{minute:02}:{:02}.{:03}Z ", time / 1000 % 60, time % 1000);
@@ -73,7 +79,10 @@ pub(crate) fn generate(len: usize) -> Vec<u8> {
             log += &part[1..];
         }
         log.push('\n');
+        log.truncate(len.min(log.len() as u64) as usize);
+        out.write_all(log.as_bytes())?;
+        len -= log.len() as u64;
+        log.clear();
     }
-    log.truncate(len);
-    log.into_bytes()
+    out.flush()
 }
