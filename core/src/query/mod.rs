@@ -432,7 +432,10 @@ fn a_regex_that_is_only_a_literal_is_compiled_as_one() {
     };
     assert_eq!(literal(Query::regex(r"a\.b\(\x41")), Some((b"a.b(A".to_vec(), false)));
     assert_eq!(literal(Query::regex("(?i)Disk_1")), Some((b"disk_1".to_vec(), true)));
-    assert_eq!(literal(Query::regex(r"é\-").case(Case::Smart)), Some(("é-".into(), true)));
+    assert_eq!(
+        literal(Query::regex(r"é\-").case(Case::Smart)),
+        Some((sigrope_sbtree::fold::fold("é-".as_bytes()), true))
+    );
     for pattern in ["", "(a)", "(?i:a)b", "[kK]", "[ab]", r"\ba", r"(?i)a(?-u:\xff)", "(?i-u)s"] {
         assert_eq!(literal(Query::regex(pattern)), None, "{pattern}");
     }

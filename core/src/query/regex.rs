@@ -197,10 +197,10 @@ fn as_words(hir: Hir, query: &Query) -> Hir {
 #[test]
 fn only_word_boundaries_are_word_context() {
     let sees_only_words = |query: Query| query.compiled_regex().unwrap().unwrap().sees_only_word_context();
-    for pattern in [r"error|warn[a-z]*", r"x\w+\B"] {
+    for pattern in [r"error|warn[a-z]*", r"\bx\w+\B"] {
         assert!(sees_only_words(Query::regex(pattern).whole_word(true).any_line_break(true)));
     }
-    for pattern in ["^a+", "a+$", r"\Aa+", "a+(?!b)", r"(a)"] {
+    for pattern in ["^a+", "a+$", r"\Aa+", "a+(?!b)", r"(a)\1"] {
         assert!(!sees_only_words(Query::regex(pattern)));
     }
     assert!(!sees_only_words(Query::literal("a = b").renaming(true)));

@@ -5,7 +5,7 @@ use std::ops::Range;
 use fancy_regex::{Regex, RegexBuilder};
 use fastrand::Rng;
 use sigrope::store::{Candidates, StoreReader};
-use sigrope::{CancelToken, Case, DocId, Error, Options, Query, Text, Workspace};
+use sigrope::{CancelToken, Case, DocId, Error, Options, Query, Suffixes, Text, Workspace};
 use sigrope_tests::queries::haystack;
 use sigrope_tests::{WINDOWS, options, scale};
 
@@ -71,8 +71,10 @@ fn results_are_those_of_fancy_regex() {
         let mut text = random_text(rng, (3 * scale(window)).min(1500));
         let mut workspace = Workspace::with_options(&options(window));
         let doc = workspace.open(text.as_str()).unwrap();
-        if rng.bool() {
-            workspace.wait_for_index().unwrap();
+        match rng.u8(..3) {
+            0 => workspace.wait_for_filter().unwrap(),
+            1 => workspace.wait_for_index().unwrap(),
+            _ => {}
         }
         for _ in 0..6 {
             let pattern = pattern(rng);
@@ -109,6 +111,8 @@ fn found(text: &[u8], query: impl Fn(DocId) -> Query) -> Vec<(u64, u64)> {
     for window in WINDOWS {
         let mut workspace = Workspace::with_options(&options(window));
         let query = query(workspace.open(Text::from_bytes(text)).unwrap());
+        results.push(ranges(&workspace, &query));
+        workspace.wait_for_filter().unwrap();
         results.push(ranges(&workspace, &query));
         workspace.wait_for_index().unwrap();
         results.push(ranges(&workspace, &query));
@@ -182,7 +186,7 @@ fn the_index_serves_the_literals_in_a_look_around() {
     let mut rng = Rng::with_seed(1);
     let mut workspace = Workspace::new();
     workspace.open(format!("{}7 rare_marker=42 7\n{}", hay(&mut rng), hay(&mut rng)).as_str()).unwrap();
-    workspace.wait_for_index().unwrap();
+    workspace.wait_for_filter().unwrap();
     for pattern in [r"(?<=rare_marker=)\d+", r"\d+(?= rare_marker)", r"^(?=.*rare_marker)\d", r"(\d) rare_marker.* \1"]
     {
         let mut matches = workspace.find(&Query::regex(pattern)).unwrap();
@@ -192,16 +196,35 @@ fn the_index_serves_the_literals_in_a_look_around() {
 }
 
 #[test]
-fn a_match_is_found_however_far_it_starts_after_its_literal() {
-    for window in WINDOWS {
-        let mut rng = Rng::with_seed(1);
-        let mut digits = |len| (0..len).map(|_| rng.digit(10)).collect::<String>();
-        let text: String = (0..20).map(|at| digits(scale(window) + at) + "marker" + &digits(200) + "x").collect();
-        let mut workspace = Workspace::with_options(&options(window));
+fn no_index_hides_a_match_whose_literal_lies_outside_it() {
+    for_each_window(8, |window, rng| {
+        let letter = |_| if rng.u8(..40) == 0 { '\n' } else { rng.alphanumeric() };
+        let text: String = (0..(10 * scale(window)).max(600)).map(letter).collect();
+        let suffixes = [Suffixes::All, Suffixes::Sampled][rng.usize(..2)];
+        let mut workspace = Workspace::with_options(&options(window).suffixes(suffixes));
         workspace.open(text.as_str()).unwrap();
-        workspace.wait_for_index().unwrap();
-        assert_eq!(workspace.count(&Query::regex("(?<=marker[0-9]{200})[a-z]")).unwrap(), 20);
-    }
+        if rng.bool() { workspace.wait_for_filter() } else { workspace.wait_for_index() }.unwrap();
+        for _ in 0..12 {
+            let at = rng.usize(..text.len() - 300);
+            let first = &text[at..at + rng.usize(3..24)];
+            let gap = rng.usize(..200);
+            let second = &text[at + first.len() + gap..][..rng.usize(1..24)];
+            let between = format!("(?s-u:.){{{gap}}}");
+            let pattern = match rng.u8(..6) {
+                0 => format!("(?<={first}{between})[^ ]"),
+                1 => format!("(?<={first}){between}{second}"),
+                2 => format!(r"(?<={first})\w*"),
+                3 => format!("[^ ](?={between}{second})"),
+                4 => format!(r"(?=\w*{first})(?=.*{second}|.)\w"),
+                _ => format!("(?<={first})[^ ]|{second}(?!_)"),
+            };
+            let twin = twin(&pattern.replace("s-u", "s"), false);
+            let expected: Vec<_> = twin.find_iter(&text).map(|found| wide(found.unwrap().range())).collect();
+            let mut matches = workspace.find(&Query::regex(&pattern)).unwrap();
+            assert_eq!(matches.total().unwrap(), expected.len() as u64, "{pattern:?}");
+            assert_eq!(matches.map(|found| found.unwrap().range).collect::<Vec<_>>(), expected, "{pattern:?}");
+        }
+    });
 }
 
 #[test]
