@@ -12,7 +12,8 @@ fn documents_are_edited_compared_and_undone() {
     let doc = client.open("x😀y\r\nb");
     let edits = json!([{"start": 3, "end": 4, "text": "é"}, {"start": 0, "end": 0, "text": ">"}]);
     assert_eq!(client.call("edit", json!({"doc": doc, "edits": edits, "unit": "utf16"})), json!({"bytes": 11}));
-    let info = json!({"bytes": 11, "chars": 7, "lines": 2, "modified": true, "encoding": "UTF-8", "bom": false});
+    let info = json!({"bytes": 11, "chars": 7, "lines": 2, "modified": true, "encoding": "UTF-8", "bom": false,
+        "depends_on_file": false});
     assert_eq!(client.call("info", json!({"doc": doc})), info);
     assert_eq!(client.call("position", json!({"doc": doc, "offset": 6})), json!({"line": 0, "character": 4}));
     assert_eq!(client.call("offset", json!({"doc": doc, "line": 0, "character": 99})), json!({"offset": 8}));
