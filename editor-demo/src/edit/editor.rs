@@ -12,13 +12,14 @@ use crossterm::event::{Event, KeyCode, KeyEventKind, MouseEvent, MouseEventKind}
 use ratatui::backend::Backend;
 use ratatui::layout::{Position, Rect};
 use ratatui::{Frame, Terminal};
-use sigrope::{DocId, Error, Indexing, ReadText, Result, Slice, Text, Workspace};
+use sigrope::{DocId, Error, Indexing, Options, ReadText, Result, Slice, Text, Workspace};
 
 use super::commands::completion::Completions;
 use super::commands::dialog::Dialog;
 use super::commands::editing::Split;
 use super::commands::files::Preview;
 use super::commands::following::Following;
+use super::commands::large::{Large, Policy};
 use super::commands::outside::Outside;
 use super::commands::places::Place;
 use super::commands::rescue::Rescue;
@@ -33,7 +34,7 @@ use super::view::View;
 use super::view::layout::{Format, Row, printable};
 use super::view::regions::Regions;
 use super::workers::finder::Finder;
-use super::workers::loader::Loader;
+use super::workers::loader::{Loader, Order};
 use super::workers::watcher::Touched;
 use sigrope_find::Settings;
 use sigrope_find::walk::Filters;
@@ -48,6 +49,8 @@ const BUSY_FRAME: Duration = Duration::from_millis(25);
 pub(super) enum Message {
     Input(Event),
     Done(Continuation),
+    /// The end of some work that no key has waited for.
+    Errand(Continuation),
     Committed(Result<()>),
     Touched(Vec<Touched>),
     /// Another thread has panicked. The user can still save.
@@ -82,10 +85,11 @@ pub(super) enum Focus {
 }
 
 /// How the paths of the command line are read.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Reading {
     pub filters: Filters,
     pub follows: bool,
+    pub policy: Policy,
 }
 
 /// The editor, without its terminal.
@@ -105,6 +109,7 @@ pub(crate) struct Editor {
     /// The documents from the store that have a history, and whose files have changed since.
     pub(super) stale: Vec<DocId>,
     pub(super) following: Following,
+    pub(super) large: Large,
     /// The documents whose pipes are still being read.
     pub(super) pipes: BTreeSet<DocId>,
     /// The documents that were decompressed, which cannot be edited.
@@ -159,6 +164,12 @@ impl Editor {
         let stored =
             reader.iter().flat_map(|reader| reader.files()).map(|file| (file.path().into(), file.clone())).collect();
         drop(reader);
+        // A store has its own budget and index, and needs no cache.
+        let largest = reading.policy.largest(paths).filter(|_| settings.store.is_none());
+        let settings = &Settings { in_place: largest.is_some(), ..settings.clone() };
+        let options =
+            reading.policy.cache_folder.iter().fold(settings.options(Indexing::Background), Options::cache_folder);
+        let cache = largest.filter(|_| reading.policy.caches).map(|path| (path.to_owned(), options));
         let mut editor = Self {
             workspace: settings.workspace(Indexing::Background)?,
             store: settings.store.clone(),
@@ -171,6 +182,7 @@ impl Editor {
             names: BTreeMap::new(),
             stale: Vec::new(),
             following: Following::default(),
+            large: Large::new(reading.policy),
             pipes: BTreeSet::new(),
             archives: BTreeSet::new(),
             places: HashMap::new(),
@@ -208,7 +220,8 @@ impl Editor {
         };
         editor.restore_session();
         if !paths.is_empty() {
-            editor.load(paths.to_vec(), stored, reading.follows)?;
+            editor.set_awaits_cache(cache.is_some());
+            editor.start_loader(Order { stored, follows: reading.follows, cache, ..editor.order(paths.to_vec()) })?;
             // The loader sends nothing for a folder's unchanged files, so a document from the store is shown at once.
             let names_file = paths.iter().any(|path| !path.is_dir());
             editor.loaders[0].is_awaited = names_file || editor.workspace.documents().len() == 0;
@@ -270,6 +283,7 @@ impl Editor {
 
     pub(super) fn show(&mut self, doc: DocId) {
         if self.current != Some(doc) {
+            self.leave_window().unwrap_or_else(|error| self.fail(error));
             self.end_step();
             self.search.strip.clear();
             self.search.filter.iter_mut().for_each(|filter| filter.page = Default::default());
@@ -298,7 +312,8 @@ impl Editor {
             || self.search.outdated_since.is_some()
             || !self.following.missing.is_empty();
         let wake = self.session.due().into_iter().chain(is_ticking.then(|| Instant::now() + 10 * BUSY_FRAME)).min();
-        let (mut deadline, mut frame_due) = (wake.into_iter().chain(self.rescue_due()).min(), None);
+        let (mut deadline, mut frame_due) =
+            (wake.into_iter().chain(self.rescue_due()).chain(self.large_files_due()).min(), None);
         if self.can_take_touched() || self.is_picking() {
             deadline = Some(Instant::now());
         }
@@ -313,6 +328,7 @@ impl Editor {
                 recv(self.messages.1) -> message => match message? {
                     Message::Input(event) => self.press(event),
                     Message::Done(continuation) => self.finish_task(continuation),
+                    Message::Errand(continuation) => continuation(self).unwrap_or_else(|error| self.fail(error)),
                     Message::Committed(outcome) => self.end_commit(outcome),
                     Message::Touched(touched) => self.outside.touched.extend(touched),
                     Message::Panicked(cause) => self.complain(format!("A fault in sigrope: {cause}")),
@@ -332,10 +348,11 @@ impl Editor {
                 recv(self.colourer.answers) -> answer => self.take_colours(answer?),
                 recv(loads) -> load => {
                     linger = if self.awaits_file() || load.is_err() { Duration::ZERO } else { BUSY_FRAME };
-                    self.take_load(load.ok()).unwrap_or_else(|error| self.complain(error));
+                    self.take_load(load.ok()).unwrap_or_else(|error| self.fail(error));
                 }
                 recv(feeds) -> feed => {
                     self.take_feeds(feed?);
+                    self.resume();
                     break;
                 }
                 recv(alarm) -> _ => break,
@@ -349,7 +366,8 @@ impl Editor {
             self.take_touched().unwrap_or_else(|error| self.complain(error));
         }
         self.look_for_missing().unwrap_or_else(|error| self.complain(error));
-        self.pause_if_due().unwrap_or_else(|error| self.complain(error));
+        self.pause_if_due().unwrap_or_else(|error| self.fail(error));
+        self.tend_large_files().unwrap_or_else(|error| self.fail(error));
         Ok(())
     }
 
@@ -403,7 +421,7 @@ impl Editor {
     fn ask_for_colours(&mut self) {
         let shown = self.current.filter(|_| self.preview.is_none() && self.theme.has_colour).and_then(|doc| {
             let (path, document) = (self.file_of(doc)?, self.workspace.document(doc).ok()?);
-            Colourer::knows(path, document.len())
+            (Colourer::knows(path, document.len()) && !document.is_loading())
                 .then(|| Some((doc, path.to_owned(), self.workspace.text(doc).ok()?)))?
         });
         let visible = self.visible_ranges();
@@ -423,15 +441,24 @@ impl Editor {
     fn lay_out(&mut self, area: Rect) {
         self.note_writability();
         self.regions = Regions::new(area, self);
+        if self.is_any_loading() || self.ahead().is_some() {
+            // The window depends on the screen's height, and the gutter on the window.
+            self.keep_place().unwrap_or_else(|error| self.fail(error));
+            self.regions = Regions::new(area, self);
+        }
         self.format.width = self.regions.text.width.into();
-        let rows = self.visible_rows();
-        self.rows = rows.map_err(|error| self.complain(format!("{}: {error}", self.title()))).unwrap_or_default();
+        self.rows = self.visible_rows().unwrap_or_else(|error| {
+            if !self.is_explained_by_file(&error) {
+                self.complain(format!("{}: {error}", self.title()));
+            }
+            Vec::new()
+        });
         self.ask_for_colours();
-        if self.preview.is_some() {
+        if self.preview.is_some() && self.ahead().is_none() {
             self.search.highlights.clear();
-        } else if let Err(error) = self.send_view_request() {
+        } else if let Err(error) = self.scout().and_then(|()| self.send_view_request()) {
             self.search.close();
-            self.complain(error);
+            self.fail(error);
         }
     }
 }

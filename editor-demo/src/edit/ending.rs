@@ -1,5 +1,7 @@
 //! Ending the editor without losing anything, whether the user has quit, a signal has come or the terminal has gone.
 
+use std::time::{Duration, Instant};
+
 use anyhow::{Result, anyhow, bail};
 use crossbeam_channel::{Receiver, select_biased};
 use sigrope::DocId;
@@ -12,6 +14,8 @@ use super::editor::{Editor, Message};
 const CANCELS: u32 = 2;
 /// So many end all waiting, for a disk that does not answer.
 const ABANDONS: u32 = 3;
+/// The editor ends without waiting longer for its cache, which then stays as it was.
+const LONGEST_CACHING: Duration = Duration::from_secs(5);
 
 impl Editor {
     /// Finishes a save that is under way, and keeps what is unsaved in the store or else in rescue files. Returns what
@@ -42,6 +46,10 @@ impl Editor {
                 Some(Err(error)) => format!("the latest work on {} could not be rescued: {error}", listed(&names)),
                 None => format!("the latest work on {} was not rescued", listed(&names)),
             });
+        }
+        if self.workspace.has_cache() {
+            let ended = self.write_cache_at_last();
+            self.wait_until(&ended, &crossbeam_channel::after(LONGEST_CACHING));
         }
         match committed {
             Ok(()) => Ok(news),
@@ -74,9 +82,14 @@ impl Editor {
 
     /// Returns `None` if the channel disconnects, or the user insists.
     fn wait_for<T>(&mut self, channel: &Receiver<T>) -> Option<T> {
+        self.wait_until(channel, &crossbeam_channel::never())
+    }
+
+    fn wait_until<T>(&mut self, channel: &Receiver<T>, alarm: &Receiver<Instant>) -> Option<T> {
         while self.interrupts < ABANDONS {
             select_biased! {
                 recv(channel) -> value => return value.ok(),
+                recv(alarm) -> _ => return None,
                 recv(self.messages.1) -> message => {
                     self.interrupts += u32::from(matches!(message, Ok(Message::Signal { is_interrupt: true, .. })));
                 }

@@ -35,6 +35,7 @@ use anyhow::{Result, ensure};
 use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
 
+use self::commands::large::{LARGE, Policy};
 pub(crate) use self::editor::{Editor, Reading};
 #[cfg(feature = "internals")]
 pub use self::terminal::with_terminal;
@@ -58,6 +59,15 @@ pub(crate) struct Arguments {
     /// Show ANSI colour sequences as colours
     #[arg(short = 'R', long)]
     ansi: bool,
+    /// Copy a file of 256 MiB or more too, instead of using it where it lies
+    #[arg(long)]
+    copy: bool,
+    /// Keep no index of such a file in the user's cache
+    #[arg(long)]
+    no_cache: bool,
+    /// The least length of a file that is used where it lies
+    #[arg(long, hide = true, value_name = "BYTES")]
+    in_place_from: Option<u64>,
     #[command(flatten)]
     filters: Filters,
     /// Be the process that parses for an editor
@@ -83,8 +93,14 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
     let paths: Vec<PathBuf> = targets.iter().map(|(path, _)| path.clone()).collect();
     let listener = listener::Listener::open()?;
     workers::reserve::fill();
-    let mut editor =
-        Editor::start(&paths, Reading { filters: arguments.filters, follows: arguments.follow }, settings)?;
+    let policy = Policy {
+        in_place_from: (!arguments.copy).then(|| arguments.in_place_from.unwrap_or(LARGE)),
+        // The workspace with the cache takes the place of the first one, which must therefore stay empty.
+        caches: !arguments.no_cache && !reads_input,
+        cache_folder: None,
+    };
+    let reading = Reading { filters: arguments.filters, follows: arguments.follow, policy };
+    let mut editor = Editor::start(&paths, reading, settings)?;
     (editor.format.wraps, editor.format.has_colours) = (arguments.wrap, arguments.ansi);
     if reads_input {
         editor.follow_pipe(io::stdin(), "standard input")?;

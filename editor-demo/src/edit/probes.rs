@@ -8,6 +8,11 @@ use super::editor::{Editor, Message};
 impl Editor {
     /// Whether nothing is under way that will change the screen, but for indexing.
     pub(crate) fn is_settled(&self) -> bool {
+        !self.is_any_loading() && self.is_settled_so_far()
+    }
+
+    /// The same, but for the rest of a large file.
+    pub(crate) fn is_settled_so_far(&self) -> bool {
         let is_drawn = self.is_highlighted() && self.search.is_answered && self.colourer.is_current();
         self.loaders.is_empty() && self.task.is_none() && is_drawn && !self.is_picking()
     }

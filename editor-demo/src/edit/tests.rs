@@ -2,6 +2,7 @@
 
 mod bytes;
 mod editing;
+mod large;
 mod logs;
 mod moving;
 mod outside;
@@ -16,6 +17,7 @@ use std::convert::Infallible;
 use std::fs;
 use std::path::PathBuf;
 
+use crossbeam_channel::Receiver;
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 use fastrand::Rng;
 use ratatui::Terminal;
@@ -29,12 +31,15 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Editor;
 use super::draw::Theme;
+use super::workers::feeder::Feed;
 use sigrope_find::Settings;
 
 struct Screen {
     editor: Editor,
     terminal: Terminal<TestBackend>,
     folder: TempDir,
+    /// What the feeders have read, while the test keeps that from the editor.
+    held: Option<Receiver<Feed>>,
 }
 
 /// `C-`, `A-` and `S-` are Ctrl, Alt and Shift.
@@ -76,14 +81,24 @@ impl Screen {
     fn open(folder: TempDir, paths: &[PathBuf], settings: &Settings) -> Self {
         let mut editor = Editor::start(paths, Default::default(), settings).unwrap();
         (editor.folder, editor.theme) = (folder.path().into(), Theme::new(true));
-        let mut screen = Self { editor, terminal: Terminal::new(TestBackend::new(80, 12)).unwrap(), folder };
+        let mut screen =
+            Self { editor, terminal: Terminal::new(TestBackend::new(80, 12)).unwrap(), folder, held: None };
         screen.settle();
         screen
     }
 
+    fn is_at_rest(&self) -> bool {
+        let editor = &self.editor;
+        let is_idle = editor.loaders.is_empty() && editor.task.is_none() && editor.search.jump.is_none();
+        match self.held {
+            Some(_) => editor.is_settled_so_far() || is_idle && editor.awaited_loading().is_some(),
+            None => editor.is_settled(),
+        }
+    }
+
     fn settle(&mut self) {
         self.editor.draw_on(&mut self.terminal).unwrap();
-        while !self.editor.is_settled() && !self.editor.is_done {
+        while !self.is_at_rest() && !self.editor.is_done {
             self.editor.wait().unwrap();
             self.editor.draw_on(&mut self.terminal).unwrap();
         }
@@ -277,7 +292,7 @@ fn the_mouse_places_selects_and_scrolls_and_a_paste_takes_the_line_ending() {
 fn a_store_brings_back_unsaved_work_undo_and_the_cursor() {
     let Screen { folder, .. } = Screen::new(&[("a", b"one\ntwo"), ("b", b"old")]);
     let (settings, paths) =
-        (Settings { store: Some(folder.path().join("store")), memory: None, suffixes: None }, [folder.path().into()]);
+        (Settings { store: Some(folder.path().join("store")), ..Settings::default() }, [folder.path().into()]);
     let mut screen = Screen::open(folder, &paths, &settings);
     screen.keys("C-End '! C-q").shows("K keep").keys("'k");
     screen.editor.finish().unwrap();
@@ -304,8 +319,7 @@ fn a_store_brings_back_unsaved_work_undo_and_the_cursor() {
 fn a_commit_that_fails_is_tried_again_without_a_key() {
     let Screen { folder, .. } = Screen::new(&[("a", b"one")]);
     let (store, paths) = (folder.path().join("store"), [folder.path().join("a")]);
-    let mut screen =
-        Screen::open(folder, &paths, &Settings { store: Some(store.clone()), memory: None, suffixes: None });
+    let mut screen = Screen::open(folder, &paths, &Settings { store: Some(store.clone()), ..Settings::default() });
     let wait_until = |screen: &mut Screen, state| {
         while screen.editor.session.state() != state {
             screen.editor.wait().unwrap();

@@ -148,11 +148,24 @@ fn the_demo_checks_its_answers_and_changes_no_file() {
         [&[("long", long.as_bytes()), ("empty", b""), ("odd", b"\xff\0")], &[("one", b"a")], &[("é", "é".as_bytes())]];
     for files in sets {
         let folder = folder(files);
-        let (status, lines, errors) = run(&folder, &["demo"]);
+        let (status, lines, errors) = run(&folder, &["demo", "."]);
         assert!(status == 0 && lines.iter().any(|line| line.starts_with("Every answer equals")), "{errors}");
-        assert_eq!(lines.iter().filter(|line| line.starts_with("  find")).count(), 15);
+        assert!(lines.iter().any(|line| line.starts_with("  find")));
+        assert_eq!(lines.iter().filter(|line| line.starts_with("  count")).count(), 3);
         assert!(files.iter().all(|(name, bytes)| fs::read(folder.path().join(name)).unwrap() == *bytes));
         assert_eq!(fs::read_dir(&folder).unwrap().count(), files.len());
     }
-    assert!(run(&folder(&[]), &["demo"]).2.contains("no text to load"));
+    assert!(run(&folder(&[]), &["demo", "."]).2.contains("no text to load"));
+}
+
+#[test]
+fn the_demo_makes_its_own_log_and_leaves_nothing_behind() {
+    let folder = folder(&[]);
+    let output = command(&folder, &["demo", "--size", "5"]).env("TMPDIR", folder.path()).output().unwrap();
+    let printed = String::from_utf8(output.stdout).unwrap();
+    assert!(output.status.success() && printed.contains("Every answer equals"), "{printed}");
+    let rows = |start: &'static str| printed.lines().filter(move |line| line.starts_with(start));
+    assert_eq!([rows("  find").count(), rows("  move").count(), rows("  count").count()], [8, 3, 3]);
+    assert!(rows("  find").skip(5).all(|id| id.contains(": 1 match ")), "{printed}");
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
 }

@@ -1,6 +1,7 @@
 //! Whole journeys through the editor, on the real binary in a pseudo-terminal.
 
 mod endings;
+mod large;
 mod limits;
 mod terminal;
 
@@ -47,6 +48,7 @@ impl Session {
     fn in_folder(folder: &TempDir, mut command: CommandBuilder) -> Self {
         command.cwd(folder.path());
         command.env("XDG_STATE_HOME", folder.path().join(".state"));
+        command.env("XDG_CACHE_HOME", folder.path().join(".cache"));
         Self::of(command)
     }
 

@@ -54,8 +54,9 @@ impl Purpose {
 }
 
 impl Question {
-    pub(crate) fn choices(&self, has_store: bool) -> &'static str {
+    pub(crate) fn choices(&self, has_store: bool, has_lost_work: bool) -> &'static str {
         match self {
+            Self::Quit if has_lost_work => "Y save  N discard  K keep the edits  Esc cancel",
             Self::Quit if has_store => "Y save  N discard  K keep in the store  Esc cancel",
             Self::Quit | Self::Close(_) => "Y save  N discard  Esc cancel",
             Self::Overwrite(.., Then::Quit) => "Y overwrite  N skip  Esc cancel",
@@ -157,7 +158,7 @@ impl Editor {
                 let (path, place) = places::split(&path);
                 self.expect_place(&path, place);
                 self.look_for_rescued(std::slice::from_ref(&path));
-                self.load(vec![path], Default::default(), false)
+                self.load(vec![path], false)
             }
             (Purpose::SaveAs(then), Some(doc)) => self.save_as(doc, path, then),
             (Purpose::SaveAs(_), None) => Ok(()),
@@ -168,27 +169,28 @@ impl Editor {
     }
 
     fn go_to(&mut self, typed: &str) -> Result<()> {
-        let (text, place) = (self.text()?, typed.replace([',', '_', ' '], ""));
-        let offset = match (place.strip_suffix('%').map(str::parse::<f64>), Place::parse(&place)) {
-            (Some(Ok(percent)), _) if (0.0..=100.0).contains(&percent) => self.line_start_near(percent / 100.0)?,
-            (None, Some(place)) => place.offset_in(text)?,
+        let place = typed.replace([',', '_', ' '], "");
+        match (place.strip_suffix('%').map(str::parse::<f64>), Place::parse(&place)) {
+            (Some(Ok(percent)), _) if (0.0..=100.0).contains(&percent) => self.go_to_fraction(percent / 100.0),
+            (None, Some(place)) => self.go_to_typed_place(place),
             _ => {
                 self.complain(format!(
                     "{typed:?} is neither a line, such as 120 or 120:8, nor a percentage, such as 50%"
                 ));
-                return Ok(());
+                Ok(())
             }
-        };
-        self.view_mut().go(offset, false);
-        Ok(())
+        }
     }
 
-    /// The start of the line at `fraction` of the text's length, or that offset itself if the line is very long.
-    pub(crate) fn line_start_near(&self, fraction: f64) -> Result<u64> {
+    /// Goes to the start of the line at `fraction` of the text's length, or to that offset if the line is very long.
+    pub(crate) fn go_to_fraction(&mut self, fraction: f64) -> Result<()> {
+        let len = self.reachable_len()?;
+        self.go_anywhere(len.min((len as f64 * fraction) as u64))?;
         let text = self.text()?;
-        let offset = text.floor_char_boundary(text.len().min((text.len() as f64 * fraction) as u64))?;
+        let offset = text.floor_char_boundary(self.view().cursor.min(text.len()))?;
         let start = text.line_start(text.line_at(offset)?)?;
-        Ok(if offset - start > 64 << 10 { offset } else { start })
+        self.view_mut().go(if offset - start > 64 << 10 { offset } else { start }, false);
+        Ok(())
     }
 
     fn answer(&mut self, dialog: Dialog, command: Command) -> Result<()> {
@@ -196,7 +198,7 @@ impl Editor {
         let letter = if let Command::Type(letter) = command { letter.to_ascii_lowercase() } else { ' ' };
         match (letter, question) {
             ('y', Question::Quit) => self.save_all_and_quit()?,
-            ('k', Question::Quit) if self.store.is_some() => self.is_done = true,
+            ('k', Question::Quit) if self.store.is_some() || self.has_lost_work() => self.is_done = true,
             ('n', Question::Quit) => {
                 self.is_done = true;
                 self.unsaved().collect::<Vec<_>>().into_iter().try_for_each(|doc| self.close(doc))?;

@@ -27,6 +27,8 @@ impl Editor {
             self.say("A compressed file is read-only; F2 saves a plain copy, which can be edited");
         } else if self.filter().is_some() {
             self.say("Enter goes to this line, where it can be edited; Ctrl-F changes the pattern");
+        } else if self.ahead().is_some() {
+            self.say("This part of the file has not been read yet");
         } else {
             return false;
         }
@@ -50,7 +52,9 @@ impl Editor {
 
     /// Runs a change to any part of the workspace, tracking the cursor with a mark.
     pub(crate) fn keeping_cursor<T>(&mut self, change: impl FnOnce(&mut Workspace) -> Result<T>) -> Result<T> {
-        let (Some(doc), cursor) = (self.current, self.view().cursor) else { return change(&mut self.workspace) };
+        let (Some(doc), cursor) = (self.current.filter(|_| self.ahead().is_none()), self.view().cursor) else {
+            return change(&mut self.workspace);
+        };
         let mark = self.workspace.document_mut(doc)?.add_mark(cursor, Bias::Left).ok();
         let outcome = change(&mut self.workspace);
         if let Some(mark) = mark {
@@ -129,7 +133,9 @@ impl Editor {
             self.say("The clipboard is empty");
             return Ok(());
         }
-        self.change(|document| document.replace_with_text(range.clone(), &text).map(|()| range.start + text.len()))
+        self.change(|document| document.replace_with_text(range.clone(), &text).map(|()| range.start + text.len()))?;
+        self.current.into_iter().for_each(|doc| self.note_borrowed_text(doc));
+        Ok(())
     }
 
     pub(crate) fn short_clipboard(&self) -> Result<Option<String>> {
@@ -200,6 +206,7 @@ impl Editor {
             let end = document.len();
             document.replace_with_text(end.., &text).map(|()| end)
         })?;
+        self.current.into_iter().for_each(|doc| self.note_borrowed_text(doc));
         self.say(format!("Appended {name}"));
         if self.workspace.document(other)?.path().is_none() { self.close(other) } else { Ok(()) }
     }

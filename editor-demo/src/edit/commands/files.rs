@@ -5,13 +5,14 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use sigrope::{DocId, Document, Encoding, ReadText, Reload, Result, StoredFile, Text};
+use sigrope::{DocId, Document, Encoding, Follower, Loading, ReadText, Reload, Result, Text};
 
+use super::large::Ahead;
 use super::tasks::Work;
 use crate::edit::editor::Editor;
 use crate::edit::view::View;
 use crate::edit::view::layout::printable;
-use crate::edit::workers::loader::{Load, Loader, Order};
+use crate::edit::workers::loader::{Load, Loader, Opened, Order};
 
 /// A file that is shown while it is being read.
 pub(crate) struct Preview {
@@ -19,6 +20,8 @@ pub(crate) struct Preview {
     pub text: Text,
     pub percent: u64,
     pub view: View,
+    /// Set if the text is a window that can move anywhere in the file, and not the start of it.
+    pub ahead: Option<Ahead>,
 }
 
 /// It is opened by the thread that reads it, because opening waits for a writer.
@@ -42,15 +45,23 @@ fn is_writable(path: &Path) -> bool {
 }
 
 impl Editor {
-    pub(crate) fn load(
-        &mut self,
-        paths: Vec<PathBuf>,
-        stored: HashMap<PathBuf, StoredFile>,
-        follows: bool,
-    ) -> Result<()> {
-        self.outside.watcher.iter().for_each(|watcher| watcher.add(&paths));
+    pub(crate) fn load(&mut self, paths: Vec<PathBuf>, follows: bool) -> Result<()> {
+        self.start_loader(Order { follows, ..self.order(paths) })
+    }
+
+    pub(crate) fn start_loader(&mut self, order: Order) -> Result<()> {
+        self.outside.watcher.iter().for_each(|watcher| watcher.add(&order.paths));
         // A folder that is still being read goes on afterwards.
-        self.loaders.push(Loader::start(Order { stored, follows, ..self.order(paths) })?);
+        self.loaders.push(Loader::start(order)?);
+        Ok(())
+    }
+
+    /// Reads a file as if it had been named, although it is open.
+    pub(crate) fn load_again(&mut self, path: PathBuf, follows: bool, is_awaited: bool) -> Result<()> {
+        let mut order = Order { follows, ..self.order(vec![path.clone()]) };
+        order.open.remove(&path);
+        self.loaders.push(Loader::start(order)?);
+        self.loaders.iter_mut().rev().take(1).for_each(|loader| loader.is_awaited = is_awaited);
         Ok(())
     }
 
@@ -62,10 +73,19 @@ impl Editor {
         Ok(())
     }
 
-    fn order(&self, paths: Vec<PathBuf>) -> Order {
-        let (opener, open) = (self.workspace.opener(), self.by_path.keys().cloned().collect());
-        let (filters, store) = (self.filters, self.store_folder());
-        Order { paths, is_asked_for: true, follows: false, filters, opener, open, stored: HashMap::new(), store }
+    pub(crate) fn order(&self, paths: Vec<PathBuf>) -> Order {
+        Order {
+            paths,
+            is_asked_for: true,
+            follows: false,
+            filters: self.filters,
+            opener: self.workspace.opener(),
+            open: self.by_path.keys().cloned().collect(),
+            stored: HashMap::new(),
+            store: self.store_folder(),
+            in_place_from: self.large.policy.in_place_from,
+            cache: None,
+        }
     }
 
     pub(crate) fn store_folder(&self) -> Option<PathBuf> {
@@ -81,75 +101,135 @@ impl Editor {
         self.say("Cancelled");
     }
 
+    /// Takes a file that was awaited off the screen. The window of a document stays.
+    pub(crate) fn drop_preview(&mut self) {
+        if self.shown_document().is_none() {
+            self.preview = None;
+        }
+    }
+
     /// Handles a message from the latest loader. `None` means that it has finished.
     pub(crate) fn take_load(&mut self, load: Option<Load>) -> Result<()> {
-        let (is_awaited, mut follower) = (self.awaits_file(), None);
-        let (doc, path, is_named) = match load {
-            None => {
-                (self.preview, _) = (None, self.loaders.pop());
-                return self.show_something();
+        let is_awaited = self.awaits_file();
+        let Some(load) = load else {
+            self.drop_preview();
+            self.loaders.pop();
+            self.set_awaits_cache(false);
+            if self.loaders.is_empty() {
+                self.end_rereading();
             }
-            Some(Load::Progress(path, loading)) if is_awaited => {
-                let (percent, view) =
-                    (100 * loading.read_bytes / loading.file_bytes.max(1), self.preview.take().map(|old| old.view));
-                self.preview = Some(Preview { path, text: loading.text, percent, view: view.unwrap_or_default() });
-                return Ok(());
+            return self.show_something();
+        };
+        match load {
+            Load::Progress(path, loading) if is_awaited => self.show_progress(path, loading)?,
+            Load::Ahead(path, file) if is_awaited => self.look_at_file(path, file)?,
+            Load::Progress(..) | Load::Ahead(..) => {}
+            Load::Workspace(workspace) => {
+                self.workspace = *workspace;
+                self.set_awaits_cache(false);
             }
-            Some(Load::Progress(..)) => return Ok(()),
-            Some(Load::Failed(cause)) => {
-                self.preview = None;
+            Load::Failed(cause) => {
+                self.drop_preview();
                 self.complain(cause);
-                return Ok(());
             }
-            Some(Load::Known(path)) => (self.by_path.get(&path).copied(), path, true),
-            Some(Load::Pipe(path)) => {
+            Load::Warning(warning) => self.complain(warning),
+            Load::Pipe(path) => {
                 self.loaders.iter_mut().for_each(|loader| loader.is_awaited = false);
                 let name = self.label(&path);
-                return self.follow_pipe(NamedPipe(path, None), &name);
+                self.follow_pipe(NamedPipe(path, None), &name)?;
             }
-            Some(Load::Warning(warning)) => {
-                self.complain(warning);
-                return Ok(());
-            }
-            Some(Load::New(path)) => match self.document_at(&path) {
-                Some(doc) => (Some(doc), path, true),
-                None => {
+            Load::Known(path) => self.arrive(self.by_path.get(&path).copied(), &path, true, None)?,
+            Load::New(path) => {
+                let mut doc = self.document_at(&path);
+                if doc.is_none() {
                     self.say(format!("{} is a new file; Ctrl-S makes it", self.shown(&path)));
-                    (Some(self.add_unwritten(Text::new(), path.clone())?), path, true)
+                    doc = Some(self.add_unwritten(Text::new(), path.clone())?);
                 }
-            },
-            Some(Load::Read { path, document, follower: own, .. }) if document.is_streamed() => {
-                follower = own.map(|follower| *follower);
-                (Some(self.add_archive(*document, &path)?), path, true)
+                self.arrive(doc, &path, true, None)?;
             }
-            Some(Load::Read { path, document, is_named, follower: own }) => {
-                follower = own.map(|follower| *follower);
-                (Some(self.add_file(*document)?), path, is_named)
+            Load::Read(opened) => self.take_opened(*opened)?,
+        }
+        Ok(())
+    }
+
+    fn show_progress(&mut self, path: PathBuf, loading: Loading) -> Result<()> {
+        self.leave_window()?;
+        let percent = 100 * loading.read_bytes / loading.file_bytes.max(1);
+        self.preview = Some(match self.preview.take() {
+            Some(window @ Preview { ahead: Some(_), .. }) => Preview { percent, ..window },
+            old => {
+                let view = old.map(|old| old.view).unwrap_or_default();
+                Preview { path, text: loading.text, percent, view, ahead: None }
             }
-        };
+        });
+        Ok(())
+    }
+
+    fn loader_follows(&self) -> bool {
+        self.loaders.last().is_some_and(|loader| loader.follows)
+    }
+
+    fn take_opened(&mut self, Opened { path, document, is_named, mut follower, in_place, file }: Opened) -> Result<()> {
+        if document.is_streamed() {
+            let doc = self.add_archive(document, &path)?;
+            return self.arrive(Some(doc), &path, true, follower);
+        }
+        let (doc, is_taken) = self.add_file(document)?;
+        if is_taken {
+            in_place.into_iter().for_each(|metadata| self.note_in_place(doc, metadata));
+            let is_loading = self.workspace.document(doc)?.is_loading();
+            if let Some((file, follower)) = file.filter(|_| is_loading).and_then(|file| Some((file, follower.take()?)))
+            {
+                self.begin_loading(doc, file, follower, self.loader_follows())?;
+            }
+        }
+        self.arrive(Some(doc), &path, is_named, follower)
+    }
+
+    /// Shows a document that a loader has brought or found open, if it was awaited, and puts its cursor in place.
+    fn arrive(&mut self, doc: Option<DocId>, path: &Path, is_named: bool, follower: Option<Follower>) -> Result<()> {
+        let is_awaited = self.awaits_file();
         self.session.touch();
-        self.loaders
-            .last_mut()
-            .into_iter()
-            .for_each(|loader| (loader.is_awaited, loader.files_read) = (false, loader.files_read + 1));
-        if let Some(doc) = doc.filter(|_| is_awaited && (is_named || self.current.is_none())) {
-            self.views.extend(
-                self.preview
-                    .take()
-                    .filter(|preview| preview.view.cursor > 0 || preview.view.top > 0)
-                    .map(|preview| (doc, preview.view)),
-            );
-            self.show(doc);
+        if let Some(loader) = self.loaders.last_mut() {
+            loader.is_awaited = false;
+            loader.files_read += 1;
         }
         let Some(doc) = doc else { return Ok(()) };
-        if is_named && self.loaders.last().is_some_and(|loader| loader.follows) {
-            self.follow(doc, follower)?;
+        let is_shown = is_awaited && (is_named || self.current.is_none());
+        let has_moved = is_shown && self.shown_document().is_none() && self.take_over_preview(doc);
+        if is_shown {
+            self.show(doc);
         }
-        self.go_to_expected_place(&path, doc)?;
+        let follows = is_named && self.loader_follows();
+        if is_named {
+            self.recall(doc, !has_moved && !follows)?;
+        }
+        if follows && !self.is_loading(doc) {
+            self.follow(doc, follower)?;
+        } else if follows && !has_moved {
+            self.views.insert(doc, View::at(self.final_len(doc)?, 0));
+        }
+        self.keep_place()?;
+        self.go_to_expected_place(path, doc)?;
         if is_awaited {
             self.search_from_here();
         }
         Ok(())
+    }
+
+    /// Gives a document the place that the user has gone to while it was awaited. Returns whether there is one.
+    fn take_over_preview(&mut self, doc: DocId) -> bool {
+        let has_moved = self.preview.is_some() && (self.cursor() > 0 || self.view().top > 0);
+        match self.preview.take().filter(|_| has_moved) {
+            Some(window @ Preview { ahead: Some(_), .. }) => {
+                self.show(doc);
+                self.preview = Some(window);
+                self.attach_window(doc);
+            }
+            Some(preview) => _ = self.views.insert(doc, preview.view),
+            None => {}
+        }
+        has_moved
     }
 
     /// The name of a document that came from a path but must not be saved there, so it is never absolute.
@@ -165,23 +245,26 @@ impl Editor {
         Ok(doc)
     }
 
-    fn add_file(&mut self, document: Document) -> Result<DocId> {
+    /// Returns the file's document, and whether that is now the given one.
+    fn add_file(&mut self, document: Document) -> Result<(DocId, bool)> {
         let path = document.path().map(PathBuf::from).unwrap_or_default();
         let Some(doc) = self.by_path.get(&path).copied().or_else(|| self.restored_at(&path)) else {
-            return self.workspace.open(document).inspect(|&doc| _ = self.by_path.insert(path, doc));
+            let doc = self.workspace.open(document)?;
+            self.by_path.insert(path, doc);
+            return Ok((doc, true));
         };
         // The document is older than this reading of its file.
-        let is_unsaved = self.is_unsaved(doc);
-        let mut old = self.workspace.document_mut(doc)?;
-        match () {
-            () if is_unsaved => {}
-            () if old.can_undo() || old.can_redo() => self.stale.push(doc),
-            () => {
-                *old = document;
-                self.outside.changed.remove(&doc);
-            }
+        let old = self.workspace.document(doc)?;
+        if self.is_unsaved(doc) {
+            return Ok((doc, false));
+        } else if (old.can_undo() || old.can_redo()) && !self.is_rereading(doc) {
+            self.stale.push(doc);
+            return Ok((doc, false));
         }
-        Ok(doc)
+        self.forget_large(doc);
+        *self.workspace.document_mut(doc)? = document;
+        self.outside.changed.remove(&doc);
+        Ok((doc, true))
     }
 
     /// Adds a document that has no file yet. `name` is the file to make if it is absolute, and else a label.
@@ -189,6 +272,7 @@ impl Editor {
         let doc = self.workspace.open(text)?;
         self.by_path.extend(name.is_absolute().then(|| (name.clone(), doc)));
         self.names.insert(doc, name);
+        self.note_borrowed_text(doc);
         Ok(doc)
     }
 
@@ -249,6 +333,7 @@ impl Editor {
             Box::new(move |editor| {
                 editor.keeping_cursor(|workspace| workspace.document_mut(doc)?.finish_reload(reloaded?))?;
                 editor.outside.changed.remove(&doc);
+                editor.note_file_is_current(doc);
                 editor.session.touch();
                 editor.say(format!("Read {} again; Ctrl-Z there brings back what it had", editor.name(doc)));
                 let found = editor.workspace.document(doc)?.encoding();
@@ -272,6 +357,10 @@ impl Editor {
     }
 
     pub(crate) fn close(&mut self, doc: DocId) -> Result<()> {
+        self.note_place();
+        // The keys that wait are for whatever is shown next.
+        _ = self.leave_window();
+        self.forget_large(doc);
         if self.current == Some(doc) {
             (self.current, self.search.filter) = (self.neighbour(false).filter(|&other| other != doc), None);
         }

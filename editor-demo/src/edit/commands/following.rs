@@ -84,7 +84,7 @@ impl Editor {
             return Ok(());
         }
         self.by_path.remove(&path);
-        self.load(vec![path], Default::default(), true)?;
+        self.load(vec![path], true)?;
         self.loaders[0].is_awaited = self.current == Some(doc);
         self.remark = None;
         // Closing a document ends its filter, which is wanted for the file.
@@ -95,7 +95,7 @@ impl Editor {
     }
 
     pub(crate) fn is_followed(&self, doc: DocId) -> bool {
-        self.following.feeders.contains_key(&doc)
+        self.following.feeders.contains_key(&doc) && !self.is_only_loading(doc)
     }
 
     /// Whether the screen stays at the end of the current document as that grows.
@@ -104,7 +104,7 @@ impl Editor {
             && self.text().is_ok_and(|text| self.view().is_at_end(text.len()))
     }
 
-    fn feed(&mut self, doc: DocId, follower: Follower) -> Result<()> {
+    pub(super) fn feed(&mut self, doc: DocId, follower: Follower) -> Result<()> {
         let following = &mut self.following;
         following.last_serial += 1;
         following.feeders.insert(doc, Feeder::start(follower, following.last_serial, following.feeds.0.clone())?);
@@ -148,9 +148,12 @@ impl Editor {
         Ok(())
     }
 
-    /// When the next batch may be taken. Tasks and jumps were worked out for the text as it is, so growth waits for them.
+    /// When the next batch may be taken. Tasks and jumps were worked out for the text as it is, so growth waits for them,
+    /// unless they wait for it.
     pub(crate) fn growth_due(&self) -> Option<Instant> {
-        let is_free = self.task.is_none() && self.search.jump.is_none() && self.waiting.is_empty();
+        let is_jumping = self.search.jump.is_some();
+        let is_awaited = self.jump_past_edge().is_some() || !is_jumping && self.awaited_loading().is_some();
+        let is_free = self.task.is_none() && (is_awaited || !is_jumping && self.waiting.is_empty());
         let pause = if self.search.is_answered { BETWEEN_BATCHES } else { LONGEST_WAIT };
         (is_free && !self.following.feeders.is_empty()).then(|| self.following.last_batch + pause)
     }
@@ -168,6 +171,7 @@ impl Editor {
                 self.pipes.remove(&doc);
             }
             match outcome {
+                Err(error) if self.is_loading(doc) => self.fail_loading(doc, error),
                 Err(Error::ChangedOnDisk { .. }) => {
                     self.outside.changed.insert(doc);
                     self.complain(format!(
@@ -189,7 +193,8 @@ impl Editor {
     }
 
     fn grow(&mut self, doc: DocId, growth: Growth) -> Result<()> {
-        let revision = self.workspace.snapshot()?.revision();
+        // A document in place has no snapshot while its edits lie beside text that has been overwritten.
+        let revision = self.workspace.snapshot().map(|snapshot| snapshot.revision());
         let looks_back = self.looks_back(doc);
         let mut document = self.workspace.document_mut(doc)?;
         let old_len = document.len();
@@ -205,6 +210,13 @@ impl Editor {
         };
         let (len, successor) = (document.len(), (grown == Grown::Outdated).then(|| document.follow()).transpose()?);
         drop(document);
+        self.note_more_in_place(doc);
+        if let (Grown::Appended, Ok(before), Ok(after)) = (grown, revision, self.workspace.snapshot()) {
+            self.search.note_append(before, after.revision());
+        }
+        if self.is_loading(doc) {
+            return self.note_loaded(doc, grown, old_len);
+        }
         let is_replaced = grown == Grown::Replaced;
         let remembered = self.search.remembered_views().filter(|(of, _)| *of == doc).map(|(_, view)| view);
         for view in self.views.get_mut(&doc).into_iter().chain(remembered) {
@@ -217,9 +229,9 @@ impl Editor {
         if is_replaced {
             let rotation = Rotation { before: old_version, after: self.workspace.document(doc)?.version() };
             self.following.rotations.entry(doc).or_default().push(rotation);
-            self.say(format!("{} was truncated or rotated; Ctrl-Z brings back the earlier lines", self.name(doc)));
-        } else if grown != Grown::Reloaded {
-            self.search.note_append(revision, self.workspace.snapshot()?.revision());
+            // Earlier lines that lay in the file may have gone with it.
+            let offer = if self.is_in_place(doc) { "" } else { "; Ctrl-Z brings back the earlier lines" };
+            self.say(format!("{} was truncated or rotated{offer}", self.name(doc)));
         }
         successor.into_iter().try_for_each(|follower| self.feed(doc, follower))
     }

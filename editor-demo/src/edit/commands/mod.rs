@@ -7,6 +7,7 @@ pub(crate) mod files;
 pub(crate) mod filter;
 pub(crate) mod following;
 mod indent;
+pub(crate) mod large;
 mod mouse;
 pub(crate) mod outside;
 mod pattern;
@@ -28,7 +29,7 @@ use self::saving::Then;
 use super::editor::{Editor, Focus};
 use super::input::field::Field;
 use super::input::keys::{self, Command};
-use super::view::line_ending;
+use super::view::{Motion, line_ending};
 
 impl Editor {
     pub(crate) fn obey_event(&mut self, event: Event) -> Result<()> {
@@ -86,8 +87,11 @@ impl Editor {
             (Command::Enter, _) => self.break_line()?,
             (Command::LineBreak, _) => self.insert(line_ending(self.text()?)?.as_str())?,
             (Command::Delete(motion), _) => self.delete(motion)?,
+            (Command::Move { motion: Motion::Start, selects: false }, _) => self.go_anywhere(0)?,
+            (Command::Move { motion: Motion::End, selects: false }, _) => self.go_anywhere(self.reachable_len()?)?,
             (Command::Move { motion, selects }, _) => {
-                self.with_view(|view, text| view.make(text, motion, selects, page))?
+                self.with_view(|view, text| view.make(text, motion, selects, page))?;
+                self.keep_place_after_move()?
             }
             (Command::SelectAll, _) => self.view_mut().select(0..len),
             (Command::SetMark, _) => self.view_mut().toggle_mark(),

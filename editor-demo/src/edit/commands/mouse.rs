@@ -18,7 +18,7 @@ impl Editor {
     /// Whether the last line of a followed document is on the screen, and nothing is selected.
     fn shows_growing_end(&self) -> bool {
         let lines = self.text().and_then(Lines::line_count).unwrap_or(0);
-        self.current.is_some_and(|doc| self.is_followed(doc))
+        self.current.is_some_and(|doc| self.is_followed(doc) && !self.is_loading(doc))
             && self.view().selection().is_none()
             && self.rows.last().is_some_and(|row| row.line + 1 == lines)
     }
@@ -40,8 +40,7 @@ impl Editor {
             MouseEventKind::ScrollDown if self.shows_growing_end() => self.place_cursor(self.text()?.len()),
             MouseEventKind::ScrollDown => self.view_mut().scroll(3),
             _ if is_click && strip.contains(at) || is_drag && began_on_strip => {
-                let offset = self.line_start_near((f64::from(row) / f64::from(strip.height.max(2) - 1)).min(1.0))?;
-                self.view_mut().go(offset, false);
+                self.go_to_fraction((f64::from(row) / f64::from(strip.height.max(2) - 1)).min(1.0))?;
             }
             _ if is_click && list.contains(at) => {
                 let rank = self.search.list.get(usize::from(row - list.y)).map(|entry| entry.rank);
@@ -62,6 +61,11 @@ impl Editor {
                 if self.filter().is_some() {
                     self.place_cursor(offset);
                     self.jump(is_double.then_some(Jump::InPlace));
+                    return Ok(());
+                }
+                if self.ahead().is_some() {
+                    // Text can be selected only once its document has it.
+                    self.place_cursor(offset);
                     return Ok(());
                 }
                 self.view_mut().go(offset, is_drag || modifiers.contains(KeyModifiers::SHIFT));

@@ -36,13 +36,18 @@ impl Editor {
     pub(crate) fn take_touched(&mut self) -> Result<()> {
         let (mut to_read, mut compared) = (Vec::new(), 0);
         while compared < MOST_AT_ONCE
-            && let Some(Touched { path, is_in_folder }) = self.outside.touched.pop()
+            && let Some(Touched { path, is_in_folder, is_too_long }) = self.outside.touched.pop()
         {
             let Some(&doc) = self.by_path.get(&path) else {
-                to_read.extend((is_in_folder && path.exists()).then_some(path));
+                to_read.extend((is_in_folder && !is_too_long && path.exists()).then_some(path));
                 continue;
             };
-            if self.is_followed(doc) {
+            if self.is_followed(doc) || self.is_loading(doc) {
+                continue;
+            } else if self.is_in_place(doc) {
+                self.check_file_in_place(doc)?;
+                continue;
+            } else if is_too_long {
                 continue;
             }
             compared += 1;
@@ -56,16 +61,22 @@ impl Editor {
                 self.outside.changed.remove(&doc);
             } else if follows_file {
                 to_read.push(path);
-            } else if self.outside.changed.insert(doc) {
-                match document.is_modified() {
-                    true => self.complain(format!("{} has changed on disk, and has unsaved changes", self.name(doc))),
-                    false => {
-                        self.say(format!("{} has changed on disk; F5 there reads it, Alt-T follows it", self.name(doc)))
-                    }
-                }
+            } else {
+                self.note_changed_on_disk(doc);
             }
         }
         to_read.sort();
         if to_read.is_empty() { Ok(()) } else { self.load_unasked(to_read) }
+    }
+
+    /// Tells the user, once.
+    pub(crate) fn note_changed_on_disk(&mut self, doc: DocId) {
+        if !self.outside.changed.insert(doc) {
+            return;
+        }
+        match self.workspace.document(doc).is_ok_and(|document| document.is_modified()) {
+            true => self.complain(format!("{} has changed on disk, and has unsaved changes", self.name(doc))),
+            false => self.say(format!("{} has changed on disk; F5 there reads it, Alt-T follows it", self.name(doc))),
+        }
     }
 }

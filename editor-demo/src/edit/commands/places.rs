@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use sigrope::{DocId, ReadText, Result, Slice};
 
+use super::large::Wish;
 use crate::edit::editor::Editor;
 use crate::edit::view::{Lines, line};
 use sigrope_find::absolute;
@@ -13,6 +14,8 @@ use sigrope_find::absolute;
 pub(crate) struct Place {
     line: u64,
     column: u64,
+    /// Whether the column is as a program has printed it, and not as the status line counts.
+    is_printed: bool,
 }
 
 /// Digits, however many.
@@ -25,11 +28,11 @@ impl Place {
     /// `LINE` or `LINE:COLUMN`.
     pub(crate) fn parse(typed: &str) -> Option<Self> {
         let (line, column) = typed.split_once(':').unwrap_or((typed, "1"));
-        Some(Self { line: number(line.as_bytes())?, column: number(column.as_bytes())? })
+        Some(Self { line: number(line.as_bytes())?, column: number(column.as_bytes())?, is_printed: false })
     }
 
     /// The column counts characters. A place past the end of its line or of the text means that end.
-    pub(crate) fn offset_in(self, text: Slice<'_>) -> Result<u64> {
+    fn offset_in(self, text: Slice<'_>) -> Result<u64> {
         let number = self.line.clamp(1, text.line_count()?) - 1;
         let (start, line) = line(text, number)?;
         Ok(start + line.char_to_byte(self.column.saturating_sub(1).min(line.len_chars()?))?)
@@ -65,8 +68,8 @@ pub(crate) fn split(word: &Path) -> (PathBuf, Option<Place>) {
     }
     let bare = split_at_colon(word).filter(|(_, rest)| rest.is_empty() && !exists(word)).map_or(word, |it| it.0);
     match numbered(bare).map(|(path, last)| (numbered(path), path, last)) {
-        Some((Some((path, line)), _, column)) => (path.into(), Some(Place { line, column })),
-        Some((None, path, line)) => (path.into(), Some(Place { line, column: 1 })),
+        Some((Some((path, line)), _, column)) => (path.into(), Some(Place { line, column, is_printed: true })),
+        Some((None, path, line)) => (path.into(), Some(Place { line, column: 1, is_printed: true })),
         None => (word.into(), None),
     }
 }
@@ -75,10 +78,11 @@ pub(crate) fn split(word: &Path) -> (PathBuf, Option<Place>) {
 pub(crate) fn targets(words: &[PathBuf]) -> Vec<(PathBuf, Option<Place>)> {
     let (mut targets, mut pending) = (Vec::new(), None);
     for word in words {
-        let place =
-            |typed: &str| Place::parse(typed).or(typed.is_empty().then_some(Place { line: u64::MAX, column: 1 }));
+        let place = |typed: &str| {
+            Place::parse(typed).or(typed.is_empty().then_some(Place { line: u64::MAX, column: 1, is_printed: true }))
+        };
         match word.to_str().and_then(|word| word.strip_prefix('+')).filter(|_| !exists(word)).and_then(place) {
-            Some(place) => pending = Some(place),
+            Some(place) => pending = Some(Place { is_printed: true, ..place }),
             None => {
                 let (path, own) = split(word);
                 targets.push((path, own.or(pending.take())));
@@ -96,14 +100,37 @@ impl Editor {
     }
 
     pub(crate) fn go_to_expected_place(&mut self, path: &Path, doc: DocId) -> Result<()> {
-        if let Some(place) = self.places.remove(path) {
-            let (offset, view) = (
-                place.printed_offset_in(self.workspace.document(doc)?.as_slice())?,
-                self.views.entry(doc).or_default(),
-            );
-            view.deselect();
-            view.go(offset, false);
+        let Some(place) = self.places.remove(path) else { return Ok(()) };
+        self.views.entry(doc).or_default().deselect();
+        self.go_to_place(doc, place)
+    }
+
+    pub(crate) fn go_to_typed_place(&mut self, place: Place) -> Result<()> {
+        match (self.shown_document(), &self.preview) {
+            (Some(doc), _) => return self.go_to_place(doc, place),
+            (None, Some(preview)) => _ = self.places.insert(preview.path.clone(), place),
+            (None, None) => {}
         }
+        Ok(())
+    }
+
+    /// If the line has not been read yet, the cursor goes there once it has. The end needs no waiting.
+    pub(crate) fn go_to_place(&mut self, doc: DocId, place: Place) -> Result<()> {
+        let text = self.workspace.document(doc)?.as_slice();
+        let is_unread = self.is_loading(doc) && place.line >= text.line_count()?;
+        let offset = match place {
+            Place { line: u64::MAX, .. } if is_unread && self.final_len(doc)? > text.len() => self.final_len(doc)?,
+            _ if is_unread => {
+                self.wish(doc, Wish::Go(place));
+                return Ok(());
+            }
+            Place { is_printed: true, .. } => place.printed_offset_in(text)?,
+            _ => place.offset_in(text)?,
+        };
+        if self.shown_document() == Some(doc) {
+            return self.go_anywhere(offset);
+        }
+        self.views.entry(doc).or_default().go(offset, false);
         Ok(())
     }
 }

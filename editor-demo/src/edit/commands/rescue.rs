@@ -71,7 +71,7 @@ impl Editor {
 
     /// Asks about the next rescued work, unless something else is under way.
     pub(crate) fn offer_rescued(&mut self) {
-        let is_free = self.dialog.is_none() && self.task.is_none() && !self.is_done;
+        let is_free = self.dialog.is_none() && self.task.is_none() && !self.is_done && !self.awaits_cache();
         let Some(rescue) = self.rescue.as_mut().filter(|_| is_free) else { return };
         let Some(work) = rescue.offers.pop_front() else { return };
         let has_more = !rescue.offers.is_empty();
@@ -96,7 +96,8 @@ impl Editor {
     }
 
     pub(crate) fn restore(&mut self, work: Rescued) -> Result<()> {
-        let opener = self.workspace.opener();
+        let file = file_of(&work).and_then(|file| file.metadata().ok());
+        let opener = self.workspace.opener().in_place(file.is_some_and(|file| self.large.policy.is_large(file.len())));
         self.begin(Work::Reloading, move |cancel| {
             let restored = work.restore(&opener.cancelled_by(cancel));
             Box::new(move |editor| editor.add_restored(restored?, work))
@@ -114,6 +115,7 @@ impl Editor {
         let doc = match (same, document.path().map(PathBuf::from)) {
             _ if is_apart => self.add_unwritten(document.snapshot()?, format!("rescued from {shown}").into())?,
             (Some(doc), Some(path)) => {
+                self.forget_large(doc);
                 *self.workspace.document_mut(doc)? = document;
                 self.following.rotations.remove(&doc);
                 self.by_path.insert(path, doc);
@@ -126,6 +128,7 @@ impl Editor {
             (None, Some(path)) => self.workspace.open(document).inspect(|&doc| _ = self.by_path.insert(path, doc))?,
             (None, None) => self.add_unwritten(document.snapshot()?, name)?,
         };
+        self.note_if_in_place(doc);
         // Work that gave only passages stays on offer, since the file may be put back as it was.
         let (now, is_whole) = (self.unsaved_work(doc)?, restoration != Restoration::Passages);
         if let Some(rescue) = self.rescue.as_mut().filter(|_| is_whole) {
@@ -135,7 +138,7 @@ impl Editor {
         self.session.touch();
         // The file that is still being read must not take this one's place on the screen.
         self.loaders.iter_mut().for_each(|loader| loader.is_awaited = false);
-        self.preview = None;
+        self.drop_preview();
         let blank = self.current.filter(|&shown| shown != doc && self.is_blank(shown));
         self.show(doc);
         blank

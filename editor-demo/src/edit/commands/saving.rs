@@ -7,6 +7,7 @@ use indicatif::HumanBytes;
 use sigrope::{DocId, Error, FileIdentity, ReadText, Result};
 
 use super::dialog::{Dialog, Purpose, Question};
+use super::large::Wish;
 use super::tasks::Work;
 use crate::edit::editor::Editor;
 use crate::edit::input::field::Field;
@@ -80,6 +81,10 @@ impl Editor {
 
     /// With a path, whatever is there is overwritten.
     pub(crate) fn write(&mut self, doc: DocId, path: Option<PathBuf>, then: Then) -> Result<()> {
+        if self.is_loading(doc) {
+            self.wish(doc, Wish::Save(path, then));
+            return Ok(());
+        }
         let begun = self.workspace.document_mut(doc)?.begin_save(path.as_deref());
         let save = match begun {
             Ok(save) => save,
@@ -109,6 +114,7 @@ impl Editor {
         self.following.missing.remove(&doc);
         self.writability = None;
         self.outside.changed.remove(&doc);
+        self.note_file_is_current(doc);
         self.session.touch();
         if self.by_path.get(&path) != Some(&doc) {
             if !self.pipes.contains(&doc) {

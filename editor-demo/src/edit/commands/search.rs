@@ -44,7 +44,7 @@ pub(crate) struct Search {
     pub start: Option<(DocId, View)>,
     pub filter: Option<Filter>,
     pub query: Option<Arc<Query>>,
-    queries: u64,
+    pub queries: u64,
     pub jump: Option<Jump>,
     /// Whether the last jump found nothing while files were still being read, and is to be tried again.
     awaits_match: bool,
@@ -117,7 +117,7 @@ impl Search {
 impl Editor {
     /// Returns false if the command has nothing to do with searching.
     pub(crate) fn obey_search(&mut self, command: Command) -> Result<bool> {
-        let (here, focus) = (self.current.map(|doc| (doc, self.view().cursor)), self.focus);
+        let (here, focus) = (self.here(), self.focus);
         let in_bar = matches!(focus, Focus::Pattern | Focus::Replacement);
         let step = |motion| !matches!(focus, Focus::Text) && command == Command::Move { motion, selects: false };
         let rank = self.search.tally.as_ref().map_or(0, |tally| tally.before);
@@ -203,19 +203,23 @@ impl Editor {
         Ok(true)
     }
 
+    fn here(&self) -> Option<(DocId, u64)> {
+        self.current.map(|doc| (doc, self.cursor()))
+    }
+
     /// What is typed in the list goes on from the pattern's end, and is searched for from the chosen match.
     fn prepare_to_narrow(&mut self) {
         if self.focus == Focus::List {
             self.search.pattern.obey(Command::Move { motion: Motion::LineEnd, selects: false });
-            self.search.origin = self.current.map(|doc| (doc, self.view().cursor));
+            self.search.origin = self.here();
         }
     }
 
     /// Lets a search that was typed while a file was awaited begin in that file.
     pub(super) fn search_from_here(&mut self) {
         if matches!(self.focus, Focus::Pattern | Focus::Replacement) {
-            self.search.start = self.current.map(|doc| (doc, self.view()));
-            self.search.origin = self.current.map(|doc| (doc, self.view().cursor));
+            self.search.start = self.current.map(|doc| (doc, self.lasting_view()));
+            self.search.origin = self.here();
             self.search.looks_back = self.is_at_growing_end();
             self.pattern_changed();
         }
@@ -235,14 +239,17 @@ impl Editor {
 
     pub(super) fn return_to_start(&mut self) {
         if let Some((doc, view)) = self.search.start.clone().filter(|&(doc, _)| self.workspace.document(doc).is_ok()) {
+            self.leave_window().unwrap_or_else(|error| self.fail(error));
             self.show(doc);
             *self.view_mut() = view;
         }
     }
 
     pub(super) fn begin_search(&mut self, command: Command) -> Result<()> {
-        let here =
-            self.current.filter(|_| self.search.filter.is_none() && !self.awaits_file()).map(|doc| (doc, self.view()));
+        let here = self
+            .current
+            .filter(|_| self.search.filter.is_none() && !self.awaits_file())
+            .map(|doc| (doc, self.lasting_view()));
         (self.search.start, self.search.looks_back) = (self.search.start.take().or(here), self.is_at_growing_end());
         let (mut view, text) = (self.view(), self.text()?);
         if command == Command::FindSelection && view.selection().is_none() {
@@ -277,7 +284,7 @@ impl Editor {
         if let Some(range) = range {
             self.place_cursor(range.start);
         }
-        self.search.origin = self.current.map(|doc| (doc, self.view().cursor));
+        self.search.origin = self.here();
         Ok(())
     }
 
@@ -305,7 +312,7 @@ impl Editor {
 
     fn pattern_changed(&mut self) {
         self.search.rebuild_query();
-        let fit = |(doc, offset): (DocId, u64)| Some((doc, offset.min(self.workspace.document(doc).ok()?.len())));
+        let fit = |(doc, offset): (DocId, u64)| Some((doc, offset.min(self.final_len(doc).ok()?)));
         let origin =
             self.search.origin.and_then(fit).filter(|_| self.focus != Focus::Text && self.search.filter.is_none());
         let jump = |(doc, offset)| match self.search.start.as_ref().filter(|_| self.search.looks_back) {
@@ -321,6 +328,11 @@ impl Editor {
         self.search.wanted = None;
     }
 
+    /// The jump that is the finder's to make.
+    pub(super) fn finder_jump(&self) -> Option<Jump> {
+        self.search.jump.filter(|_| self.jump_past_edge().is_none())
+    }
+
     /// Whether the tally is for the current query, text and cursor.
     pub(crate) fn is_tally_current(&self) -> bool {
         let revision = self.workspace.snapshot().ok().map(|snapshot| snapshot.revision());
@@ -332,7 +344,8 @@ impl Editor {
 
     /// Sends the finder a request for the current screen, unless that equals the last request.
     pub(crate) fn send_view_request(&mut self) -> Result<()> {
-        let Some((doc, query)) = self.current.zip(self.search.query.clone()) else {
+        let (workspace, doc) = self.searched();
+        let Some((doc, query)) = doc.zip(self.search.query.clone()) else {
             if self.search.wanted.take().is_some() {
                 self.finder.ask(None);
             }
@@ -340,10 +353,13 @@ impl Editor {
             (self.search.is_highlighted, self.search.is_counted, self.search.is_answered) = (true, true, true);
             return Ok(());
         };
-        let (snapshot, mut visible) = (self.workspace.snapshot()?, Vec::<Range<u64>>::new());
+        let (snapshot, mut visible) = (workspace.snapshot()?, Vec::<Range<u64>>::new());
+        let is_window = self.searches_window();
         let len = snapshot.text(doc)?.len();
         let filter = self.filter().map(|filter| (filter.keep, filter.page.top()));
-        for Range { start, end } in self.rows.iter().filter(|_| filter.is_none()).map(|row| row.range()) {
+        for Range { start, end } in
+            self.rows.iter().filter(|_| filter.is_none() && is_window == self.ahead().is_some()).map(|row| row.range())
+        {
             let (start, end) = (start.saturating_sub(OVERHANG), len.min(end + 1));
             match visible.last_mut() {
                 Some(last) if start <= last.end => last.end = end,
@@ -359,15 +375,16 @@ impl Editor {
             visible,
             text_rows: self.regions.text.height,
             strip_rows: self.regions.strip.height,
-            list_rows: self.regions.list.height,
-            jump: self.search.jump,
+            list_rows: if is_window { 0 } else { self.regions.list.height },
+            jump: self.finder_jump(),
+            is_window,
             filter,
             is_plain: self.searches_plain_text(),
         };
         let search = &mut self.search;
         if search.wanted.as_ref() != Some(&wanted) {
             if search.highlighted_until.replace(wanted.revision) != Some(wanted.revision)
-                || search.wanted.as_ref().is_some_and(|old| old.doc != doc)
+                || search.wanted.as_ref().is_some_and(|old| old.doc != doc || old.is_window != is_window)
             {
                 search.highlights.clear();
                 search.outdated_since.get_or_insert_with(Instant::now);
@@ -381,15 +398,24 @@ impl Editor {
 
     pub(crate) fn take_answer(&mut self, serial: u64, answer: Answer) {
         // An answer is also out of date if a key has changed the query or the text since it was asked for.
-        let revision = self.workspace.snapshot().ok().map(|snapshot| snapshot.revision());
-        let search = &mut self.search;
-        let is_requested = |wanted: &ViewRequest| {
-            (wanted.query, wanted.jump, Some(wanted.revision)) == (search.queries, search.jump, revision)
-        };
-        if serial != self.finder.serial || !search.wanted.as_ref().is_some_and(is_requested) {
-            return;
+        let revision = self.searched().0.snapshot().ok().map(|snapshot| snapshot.revision());
+        let now = (self.search.queries, self.finder_jump(), revision, self.searches_window());
+        let is_requested =
+            |wanted: &ViewRequest| (wanted.query, wanted.jump, Some(wanted.revision), wanted.is_window) == now;
+        if serial == self.finder.serial && self.search.wanted.as_ref().is_some_and(is_requested) {
+            self.use_answer(answer);
         }
+    }
+
+    pub(super) fn use_answer(&mut self, answer: Answer) {
+        let is_window = self.searches_window();
+        if let Answer::Failed(error) = &answer {
+            self.is_explained_by_file(error);
+        }
+        let search = &mut self.search;
         match answer {
+            // The count of a window says nothing about the file.
+            Answer::Tally(..) if is_window => (search.tally, search.is_counted) = (None, true),
             Answer::Highlights(ranges) => (search.highlights, search.is_highlighted) = (ranges, true),
             Answer::Filtered(page, ranges) => {
                 // The page would be the same if it were asked for from its own top.
@@ -419,7 +445,7 @@ impl Editor {
                 search.origin = search.origin.or(place);
                 if let Some((doc, offset)) = place.filter(|&(doc, _)| self.workspace.document(doc).is_ok()) {
                     self.show(doc);
-                    self.view_mut().go(offset, false);
+                    self.go_anywhere(offset).unwrap_or_else(|error| self.fail(error));
                 }
                 if let Some(notice) = jump.zip(found).and_then(|(jump, found)| wrap_notice(jump, found)) {
                     self.say(notice);

@@ -88,6 +88,8 @@ impl Editor {
             self.names.iter().filter(|(_, name)| name.is_absolute()).map(|(&doc, name)| (name.clone(), doc));
         self.by_path = unwritten.chain(files).collect();
         self.session.index_bytes = self.workspace.index_status().index_bytes;
+        let docs: Vec<DocId> = self.by_path.values().copied().collect();
+        docs.into_iter().for_each(|doc| self.note_if_in_place(doc));
     }
 
     pub(crate) fn note_session(&mut self) {

@@ -30,6 +30,16 @@ pub(crate) struct Task {
     pub since: Instant,
 }
 
+/// A command that has to wait when this event has to.
+fn like_command(event: &Event) -> Option<Command> {
+    match event {
+        Event::Key(key) => keys::command(*key),
+        Event::Paste(_) => Some(Command::Type(' ')),
+        Event::Mouse(mouse) if matches!(mouse.kind, MouseEventKind::Down(_)) => Some(Command::SetMark),
+        _ => None,
+    }
+}
+
 impl Editor {
     pub(crate) fn begin(
         &mut self,
@@ -50,19 +60,17 @@ impl Editor {
         self.task = None;
         match continuation(self) {
             Err(Error::Cancelled) => self.say("Cancelled"),
-            outcome => outcome.unwrap_or_else(|error| self.complain(error)),
+            outcome => outcome.unwrap_or_else(|error| self.fail(error)),
         }
+    }
+
+    pub(super) fn event_needs_more_text(&self, event: &Event) -> bool {
+        like_command(event).is_some_and(|command| self.needs_more_text(command, matches!(event, Event::Mouse(_))))
     }
 
     /// Whether an event would mean something else once the work under way is done.
     fn must_wait(&self, event: &Event) -> bool {
-        let command = match event {
-            Event::Key(key) => keys::command(*key),
-            Event::Paste(_) => Some(Command::Type(' ')),
-            Event::Mouse(mouse) if matches!(mouse.kind, MouseEventKind::Down(_)) => Some(Command::SetMark),
-            _ => None,
-        };
-        let Some(command) = command else { return false };
+        let Some(command) = like_command(event) else { return false };
         let types = matches!(command, Command::Type(_) | Command::Delete(_) | Command::Toggle(_));
         let refines_query = matches!(self.focus, Focus::Pattern | Focus::List) && types;
         let for_task = match self.task.as_ref().map(|task| task.work) {
@@ -90,10 +98,13 @@ impl Editor {
             matches!(command, Command::Move { motion, .. } if motion != Motion::End && self.preview.is_some());
         let is_for_dialog =
             self.dialog.is_some() || matches!(command, Command::Help | Command::Quit) && self.waiting.is_empty();
-        let needs_no_file = is_for_bar || is_for_preview || is_for_dialog;
+        let looks = matches!(command, Command::Move { .. } | Command::GoTo | Command::Help | Command::Quit);
+        let is_for_window = self.ahead().is_some_and(|ahead| ahead.doc.is_none()) && looks;
+        let needs_no_file = is_for_bar || is_for_preview || is_for_window || is_for_dialog;
         let for_file = self.awaits_file() && !needs_no_file;
         let for_count = command == Command::Enter && self.focus == Focus::Replacement && !self.is_tally_current();
-        for_task || for_file || for_count || self.search.jump.is_some() && !refines_query
+        let for_jump = self.search.jump.is_some() && !refines_query;
+        for_task || for_file || for_count || for_jump || self.event_needs_more_text(event)
     }
 
     pub(crate) fn take_input(&mut self, event: Event) {
@@ -109,10 +120,13 @@ impl Editor {
     fn cancel_work(&mut self) {
         let opens_bar = |event: &Event| matches!(event, Event::Key(key) if matches!(keys::command(*key), Some(Command::Find | Command::Replace)));
         let bar = self.waiting.iter().position(opens_bar).filter(|_| self.task.is_none() && self.awaits_file());
+        let awaits_loading = self.awaited_loading().is_some() && !self.awaits_file() && self.search.jump.is_none();
         // If the search bar is yet to open, Esc is meant for that and not for the file.
         self.waiting.truncate(bar.unwrap_or(0));
         if let Some(task) = &self.task {
             task.cancel.cancel();
+        } else if self.drop_wish() || awaits_loading {
+            self.say("Cancelled");
         } else if self.awaits_file() && self.focus == Focus::Text && bar.is_none() {
             self.cancel_loading();
         } else {
@@ -125,14 +139,16 @@ impl Editor {
     pub(crate) fn resume(&mut self) {
         self.offer_rescued();
         self.reload_stale();
+        self.grant_wish().and_then(|()| self.keep_place()).unwrap_or_else(|error| self.fail(error));
         while self.waiting.front().is_some_and(|event| !self.must_wait(event)) && !self.is_done() {
             let Some(event) = self.waiting.pop_front() else { break };
             self.waiting_since = None;
-            self.obey_event(event).unwrap_or_else(|error| self.complain(error));
+            self.obey_event(event).and_then(|()| self.keep_place()).unwrap_or_else(|error| self.fail(error));
             self.offer_rescued();
         }
         let is_busy =
             self.task.is_some() || self.awaits_file() || self.search.jump.is_some() || !self.waiting.is_empty();
+        let is_busy = is_busy || self.awaited_loading().is_some();
         let since = self.task.as_ref().map_or_else(Instant::now, |task| task.since);
         self.waiting_since = is_busy.then(|| self.waiting_since.unwrap_or(since));
     }

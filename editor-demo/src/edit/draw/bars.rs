@@ -5,7 +5,7 @@ use std::time::Duration;
 use indicatif::{HumanBytes, HumanCount};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Position;
-use sigrope::{Keep, LineEnding, ReadText};
+use sigrope::{Document, Keep, LineEnding, ReadText};
 use unicode_width::UnicodeWidthStr;
 
 use super::{BAR, FAINT, PLAIN, Painter, last_columns};
@@ -71,6 +71,7 @@ impl Editor {
             (Some(error), _) => (printable(error), self.theme.error),
             (_, None) => ("counting…".into(), FAINT),
             _ if search.hides_tally() => ("counting…".into(), FAINT),
+            (_, Some(Tally { count, .. })) if self.lacks_text() => (format!("{} so far…", HumanCount(*count)), FAINT),
             (_, Some(Tally { count: 0, .. })) if search.filter.is_some() => ("no lines".into(), self.theme.error),
             (_, Some(Tally { count, before, .. })) if search.filter.is_some() => (
                 format!(
@@ -111,8 +112,9 @@ impl Editor {
             Along::Column(column) => format!("{}:{}", line + 1, column + 1),
             Along::Char(index) => format!("{}:{}", line + 1, index + 1),
         });
-        let document =
-            self.current.filter(|_| self.preview.is_none()).and_then(|doc| self.workspace.document(doc).ok());
+        let share = |len: u64| format!("at {}%", u128::from(self.cursor()) * 100 / u128::from(len.max(1)));
+        let position = if self.knows_line_numbers() { position } else { self.reachable_len().ok().map(share) };
+        let document = self.shown_document().and_then(|doc| self.workspace.document(doc).ok());
         let ending = match text.and_then(|text| line_ending(text).ok()) {
             Some(LineEnding::CrLf) => "CRLF",
             Some(LineEnding::Cr) => "CR",
@@ -120,9 +122,14 @@ impl Editor {
         };
         let (index, memory) = (self.workspace.index_status(), self.workspace.memory());
         let progress = match (&self.preview, self.loaders.last()) {
+            _ if let Some(percent) = self.shown_document().and_then(|doc| self.percent_loaded(doc)) => {
+                format!("loading {percent}%")
+            }
             (Some(preview), _) => format!("loading {}%", preview.percent),
             (None, Some(loader)) if loader.files_read > 0 => format!("loading {}", HumanCount(loader.files_read)),
             (None, Some(_)) => "loading".into(),
+            _ if self.is_any_loading() => "loading".into(),
+            _ if document.is_some_and(Document::is_loading) => "partly read".into(),
             _ if index.failure.is_some() => "no index".into(),
             // The few unindexed leaves of an edit are not shown, so that the status line does not flicker.
             _ if index.pending_bytes < 1 << 20 => {
@@ -149,8 +156,7 @@ impl Editor {
     pub(super) fn draw_status(&self, buffer: &mut Buffer) {
         buffer.set_style(self.regions.status, BAR);
         let mut painter = Painter::new(buffer, self.regions.status, 0);
-        let document =
-            self.current.filter(|_| self.preview.is_none()).and_then(|doc| self.workspace.document(doc).ok());
+        let document = self.shown_document().and_then(|doc| self.workspace.document(doc).ok());
         let name = self.title()
             + if document.is_some() && self.current.is_some_and(|doc| self.is_unsaved(doc)) { " [+]" } else { "" };
         let unmarked = name.len();
@@ -162,6 +168,7 @@ impl Editor {
         let name = name + if is_followed { " [following]" } else { "" };
         let is_missing = self.current.is_some_and(|doc| self.following.missing.contains(&doc));
         let name = name + if is_missing { " [waiting]" } else { "" };
+        let name = name + self.shown_document().map_or("", |doc| self.reliance_mark(doc));
         let mut details = self.details();
         let width = |details: &[String]| details.iter().map(|detail| detail.width() + 2).sum::<usize>();
         while width(&details) + name.width().min(LEAST_NAME + name.len() - unmarked) + 2 > painter.room()
@@ -184,10 +191,12 @@ impl Editor {
         let (text, style) = match (&self.remark, self.focus) {
             _ if work == Some(Work::Saving) => ("Saving…  Esc cancels".into(), PLAIN),
             _ if work == Some(Work::Replacing) => ("Replacing…  Esc cancels".into(), PLAIN),
+            _ if let Some(awaited) = self.awaited_loading() => (format!("{awaited}  Esc cancels"), PLAIN),
             (Some((remark, is_error)), _) => (remark.clone(), if *is_error { self.theme.error } else { PLAIN }),
             _ if work.is_some() || self.awaits_file() && self.focus == Focus::Text => {
                 ("Loading…  Esc cancels".into(), PLAIN)
             }
+            _ if self.jump_past_edge().is_some() => ("Searching the file…  Esc cancels".into(), PLAIN),
             (_, Focus::Pattern) if self.search.filter.is_some() => {
                 hint("Enter browse  Alt-L with  Alt-V without  Alt-C case  Alt-W word  Alt-R regex")
             }

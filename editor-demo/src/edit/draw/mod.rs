@@ -30,7 +30,9 @@ impl Regions {
         let (list, list_title) =
             (take(u16::from(search.has_list) * (area.height / 3).max(1)), take(search.has_list.into()));
 
-        let digits = editor.text().and_then(Lines::line_count).map_or(0, u64::ilog10) as u16 + 1;
+        // A window has no line numbers, and its gutter must not change as it moves.
+        let lines = if editor.ahead().is_some() { Ok(1) } else { editor.text().and_then(Lines::line_count) };
+        let digits = lines.map_or(0, u64::ilog10) as u16 + 1;
         let (gutter, strip) = (if area.width >= 40 { digits.max(3) + 1 } else { 0 }, u16::from(area.width >= 10));
         let column = |x, width| Rect { x, width, height, ..area };
         let (gutter, text, strip) =

@@ -39,7 +39,7 @@ impl Editor {
                 cursor
             }
             Dialog::Question(text, question) => {
-                let choices = question.choices(self.store.is_some());
+                let choices = question.choices(self.store.is_some(), self.has_lost_work());
                 // What does not fit beside the choices goes over the status line.
                 if text.width() + 2 + choices.width() > line.room() {
                     line.write(choices, PLAIN);

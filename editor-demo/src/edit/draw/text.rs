@@ -5,7 +5,6 @@ use std::ops::Range;
 use indicatif::HumanCount;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Position;
-use sigrope::ReadText;
 
 use super::{BAR, FAINT, PLAIN, Painter, last_columns};
 use crate::edit::editor::{Editor, Focus};
@@ -48,7 +47,8 @@ impl Editor {
             } else {
                 gutter.write_right(" ", PLAIN)
             }
-            row.is_first.then(|| gutter.write_right((row.line + 1).to_string(), number_style));
+            (row.is_first && self.knows_line_numbers())
+                .then(|| gutter.write_right((row.line + 1).to_string(), number_style));
 
             let (mut painter, mut colour) = (Painter::new(buffer, area, y), row.style);
             row.goes_on.then(|| painter.write_right("›", theme.marker));
@@ -76,9 +76,18 @@ impl Editor {
         cursor
     }
 
+    pub(super) fn knows_line_numbers(&self) -> bool {
+        self.ahead().is_none_or(|ahead| ahead.doc.is_none() && ahead.in_document(0) == 0)
+    }
+
     pub(super) fn draw_strip(&self, buffer: &mut Buffer) {
-        let (area, len) = (self.regions.strip, self.text().map_or(0, ReadText::len));
-        let row_of = |offset: u64| (u128::from(offset) * u128::from(area.height) / u128::from(len.max(1))) as usize;
+        let (area, len) = (self.regions.strip, self.reachable_len().unwrap_or(0));
+        let row_of = |offset: u64| {
+            let offset = self.ahead().map_or(offset, |ahead| ahead.in_document(offset));
+            (u128::from(offset) * u128::from(area.height) / u128::from(len.max(1))) as usize
+        };
+        // The finder divides only what has been read into rows.
+        let has_marks = self.preview.is_none() && !self.current.is_some_and(|doc| self.is_loading(doc));
         let first = self
             .rows
             .first()
@@ -86,13 +95,12 @@ impl Editor {
             .min(usize::from(area.height).saturating_sub(1));
         let thumb = first..=self.rows.last().map_or(0, |row| row_of(row.range().end));
         for y in 0..area.height.into() {
-            let (look, style) =
-                match (self.search.strip.get(y) == Some(&true) && self.preview.is_none(), thumb.contains(&y)) {
-                    (true, true) => ("╋", self.theme.marker),
-                    (true, false) => ("━", self.theme.marker),
-                    (false, true) => ("┃", PLAIN),
-                    (false, false) => ("│", FAINT),
-                };
+            let (look, style) = match (self.search.strip.get(y) == Some(&true) && has_marks, thumb.contains(&y)) {
+                (true, true) => ("╋", self.theme.marker),
+                (true, false) => ("━", self.theme.marker),
+                (false, true) => ("┃", PLAIN),
+                (false, false) => ("│", FAINT),
+            };
             Painter::new(buffer, area, y).write(look, style);
         }
     }

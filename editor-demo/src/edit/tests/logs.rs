@@ -217,7 +217,7 @@ fn looking_back_after_a_rotation_is_no_unsaved_change() {
 #[test]
 fn a_file_that_does_not_exist_yet_is_followed_once_it_does() {
     let mut screen = Screen::new(&[]);
-    screen.editor.load(vec![screen.folder.path().join("log")], Default::default(), true).unwrap();
+    screen.editor.load(vec![screen.folder.path().join("log")], true).unwrap();
     screen.keys("A-l 'r Enter").shows("log [waiting]").append("first\n").awaits_text("first\n");
     screen.shows("log [following]").append("second\nthird\n").awaits("of 2 lines");
 }

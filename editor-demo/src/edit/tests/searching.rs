@@ -7,7 +7,7 @@ use crossbeam_channel::{Sender, never, unbounded};
 use sigrope::{Document, Text};
 
 use super::{Screen, key};
-use crate::edit::workers::loader::Load;
+use crate::edit::workers::loader::{Load, Opened};
 
 impl Screen {
     /// Presses keys and draws, without waiting for any other thread.
@@ -20,7 +20,7 @@ impl Screen {
     /// Starts a loader that brings only what the test sends it.
     fn slow_loader(&mut self, is_awaited: bool) -> Sender<Load> {
         let (sender, loads) = unbounded();
-        self.editor.load(Vec::new(), Default::default(), false).unwrap();
+        self.editor.load(Vec::new(), false).unwrap();
         self.editor.loaders[0].loads = loads;
         self.editor.loaders[0].is_awaited = is_awaited;
         sender
@@ -29,7 +29,8 @@ impl Screen {
     fn read(&self, name: &str, text: &str, is_named: bool) -> Load {
         let path = self.folder.path().join(name);
         fs::write(&path, text).unwrap();
-        Load::Read { document: Document::open(&path).unwrap().into(), path, is_named, follower: None }
+        let document = Document::open(&path).unwrap();
+        Load::Read(Box::new(Opened { document, path, is_named, follower: None, in_place: None, file: None }))
     }
 }
 

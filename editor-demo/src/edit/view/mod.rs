@@ -156,6 +156,31 @@ impl View {
         Ok(())
     }
 
+    /// Shows in the text `to` what another view shows in `from`. A mark stays where it is.
+    pub(crate) fn take_place_of(
+        &mut self,
+        other: &View,
+        from: Slice<'_>,
+        to: Slice<'_>,
+        translate: impl Fn(u64) -> u64,
+    ) -> Result<()> {
+        let top = to.floor_char_boundary(translate(other.top_offset(from)?).min(to.len()))?;
+        let line = to.line_at(top)?;
+        let anchor = self.anchor.filter(|_| self.has_mark());
+        *self =
+            View { cursor: translate(other.cursor), anchor, top: line, top_row: top - to.line_start(line)?, ..*other };
+        Ok(())
+    }
+
+    fn top_offset(&self, text: Slice<'_>) -> Result<u64> {
+        Ok(text.line_start(self.top.min(text.line_count()? - 1))? + self.top_row)
+    }
+
+    /// An offset that is on the screen: the cursor, unless the user has scrolled away from it.
+    pub(crate) fn place_in_sight(&self, text: Slice<'_>) -> Result<u64> {
+        if self.is_scrolled_away { self.top_offset(text) } else { Ok(self.cursor) }
+    }
+
     /// Makes the offsets valid in a text that may have changed in any way.
     pub(crate) fn fit(&mut self, text: Slice<'_>) -> Result<()> {
         let fit = |offset: u64| -> Result<u64> {

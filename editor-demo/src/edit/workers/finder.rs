@@ -58,6 +58,8 @@ pub(crate) struct ViewRequest {
     pub filter: Option<(Keep, u64)>,
     /// Whether the search sees the texts without the sequences that are hidden where colours are shown.
     pub is_plain: bool,
+    /// Whether the text is a window of a file that is being read. That is in a workspace of its own.
+    pub is_window: bool,
 }
 
 struct Request {
@@ -113,7 +115,7 @@ impl Finder {
     pub(crate) fn start(memory: Option<u64>) -> io::Result<Self> {
         let ((requests, inbox), (outbox, answers)) = (unbounded::<Option<Request>>(), unbounded());
         start_thread("sigrope-find", move || {
-            let mut desk = Desk { memory, worker: None, sequences: None, plain: None };
+            let mut desk = Desk { memory, ..Desk::default() };
             while let Ok(request) = inbox.recv() {
                 match inbox.try_iter().last().unwrap_or(request) {
                     None => desk.worker = None,
@@ -155,8 +157,10 @@ fn highlights(
 }
 
 /// What the thread keeps from one request to the next.
+#[derive(Default)]
 struct Desk {
     memory: Option<u64>,
+    is_window: bool,
     worker: Option<Worker>,
     /// Tells whether any text has something to hide. If none has, the texts themselves are searched, with their index.
     sequences: Option<Watch>,
@@ -165,6 +169,9 @@ struct Desk {
 
 impl Desk {
     fn serve(&mut self, request: &Request, send: &dyn Fn(Answer)) -> Result<()> {
+        if self.is_window != request.wanted.is_window {
+            *self = Self { memory: self.memory, is_window: request.wanted.is_window, ..Self::default() };
+        }
         if !request.wanted.is_plain {
             self.sequences = None;
         }

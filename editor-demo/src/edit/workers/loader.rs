@@ -2,12 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{fs, io};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
+use sigrope::search::Preview;
 use sigrope::unstable::start_thread;
-use sigrope::{CancelToken, Document, Error, FileIdentity, Follower, Loading, Opener, StoredFile};
+use sigrope::{CancelToken, Document, Error, FileIdentity, Follower, Loading, Opener, Options, StoredFile, Workspace};
 
 use sigrope_find::absolute;
 use sigrope_find::walk::{self, Filters};
@@ -17,12 +19,11 @@ const REPORT_EVERY: Duration = Duration::from_millis(40);
 pub(crate) enum Load {
     /// The start of a file that was named, to look at meanwhile.
     Progress(PathBuf, Loading),
-    Read {
-        path: PathBuf,
-        document: Box<Document>,
-        is_named: bool,
-        follower: Option<Box<Follower>>,
-    },
+    /// A large file that was named, any part of which can be looked at meanwhile.
+    Ahead(PathBuf, Arc<Preview>),
+    /// The workspace with the cache, which all that follows is read for.
+    Workspace(Box<Workspace>),
+    Read(Box<Opened>),
     /// A named pipe, or what a shell passes for `<(COMMAND)`.
     Pipe(PathBuf),
     /// A file that was named is open as it is, or is yet to be made.
@@ -30,6 +31,17 @@ pub(crate) enum Load {
     New(PathBuf),
     Failed(String),
     Warning(String),
+}
+
+pub(crate) struct Opened {
+    pub path: PathBuf,
+    pub document: Document,
+    pub is_named: bool,
+    pub follower: Option<Follower>,
+    /// For a document in place: what its file was like before it was read.
+    pub in_place: Option<fs::Metadata>,
+    /// For a document that has only the start of its file: all of that file.
+    pub file: Option<Arc<Preview>>,
 }
 
 pub(crate) struct Order {
@@ -44,6 +56,10 @@ pub(crate) struct Order {
     pub open: HashSet<PathBuf>,
     pub stored: HashMap<PathBuf, StoredFile>,
     pub store: Option<PathBuf>,
+    /// A named file of at least this length stays in place.
+    pub in_place_from: Option<u64>,
+    /// The file whose cache is to be opened first, and the options for its workspace.
+    pub cache: Option<(PathBuf, Options)>,
 }
 
 pub(crate) struct Loader {
@@ -76,6 +92,16 @@ impl Order {
     fn run(mut self, sender: &Sender<Load>, cancel: &CancelToken) {
         let (folders, files): (Vec<_>, Vec<_>) =
             std::mem::take(&mut self.paths).into_iter().partition(|path| path.is_dir());
+        if let Some((cached, options)) = self.cache.take() {
+            // Opening the cache takes O(nodes), so the first file is shown before that.
+            files
+                .iter()
+                .take(1)
+                .for_each(|first| self.show_meanwhile(&absolute(first).unwrap_or(first.clone()), sender));
+            let workspace = Workspace::with_cache(cached, &options);
+            self.opener = workspace.opener().cancelled_by(cancel);
+            _ = sender.send(Load::Workspace(Box::new(workspace)));
+        }
         let mut known = self.open.iter().map(|path| (FileIdentity::of(path), path.clone())).collect();
         for path in files.iter().take_while(|_| !cancel.is_cancelled()) {
             self.read(path, self.is_asked_for, &mut known, sender);
@@ -94,6 +120,19 @@ impl Order {
                 Ok(_) => {}
                 Err(error) => _ = sender.send(Load::Failed(walk::explain(&error))),
             }
+        }
+    }
+
+    /// The file's metadata and its text, if it is to stay in place.
+    fn large_file(&self, path: &Path) -> Option<(fs::Metadata, Arc<Preview>)> {
+        let least = self.in_place_from?;
+        let metadata = path.metadata().ok().filter(|metadata| metadata.is_file() && metadata.len() >= least)?;
+        Some((metadata, Arc::new(Preview::open(path, None).ok()??)))
+    }
+
+    fn show_meanwhile(&self, path: &Path, sender: &Sender<Load>) {
+        if let Some((_, file)) = self.large_file(path) {
+            _ = sender.send(Load::Ahead(path.into(), file));
         }
     }
 
@@ -130,18 +169,29 @@ impl Order {
                 _ = sender.send(Load::Progress(path.clone(), loading));
             }
         };
-        let opener = self.opener.clone().decompress(is_named);
+        let (in_place, file) = is_named.then(|| self.large_file(&path)).flatten().unzip();
+        // A store would keep a document that is still loading as if that were all of it.
+        let is_gradual = in_place.is_some() && self.store.is_none();
+        if in_place.is_some() && !is_gradual {
+            self.show_meanwhile(&path, sender);
+        }
+        let opener = self.opener.clone().decompress(is_named).in_place(in_place.is_some());
         let follows = is_named && self.follows;
-        let opened = match follows {
-            true => opener.follow(&path, progress).map(|(document, follower)| (document, Some(Box::new(follower)))),
-            false => opener.open_with_progress(&path, progress).map(|document| (document, None)),
+        let with_follower = |(document, follower)| (document, Some(follower));
+        let opened = match (is_gradual, follows) {
+            (true, true) => opener.follow_gradually(&path, |_| {}).map(with_follower),
+            (true, false) => opener.open_gradually(&path, |_| {}).map(with_follower),
+            (false, true) => opener.follow(&path, progress).map(with_follower),
+            (false, false) => opener.open_with_progress(&path, progress).map(|document| (document, None)),
         };
         let copies = opened.iter().filter(|_| is_named).flat_map(|(document, _)| document.recovery_copies());
         let warning =
             copies.last().map(|copy| format!("A save was cut short; the old content is in {}", copy.display()));
         let warning = warning.or_else(|| Some(opened.as_ref().ok()?.0.read_warning()?.to_owned()));
         _ = sender.send(match opened {
-            Ok((document, follower)) => Load::Read { path, document: Box::new(document), is_named, follower },
+            Ok((document, follower)) => {
+                Load::Read(Box::new(Opened { path, document, is_named, follower, in_place, file }))
+            }
             Err(Error::File { source, .. }) if is_named && source.kind() == io::ErrorKind::NotFound => Load::New(path),
             Err(error) => Load::Failed(error.to_string()),
         });

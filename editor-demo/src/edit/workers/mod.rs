@@ -6,6 +6,7 @@ pub(crate) mod keeper;
 pub(crate) mod loader;
 pub(crate) mod plain;
 pub(crate) mod reserve;
+pub(crate) mod scout;
 pub(crate) mod sifter;
 pub(crate) mod watcher;
 

@@ -15,7 +15,7 @@ use sigrope_find::walk::{self, Filters};
 const LOOK_EVERY: Duration = Duration::from_millis(if cfg!(test) { 10 } else { 1000 });
 /// Looking takes at most one part in this many of the time.
 const SHARE: u32 = 50;
-/// A larger file is not read again unasked.
+/// A larger file is not compared with its document, nor read again unasked.
 const LARGEST: u64 = 16 << 20;
 /// The coarsest tick of a file system's clock.
 const TICK: Duration = Duration::from_secs(2);
@@ -25,6 +25,7 @@ pub(crate) struct Touched {
     pub path: PathBuf,
     /// Whether it was reached through a folder.
     pub is_in_folder: bool,
+    pub is_too_long: bool,
 }
 
 /// The thread ends when this is dropped.
@@ -67,10 +68,12 @@ impl Watcher {
                 };
                 let mut touched: Vec<_> = now.iter().filter(is_touched).collect();
                 touched.extend(&before);
-                touched.retain(|(_, seen)| seen.len <= LARGEST);
                 touched.sort_by_key(|(path, _)| *path);
-                let touched =
-                    touched.iter().map(|&(path, seen)| Touched { path: path.clone(), is_in_folder: seen.is_in_folder });
+                let touched = touched.iter().map(|&(path, seen)| Touched {
+                    path: path.clone(),
+                    is_in_folder: seen.is_in_folder,
+                    is_too_long: seen.len > LARGEST,
+                });
                 Some(touched.collect::<Vec<_>>()).filter(|touched| !touched.is_empty()).map(&report);
                 (before, read_since, pause) = (now, None, LOOK_EVERY.max(SHARE * start.elapsed()));
             }
