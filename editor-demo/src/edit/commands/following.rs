@@ -166,12 +166,17 @@ impl Editor {
             let mut feeders = self.following.feeders.iter();
             let Some((&doc, _)) = feeders.find(|(_, feeder)| feeder.serial == serial) else { continue };
             let outcome = growth.and_then(|growth| growth.map(|growth| self.grow(doc, growth)).transpose());
+            if self.is_loading(doc)
+                && let Err(error) = outcome
+            {
+                self.fail_loading(doc, error);
+                continue;
+            }
             if !matches!(outcome, Ok(Some(()))) {
                 self.following.feeders.remove(&doc);
                 self.pipes.remove(&doc);
             }
             match outcome {
-                Err(error) if self.is_loading(doc) => self.fail_loading(doc, error),
                 Err(Error::ChangedOnDisk { .. }) => {
                     self.outside.changed.insert(doc);
                     self.complain(format!(
@@ -179,6 +184,7 @@ impl Editor {
                         self.name(doc)
                     ));
                 }
+                Err(error) if self.is_explained_by_file(&error) => {}
                 Err(error) => self.complain(format!("No longer following {}: {error}", self.name(doc))),
                 Ok(_) => {}
             }

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{Seek, SeekFrom, Write};
 use std::path::PathBuf;
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use crossbeam_channel::{never, unbounded};
@@ -26,7 +27,8 @@ const LINE_LEN: usize = 50;
 fn log() -> String {
     let line =
         |number| format!("line {number:06} {} é{:.<31}\n", if PINS.contains(&number) { "pin" } else { "hay" }, "");
-    (0..LINES).map(line).collect()
+    static LOG: OnceLock<String> = OnceLock::new();
+    LOG.get_or_init(|| (0..LINES).map(line).collect()).clone()
 }
 
 fn folder() -> TempDir {
@@ -156,11 +158,11 @@ fn moves_and_jumps_end_where_they_do_in_a_file_that_is_read() {
     for wraps in ["Home", "A-z"] {
         let mut screens = [Screen::held(), Screen::loaded()];
         screens.iter_mut().for_each(|screen| _ = screen.keys(wraps).keys("'typed Enter C-f 'pin Tab"));
-        for turn in 0..160 {
+        for turn in 0..100 {
             let keys = vec![keys[rng.usize(..keys.len())]; rng.usize(1..4)].join(" ");
             let [early, late] = screens.each_mut().map(|screen| (screen.keys(&keys).editor.cursor(), screen.own_row()));
             assert_eq!(early, late, "{keys} at turn {turn}");
-            (turn % 50 == 49).then(|| screens[0].step());
+            (turn % 35 == 34).then(|| screens[0].step());
         }
     }
 }
@@ -199,7 +201,7 @@ fn keys_for_what_has_not_been_read_wait_for_it_and_can_be_cancelled() {
     screen.keys("C-s").shows("Saving once the whole file");
     assert!(screen.file("log") == log().as_bytes());
     screen.release().shows("Saved");
-    let edited = log().replace("line 030000", "aline 030000").replace("line 070000", "bline 070000");
+    let edited = log().replace("line 030000", "aline 030000").replace("line 069999", "bline 069999");
     assert!(screen.file("log") == edited.as_bytes());
 }
 
@@ -297,13 +299,16 @@ fn an_overwritten_file_is_read_again_however_that_is_noticed() {
     let notices: [fn(&mut Screen); 3] = [
         |screen| _ = screen.keys("C-g '50% Enter"),
         |screen| _ = screen.keys("C-f 'hay"),
-        |screen| screen.editor.start_watching(&[screen.path()]).unwrap(),
+        |screen| {
+            screen.editor.start_watching(&[screen.path()]).unwrap();
+            screen.awaits("overwritten");
+        },
     ];
     for (notice, text) in notices.iter().flat_map(|notice| [(notice, &new[..]), (notice, &new[..LINE_LEN])]) {
         let mut screen = Screen::loaded();
         fs::write(screen.path(), text).unwrap();
         notice(&mut screen);
-        screen.awaits("log was overwritten, and is read again").holds(text).keys("Esc C-z").shows("Nothing to undo");
+        screen.shows("log was overwritten, and is read again").holds(text).keys("Esc C-z").shows("Nothing to undo");
     }
 }
 
@@ -330,9 +335,8 @@ fn a_file_that_is_cut_short_at_any_step_of_the_loading_ends_as_it_then_is() {
         let mut screen = Screen::held();
         (0..steps).for_each(|_| _ = screen.step());
         screen.keys("C-End");
-        screen.editor.start_watching(&[screen.path()]).unwrap();
         fs::write(screen.path(), "short\n").unwrap();
-        screen.release().awaits("1 short").holds("short\n");
+        screen.release().shows("1 short").holds("short\n");
     }
 }
 

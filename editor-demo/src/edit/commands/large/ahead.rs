@@ -320,7 +320,7 @@ impl Editor {
         let finish = move |editor: &mut Editor, found: Result<Option<u64>>| {
             editor.large.scouting = None;
             if editor.search.jump == Some(jump) && editor.search.queries == of.0 {
-                if matches!(found, Ok(None)) {
+                if matches!(found, Ok(None)) && editor.remark.is_none() {
                     editor.say(format!("No match in all of {}", editor.name(doc)));
                 }
                 let jumped = |found: Option<u64>| Answer::Jumped(found.map(|offset| (doc, offset)));

@@ -93,7 +93,8 @@ impl Editor {
             }
         }
         kept.unwrap_or_else(|error| self.fail(error));
-        Ok(())
+        // What the watcher reports during the loading is passed over, and the last steps may be older than that.
+        if is_whole && !follows { self.check_file_in_place(doc) } else { Ok(()) }
     }
 
     pub(super) fn stop_loading(&mut self, doc: DocId) {
@@ -106,8 +107,10 @@ impl Editor {
 
     /// The document stays a part of its file, which cannot be saved.
     pub(crate) fn fail_loading(&mut self, doc: DocId, error: Error) {
+        let is_explained = !self.is_unsaved(doc) && self.is_explained_by_file(&error);
         self.stop_loading(doc);
         match error {
+            _ if is_explained => {}
             Error::ChangedOnDisk { .. } | Error::Damaged { .. } if self.is_unsaved(doc) => self.lose_file(doc),
             error => self.complain(format!("Only a part of {} was read; F5 tries again: {error}", self.name(doc))),
         }
@@ -167,7 +170,8 @@ impl Editor {
             Command::Move { motion: Motion::LineEnd, .. } => is_filtered && self.focus == Focus::Text,
             Command::GoTo => is_filtered || partial.file.is_none(),
             Command::SaveAs => is_filtered,
-            Command::SelectAll | Command::Split | Command::Join | Command::Extract | Command::ReplaceAll { .. } => true,
+            Command::SelectAll => matches!(self.focus, Focus::Text | Focus::List),
+            Command::Split | Command::Join | Command::Extract | Command::ReplaceAll { .. } => true,
             Command::Follow | Command::Reload | Command::Reopen => true,
             _ => false,
         }
