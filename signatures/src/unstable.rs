@@ -3,7 +3,7 @@
 //!
 //! | for | items |
 //! |---|---|
-//! | positions | [`Measure`], [`Extent`], [`Located`], [`is_continuation`], [`is_plain`], [`snap`] |
+//! | positions | [`Measure`], [`Extent`], [`Located`], [`Row`], [`is_continuation`], [`is_plain`], [`snap`] |
 //! | diffs | [`Element`], [`common_prefix`] |
 //! | walking the DAG | [`NodeRef`], [`NodeId`], [`IdSet`], [`NodeList`], [`Memo`], [`Layout`], [`Layouts`], [`prefetch`] |
 //! | searching | [`Pattern`], [`LinearFinder`], [`NodeIndex`], [`Companion`], [`Findings`], [`Hit`], [`Progress`] |
@@ -15,7 +15,7 @@
 //! |---|---|
 //! | `SigString` | `signature`, `content_hash`, `height`, `extent`, `locate`, `leaf_at`, `is_clone_of` |
 //! | `SigString` | `outline`, `common_prefix_in`, `common_suffix_in`, `check_splice`, `has_paged`, `paged_bytes` |
-//! | `SigString` | `join_in_place` |
+//! | `SigString` | `join_in_place`, `is_known_utf8`, `row_at` |
 //! | `Pool` | `with_paging`, `hosted_by`, `host`, `pager`, `is_paging`, `check_room`, `parse_step` |
 //! | `Chunk` | `borrowed`, `shared`, `as_borrowed`, `narrow` |
 //! | `Usage` | the field `pinned_bytes` |
@@ -26,6 +26,7 @@ pub use crate::dag::extent::{Extent, Measure, is_plain};
 pub use crate::dag::node::NodeId;
 pub use crate::dag::paging::{InSource, Pager, Paging, Slot, Source};
 pub use crate::dag::read::Located;
+pub use crate::dag::wide::Row;
 pub use crate::find::*;
 pub use crate::parse::cuts::{is_continuation, snap};
 pub use crate::string::outline::Element;

@@ -138,3 +138,7 @@ pub fn move_block<T>(items: &mut [T], block: Range<usize>, to: usize) {
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/embedding.md")]
+struct Embedding;

@@ -32,6 +32,10 @@ impl Prepared {
         Self::new(&before, &after, change)
     }
 
+    pub(crate) fn into_text(self) -> Text {
+        Text::from_string(self.after)
+    }
+
     /// Whether it was prepared from this text, in the same pool.
     pub(crate) fn starts_from(&self, text: &Text) -> bool {
         self.before.pool() == text.pool() && *text == Text::from_string(self.before.clone())

@@ -5,6 +5,7 @@ mod folding;
 pub(crate) mod grams;
 mod line_breaks;
 pub(crate) mod literal;
+mod other_lines;
 mod prefilter;
 pub(crate) mod reach;
 pub(crate) mod reader;
@@ -71,6 +72,8 @@ pub struct Query {
     pub(crate) multi_line: bool,
     any_line_break: bool,
     normalize: bool,
+    /// Whether the pattern has been [rewritten](other_lines).
+    has_other_lines: bool,
     renaming: bool,
     /// `None` stands for the keywords.
     fixed: Option<Arc<[String]>>,
@@ -134,6 +137,7 @@ impl Query {
             multi_line: true,
             any_line_break: false,
             normalize: false,
+            has_other_lines: false,
             renaming: false,
             fixed: None,
             overlap: false,

@@ -51,7 +51,10 @@ impl Rope {
 
     /// Like [`split_off`](Self::split_off), with an error for a panic.
     pub fn try_split_off(&mut self, char_idx: usize) -> Result<Self> {
-        self.try_char_to_byte(char_idx).map(|at| Self(certain(self.0.split_off(at as u64))))
+        let at = self.try_char_to_byte(char_idx)?;
+        let tail = self.byte_slice(at..).into();
+        certain(self.0.remove(at as u64..));
+        Ok(tail)
     }
 
     /// Adds another rope at the end. O(log n).

@@ -7,6 +7,7 @@ use std::fmt;
 
 use sigrope_signatures::unstable::{Extent, Measure};
 
+use super::chunks::ChunkWalk;
 use super::slice::Place;
 use super::{LINES, RopeSlice, as_str};
 use crate::text::read::{break_end, char_start, first_char};
@@ -63,26 +64,24 @@ macro_rules! cursor {
 /// The chunks of a rope or a slice. None is empty, and none parts a character or a CRLF.
 #[derive(Clone)]
 pub struct Chunks<'a> {
-    slice: RopeSlice<'a>,
-    offset: usize,
+    walk: ChunkWalk<'a>,
     is_reversed: bool,
 }
 
 impl<'a> Chunks<'a> {
+    #[inline]
     pub(super) fn new(slice: RopeSlice<'a>, offset: usize) -> Self {
-        Self { slice, offset, is_reversed: false }
+        Self { walk: ChunkWalk::new(slice, offset), is_reversed: false }
     }
 
+    #[inline]
     fn forwards(&mut self) -> Option<&'a str> {
-        let place = (self.offset < self.slice.len_bytes()).then(|| self.slice.place(Measure::Bytes, self.offset))?;
-        self.offset += place.bytes.len();
-        Some(as_str(place.bytes))
+        self.walk.forwards().map(as_str)
     }
 
+    #[inline]
     fn backwards(&mut self) -> Option<&'a str> {
-        let place = self.slice.place(Measure::Bytes, self.offset.checked_sub(1)?);
-        self.offset -= place.bytes.len();
-        Some(as_str(place.bytes))
+        self.walk.backwards().map(as_str)
     }
 }
 

@@ -1,14 +1,15 @@
-//! The API of ropey 1.6 on a [`Text`]. For a program that uses ropey, the whole port is:
+//! The API of ropey 1.6 on a [`Text`]. The repository's `ropey-shim` puts it in the place of that crate, for a program
+//! and all its dependencies.
 //!
 //! ```
-//! use sigrope::rope as ropey;
+//! use sigrope::rope::Rope;
 //!
-//! let mut rope = ropey::Rope::from_str("héllo\nworld\n");
+//! let mut rope = Rope::from_str("héllo\nworld\n");
 //! rope.insert(5, ",");
 //! assert_eq!((rope.len_lines(), rope.line(0).to_string()), (3, "héllo,\n".into()));
 //!
-//! // Beyond ropey: the text can be searched and diffed.
-//! assert_eq!(rope.text().find(&sigrope::Query::literal("l"))?.total()?, 3);
+//! // Beyond ropey: it can be searched, alone or in a `TextIndex`.
+//! assert_eq!(rope.find(&sigrope::Query::literal("l"))?.total()?, 3);
 //! # Ok::<(), sigrope::Error>(())
 //! ```
 //!
@@ -24,6 +25,7 @@
 //! With the feature `regex-cursor`, that crate can search a `&Rope` or a `RopeSlice`.
 
 mod builder;
+mod chunks;
 #[cfg(feature = "regex-cursor")]
 mod cursor;
 mod editing;
@@ -37,8 +39,8 @@ mod traits;
 use std::io;
 use std::sync::LazyLock;
 
-use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::Measure;
+use sigrope_signatures::{Pool, SigString};
 
 pub use self::builder::RopeBuilder;
 #[cfg(feature = "regex-cursor")]
@@ -46,10 +48,10 @@ pub use self::cursor::RopeCursor;
 pub use self::error::{Error, Result};
 pub use self::slice::RopeSlice;
 use crate::base::threads::Threads;
-use crate::text::{Text, TextBuilder, common_pool};
+use crate::text::{Text, common_pool};
 
 /// What ends a line.
-const LINES: Measure = match (cfg!(feature = "unicode_lines"), cfg!(feature = "cr_lines")) {
+pub(crate) const LINES: Measure = match (cfg!(feature = "unicode_lines"), cfg!(feature = "cr_lines")) {
     (true, _) => Measure::UnicodeBreaks,
     (false, true) => Measure::Breaks,
     (false, false) => Measure::Feeds,
@@ -57,9 +59,13 @@ const LINES: Measure = match (cfg!(feature = "unicode_lines"), cfg!(feature = "c
 
 /// The handle to the common pool through which no leaf is ever paged.
 fn pool() -> &'static Pool {
-    static POOL: LazyLock<Pool> =
-        LazyLock::new(|| common_pool().hosted_by(std::sync::Arc::new(Threads::shared()), u64::MAX));
-    &POOL
+    empty().pool()
+}
+
+fn empty() -> &'static SigString {
+    static EMPTY: LazyLock<SigString> =
+        LazyLock::new(|| common_pool().hosted_by(std::sync::Arc::new(Threads::shared()), u64::MAX).empty());
+    &EMPTY
 }
 
 /// Takes the result of an operation whose offsets have been checked. In memory, only its length can make it fail.
@@ -87,13 +93,22 @@ pub struct Rope(Text);
 impl Rope {
     /// The empty rope. O(1).
     pub fn new() -> Self {
-        Self(Text::from_string(pool().empty()))
+        Self::from_str("")
     }
 
     /// The rope with this text. O(n).
     #[allow(clippy::should_implement_trait)]
     pub fn from_str(text: &str) -> Self {
-        Self(certain(TextBuilder::load(pool(), text.as_bytes())))
+        Self(certain(Text::of_str(empty(), text)))
+    }
+
+    /// The rope with these bytes, and U+FFFD for each part that is not UTF-8, as in [`String::from_utf8_lossy`]. O(n).
+    pub fn from_utf8_lossy(bytes: &[u8]) -> Self {
+        if let Ok(text) = simdutf8::basic::from_utf8(bytes) {
+            return Self::from_str(text);
+        }
+        let parts = bytes.utf8_chunks();
+        parts.flat_map(|part| [part.valid(), if part.invalid().is_empty() { "" } else { "\u{fffd}" }]).collect()
     }
 
     /// The rope with all that `reader` has. O(n). Anything but UTF-8 is an error of the kind `InvalidData`.
@@ -106,7 +121,8 @@ impl Rope {
         self.chunks().try_for_each(|chunk| writer.write_all(chunk.as_bytes()))
     }
 
-    /// The rope as a [`Text`], to search or diff. Its offsets are bytes. O(1).
+    /// The rope as a [`Text`], to diff or to open in a workspace. Its offsets are bytes. `Rope::try_from` is the way
+    /// back. O(1).
     pub fn text(&self) -> &Text {
         &self.0
     }
@@ -128,6 +144,6 @@ impl Rope {
 
     #[inline(always)]
     fn view(&self) -> RopeSlice<'_> {
-        RopeSlice::of(self.0.source())
+        RopeSlice::of(&self.0)
     }
 }

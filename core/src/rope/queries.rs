@@ -31,7 +31,11 @@ impl<'a> RopeSlice<'a> {
         Ok(self.part(LINES, self.before_end(LINES, index)?..index + 1).expect("a line is whole characters"))
     }
 
+    #[inline(always)]
     fn find_slice(&self, measure: Measure, ends @ [start, end]: [Option<usize>; 2]) -> Result<Self> {
+        if ends == [None, None] {
+            return Ok(*self);
+        }
         let [from, to] = within(ends, self.len(measure), measure == Measure::Bytes)?;
         self.part(measure, from..to).ok_or(Error::ByteRangeNotCharBoundary(start, end))
     }

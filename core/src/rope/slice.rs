@@ -6,15 +6,16 @@ use sigrope_signatures::Chunk;
 use sigrope_signatures::unstable::{Extent, Located, Measure, is_continuation};
 
 use super::{Error, LINES, Result, as_str, certain};
+use crate::text::Text;
 use crate::text::read::{Slice, Source, char_start, count_in, find_in};
 
 /// A borrowed range of a [`Rope`](super::Rope), or a `&str`, read as a text of its own.
 #[derive(Clone, Copy)]
 pub struct RopeSlice<'a> {
-    /// It is flat whenever the slice was cut from one chunk.
-    source: Source<'a>,
+    /// It is flat whenever the slice was cut from one chunk, unless it is the whole rope.
+    pub(super) source: Source<'a>,
     /// The extent of the source before the slice.
-    start: Extent,
+    pub(super) start: Extent,
     /// A CR at its end is a lone CR, whatever follows in the source.
     pub(super) extent: Extent,
 }
@@ -66,8 +67,8 @@ impl<'a> Place<'a> {
 
 impl<'a> RopeSlice<'a> {
     #[inline(always)]
-    pub(super) fn of(source: Source<'a>) -> Self {
-        Self { source, start: Extent::default(), extent: source.extent() }
+    pub(super) fn of(text: &'a Text) -> Self {
+        Self { source: text.source(), start: Extent::default(), extent: text.extent() }
     }
 
     #[inline]
@@ -75,13 +76,20 @@ impl<'a> RopeSlice<'a> {
         Self { source: Source::Flat(bytes), start: Extent::default(), extent }
     }
 
-    /// The whole text, if it lies in one piece of memory. Most short slices do. O(1).
+    /// The whole text, if it lies in one piece of memory. Most short slices do. O(log n) at most.
     #[inline]
     pub fn as_str(&self) -> Option<&'a str> {
-        if let Source::Flat(bytes) = self.source { Some(as_str(bytes)) } else { None }
+        if let Source::Flat(bytes) = self.source { Some(as_str(bytes)) } else { self.only_chunk() }
     }
 
-    pub(super) fn as_text_slice(&self) -> Slice<'a> {
+    fn only_chunk(&self) -> Option<&'a str> {
+        let is_whole = self.extent.bytes() == self.source.len();
+        let first = is_whole.then(|| self.place_or_last(Measure::Bytes, 0))?;
+        (first.bytes.len() == self.len_bytes()).then(|| as_str(first.bytes))
+    }
+
+    /// The slice in the main API, whose offsets are bytes. O(1).
+    pub fn text(&self) -> Slice<'a> {
         Slice::whole(self.source).part(self.start.bytes()..self.start.bytes() + self.extent.bytes())
     }
 

@@ -8,6 +8,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use sigrope_signatures::unstable::Extent;
 
+use super::iter::Chunks;
 use super::{Rope, RopeBuilder, RopeSlice, certain, pool};
 use crate::base::error::Error;
 use crate::text::Text;
@@ -20,6 +21,8 @@ impl UnwindSafe for RopeBuilder {}
 impl RefUnwindSafe for RopeBuilder {}
 impl UnwindSafe for RopeSlice<'_> {}
 impl RefUnwindSafe for RopeSlice<'_> {}
+impl UnwindSafe for Chunks<'_> {}
+impl RefUnwindSafe for Chunks<'_> {}
 
 impl Default for Rope {
     fn default() -> Self {
@@ -48,19 +51,30 @@ impl From<String> for Rope {
 /// O(log n). A long slice shares its rope's memory.
 impl From<RopeSlice<'_>> for Rope {
     fn from(slice: RopeSlice<'_>) -> Self {
-        slice.as_str().map_or_else(|| Self(certain(slice.as_text_slice().to_text())), Self::from_str)
+        slice.as_str().map_or_else(|| Self(certain(slice.text().to_text())), Self::from_str)
     }
 }
 
-/// O(n). A rope holds only UTF-8, so any other byte is an error that gives its offset.
+impl AsRef<Text> for Rope {
+    fn as_ref(&self) -> &Text {
+        &self.0
+    }
+}
+
+/// O(1).
+impl From<Rope> for Text {
+    fn from(rope: Rope) -> Self {
+        rope.0
+    }
+}
+
+/// O(1) after the parse of the text's edits. A text that has spilled, or is from a workspace with a budget or a store, is
+/// copied. A rope holds only UTF-8, so any other byte is an error that gives its offset.
 impl TryFrom<&Text> for Rope {
     type Error = Error;
 
     fn try_from(text: &Text) -> Result<Self, Error> {
-        text.chunks().try_fold(0, |offset, chunk| match simdutf8::compat::from_utf8(&chunk?) {
-            Ok(valid) => Ok(offset + valid.len() as u64),
-            Err(error) => Err(Error::NotUtf8 { offset: offset + error.valid_up_to() as u64 }),
-        })?;
+        text.check_utf8()?;
         Ok(Self(if text.pool().is_same_handle(pool()) { text.clone() } else { text.in_pool(pool())? }))
     }
 }
@@ -203,7 +217,7 @@ macro_rules! comparable {
 
 comparable! {
     Rope, rope => rope.0.as_slice();
-    RopeSlice<'_>, slice => slice.as_text_slice();
+    RopeSlice<'_>, slice => slice.text();
     str, text => text.into();
     &str, text => (*text).into();
     String, text => text.as_str().into();
@@ -252,12 +266,12 @@ impl PartialOrd for Rope {
 
 impl Ord for RopeSlice<'_> {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.as_text_slice().cmp(&other.as_text_slice())
+        self.text().cmp(&other.text())
     }
 }
 
 impl<'b> PartialOrd<RopeSlice<'b>> for RopeSlice<'_> {
     fn partial_cmp(&self, other: &RopeSlice<'b>) -> Option<Ordering> {
-        Some(self.as_text_slice().cmp(&other.as_text_slice()))
+        Some(self.text().cmp(&other.text()))
     }
 }

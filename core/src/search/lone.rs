@@ -2,37 +2,27 @@
 
 use std::iter::FusedIterator;
 use std::ops::{Range, RangeBounds};
-use std::sync::Arc;
 
+use super::hosted::empty_snapshot;
+use super::ropes::has_other_lines;
 use super::{Match, Matches, Snapshot, Watch};
 use crate::base::cancel::CancelToken;
 use crate::base::error::Result;
 use crate::base::ids::DocId;
-use crate::base::options::{Indexing, Options, Suffixes};
+use crate::base::options::{Indexing, Options};
 use crate::document::Document;
-use crate::index::{Index, Setting};
-use crate::io::storage::{Native, Volume};
 use crate::query::reach::CONTEXT;
 use crate::query::{Query, Scope};
+use crate::rope::LINES;
+use crate::text::Text;
 use crate::text::read::{ReadText, Slice};
-use crate::text::{self, Text};
 use sigrope_sbtree::PageAllowance;
 
 const DOC: DocId = DocId::MIN;
 
 /// A snapshot of the text, and the query for it.
-fn alone(text: &Text, query: &Query) -> (Snapshot, Query) {
-    let (volume, allowance) = (Volume::new(Native::new(None)), PageAllowance::new(0));
-    let setting = Setting {
-        pool: text.pool(),
-        pager: &text::common().0,
-        volume,
-        allowance,
-        is_stored: false,
-        suffixes: Suffixes::default(),
-    };
-    let options = Options::new().indexing(Indexing::OnDemand);
-    let mut snapshot = Snapshot::empty(Arc::new(Index::new(setting, &options)));
+pub(crate) fn alone(text: &Text, query: &Query) -> (Snapshot, Query) {
+    let mut snapshot = empty_snapshot(text.pool(), &Options::new().indexing(Indexing::OnDemand), PageAllowance::new(0));
     snapshot.set(DOC, Some(text));
     // Compiling the caller's query lets its next search use the result. An error comes again from the search.
     _ = query.compiled();
@@ -45,7 +35,7 @@ fn alone(text: &Text, query: &Query) -> (Snapshot, Query) {
 }
 
 /// The query without its range, for a part of a text, where the offsets are others.
-fn unconfined(query: &Query) -> Query {
+pub(super) fn unconfined(query: &Query) -> Query {
     _ = query.compiled();
     let mut query = query.clone();
     query.scope = Scope::Everywhere;
@@ -86,7 +76,7 @@ impl Text {
     /// them. It searches nothing yet.
     pub fn watch(&self, query: &Query) -> Result<TextWatch> {
         let (snapshot, query) = alone(self, query);
-        Ok(TextWatch { watch: snapshot.watch(&query)?, snapshot })
+        Ok(TextWatch { watch: snapshot.watch(&query)?, snapshot, for_other_lines: None })
     }
 }
 
@@ -162,20 +152,41 @@ impl FusedIterator for TextMatches {}
 pub struct TextWatch {
     watch: Watch,
     snapshot: Snapshot,
+    /// In the watch of a rope, the query that takes over once a rope's lines are not those of a text.
+    for_other_lines: Option<Query>,
 }
 
 impl TextWatch {
-    /// Moves on to another text, document or slice. It searches nothing, and later only what the earlier ones lacked.
-    /// O(1) for a version of the same text.
+    /// A watch whose `^`, `$` and `.` follow the lines of a rope. It pays for that only once those differ.
+    pub(super) fn of_rope(text: &Text, query: &Query) -> Result<Self> {
+        let (snapshot, query) = alone(text, query);
+        let watch = snapshot.watch(&query)?;
+        let mut this = Self { watch, snapshot, for_other_lines: query.for_lines(LINES) };
+        this.follow_lines_of(text).map(|()| this)
+    }
+
+    fn follow_lines_of(&mut self, text: &Text) -> Result<()> {
+        if let Some(query) = self.for_other_lines.as_ref().filter(|_| has_other_lines(text)) {
+            self.watch = self.snapshot.watch(query)?;
+            self.for_other_lines = None;
+        }
+        Ok(())
+    }
+
+    /// Moves on to another text, document or slice, or to the `text()` of a rope. It searches nothing, and later only what
+    /// the earlier ones lacked. O(1) for a version of the same text.
     pub fn update<'a>(&mut self, text: impl ReadText<'a>) -> Result<()> {
         let (text, pool) = (text.to_text()?, self.snapshot.index().pool());
-        self.snapshot.set(DOC, Some(&if text.pool() == pool { text } else { text.in_pool(pool)? }));
+        let text = if text.pool() == pool { text } else { text.in_pool(pool)? };
+        self.snapshot.set(DOC, Some(&text));
+        self.follow_lines_of(&text)?;
         self.watch.update(&self.snapshot)
     }
 
     /// See [`Watch::set_cancel_token`].
     pub fn set_cancel_token(&mut self, token: &CancelToken) {
         self.watch.set_cancel_token(token);
+        self.for_other_lines.iter_mut().for_each(|query| query.cancel = token.clone());
     }
 
     /// See [`Watch::count`].

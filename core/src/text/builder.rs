@@ -13,8 +13,6 @@ use crate::io::pager::Referrer;
 
 /// Pieces are collected up to at least this size before they are parsed.
 const BUFFER: usize = 256 << 10;
-/// A text no longer than this is left unparsed. Its parse takes about a millisecond, if it is ever needed.
-const LONGEST_PLAIN: usize = 1 << 20;
 /// Less than this is not worth a thread.
 const SMALLEST_PART: usize = 4 << 20;
 pub(super) const UNREADABLE: &str = "text that was just spilled cannot be read back";
@@ -45,6 +43,9 @@ impl InFile {
 }
 
 impl TextBuilder {
+    /// A text no longer than this is left unparsed. Its parse takes about a millisecond, if it is ever needed.
+    pub(super) const LONGEST_PLAIN: usize = 1 << 20;
+
     /// A builder with no bytes yet. O(1).
     pub fn new() -> Self {
         Self::in_pool(common_pool())
@@ -96,6 +97,16 @@ impl TextBuilder {
         BUFFER.max((parsed.len() / 2).min(parsed.pool().parse_step() as u64) as usize)
     }
 
+    /// So many bytes at once give every thread a part to parse.
+    pub(crate) fn parallel_len(&self) -> usize {
+        Threads::of(self.parsed.pool()).most().clamp(2, 16) * SMALLEST_PART
+    }
+
+    /// All the bytes so far, unless some have been parsed.
+    pub(crate) fn as_unparsed(&self) -> Option<&[u8]> {
+        self.parsed.is_empty().then_some(&self.unparsed)
+    }
+
     /// The text of all the pieces. O(log n), and up to 8 MiB that are not parsed yet.
     pub fn finish(self) -> Text {
         self.try_finish().expect(UNREADABLE)
@@ -115,7 +126,7 @@ impl TextBuilder {
 
     /// The text with these bytes, which is parsed only if it is long or has to be spillable.
     pub(crate) fn load(pool: &Pool, bytes: &[u8]) -> Result<Text> {
-        if bytes.is_empty() || bytes.len() > LONGEST_PLAIN || pool.is_paging() {
+        if bytes.is_empty() || bytes.len() > Self::LONGEST_PLAIN || pool.is_paging() {
             return Self::parse(pool, bytes).map(Text::from_string);
         }
         Ok(Text(Form::Draft(Draft::new(pool.empty(), bytes).into())))

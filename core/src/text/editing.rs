@@ -23,12 +23,14 @@ const LONGEST_DRAFT: u64 = 1 << 61;
 impl Draft {
     #[inline]
     fn edit(&mut self, range: &Range<u64>, with: &[u8], is_checked: bool, mut out: Removed<'_>) -> Result<()> {
+        self.keep_utf8_if(with.is_ascii() || simdutf8::basic::from_utf8(with).is_ok());
         if self.edit_locally(range, with, out.as_deref_mut()) {
             return Ok(());
         }
         if is_checked {
             Slice::whole(Source::Draft(self)).check_range(range.clone())?;
         }
+        self.keep_utf8_if(is_checked);
         self.edit_anywhere(range, with, out)
     }
 
@@ -73,8 +75,19 @@ impl Text {
         if size == 0 || size > LARGEST_EDIT || self.len() > LONGEST_DRAFT {
             return self.splice(&[Edit::replace(range, with)], is_checked, out);
         }
-        let mut draft = match &mut self.0 {
+        let draft = match &mut self.0 {
             Form::Parsed(string) => Draft::new(string.clone(), &[]),
+            Form::Short(short) => {
+                let Some(edited) = short.edited(&range, with) else {
+                    let draft = short.to_draft();
+                    return self.edit_as(draft, &range, with, is_checked, out);
+                };
+                if let Some(out) = out {
+                    out.extend_from_slice(&short.bytes()[range.start as usize..range.end as usize]);
+                }
+                *self = edited;
+                return Ok(());
+            }
             Form::Draft(draft) if draft.known_signature().is_some() || draft.is_too_large() => {
                 Draft::new(draft.signature()?.clone(), &[])
             }
@@ -83,7 +96,20 @@ impl Text {
                 None => draft.fork(),
             },
         };
-        draft.edit(&range, with, is_checked, out)?;
+        self.edit_as(draft, &range, with, is_checked, out)
+    }
+
+    /// Edits a new draft of this text, and becomes that.
+    #[inline]
+    fn edit_as(
+        &mut self,
+        mut draft: Draft,
+        range: &Range<u64>,
+        with: &[u8],
+        is_checked: bool,
+        out: Removed<'_>,
+    ) -> Result<()> {
+        draft.edit(range, with, is_checked, out)?;
         self.0 = Form::Draft(Arc::new(draft));
         Ok(())
     }

@@ -9,6 +9,7 @@ pub(crate) mod picking;
 pub(crate) mod read;
 #[cfg(feature = "ropey")]
 mod ropey;
+mod short;
 pub(crate) mod stored;
 
 use std::io;
@@ -27,9 +28,10 @@ pub use self::edit::Edit;
 pub(crate) use self::editing::LARGEST_EDIT;
 use self::read::Source;
 pub use self::read::{Bytes, Chars, Chunks, Graphemes, LfPosition, LineEnding, Lines, Position, ReadText, Slice};
+use self::short::Short;
 use crate::base::budget::Budget;
-use crate::base::error::Result;
 pub use crate::base::error::Unit;
+use crate::base::error::{Error, Result};
 use crate::base::threads::Threads;
 use crate::io::pager::LeafPager;
 use crate::io::storage::{Native, Volume};
@@ -82,6 +84,7 @@ pub struct Text(Form);
 enum Form {
     Parsed(SigString),
     Draft(triomphe::Arc<Draft>),
+    Short(triomphe::Arc<Short>),
 }
 
 /// A text's place among all the texts that have keys. Keys compare as their texts' bytes do, in O(1).
@@ -104,13 +107,14 @@ impl Text {
         match &self.0 {
             Form::Parsed(string) => Ok(string),
             Form::Draft(draft) => draft.signature(),
+            Form::Short(short) => short.signature(),
         }
     }
 
     /// The signature, if it needs no parse.
     #[inline]
     pub(crate) fn known_string(&self) -> Option<&SigString> {
-        self.source().known_string()
+        if let Form::Short(short) = &self.0 { short.known_signature() } else { self.source().known_string() }
     }
 
     #[inline]
@@ -118,6 +122,7 @@ impl Text {
         match &self.0 {
             Form::Parsed(string) => Source::Parsed(string),
             Form::Draft(draft) => Source::Draft(draft),
+            Form::Short(short) => Source::Flat(short.bytes()),
         }
     }
 
@@ -126,6 +131,7 @@ impl Text {
         match &self.0 {
             Form::Parsed(string) => string.extent(),
             Form::Draft(draft) => draft.extent(),
+            Form::Short(short) => short.extent(),
         }
     }
 
@@ -140,6 +146,7 @@ impl Text {
         match &self.0 {
             Form::Parsed(string) => string,
             Form::Draft(draft) => draft.base(),
+            Form::Short(short) => short.base(),
         }
     }
 
@@ -161,6 +168,7 @@ impl Text {
         match (&self.0, &other.0) {
             (Form::Parsed(ours), Form::Parsed(theirs)) => ours.is_clone_of(theirs),
             (Form::Draft(ours), Form::Draft(theirs)) => triomphe::Arc::ptr_eq(ours, theirs),
+            (Form::Short(ours), Form::Short(theirs)) => triomphe::Arc::ptr_eq(ours, theirs),
             _ => false,
         }
     }
@@ -173,6 +181,28 @@ impl Text {
     /// The same text in `pool`, parsed and with no plain pieces. O(n) if it is from another pool.
     pub(crate) fn in_pool(&self, pool: &Pool) -> Result<Self> {
         Ok(Self::from_string(self.string()?.in_pool(pool)?))
+    }
+
+    /// The same text for a snapshot in `pool`. If its parse can fail, that is done now, while there is a caller to tell.
+    pub(crate) fn for_snapshot(&self, pool: &Pool) -> Result<Self> {
+        if self.pool() == pool && !self.may_be_paged() { Ok(self.clone()) } else { self.in_pool(pool) }
+    }
+
+    /// An error with the offset of the first byte that is not UTF-8, if there is one. Valid text in memory is not read.
+    pub(crate) fn check_utf8(&self) -> Result<()> {
+        let is_known = match &self.0 {
+            Form::Parsed(string) => string.is_known_utf8(),
+            Form::Draft(draft) => draft.is_known_utf8() || draft.signature()?.is_known_utf8(),
+            Form::Short(_) => true,
+        };
+        if is_known {
+            return Ok(());
+        }
+        let check = |offset, chunk: Result<Chunk<'_>>| match simdutf8::compat::from_utf8(&chunk?) {
+            Ok(valid) => Ok(offset + valid.len() as u64),
+            Err(error) => Err(Error::NotUtf8 { offset: offset + error.valid_up_to() as u64 }),
+        };
+        self.chunks().try_fold(0, check).map(drop)
     }
 
     /// The empty text. O(1).
@@ -206,6 +236,12 @@ impl Text {
 impl Default for Text {
     fn default() -> Self {
         Self::new()
+    }
+}
+
+impl AsRef<Text> for Text {
+    fn as_ref(&self) -> &Text {
+        self
     }
 }
 

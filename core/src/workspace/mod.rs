@@ -8,6 +8,7 @@ mod durable;
 mod files;
 mod memory;
 mod replace;
+mod ropes;
 mod service;
 mod template;
 
@@ -244,11 +245,7 @@ impl Workspace {
         let (mut published, pool) = (self.published.lock(), self.index.pool());
         while let Some(&doc) = published.unsettled.first() {
             let document = self.document(doc)?;
-            // If the parse can fail it is done here, where there is a caller to tell.
-            let text = match document.text() {
-                text if text.pool() == pool && !text.may_be_paged() => text.clone(),
-                text => text.in_pool(pool).map_err(|error| error.in_document(doc, document.path()))?,
-            };
+            let text = document.text().for_snapshot(pool).map_err(|error| error.in_document(doc, document.path()))?;
             published.snapshot.set(doc, Some(&text));
             published.unsettled.remove(&doc);
         }

@@ -22,9 +22,10 @@ pub(super) fn parse(mut rest: &[u8], groups: Option<&GroupInfo>, escapes: bool) 
             ([b'\\', b't', ..], _) if escapes => (Part::Byte(b'\t'), 2),
             ([b'\\', b'\\', ..], _) if escapes => (Part::Byte(b'\\'), 2),
             ([b'$', b'$', ..], Some(_)) => (Part::Byte(b'$'), 2),
-            ([b'$', after @ ..], Some(groups)) if let Some((name, len)) = reference(after) => {
-                (Part::Group(group(name, groups)?), 1 + len)
-            }
+            ([b'$', after @ ..], Some(groups)) => match reference(after) {
+                Some((name, len)) => (Part::Group(group(name, groups)?), 1 + len),
+                None => (Part::Byte(b'$'), 1),
+            },
             ([byte, ..], _) => (Part::Byte(*byte), 1),
         };
         parts.push(part);

@@ -71,6 +71,14 @@ enum PendingLeaf<'a> {
 
 type PendingLeaves<'a> = SmallVec<[PendingLeaf<'a>; 1]>;
 
+/// What a new node knows beside its content. See [`Node`].
+#[derive(Clone, Copy, Default)]
+struct Facts {
+    level: Level,
+    is_flat: bool,
+    is_utf8: bool,
+}
+
 fn mix(hash: u64, word: u64) -> u64 {
     let product = u128::from(hash ^ word) * 0x9e37_79b9_7f4a_7c15;
     (product as u64 ^ (product >> 64) as u64).rotate_left(23)
@@ -158,7 +166,7 @@ impl Interner {
         self.find_leaf(hash, bytes, Some(place)).unwrap_or_else(|mut shard| {
             let pager = self.paging.as_ref().expect("a pool with a source has a pager").pager.clone();
             let slot = place.source.refer(hash, bytes, place.offset);
-            self.add(&mut shard, hash, extent, (0, false), Shape::Paged(Paged::new(pager, slot)))
+            self.add(&mut shard, hash, extent, Facts::default(), Shape::Paged(Paged::new(pager, slot)))
         })
     }
 
@@ -225,13 +233,17 @@ impl Interner {
 
     fn add_leaf(&self, hash: u64, bytes: &[u8], shape: Shape) -> Arc<Node> {
         let extent = Extent::of(bytes);
+        let is_pinned = matches!(shape, Shape::Leaf(_));
+        let is_utf8 = is_pinned && simdutf8::basic::from_utf8(bytes).is_ok();
         // Another thread may have added it meanwhile.
         match self.find_leaf(hash, bytes, None) {
             Ok(known) => {
                 self.free(shape, &mut Vec::new());
                 known
             }
-            Err(mut shard) => self.add(&mut shard, hash, extent, (0, matches!(shape, Shape::Leaf(_))), shape),
+            Err(mut shard) => {
+                self.add(&mut shard, hash, extent, Facts { level: 0, is_flat: is_pinned, is_utf8 }, shape)
+            }
         }
     }
 
@@ -249,7 +261,7 @@ impl Interner {
                 Err(locked) => shard = locked,
             }
         }
-        self.add(&mut shard, hash, extent, (0, false), Shape::Paged(paged))
+        self.add(&mut shard, hash, extent, Facts::default(), Shape::Paged(paged))
     }
 
     /// The run or block with this shape. The caller has checked that its length fits.
@@ -265,7 +277,8 @@ impl Interner {
             return node.clone();
         }
         let extent = children.iter().fold(Extent::default(), |sum, child| sum + child.extent).times(repeats);
-        self.add(&mut shard, hash, extent, (level, is_flat), shape)
+        let is_utf8 = children.iter().all(|child| child.is_utf8);
+        self.add(&mut shard, hash, extent, Facts { level, is_flat, is_utf8 }, shape)
     }
 
     fn add(
@@ -273,13 +286,13 @@ impl Interner {
         shard: &mut Shard,
         hash: u64,
         extent: Extent,
-        (level, is_flat): (Level, bool),
+        Facts { level, is_flat, is_utf8 }: Facts,
         shape: Shape,
     ) -> Arc<Node> {
         let id = shard.free_ids.pop().unwrap_or_else(|| NodeId(self.next_id.fetch_add(1, Ordering::Relaxed)));
         assert!(id.0 < u32::MAX, "four billion nodes are alive, which takes over 400 GB");
         shard.leaf_bytes += if level == 0 { extent.bytes() } else { 0 };
-        let node = Arc::new(Node { extent, hash, id, level, is_flat, paged: PagedShare::of(&shape), shape });
+        let node = Arc::new(Node { extent, hash, id, level, is_flat, is_utf8, paged: PagedShare::of(&shape), shape });
         shard.nodes.insert(node.clone());
         shard.nodes_made += 1;
         node

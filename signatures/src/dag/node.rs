@@ -36,6 +36,8 @@ pub(crate) struct Node {
     pub level: Level,
     /// Whether its bytes are known to lie side by side in one slab. Only the speed of a search depends on it.
     pub is_flat: bool,
+    /// Whether its bytes are in memory and were checked to be UTF-8. Unsafe code relies on it.
+    pub is_utf8: bool,
     pub paged: PagedShare,
     pub shape: Shape,
 }

@@ -96,6 +96,58 @@ impl<'a> Span<'a> {
     }
 }
 
+/// One of the lowest arrays of a view, and a place in it. It finds a leaf beside the last one in O(1).
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    spans: &'a dyn Spans,
+    /// Where the array starts in its string.
+    start: u64,
+    at: usize,
+}
+
+/// An array of spans. The trait hides their lifetime, which the owner of a view cannot name.
+trait Spans: Sync {
+    /// The leaf with the byte at `offset` of the array, and where it starts. The search begins `at` a span, and moves that.
+    fn leaf_with(&self, offset: u64, at: &mut usize) -> Option<(&[u8], u64)>;
+}
+
+impl Spans for Box<[Span<'_>]> {
+    fn leaf_with(&self, offset: u64, at: &mut usize) -> Option<(&[u8], u64)> {
+        *at += self[*at..].iter().position(|span| offset < span.end.bytes())?;
+        while *at > 0 && offset < self[*at - 1].end.bytes() {
+            *at -= 1;
+        }
+        let Span { end, content: Content::Bytes(bytes) } = &self[*at] else { return None };
+        Some((bytes, end.bytes() - bytes.len() as u64))
+    }
+}
+
+impl<'a> Row<'a> {
+    /// The lowest array with the byte at `offset`, which the root's span must have.
+    pub(crate) fn at(root: &'a Span<'_>, offset: u64) -> Option<Self> {
+        let mut row = None;
+        let mut span = root;
+        let mut start = 0;
+        while let Content::Block(block, spans) = &span.content {
+            let spans = spans.get_or_init(|| unfold(block));
+            let inside = offset - start;
+            let at = spans.iter().position(|span| inside < span.end.bytes())?;
+            row = Some(Self { spans, start, at });
+            start += at.checked_sub(1).map_or(0, |previous| spans[previous].end.bytes());
+            span = &spans[at];
+        }
+        row
+    }
+
+    /// The leaf with the byte at `offset` of the string, and where it starts. `None` unless that leaf is in this row, in
+    /// memory and in no run.
+    #[inline]
+    pub fn leaf_with(&mut self, offset: u64) -> Option<(&'a [u8], u64)> {
+        let (bytes, start) = self.spans.leaf_with(offset.checked_sub(self.start)?, &mut self.at)?;
+        Some((bytes, self.start + start))
+    }
+}
+
 /// The span with item `index` of the `total`. Items are spread about evenly, so the search starts at a guess and
 /// loads few cache lines.
 #[inline(always)]

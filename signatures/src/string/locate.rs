@@ -9,7 +9,7 @@ use crate::base::error::Result;
 use crate::dag::extent::{Extent, Measure};
 use crate::dag::node::Node;
 use crate::dag::read::Located;
-use crate::dag::wide::{Span, is_short_run};
+use crate::dag::wide::{Row, Span, is_short_run};
 
 /// Most strings are read in a few places only, which would not repay a wide view.
 const NARROW_LOOKUPS: u32 = 64;
@@ -53,6 +53,11 @@ impl SigString {
         };
         let view = self.0.wide.get_or_init(|| WideView::new(root.clone(), |root| Span::new(root)));
         view.with_dependent(|_, root| root.locate(measure, index))
+    }
+
+    /// The leaves around the byte at `offset`, which must exist, if lookups have made the wide view. O(log n).
+    pub fn row_at(&self, offset: u64) -> Option<Row<'_>> {
+        self.0.wide.get()?.with_dependent(|_, root| Row::at(root, offset))
     }
 
     /// A number that no other live leaf of any pool has, and the range of the leaf with the byte at `offset`, which

@@ -82,6 +82,13 @@ impl SigString {
         self.root().is_some_and(|root| root.paged != PagedShare::NONE)
     }
 
+    /// Whether it is known to be UTF-8. Of a string with no paged leaves, that is known if it is so. O(1).
+    #[doc(hidden)]
+    #[inline]
+    pub fn is_known_utf8(&self) -> bool {
+        self.root().is_none_or(|root| root.is_utf8)
+    }
+
     /// About how many of its bytes a pager has. O(1).
     #[doc(hidden)]
     pub fn paged_bytes(&self) -> u64 {

@@ -10,6 +10,7 @@ mod filter;
 mod following;
 mod formats;
 mod history;
+mod hosted;
 mod huge;
 #[cfg(unix)]
 mod in_place;

@@ -96,3 +96,40 @@ fn a_long_rope_follows_ropey_and_regex_cursor_runs_on_it() {
         assert!(!expected.is_empty() && regex.find_iter(input).map(|it| it.range()).eq(expected), "{pattern}");
     }
 }
+
+#[test]
+fn a_long_stream_is_read_whole_and_its_first_bad_byte_is_named() {
+    let text = "é漢😀 a line\r\n".repeat(1000) + &sigrope_tests::numbered_lines(3, 9 << 20);
+    for len in [256 << 10, (8 << 20) + 20, text.len()] {
+        let start = &text[..(0..=len).rfind(|&end| text.is_char_boundary(end)).unwrap()];
+        assert!(Rope::from_reader(start.as_bytes()).unwrap() == start);
+        let error = Rope::from_reader(start.as_bytes().chain(&b"\xe2\x82"[..])).unwrap_err();
+        assert_eq!(error.to_string(), format!("byte {} of the stream is not UTF-8", start.len()));
+    }
+}
+
+#[test]
+fn a_walk_in_any_direction_gives_the_chunks_that_a_lookup_does() {
+    let mut rng = Rng::with_seed(4);
+    let repeats = ["=".repeat(9000), valid_text(5, 3000).repeat(30)].concat();
+    let mut rope = Rope::from([valid_text(4, 400_000), repeats, valid_text(6, 400_000)].concat());
+    for _ in 0..12 {
+        let start = rng.usize(..rope.len_chars() / 3);
+        let slice = rope.slice(start..rope.len_chars() - rng.usize(..9000));
+        let (mut chunks, mut offset, ..) = slice.chunks_at_byte(rng.usize(..slice.len_bytes()));
+        for _ in 0..20 {
+            let is_forwards = rng.bool();
+            for _ in 0..rng.usize(..400) {
+                let Some(chunk) = (if is_forwards { chunks.next() } else { chunks.prev() }) else {
+                    assert_eq!(offset, if is_forwards { slice.len_bytes() } else { 0 });
+                    break;
+                };
+                let start = if is_forwards { offset } else { offset - chunk.len() };
+                let (expected, expected_start, ..) = slice.chunk_at_byte(start);
+                assert_eq!((chunk, start), (expected, expected_start));
+                offset = if is_forwards { start + chunk.len() } else { start };
+            }
+        }
+        (0..9).for_each(|_| rope.insert(rng.usize(..rope.len_chars()), "an edit"));
+    }
+}

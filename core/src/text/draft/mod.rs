@@ -38,6 +38,8 @@ pub(crate) struct Draft {
     tree: Tree,
     family: Arc<Family>,
     limits: Limits,
+    /// Whether it is known to be UTF-8 without a parse. Unsafe code relies on it.
+    is_utf8: bool,
     /// Where the last edit ended.
     cursor: u64,
     /// An upper estimate of the memory of the plain pieces.
@@ -73,6 +75,7 @@ impl Draft {
         push_plain(bytes, limits, &mut pieces);
         Self {
             extent: pieces.iter().fold(Extent::default(), |sum, piece| sum + piece.extent),
+            is_utf8: bytes.is_empty() && base.is_known_utf8(),
             focus: None,
             tree: Tree::new(pieces, limits),
             family: Arc::new(Family { base, parsed: Mutex::new(None) }),
@@ -81,6 +84,21 @@ impl Draft {
             plain_bytes: bytes.len() as u64,
             signature: OnceLock::new(),
         }
+    }
+
+    /// A draft of a string, on an empty base.
+    pub(crate) fn of_str(empty: SigString, string: &str) -> Self {
+        Self { is_utf8: true, ..Self::new(empty, string.as_bytes()) }
+    }
+
+    #[inline]
+    pub(crate) fn is_known_utf8(&self) -> bool {
+        self.is_utf8
+    }
+
+    #[inline]
+    pub(crate) fn keep_utf8_if(&mut self, condition: bool) {
+        self.is_utf8 &= condition;
     }
 
     /// A copy that can be edited. O(1).
