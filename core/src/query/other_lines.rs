@@ -8,6 +8,7 @@ use std::sync::OnceLock;
 use regex_syntax::ast::{self, AssertionKind, Ast, Flag};
 use sigrope_signatures::unstable::Measure;
 
+use super::backtracking::syntax_of;
 use super::{Needle, Query};
 
 /// The flags that bear on lines, at some place of a pattern.
@@ -85,7 +86,7 @@ impl Query {
     pub(crate) fn for_lines(&self, lines: Measure) -> Option<Self> {
         let Needle::Regex(pattern) = &self.needle else { return None };
         let mut items = Vec::new();
-        collect(&ast::parse::Parser::new().parse(pattern).ok()?, &mut { Flags::INITIAL }, &mut items);
+        collect(&syntax_of(pattern).ok()?, &mut { Flags::INITIAL }, &mut items);
         if items.is_empty() || self.has_other_lines {
             return None;
         }

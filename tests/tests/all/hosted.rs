@@ -175,6 +175,7 @@ fn only_what_means_a_line_follows_the_lines_of_a_rope() {
     let marked = |pattern| rope.slice(..).replace_all(&Query::regex(pattern), "<$0>").unwrap();
     assert_eq!(marked(r"^\w|[$.^]$"), "<a><^>\u{c}<b><.>\u{2028}<c><$>");
     assert_eq!(marked(r"(?-m:^\w)|\^"), "<a><^>\u{c}b.\u{2028}c$");
+    assert_eq!(marked(r"(?<=\w).$"), "a<^>\u{c}b<.>\u{2028}c<$>");
     assert_eq!(marked(r"(?s)b.*"), "a^\u{c}<b.\u{2028}c$>");
     assert_eq!(marked(r"(?s:x)|b.*"), "a^\u{c}<b.>\u{2028}c$");
     let error = rope.find(&Query::regex(r"^\p{Nothing}")).unwrap_err().to_string();

@@ -1,5 +1,6 @@
 //! sigrope's public API against plain bytes.
 
+mod backtracking;
 mod cache;
 mod compressed;
 mod conversion;
@@ -23,6 +24,7 @@ mod matching;
 mod models;
 mod parsing;
 mod positions;
+mod regexes;
 mod renaming;
 mod replace;
 mod rescue;
@@ -42,6 +44,7 @@ mod templates;
 mod text;
 mod threads;
 mod unreadable;
+mod vocabulary;
 mod watch;
 mod workspace;
 
