@@ -65,17 +65,21 @@ impl Item {
 }
 
 /// Lists the items from left to right, each with its place in the pattern.
-fn collect(ast: &Ast, flags: &mut Flags, items: &mut Vec<(Range<usize>, Item)>) {
+fn collect(pattern: &str, ast: &Ast, flags: &mut Flags, items: &mut Vec<(Range<usize>, Item)>) {
     match ast {
         Ast::Flags(set) => flags.set(&set.flags),
         Ast::Group(group) => {
             let mut inner = *flags;
-            group.flags().into_iter().for_each(|own| inner.set(own));
-            collect(&group.ast, &mut inner, items);
+            // The flags of the group that stands for a look-behind are not the pattern's.
+            let is_look_behind = pattern[group.span.start.offset..].starts_with("(?<");
+            if let Some(own) = group.flags().filter(|_| !is_look_behind) {
+                inner.set(own);
+            }
+            collect(pattern, &group.ast, &mut inner, items);
         }
-        Ast::Repetition(repetition) => collect(&repetition.ast, flags, items),
-        Ast::Concat(concat) => concat.asts.iter().for_each(|part| collect(part, flags, items)),
-        Ast::Alternation(alternation) => alternation.asts.iter().for_each(|part| collect(part, flags, items)),
+        Ast::Repetition(repetition) => collect(pattern, &repetition.ast, flags, items),
+        Ast::Concat(concat) => concat.asts.iter().for_each(|part| collect(pattern, part, flags, items)),
+        Ast::Alternation(alternation) => alternation.asts.iter().for_each(|part| collect(pattern, part, flags, items)),
         _ => items.extend(Item::of(ast, *flags).map(|item| (ast.span().start.offset..ast.span().end.offset, item))),
     }
 }
@@ -86,7 +90,7 @@ impl Query {
     pub(crate) fn for_lines(&self, lines: Measure) -> Option<Self> {
         let Needle::Regex(pattern) = &self.needle else { return None };
         let mut items = Vec::new();
-        collect(&syntax_of(pattern).ok()?, &mut { Flags::INITIAL }, &mut items);
+        collect(pattern, &syntax_of(pattern).ok()?, &mut { Flags::INITIAL }, &mut items);
         if items.is_empty() || self.has_other_lines {
             return None;
         }

@@ -61,7 +61,7 @@ macro_rules! cursor {
     };
 }
 
-/// The chunks of a rope or a slice. None is empty, and none parts a character or a CRLF.
+/// The chunks of a rope or a slice. None is empty, and none parts a character or a CRLF. Most cost O(1), and any O(log n).
 #[derive(Clone)]
 pub struct Chunks<'a> {
     walk: ChunkWalk<'a>,

@@ -13,7 +13,9 @@ use crate::io::pager::Referrer;
 
 /// Pieces are collected up to at least this size before they are parsed.
 const BUFFER: usize = 256 << 10;
-/// Less than this is not worth a thread.
+/// Fewer bytes than this are not worth a second thread.
+const SHORTEST_SHARED: usize = 2 << 20;
+/// Bytes are cut into more than two parts only if each is this long, and so fills some slabs.
 const SMALLEST_PART: usize = 4 << 20;
 pub(super) const UNREADABLE: &str = "text that was just spilled cannot be read back";
 
@@ -134,11 +136,11 @@ impl TextBuilder {
 
     /// The parse is canonical, so parts can be parsed on all cores and joined.
     fn parse(pool: &Pool, bytes: &[u8]) -> Result<SigString> {
-        if bytes.len() < 2 * SMALLEST_PART {
+        if bytes.len() < SHORTEST_SHARED {
             return Ok(pool.try_string(bytes)?);
         }
         let threads = Threads::of(pool);
-        let part_len = bytes.len().div_ceil(threads.most()).max(SMALLEST_PART);
+        let part_len = bytes.len().div_ceil(threads.most()).max(SMALLEST_PART.min(bytes.len().div_ceil(2)));
         let parts = threads.map(bytes.chunks(part_len), |part| pool.try_string(part));
         Ok(parts.into_iter().try_fold(pool.empty(), |whole, part| whole.concat(&part?))?)
     }
