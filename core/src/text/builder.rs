@@ -13,9 +13,9 @@ use crate::io::pager::Referrer;
 
 /// Pieces are collected up to at least this size before they are parsed.
 const BUFFER: usize = 256 << 10;
-/// A text no longer than this is left unparsed. Its parse takes about a millisecond, if it is ever needed.
-const LONGEST_PLAIN: usize = 1 << 20;
-/// Less than this is not worth a thread.
+/// Fewer bytes than this are not worth a second thread.
+const SHORTEST_SHARED: usize = 2 << 20;
+/// Bytes are cut into more than two parts only if each is this long, and so fills some slabs.
 const SMALLEST_PART: usize = 4 << 20;
 pub(super) const UNREADABLE: &str = "text that was just spilled cannot be read back";
 
@@ -45,6 +45,9 @@ impl InFile {
 }
 
 impl TextBuilder {
+    /// A text no longer than this is left unparsed. Its parse takes about a millisecond, if it is ever needed.
+    pub(super) const LONGEST_PLAIN: usize = 1 << 20;
+
     /// A builder with no bytes yet. O(1).
     pub fn new() -> Self {
         Self::in_pool(common_pool())
@@ -96,6 +99,16 @@ impl TextBuilder {
         BUFFER.max((parsed.len() / 2).min(parsed.pool().parse_step() as u64) as usize)
     }
 
+    /// So many bytes at once give every thread a part to parse.
+    pub(crate) fn parallel_len(&self) -> usize {
+        Threads::of(self.parsed.pool()).most().clamp(2, 16) * SMALLEST_PART
+    }
+
+    /// All the bytes so far, unless some have been parsed.
+    pub(crate) fn as_unparsed(&self) -> Option<&[u8]> {
+        self.parsed.is_empty().then_some(&self.unparsed)
+    }
+
     /// The text of all the pieces. O(log n), and up to 8 MiB that are not parsed yet.
     pub fn finish(self) -> Text {
         self.try_finish().expect(UNREADABLE)
@@ -115,7 +128,7 @@ impl TextBuilder {
 
     /// The text with these bytes, which is parsed only if it is long or has to be spillable.
     pub(crate) fn load(pool: &Pool, bytes: &[u8]) -> Result<Text> {
-        if bytes.is_empty() || bytes.len() > LONGEST_PLAIN || pool.is_paging() {
+        if bytes.is_empty() || bytes.len() > Self::LONGEST_PLAIN || pool.is_paging() {
             return Self::parse(pool, bytes).map(Text::from_string);
         }
         Ok(Text(Form::Draft(Draft::new(pool.empty(), bytes).into())))
@@ -123,11 +136,11 @@ impl TextBuilder {
 
     /// The parse is canonical, so parts can be parsed on all cores and joined.
     fn parse(pool: &Pool, bytes: &[u8]) -> Result<SigString> {
-        if bytes.len() < 2 * SMALLEST_PART {
+        if bytes.len() < SHORTEST_SHARED {
             return Ok(pool.try_string(bytes)?);
         }
         let threads = Threads::of(pool);
-        let part_len = bytes.len().div_ceil(threads.most()).max(SMALLEST_PART);
+        let part_len = bytes.len().div_ceil(threads.most()).max(SMALLEST_PART.min(bytes.len().div_ceil(2)));
         let parts = threads.map(bytes.chunks(part_len), |part| pool.try_string(part));
         Ok(parts.into_iter().try_fold(pool.empty(), |whole, part| whole.concat(&part?))?)
     }

@@ -137,6 +137,11 @@ fn refuse_pcre2(pattern: &str, offset: usize) -> Result<()> {
     Ok(())
 }
 
+/// The syntax of any pattern, with the right offsets. A look-around or a backreference appears as some group.
+pub(in crate::query) fn syntax_of(pattern: &str) -> Result<Ast> {
+    parse(pattern).map(|(ast, _)| ast)
+}
+
 /// Parses the pattern with a group in place of each construct, and gives those by their offsets. Each group is as long
 /// as its construct, so that the offsets in errors are right.
 fn parse(pattern: &str) -> Result<(Ast, BTreeMap<usize, Construct<'_>>)> {

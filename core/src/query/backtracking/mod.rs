@@ -24,6 +24,7 @@ use regex_syntax::hir::Hir;
 pub use self::flat::BacktrackingRegex;
 pub(crate) use self::haystack::Allowance;
 use self::haystack::Haystack;
+pub(super) use self::marked::syntax_of;
 pub use self::marked::{Dialect, Marked};
 use self::print::Printed;
 use self::relax::{Outline, Relaxer, View};
