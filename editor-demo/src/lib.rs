@@ -2,6 +2,7 @@
 
 mod allocator;
 mod demo;
+mod diff;
 mod edit;
 mod generate;
 #[cfg(feature = "internals")]
@@ -10,11 +11,11 @@ pub mod internals;
 
 use std::ffi::OsString;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{ArgAction, CommandFactory, Parser, Subcommand};
 use sigrope::Indexing;
 use sigrope_find::{Settings, TROUBLE, complain};
 
@@ -26,6 +27,9 @@ struct Arguments {
     command: Option<Command>,
     #[command(flatten)]
     edit: edit::Arguments,
+    /// Compare two files of any size, and print a unified diff. The exit status is 1 if they differ
+    #[arg(long, num_args = 2, value_names = ["A", "B"], action = ArgAction::Set, conflicts_with = "paths")]
+    diff: Vec<PathBuf>,
     #[command(flatten)]
     settings: Settings,
     /// Print the manual page, or the completions for a shell
@@ -77,12 +81,15 @@ pub fn run() -> ExitCode {
 }
 
 fn sigrope() -> anyhow::Result<ExitCode> {
-    let Arguments { command, edit, settings, generate } = Arguments::parse();
+    let Arguments { command, edit, diff, settings, generate } = Arguments::parse();
     if let Some(kind) = generate {
         return generate::run(kind, Arguments::command());
     }
-    if command.is_some() && edit != edit::Arguments::default() {
+    if command.is_some() && (edit != edit::Arguments::default() || !diff.is_empty()) {
         Arguments::command().error(ErrorKind::ArgumentConflict, "a command's own flags and paths come after it").exit();
+    }
+    if let [old, new] = &diff[..] {
+        return diff::run([old, new], &settings);
     }
     let is_search = matches!(command, Some(Command::Find(_) | Command::Index(_) | Command::Check));
     let settings = if is_search { settings.within_limits() } else { settings };

@@ -6,8 +6,10 @@
 //! This is a part of the `sigrope` command. Its protocol is stable, but **its Rust API may change in any release.**
 
 mod follows;
+mod lines;
 mod methods;
 mod params;
+mod replace;
 mod reply;
 mod request;
 mod signals;

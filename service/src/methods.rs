@@ -3,28 +3,34 @@
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
+use sigrope::text::DiffOptions;
 use sigrope::{
-    CancelToken, DocId, Document, Edit, Encoding, Keep, LineFilter, Match, Position, ReadText, Reload, Snapshot, Text,
-    Unit, Workspace,
+    CancelToken, DocId, Document, Edit, Encoding, Error, Hunk, Match, Position, ReadText, Reload, Snapshot, Text, Unit,
+    Workspace,
 };
 
-use crate::Server;
 use crate::params::{EditParam, Params, UnitParam};
 use crate::reply::{Code, Failure, Outcome, Reply};
 use crate::request::Request;
+use crate::{Server, lines, replace};
 
 const NOT_CACHED: &str =
     "the index is not cached: that is only for the first file opened, without a store, by one process at a time";
 /// The most text that one answer carries, in bytes.
-const MAX_READ: u64 = 256 << 20;
+pub(crate) const MAX_READ: u64 = 256 << 20;
 /// The most matches that one answer lists.
-const MAX_MATCHES: usize = 1_000_000;
+pub(crate) const MAX_MATCHES: usize = 1_000_000;
+
+/// The part of a request that runs on a worker.
+pub(crate) type Job = Box<dyn FnOnce(&Snapshot, &CancelToken) -> Outcome + Send>;
 
 enum Method {
     /// Runs on the thread that owns the workspace.
     Edit(fn(&mut Workspace, Params, &CancelToken) -> Outcome),
     /// May be slow, and runs on a worker with a snapshot.
     Search(fn(&Snapshot, Params, &CancelToken) -> Outcome),
+    /// Like `Search`, but first takes from the workspace what a snapshot lacks.
+    Prepared(fn(&Workspace, Params) -> Result<Job, Failure>),
     /// Is about watches or following, and runs on the thread that reads.
     Watch(fn(&mut Server, Params, Reply)),
     Open,
@@ -33,7 +39,7 @@ enum Method {
 }
 
 fn method(name: &str) -> Option<Method> {
-    use Method::{Cancel, Edit, Open, Search, Sync, Watch};
+    use Method::{Cancel, Edit, Open, Prepared, Search, Sync, Watch};
     Some(match name {
         "open" => Open,
         "detach" => {
@@ -57,17 +63,21 @@ fn method(name: &str) -> Option<Method> {
         }
         "position" => Edit(position),
         "offset" => Edit(offset),
-        "replace" => Edit(replace),
+        "replace" => Edit(replace::replace),
+        "review" => Prepared(replace::review),
+        "history" => Prepared(history),
+        "go_to" => Edit(go_to),
         "save" => Edit(save),
         "reload" => Edit(reload),
         "commit" => Edit(|workspace, _, _| done(workspace.commit())),
-        "filter" => Edit(filter),
+        "filter" => Edit(lines::filter),
+        "remove_lines" => Edit(lines::remove),
         "stats" => Edit(stats),
         "read" => Search(read),
         "compare" => Search(compare),
         "diff" => Search(diff),
-        "find" => Search(find),
-        "lines" => Search(lines),
+        "find" => Prepared(find),
+        "lines" => Search(lines::list),
         "sync" => Sync,
         "watch" => Watch(Server::watch),
         "matches" => Watch(Server::matches),
@@ -102,6 +112,12 @@ impl Server {
             Method::Search(work) => self.search(reply, move |snapshot, reply| {
                 reply.send_result_of(|token| work(snapshot, params, token).map_err(|failure| failure.about(&docs)))
             }),
+            Method::Prepared(prepare) => {
+                let job = self.service.edit(move |workspace| Ok(prepare(workspace, params)));
+                self.search(reply, move |snapshot, reply| {
+                    reply.send_result_of(|token| job.wait()??(snapshot, token).map_err(|failure| failure.about(&docs)))
+                });
+            }
             Method::Watch(work) => work(self, params, reply),
             Method::Sync => {
                 let syncs = self.syncs.clone();
@@ -142,7 +158,7 @@ fn done<T>(result: sigrope::Result<T>) -> Outcome {
     Ok(result.map(|_| json!({}))?)
 }
 
-fn opened(doc: sigrope::Result<DocId>) -> Outcome {
+pub(crate) fn opened(doc: sigrope::Result<DocId>) -> Outcome {
     Ok(json!({"doc": u64::from(doc?)}))
 }
 
@@ -241,17 +257,24 @@ fn offset(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Out
     Ok(json!({"offset": workspace.document(params.doc("doc")?)?.position_to_byte(position)?}))
 }
 
-fn replace(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
-    // Nothing but an explicit list may widen a replacement beyond one document.
-    let doc = if params.0.get("docs").is_some_and(Value::is_array) {
-        params.optional_doc("doc")?
-    } else {
-        Some(params.doc("doc")?)
-    };
-    let query = params.query(&workspace.snapshot()?, token)?;
-    let query = if let Some(doc) = doc { query.in_documents([doc]) } else { query };
-    let query = query.escapes(params.optional("escapes")?.unwrap_or(false));
-    Ok(json!({"count": workspace.replace_all(&query, params.required::<String>("with")?)?}))
+fn go_to(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
+    let doc = params.doc("doc")?;
+    let version: u64 = params.required("version")?;
+    match workspace.document_mut(doc)?.go_to(version.into()) {
+        Err(Error::UnknownVersion) => Err(Failure::invalid(format!("document {doc} has no version {version}"))),
+        outcome => done(outcome),
+    }
+}
+
+fn history(workspace: &Workspace, mut params: Params) -> Result<Job, Failure> {
+    let past = workspace.document(params.doc("doc")?)?.past();
+    Ok(Box::new(move |snapshot, token| {
+        let versions = past.history(&params.query(snapshot, token)?)?.versions;
+        let versions = versions
+            .iter()
+            .map(|it| json!({"version": u64::from(it.version), "parent": it.parent.map(u64::from), "count": it.count}));
+        Ok(json!({"versions": versions.collect::<Value>()}))
+    }))
 }
 
 fn save(workspace: &mut Workspace, mut params: Params, _: &CancelToken) -> Outcome {
@@ -315,38 +338,35 @@ fn compare(snapshot: &Snapshot, mut params: Params, _: &CancelToken) -> Outcome 
     Ok(json!({"order": a.compare(b)? as i8, "prefix": a.common_prefix(b)?, "suffix": a.common_suffix(b)?}))
 }
 
-fn diff(snapshot: &Snapshot, mut params: Params, _: &CancelToken) -> Outcome {
-    let hunks = snapshot.text(params.doc("a")?)?.diff(snapshot.text(params.doc("b")?)?)?;
-    let hunks = hunks.iter().map(|hunk| json!({"a_start": hunk.old.start, "a_end": hunk.old.end, "b_start": hunk.new.start, "b_end": hunk.new.end}));
-    Ok(json!({"hunks": hunks.collect::<Value>()}))
-}
-
-fn find(snapshot: &Snapshot, mut params: Params, token: &CancelToken) -> Outcome {
-    let (skip, limit) = (params.optional("skip")?.unwrap_or(0), params.limit()?);
-    let mut matches = snapshot.find(&params.query(snapshot, token)?)?;
-    Ok(json!({"count": matches.total()?, "matches": listed(limit, |limit| matches.page(skip, limit))?}))
-}
-
-fn line_filter(snapshot: &Snapshot, params: &mut Params, token: &CancelToken) -> Result<LineFilter, Failure> {
-    let keep = if params.optional("invert")?.unwrap_or(false) { Keep::NotMatching } else { Keep::Matching };
-    Ok(snapshot.filter_lines(params.doc("doc")?, &params.query(snapshot, token)?, keep)?)
-}
-
-fn lines(snapshot: &Snapshot, mut params: Params, token: &CancelToken) -> Outcome {
-    let (mut filter, start) = (line_filter(snapshot, &mut params, token)?, params.optional("start")?.unwrap_or(0));
-    let (limit, count) = (params.limit()?, filter.count()?);
-    let before = filter.rank(start)?;
-    if (limit as u64).min(count - before) > MAX_MATCHES as u64 {
-        return Err(Failure::invalid(format!(
-            "a limit of {limit} would list more than {MAX_MATCHES} lines; ask for them in pages"
-        )));
+fn diff(snapshot: &Snapshot, mut params: Params, token: &CancelToken) -> Outcome {
+    let wants_moves = params.flag("moves")?;
+    let options = DiffOptions::new().moves(wants_moves).cancelled_by(token);
+    let a = snapshot.text(params.doc("a")?)?;
+    let b = snapshot.text(params.doc("b")?)?;
+    let comparison = a.diff_with(b, &options)?;
+    let ranges = |Hunk { old, new, .. }: &Hunk| json!({"a_start": old.start, "a_end": old.end, "b_start": new.start, "b_end": new.end});
+    let mut result = json!({"hunks": comparison.hunks.iter().map(ranges).collect::<Value>()});
+    if wants_moves {
+        result["moves"] = comparison.moves.iter().map(ranges).collect();
     }
-    let lines = filter.after(start, limit)?;
-    let lines = lines.iter().map(|it| json!({"line": it.line, "start": it.range.start, "end": it.range.end}));
-    Ok(json!({"count": count, "before": before, "lines": lines.collect::<Value>()}))
+    if params.flag("words")? {
+        let mut words = Vec::new();
+        for hunk in &comparison.hunks {
+            if token.is_cancelled() {
+                return Err(Error::Cancelled.into());
+            }
+            words.extend(a.changed_words(b, hunk)?.iter().map(ranges));
+        }
+        result["words"] = words.into();
+    }
+    Ok(result)
 }
 
-fn filter(workspace: &mut Workspace, mut params: Params, token: &CancelToken) -> Outcome {
-    let text = line_filter(&workspace.snapshot()?, &mut params, token)?.to_text()?;
-    opened(workspace.open(text))
+fn find(workspace: &Workspace, mut params: Params) -> Result<Job, Failure> {
+    params.choose_by_paths(workspace)?;
+    Ok(Box::new(move |snapshot, token| {
+        let (skip, limit) = (params.optional("skip")?.unwrap_or(0), params.limit()?);
+        let mut matches = snapshot.find(&params.query(snapshot, token)?)?;
+        Ok(json!({"count": matches.total()?, "matches": listed(limit, |limit| matches.page(skip, limit))?}))
+    }))
 }

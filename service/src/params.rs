@@ -1,9 +1,13 @@
 //! Reading the parameters of a request. An error names the parameter and what was found there.
 
+use std::path::PathBuf;
+
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use sigrope::{CancelToken, Case, DocId, Query, Snapshot, Unit};
+use sigrope::search::LineOptions;
+use sigrope::workspace::PathFilter;
+use sigrope::{CancelToken, Case, DocId, Query, Snapshot, Unit, Workspace};
 
 use crate::reply::Failure;
 
@@ -43,6 +47,78 @@ impl Params {
 
     /// The parameter `query`, confined to `docs` if that is given.
     pub(crate) fn query(&mut self, snapshot: &Snapshot, token: &CancelToken) -> Result<Query, Failure> {
+        if self.names_paths() {
+            return Err(Failure::invalid("only `find`, `replace` and `review` take `globs` and `types`"));
+        }
+        let query = self.required::<QueryParam>("query")?.build(snapshot, token)?;
+        Ok(match self.optional::<Vec<u64>>("docs")? {
+            Some(docs) => query.in_documents(docs.into_iter().map(DocId::from)),
+            None => query,
+        })
+    }
+
+    /// A parameter that is false unless it is given.
+    pub(crate) fn flag(&mut self, name: &str) -> Result<bool, Failure> {
+        Ok(self.optional(name)?.unwrap_or(false))
+    }
+
+    fn names_paths(&self) -> bool {
+        ["globs", "types"].iter().any(|name| self.0.get(name).is_some_and(|value| !value.is_null()))
+    }
+
+    /// Turns `globs` and `types` into `docs`, or narrows those by them.
+    pub(crate) fn choose_by_paths(&mut self, workspace: &Workspace) -> Result<(), Failure> {
+        let globs = self.optional::<Vec<String>>("globs")?.unwrap_or_default();
+        let types = self.optional::<Vec<String>>("types")?.unwrap_or_default();
+        if globs.is_empty() && types.is_empty() {
+            return Ok(());
+        }
+        let root = self.optional::<PathBuf>("root")?.unwrap_or_else(|| ".".into());
+        let [globs, types] = [&globs, &types].map(|rules| rules.iter().map(String::as_str).collect::<Vec<_>>());
+        let passing: Vec<DocId> = workspace.documents_in(&PathFilter::new(root, &globs, &types)?).collect();
+        let mut docs = match (self.optional_doc("doc")?, self.optional::<Vec<u64>>("docs")?) {
+            (Some(doc), _) => vec![doc],
+            (None, Some(docs)) => docs.into_iter().map(DocId::from).collect(),
+            (None, None) => passing.clone(),
+        };
+        docs.iter().try_for_each(|&doc| workspace.document(doc).map(drop))?;
+        docs.retain(|doc| passing.binary_search(doc).is_ok());
+        self.0["docs"] = docs.into_iter().map(u64::from).collect();
+        Ok(())
+    }
+
+    /// The parameters `invert`, `also`, `context` and `entries`.
+    pub(crate) fn line_options(&mut self, snapshot: &Snapshot, token: &CancelToken) -> Result<LineOptions, Failure> {
+        let mut options = LineOptions::new()
+            .invert(self.flag("invert")?)
+            .context(self.optional("context")?.unwrap_or(0))
+            .entries(self.flag("entries")?);
+        for AlsoParam { query, invert } in self.optional::<Vec<_>>("also")?.unwrap_or_default() {
+            options = options.also(query.build(snapshot, token)?, invert.unwrap_or(false));
+        }
+        Ok(options)
+    }
+}
+
+/// A misspelt option would silently give other matches, so it is refused.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a query object")]
+struct QueryParam {
+    pattern: Option<String>,
+    doc: Option<u64>,
+    regex: Option<bool>,
+    case: Option<CaseParam>,
+    word: Option<bool>,
+    overlap: Option<bool>,
+    multi_line: Option<bool>,
+    any_line_break: Option<bool>,
+    normalize: Option<bool>,
+    renaming: Option<bool>,
+    fixed: Option<Vec<String>>,
+}
+
+impl QueryParam {
+    fn build(self, snapshot: &Snapshot, token: &CancelToken) -> Result<Query, Failure> {
         let QueryParam {
             pattern,
             doc,
@@ -55,7 +131,7 @@ impl Params {
             normalize,
             renaming,
             fixed,
-        } = self.required("query")?;
+        } = self;
         let query = match (pattern, doc, regex.unwrap_or(false)) {
             (Some(pattern), None, true) => Query::regex(&pattern),
             (Some(pattern), None, false) => Query::literal(pattern),
@@ -76,33 +152,26 @@ impl Params {
             .normalize(normalize.unwrap_or(false))
             .renaming(renaming.unwrap_or(false))
             .cancelled_by(token);
-        let query = match fixed {
+        Ok(match fixed {
             Some(_) if renaming != Some(true) => return Err(Failure::invalid("`fixed` needs `renaming`")),
             Some(words) => query.fixed(words),
-            None => query,
-        };
-        Ok(match self.optional::<Vec<u64>>("docs")? {
-            Some(docs) => query.in_documents(docs.into_iter().map(DocId::from)),
             None => query,
         })
     }
 }
 
-/// A misspelt option would silently give other matches, so it is refused.
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a query object")]
-struct QueryParam {
-    pattern: Option<String>,
-    doc: Option<u64>,
-    regex: Option<bool>,
-    case: Option<CaseParam>,
-    word: Option<bool>,
-    overlap: Option<bool>,
-    multi_line: Option<bool>,
-    any_line_break: Option<bool>,
-    normalize: Option<bool>,
-    renaming: Option<bool>,
-    fixed: Option<Vec<String>>,
+#[serde(deny_unknown_fields, expecting = "an object with a query")]
+struct AlsoParam {
+    query: QueryParam,
+    invert: Option<bool>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an object with a doc")]
+pub(crate) struct LeftOutParam {
+    pub doc: u64,
+    pub start: Option<u64>,
 }
 
 #[derive(Deserialize)]

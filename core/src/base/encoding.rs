@@ -23,6 +23,8 @@ pub struct Encoding {
     bom: bool,
     /// Set by `Text::decode`, whose UTF-8 text has the input's own bytes even where they look like escapes.
     pub(crate) is_verbatim: bool,
+    /// Whether a byte-order mark is read as text.
+    pub(crate) ignores_mark: bool,
     /// The part of the charset that may be written, if the label named less than all of it.
     pub(crate) subset: Option<Subset>,
 }
@@ -100,13 +102,16 @@ impl ByteOrder {
 impl Encoding {
     /// UTF-8 without a byte-order mark.
     pub const UTF_8: Self = Self::plain(Charset::Utf8);
+    /// UTF-8 in which a byte-order mark means nothing, so that the text has just the bytes of its file. It is equal to
+    /// [`UTF_8`](Self::UTF_8), and a store keeps it as that.
+    pub const RAW: Self = Self { ignores_mark: true, ..Self::UTF_8 };
     /// Little-endian UTF-16 without a byte-order mark.
     pub const UTF_16LE: Self = Self::plain(Charset::Utf16(ByteOrder::Little));
     /// Big-endian UTF-16 without a byte-order mark.
     pub const UTF_16BE: Self = Self::plain(Charset::Utf16(ByteOrder::Big));
 
     pub(crate) const fn plain(charset: Charset) -> Self {
-        Self { charset, bom: false, is_verbatim: false, subset: None }
+        Self { charset, bom: false, is_verbatim: false, ignores_mark: false, subset: None }
     }
 
     pub(crate) fn from_whatwg(charset: &'static whatwg::Encoding) -> Self {

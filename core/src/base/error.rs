@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
 use std::{fmt, io};
 
 use super::encoding::Encoding;
@@ -116,6 +117,15 @@ pub enum Error {
     /// The work was cancelled through a [`CancelToken`](crate::CancelToken).
     #[error("cancelled")]
     Cancelled,
+    /// A program that a text was sent through has failed.
+    #[error("the command failed ({status}){}{complaint}", if complaint.is_empty() { "" } else { ": " })]
+    #[non_exhaustive]
+    CommandFailed {
+        /// How it ended.
+        status: ExitStatus,
+        /// The last KiB of its standard error.
+        complaint: Box<str>,
+    },
     /// A watch was given a snapshot of another workspace.
     #[error("the snapshot is of another workspace")]
     ForeignSnapshot,

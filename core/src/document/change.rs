@@ -26,6 +26,25 @@ impl Span {
     pub(super) fn of(edit: &Edit<'_>) -> Self {
         Self::new(&edit.range, edit.with.len() as u64)
     }
+
+    /// The spans that undo some that are in order.
+    pub(super) fn inverses(spans: &[Self]) -> impl Iterator<Item = Self> {
+        let invert = |growth: &mut u64, &Span { start, removed, inserted }: &Span| {
+            let start = start.wrapping_add(*growth);
+            *growth = growth.wrapping_add(inserted).wrapping_sub(removed);
+            Some(Span { start, removed: inserted, inserted: removed })
+        };
+        spans.iter().scan(0, invert)
+    }
+
+    /// The spans as edits. `inserted` is the concatenation of the bytes that they insert.
+    pub(super) fn edits<'a>(spans: &[Self], mut inserted: &'a [u8]) -> Vec<Edit<'a>> {
+        let edit = |span: &Span| {
+            let with = inserted.split_off(..span.inserted as usize).expect("the step has its bytes");
+            Edit::replace(span.start..span.start + span.removed, with)
+        };
+        spans.iter().map(edit).collect()
+    }
 }
 
 #[derive(Clone)]
@@ -49,12 +68,7 @@ impl StepChange {
 
     /// The change that undoes this one.
     pub(super) fn inverse(&self) -> Self {
-        let invert = |growth: &mut u64, &Span { start, removed, inserted }: &Span| {
-            let start = start.wrapping_add(*growth);
-            *growth = growth.wrapping_add(inserted).wrapping_sub(removed);
-            Some(Span { start, removed: inserted, inserted: removed })
-        };
-        let spans = self.spans().iter().scan(0, invert);
+        let spans = Span::inverses(self.spans());
         match *self {
             Self::Swap([start, middle, end]) => Self::Swap([start, start + (end - middle), end]),
             Self::Spans(_) => Self::Spans(spans.collect()),
@@ -81,14 +95,5 @@ impl StepChange {
                 hunks.map(|(old, new)| hunk(old, new)).filter(|it| !it.old.is_empty() || !it.new.is_empty()).collect()
             }
         }
-    }
-
-    /// The spans as edits. `inserted` is the concatenation of the bytes that they insert.
-    pub(super) fn edits<'a>(&self, mut inserted: &'a [u8]) -> Vec<Edit<'a>> {
-        let edit = |span: &Span| {
-            let with = inserted.split_off(..span.inserted as usize).expect("the step has its bytes");
-            Edit::replace(span.start..span.start + span.removed, with)
-        };
-        self.spans().iter().map(edit).collect()
     }
 }

@@ -1,6 +1,7 @@
 //! The ways to change a document. Each is all or nothing.
 
 use std::ops::{Range, RangeBounds};
+use std::process::Command;
 
 use sigrope_signatures::SigString;
 
@@ -30,6 +31,10 @@ impl Prepared {
         let span = |hunk: diff::Hunk| Span::new(&hunk.old, hunk.new.end - hunk.new.start);
         let change = StepChange::Spans(diff::narrow_hunks(&before, &after, cancel)?.into_iter().map(span).collect());
         Self::new(&before, &after, change)
+    }
+
+    pub(crate) fn after(&self) -> Text {
+        Text::from_string(self.after.clone())
     }
 
     /// Whether it was prepared from this text, in the same pool.
@@ -124,6 +129,25 @@ impl Document {
     /// Replaces a range by another text, however long, in O(log n). One undo step.
     pub fn replace_with_text(&mut self, range: impl RangeBounds<u64>, with: &Text) -> Result<()> {
         self.prepare_replace(range, with).map(|prepared| self.install(prepared))
+    }
+
+    /// Takes over one change of a [diff](Text::diff) from this document to `new`, as one undo step. For a diff the other
+    /// way round, [reverse](diff::Hunk::reversed) the hunk. The hunks after it are then out of date. O(log n).
+    pub fn take_change(&mut self, hunk: &diff::Hunk, new: &Text) -> Result<()> {
+        self.replace_with_text(hunk.old.clone(), &new.slice(hunk.new.clone())?.to_text()?.in_pool(self.pool())?)
+    }
+
+    /// Replaces a range by what a program makes of it, as one undo step. After an error nothing has changed.
+    /// [`Text::pipe_through`] has the details, and does the work on any thread.
+    pub fn pipe_through(
+        &mut self,
+        range: impl RangeBounds<u64>,
+        command: &mut Command,
+        cancel: &CancelToken,
+    ) -> Result<()> {
+        let range = resolve(range, self.len())?;
+        let output = self.slice(range.clone())?.to_text()?.pipe_through(command, cancel)?;
+        self.replace_with_text(range, &output)
     }
 
     /// Moves a block to `to`, an offset in the text before the call, in O(log n + log marks). The marks

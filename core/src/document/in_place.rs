@@ -150,6 +150,7 @@ impl Opener {
         let (known_path, fingerprint) = origin.file.as_ref()?;
         let is_same = origin.file_state?.stamp == stamp
             && origin.chosen == self.reading.encoding
+            && !self.reading.encoding.is_some_and(|chosen| chosen.ignores_mark)
             && file::resolved(path) == file::resolved(known_path)
             && !(self.decompresses && file::is_compressed(path));
         let file = Some((file::absolute(path).ok().filter(|_| is_same)?, *fingerprint));

@@ -8,6 +8,7 @@ mod history;
 mod in_place;
 mod marks;
 mod opener;
+mod past;
 mod read;
 mod reload;
 mod replacing;
@@ -32,6 +33,8 @@ pub(crate) use self::in_place::Remembered;
 use self::marks::Marks;
 pub use self::marks::{Bias, Mark};
 pub use self::opener::{Loading, Opener};
+pub use self::past::Past;
+pub(crate) use self::past::Way;
 pub use self::reload::{Reload, Reloaded};
 pub(crate) use self::replacing::Replacer;
 pub use self::rescue::{Rescued, Rescuer, Restoration, Restored, UnsavedWork};
@@ -90,6 +93,11 @@ impl Document {
     #[inline]
     pub fn snapshot(&self) -> Result<Text> {
         Ok(self.text.clone())
+    }
+
+    /// The text as it was last read or saved, to compare with. O(1).
+    pub fn saved_text(&self) -> Text {
+        self.saved.text.clone()
     }
 
     /// Adds a mark. O(log n + log marks).

@@ -1,5 +1,6 @@
 //! Reading files into documents, on any thread.
 
+use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
 use crate::file::{self, Reading};
-use crate::text::{Text, common_pool};
+use crate::text::{Text, TextBuilder, common_pool};
 
 /// Reads files for one workspace, within its [memory budget](crate::Options::memory). It borrows nothing,
 /// so a large file can be read on another thread; [`Workspace::open`](crate::Workspace::open) then takes O(1).
@@ -114,6 +115,11 @@ impl Opener {
             return Ok(Document::from_saved(Saved::decompressed(read)));
         }
         Saved::read(&self.pool, path, self.reading, observe).map(Document::from_saved)
+    }
+
+    /// Like [`Text::from_reader`], within the workspace's budget.
+    pub fn read_text(&self, reader: impl Read) -> Result<Text> {
+        TextBuilder::in_pool(&self.pool).read_all(reader)
     }
 
     /// Nodes cannot be spilled, so a first file of many times the budget gets larger leaves.

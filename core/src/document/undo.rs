@@ -1,5 +1,6 @@
 //! Moving about in a document's undo tree.
 
+use super::change::Span;
 use super::history::{Content, Step, StepBytes};
 use super::{Document, Selection, Version};
 use crate::base::error::{Error, Result};
@@ -161,7 +162,7 @@ impl Document {
             }
             Content::Bytes(absent) => {
                 let mut removed = StepBytes::new();
-                self.text.apply_sorted(&change.edits(absent), false, Some(&mut removed))?;
+                self.text.apply_sorted(&Span::edits(change.spans(), absent), false, Some(&mut removed))?;
                 *absent = removed;
             }
         }

@@ -60,7 +60,7 @@ pub(super) fn decode(
 ) -> Result<Decoded> {
     let mut block = Vec::with_capacity(BLOCK);
     let mut more = fill(&mut reader, &mut block)?;
-    let given = encoding.map(|encoding| detect::from_mark(&block).unwrap_or(encoding.with_bom(false)));
+    let given = detect::from_mark_or(&block, encoding);
     let known = given.or_else(|| detect::from_start(&block));
 
     let mut decoder = Decoder::new(pool, known.unwrap_or(Encoding::UTF_8), variants);

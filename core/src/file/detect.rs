@@ -27,6 +27,12 @@ pub(super) fn from_mark(start: &[u8]) -> Option<Encoding> {
     encoding_rs::Encoding::for_bom(start).map(|(charset, _)| Encoding::from_whatwg(charset).with_bom(true))
 }
 
+/// The encoding that a byte-order mark names, or else the caller.
+pub(super) fn from_mark_or(start: &[u8], chosen: Option<Encoding>) -> Option<Encoding> {
+    let marked = from_mark(start).filter(|_| !chosen.is_some_and(|chosen| chosen.ignores_mark));
+    marked.or(chosen.map(|chosen| chosen.with_bom(false)))
+}
+
 /// Whether GBK text, from the start of a character on, has a code that only GB18030 can write.
 pub(super) fn has_four_byte_code(mut bytes: &[u8]) -> bool {
     loop {

@@ -101,7 +101,7 @@ impl Growing {
             if !is_last && MARKS.iter().any(|mark| mark.len() > start.len() && mark.starts_with(start)) {
                 return Ok(());
             }
-            let known = detect::from_mark(start).or(self.chosen.map(|chosen| chosen.with_bom(false)));
+            let known = detect::from_mark_or(start, self.chosen);
             let known = known.or_else(|| detect::from_start(&start[..start.len() & !1]));
             self.decoder = self.decoder_for(known.unwrap_or(self.guess));
             self.has_started = true;

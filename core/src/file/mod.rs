@@ -58,7 +58,7 @@ use crate::text::Text;
 
 /// The length of the byte-order mark of a file that starts with these bytes, if it is read as UTF-8 so far.
 pub(crate) fn utf8_origin(start: &[u8], chosen: Option<Encoding>) -> Option<u64> {
-    let known = detect::from_mark(start).or(chosen.map(|chosen| chosen.with_bom(false)));
+    let known = detect::from_mark_or(start, chosen);
     let encoding = known.or_else(|| detect::from_start(start)).unwrap_or(Encoding::UTF_8);
     let is_utf8 = encoding.charset == Charset::Utf8 && !compressed::starts_compressed(start);
     is_utf8.then(|| encoding.bom().len() as u64)

@@ -76,6 +76,7 @@ pub struct Query {
     fixed: Option<Arc<[String]>>,
     pub(crate) overlap: bool,
     pub(crate) escapes: bool,
+    pub(crate) case_escapes: bool,
     pub(crate) scope: Scope,
     pub(crate) cancel: CancelToken,
     /// Compiling is done once, however many searches and threads use the query.
@@ -138,6 +139,7 @@ impl Query {
             fixed: None,
             overlap: false,
             escapes: false,
+            case_escapes: false,
             scope: Scope::Everywhere,
             cancel: CancelToken::new(),
             compiled: OnceLock::new(),
@@ -236,6 +238,12 @@ impl Query {
     /// The default is false. O(1).
     pub fn escapes(self, escapes: bool) -> Self {
         Self { escapes, ..self }
+    }
+
+    /// Whether, in the text that replaces a match, `\U` and `\L` change the case up to `\E`, `\u` and `\l` that of the next
+    /// character, `\1` to `\9` are groups and `\\` is a backslash. The default is false. O(1).
+    pub fn case_escapes(self, case_escapes: bool) -> Self {
+        Self { case_escapes, ..self }
     }
 
     /// Searches only these documents. O(k log k).

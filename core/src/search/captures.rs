@@ -27,11 +27,6 @@ impl<'a> GroupFinder<'a> {
         Self { regex, captures: regex.flat.create_captures(), around: Default::default() }
     }
 
-    /// Says that the next match is in another text.
-    pub(crate) fn restart(&mut self) {
-        self.around.0.clear();
-    }
-
     /// The match comes after the last one.
     pub(crate) fn capture(&mut self, text: Slice<'_>, range: &Range<u64>) -> Result<()> {
         let (bytes, origin) = &mut self.around;

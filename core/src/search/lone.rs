@@ -13,7 +13,7 @@ use crate::document::Document;
 use crate::index::{Index, Setting};
 use crate::io::storage::{Native, Volume};
 use crate::query::reach::CONTEXT;
-use crate::query::{Query, Scope};
+use crate::query::{Query, Scope, SearchCost};
 use crate::text::read::{ReadText, Slice};
 use crate::text::{self, Text};
 use sigrope_sbtree::PageAllowance;
@@ -181,6 +181,11 @@ impl TextWatch {
     /// See [`Watch::count`].
     pub fn count(&mut self) -> Result<u64> {
         self.watch.count()
+    }
+
+    /// See [`Watch::cost`].
+    pub fn cost(&self) -> SearchCost {
+        self.watch.cost()
     }
 
     /// See [`Watch::rank`].

@@ -1,4 +1,4 @@
-//! Matches and their groups, watches, and filters of lines.
+//! Matches and their groups, watches, filters of lines, and searches of the past.
 
 mod captures;
 pub(crate) mod costs;
@@ -8,6 +8,7 @@ mod lone;
 mod matcher;
 mod matches;
 mod parallel;
+mod past;
 pub(crate) mod planner;
 mod preview;
 mod scanner;
@@ -20,9 +21,10 @@ mod watch;
 
 pub use captures::Captures;
 pub(crate) use captures::GroupFinder;
-pub use lines::{Keep, LineFilter, PassedLine};
+pub use lines::{Keep, LineFilter, LineOptions, PassedLine};
 pub use lone::{TextMatches, TextWatch};
 pub use matches::{Match, Matches};
+pub use past::{History, VersionCount};
 pub use preview::Preview;
 pub use snapshot::Snapshot;
 pub(crate) use unloaded::Lister;

@@ -8,6 +8,7 @@ use super::taker::Request;
 use super::walk::{Driver, Knowledge, Loaded, Node, Tree, Walker};
 use crate::base::error::Result;
 use crate::index::filter::Geometry;
+use crate::query::reach::Reach;
 use crate::query::reader::Bytes;
 use crate::query::{Query, SearchCost};
 
@@ -20,6 +21,10 @@ impl Lister {
     /// Of a very long literal, it finds the start.
     pub(crate) fn new(query: &Query, geometry: Geometry) -> Result<Self> {
         Ok(Self { matcher: Matcher::without_signatures(query, geometry)?, walker: Walker::default() })
+    }
+
+    pub(super) fn reach(&self) -> Reach {
+        self.matcher.reach
     }
 
     /// The first `limit` matches.

@@ -101,6 +101,12 @@ impl TextBuilder {
         self.try_finish().expect(UNREADABLE)
     }
 
+    /// The text of the pieces so far and all the bytes of `reader`.
+    pub(crate) fn read_all(mut self, reader: impl io::Read) -> Result<Text> {
+        io::copy(&mut io::BufReader::with_capacity(64 << 10, reader), &mut self)?;
+        self.try_finish()
+    }
+
     pub(crate) fn try_finish(mut self) -> Result<Text> {
         if self.parsed.is_empty() { Self::load(self.parsed.pool(), &self.unparsed) } else { self.parse_buffer() }
     }

@@ -6,6 +6,7 @@ mod draft;
 pub(crate) mod edit;
 mod editing;
 pub(crate) mod picking;
+mod pipe;
 pub(crate) mod read;
 #[cfg(feature = "ropey")]
 mod ropey;
@@ -20,7 +21,7 @@ use sigrope_signatures::{Key, Pool, SigString};
 
 pub(crate) use self::builder::InFile;
 pub use self::builder::TextBuilder;
-pub use self::diff::{Change, ChangeFeed, Hunk, Point};
+pub use self::diff::{Change, ChangeFeed, Comparison, DiffOptions, Hunk, Point};
 use self::draft::Draft;
 pub(crate) use self::draft::Part;
 pub use self::edit::Edit;
@@ -192,9 +193,7 @@ impl Text {
 
     /// The text with all the bytes of `reader`, as they are. O(n). See [`decode`](Self::decode) for other encodings.
     pub fn from_reader(reader: impl io::Read) -> Result<Self> {
-        let mut builder = TextBuilder::new();
-        io::copy(&mut io::BufReader::with_capacity(64 << 10, reader), &mut builder)?;
-        builder.try_finish()
+        TextBuilder::new().read_all(reader)
     }
 
     /// Gives the text a key that compares in O(1). Placing it takes O(log k) comparisons among k keys.

@@ -7,7 +7,11 @@ mod document_mut;
 mod durable;
 mod files;
 mod memory;
+#[cfg(feature = "paths")]
+mod paths;
+mod removal;
 mod replace;
+mod review;
 mod service;
 mod template;
 
@@ -26,7 +30,11 @@ pub use self::durable::Commit;
 use self::durable::Durable;
 use self::memory::MemoryAccount;
 pub use self::memory::MemoryUse;
+#[cfg(feature = "paths")]
+pub use self::paths::PathFilter;
+pub use self::removal::Removal;
 pub use self::replace::Replacement;
+pub use self::review::{Review, ReviewedMatch};
 pub use self::service::{LiveSearch, Pending, Service, Versioned};
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
@@ -267,7 +275,7 @@ impl Workspace {
 
     /// Replaces every match of a query, and returns how many there were. If the query is a regex, `$1`
     /// and `${name}` in `with` stand for its groups and `$$` for a dollar sign. A group that the regex lacks is an
-    /// error. [`Query::escapes`] adds `\n` and `\t`.
+    /// error. [`Query::escapes`] adds `\n` and `\t`, and [`Query::case_escapes`] `\U` and the like.
     ///
     /// It is one undo step in each document changed, and takes time linear in the matches and in the text
     /// near them. After an error, such as cancellation or more than 100 million matches, nothing has changed.

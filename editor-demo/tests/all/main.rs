@@ -2,6 +2,8 @@
 
 mod client;
 mod command_line;
+#[cfg(target_os = "linux")]
+mod diff;
 #[cfg(unix)]
 mod find_inputs;
 #[cfg(unix)]

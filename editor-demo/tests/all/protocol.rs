@@ -109,3 +109,37 @@ fn the_options_for_lines_and_spellings_are_off_unless_asked_for() {
         assert_eq!(queries.map(|query| client.call("find", json!({"query": query}))["count"].take()), counts);
     }
 }
+
+#[test]
+fn a_replacement_is_confined_to_paths_reviewed_and_made_in_part() {
+    let folder =
+        crate::command_line::folder(&[("a.rs", b"old_x old_y\n"), ("b.py", b"old_z\n"), ("gen/c.rs", b"old_w")]);
+    let mut client = Client::start();
+    let docs = ["a.rs", "b.py", "gen/c.rs"]
+        .map(|name| client.call("open", json!({"path": folder.path().join(name)}))["doc"].take());
+    let query = json!({"pattern": r"old_(\w)", "regex": true});
+    assert_eq!(client.call("find", json!({"query": query, "globs": ["gen/*"], "root": folder.path()}))["count"], 1);
+    assert_eq!(client.call("find", json!({"query": query, "types": ["!rust"], "docs": [docs[0]]}))["count"], 0);
+    client.assert_fails(request(1, "find", json!({"query": query, "types": ["rost"]})), -32602, "rost");
+    client.assert_fails(request(1, "watch", json!({"query": query, "types": ["rust"]})), -32602, "`globs`");
+
+    let mut params =
+        json!({"query": query, "with": r"new\U\1", "case_escapes": true, "types": ["rust"], "skip": 1, "limit": 1});
+    let shown = json!({"doc": docs[0], "start": 6, "end": 11, "line": 0, "before": "old_x old_y", "after": "old_x newY", "left_out": false});
+    assert_eq!(client.call("review", params.clone()), json!({"count": 3, "matches": [shown]}));
+    params["leave_out"] = json!([{"doc": docs[0], "start": 1}]);
+    client.assert_fails(request(1, "replace", params.clone()), -32602, "offset 1");
+    params["leave_out"] = json!([{"doc": docs[0], "start": 0}, {"doc": docs[2]}]);
+    assert_eq!(client.call("replace", params), json!({"count": 1}));
+    assert_eq!(docs.each_ref().map(|doc| client.read(doc)), ["old_x newY\n", "old_z\n", "old_w"]);
+}
+
+#[test]
+fn a_diff_has_moves_and_words_only_when_asked() {
+    let mut client = Client::start();
+    let [a, b] = ["one\ntwo\nthree\nfour\nred fox\n", "two\nthree\none\nfour\nred cat\n"].map(|text| client.open(text));
+    assert_eq!(client.call("diff", json!({"a": a, "b": b})).as_object().unwrap().len(), 1);
+    let result = client.call("diff", json!({"a": a, "b": b, "moves": true, "words": true}));
+    assert_eq!(result["moves"], json!([{"a_start": 0, "a_end": 4, "b_start": 10, "b_end": 14}]));
+    assert_eq!(result["words"][2], json!({"a_start": 23, "a_end": 26, "b_start": 23, "b_end": 26}));
+}

@@ -1,8 +1,9 @@
 //! Diffs and the change feed: applying them must give the other text.
 
 use fastrand::Rng;
-use sigrope::{ChangeFeed, Document, LfPosition, Point, ReadText, Text};
-use sigrope_tests::{document, hard_text, indexes, line_starts, random_range, scale, unicode_text};
+use sigrope::text::DiffOptions;
+use sigrope::{ChangeFeed, Document, Hunk, LfPosition, Point, ReadText, Text};
+use sigrope_tests::{document, hard_text, indexes, line_starts, numbered_lines, random_range, scale, unicode_text};
 
 use crate::for_each_window;
 
@@ -112,4 +113,86 @@ fn a_change_in_every_tenth_line_gives_those_lines_whether_or_not_lines_repeat() 
         let lines = (3..300_000).step_by(10).map(|line| (12 * line..12 * line + 12, 12 * line..12 * line + 12));
         assert!(hunks.into_iter().map(|hunk| (hunk.old, hunk.new)).eq(lines));
     }
+}
+
+#[test]
+fn moves_and_words_lie_in_the_hunks_and_taking_every_change_gives_the_other_text() {
+    for_each_window(30, |window, rng| {
+        let mut document = document(window, &unicode_text(rng, 2 * scale(window), false));
+        let old = document.snapshot().unwrap();
+        change_at_random(rng, &mut document, scale(window));
+        let new = document.snapshot().unwrap();
+        let lf_only = rng.bool();
+        let comparison =
+            old.diff_with(&new, &DiffOptions::new().moves(true).lf_only(lf_only).thorough(rng.bool())).unwrap();
+        let [a, b] = [&old, &new].map(|text| text.to_vec().unwrap());
+        let reversed = |hunks: &[Hunk]| hunks.iter().map(Hunk::reversed).collect::<Vec<_>>();
+        for (bytes, hunks, mut moves) in [
+            (&a, comparison.hunks.clone(), comparison.moves.clone()),
+            (&b, reversed(&comparison.hunks), reversed(&comparison.moves)),
+        ] {
+            let mut ends = line_starts(bytes);
+            ends.retain(|&at| !lf_only || at == 0 || bytes[at as usize - 1] == b'\n');
+            ends.push(bytes.len() as u64);
+            assert!(hunks.iter().chain(&moves).all(|it| ends.contains(&it.old.start) && ends.contains(&it.old.end)));
+            assert!(
+                moves
+                    .iter()
+                    .all(|it| hunks.iter().any(|hunk| hunk.old.start <= it.old.start && it.old.end <= hunk.old.end))
+            );
+            moves.sort_by_key(|it| it.old.start);
+            assert!(moves.windows(2).all(|pair| pair[0].old.end <= pair[1].old.start));
+        }
+        assert!(comparison.moves.iter().all(|it| !it.old.is_empty() && a[indexes(&it.old)] == b[indexes(&it.new)]));
+
+        let mut by_words = a.clone();
+        for hunk in comparison.hunks.iter().rev() {
+            for word in old.changed_words(&new, hunk).unwrap().iter().rev() {
+                by_words.splice(indexes(&word.old), b[indexes(&word.new)].iter().copied());
+            }
+            document.take_change(&hunk.reversed(), &old).unwrap();
+        }
+        assert_eq!(by_words, b);
+        assert!(document == old);
+    });
+}
+
+#[test]
+fn a_moved_block_of_any_length_is_found_whole_and_a_copy_is_no_move() {
+    for_each_window(12, |window, rng| {
+        let text = numbered_lines(rng.u64(..), 200_000);
+        let starts = line_starts(text.as_bytes());
+        let first = rng.usize(..100);
+        let block = starts[first]..starts[first + [1, 3, 40, 1000][rng.usize(..4)]];
+        let to = starts[rng.usize(3000..3500)];
+        let mut document = document(window, text.as_bytes());
+        let old = document.snapshot().unwrap();
+        let moves = |document: &Document| {
+            old.diff_with(&document.snapshot().unwrap(), &DiffOptions::new().moves(true)).unwrap().moves
+        };
+        document.insert(to, &text[indexes(&block)]).unwrap();
+        assert_eq!(moves(&document), []);
+        document.remove(block.clone()).unwrap();
+        let found: Vec<_> = moves(&document).into_iter().map(|it| (it.old, it.new)).collect();
+        assert_eq!(found, [(block.clone(), to - (block.end - block.start)..to)]);
+    });
+}
+
+#[test]
+fn changed_words_are_whole_words_or_single_other_characters() {
+    let [old, new] = ["let total = a.len(); // 漢字\r\n", "let totals = a.size(); // 漢語\n"];
+    let [old_text, new_text] = [old, new].map(Text::from);
+    let words = old_text.changed_words(&new_text, &old_text.diff(&new_text).unwrap()[0]).unwrap();
+    let words: Vec<_> = words.iter().map(|it| (&old[indexes(&it.old)], &new[indexes(&it.new)])).collect();
+    assert_eq!(words, [("total", "totals"), ("len", "size"), ("字\r\n", "語\n")]);
+}
+
+#[test]
+fn a_thorough_diff_follows_dense_changes_through_many_sections() {
+    let old = numbered_lines(3, 9 << 20);
+    let is_kept = |line: usize| !line.is_multiple_of(7);
+    let new: String = old.split_inclusive('\n').enumerate().filter(|it| is_kept(it.0)).map(|it| it.1).collect();
+    let hunks = Text::from(&*old).diff_with(&Text::from(new), &DiffOptions::new().thorough(true)).unwrap().hunks;
+    let removed = old.split_inclusive('\n').step_by(7);
+    assert!(hunks.iter().all(|it| it.new.is_empty()) && hunks.iter().map(|it| &old[indexes(&it.old)]).eq(removed));
 }

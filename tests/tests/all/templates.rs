@@ -52,3 +52,22 @@ fn an_escaped_line_break_is_each_documents_own() {
     // What a group holds is not an escape.
     assert_eq!(replaced(r"\n", Query::regex(".+").escapes(true), "$0$0").unwrap(), r"\n\n");
 }
+
+#[test]
+fn case_escapes_change_groups_and_literal_text() {
+    let query = || Query::regex(r"(\w+) (\w+)(!)?").case_escapes(true);
+    for (with, expected) in [
+        (r"\U\1\E \2", "STRASSE ÉCOLE"),
+        (r"\u$1 \l$2", "Straße éCOLE"),
+        (r"\u\L\2 \L\u\2", "École École"),
+        (r"\Uné\L-\2\E-X", "NÉ-école-X"),
+        (r"\u\3éa", "Éa"),
+        (r"\\U\10\n\0\", r"\Ustraße0\n\0\"),
+    ] {
+        assert_eq!(replaced("straße ÉCOLE", query(), with).unwrap(), expected);
+    }
+    assert_eq!(replaced("a", Query::regex("(a)"), r"\U\1").unwrap(), r"\U\1");
+    assert_eq!(replaced("a", Query::literal("a").case_escapes(true), r"\Ub$1").unwrap(), "B$1");
+    assert_eq!(replaced("a", query(), r"\4").unwrap_err(), r"the pattern has no group \4; write \\ for a backslash");
+    assert!(replaced("a", Query::literal("a").case_escapes(true), r"\1").is_err());
+}

@@ -29,6 +29,18 @@ const LONGEST_BURST: u64 = 1024;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Version(u64);
 
+impl From<Version> for u64 {
+    fn from(version: Version) -> Self {
+        version.0
+    }
+}
+
+impl From<u64> for Version {
+    fn from(number: u64) -> Self {
+        Self(number)
+    }
+}
+
 pub(super) type StepBytes = SmallVec<[u8; 16]>;
 
 pub(super) enum Content {
@@ -171,6 +183,16 @@ impl History {
     #[inline]
     pub(super) fn step(&mut self, version: Version) -> &mut Step {
         &mut self.state(version).origin.as_mut().expect("only the root has no step").1
+    }
+
+    /// The spans and the content of that step, with the keystrokes that are still extending it. Between them come the
+    /// bytes that those have deleted before the content's, last byte first.
+    pub(super) fn step_so_far(&self, version: Version) -> (&[Span], &[u8], &Content) {
+        let (_, step) = self.get(version).and_then(|state| state.origin.as_ref()).expect("only the root has no step");
+        match &self.burst {
+            Some(span) if version == self.current => (std::slice::from_ref(span), &self.erased, &step.content),
+            _ => (step.change.spans(), &[], &step.content),
+        }
     }
 
     #[inline]

@@ -8,7 +8,7 @@ use std::ops::Range;
 use ahash::AHashMap;
 use sigrope_signatures::unstable::{Element, NodeId};
 
-use super::{Pair, align};
+use super::{Pair, align, equal_around};
 use crate::base::cancel::CancelToken;
 use crate::base::error::Result;
 use crate::text::Text;
@@ -36,8 +36,8 @@ pub(crate) enum Source {
 
 pub(crate) fn delta(old: &Text, new: &Text) -> Result<Vec<Piece>> {
     // The texts swap places, so that it is the old one that is copied if their pools differ.
-    let Pair { old: new, new: old, cancel } = Pair::new(new, old, &CancelToken::new())?;
-    let pair = Pair { old, new, cancel };
+    let mut pair = Pair::new(new, old, &CancelToken::new())?;
+    std::mem::swap(&mut pair.old, &mut pair.new);
     let mut delta = Delta { pair: &pair, pieces: Vec::new(), done: 0, end: 0, sources: None };
     let mut old_done = 0;
     for hunk in align::differences(&pair)? {
@@ -112,9 +112,7 @@ impl Delta<'_> {
             Source::Earlier(from) => (&self.pair.new, from, Source::Earlier),
             Source::Fresh => return Ok(()),
         };
-        let new = &self.pair.new;
-        let before = text.common_suffix_in(0..from, new, self.done..at)?;
-        let after = text.common_prefix_in(from..text.len(), new, at..self.end)?;
+        let (before, after) = equal_around((text, 0..text.len(), from), (&self.pair.new, self.done..self.end, at))?;
         self.push(Source::Fresh, at - before);
         self.push(kind(from - before), at + after);
         Ok(())

@@ -1,17 +1,22 @@
 //! The differences between two texts, found without reading what they share.
 
 mod align;
+mod comparison;
 pub(crate) mod delta;
 mod feed;
 mod lines;
+mod moves;
 mod rows;
+mod words;
 
 use std::ops::Range;
 
 use sigrope_signatures::SigString;
 
+pub use self::comparison::{Comparison, DiffOptions};
 pub use self::feed::{Change, ChangeFeed, Point};
 use super::Text;
+use super::picking::Breaks;
 use super::read::{ReadText, Slice, Source};
 use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
@@ -29,6 +34,28 @@ pub struct Hunk {
     pub new: Range<u64>,
 }
 
+impl Hunk {
+    /// The same hunk for going from the new text to the old. O(1).
+    #[must_use]
+    pub fn reversed(&self) -> Self {
+        Self { old: self.new.clone(), new: self.old.clone() }
+    }
+}
+
+fn len(range: &Range<u64>) -> u64 {
+    range.end - range.start
+}
+
+/// A text, a range of it, and an offset in that.
+type Within<'a> = (&'a SigString, Range<u64>, u64);
+
+/// How many bytes are equal before the two offsets, and how many from there on.
+fn equal_around((a, in_a, at_a): Within<'_>, (b, in_b, at_b): Within<'_>) -> Result<(u64, u64)> {
+    let before = a.common_suffix_in(in_a.start..at_a, b, in_b.start..at_b)?;
+    let after = a.common_prefix_in(at_a..in_a.end, b, at_b..in_b.end)?;
+    Ok((before, after))
+}
+
 impl Text {
     /// The hunks of whole lines that turn this text into `new`, in order.
     ///
@@ -44,12 +71,7 @@ impl Text {
     /// # Ok::<(), sigrope::Error>(())
     /// ```
     pub fn diff(&self, new: &Text) -> Result<Vec<Hunk>> {
-        let pair = Pair::new(self, new, &CancelToken::new())?;
-        let mut hunks = Vec::new();
-        for hunk in pair.widen(align::differences(&pair)?, &lines::LINES)? {
-            lines::refine(&pair, hunk, &mut hunks)?;
-        }
-        Ok(hunks)
+        Ok(self.diff_with(new, &DiffOptions::new())?.hunks)
     }
 }
 
@@ -78,6 +100,7 @@ pub(crate) fn narrow_hunks(old: &Text, new: &Text, cancel: &CancelToken) -> Resu
 struct Pair {
     old: SigString,
     new: SigString,
+    breaks: Breaks,
     cancel: CancelToken,
 }
 
@@ -105,7 +128,40 @@ const CHARACTERS: Grid = Grid {
 
 impl Pair {
     fn new(old: &Text, new: &Text, cancel: &CancelToken) -> Result<Self> {
-        Ok(Self { old: old.string()?.clone(), new: new.string()?.in_pool(old.pool())?, cancel: cancel.clone() })
+        let new = new.string()?.in_pool(old.pool())?;
+        Ok(Self { old: old.string()?.clone(), new, breaks: Breaks::Any, cancel: cancel.clone() })
+    }
+
+    fn slices(&self) -> (Slice<'_>, Slice<'_>) {
+        (Slice::whole(Source::Parsed(&self.old)), Slice::whole(Source::Parsed(&self.new)))
+    }
+
+    fn lines(&self) -> &'static Grid {
+        if self.breaks == Breaks::Lf { &lines::LF_LINES } else { &lines::LINES }
+    }
+
+    /// The part of two equal ranges that is whole lines in both texts, if any is.
+    fn whole_lines_in(&self, Hunk { mut old, mut new }: Hunk) -> Result<Option<Hunk>> {
+        let (a, b) = self.slices();
+        let Grid { at_or_before, at_or_after } = self.lines();
+        while let on @ 1.. = (at_or_after(a, old.start)? - old.start).max(at_or_after(b, new.start)? - new.start) {
+            if on >= len(&old) {
+                return Ok(None);
+            }
+            old.start += on;
+            new.start += on;
+        }
+        let ends_both = old.end == a.len() && new.end == b.len();
+        while !ends_both
+            && let back @ 1.. = (old.end - at_or_before(a, old.end)?).max(new.end - at_or_before(b, new.end)?)
+        {
+            if back >= len(&old) {
+                return Ok(None);
+            }
+            old.end -= back;
+            new.end -= back;
+        }
+        Ok((!old.is_empty()).then_some(Hunk { old, new }))
     }
 
     fn go_on(&self) -> Result<()> {
@@ -126,7 +182,7 @@ impl Pair {
     /// Widens hunks over the text between them until their ends are on the grid in both texts, and
     /// joins those that then meet.
     fn widen(&self, hunks: Vec<Hunk>, grid: &Grid) -> Result<Vec<Hunk>> {
-        let (a, b) = (Slice::whole(Source::Parsed(&self.old)), Slice::whole(Source::Parsed(&self.new)));
+        let (a, b) = self.slices();
         let (mut hunks, mut wide) = (hunks.into_iter().peekable(), Vec::<Hunk>::new());
         while let Some(Hunk { mut old, mut new }) = hunks.next() {
             self.go_on()?;

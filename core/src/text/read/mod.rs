@@ -16,7 +16,7 @@ pub use chunks::Chunks;
 pub use graphemes::Graphemes;
 pub use items::{Bytes, Chars};
 pub use lines::Lines;
-pub(crate) use measure::{break_end, char_start, count_in, find_in, first_break_end, first_char};
+pub(crate) use measure::{break_end, char_start, count_in, find_in, first_char};
 pub(crate) use read_text::sealed::Sealed;
 pub use read_text::{LfPosition, LineEnding, Position, ReadText};
 pub use slice::Slice;
