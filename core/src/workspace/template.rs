@@ -8,7 +8,7 @@ use regex_automata::util::captures::GroupInfo;
 
 use crate::base::error::{Error, Result};
 use crate::query::regex::CompiledRegex;
-use crate::query::{Compiled, Needle, Query};
+use crate::query::{Needle, Query};
 use crate::search::GroupFinder;
 use crate::text::Text;
 use crate::text::read::{LineEnding, ReadText};
@@ -41,9 +41,8 @@ impl Template {
         if query.overlap {
             return Err(Error::invalid_query("matches that overlap cannot be replaced"));
         }
-        let regex = query.compiled()?.filter(|_| matches!(query.needle, Needle::Regex(_)));
-        let regex = if let Some(Compiled::Regex(regex)) = regex { Some(regex) } else { None };
-        let parts = parse(with, regex.as_ref().map(|regex| regex.flat.group_info()), query)?;
+        let regex = if matches!(query.needle, Needle::Regex(_)) { query.compiled_regex()? } else { None };
+        let parts = parse(with, regex.as_ref().map(|regex| regex.group_info()), query)?;
         let has_groups = parts.iter().any(|part| matches!(part, Part::Group(_)));
         Ok(Self { parts, regex: regex.filter(|_| has_groups) })
     }

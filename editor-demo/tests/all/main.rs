@@ -10,6 +10,7 @@ mod find_inputs;
 mod journeys;
 #[cfg(target_os = "linux")]
 mod limits;
+mod look_around;
 mod protocol;
 #[cfg(unix)]
 mod ripgrep;

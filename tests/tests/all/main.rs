@@ -1,5 +1,6 @@
 //! sigrope's public API against plain bytes.
 
+mod backtracking;
 mod cache;
 mod compressed;
 mod conversion;
@@ -23,6 +24,7 @@ mod models;
 mod parsing;
 mod past;
 mod positions;
+mod regexes;
 mod renaming;
 mod replace;
 mod rescue;

@@ -60,6 +60,17 @@ fn each_version_has_the_text_and_the_count_that_it_had() {
 }
 
 #[test]
+fn look_around_sees_an_edit_beside_the_match() {
+    let mut document = Document::from("a price:\n12, and price:\n34 euros");
+    document.apply([Edit::replace(2..3, "t")]).unwrap();
+    document.apply([Edit::remove(31..32)]).unwrap();
+    for (pattern, counts) in [(r"(?<=price:\n)\d+", [2, 1, 1]), (r"\d+(?= euros)", [1, 1, 0])] {
+        let history = document.past().history(&Query::regex(pattern)).unwrap();
+        assert!(history.versions.iter().map(|it| it.count).eq(counts), "{history:?}");
+    }
+}
+
+#[test]
 fn shared_text_is_searched_once() {
     let log = numbered_lines(1, 4 << 20);
     let mut document = Document::from(&*log);
