@@ -49,12 +49,6 @@ impl<'a> GroupFinder<'a> {
         Self { regex, captures, around: Default::default(), sight: Sight::default(), groups: Vec::new() }
     }
 
-    /// Says that the next match is in another text.
-    pub(crate) fn restart(&mut self) {
-        self.around.0.clear();
-        self.sight = Sight::default();
-    }
-
     /// The match comes after the last one.
     pub(crate) fn capture(&mut self, text: Slice<'_>, range: &Range<u64>) -> Result<()> {
         if let Some(backtracker) = &self.regex.backtracker {

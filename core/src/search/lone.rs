@@ -12,7 +12,7 @@ use crate::base::ids::DocId;
 use crate::base::options::{Indexing, Options};
 use crate::document::Document;
 use crate::query::reach::CONTEXT;
-use crate::query::{Query, Scope};
+use crate::query::{Query, Scope, SearchCost};
 use crate::rope::LINES;
 use crate::text::Text;
 use crate::text::read::{ReadText, Slice};
@@ -192,6 +192,11 @@ impl TextWatch {
     /// See [`Watch::count`].
     pub fn count(&mut self) -> Result<u64> {
         self.watch.count()
+    }
+
+    /// See [`Watch::cost`].
+    pub fn cost(&self) -> SearchCost {
+        self.watch.cost()
     }
 
     /// See [`Watch::rank`].

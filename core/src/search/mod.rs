@@ -1,4 +1,4 @@
-//! Matches and their groups, watches, and filters of lines.
+//! Matches and their groups, watches, filters of lines, and searches of the past.
 
 mod captures;
 pub(crate) mod costs;
@@ -9,6 +9,7 @@ mod lone;
 mod matcher;
 mod matches;
 mod parallel;
+mod past;
 pub(crate) mod planner;
 mod preview;
 mod ropes;
@@ -23,10 +24,11 @@ mod watch;
 pub use captures::Captures;
 pub(crate) use captures::GroupFinder;
 pub use hosted::TextIndex;
-pub use lines::{Keep, LineFilter, PassedLine};
+pub use lines::{Keep, LineFilter, LineOptions, PassedLine};
 pub(crate) use lone::alone;
 pub use lone::{TextMatches, TextWatch};
 pub use matches::{Match, Matches};
+pub use past::{History, VersionCount};
 pub use preview::Preview;
 pub(crate) use ropes::slice_and_query;
 pub use snapshot::Snapshot;

@@ -13,7 +13,7 @@ impl Rope {
         let (snapshot, query) = alone(self.text(), &*self.fit(query)?);
         let mut replacement = snapshot.plan_replacement(&query, with)?;
         if let Some((_, change)) = replacement.changes.pop() {
-            *self = Self::try_from(&change.into_text())?;
+            *self = Self::try_from(&change.after())?;
         }
         Ok(replacement.count)
     }
