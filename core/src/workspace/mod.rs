@@ -11,8 +11,8 @@ mod memory;
 mod paths;
 mod removal;
 mod replace;
-mod ropes;
 mod review;
+mod ropes;
 mod service;
 mod template;
 

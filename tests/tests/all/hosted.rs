@@ -106,7 +106,7 @@ fn a_text_is_a_rope_exactly_if_it_is_utf8() {
             assert_eq!(text.to_vec().unwrap(), bytes);
             match (Rope::try_from(&text), str::from_utf8(&bytes)) {
                 (Ok(rope), Ok(expected)) => assert_eq!(rope, expected),
-                (Err(Error::NotUtf8 { offset }), Err(error)) => assert_eq!(offset, error.valid_up_to() as u64),
+                (Err(Error::NotUtf8 { offset, .. }), Err(error)) => assert_eq!(offset, error.valid_up_to() as u64),
                 (ours, theirs) => panic!("{ours:?} for {theirs:?}"),
             }
         }
@@ -127,7 +127,7 @@ fn a_replace_all_in_a_rope_is_that_of_the_regex_crate() {
         assert_eq!(rope, regex.replace_all(&text, "$2-$1"));
     }
     let mut rope = Rope::from("aé");
-    assert!(matches!(rope.replace_all(&Query::literal(b"\xc3"), ""), Err(Error::NotUtf8 { offset: 1 })));
+    assert!(matches!(rope.replace_all(&Query::literal(b"\xc3"), ""), Err(Error::NotUtf8 { offset: 1, .. })));
     assert_eq!(rope, "aé");
 }
 

@@ -28,7 +28,7 @@ fn a_review_shows_each_match_and_replaces_those_that_are_left_in() {
             let mut bytes = text.clone();
             for it in page.iter().rev() {
                 let found = &text[indexes(&it.range)];
-                let with = [b"<", if twin.is_regex { found } else { b"$0" }, b">"].concat();
+                let with = [&b"<"[..], if twin.is_regex { found } else { b"$0" }, b">"].concat();
                 let mut shown = it.before.to_vec().unwrap();
                 assert!(text[(it.range.start - it.changed.old.start) as usize..].starts_with(&shown));
                 assert!(shown.splice(indexes(&it.changed.old), with.clone()).eq(found.iter().copied()));
