@@ -179,7 +179,11 @@ const OVER: Standing = [u64::MAX; 5];
 /// The lesser and the greater. Which is which cannot be predicted, so there is no branch.
 #[inline(always)]
 fn play(a: Standing, b: Standing) -> (Standing, Standing) {
-    let is_less = (0..a.len()).fold(false, |borrow, word| a[word].borrowing_sub(b[word], borrow).1);
+    let borrows = |borrow: bool, word: usize| {
+        let (difference, is_less) = a[word].overflowing_sub(b[word]);
+        is_less | difference.overflowing_sub(borrow.into()).1
+    };
+    let is_less = (0..a.len()).fold(false, borrows);
     let pick = |a: Standing, b: Standing| std::array::from_fn(|word| select_unpredictable(is_less, a[word], b[word]));
     (pick(a, b), pick(b, a))
 }

@@ -79,8 +79,8 @@ impl Suffixes {
 
 /// No point lies inside a character. Nor does one lie in a run of period 1 or 2, where every position would tie.
 #[inline]
-fn rank(gram: [u8; GRAM]) -> i32 {
-    let word = u32::from_le_bytes(gram);
+fn rank(gram: &[u8]) -> i32 {
+    let word = u32::from_le_bytes(gram.try_into().expect("a gram has 4 bytes"));
     let is_barred = (word & 0xc0 == 0x80) | (word >> 16 == word & 0xffff);
     if is_barred { NEVER } else { (word.wrapping_mul(0x9e37_79b1) >> 12 << 10) as i32 }
 }
@@ -88,7 +88,7 @@ fn rank(gram: [u8; GRAM]) -> i32 {
 /// The point of the first window of some folded bytes that has one.
 pub fn first_point(folded: &[u8]) -> Option<usize> {
     folded.windows(WINDOW).enumerate().find_map(|(start, window)| {
-        let (least, at) = window.array_windows().map(|&gram| rank(gram)).zip(start..).min()?;
+        let (least, at) = window.windows(GRAM).map(rank).zip(start..).min()?;
         (least != NEVER).then_some(at)
     })
 }
@@ -116,7 +116,7 @@ impl Sampler {
         for start in (0..(folded.bytes.len() + 1).saturating_sub(WINDOW)).step_by(BLOCK - CHOICES + 1) {
             let bytes = &folded.bytes[start..folded.bytes.len().min(start + BLOCK + GRAM - 1)];
             let grams = bytes.len() - GRAM + 1;
-            for ((least, &gram), at) in least.iter_mut().zip(bytes.array_windows()).zip(0..) {
+            for ((least, gram), at) in least.iter_mut().zip(bytes.windows(GRAM)).zip(0..) {
                 *least = rank(gram) | at;
             }
             // The least of 2, 4, 8 and then 13 ranks in a row, in loops that the compiler makes vectors of.

@@ -2,6 +2,9 @@
 //!
 //! Every result is checked. docs/performance.md describes the inputs and the method.
 
+// Only the library has to build with the oldest Rust.
+#![allow(clippy::incompatible_msrv)]
+
 mod deferred;
 mod everyday;
 mod heap;

@@ -138,7 +138,7 @@ impl Splitter {
         if self.strings.len() * choices.len() > MOST_CHOICES || self.len() + most > self.longest {
             self.cut(0);
         }
-        let clipped = || choices.iter().map(|choice| &choice[..choice.floor_char_boundary(self.longest)]);
+        let clipped = || choices.iter().filter_map(|choice| (0..=self.longest).rev().find_map(|end| choice.get(..end)));
         self.strings = self.strings.iter().flat_map(|string| clipped().map(move |it| string.clone() + it)).collect();
         if most > self.longest {
             self.cut(most);

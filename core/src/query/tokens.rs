@@ -103,7 +103,7 @@ impl Tokens {
     #[inline]
     pub(crate) fn grams(&self, first: usize, count: usize, ignores_case: bool) -> impl Iterator<Item = u64> {
         let codes = &(if ignores_case { &self.folded } else { &self.exact })[first..];
-        codes[..count.min(codes.len())].array_windows().map(|&codes| gram(u64::from_le_bytes(codes)))
+        codes[..count.min(codes.len())].windows(8).map(|codes| gram(u64::from_le(bytemuck::pod_read_unaligned(codes))))
     }
 
     /// Whether ignoring case changes the code of any of so many tokens from the `first`.

@@ -229,7 +229,9 @@ impl Catalog {
                 1 => {
                     let (doc, entry) = (DocId::from(reader.number::<u64>()?), entry(reader)?);
                     if entry.is_empty() {
-                        self.steps.extract_if((doc, 0)..=(doc, u64::MAX), |_, _| true).for_each(drop);
+                        while let Some((&step, _)) = self.steps.range((doc, 0)..=(doc, u64::MAX)).next() {
+                            self.steps.remove(&step);
+                        }
                     }
                     set(&mut self.documents, doc, entry);
                 }

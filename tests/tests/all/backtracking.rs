@@ -124,7 +124,8 @@ fn found(text: &[u8], query: impl Fn(DocId) -> Query) -> Vec<(u64, u64)> {
 #[test]
 fn the_syntax_and_options_of_other_regexes_hold() {
     let regex = Query::regex;
-    let cases: [(&[u8], _, &[(u64, u64)]); 23] = [
+    type Example = (&'static [u8], Query, &'static [(u64, u64)]);
+    let cases: [Example; 23] = [
         (b"\xc3\xa9\xffa \xffa", regex(r"(?<=\w(?-u:\xff))\w"), &[(3, 4)]),
         (b"a\xb0b ab", regex("(?<=a)b"), &[(5, 6)]),
         (b"a\xb0b ab", regex("(?<!a)b"), &[(2, 3)]),

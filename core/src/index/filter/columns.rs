@@ -65,7 +65,7 @@ impl ColumnWriter {
         folded.extend([0; 8]);
         let (bytes, hashed) = rows.seen.split_at_mut(BYTE_ROWS);
         folded[..own].iter().for_each(|&byte| bytes[usize::from(byte)] = u8::MAX);
-        for word in folded[..grams + 7].array_windows().map(|&word| u64::from_le_bytes(word)) {
+        for word in folded[..grams + 7].windows(8).map(|word| u64::from_le(bytemuck::pod_read_unaligned(word))) {
             GRAMS.into_iter().for_each(|len| hashed[geometry.hash(word, len) % MOST_HASHED_ROWS] = u8::MAX);
         }
     }

@@ -38,7 +38,11 @@ impl RuledOut {
     #[inline]
     pub(super) fn reach(&mut self, position: u64) -> Option<u64> {
         let position = position.checked_sub(self.lag)?;
-        std::iter::from_fn(|| self.ranges.pop_front_if(|range| range.start <= position)).last().map(|range| range.end)
+        let mut end = None;
+        while self.ranges.front().is_some_and(|range| range.start <= position) {
+            end = self.ranges.pop_front().map(|range| range.end);
+        }
+        end
     }
 
     /// `offset`, or the end of the next range if that has it.

@@ -136,7 +136,10 @@ impl<K: Kind> Keeper<K> {
         }
         let load = self.layer.state.read().load(self.pending_bytes);
         let sizes = self.layer.kind.sizes(load);
-        let Some(job) = self.jobs.waiting.pop_front_if(|_| self.jobs.running < sizes.threads) else { return false };
+        if self.jobs.running >= sizes.threads {
+            return false;
+        }
+        let Some(job) = self.jobs.waiting.pop_front() else { return false };
         let is_quick = K::IS_QUICK && job.bytes < sizes.least_share;
         self.jobs.running += 1;
         self.jobs.running_bytes += job.bytes;
