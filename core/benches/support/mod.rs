@@ -5,6 +5,7 @@
 
 pub(crate) mod chart;
 pub(crate) mod log;
+pub(crate) mod queries;
 pub(crate) mod scan;
 
 use std::path::{Path, PathBuf};

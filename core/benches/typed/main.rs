@@ -3,7 +3,6 @@
 //! Each query is timed once, compiling included, for its exact count and its first 60 matches. Only what a workspace
 //! builds unasked is used. Every answer is checked. docs/performance.md has the method.
 
-mod queries;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -15,8 +14,8 @@ use memmap2::MmapMut;
 use regex::bytes::RegexBuilder;
 use sigrope::{Case, Indexing, Options, Query, Text, Workspace};
 
-use self::queries::{CODE_REGEXES, LOG_REGEXES, NAME_LEN, phrases, words};
 use self::support::chart::Chart;
+use self::support::queries::{CODE_REGEXES, LOG_REGEXES, NAME_LEN, phrases, words};
 use self::support::{Arguments, Target, duration, figure, log, mib, quantile, read, row, timed};
 
 const SCREEN: usize = 60;

@@ -3,10 +3,9 @@
 //! A query is timed for its exact count and its first 60 matches, compiling included; the best of three runs counts.
 //! Every answer is checked.
 
-#[allow(dead_code)]
-#[path = "typed/queries.rs"]
-mod queries;
-#[path = "support/mod.rs"]
+#[cfg(feature = "bench-hyperscan")]
+mod hyperscan;
+#[path = "../support/mod.rs"]
 mod support;
 
 use std::fmt::Write;
@@ -16,7 +15,7 @@ use std::time::Duration;
 use regex::bytes::RegexBuilder;
 use sigrope::{Query, Text, Workspace};
 
-use self::queries::{CODE_REGEXES, LOG_REGEXES};
+use self::support::queries::{CODE_REGEXES, LOG_REGEXES};
 use self::support::{Arguments, Target, duration, figure, in_huge_pages, log, quantile, read, row, timed};
 
 const SCREEN: usize = 60;
@@ -96,6 +95,26 @@ impl Corpus {
             row(&format!("{}: {work}, {name}", self.name), &ours, &theirs, quantile(&ratios, at), target);
         }
     }
+
+    /// Hyperscan reports every end of a match, so only whether it finds any is checked. Its compiling is not timed.
+    #[cfg(feature = "bench-hyperscan")]
+    fn race_hyperscan(&self, patterns: &[&str]) {
+        let mut ratios = Vec::new();
+        for pattern in patterns.iter().chain(&WITHOUT_LITERALS[2..]) {
+            let database = hyperscan::Database::compile(pattern);
+            let [ours, theirs] = support::medians(3, || {
+                let (ends, theirs) = timed(|| database.count_ends(&self.bytes));
+                let ((count, _), ours) = timed(|| self.search(pattern));
+                assert_eq!(ends > 0, count > 0, "{pattern}");
+                [ours, theirs]
+            });
+            eprintln!("{}\t{}\tHyperscan {}\t{pattern}", figure(theirs / ours), duration(ours), duration(theirs));
+            ratios.push(ours / theirs);
+        }
+        let lost = format!("slower in {} of {}", ratios.iter().filter(|&&ratio| ratio > 1.0).count(), ratios.len());
+        row(&format!("{}: beside Hyperscan, median", self.name), "", "", quantile(&ratios, 0.5), Target::None);
+        row(&format!("{}: beside Hyperscan, worst", self.name), &lost, "", quantile(&ratios, 1.0), Target::AtMost(1.0));
+    }
 }
 
 /// A dump of a database, with lines of 1 MB.
@@ -119,11 +138,15 @@ fn main() {
     if arguments.wants("kernel") {
         let corpus = kernel();
         corpus.race("30 regexes", &CODE_REGEXES, regex_crate, [Some(12.0), Some(4.0)]);
+        #[cfg(feature = "bench-hyperscan")]
+        corpus.race_hyperscan(&CODE_REGEXES);
         corpus.race("no literal", &WITHOUT_LITERALS, regex_crate, [None; 2]);
     }
     if arguments.wants("log") {
         let corpus = Corpus::new("log", &log::generate(GENERATED_LEN));
         corpus.race("30 regexes", &LOG_REGEXES, regex_crate, [Some(8.0), Some(3.0)]);
+        #[cfg(feature = "bench-hyperscan")]
+        corpus.race_hyperscan(&LOG_REGEXES);
         corpus.race("no literal", &WITHOUT_LITERALS, regex_crate, [None; 2]);
     }
     if arguments.wants("long-lines") {
