@@ -7,6 +7,8 @@ mod folding;
 pub(crate) mod grams;
 mod line_breaks;
 pub(crate) mod literal;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod other_lines;
 mod prefilter;
 pub(crate) mod reach;

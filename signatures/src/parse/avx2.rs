@@ -6,10 +6,10 @@ use super::height::{RANK_SPAN, SCATTER};
 
 /// Proof that the processor has AVX2.
 #[derive(Clone, Copy)]
-pub(crate) struct Avx2(());
+pub(crate) struct Vectors(());
 
 #[allow(unsafe_code)]
-impl Avx2 {
+impl Vectors {
     #[inline]
     pub(crate) fn detect() -> Option<Self> {
         is_x86_feature_detected!("avx2").then_some(Self(()))
@@ -62,21 +62,4 @@ fn best_group(bytes: &[u8], first: usize, last: usize) -> i64 {
         best = best.max(i64::from(highest) << 32 | (last - start) as i64);
     }
     best
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Avx2;
-    use crate::parse::height::{best_group, skip_low};
-
-    #[test]
-    fn each_scan_agrees_with_its_portable_twin() {
-        let (Some(avx2), mut rng) = (Avx2::detect(), fastrand::Rng::with_seed(1)) else { return };
-        for _ in 0..20_000 {
-            let bytes = crate::testing::sample(&mut rng, 700);
-            let (first, last, below) = (rng.usize(..=bytes.len()), rng.usize(..800), i16::MAX - rng.i16(0..) / 32);
-            assert_eq!(avx2.skip_low(&bytes, first, last, below), skip_low(&bytes, first, last, below));
-            assert_eq!(avx2.best_group(&bytes, first, last), best_group(&bytes, first, last));
-        }
-    }
 }

@@ -10,7 +10,9 @@ use twox_hash::XxHash3_64;
 use wide::{CmpGt, i16x8};
 
 #[cfg(target_arch = "x86_64")]
-use super::avx2::Avx2;
+use super::avx2::Vectors;
+#[cfg(target_arch = "aarch64")]
+use super::neon::Vectors;
 
 pub(crate) const RANK_SPAN: usize = 4;
 pub(crate) const HEIGHT_SPAN: usize = 64;
@@ -73,9 +75,9 @@ pub(crate) fn best_group(bytes: &[u8], first: usize, last: usize) -> i64 {
 /// Calls a scan with the widest vectors that the processor has.
 macro_rules! widest {
     ($scan:ident($($argument:expr),*)) => {{
-        #[cfg(target_arch = "x86_64")]
-        let result = Avx2::detect().map_or_else(|| $scan($($argument),*), |avx2| avx2.$scan($($argument),*));
-        #[cfg(not(target_arch = "x86_64"))]
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        let result = Vectors::detect().map_or_else(|| $scan($($argument),*), |vectors| vectors.$scan($($argument),*));
+        #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
         let result = $scan($($argument),*);
         result
     }};
@@ -163,4 +165,17 @@ impl<'a> Height<'a> {
 #[cfg(test)]
 pub(crate) fn naive_height(bytes: &[u8], position: usize) -> (i16, u64) {
     (rank(bytes, position), tie_break(bytes, position))
+}
+
+#[test]
+fn each_scan_agrees_with_its_portable_twin() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for _ in 0..20_000 {
+        let bytes = crate::testing::sample(&mut rng, 700);
+        let first = rng.usize(..=bytes.len());
+        let last = rng.usize(..800);
+        let below = i16::MAX - rng.i16(0..) / 32;
+        assert_eq!(widest!(skip_low(&bytes, first, last, below)), skip_low(&bytes, first, last, below));
+        assert_eq!(widest!(best_group(&bytes, first, last)), best_group(&bytes, first, last));
+    }
 }

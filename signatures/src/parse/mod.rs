@@ -6,4 +6,6 @@ pub(crate) mod coin;
 mod context;
 pub(crate) mod cuts;
 pub(crate) mod height;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 pub(crate) mod splice;

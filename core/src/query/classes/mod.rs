@@ -8,6 +8,8 @@
 //!
 //! Bytes outside ASCII fail that test. A class that has them is stored as its complement.
 
+#[cfg(target_arch = "aarch64")]
+mod neon;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -225,6 +227,10 @@ pub(super) fn scan(job: &Job<'_>) -> Option<usize> {
     if let Some(found) = x86::try_avx512(job).or_else(|| x86::try_avx2(job)) {
         return found;
     }
+    #[cfg(target_arch = "aarch64")]
+    if let Some(found) = neon::try_neon(job) {
+        return found;
+    }
     scan_portable(job)
 }
 
@@ -257,6 +263,8 @@ fn every_instruction_set_agrees_with_testing_each_offset() {
 
         let job = Job { probes: &probes, takes_non_ascii, last, bytes: &bytes };
         assert_eq!(scan_portable(&job), expected);
+        #[cfg(target_arch = "aarch64")]
+        assert_eq!(neon::try_neon(&job), Some(expected));
         #[cfg(target_arch = "x86_64")]
         for found in [x86::try_avx2(&job), x86::try_avx512(&job)].into_iter().flatten() {
             assert_eq!(found, expected);

@@ -194,6 +194,10 @@ pub(super) fn scan(job: &Job<'_>, out: &mut Passed) {
     if super::x86::try_avx512(job, out) || super::x86::try_avx2(job, out) {
         return;
     }
+    #[cfg(target_arch = "aarch64")]
+    if super::neon::try_neon(job, out) {
+        return;
+    }
     scan_portable(job, out);
 }
 
@@ -235,6 +239,8 @@ mod tests {
             });
             #[cfg(target_arch = "x86_64")]
             [super::super::x86::try_avx2, super::super::x86::try_avx512].into_iter().for_each(check);
+            #[cfg(target_arch = "aarch64")]
+            check(super::super::neon::try_neon);
         }
     }
 }

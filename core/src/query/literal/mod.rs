@@ -5,6 +5,8 @@
 //! folded and searched exactly. Both take time linear in the text.
 
 mod kernel;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
