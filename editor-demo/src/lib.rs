@@ -19,15 +19,24 @@ use clap::{ArgAction, CommandFactory, Parser, Subcommand};
 use sigrope::Indexing;
 use sigrope_find::{Settings, TROUBLE, complain};
 
+const EXAMPLES: &str = "Examples:
+  sigrope huge.log                   Open a file of any size at once; F1 lists the keys
+  sigrope --follow app.log           Watch a log grow; Alt-L shows only the lines that match
+  sigrope src                        Find and replace in all the files of a folder
+  sigrope --diff old.sql new.sql     See what has changed, and what has moved
+  sigrope find -i timeout logs       Print the matches, with ripgrep's flags
+  sigrope --store .sigrope index --in-place --watch .
+                                     Keep `sigrope --store .sigrope find` quick in a large tree";
+
 /// A terminal editor for huge files, with indexed search while you edit.
 #[derive(Parser)]
-#[command(name = "sigrope", version)]
+#[command(name = "sigrope", version, after_help = EXAMPLES)]
 struct Arguments {
     #[command(subcommand)]
     command: Option<Command>,
     #[command(flatten)]
     edit: edit::Arguments,
-    /// Compare two files of any size, and print a unified diff. The exit status is 1 if they differ
+    /// Compare two files of any size side by side. To a pipe, print a unified diff, and exit with 1 if they differ
     #[arg(long, num_args = 2, value_names = ["A", "B"], action = ArgAction::Set, conflicts_with = "paths")]
     diff: Vec<PathBuf>,
     #[command(flatten)]
@@ -54,13 +63,13 @@ struct Ripgrep {
 enum Command {
     /// Edit files in the terminal [default]
     Edit(edit::Arguments),
-    /// Load and index some files, then move large blocks while searching. Changes no file
+    /// See how fast it searches and moves text, on a generated log or your own files. Changes no file
     Demo(demo::Arguments),
     /// Print path:line:column:text for each match
     Find(Box<sigrope_find::Arguments>),
-    /// Bring a store up to date with some files, and mend it if it is damaged
+    /// Make later searches of some files quick, by bringing a store up to date. Mends a damaged store
     Index(sigrope_find::IndexArguments),
-    /// Verify every checksum and invariant of a store
+    /// Find out whether a store is damaged
     Check,
     /// Answer JSON-RPC 2.0 requests on standard input and output, one message a line
     Serve,
@@ -89,7 +98,9 @@ fn sigrope() -> anyhow::Result<ExitCode> {
         Arguments::command().error(ErrorKind::ArgumentConflict, "a command's own flags and paths come after it").exit();
     }
     if let [old, new] = &diff[..] {
-        return diff::run([old, new], &settings);
+        let is_shown = edit::has_terminal() && old.is_file() && new.is_file();
+        keep_budget(&settings);
+        return if is_shown { edit::compare([old, new], &edit, &settings) } else { diff::run([old, new], &settings) };
     }
     let is_search = matches!(command, Some(Command::Find(_) | Command::Index(_) | Command::Check));
     let settings = if is_search { settings.within_limits() } else { settings };

@@ -8,6 +8,7 @@ use ignore::types::{Types, TypesBuilder};
 use super::Workspace;
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
+use crate::document::Document;
 use crate::file;
 
 /// Which files a search is confined to. It needs the feature `paths`.
@@ -67,13 +68,17 @@ impl PathFilter {
             && !self.globs.matched(path, false).is_ignore()
             && !folders.any(|folder| self.globs.matched(folder, true).is_ignore())
     }
+
+    /// Whether a document's file passes. One without a file does if the filter only excludes.
+    pub fn passes_document(&self, document: &Document) -> bool {
+        document.path().map_or(self.only_excludes, |path| self.passes(path))
+    }
 }
 
 impl Workspace {
-    /// The documents whose files pass, in order, for [`Query::in_documents`](crate::Query::in_documents). One without a
-    /// file passes if the filter only excludes. O(documents).
+    /// The documents that [pass](PathFilter::passes_document), in order, for
+    /// [`Query::in_documents`](crate::Query::in_documents). O(documents).
     pub fn documents_in(&self, filter: &PathFilter) -> impl Iterator<Item = DocId> {
-        let passes = |path: Option<&Path>| path.map_or(filter.only_excludes, |path| filter.passes(path));
-        self.documents().filter(move |(_, document)| passes(document.path())).map(|(doc, _)| doc)
+        self.documents().filter(|(_, document)| filter.passes_document(document)).map(|(doc, _)| doc)
     }
 }

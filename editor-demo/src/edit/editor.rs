@@ -14,11 +14,13 @@ use ratatui::layout::{Position, Rect};
 use ratatui::{Frame, Terminal};
 use sigrope::{DocId, Error, Indexing, Options, ReadText, Result, Slice, Text, Workspace};
 
+use super::commands::compare::Comparison;
 use super::commands::completion::Completions;
 use super::commands::dialog::Dialog;
 use super::commands::editing::Split;
 use super::commands::files::Preview;
 use super::commands::following::Following;
+use super::commands::highlights::Highlights;
 use super::commands::large::{Large, Policy};
 use super::commands::outside::Outside;
 use super::commands::places::Place;
@@ -120,6 +122,10 @@ pub(crate) struct Editor {
     /// What is yet to be offered to the system's clipboard.
     pub(super) copied: Option<Vec<u8>>,
     pub(super) search: Search,
+    pub(super) highlights: Highlights,
+    pub(super) comparison: Option<Comparison>,
+    /// The files that are to be compared once they are open.
+    pub(super) awaited_comparison: Option<[PathBuf; 2]>,
     pub(super) shared_steps: Vec<SharedStep>,
     pub(super) finder: Finder,
     pub(super) colourer: Colourer,
@@ -189,6 +195,9 @@ impl Editor {
             clipboard: Text::new(),
             copied: None,
             search: Search::default(),
+            highlights: Highlights::default(),
+            comparison: None,
+            awaited_comparison: None,
             shared_steps: Vec::new(),
             finder: Finder::start(settings.memory)?,
             colourer: Colourer::start()?,
@@ -275,7 +284,8 @@ impl Editor {
     /// Changes the view by looking at its text.
     pub(super) fn with_view<T>(&mut self, change: impl FnOnce(&mut View, Slice<'_>) -> Result<T>) -> Result<T> {
         let (mut view, text) = (self.view(), self.text()?);
-        view.set_format(self.format);
+        // The two sides of a comparison have to keep in step, so they are never wrapped.
+        view.set_format(Format { wraps: self.format.wraps && self.comparison().is_none(), ..self.format });
         let outcome = view.fit(text).and_then(|()| change(&mut view, text));
         *self.view_mut() = view;
         outcome
@@ -407,8 +417,14 @@ impl Editor {
     /// The bytes of the rows. Those that have little between them are joined.
     fn visible_ranges(&self) -> Vec<Range<u64>> {
         const LITTLE: u64 = 1024;
-        let near = |above: &Row, below: &Row| below.range().start <= above.range().end + LITTLE;
-        self.rows.chunk_by(near).map(|rows| rows[0].range().start..rows[rows.len() - 1].range().end).collect()
+        let rows: Vec<Range<u64>> = self.lines_on_screen().map(Row::range).collect();
+        let near = |above: &Range<u64>, below: &Range<u64>| below.start <= above.end + LITTLE;
+        rows.chunk_by(near).map(|rows| rows[0].start..rows[rows.len() - 1].end).collect()
+    }
+
+    /// The rows that have a part of the text.
+    pub(super) fn lines_on_screen(&self) -> impl DoubleEndedIterator<Item = &Row> {
+        self.rows.iter().filter(|row| !row.is_gap())
     }
 
     fn take_colours(&mut self, answer: syntax::Answer) {
@@ -435,6 +451,9 @@ impl Editor {
         let height = self.regions.text.height;
         let is_filtered = self.filter().is_some();
         let rows = self.with_view(|view, text| view.rows(text, if is_filtered { 0 } else { height.into() }))?;
+        if self.comparison().is_some() && !rows.is_empty() {
+            return self.compared_rows(height.into());
+        }
         self.filter().map_or(Ok(rows), |filter| filter.rows(self.text()?, height.into(), self.format))
     }
 
@@ -454,6 +473,7 @@ impl Editor {
             Vec::new()
         });
         self.ask_for_colours();
+        self.find_highlights(&self.visible_ranges());
         if self.preview.is_some() && self.ahead().is_none() {
             self.search.highlights.clear();
         } else if let Err(error) = self.scout().and_then(|()| self.send_view_request()) {

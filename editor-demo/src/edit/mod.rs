@@ -36,6 +36,7 @@ use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
 
 use self::commands::large::{LARGE, Policy};
+use self::commands::places::Place;
 pub(crate) use self::editor::{Editor, Reading};
 #[cfg(feature = "internals")]
 pub use self::terminal::with_terminal;
@@ -59,10 +60,10 @@ pub(crate) struct Arguments {
     /// Show ANSI colour sequences as colours
     #[arg(short = 'R', long)]
     ansi: bool,
-    /// Copy a file of 256 MiB or more too, instead of using it where it lies
+    /// Copy even a file of 256 MiB or more, so that the text and its undo survive if another program overwrites it
     #[arg(long)]
     copy: bool,
-    /// Keep no index of such a file in the user's cache
+    /// Leave nothing about such a file in your cache folder; the next start then reads it again
     #[arg(long)]
     no_cache: bool,
     /// The least length of a file that is used where it lies
@@ -76,16 +77,33 @@ pub(crate) struct Arguments {
     parse_syntax: bool,
 }
 
+pub(crate) fn has_terminal() -> bool {
+    io::stdout().is_terminal() && terminal::has_keyboard()
+}
+
 pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode> {
     #[cfg(feature = "syntax")]
     if arguments.parse_syntax {
         return syntax::serve().map(|()| ExitCode::SUCCESS);
     }
-    ensure!(
-        io::stdout().is_terminal() && terminal::has_keyboard(),
-        "the editor needs a terminal; without one, try `sigrope demo` or `sigrope find`"
-    );
-    let mut targets = commands::places::targets(&arguments.paths);
+    edit(commands::places::targets(&arguments.paths), None, arguments, settings)
+}
+
+/// Opens two files side by side.
+pub(crate) fn compare(paths: [&Path; 2], arguments: &Arguments, settings: &Settings) -> Result<ExitCode> {
+    let compared = [sigrope_find::absolute(paths[0])?, sigrope_find::absolute(paths[1])?];
+    // The first to be read is shown meanwhile, and the second is the one that can be edited.
+    let targets = compared.iter().rev().map(|path| (path.clone(), None)).collect();
+    edit(targets, Some(compared), arguments, settings)
+}
+
+fn edit(
+    mut targets: Vec<(PathBuf, Option<Place>)>,
+    compared: Option<[PathBuf; 2]>,
+    arguments: &Arguments,
+    settings: &Settings,
+) -> Result<ExitCode> {
+    ensure!(has_terminal(), "the editor needs a terminal; without one, try `sigrope demo` or `sigrope find`");
     let names_input = targets.extract_if(.., |(path, _)| path == Path::new("-")).count() > 0;
     let reads_input = names_input || targets.is_empty() && grep_cli::is_readable_stdin();
     ensure!(!names_input || !io::stdin().is_terminal(), "`-` needs piped input, as in `make 2>&1 | sigrope -`");
@@ -105,13 +123,14 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
     if reads_input {
         editor.follow_pipe(io::stdin(), "standard input")?;
     }
+    compared.into_iter().for_each(|paths| editor.expect_comparison(paths));
     targets.iter().for_each(|(path, place)| editor.expect_place(path, *place));
     match workers::keeper::usual_folder() {
         Some(folder) => editor.start_rescuing(folder, &paths)?,
         None => editor.complain("Unsaved work is not being rescued: neither XDG_STATE_HOME nor HOME is set"),
     }
     editor.start_watching(&paths)?;
-    let edit = || -> Result<()> {
+    let interact = || -> Result<()> {
         let takeover = terminal::Takeover::begin(listener, editor.messenger())?;
         // Dropping it would panic if the terminal has gone, and the takeover shows the cursor again anyway.
         let blank = || Terminal::new(CrosstermBackend::new(io::BufWriter::new(io::stdout()))).map(ManuallyDrop::new);
@@ -130,7 +149,7 @@ pub(crate) fn run(arguments: &Arguments, settings: &Settings) -> Result<ExitCode
         Ok(())
     };
     // Whatever has ended the editor, unsaved work is kept.
-    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(edit));
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(interact));
     let kept = editor.finish();
     let has_failed = kept.is_err();
     kept.unwrap_or_else(|error| vec![error.to_string()]).iter().for_each(|news| sigrope_find::complain(news));

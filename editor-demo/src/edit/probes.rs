@@ -14,7 +14,9 @@ impl Editor {
     /// The same, but for the rest of a large file.
     pub(crate) fn is_settled_so_far(&self) -> bool {
         let is_drawn = self.is_highlighted() && self.search.is_answered && self.colourer.is_current();
-        self.loaders.is_empty() && self.task.is_none() && is_drawn && !self.is_picking()
+        let is_compared = self.comparison.as_ref().is_none_or(|comparison| comparison.is_current());
+        let has_errand = self.is_picking() || self.awaits_glimpse() || !is_compared;
+        self.loaders.is_empty() && self.task.is_none() && is_drawn && !has_errand
     }
 
     pub(crate) fn is_highlighted(&self) -> bool {

@@ -1,14 +1,17 @@
 //! The screen, on ratatui's test backend.
 
 mod bytes;
+mod comparing;
 mod editing;
 mod large;
 mod logs;
 mod moving;
 mod outside;
+mod past;
 mod replacing;
 mod saving;
 mod searching;
+mod stacks;
 #[cfg(feature = "syntax")]
 mod syntax;
 

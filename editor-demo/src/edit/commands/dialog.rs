@@ -4,9 +4,12 @@ use std::path::PathBuf;
 
 use sigrope::{DocId, Encoding, ReadText, Rescued, Result};
 
+use super::compare::Side;
 use super::completion::{self, Completions};
-use super::picker::Picker;
+use super::past::PastList;
+use super::picker::{Choice, Picker};
 use super::places::{self, Place};
+use super::review::ReviewList;
 use super::saving::Then;
 use crate::edit::editor::Editor;
 use crate::edit::input::field::Field;
@@ -18,6 +21,8 @@ pub(crate) enum Dialog {
     Prompt(Purpose, Field),
     Question(String, Question),
     Picker(Picker),
+    Past(Box<PastList>),
+    Review(Box<ReviewList>),
     /// Holds the index of the first visible line.
     Help(usize),
 }
@@ -30,6 +35,8 @@ pub(crate) enum Purpose {
     SaveAs(Then),
     /// Those that pass the filter.
     SaveLines,
+    Confine,
+    Pipe,
 }
 
 pub(crate) enum Question {
@@ -49,6 +56,8 @@ impl Purpose {
             Self::Reopen => "Read again in encoding (such as gbk, latin1, utf-16be): ",
             Self::SaveAs(_) => "Save as: ",
             Self::SaveLines => "Save the filtered lines as: ",
+            Self::Confine => "Find only in (such as *.rs !tests/ or rust): ",
+            Self::Pipe => "Send through the command: ",
         }
     }
 }
@@ -59,11 +68,11 @@ impl Question {
             Self::Quit if has_lost_work => "Y save  N discard  K keep the edits  Esc cancel",
             Self::Quit if has_store => "Y save  N discard  K keep in the store  Esc cancel",
             Self::Quit | Self::Close(_) => "Y save  N discard  Esc cancel",
-            Self::Overwrite(.., Then::Quit) => "Y overwrite  N skip  Esc cancel",
+            Self::Overwrite(.., Then::Quit | Then::SaveNext) => "Y overwrite  N skip  Esc cancel",
             Self::Overwrite(..) => "Y overwrite  N cancel",
-            Self::UseUtf8(.., Then::Quit) => "Y save as UTF-8  N skip  Esc cancel",
+            Self::UseUtf8(.., Then::Quit | Then::SaveNext) => "Y save as UTF-8  N skip  Esc cancel",
             Self::UseUtf8(..) => "Y save as UTF-8  N cancel",
-            Self::MakeFolder(.., Then::Quit) => "Y make it  N skip  Esc cancel",
+            Self::MakeFolder(.., Then::Quit | Then::SaveNext) => "Y make it  N skip  Esc cancel",
             Self::MakeFolder(..) => "Y make it  N cancel",
             Self::Restore { has_more: true, .. } => "Y restore  A restore all  N discard  Esc later",
             Self::Restore { .. } => "Y restore  N discard  Esc later",
@@ -72,7 +81,7 @@ impl Question {
 }
 
 /// Moves an index in a list by a key.
-fn moved(index: usize, motion: Motion, len: usize) -> Option<usize> {
+pub(super) fn moved(index: usize, motion: Motion, len: usize) -> Option<usize> {
     let by = match motion {
         Motion::Up => -1,
         Motion::Down => 1,
@@ -111,6 +120,17 @@ impl Editor {
                     None => return Ok(()),
                 }
             }
+            (Dialog::Past(list), _) => {
+                if !self.obey_past(list, command)? {
+                    return Ok(());
+                }
+            }
+            (Dialog::Review(_), Command::Enter) => {
+                let Dialog::Review(list) = dialog else { return Ok(()) };
+                return self.finish_review(*list);
+            }
+            (Dialog::Review(list), _) => list.obey(command)?,
+            (Dialog::Prompt(Purpose::Confine, field), Command::Enter) => return self.confine(&field.text),
             (Dialog::Prompt(purpose, field), Command::Enter) if !field.text.is_empty() => {
                 return self.submit(*purpose, &field.text);
             }
@@ -125,14 +145,14 @@ impl Editor {
                 self.completions = Some(stepped.unwrap_or_else(|| Completions::begin(&self.folder, field)));
             }
             (Dialog::Prompt(_, field), _) => _ = field.obey(command),
-            (Dialog::Picker(picker), Command::Enter) => match picker.choice() {
-                Some(doc) if picker.joins => return self.join(doc),
-                Some(doc) => {
-                    self.show(doc);
-                    return Ok(());
+            (Dialog::Picker(picker), Command::Enter) => {
+                if let Some(doc) = picker.picked() {
+                    return self.take_picked(picker.choice, doc);
                 }
-                None => {}
-            },
+            }
+            (Dialog::Picker(Picker { choice: Choice::Unsaved, .. }), Command::Save) => {
+                return self.save_all(Then::SaveNext);
+            }
             (Dialog::Picker(picker), _) => {
                 if motion.is_some() {
                     picker.rank_all();
@@ -151,6 +171,16 @@ impl Editor {
         Ok(())
     }
 
+    fn take_picked(&mut self, choice: Choice, doc: DocId) -> Result<()> {
+        match choice {
+            Choice::Show | Choice::Unsaved => self.show(doc),
+            Choice::Join => self.join(doc)?,
+            Choice::Compare if Some(doc) == self.current => self.compare_with(Side::Saved),
+            Choice::Compare => self.compare_with(Side::Document(doc)),
+        }
+        Ok(())
+    }
+
     fn submit(&mut self, purpose: Purpose, text: &str) -> Result<()> {
         let path = completion::expanded(&self.folder, text);
         match (purpose, self.current) {
@@ -165,6 +195,8 @@ impl Editor {
             (Purpose::SaveLines, _) => self.extract(Some(path)),
             (Purpose::Reopen, doc) => doc.map_or(Ok(()), |doc| self.reload_as(doc, Some(text.parse()?))),
             (Purpose::GoTo, _) => self.go_to(text),
+            (Purpose::Confine, _) => self.confine(text),
+            (Purpose::Pipe, doc) => doc.map_or(Ok(()), |doc| self.pipe_selection(doc, text)),
         }
     }
 
@@ -197,7 +229,7 @@ impl Editor {
         let Dialog::Question(text, question) = dialog else { return Ok(()) };
         let letter = if let Command::Type(letter) = command { letter.to_ascii_lowercase() } else { ' ' };
         match (letter, question) {
-            ('y', Question::Quit) => self.save_all_and_quit()?,
+            ('y', Question::Quit) => self.save_all(Then::Quit)?,
             ('k', Question::Quit) if self.store.is_some() || self.has_lost_work() => self.is_done = true,
             ('n', Question::Quit) => {
                 self.is_done = true;
@@ -213,10 +245,10 @@ impl Editor {
             ('y', Question::MakeFolder(folder, doc, path, then)) => self.make_folder(folder, doc, path, then)?,
             (
                 'n' | 's',
-                Question::Overwrite(doc, _, Then::Quit)
-                | Question::UseUtf8(doc, _, Then::Quit)
-                | Question::MakeFolder(_, doc, _, Then::Quit),
-            ) => self.skip(doc, None)?,
+                Question::Overwrite(doc, _, then)
+                | Question::UseUtf8(doc, _, then)
+                | Question::MakeFolder(_, doc, _, then),
+            ) if then.saves_all() => self.skip(doc, None, then)?,
             ('y', Question::Restore { work, .. }) => self.restore(work)?,
             ('a', Question::Restore { work, has_more: true }) => {
                 self.take_all_offers();

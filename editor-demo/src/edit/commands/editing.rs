@@ -115,15 +115,21 @@ impl Editor {
         if range.is_empty() {
             return Ok(());
         }
-        self.clipboard = text.slice(range.clone())?.to_text()?;
-        self.copied = (self.clipboard.len() <= LONGEST_SHARED).then(|| self.clipboard.to_vec()).transpose()?;
+        self.offer_copy(text.slice(range.clone())?.to_text()?, if cuts { "Cut" } else { "Copied" })?;
         if cuts {
             self.change(|document| document.replace_with_text(range.clone(), &Text::new()).map(|()| range.start))?;
         } else if view.has_mark() {
             self.view_mut().deselect();
         }
+        Ok(())
+    }
+
+    /// Puts a text on the clipboard, and says so.
+    pub(super) fn offer_copy(&mut self, text: Text, verb: &str) -> Result<()> {
+        self.copied = (text.len() <= LONGEST_SHARED).then(|| text.to_vec()).transpose()?;
         let limit = if self.copied.is_some() { "" } else { " for Ctrl-V here; too much for the terminal's clipboard" };
-        self.say(format!("{} {}{limit}", if cuts { "Cut" } else { "Copied" }, HumanBytes(self.clipboard.len())));
+        self.say(format!("{verb} {}{limit}", HumanBytes(text.len())));
+        self.clipboard = text;
         Ok(())
     }
 

@@ -362,7 +362,8 @@ impl Editor {
         _ = self.leave_window();
         self.forget_large(doc);
         if self.current == Some(doc) {
-            (self.current, self.search.filter) = (self.neighbour(false).filter(|&other| other != doc), None);
+            self.current = self.neighbour(false).filter(|&other| other != doc);
+            self.search.drop_filter();
         }
         self.workspace.close(doc)?;
         self.following.forget(doc);

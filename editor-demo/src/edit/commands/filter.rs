@@ -2,10 +2,13 @@
 
 use std::path::PathBuf;
 
-use sigrope::{DocId, Keep, ReadText, Result, Slice};
+use indicatif::HumanCount;
+use sigrope::{DocId, Keep, Query, ReadText, Result, Slice};
 
 use super::dialog::{Dialog, Purpose};
+use super::pattern::Pattern;
 use super::saving::Then;
+use super::search::Search;
 use super::tasks::Work;
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::input::field::Field;
@@ -14,10 +17,16 @@ use crate::edit::view::layout::{self, Along, Format, Row};
 use crate::edit::view::{Lines, Motion, View, shown_line, wrap};
 use crate::edit::workers::finder::Jump;
 use crate::edit::workers::plain;
-use crate::edit::workers::sifter::{self, Page};
+use crate::edit::workers::sifter::{self, Page, Rules, Test};
+
+const MOST_CONTEXT: u64 = 99;
 
 pub(crate) struct Filter {
     pub keep: Keep,
+    /// The filters that a line must pass too, the oldest first.
+    pub kept: Vec<(Pattern, Test)>,
+    pub context: u64,
+    pub entries: bool,
     /// The lines on the screen. They stay until the finder has found others.
     pub page: Page,
     /// How many columns the user has scrolled to the right.
@@ -26,7 +35,43 @@ pub(crate) struct Filter {
     pub start: (DocId, View),
 }
 
+impl Search {
+    /// While nothing is typed on top of the kept filters, the last of those is the search's query.
+    fn shows_last_kept(&self) -> bool {
+        self.pattern.text.is_empty() && self.selection.is_none()
+    }
+
+    pub(super) fn rules(&self) -> Option<Rules> {
+        let Filter { keep, kept, context, entries, .. } = self.filter.as_ref()?;
+        let mut also: Vec<Test> = kept.iter().map(|(_, test)| test.clone()).collect();
+        let keep = also.pop_if(|_| self.shows_last_kept()).map_or(*keep, |test| test.keep);
+        Some(Rules { keep, also, context: *context, entries: *entries })
+    }
+
+    /// Takes the last kept filter back into the bar, if that is empty. Returns whether it did.
+    fn unstack(&mut self) -> bool {
+        let is_empty = self.shows_last_kept();
+        let Some(filter) = self.filter.as_mut().filter(|_| is_empty) else { return false };
+        let Some((pattern, test)) = filter.kept.pop() else { return false };
+        filter.keep = test.keep;
+        self.set_pattern(pattern);
+        true
+    }
+
+    /// The search goes on with the last pattern.
+    pub(crate) fn drop_filter(&mut self) {
+        self.unstack();
+        if self.filter.take().is_some() {
+            self.tally = None;
+        }
+    }
+}
+
 impl Filter {
+    pub(super) fn last_kept_query(&self) -> Option<Query> {
+        self.kept.last().map(|(_, test)| Query::clone(&test.query))
+    }
+
     /// Lays out the page. If its lines are wrapped and do not fit, the first ones give way to the chosen one.
     pub(crate) fn rows(&self, text: Slice<'_>, height: usize, format: Format) -> Result<Vec<Row>> {
         // The text may have changed since the page was found.
@@ -97,8 +142,17 @@ impl Editor {
         let Some(doc) = self.current else { return Ok(false) };
         match command {
             Command::Filter(keep) => return self.toggle_filter(doc, keep).map(|()| true),
-            Command::Replace | Command::List | Command::FindSelection => self.search.filter = None,
-            Command::Extract if self.filter().is_none() => self.say("Alt-L first, to choose the lines"),
+            Command::Replace | Command::List | Command::FindSelection => self.search.drop_filter(),
+            Command::Extract | Command::RemoveLines | Command::Stack | Command::Context { .. } | Command::Entries
+                if self.filter().is_none() =>
+            {
+                self.say("Alt-L first, to choose the lines");
+                return Ok(true);
+            }
+            Command::Delete(Motion::Left) if self.focus == Focus::Pattern && self.search.unstack() => {
+                self.search.rebuild_query();
+                return Ok(true);
+            }
             _ => {}
         }
         let Some(filter) = self.filter() else { return Ok(false) };
@@ -113,6 +167,9 @@ impl Editor {
             (_, Some(Motion::PageDown)) => self.move_in_filter(page),
             (_, Some(Motion::PageUp)) => self.move_in_filter(-page),
             (Command::Extract, _) => self.extract(None)?,
+            (Command::RemoveLines, _) => self.remove_lines(doc)?,
+            (Command::Stack, _) => self.stack_filter(),
+            (Command::Context { .. } | Command::Entries, _) => self.change_surroundings(command),
             (Command::SaveAs, _) => self.dialog = Some(Dialog::Prompt(Purpose::SaveLines, Field::default())),
             (Command::Enter | Command::Escape | Command::Tab, _) if in_bar => self.focus = Focus::Text,
             _ if in_bar => return Ok(false),
@@ -141,7 +198,9 @@ impl Editor {
 
     fn toggle_filter(&mut self, doc: DocId, keep: Keep) -> Result<()> {
         match &mut self.search.filter {
-            Some(filter) if filter.keep == keep => self.leave_filter(),
+            Some(filter) if filter.keep == keep && (filter.kept.is_empty() || self.focus == Focus::Text) => {
+                self.leave_filter()
+            }
             Some(filter) => filter.keep = keep,
             None => {
                 // Typing the pattern has moved the cursor, perhaps from the end of a log.
@@ -154,7 +213,9 @@ impl Editor {
                 }
                 self.view_mut().deselect();
                 let search = &mut self.search;
-                search.filter = Some(Filter { keep, page: Page::default(), left: 0, start });
+                let page = Page::default();
+                search.filter =
+                    Some(Filter { keep, kept: Vec::new(), context: 0, entries: false, page, left: 0, start });
                 (search.has_replacement, search.has_list, search.start) = (false, false, None);
                 self.focus = if self.focus == Focus::Pattern { Focus::Pattern } else { Focus::Text };
             }
@@ -163,13 +224,64 @@ impl Editor {
         Ok(())
     }
 
+    fn stack_filter(&mut self) {
+        self.focus = Focus::Pattern;
+        let search = &mut self.search;
+        if search.error.is_some() || search.pattern.text.is_empty() {
+            return self.say("Type a pattern first");
+        }
+        search.remember_pattern();
+        let pattern = search.typed_pattern();
+        let Some((filter, query)) = search.filter.as_mut().zip(search.query.clone()) else { return };
+        filter.kept.push((pattern, Test { query, keep: filter.keep }));
+        filter.keep = Keep::Matching;
+        search.pattern = Field::default();
+        search.rebuild_query();
+    }
+
+    fn change_surroundings(&mut self, command: Command) {
+        let Some(filter) = &mut self.search.filter else { return };
+        match command {
+            Command::Context { more: true } => filter.context = MOST_CONTEXT.min(filter.context + 1),
+            Command::Context { more: false } => filter.context = filter.context.saturating_sub(1),
+            _ => filter.entries ^= true,
+        }
+        let remark = match (command, filter.entries) {
+            (Command::Entries, true) => "Indented lines stay with the line before them".into(),
+            (Command::Entries, false) => "Each line passes by itself".into(),
+            _ => format!("Lines of context: {}", filter.context),
+        };
+        self.say(remark);
+    }
+
+    fn remove_lines(&mut self, doc: DocId) -> Result<()> {
+        let Some((rules, query)) = self.search.rules().zip(self.search.query.clone()) else { return Ok(()) };
+        if self.archives.contains(&doc) {
+            self.refuses_edits();
+            return Ok(());
+        }
+        self.begin_on_matches(Some(doc), move |snapshot, cancel| {
+            let removal = sifter::lines(&snapshot, doc, &query, &rules, cancel).and_then(|mut it| it.plan_removal());
+            Box::new(move |editor| {
+                let removal = removal?;
+                editor.leave_filter();
+                editor.search.close();
+                editor.focus = Focus::Text;
+                let count = editor.keeping_cursor(|workspace| workspace.apply_removal(removal))?;
+                editor.session.touch();
+                let lines = if count == 1 { "line" } else { "lines" };
+                editor.say(format!("Removed {} {lines}; Ctrl-Z takes that back", HumanCount(count)));
+                Ok(())
+            })
+        })
+    }
+
     fn leave_filter(&mut self) {
-        if let Some(Filter { start: (doc, view), .. }) = self.search.filter.take()
-            && self.current == Some(doc)
-        {
+        let start = self.search.filter.as_ref().map(|filter| filter.start.clone());
+        self.search.drop_filter();
+        if let Some((_, view)) = start.filter(|(doc, _)| self.current == Some(*doc)) {
             *self.view_mut() = view;
         }
-        self.search.tally = None;
     }
 
     /// Turns of the wheel add up while the finder is at work.
@@ -185,14 +297,14 @@ impl Editor {
     /// Copies all the lines that pass to a new document, and saves that if there is a path.
     pub(super) fn extract(&mut self, path: Option<PathBuf>) -> Result<()> {
         let Some((doc, query)) = self.current.zip(self.search.query.clone()) else { return Ok(()) };
-        let Some(keep) = self.filter().map(|filter| filter.keep) else { return Ok(()) };
+        let Some(rules) = self.search.rules() else { return Ok(()) };
         let is_plain = self.searches_plain_text();
         let memory = self.finder.memory;
         let (snapshot, name) = (self.workspace.snapshot()?, format!("lines of {}", self.name(doc)));
         self.begin(Work::Reloading, move |cancel| {
             let text = match is_plain {
-                true => plain::passing_lines(&snapshot, doc, &query, keep, memory, cancel),
-                false => sifter::lines(&snapshot, doc, &query, keep, cancel).and_then(|mut filter| filter.to_text()),
+                true => plain::passing_lines(&snapshot, doc, &query, &rules, memory, cancel),
+                false => sifter::lines(&snapshot, doc, &query, &rules, cancel).and_then(|mut filter| filter.to_text()),
             };
             Box::new(move |editor| {
                 let text = text?;

@@ -1,20 +1,26 @@
 //! Dispatching each event to its handler.
 
+pub(crate) mod compare;
 pub(crate) mod completion;
+pub(crate) mod confinement;
 pub(crate) mod dialog;
 pub(crate) mod editing;
 pub(crate) mod files;
 pub(crate) mod filter;
 pub(crate) mod following;
+pub(crate) mod highlights;
 mod indent;
 pub(crate) mod large;
 mod mouse;
 pub(crate) mod outside;
-mod pattern;
+pub(crate) mod past;
+pub(crate) mod pattern;
 pub(crate) mod picker;
+mod pipe;
 pub(crate) mod places;
 mod replace;
 pub(crate) mod rescue;
+pub(crate) mod review;
 pub(crate) mod saving;
 pub(crate) mod search;
 pub(crate) mod session;
@@ -25,6 +31,7 @@ use crossterm::event::Event;
 use sigrope::{Error, ReadText, Result, Text};
 
 use self::dialog::{Dialog, Purpose, Question};
+use self::picker::Choice;
 use self::saving::Then;
 use super::editor::{Editor, Focus};
 use super::input::field::Field;
@@ -69,7 +76,9 @@ impl Editor {
         let command = if command == Command::Outdent && is_in_bar { Command::Tab } else { command };
         if let Some(dialog) = self.dialog.take() {
             return self.obey_dialog(dialog, command);
-        } else if self.obey_filter(command)? || self.obey_search(command)? || command.edits() && self.refuses_edits() {
+        }
+        let is_taken = self.obey_filter(command)? || self.obey_comparison(command)? || self.obey_search(command)?;
+        if is_taken || command.edits() && self.refuses_edits() {
             return Ok(());
         }
         if !matches!(
@@ -101,6 +110,7 @@ impl Editor {
             (Command::Escape, _) if self.view_mut().deselect() => {}
             (Command::Escape, _) if self.search.is_open => self.search.close(),
             (Command::Escape, _) if !self.loaders.is_empty() => self.cancel_loading(),
+            (Command::Escape, _) => self.comparison = None,
             (Command::Follow, Some(doc)) => self.toggle_following(doc)?,
             (Command::Wrap, _) => {
                 self.format.wraps ^= true;
@@ -119,7 +129,12 @@ impl Editor {
             (Command::Open, _) => self.dialog = prompt(Purpose::Open),
             (Command::SaveAs, _) => self.dialog = prompt(Purpose::SaveAs(Then::GoOn)),
             (Command::Help, _) => self.dialog = Some(Dialog::Help(0)),
-            (Command::Pick | Command::Join, _) => self.open_picker(command == Command::Join),
+            (Command::Pipe, _) => self.dialog = prompt(Purpose::Pipe),
+            (Command::Pick, _) => self.open_picker(Choice::Show),
+            (Command::Join, _) => self.open_picker(Choice::Join),
+            (Command::Compare, _) => self.open_picker(Choice::Compare),
+            (Command::PickUnsaved, _) if self.unsaved().next().is_none() => self.say("Nothing is unsaved"),
+            (Command::PickUnsaved, _) => self.open_picker(Choice::Unsaved),
             (Command::Switch { forwards }, _) => self.neighbour(forwards).into_iter().for_each(|doc| self.show(doc)),
             (Command::New, _) => self.add_unwritten(Text::new(), "untitled".into()).map(|doc| self.show(doc))?,
             (Command::Save, Some(doc)) => self.save(doc, Then::GoOn)?,

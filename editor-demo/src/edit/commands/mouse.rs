@@ -36,6 +36,8 @@ impl Editor {
         match kind {
             MouseEventKind::ScrollUp if self.filter().is_some() => self.move_in_filter(-3),
             MouseEventKind::ScrollDown if self.filter().is_some() => self.move_in_filter(3),
+            MouseEventKind::ScrollUp if self.comparison().is_some() => self.scroll_comparison(-3)?,
+            MouseEventKind::ScrollDown if self.comparison().is_some() => self.scroll_comparison(3)?,
             MouseEventKind::ScrollUp => self.view_mut().scroll(-3),
             MouseEventKind::ScrollDown if self.shows_growing_end() => self.place_cursor(self.text()?.len()),
             MouseEventKind::ScrollDown => self.view_mut().scroll(3),
@@ -52,7 +54,8 @@ impl Editor {
             _ if is_click && row < text.bottom() || is_drag => {
                 // Keys in the same burst may have changed the text since it was laid out.
                 self.rows = self.visible_rows()?;
-                let clicked = self.rows.get(usize::from(row)).or(self.rows.last());
+                let (above, below) = self.rows.split_at(self.rows.len().min(usize::from(row) + 1));
+                let clicked = above.iter().rev().chain(below).find(|row| !row.is_gap());
                 let Some(offset) = clicked.map(|row| row.offset_at(column.saturating_sub(text.x).into())) else {
                     return Ok(());
                 };

@@ -13,8 +13,19 @@ use crate::edit::input::field::Field;
 /// So many names are ranked for one frame, which takes about 4 ms.
 const BATCH: usize = 8192;
 
+/// What a document is picked for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Choice {
+    Show,
+    /// To show it, from among the unsaved ones.
+    Unsaved,
+    Join,
+    /// The current document stands for its saved text.
+    Compare,
+}
+
 pub(crate) struct Picker {
-    pub joins: bool,
+    pub choice: Choice,
     pub filter: Field,
     /// Every document with its name, and where the last part of that starts, in characters.
     all: Vec<(DocId, Utf32String, usize)>,
@@ -34,7 +45,7 @@ impl Picker {
         self.ranked.clear();
     }
 
-    pub(crate) fn choice(&mut self) -> Option<DocId> {
+    pub(crate) fn picked(&mut self) -> Option<DocId> {
         self.rank_all();
         self.passed.get(self.chosen).copied()
     }
@@ -74,8 +85,12 @@ impl Editor {
         matches!(&self.dialog, Some(Dialog::Picker(picker)) if picker.looked_at < picker.all.len())
     }
 
-    pub(crate) fn open_picker(&mut self, joins: bool) {
-        let others = self.workspace.documents().filter(|&(doc, _)| !joins || Some(doc) != self.current);
+    pub(crate) fn open_picker(&mut self, choice: Choice) {
+        let others = self.workspace.documents().filter(|&(doc, _)| match choice {
+            Choice::Show | Choice::Compare => true,
+            Choice::Unsaved => self.is_unsaved(doc),
+            Choice::Join => Some(doc) != self.current,
+        });
         let entry = |(doc, document): (DocId, &sigrope::Document)| {
             let path = document.path().map(|path| path.strip_prefix(&self.folder).unwrap_or(path).to_string_lossy());
             let name = path.unwrap_or_else(|| self.name(doc).into());
@@ -85,7 +100,7 @@ impl Editor {
             (doc, name, start)
         };
         let mut picker = Picker {
-            joins,
+            choice,
             filter: Field::default(),
             all: others.map(entry).collect(),
             passed: Vec::new(),

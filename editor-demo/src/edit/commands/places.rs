@@ -53,7 +53,9 @@ fn exists(path: &Path) -> bool {
 /// The path before its last colon, and what comes after that.
 fn split_at_colon(path: &Path) -> Option<(&Path, &[u8])> {
     let bytes = path.as_os_str().as_encoded_bytes();
-    let at = memchr::memrchr(b':', bytes).filter(|&at| at > 0 && bytes[at - 1] != b'/')?;
+    let follows_name = |&at: &usize| at > 0 && !std::path::is_separator(bytes[at - 1].into());
+    let is_of_drive = |&at: &usize| cfg!(windows) && at == 1;
+    let at = memchr::memrchr(b':', bytes).filter(follows_name).filter(|at| !is_of_drive(at))?;
     #[cfg(unix)]
     let start = <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(&bytes[..at]);
     #[cfg(not(unix))]
@@ -133,4 +135,13 @@ impl Editor {
         self.views.entry(doc).or_default().go(offset, false);
         Ok(())
     }
+}
+
+#[cfg(windows)]
+#[test]
+fn the_colon_of_a_drive_starts_no_place() {
+    let place = |line, column| Some(Place { line, column, is_printed: true });
+    assert_eq!(split(Path::new(r"Q:\src\a.rs:12:5")), (r"Q:\src\a.rs".into(), place(12, 5)));
+    assert_eq!(split(Path::new("Q:12:5")), ("Q:12".into(), place(5, 1)));
+    assert_eq!(split(Path::new("Q:")), ("Q:".into(), None));
 }

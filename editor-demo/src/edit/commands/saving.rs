@@ -21,7 +21,16 @@ const MOST_LISTED: usize = 5;
 pub(crate) enum Then {
     GoOn,
     Close,
+    /// Save the other unsaved documents.
+    SaveNext,
+    /// The same, and then quit.
     Quit,
+}
+
+impl Then {
+    pub(crate) fn saves_all(self) -> bool {
+        matches!(self, Self::SaveNext | Self::Quit)
+    }
 }
 
 pub(crate) fn listed(names: &[String]) -> String {
@@ -133,7 +142,7 @@ impl Editor {
         match then {
             Then::GoOn => {}
             Then::Close => self.close(doc)?,
-            Then::Quit => return self.save_next(),
+            Then::SaveNext | Then::Quit => return self.save_next(then),
         }
         self.rescue_unsaved();
         Ok(())
@@ -155,15 +164,15 @@ impl Editor {
                 (format!("{name} has changed on disk."), Question::Overwrite(doc, target, then))
             }
             (error @ Error::Unencodable { .. }, _) => {
-                let whose = if then == Then::Quit { format!("{name}: ") } else { String::new() };
+                let whose = if then.saves_all() { format!("{name}: ") } else { String::new() };
                 (format!("{whose}{error}?"), Question::UseUtf8(doc, path, then))
             }
             (Error::File { source, .. }, Some(folder)) if source.kind() == ErrorKind::NotFound => {
                 let text = format!("The folder {} does not exist.", self.shown(folder));
                 (text, Question::MakeFolder(folder.into(), doc, path, then))
             }
-            (error, _) if then != Then::Quit || matches!(error, Error::Cancelled) => return Err(error),
-            (error, _) => return self.skip(doc, Some(error)),
+            (error, _) if !then.saves_all() || matches!(error, Error::Cancelled) => return Err(error),
+            (error, _) => return self.skip(doc, Some(error), then),
         };
         // The keys typed meanwhile were not meant as an answer.
         self.waiting.clear();
@@ -192,29 +201,33 @@ impl Editor {
         self.dialog = question.map(|text| Dialog::Question(text, Question::Quit));
     }
 
-    pub(crate) fn save_all_and_quit(&mut self) -> Result<()> {
+    pub(crate) fn save_all(&mut self, then: Then) -> Result<()> {
         self.skipped.clear();
-        self.save_next()
+        self.save_next(then)
     }
 
     /// Leaves one document unsaved, and goes on with the rest.
-    pub(crate) fn skip(&mut self, doc: DocId, cause: Option<Error>) -> Result<()> {
+    pub(crate) fn skip(&mut self, doc: DocId, cause: Option<Error>, then: Then) -> Result<()> {
         self.skipped.insert(doc, cause);
-        self.save_next()
+        self.save_next(then)
     }
 
     /// Documents that need a name come last, so that cancelling there leaves no other unsaved.
-    fn save_next(&mut self) -> Result<()> {
+    fn save_next(&mut self, then: Then) -> Result<()> {
         let left = || self.unsaved().filter(|doc| !self.skipped.contains_key(doc));
         let has_file = |doc: &DocId| self.names.get(doc).is_none_or(|name| name.is_absolute());
         let next = left().find(has_file).or_else(|| left().next());
         if let Some(doc) = next {
-            return self.save(doc, Then::Quit);
+            return self.save(doc, then);
+        }
+        if then == Then::SaveNext {
+            self.rescue_unsaved();
         }
         let names: Vec<String> = self.unsaved().map(|doc| self.name(doc)).collect();
         let (names, cause) = (listed(&names), self.skipped.values().flatten().next());
         match cause {
-            None if names.is_empty() => self.is_done = true,
+            None if names.is_empty() && then == Then::Quit => self.is_done = true,
+            None if names.is_empty() => self.say("Saved all"),
             None => self.complain(format!("Not saved: {names}")),
             Some(cause) if names.is_empty() || self.skipped.len() == 1 => self.complain(cause.to_string()),
             Some(cause) => self.complain(format!("Not saved: {names}. {cause}")),

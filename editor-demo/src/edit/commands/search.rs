@@ -6,7 +6,10 @@ use std::time::{Duration, Instant};
 
 use sigrope::{Case, DocId, Error, Query, ReadText, Result, Revision, Text};
 
+use super::confinement::Confinement;
+use super::dialog::{Dialog, Purpose};
 use super::filter::Filter;
+use super::pattern::Pattern;
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::input::field::Field;
 use crate::edit::input::keys::{Command, Toggle};
@@ -16,7 +19,7 @@ use crate::edit::workers::finder::{Answer, Entry, Jump, Tally, ViewRequest};
 /// A selection up to this long, on one line, is put in the field.
 const SHORT: u64 = 200;
 /// Matches that start this far to the left of the screen are still highlighted.
-const OVERHANG: u64 = 256;
+pub(super) const OVERHANG: u64 = 256;
 /// After an edit the old count stays for this long, so that it does not flicker.
 const OLD_COUNT_STAYS: Duration = Duration::from_millis(100);
 
@@ -33,6 +36,9 @@ pub(crate) struct Search {
     pub is_regex: bool,
     /// Whether only the current document is searched.
     pub is_local: bool,
+    pub confinement: Option<Confinement>,
+    /// The patterns that have been used, the latest last.
+    pub earlier: Vec<Pattern>,
     pub is_open: bool,
     pub has_replacement: bool,
     pub has_list: bool,
@@ -81,7 +87,7 @@ impl Search {
             _ if !self.is_open => None,
             (Some(text), _) if self.is_like => Some(super::pattern::code_like(text)),
             (Some(text), _) => Some(Query::text(text)),
-            (None, "") => None,
+            (None, "") => self.filter.as_ref().and_then(Filter::last_kept_query),
             (None, pattern) => {
                 let query = super::pattern::query(pattern, self.is_regex);
                 Some(query.case(if self.matches_case { Case::Sensitive } else { Case::Smart }).whole_word(self.is_word))
@@ -95,8 +101,9 @@ impl Search {
     }
 
     pub(crate) fn close(&mut self) {
+        self.drop_filter();
+        self.remember_pattern();
         (self.is_open, self.has_replacement, self.has_list) = (false, false, false);
-        self.filter = None;
         self.rebuild_query();
     }
 
@@ -176,14 +183,16 @@ impl Editor {
                 }
                 self.pattern_changed();
             }
-            Command::ReplaceAll { everywhere } if self.search.has_replacement => {
-                let query = self.search.query.as_deref().cloned();
-                let query = query.map(|query| if everywhere { query } else { query.in_documents(self.current) });
-                query
-                    .into_iter()
-                    .try_for_each(|query| self.begin_replacing(query, self.current.filter(|_| !everywhere), None))?;
+            Command::ReplaceAll { everywhere } if self.search.has_replacement => self.replace_all(everywhere)?,
+            Command::Review if self.search.has_replacement => self.begin_review()?,
+            Command::ReplaceAll { .. } | Command::Review => self.say("Ctrl-R first, to say what to replace with"),
+            Command::Step { forwards } => self.step_among_patterns(forwards)?,
+            Command::Highlight => self.toggle_highlight()?,
+            Command::Past => self.search_past()?,
+            Command::Confine => {
+                let typed = self.search.confinement.as_ref().map_or("", |confinement| &confinement.typed);
+                self.dialog = Some(Dialog::Prompt(Purpose::Confine, Field::offering(typed)));
             }
-            Command::ReplaceAll { .. } => self.say("Ctrl-R first, to say what to replace with"),
             _ if focus == Focus::Replacement => return Ok(self.search.replacement.obey(command)),
             Command::Tab | Command::Outdent | Command::Cut if focus == Focus::List => {}
             _ if focus == Focus::Pattern
@@ -201,6 +210,18 @@ impl Editor {
             _ => return Ok(false),
         }
         Ok(true)
+    }
+
+    fn step_among_patterns(&mut self, forwards: bool) -> Result<()> {
+        let shows_last = !self.search.is_open && !self.search.pattern.text.is_empty();
+        if self.focus != Focus::Pattern {
+            self.begin_search(Command::Find)?;
+        }
+        match shows_last || self.search.recall_pattern(forwards) {
+            true => self.pattern_changed(),
+            false => self.say(if forwards { "No later pattern" } else { "No earlier pattern" }),
+        }
+        Ok(())
     }
 
     fn here(&self) -> Option<(DocId, u64)> {
@@ -231,6 +252,7 @@ impl Editor {
     }
 
     fn leave_bar(&mut self) {
+        self.search.remember_pattern();
         (self.search.has_replacement, self.focus) = (false, Focus::Text);
         if !self.search.is_active() {
             self.search.close();
@@ -246,6 +268,7 @@ impl Editor {
     }
 
     pub(super) fn begin_search(&mut self, command: Command) -> Result<()> {
+        self.search.remember_pattern();
         let here = self
             .current
             .filter(|_| self.search.filter.is_none() && !self.awaits_file())
@@ -310,7 +333,7 @@ impl Editor {
         self.pattern_changed();
     }
 
-    fn pattern_changed(&mut self) {
+    pub(super) fn pattern_changed(&mut self) {
         self.search.rebuild_query();
         let fit = |(doc, offset): (DocId, u64)| Some((doc, offset.min(self.final_len(doc).ok()?)));
         let origin =
@@ -344,6 +367,7 @@ impl Editor {
 
     /// Sends the finder a request for the current screen, unless that equals the last request.
     pub(crate) fn send_view_request(&mut self) -> Result<()> {
+        self.search.confinement.iter_mut().for_each(|confinement| confinement.update(&self.workspace));
         let (workspace, doc) = self.searched();
         let Some((doc, query)) = doc.zip(self.search.query.clone()) else {
             if self.search.wanted.take().is_some() {
@@ -356,9 +380,16 @@ impl Editor {
         let (snapshot, mut visible) = (workspace.snapshot()?, Vec::<Range<u64>>::new());
         let is_window = self.searches_window();
         let len = snapshot.text(doc)?.len();
-        let filter = self.filter().map(|filter| (filter.keep, filter.page.top()));
-        for Range { start, end } in
-            self.rows.iter().filter(|_| filter.is_none() && is_window == self.ahead().is_some()).map(|row| row.range())
+        let filter = self.search.rules().zip(self.filter().map(|filter| filter.page.top()));
+        let confined = self.search.confinement.as_ref().filter(|_| !is_window);
+        let scope = match self.search.is_local || filter.is_some() {
+            true => Some([doc].into()),
+            false => confined.map(|confinement| confinement.docs.clone()),
+        };
+        for Range { start, end } in self
+            .lines_on_screen()
+            .filter(|_| filter.is_none() && is_window == self.ahead().is_some())
+            .map(|row| row.range())
         {
             let (start, end) = (start.saturating_sub(OVERHANG), len.min(end + 1));
             match visible.last_mut() {
@@ -370,7 +401,7 @@ impl Editor {
             query: self.search.queries,
             revision: snapshot.revision(),
             doc,
-            is_local: self.search.is_local || filter.is_some(),
+            scope,
             cursor: self.view().cursor,
             visible,
             text_rows: self.regions.text.height,
@@ -439,7 +470,7 @@ impl Editor {
                 let jump = search.jump.take();
                 search.awaits_match = found.is_none() && !self.loaders.is_empty();
                 if jump == Some(Jump::InPlace) {
-                    (search.filter, search.tally) = (None, None);
+                    search.drop_filter();
                 }
                 let place = found.or(search.origin);
                 search.origin = search.origin.or(place);

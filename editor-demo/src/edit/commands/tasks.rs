@@ -22,12 +22,23 @@ pub(crate) enum Work {
     Saving,
     Replacing,
     Reloading,
+    Searching,
+    Piping,
 }
 
 pub(crate) struct Task {
     pub work: Work,
     pub cancel: CancelToken,
     pub since: Instant,
+}
+
+/// Work for which no key waits. Dropping it cancels it.
+pub(crate) struct Errand(CancelToken);
+
+impl Drop for Errand {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
 }
 
 /// A command that has to wait when this event has to.
@@ -54,6 +65,24 @@ impl Editor {
         })?;
         self.task = Some(task);
         Ok(())
+    }
+
+    /// Runs `work` on another thread, and then `finish` on this one unless the errand has been dropped.
+    pub(crate) fn send_errand<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&CancelToken) -> Result<T> + Send + 'static,
+        finish: impl FnOnce(&mut Editor, Result<T>) -> Result<()> + Send + 'static,
+    ) -> Result<Errand> {
+        let errand = Errand(CancelToken::new());
+        let cancel = errand.0.clone();
+        let messenger = self.messenger();
+        start_thread("sigrope-errand", move || {
+            let outcome = guarded(|| work(&cancel));
+            let continuation: Continuation =
+                Box::new(move |editor| if cancel.is_cancelled() { Ok(()) } else { finish(editor, outcome) });
+            _ = messenger.send(Message::Errand(continuation));
+        })?;
+        Ok(errand)
     }
 
     pub(crate) fn finish_task(&mut self, continuation: Continuation) {
@@ -87,6 +116,11 @@ impl Editor {
                             | Command::Reopen
                             | Command::Quit
                             | Command::ReplaceAll { .. }
+                            | Command::Review
+                            | Command::RemoveLines
+                            | Command::Past
+                            | Command::Pipe
+                            | Command::PickUnsaved
                     )
             }
             work => work.is_some(),
@@ -104,7 +138,9 @@ impl Editor {
         let for_file = self.awaits_file() && !needs_no_file;
         let for_count = command == Command::Enter && self.focus == Focus::Replacement && !self.is_tally_current();
         let for_jump = self.search.jump.is_some() && !refines_query;
-        for_task || for_file || for_count || for_jump || self.event_needs_more_text(event)
+        let for_glimpse = self.awaits_glimpse() && matches!(command, Command::Enter | Command::Copy | Command::Compare);
+        let for_errand = for_glimpse || self.needs_changes(command);
+        for_task || for_file || for_count || for_jump || for_errand || self.event_needs_more_text(event)
     }
 
     pub(crate) fn take_input(&mut self, event: Event) {
@@ -125,7 +161,7 @@ impl Editor {
         self.waiting.truncate(bar.unwrap_or(0));
         if let Some(task) = &self.task {
             task.cancel.cancel();
-        } else if self.drop_wish() || awaits_loading {
+        } else if self.comparison.take_if(|it| !it.is_current()).is_some() || self.drop_wish() || awaits_loading {
             self.say("Cancelled");
         } else if self.awaits_file() && self.focus == Focus::Text && bar.is_none() {
             self.cancel_loading();
@@ -146,6 +182,7 @@ impl Editor {
             self.obey_event(event).and_then(|()| self.keep_place()).unwrap_or_else(|error| self.fail(error));
             self.offer_rescued();
         }
+        self.keep_comparing().unwrap_or_else(|error| self.fail(error));
         let is_busy =
             self.task.is_some() || self.awaits_file() || self.search.jump.is_some() || !self.waiting.is_empty();
         let is_busy = is_busy || self.awaited_loading().is_some();

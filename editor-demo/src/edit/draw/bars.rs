@@ -46,18 +46,27 @@ impl Editor {
             .unwrap_or_default()
     }
 
+    /// What stands before the pattern.
+    fn search_title(&self) -> String {
+        let word = |keep| if keep == Keep::Matching { "with" } else { "without" };
+        match (&self.search.filter, &self.search.confinement) {
+            (Some(filter), _) => {
+                let kept = filter.kept.iter().map(|(pattern, test)| format!("{} {}, ", word(test.keep), pattern.text));
+                let what = if filter.entries { "Entries" } else { "Lines" };
+                format!("{what} {}{}: ", kept.collect::<String>(), word(filter.keep))
+            }
+            _ if self.search.is_local => "Find here: ".into(),
+            (None, Some(confinement)) => format!("Find in {}: ", confinement.typed),
+            (None, None) => "Find: ".into(),
+        }
+    }
+
     /// Returns where the cursor is, if it is in the bar.
     pub(super) fn draw_search(&self, buffer: &mut Buffer) -> Option<Position> {
         let search = &self.search;
         let label = |focus| if self.focus == focus { PLAIN.bold() } else { FAINT };
         let mut painter = Painter::new(buffer, self.regions.pattern, 0);
-        let title = match search.filter.as_ref().map(|filter| filter.keep) {
-            Some(Keep::Matching) => "Lines with: ",
-            Some(Keep::NotMatching) => "Lines without: ",
-            None if search.is_local => "Find here: ",
-            None => "Find: ",
-        };
-        painter.write(title, label(Focus::Pattern));
+        painter.write(last_columns(&printable(self.search_title()), painter.room() / 2), label(Focus::Pattern));
         if painter.room() >= 50 && search.selection.is_none() {
             for (name, is_on) in [("regex", search.is_regex), ("word", search.is_word), ("case", search.matches_case)] {
                 painter.write_right(
@@ -191,6 +200,8 @@ impl Editor {
         let (text, style) = match (&self.remark, self.focus) {
             _ if work == Some(Work::Saving) => ("Saving…  Esc cancels".into(), PLAIN),
             _ if work == Some(Work::Replacing) => ("Replacing…  Esc cancels".into(), PLAIN),
+            _ if work == Some(Work::Searching) => ("Searching…  Esc cancels".into(), PLAIN),
+            _ if work == Some(Work::Piping) => ("Running the command…  Esc cancels".into(), PLAIN),
             _ if let Some(awaited) = self.awaited_loading() => (format!("{awaited}  Esc cancels"), PLAIN),
             (Some((remark, is_error)), _) => (remark.clone(), if *is_error { self.theme.error } else { PLAIN }),
             _ if work.is_some() || self.awaits_file() && self.focus == Focus::Text => {
@@ -198,10 +209,10 @@ impl Editor {
             }
             _ if self.jump_past_edge().is_some() => ("Searching the file…  Esc cancels".into(), PLAIN),
             (_, Focus::Pattern) if self.search.filter.is_some() => {
-                hint("Enter browse  Alt-L with  Alt-V without  Alt-C case  Alt-W word  Alt-R regex")
+                hint("Enter browse  Alt-L with  Alt-V without  Alt-K add another  Alt-C/W/R options")
             }
             _ if self.filter().is_some() => {
-                hint("Enter go to the line  End the end  ^F pattern  Alt-X new document  Esc back")
+                hint("Enter go to the line  ^F pattern  Alt-K add  Alt-+ context  Alt-X copy  Esc back")
             }
             (_, Focus::Pattern) if self.search.has_replacement => {
                 hint("Tab to the replacement  Enter next  Alt-C case  Alt-W word  Alt-R regex")
@@ -211,7 +222,7 @@ impl Editor {
                 hint(&format!("Enter next  {escape}  Alt-L filter  Alt-C/W/R/D options"))
             }
             (_, Focus::Replacement) => {
-                hint("Enter replace  ↓ skip  Alt-A all here  Alt-E everywhere  Tab pattern  Esc edit")
+                hint("Enter replace  ↓ skip  Alt-A all here  Alt-E everywhere  Alt-B review  Esc edit")
             }
             (_, Focus::List) => hint("↑ ↓ PgUp PgDn Home End choose  Type to narrow  Enter edit  Esc close"),
             _ if view.has_mark() => {
@@ -221,6 +232,9 @@ impl Editor {
             _ if trouble.is_some() => (printable(trouble.unwrap_or_default()), self.theme.error),
             _ if self.search.is_active() => {
                 hint("F3 next  Alt-P previous  F4 list  Alt-L filter  ^R replace  Esc clear  F1 help")
+            }
+            _ if self.comparison().is_some() => {
+                hint("F3 next change  Alt-P previous  Alt-> take the left  Alt-< the right  Esc close")
             }
             _ if !self.format.has_colours && self.rows.iter().any(|row| ansi::hidden(&row.bytes).next().is_some()) => {
                 hint("Alt-O show colours  F1 help  ^F find  Alt-L filter  ^Q quit")

@@ -1,8 +1,12 @@
 //! Drawing a frame from the editor's state.
 
 mod bars;
+mod comparison;
+mod lists;
 mod popups;
 mod text;
+
+use std::ops::Range;
 
 use ratatui::Frame;
 use ratatui::buffer::Buffer;
@@ -10,11 +14,12 @@ use ratatui::layout::{Position, Rect};
 use ratatui::style::{Color, Style};
 use unicode_width::UnicodeWidthStr;
 
+use super::commands::highlights::COLOURS;
 use super::editor::Editor;
 use super::input::field::Field;
-use super::view::layout::{glyphs, printable};
+use super::view::layout::{Kind, Row, glyphs, printable};
 use super::view::regions::Regions;
-use super::view::{Lines, Token};
+use super::view::{Lines, Token, ansi};
 
 impl Regions {
     pub(super) fn new(area: Rect, editor: &Editor) -> Self {
@@ -29,15 +34,33 @@ impl Regions {
         let (replacement, pattern) = (take(search.has_replacement.into()), take(search.is_open.into()));
         let (list, list_title) =
             (take(u16::from(search.has_list) * (area.height / 3).max(1)), take(search.has_list.into()));
+        let comparison = editor.comparison();
+        let sides = take(comparison.is_some().into());
 
         // A window has no line numbers, and its gutter must not change as it moves.
         let lines = if editor.ahead().is_some() { Ok(1) } else { editor.text().and_then(Lines::line_count) };
-        let digits = lines.map_or(0, u64::ilog10) as u16 + 1;
-        let (gutter, strip) = (if area.width >= 40 { digits.max(3) + 1 } else { 0 }, u16::from(area.width >= 10));
+        let old_lines = comparison.and_then(|comparison| comparison.old_text().line_count().ok());
+        let digits = lines.unwrap_or(1).max(old_lines.unwrap_or(1)).ilog10() as u16 + 1;
+        let strip = u16::from(area.width >= 10);
+        let left = if comparison.is_some() { (area.width - strip) / 2 } else { 0 };
+        let right = area.width - strip - left;
+        let gutter = if area.width >= 40 { (digits.max(3) + 1).min(right - 1) } else { 0 };
+        let old_gutter = gutter.min(left);
         let column = |x, width| Rect { x, width, height, ..area };
-        let (gutter, text, strip) =
-            (column(0, gutter), column(gutter, area.width - gutter - strip), column(area.width - strip, strip));
-        Self { gutter, text, strip, list_title, list, pattern, replacement, status, remark }
+        Self {
+            old_gutter: column(0, old_gutter),
+            old_text: column(old_gutter, left - old_gutter),
+            sides,
+            gutter: column(left, gutter),
+            text: column(left + gutter, right - gutter),
+            strip: column(area.width - strip, strip),
+            list_title,
+            list,
+            pattern,
+            replacement,
+            status,
+            remark,
+        }
     }
 }
 
@@ -51,6 +74,11 @@ pub(super) struct Theme {
     placeholder: Style,
     marker: Style,
     error: Style,
+    kept: [Style; COLOURS],
+    /// The lines that the old and the new text of a comparison have alone, and the words in them that differ.
+    changed: [Style; 2],
+    changed_word: [Style; 2],
+    moved: Style,
 }
 
 const PLAIN: Style = Style::new();
@@ -72,11 +100,17 @@ impl Theme {
             placeholder: choose(PLAIN.fg(Color::Magenta), PLAIN.italic().dim()),
             marker: choose(PLAIN.fg(Color::Yellow), PLAIN.bold()),
             error: choose(PLAIN.fg(Color::Red).bold(), PLAIN.bold()),
+            kept: [Color::LightGreen, Color::LightMagenta, Color::LightBlue, Color::LightRed]
+                .map(|colour| choose(PLAIN.fg(Color::Black).bg(colour), PLAIN.underlined())),
+            changed: [Color::Red, Color::Green].map(|colour| choose(PLAIN.fg(colour), PLAIN.bold())),
+            changed_word: [Color::LightRed, Color::LightGreen]
+                .map(|colour| choose(PLAIN.fg(Color::Black).bg(colour), BAR.bold())),
+            moved: choose(PLAIN.fg(Color::Cyan), PLAIN.italic()),
         }
     }
 
     /// The terminal's own palette, so that it suits a light or a dark background.
-    fn token(self, token: Token) -> Style {
+    fn token(&self, token: Token) -> Style {
         self.allowed(PLAIN.fg(match token {
             Token::Comment => Color::DarkGray,
             Token::Keyword => Color::Magenta,
@@ -87,7 +121,7 @@ impl Theme {
         }))
     }
 
-    fn allowed(self, style: Style) -> Style {
+    fn allowed(&self, style: Style) -> Style {
         if self.has_colour { style } else { Style { fg: None, bg: None, ..style } }
     }
 }
@@ -96,6 +130,7 @@ impl Editor {
     pub(super) fn draw(&self, frame: &mut Frame<'_>) {
         let buffer = frame.buffer_mut();
         let in_text = self.draw_text(buffer);
+        self.draw_comparison(buffer);
         self.draw_strip(buffer);
         self.draw_list(buffer);
         let in_search = self.draw_search(buffer);
@@ -149,6 +184,31 @@ impl<'a> Painter<'a> {
         let width = text.as_ref().width().min(self.room()) as u16;
         self.rest.width -= width;
         Painter { buffer: self.buffer, rest: Rect { x: self.rest.right(), width, ..self.rest } }.write(text, style);
+    }
+
+    /// Writes a row. `style_of` is given the bytes of each glyph, and the style that the text itself gives it.
+    #[inline]
+    fn write_row(&mut self, row: &Row, theme: &Theme, mut style_of: impl FnMut(Range<u64>, Style) -> Style) {
+        let mut colour = row.style;
+        row.goes_on.then(|| self.write_right("›", theme.marker));
+        for glyph in &row.glyphs {
+            let own = match glyph.kind {
+                Kind::Hidden => {
+                    colour = ansi::style_after(&row.bytes[glyph.bytes.clone()], colour);
+                    continue;
+                }
+                Kind::Placeholder => theme.placeholder,
+                _ => theme.allowed(colour),
+            };
+            let start = row.offset_of(glyph);
+            let style = style_of(start..start + glyph.bytes.len() as u64, own);
+            let look = glyph.look(&row.bytes);
+            match row.left.saturating_sub(glyph.columns.start) {
+                0 if look.len() == 1 => self.put(&look, style),
+                0 => self.write(look, style),
+                hidden => self.write(" ".repeat(glyph.columns.len() - hidden), style),
+            }
+        }
     }
 
     /// Writes a field, scrolled so that its cursor is in sight, and returns where that is.

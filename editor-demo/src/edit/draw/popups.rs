@@ -10,13 +10,13 @@ use unicode_width::UnicodeWidthStr;
 use super::{BAR, FAINT, PLAIN, Painter, last_columns};
 use crate::edit::commands::completion::Completions;
 use crate::edit::commands::dialog::Dialog;
-use crate::edit::commands::picker::Picker;
+use crate::edit::commands::picker::{Choice, Picker};
 use crate::edit::editor::Editor;
 use crate::edit::input::keys::HELP;
 use crate::edit::view::layout::printable;
 
 /// Draws a box in the middle, and returns its inside.
-fn open_box(buffer: &mut Buffer, title: &str, width: u16, rows: usize) -> Rect {
+pub(super) fn open_box(buffer: &mut Buffer, title: &str, width: u16, rows: usize) -> Rect {
     let screen = buffer.area;
     let (width, height) = (width.min(screen.width), (rows + 2).min(screen.height.into()) as u16);
     let area = Rect { x: (screen.width - width) / 2, y: (screen.height - height) / 3, width, height };
@@ -53,6 +53,14 @@ impl Editor {
                 None
             }
             Dialog::Picker(picker) => self.draw_picker(picker, buffer),
+            Dialog::Past(list) => {
+                self.draw_past(list, buffer);
+                None
+            }
+            Dialog::Review(list) => {
+                self.draw_review(list, buffer);
+                None
+            }
             Dialog::Help(first) => {
                 let fits = HELP.len() + 2 <= buffer.area.height.into();
                 let inside = open_box(buffer, if fits { "Keys" } else { "Keys: ↓ for more" }, 66, HELP.len());
@@ -87,7 +95,13 @@ impl Editor {
     }
 
     fn draw_picker(&self, picker: &Picker, buffer: &mut Buffer) -> Option<Position> {
-        let inside = open_box(buffer, if picker.joins { "Append to this document" } else { "Documents" }, 90, 17);
+        let title = match picker.choice {
+            Choice::Show => "Documents",
+            Choice::Unsaved => "Unsaved: Ctrl-S saves all",
+            Choice::Join => "Append to this document",
+            Choice::Compare => "Compare with; Alt-Y has the earlier versions",
+        };
+        let inside = open_box(buffer, title, 90, 17);
         let rows = usize::from(inside.height).saturating_sub(1).max(1);
         let first = picker.chosen / rows * rows;
         for (index, &doc) in picker.passed.iter().enumerate().skip(first).take(rows) {
@@ -99,10 +113,12 @@ impl Editor {
             let mut painter = Painter::new(buffer, inside, index - first + 1);
             painter.buffer.set_style(painter.rest, style);
             painter.write_right(format!(" {}", HumanBytes(document.len())), style);
-            painter.write(
-                last_columns(&(self.name(doc) + if self.is_unsaved(doc) { " [+]" } else { "" }), painter.room()),
-                style,
-            );
+            let note = match picker.choice {
+                Choice::Compare if Some(doc) == self.current => " as saved",
+                _ if self.is_unsaved(doc) => " [+]",
+                _ => "",
+            };
+            painter.write(last_columns(&(self.name(doc) + note), painter.room()), style);
         }
         let mut painter = Painter::new(buffer, inside, 0);
         painter.write("> ", PLAIN.bold());

@@ -9,13 +9,13 @@ use ratatui::layout::Position;
 use super::{BAR, FAINT, PLAIN, Painter, last_columns};
 use crate::edit::editor::{Editor, Focus};
 use crate::edit::view::Lines;
-use crate::edit::view::ansi;
-use crate::edit::view::layout::{Glyph, Kind};
+use crate::edit::view::alignment::NEW;
+use crate::edit::view::layout::Glyph;
 
 impl Editor {
     /// Returns where the cursor is, if it is in sight.
     pub(super) fn draw_text(&self, buffer: &mut Buffer) -> Option<Position> {
-        let (view, area, theme) = (self.view(), self.regions.text, self.theme);
+        let (view, area, theme) = (self.view(), self.regions.text, &self.theme);
         let (selection, mut found) = (view.selection().unwrap_or(0..0), &self.search.highlights[..]);
         let mut style_of = |bytes: Range<u64>| {
             found = &found[found.iter().take_while(|range| range.end <= bytes.start).count()..];
@@ -33,7 +33,9 @@ impl Editor {
         let (mut cursor, chosen) = (None, self.filter().map(|filter| filter.page.chosen().map(|line| line.line)));
         let own_line = self.text().and_then(|text| text.line_at(view.cursor)).ok();
         let shown_cursor = self.text().and_then(|text| view.shown_cursor(text)).unwrap_or(view.cursor);
-        for (y, row) in self.rows.iter().enumerate() {
+        let context = self.filter().map_or(&[][..], |filter| &filter.page.lines);
+        let marks = self.comparison().map(|comparison| &comparison.marks[NEW]);
+        for (y, row) in self.rows.iter().enumerate().filter(|(_, row)| !row.is_gap()) {
             let (x, number_style) = match chosen {
                 Some(line) if line == Some(row.line) => (row.is_first.then_some(0), BAR),
                 Some(_) => (None, FAINT),
@@ -50,25 +52,14 @@ impl Editor {
             (row.is_first && self.knows_line_numbers())
                 .then(|| gutter.write_right((row.line + 1).to_string(), number_style));
 
-            let (mut painter, mut colour) = (Painter::new(buffer, area, y), row.style);
-            row.goes_on.then(|| painter.write_right("›", theme.marker));
-            for glyph in &row.glyphs {
-                let (start, look) = (row.offset_of(glyph), glyph.look(&row.bytes));
-                let own = match glyph.kind {
-                    Kind::Hidden => {
-                        colour = ansi::style_after(&row.bytes[glyph.bytes.clone()], colour);
-                        continue;
-                    }
-                    Kind::Placeholder => theme.placeholder,
-                    _ => token_at(start).unwrap_or(PLAIN).patch(theme.allowed(colour)),
-                };
-                let style = style_of(start..start + glyph.bytes.len() as u64).unwrap_or(own);
-                match row.left.saturating_sub(glyph.columns.start) {
-                    0 if look.len() == 1 => painter.put(&look, style),
-                    0 => painter.write(look, style),
-                    hidden => painter.write(" ".repeat(glyph.columns.len() - hidden), style),
-                }
-            }
+            let mut painter = Painter::new(buffer, area, y);
+            let is_context = context.iter().any(|line| line.is_context && line.line == row.line);
+            painter.write_row(row, theme, |bytes, own| {
+                let own = token_at(bytes.start).unwrap_or(if is_context { FAINT } else { PLAIN }).patch(own);
+                let kept = self.highlights.colour_at(bytes.start).map(|colour| theme.kept[colour]);
+                let compared = marks.and_then(|marks| theme.compared(marks, NEW, y, bytes.start));
+                style_of(bytes).or(kept).or(compared).unwrap_or(own)
+            });
             // The line break shows as a cell when it is selected or found.
             let end = row.range().end;
             row.end.and_then(|_| style_of(end..end + 1)).into_iter().for_each(|style| painter.write(" ", style));
@@ -89,11 +80,11 @@ impl Editor {
         // The finder divides only what has been read into rows.
         let has_marks = self.preview.is_none() && !self.current.is_some_and(|doc| self.is_loading(doc));
         let first = self
-            .rows
-            .first()
+            .lines_on_screen()
+            .next()
             .map_or(0, |row| row_of(row.range().start))
             .min(usize::from(area.height).saturating_sub(1));
-        let thumb = first..=self.rows.last().map_or(0, |row| row_of(row.range().end));
+        let thumb = first..=self.lines_on_screen().next_back().map_or(0, |row| row_of(row.range().end));
         for y in 0..area.height.into() {
             let (look, style) = match (self.search.strip.get(y) == Some(&true) && has_marks, thumb.contains(&y)) {
                 (true, true) => ("╋", self.theme.marker),

@@ -50,10 +50,35 @@ pub(crate) enum Command {
     ReplaceAll {
         everywhere: bool,
     },
+    /// Lists what a replace-all would do.
+    Review,
     Toggle(Toggle),
+    /// Confines the search to some files.
+    Confine,
+    /// To an earlier or later pattern, or in a comparison to the previous or next change.
+    Step {
+        forwards: bool,
+    },
+    /// Keeps the matches of the pattern in a colour.
+    Highlight,
+    Past,
     Filter(Keep),
+    /// Keeps the filter, and begins another on top of it.
+    Stack,
+    Context {
+        more: bool,
+    },
+    /// Whether indented lines pass a filter with the line before them.
+    Entries,
     /// Copies the lines of the filter to a new document.
     Extract,
+    RemoveLines,
+    Compare,
+    /// Copies one side of the change at the cursor over the other.
+    TakeChange {
+        from_left: bool,
+    },
+    Pipe,
     Follow,
     Wrap,
     Colours,
@@ -65,6 +90,7 @@ pub(crate) enum Command {
     Reopen,
     Close,
     Pick,
+    PickUnsaved,
     Switch {
         forwards: bool,
     },
@@ -78,7 +104,7 @@ impl Command {
     /// Whether it changes the text, when the text has the focus.
     pub(crate) fn edits(self) -> bool {
         let types = matches!(self, Self::Type(_) | Self::Enter | Self::Tab | Self::Outdent | Self::Delete(_));
-        types || matches!(self, Self::LineBreak | Self::Cut | Self::Paste | Self::Split | Self::Join)
+        types || matches!(self, Self::LineBreak | Self::Cut | Self::Paste | Self::Split | Self::Join | Self::Pipe)
     }
 }
 
@@ -103,17 +129,29 @@ pub(crate) const HELP: &[(&str, &str)] = &[
     ("Ctrl-Z, Ctrl-Y", "undo, redo"),
     ("Ctrl-F", "find; Tab stays, Esc goes back"),
     ("Alt-D", "find in this document, or in all"),
+    ("Alt-G", "find only in globs or file types"),
+    ("Alt-Up, Alt-Down", "earlier, later pattern"),
+    ("Alt-H", "keep the matches in a colour"),
+    ("Alt-Y", "search the undo history"),
     ("Ctrl-D, Ctrl-K", "find the selection, code like it"),
     ("Alt-C, Alt-W, Alt-R", "case, whole word, regex"),
     ("F3 or Alt-N, Alt-P", "next, previous match"),
     ("F4, Ctrl-L", "list the matches"),
     ("Alt-L, Alt-V", "filter: lines that match, do not"),
-    ("Alt-X", "filtered lines to a new document"),
+    ("Alt-K", "keep this filter, and add another"),
+    ("Alt-+, Alt--, Alt-I", "more, less context; stack traces"),
+    ("Alt-X, Alt-Delete", "copy out, remove the filtered lines"),
     ("Alt-T", "follow the file as it grows"),
     ("Alt-Z, Alt-O", "wrap lines, show ANSI colours"),
     ("Ctrl-R", "replace; Enter replaces one"),
     ("Alt-A, Alt-E", "replace all here, everywhere"),
+    ("Alt-B", "replace all, after a review"),
+    ("Alt-|", "send the selection to a command"),
+    ("F9, Alt-M", "compare with the file, or another"),
+    ("Alt-Up, Alt-Down", "there: previous, next change"),
+    ("Alt->, Alt-<", "there: copy the change across"),
     ("Ctrl-S, F2", "save, save as"),
+    ("Alt-U", "list what is unsaved, and save all"),
     ("Ctrl-O, Ctrl-N, Ctrl-W", "open (Tab completes), new, close"),
     ("F5, F8", "read the file again, in an encoding"),
     ("Ctrl-P", "pick a document by some letters"),
@@ -177,21 +215,34 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
         },
         KeyCode::Char(letter) => match latin(letter) {
             'a' => Command::ReplaceAll { everywhere: false },
+            'b' => Command::Review,
             'c' => Command::Toggle(Toggle::Case),
             'd' => Command::Toggle(Toggle::Scope),
             'e' => Command::ReplaceAll { everywhere: true },
+            'g' => Command::Confine,
+            'h' => Command::Highlight,
+            'i' => Command::Entries,
             'j' => Command::Join,
+            'k' => Command::Stack,
             'l' => Command::Filter(Keep::Matching),
+            'm' => Command::Compare,
             'n' => Command::Next,
             'o' => Command::Colours,
             'p' => Command::Previous,
             'r' => Command::Toggle(Toggle::Regex),
             's' => Command::Split,
             't' => Command::Follow,
+            'u' => Command::PickUnsaved,
             'v' => Command::Filter(Keep::NotMatching),
             'w' => Command::Toggle(Toggle::Word),
             'x' => Command::Extract,
+            'y' => Command::Past,
             'z' => Command::Wrap,
+            '+' | '=' => Command::Context { more: true },
+            '-' => Command::Context { more: false },
+            '>' | '.' => Command::TakeChange { from_left: true },
+            '<' | ',' => Command::TakeChange { from_left: false },
+            '|' | '!' => Command::Pipe,
             _ => return None,
         },
         KeyCode::Enter => Command::Enter,
@@ -199,6 +250,8 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
         KeyCode::Tab | KeyCode::BackTab => Command::Outdent,
         KeyCode::Esc => Command::Escape,
         KeyCode::Backspace => Command::Delete(if control || alt { Motion::WordLeft } else { Motion::Left }),
+        KeyCode::Delete if alt => Command::RemoveLines,
+        KeyCode::Up | KeyCode::Down if alt => Command::Step { forwards: key.code == KeyCode::Down },
         KeyCode::Delete => Command::Delete(if control { Motion::WordRight } else { Motion::Right }),
         KeyCode::Left => go(Motion::Left, Motion::WordLeft),
         KeyCode::Right => go(Motion::Right, Motion::WordRight),
@@ -218,6 +271,7 @@ pub(crate) fn command(key: KeyEvent) -> Option<Command> {
         KeyCode::F(6) => Command::Split,
         KeyCode::F(7) => Command::Join,
         KeyCode::F(8) => Command::Reopen,
+        KeyCode::F(9) => Command::Compare,
         KeyCode::F(15) => Command::Previous,
         _ => return None,
     })

@@ -71,3 +71,33 @@ fn code_like_the_selection_is_found() {
     assert_eq!(screen.editor.search.highlights, [2..19, 38..60]);
     assert_eq!(screen.keys("C-Home S-Down C-d").editor.search.highlights, vec![0..20; 1]);
 }
+
+#[test]
+fn a_review_leaves_out_matches_and_files() {
+    let mut screen = Screen::new(&[("a", b"cat\na cat\n"), ("b", b"cat cat"), ("c", b"cats")]);
+    screen.keys(r"C-r A-r '(c)at Tab '\u$1ow A-b").shows("match 1 of 5").shows("- a cat").shows("+ a Cow");
+    screen.editor.press(crossterm::event::Event::Key(crossterm::event::KeyCode::Char(' ').into()));
+    screen.keys("Down 'f").shows("[ ] a:1").shows("[ ] b:1").keys("Enter").shows("Replaced 2 in 2 files");
+    assert_eq!(screen.texts(), ["cat\na Cow\n", "cat cat", "Cows"]);
+    assert_eq!(screen.keys("A-b Esc C-z").texts(), ["cat\na cat\n", "cat cat", "cats"]);
+}
+
+#[test]
+fn a_search_is_confined_to_globs_and_types_and_all_is_saved_at_once() {
+    let mut screen = Screen::new(&[("a.txt", b"x"), ("b.rs", b"x x"), ("c.rs", b"x"), ("d.py", b"x")]);
+    screen.keys("A-g 'klingon Enter").shows("klingon");
+    screen.keys("C-f 'x A-g 'rust Enter").shows("Find in rust: x").shows("1 of 3").holds("x x");
+    screen.keys("A-g '!b.* Enter").shows("1 of 3").keys("C-r Tab 'y A-e");
+    assert_eq!(screen.texts(), ["y", "x x", "y", "y"]);
+    screen.keys("A-u").shows("c.rs [+]").keys("C-s").shows("Saved all").keys("A-u").shows("Nothing is unsaved");
+    assert_eq!(["a.txt", "b.rs", "c.rs", "d.py"].map(|name| screen.file(name)), [&b"y"[..], b"x x", b"y", b"y"]);
+    screen.keys("C-f 'y A-g Back Enter").shows("Find: y");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_selection_goes_through_a_command_as_one_step_unless_that_fails() {
+    let mut screen = Screen::new(&[("a", b"c\nb\na\n")]);
+    screen.keys("S-Down S-Down A-| 'sort Enter").holds("b\nc\na\n").keys("A-| 'sort Enter").holds("a\nb\nc\n");
+    screen.keys("A-| 'sort;false Enter").shows("Nothing is changed").keys("C-z").holds("b\nc\na\n");
+}

@@ -273,6 +273,15 @@ impl Row {
         Self { origin: start + from, bytes, glyphs, left, end, goes_on, ..blank }.coloured((start, line), format)
     }
 
+    /// A row that has no line.
+    pub(crate) fn gap() -> Self {
+        Self { line: u64::MAX, ..Self::default() }
+    }
+
+    pub(crate) fn is_gap(&self) -> bool {
+        self.line == u64::MAX
+    }
+
     /// One of the rows of a wrapped line. `range` is a part of the line.
     pub(super) fn wrapped(
         number: u64,

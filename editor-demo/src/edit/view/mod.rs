@@ -1,5 +1,6 @@
 //! A cursor, a selection and a place to scroll to, in one text.
 
+pub(crate) mod alignment;
 pub(crate) mod ansi;
 mod holes;
 pub(crate) mod layout;
@@ -299,8 +300,12 @@ impl View {
             self.follow_cursor(text, self.format.width, height, lines)?;
         }
         (self.top, self.top_row) = (self.top.min(lines - 1), 0);
-        let row = |number| Row::new(number, shown_line(text, number)?, self.left, self.format);
-        (self.top..lines).take(height as usize).map(row).collect()
+        (self.top..lines).take(height as usize).map(|number| self.row(number, shown_line(text, number)?)).collect()
+    }
+
+    /// Lays out a line that is not wrapped, as far to the right as the view is scrolled.
+    pub(crate) fn row(&self, number: u64, line: (u64, Slice<'_>)) -> Result<Row> {
+        Row::new(number, line, self.left, self.format)
     }
 
     fn wrapped_rows(&mut self, text: Slice<'_>, height: i64, lines: u64) -> Result<Vec<Row>> {

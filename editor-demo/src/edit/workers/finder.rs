@@ -13,7 +13,7 @@ use sigrope::{CancelToken, DocId, Error, Keep, LineFilter, Match, Query, ReadTex
 
 use super::guarded;
 use super::plain::{self, Plain};
-use super::sifter::{self, Page};
+use super::sifter::{self, Page, Rules};
 use crate::edit::view::{self, Lines};
 
 /// Up to this many matches are listed to draw the strip. With more, each row of the strip is counted instead.
@@ -46,8 +46,8 @@ pub(crate) struct ViewRequest {
     pub query: u64,
     pub revision: Revision,
     pub doc: DocId,
-    /// Whether only that document is searched.
-    pub is_local: bool,
+    /// The documents that are searched, if not all are.
+    pub scope: Option<Arc<[DocId]>>,
     pub cursor: u64,
     pub visible: Vec<Range<u64>>,
     pub text_rows: u16,
@@ -55,7 +55,7 @@ pub(crate) struct ViewRequest {
     pub list_rows: u16,
     pub jump: Option<Jump>,
     /// Which lines fill the screen in place of `visible`, and where the first of them started last time.
-    pub filter: Option<(Keep, u64)>,
+    pub filter: Option<(Rules, u64)>,
     /// Whether the search sees the texts without the sequences that are hidden where colours are shown.
     pub is_plain: bool,
     /// Whether the text is a window of a file that is being read. That is in a workspace of its own.
@@ -70,7 +70,7 @@ struct Request {
     cancel: CancelToken,
 }
 
-/// It is of lines if there is a filter, and else of matches.
+/// Counts lines if there is a filter, and matches otherwise.
 #[derive(Clone)]
 pub(crate) struct Tally {
     pub count: u64,
@@ -209,10 +209,10 @@ impl Desk {
 }
 
 struct Worker {
-    /// The query's serial number, and the document that it is confined to.
-    query: (u64, Option<DocId>),
+    /// The query's serial number, and the documents that it is confined to.
+    query: (u64, Option<Arc<[DocId]>>),
     watch: Watch,
-    filter: Option<(Keep, LineFilter)>,
+    filter: Option<(Rules, LineFilter)>,
     /// The work since the query or the text last changed, until the count is known.
     spent: Option<Duration>,
     /// The last strip, with the revision, document and height that it was computed for.
@@ -222,13 +222,13 @@ struct Worker {
 impl Worker {
     fn serve(worker: &mut Option<Self>, request: &Request, send: &dyn Fn(Answer)) -> Result<()> {
         let (Request { wanted, query, snapshot, cancel, .. }, start) = (request, Instant::now());
-        let only = wanted.is_local.then_some(wanted.doc);
-        let worker = match worker.take().filter(|old| old.query == (wanted.query, only)) {
+        let subject = (wanted.query, wanted.scope.clone());
+        let worker = match worker.take().filter(|old| old.query == subject) {
             Some(old) => worker.insert(old),
             None => worker.insert(Self {
-                query: (wanted.query, only),
-                watch: match only {
-                    Some(doc) => snapshot.watch(&Query::clone(query).in_documents([doc]))?,
+                query: subject,
+                watch: match &wanted.scope {
+                    Some(docs) => snapshot.watch(&Query::clone(query).in_documents(docs.iter().copied()))?,
                     None => snapshot.watch(query)?,
                 },
                 filter: None,
@@ -241,8 +241,8 @@ impl Worker {
         }
         worker.watch.set_cancel_token(cancel);
         worker.watch.update(snapshot)?;
-        let tally = match wanted.filter {
-            Some((keep, top)) => worker.sift(request, keep, top, send),
+        let tally = match &wanted.filter {
+            Some((rules, top)) => worker.sift(request, rules, *top, send),
             None => worker.look(wanted, send),
         };
         worker.spent.iter_mut().for_each(|spent| *spent += start.elapsed());
@@ -288,12 +288,13 @@ impl Worker {
     }
 
     /// Like [`look`](Self::look), for the filter view.
-    fn sift(&mut self, request: &Request, keep: Keep, top: u64, send: &dyn Fn(Answer)) -> Result<Option<Tally>> {
+    fn sift(&mut self, request: &Request, rules: &Rules, top: u64, send: &dyn Fn(Answer)) -> Result<Option<Tally>> {
         let (Request { wanted, query, snapshot, cancel, .. }, kept) = (request, self.filter.take());
         let &ViewRequest { doc, cursor, .. } = wanted;
-        let kept = kept.filter(|(old, _)| *old == keep).map(|(_, filter)| filter);
-        let filter = kept.map_or_else(|| snapshot.filter_lines(doc, query, keep), Ok)?;
-        let (_, filter) = self.filter.insert((keep, filter));
+        let kept = kept.filter(|(old, _)| old.passes_the_same_as(rules)).map(|(_, filter)| filter);
+        let filter = kept.map_or_else(|| sifter::lines(snapshot, doc, query, rules, cancel), Ok)?;
+        let (_, filter) = self.filter.insert((rules.clone(), filter));
+        filter.set_context(rules.context);
         filter.set_cancel_token(cancel);
         filter.update(snapshot)?;
         filter.set_lf_only(snapshot.text(doc)?.has_lf()?);
@@ -311,7 +312,7 @@ impl Worker {
         }
         let mut page = sifter::page(filter, cursor, top, wanted.text_rows.into())?;
         let mut shown = Vec::new();
-        for (line, first) in page.lines.iter().zip(&mut page.first_matches).filter(|_| keep == Keep::Matching) {
+        for (line, first) in page.lines.iter().zip(&mut page.first_matches).filter(|_| rules.keep == Keep::Matching) {
             if let Some(found) = self.watch.matches_in(doc, line.range.clone(), 1)?.pop() {
                 *first = found.range.start;
             }
@@ -320,8 +321,10 @@ impl Worker {
         }
         let current = page.chosen().map(|line| line.range.clone());
         send(Answer::Filtered(page, highlights(&mut self.watch, doc, &shown, None)?));
-        let (count, before) = (filter.count()?, current.as_ref().map_or(Ok(0), |line| filter.rank(line.start))?);
-        Ok(Some(Tally { count, before, current }))
+        let count = filter.count()?;
+        let before = current.as_ref().map_or(Ok(0), |line| filter.rank(line.start))?;
+        // The cursor may be on context after the last line that passes.
+        Ok(Some(Tally { count, before: before.min(count.saturating_sub(1)), current }))
     }
 
     fn jump(&mut self, jump: Jump) -> Result<Option<Match>> {

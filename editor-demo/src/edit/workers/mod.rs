@@ -4,6 +4,7 @@ pub(crate) mod feeder;
 pub(crate) mod finder;
 pub(crate) mod keeper;
 pub(crate) mod loader;
+pub(crate) mod past;
 pub(crate) mod plain;
 pub(crate) mod reserve;
 pub(crate) mod scout;

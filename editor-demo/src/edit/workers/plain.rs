@@ -11,12 +11,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use sigrope::{
-    CancelToken, DocId, Indexing, Keep, Options, Query, ReadText, Result, Revision, Snapshot, Text, Workspace,
-};
+use sigrope::{CancelToken, DocId, Indexing, Options, Query, ReadText, Result, Revision, Snapshot, Text, Workspace};
 
 use super::finder::{Answer, Jump, ViewRequest};
-use super::sifter;
+use super::sifter::{self, Rules};
 use crate::edit::view::ansi;
 
 const BLOCK: u64 = 2 << 10;
@@ -44,19 +42,19 @@ pub(crate) fn passing_lines(
     snapshot: &Snapshot,
     doc: DocId,
     query: &Query,
-    keep: Keep,
+    rules: &Rules,
     memory: Option<u64>,
     cancel: &CancelToken,
 ) -> Result<Text> {
     const LINES_AT_ONCE: usize = 4096;
     if !has_sequences(snapshot, Some(doc), cancel)? {
-        return sifter::lines(snapshot, doc, query, keep, cancel)?.to_text();
+        return sifter::lines(snapshot, doc, query, rules, cancel)?.to_text();
     }
     let text = snapshot.text(doc)?;
     let mut plain = Plain::new(memory);
     let copies = plain.update([(doc, text)].into_iter())?;
     let copy = &plain.copies[&doc];
-    let mut filter = sifter::lines(&copies, copy.doc, query, keep, cancel)?;
+    let mut filter = sifter::lines(&copies, copy.doc, query, rules, cancel)?;
     let mut passed = text.slice(..0)?.to_text()?;
     let mut from = 0;
     loop {
@@ -239,7 +237,11 @@ impl Plain {
             cursor: copy.in_copy(wanted.cursor)?,
             visible: visible.collect::<Result<_>>()?,
             jump,
-            filter: wanted.filter.map(|(keep, top)| copy.in_copy(top).map(|top| (keep, top))).transpose()?,
+            scope: wanted
+                .scope
+                .as_ref()
+                .map(|docs| docs.iter().filter_map(|doc| Some(self.copies.get(doc)?.doc)).collect()),
+            filter: wanted.filter.clone().map(|(rules, top)| copy.in_copy(top).map(|top| (rules, top))).transpose()?,
             ..*wanted
         })
     }

@@ -1,8 +1,48 @@
 //! What the finder works out for the filter view.
 
+use std::sync::Arc;
+
+use sigrope::search::LineOptions;
 use sigrope::{CancelToken, DocId, Keep, LineFilter, PassedLine, Query, Result, Snapshot};
 
 use crate::edit::view::Lines;
+
+/// A filter that is kept beneath the one being typed.
+#[derive(Clone)]
+pub(crate) struct Test {
+    pub query: Arc<Query>,
+    pub keep: Keep,
+}
+
+impl PartialEq for Test {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.query, &other.query) && self.keep == other.keep
+    }
+}
+
+/// Which lines the filter view shows.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Rules {
+    /// What the search's own query is asked.
+    pub keep: Keep,
+    pub also: Vec<Test>,
+    pub context: u64,
+    /// Whether indented lines belong to the line before them.
+    pub entries: bool,
+}
+
+impl Rules {
+    pub(super) fn passes_the_same_as(&self, other: &Self) -> bool {
+        (self.keep, &self.also, self.entries) == (other.keep, &other.also, other.entries)
+    }
+
+    fn options(&self) -> LineOptions {
+        let options = LineOptions::new().invert(self.keep == Keep::NotMatching);
+        let add =
+            |options: LineOptions, test: &Test| options.also(Query::clone(&test.query), test.keep == Keep::NotMatching);
+        self.also.iter().fold(options, add).context(self.context).entries(self.entries)
+    }
+}
 
 /// The lines of one screen.
 #[derive(Clone, Default)]
@@ -30,10 +70,10 @@ pub(crate) fn lines(
     snapshot: &Snapshot,
     doc: DocId,
     query: &Query,
-    keep: Keep,
+    rules: &Rules,
     cancel: &CancelToken,
 ) -> Result<LineFilter> {
-    let mut filter = snapshot.filter_lines(doc, query, keep)?;
+    let mut filter = snapshot.filter_lines_with(doc, query, &rules.options())?;
     filter.set_cancel_token(cancel);
     filter.set_lf_only(snapshot.text(doc)?.has_lf()?);
     Ok(filter)

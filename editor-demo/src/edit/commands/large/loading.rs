@@ -162,7 +162,7 @@ impl Editor {
     fn needs_whole_text(&self, command: Command) -> bool {
         let Some(partial) = self.current.and_then(|doc| self.large.partial.get(&doc)) else {
             return self.is_any_loading()
-                && matches!(command, Command::ReplaceAll { everywhere: true } | Command::Join);
+                && matches!(command, Command::ReplaceAll { everywhere: true } | Command::Review | Command::Join);
         };
         let is_filtered = self.search.filter.is_some();
         match command {
@@ -172,6 +172,7 @@ impl Editor {
             Command::SaveAs => is_filtered,
             Command::SelectAll => matches!(self.focus, Focus::Text | Focus::List),
             Command::Split | Command::Join | Command::Extract | Command::ReplaceAll { .. } => true,
+            Command::Review | Command::RemoveLines | Command::Past | Command::Pipe | Command::Compare => true,
             Command::Follow | Command::Reload | Command::Reopen => true,
             _ => false,
         }

@@ -15,8 +15,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use sigrope::search::Preview;
-use sigrope::unstable::start_thread;
-use sigrope::{CancelToken, DocId, Result, Workspace};
+use sigrope::{DocId, Result, Workspace};
 
 pub(crate) use self::ahead::Ahead;
 use self::ahead::Scouting;
@@ -24,9 +23,8 @@ use self::cache::Cache;
 use self::loading::Partial;
 pub(crate) use self::loading::Wish;
 use self::reliance::Reliance;
-use super::tasks::Continuation;
-use crate::edit::editor::{Editor, Message};
-use crate::edit::workers::guarded;
+use super::tasks::Errand;
+use crate::edit::editor::Editor;
 
 /// A file of at least this length is large.
 pub(crate) const LARGE: u64 = 256 << 20;
@@ -80,34 +78,7 @@ impl Large {
     }
 }
 
-/// Work for which no key waits. Dropping it cancels it.
-struct Errand(CancelToken);
-
-impl Drop for Errand {
-    fn drop(&mut self) {
-        self.0.cancel();
-    }
-}
-
 impl Editor {
-    /// Runs `work` on another thread, and then `finish` on this one unless the errand has been dropped.
-    fn send_errand<T: Send + 'static>(
-        &self,
-        work: impl FnOnce(&CancelToken) -> Result<T> + Send + 'static,
-        finish: impl FnOnce(&mut Editor, Result<T>) -> Result<()> + Send + 'static,
-    ) -> Result<Errand> {
-        let errand = Errand(CancelToken::new());
-        let cancel = errand.0.clone();
-        let messenger = self.messenger();
-        start_thread("sigrope-errand", move || {
-            let outcome = guarded(|| work(&cancel));
-            let continuation: Continuation =
-                Box::new(move |editor| if cancel.is_cancelled() { Ok(()) } else { finish(editor, outcome) });
-            _ = messenger.send(Message::Errand(continuation));
-        })?;
-        Ok(errand)
-    }
-
     /// When [`tend_large_files`](Self::tend_large_files) next has something to do.
     pub(crate) fn large_files_due(&self) -> Option<Instant> {
         self.detaching_due().into_iter().chain(self.caching_due()).min()
