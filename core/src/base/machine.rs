@@ -11,7 +11,13 @@ pub(super) fn memory() -> u64 {
     *BYTES
 }
 
-#[cfg(not(target_os = "linux"))]
+/// WebAssembly can address no more than 4 GiB.
+#[cfg(target_family = "wasm")]
+fn measure() -> u64 {
+    ASSUMED.min(4 << 30)
+}
+
+#[cfg(not(any(target_os = "linux", target_family = "wasm")))]
 fn measure() -> u64 {
     let mut system = sysinfo::System::new();
     system.refresh_memory();

@@ -7,21 +7,21 @@ use std::collections::VecDeque;
 use std::io;
 use std::num::NonZero;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{self, Ordering};
 use std::sync::{Arc, LazyLock};
-use std::thread::{self, JoinHandle};
+use std::thread;
 use std::time::Duration;
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
 use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::Host;
 
 use super::error::{Error, Result};
+use super::sync::{self, AtomicUsize, Condvar, JoinHandle, Mutex, MutexGuard};
 
 /// A worker that has had no job for this long ends.
 const LINGER: Duration = Duration::from_millis(500);
 
-static PROCESS_LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
+static PROCESS_LIMIT: atomic::AtomicUsize = atomic::AtomicUsize::new(usize::MAX);
 
 /// Limits how many threads the library uses for any one piece of work, the caller's included. With 1 it starts no
 /// thread at all. This also holds for texts and ropes outside a workspace, which have no [options](crate::Options).
@@ -41,7 +41,7 @@ pub fn start<T: Send + 'static>(name: &str, work: impl FnOnce() -> T + Send + 's
     if PROCESS_LIMIT.load(Ordering::Relaxed) == 1 {
         return Err(io::Error::other("the process is limited to one thread"));
     }
-    thread::Builder::new().name(name.into()).spawn(work)
+    sync::spawn(name, work)
 }
 
 /// Turns a panic into an error, so that whoever waits for the work goes on.
@@ -131,11 +131,11 @@ impl Threads {
         let take_turns = || -> Vec<(usize, T)> {
             std::iter::from_fn(|| left.lock().next()).map(|(place, item)| (place, work(item))).collect()
         };
-        let mut results = thread::scope(|scope| {
+        let mut results = sync::scope(|scope| {
             let hire = |_| {
                 let permit = self.permit()?;
                 let help = || (take_turns(), drop(permit)).0;
-                thread::Builder::new().name("sigrope-helper".into()).spawn_scoped(scope, help).ok()
+                sync::spawn_in(scope, "sigrope-helper", help).ok()
             };
             let helpers: Vec<_> = (0..wanted_helpers).map_while(hire).collect();
             let mut results = take_turns();
@@ -181,9 +181,8 @@ impl Threads {
     }
 
     fn work(&self, priority: Priority) {
-        #[cfg(target_os = "linux")]
         if priority == Priority::Low {
-            _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 19);
+            sync::lower_priority();
         }
         let (queue, has_job) = &self.0.queues[priority as usize];
         let mut queue = queue.lock();

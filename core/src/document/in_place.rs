@@ -12,6 +12,7 @@ use super::{Document, Opener};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Charset;
 use crate::base::error::Result;
+use crate::file::Subject;
 use crate::file::{self, Stamp};
 use crate::io::pager::LeafPager;
 use crate::text::Text;
@@ -49,8 +50,9 @@ impl Detach {
         let Some((path, stamp)) = self.file.as_ref().filter(|_| self.saved.len() >= WORTH_CLONING) else { return };
         for referrer in file::sources_at(path).into_iter().filter(|it| Arc::ptr_eq(&it.pager, pager)) {
             let slots: Vec<Slot> = pager.referred_under(NodeRef::root(&self.saved));
-            let is_unchanged =
-                || referrer.source.with_file(|file| file.metadata()).is_ok_and(|now| Stamp::of(&now) == *stamp);
+            let stamp_now =
+                || referrer.source.with_file(|file| Ok(Stamp::exact(Subject::Open(file, &file.metadata()?))));
+            let is_unchanged = || stamp_now().is_ok_and(|now| now == *stamp);
             pager.clone_source(&referrer.source, &slots, is_unchanged);
         }
     }
@@ -146,7 +148,7 @@ impl Opener {
     /// The document of a file that the cache knows, if the file is unchanged and would be read the same way.
     pub(super) fn recall(&self, path: &Path) -> Option<Document> {
         let Remembered { text, origin } = self.remembered.as_deref().filter(|_| self.reading.in_place)?;
-        let stamp = Stamp::of(&path.metadata().ok()?);
+        let stamp = Stamp::exact(Subject::At(path, &path.metadata().ok()?));
         let (known_path, fingerprint) = origin.file.as_ref()?;
         let is_same = origin.file_state?.stamp == stamp
             && origin.chosen == self.reading.encoding

@@ -36,6 +36,7 @@ use self::fingerprint::Fingerprinting;
 pub(crate) use self::growing::Growing;
 pub(crate) use self::guess::second_guesses;
 pub use self::identity::FileIdentity;
+pub(crate) use self::identity::Subject;
 use self::open_file::OpenFile;
 #[cfg(feature = "internals")]
 pub(crate) use self::replace::calls;
@@ -149,7 +150,8 @@ pub(crate) fn read(pool: &Pool, path: &Path, reading: Reading, observe: &mut Obs
         return Ok(read);
     }
     let metadata = regular_file(path).map_err(about(path))?;
-    let (stamp, mut file) = (Stamp::if_settled(&metadata), Fingerprinting::new(File::open(path).map_err(about(path))?));
+    let stamp = Stamp::if_settled(Subject::At(path, &metadata));
+    let mut file = Fingerprinting::new(File::open(path).map_err(about(path))?);
     let observe = &mut |text: &Text, read| observe(text, read, metadata.len());
     let decode::Decoded { text, encoding, first_nul, .. } =
         decode::decode(pool, &mut file, reading.encoding, Variants::Read, observe).map_err(about(path))?;
@@ -167,7 +169,7 @@ pub(crate) struct Expected {
 
 /// Whether the file exists and has other bytes than those expected.
 pub(crate) fn differs(path: &Path, Expected { bytes, trusted }: Expected) -> Result<bool> {
-    let differs = |metadata: fs::Metadata| match trusted == Some(Stamp::of(&metadata)) {
+    let differs = |metadata: fs::Metadata| match trusted == Some(Stamp::exact(Subject::At(path, &metadata))) {
         true => Ok(false),
         false => Ok(metadata.len() != bytes.len || Fingerprint::of(File::open(path)?)? != bytes),
     };
@@ -178,10 +180,10 @@ pub(crate) fn differs(path: &Path, Expected { bytes, trusted }: Expected) -> Res
 /// `checked`, which this keeps up to date.
 pub(crate) fn starts_with(path: &Path, expected: Fingerprint, checked: &mut Option<Stamp>) -> bool {
     let Ok(metadata) = regular_file(path) else { return false };
-    if *checked == Some(Stamp::of(&metadata)) {
+    if *checked == Some(Stamp::exact(Subject::At(path, &metadata))) {
         return true;
     }
-    let stamp = Stamp::if_settled(&metadata);
+    let stamp = Stamp::if_settled(Subject::At(path, &metadata));
     let start = || Fingerprint::of(io::Read::take(File::open(path)?, expected.len));
     let is_same = metadata.len() >= expected.len && start().is_ok_and(|start| start == expected);
     *checked = stamp.filter(|_| is_same);

@@ -4,15 +4,16 @@
 //! truncated, even if it has since grown past its old length. The [audit](super::audit) finds any other change.
 
 use std::fs::{File, Metadata};
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io;
 use std::path::Path;
 
 use sigrope_signatures::Pool;
 
 use super::audit::Audit;
 use super::growing::Growing;
-use super::{BLOCK, FileIdentity, FileState, Observer, Reading, Stamp, absolute, regular_file, sources};
+use super::{BLOCK, FileIdentity, FileState, Observer, Reading, Stamp, Subject, absolute, regular_file, sources};
 use crate::base::error::{Error, Result};
+use crate::io::storage::read_up_to;
 
 /// The bytes that are read again.
 const OVERLAP: usize = 4 << 10;
@@ -42,19 +43,20 @@ impl OpenFile {
             }
             false => Growing::new(pool, encoding),
         };
+        let subject = Subject::Open(&file, &metadata);
         Ok(Self {
-            file,
-            identity: FileIdentity::with_metadata(path, Some(metadata.clone())),
+            identity: FileIdentity::known_as(path, Some(subject)),
             position: 0,
             last_bytes: Vec::new(),
             growing,
-            audit: Audit::new(&metadata),
-            at_first: (metadata.clone(), Stamp::if_settled(&metadata)),
+            audit: Audit::new(subject),
+            at_first: (metadata.clone(), Stamp::if_settled(subject)),
+            file,
         })
     }
 
     pub(super) fn start_over(&mut self, growing: Growing) -> io::Result<()> {
-        self.audit = Audit::new(&self.file.metadata()?);
+        self.audit = Audit::new(Subject::Open(&self.file, &self.file.metadata()?));
         self.growing = growing;
         self.position = 0;
         self.last_bytes.clear();
@@ -64,7 +66,8 @@ impl OpenFile {
     /// Whether another file has taken the path. An empty one does not count: the writer may not have moved to it yet.
     pub(super) fn has_successor(&self, path: &Path) -> bool {
         let Ok(now) = regular_file(path) else { return false };
-        now.len() > 0 && (now.len() < self.position || FileIdentity::with_metadata(path, Some(now)) != self.identity)
+        let is_another = || FileIdentity::known_as(path, Some(Subject::At(path, &now))) != self.identity;
+        now.len() > 0 && (now.len() < self.position || is_another())
     }
 
     /// Whether all of the file has been read, and it has at most grown since that began.
@@ -77,7 +80,7 @@ impl OpenFile {
     /// The file's state, if the text is that of the whole file and nothing has touched it.
     pub(super) fn state(&self) -> Option<FileState> {
         let now = self.file.metadata().ok().filter(|now| now.len() == self.growing.fingerprint().len)?;
-        let stamp = self.at_first.1.filter(|&stamp| stamp == Stamp::of(&now))?;
+        let stamp = self.at_first.1.filter(|&stamp| stamp == Stamp::exact(Subject::Open(&self.file, &now)))?;
         Some(FileState { stamp, first_nul: self.growing.first_nul() })
     }
 
@@ -99,10 +102,12 @@ impl OpenFile {
             // The first block tells whether the rest can stay in place.
             let step = if self.position == 0 || self.growing.is_in_place() { BLOCK } else { STEP };
             let overlap = self.last_bytes.len();
-            bytes.clear();
-            bytes.reserve(overlap + len.saturating_sub(self.position).min(step as u64) as usize);
-            self.file.seek(SeekFrom::Start(self.position - overlap as u64))?;
-            (&self.file).take((overlap + step) as u64).read_to_end(&mut bytes)?;
+            // A virtual file says that it is empty, and any other may grow meanwhile.
+            let expected = if len == 0 { u64::MAX } else { len.saturating_sub(self.position) + OVERLAP as u64 };
+            let step = expected.min(step as u64) as usize;
+            bytes.resize(overlap + step, 0);
+            let read = read_up_to(&self.file, self.position - overlap as u64, &mut bytes)?;
+            bytes.truncate(read);
             let Some(new) = bytes.strip_prefix(&self.last_bytes[..]) else { return Ok(false) };
             self.growing.push(new, false)?;
             self.position += new.len() as u64;

@@ -11,7 +11,7 @@ use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::NodeRef;
 use smallvec::SmallVec;
 
-use super::{FileIdentity, regular_file};
+use super::{FileIdentity, Subject, regular_file};
 use crate::base::encoding::{Charset, Encoding};
 use crate::io::pager::{LeafPager, Referrer};
 use crate::io::storage::SourceFile;
@@ -56,7 +56,7 @@ pub(super) fn refer_to(
     open: impl FnOnce() -> io::Result<File>,
 ) -> Referrer {
     let pager = LeafPager::of(pool);
-    let identity = FileIdentity::with_metadata(path, Some(metadata.clone()));
+    let identity = FileIdentity::known_as(path, Some(Subject::At(path, metadata)));
     let mut registry = REGISTRY.lock();
     // The identity of a file that is not held open may have passed to another.
     let is_it =

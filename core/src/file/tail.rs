@@ -11,7 +11,7 @@ use sigrope_signatures::Pool;
 
 use super::compressed::{SIGNATURE_LEN, is_compressed};
 use super::open_file::OpenFile;
-use super::{Archive, FileState, Fingerprint, Observer, Reading, Stamp, about, read_compressed, regular_file};
+use super::{Archive, FileState, Fingerprint, Observer, Reading, Stamp, Subject, about, read_compressed, regular_file};
 use crate::base::cancel::CancelToken;
 use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
@@ -133,7 +133,7 @@ impl Tail {
     }
 
     fn read_on_compressed(&mut self, last: Decompressed, cancel: &CancelToken) -> Result<Option<Contents>> {
-        if regular_file(&self.path).is_ok_and(|now| last.stamp == Some(Stamp::of(&now))) {
+        if regular_file(&self.path).is_ok_and(|now| last.stamp == Some(Stamp::exact(Subject::At(&self.path, &now)))) {
             self.last = Some(LastRead::Compressed(last));
             return Ok(None);
         }
@@ -164,7 +164,7 @@ impl Tail {
 
     fn decompress(&mut self, observe: &mut Observer<'_>) -> Result<Option<Contents>> {
         let start = Instant::now();
-        let stamp = Stamp::if_settled(&regular_file(&self.path).map_err(about(&self.path))?);
+        let stamp = Stamp::if_settled(Subject::At(&self.path, &regular_file(&self.path).map_err(about(&self.path))?));
         let Some((text, encoding, archive)) = read_compressed(&self.pool, &self.path, self.reading.encoding, observe)?
         else {
             return Ok(None);

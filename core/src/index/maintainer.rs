@@ -5,16 +5,17 @@
 //! waits for the index runs it.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::sync::atomic::{self, Ordering};
+use std::time::Duration;
 
 use ahash::AHashMap;
-use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::layer::{Keep, Next, Orders, Report};
 use crate::base::cancel::CancelToken;
+use crate::base::clock::Instant;
 use crate::base::error::{Error, Result};
 use crate::base::ids::{DocId, Revision};
+use crate::base::sync::{AtomicBool, Condvar, Mutex, MutexGuard};
 use crate::base::threads::{self, Threads};
 use crate::text::Text;
 
@@ -62,7 +63,7 @@ pub(crate) struct Crew {
     pub threads: Threads,
     /// Whether the options ask for the whole index, whatever room that leaves on the disk.
     pub builds_all: bool,
-    pub is_closed: Arc<AtomicBool>,
+    pub is_closed: Arc<atomic::AtomicBool>,
     mailbox: Arc<Mailbox>,
 }
 
@@ -248,8 +249,8 @@ impl Maintainer {
                 return;
             }
             if all_wait && !inbox.is_woken && !self.crew.is_closed() {
-                match alarms.into_iter().min() {
-                    Some(alarm) => _ = self.crew.mailbox.woken.wait_until(&mut inbox, alarm),
+                match alarms.into_iter().min().map(|alarm| alarm.saturating_duration_since(Instant::now())) {
+                    Some(time) => _ = self.crew.mailbox.woken.wait_for(&mut inbox, time),
                     None => self.crew.mailbox.woken.wait(&mut inbox),
                 }
             }

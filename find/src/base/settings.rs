@@ -19,7 +19,7 @@ pub struct Settings {
     /// The memory budget, such as 256M or 2G [default: half of the machine's, and at most 768M to fill a store]
     #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
     pub memory: Option<u64>,
-    /// Which suffixes the SB-trees have: sampled, or all at seven times the size [default: the store's, else sampled]
+    /// `all` finds rare strings of under 16 bytes sooner than `sampled`, with seven times the disk [default: the store's, else sampled]
     #[arg(long, global = true, value_name = "WHICH", value_parser = suffixes)]
     pub suffixes: Option<Suffixes>,
     /// Whether the workspace refers to its files.

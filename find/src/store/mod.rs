@@ -35,7 +35,7 @@ pub struct IndexArguments {
     paths: Vec<PathBuf>,
     #[command(flatten)]
     filters: Filters,
-    /// Then stay running, keep the store current, and spare each search its look at every file
+    /// Then stay running, so that the store stays current and searches answer in milliseconds. Linux only
     #[arg(long)]
     watch: bool,
     /// Make a store that refers to the files and holds no text: a sixth of the size. The store remembers this

@@ -49,6 +49,8 @@ mod threads;
 mod unreadable;
 mod vocabulary;
 mod watch;
+#[cfg(windows)]
+mod windows;
 mod workspace;
 
 use proptest::prelude::*;

@@ -3,7 +3,7 @@
 use std::fs::{File, Metadata};
 use std::io;
 
-use tempfile::Builder;
+use tempfile::{Builder, NamedTempFile};
 
 use super::calls::Call;
 use super::{TEMPORARY, Target, is_refusal};
@@ -14,16 +14,42 @@ const OF_THE_CONTENT: [&str; 3] = ["security.capability", "security.evm", "secur
 
 /// Returns whether `new` now has the old file's owner and group.
 #[cfg(unix)]
-pub(super) fn copy_owner(target: &Target, old: &Metadata, new: &File) -> bool {
+pub(super) fn copy_owner(target: &Target, old: &Metadata, new: &NamedTempFile) -> bool {
     use std::os::unix::fs::{MetadataExt, fchown};
+    let new = new.as_file();
     let is_same = |new: Metadata| (new.uid(), new.gid()) == (old.uid(), old.gid());
     target.calls.make(Call::Stat, || new.metadata()).is_ok_and(is_same)
         || target.calls.make(Call::Chown, || fchown(new, Some(old.uid()), Some(old.gid()))).is_ok()
 }
 
-#[cfg(not(unix))]
-pub(super) fn copy_owner(_: &Target, _: &Metadata, _: &File) -> bool {
+/// A new file is not private on Windows, so it gets the access list here too, before it has any content. Returns whether
+/// it now has that, the old file's owner, and the attributes that hide or encrypt it.
+#[cfg(windows)]
+pub(super) fn copy_owner(target: &Target, old: &Metadata, new: &NamedTempFile) -> bool {
+    use std::os::windows::fs::MetadataExt;
+
+    use windows_sys::Win32::Storage::FileSystem::{
+        FILE_ATTRIBUTE_COMPRESSED, FILE_ATTRIBUTE_ENCRYPTED, FILE_ATTRIBUTE_HIDDEN, FILE_ATTRIBUTE_SYSTEM,
+    };
+
+    const KEPT: u32 =
+        FILE_ATTRIBUTE_COMPRESSED | FILE_ATTRIBUTE_ENCRYPTED | FILE_ATTRIBUTE_HIDDEN | FILE_ATTRIBUTE_SYSTEM;
+    let is_alike = |new: Metadata| (new.file_attributes() ^ old.file_attributes()) & KEPT == 0;
+    copy_access_list(target, new) && new.as_file().metadata().is_ok_and(is_alike)
+}
+
+#[cfg(not(any(unix, windows)))]
+pub(super) fn copy_owner(_: &Target, _: &Metadata, _: &NamedTempFile) -> bool {
     true
+}
+
+/// Returns whether `new` now has the old file's access list and owner. Some file systems have neither.
+#[cfg(windows)]
+pub(super) fn copy_access_list(target: &Target, new: &NamedTempFile) -> bool {
+    use crate::base::windows::Access;
+    let wanted = Access::of(&target.path).ok();
+    let is_same = || Access::of(new.path()).ok() == wanted;
+    is_same() || wanted.as_ref().is_some_and(|wanted| wanted.give_to(new.path()).is_ok()) && is_same()
 }
 
 /// Returns whether `new` now grants the same access as the old file.
@@ -32,6 +58,10 @@ pub(super) fn copy_rights(target: &Target, old: &Metadata, new: &File) -> io::Re
     match copy_attributes(target, new) {
         Err(error) if is_refusal(&error) => return Ok(false),
         copied => copied?,
+    }
+    if !cfg!(unix) {
+        // The only mode is "read-only", and such a file is not saved.
+        return Ok(true);
     }
     match target.calls.make(Call::Chmod, || new.set_permissions(old.permissions())) {
         Err(error) if !is_refusal(&error) => Err(error),

@@ -68,7 +68,11 @@ fn recovery_copy(target: &Target) -> io::Result<NamedTempFile> {
             break;
         }
     }
-    let (calls, (file, mut path)) = (&target.calls, made?.into_parts());
+    let made = made?;
+    #[cfg(windows)]
+    super::access::copy_access_list(target, &made);
+    let (file, mut path) = made.into_parts();
+    let calls = &target.calls;
     copy(calls, &calls.make(Call::Open, || File::open(&target.path))?, &file)?;
     calls.sync(&file)?;
 

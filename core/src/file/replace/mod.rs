@@ -12,6 +12,7 @@ mod sharing;
 use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use tempfile::{Builder, NamedTempFile};
 
@@ -19,6 +20,8 @@ use self::calls::{Call, Calls};
 pub(crate) use self::in_place::recovery_copies;
 use super::existing_file;
 use crate::base::error::Result;
+#[cfg(windows)]
+use crate::base::windows::is_held;
 
 const MOST_LINKS: usize = 40;
 const TEMPORARY: &str = ".sigrope-save-";
@@ -79,7 +82,7 @@ impl Target {
     }
 
     fn open_to_write(&self) -> io::Result<File> {
-        self.calls.make(Call::Open, || OpenOptions::new().write(true).open(&self.path))
+        self.calls.make(Call::Open, || once_released(|| OpenOptions::new().write(true).open(&self.path)))
     }
 
     /// A private file, which is removed when it is dropped.
@@ -106,7 +109,7 @@ impl Target {
             Err(error) if old.is_some() && is_refusal(&error) => return Ok(None),
             temporary => temporary?,
         };
-        if old.is_some_and(|old| !access::copy_owner(self, old, temporary.as_file())) {
+        if old.is_some_and(|old| !access::copy_owner(self, old, &temporary)) {
             return Ok(None);
         }
         let written = content(&mut self.calls.writer(temporary.as_file()))?;
@@ -117,7 +120,7 @@ impl Target {
         }
         self.calls.sync(temporary.as_file())?;
         may_proceed()?;
-        match self.calls.make(Call::Rename, || Ok(temporary.persist(&self.path)?)) {
+        match self.calls.make(Call::Rename, || rename(temporary, &self.path)) {
             Err(error) if old.is_some() && is_refusal(&error) => Ok(None),
             renamed => Ok(renamed.map(|_| Some(written))?),
         }
@@ -131,11 +134,36 @@ impl Target {
     }
 }
 
+/// After an error, the temporary file is gone.
+fn rename(temporary: NamedTempFile, to: &Path) -> io::Result<()> {
+    // Unlike `persist`, this replaces a file that is open on Windows too, such as one that has text in place.
+    let (_, from) = temporary.keep()?;
+    fs::rename(&from, to).inspect_err(|_| _ = fs::remove_file(&from))
+}
+
+/// Whether another program holds a file so that no one else may use it, which only Windows allows.
+#[cfg(not(windows))]
+fn is_held(_: &io::Error) -> bool {
+    false
+}
+
+/// Tries for a second if the file is held, since a virus scanner or an indexer soon lets go.
+fn once_released<T>(call: impl Fn() -> io::Result<T>) -> io::Result<T> {
+    for _ in 0..20 {
+        match call() {
+            Err(error) if is_held(&error) => std::thread::sleep(Duration::from_millis(50)),
+            outcome => return outcome,
+        }
+    }
+    Err(io::Error::new(ErrorKind::ResourceBusy, "another program holds the file, and lets no one else write to it"))
+}
+
 /// Whether the system does not allow a call here, as opposed to having failed at it. A file that is a mount point,
 /// as in containers, is "busy", and may be writable in a folder that is not.
 fn is_refusal(error: &io::Error) -> bool {
     use ErrorKind::{CrossesDevices, PermissionDenied, ReadOnlyFilesystem, ResourceBusy, Unsupported};
     matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem | Unsupported | ResourceBusy | CrossesDevices)
+        || is_held(error)
 }
 
 /// The file that `path` leads to, which need not exist.

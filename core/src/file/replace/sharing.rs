@@ -9,7 +9,13 @@ pub(super) fn is_shared(path: &Path, metadata: &Metadata) -> bool {
     std::os::unix::fs::MetadataExt::nlink(metadata) > 1 || has_writer(path)
 }
 
-#[cfg(not(unix))]
+#[cfg(windows)]
+pub(super) fn is_shared(path: &Path, _: &Metadata) -> bool {
+    use crate::base::windows::{Details, has_writer};
+    Details::at(path).is_ok_and(|details| details.links > 1) || has_writer(path)
+}
+
+#[cfg(not(any(unix, windows)))]
 pub(super) fn is_shared(_: &Path, _: &Metadata) -> bool {
     false
 }

@@ -1,9 +1,8 @@
 //! Hashing the grams of a text into the columns of a table.
 
-use memmap2::MmapMut;
-
 use super::geometry::{BYTE_ROWS, GRAMS, Geometry, MOST_HASHED_ROWS, Unit};
 use super::matrix::set_bits;
+use super::memory::Zeroed;
 use super::rows::RowWriter;
 use crate::query::tokens::{GRAM_TOKENS, Tokens};
 use sigrope_sbtree::fold::fold_into;
@@ -33,7 +32,7 @@ impl ColumnWriter {
         }
     }
 
-    pub(super) fn finish(mut self) -> Option<MmapMut> {
+    pub(super) fn finish(mut self) -> Option<Zeroed> {
         self.write_byte_columns(1);
         if !self.tokenised.is_multiple_of(self.geometry.column) {
             self.rows.end_column();

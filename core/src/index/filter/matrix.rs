@@ -7,10 +7,10 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use memmap2::MmapMut;
 use twox_hash::XxHash3_64;
 
 use super::geometry::Geometry;
+use super::memory::Zeroed;
 use crate::base::codec::{Reader, Writer};
 use crate::io::storage::{DataFile, Storage, damaged};
 
@@ -35,7 +35,7 @@ pub(crate) struct Matrix {
     pub edges: Vec<u64>,
     /// The columns with text that could not be read, or with tokens that are too long. They pass every test.
     pub unknown: Vec<u64>,
-    pub memory: Option<MmapMut>,
+    pub memory: Option<Zeroed>,
     /// Each row is followed by its checksum.
     pub file: Option<Arc<DataFile>>,
     is_damaged: AtomicBool,

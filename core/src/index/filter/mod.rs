@@ -10,6 +10,7 @@ mod columns;
 mod geometry;
 mod lookup;
 mod matrix;
+mod memory;
 mod rows;
 mod table;
 

@@ -2,14 +2,13 @@
 
 use std::io;
 
-use memmap2::MmapMut;
-
 use super::geometry::{BYTE_ROWS, Geometry, MOST_HASHED_ROWS};
+use super::memory::{Zeroed, zeroed};
 
 /// The grams of one column are noted in bytes, which stay in the first-level cache. 64 columns are gathered before a word
 /// of each row is written.
 pub(super) struct RowWriter {
-    bits: io::Result<MmapMut>,
+    bits: io::Result<Zeroed>,
     words: usize,
     columns: usize,
     /// All ones for each row that the present column has.
@@ -20,10 +19,7 @@ pub(super) struct RowWriter {
 
 impl RowWriter {
     pub(super) fn new(geometry: Geometry, words: usize) -> Self {
-        let bits = MmapMut::map_anon(8 * words * geometry.rows());
-        // A lookup reads a few rows of each table, and with small pages most of its time goes to finding them.
-        #[cfg(target_os = "linux")]
-        let bits = bits.inspect(|bits| _ = bits.advise(memmap2::Advice::HugePage));
+        let bits = zeroed(8 * words * geometry.rows());
         let (seen, gathered) = (Box::new([0; _]), [(); 8].map(|()| vec![0; geometry.rows()]));
         Self { bits, words, columns: 0, seen, gathered }
     }
@@ -38,7 +34,7 @@ impl RowWriter {
     }
 
     /// `None` if there was no memory for the bits.
-    pub(super) fn finish(mut self) -> Option<MmapMut> {
+    pub(super) fn finish(mut self) -> Option<Zeroed> {
         if !self.columns.is_multiple_of(64) {
             self.write_words();
         }

@@ -2,6 +2,7 @@
 
 mod arena;
 mod native;
+mod positioned;
 mod reopened;
 #[cfg(feature = "internals")]
 pub(crate) mod simulated;
@@ -13,6 +14,7 @@ use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) use self::native::{Native, sync_folder, unless_unsupported};
+pub(crate) use self::positioned::read_up_to;
 pub(crate) use self::source::{Holder, SourceFile};
 pub(crate) use self::tree_files::{TreeHost, file_of};
 pub(crate) use self::volume::{DataFile, FileId, FileName, Kind, LowOnDisk, Volume};

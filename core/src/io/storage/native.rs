@@ -8,6 +8,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 
 use super::arena::Arena;
+use super::positioned::{read_up_to, write_all};
 use super::reopened::Reopened;
 use super::{Access, FileName, Folder, Kind, LOCK, Lock, Space, Storage};
 
@@ -66,6 +67,9 @@ impl Native {
 
 impl Folder for Native {
     fn nameless(&self) -> io::Result<Box<dyn Storage>> {
+        if cfg!(target_os = "unknown") {
+            return Err(io::Error::new(io::ErrorKind::Unsupported, "this platform has no files"));
+        }
         let mut known = self.arena.lock();
         if let Some(arena) = known.upgrade() {
             return Ok(Box::new(arena.tenant()));
@@ -120,6 +124,12 @@ impl Folder for Native {
         }
     }
 
+    #[cfg(not(any(unix, windows)))]
+    fn space(&self) -> Option<Space> {
+        None
+    }
+
+    #[cfg(any(unix, windows))]
     fn space(&self) -> Option<Space> {
         let cache = || dirs::cache_dir().filter(|cache| cache.is_dir()).unwrap_or_else(std::env::temp_dir);
         let disk = fs4::statvfs(self.path.clone().unwrap_or_else(cache)).ok().filter(|disk| disk.total_space() > 0)?;
@@ -155,26 +165,16 @@ impl Drop for Held {
 }
 
 impl Storage for File {
-    #[cfg(unix)]
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        std::os::unix::fs::FileExt::read_exact_at(self, buffer, offset)
+        if read_up_to(self, offset, buffer)? == buffer.len() {
+            Ok(())
+        } else {
+            Err(io::ErrorKind::UnexpectedEof.into())
+        }
     }
 
-    #[cfg(unix)]
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        std::os::unix::fs::FileExt::write_all_at(self, bytes, offset)
-    }
-
-    #[cfg(windows)]
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        let read = std::os::windows::fs::FileExt::seek_read(self, buffer, offset)?;
-        if read == buffer.len() { Ok(()) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
-    }
-
-    #[cfg(windows)]
-    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        let written = std::os::windows::fs::FileExt::seek_write(self, bytes, offset)?;
-        if written == bytes.len() { Ok(()) } else { Err(io::ErrorKind::WriteZero.into()) }
+        write_all(self, offset, bytes)
     }
 
     fn sync(&self) -> io::Result<()> {

@@ -21,6 +21,7 @@ use crate::base::encoding::Encoding;
 use crate::base::error::{Error, Result};
 use crate::base::ids::DocId;
 use crate::base::options::Options;
+use crate::file::Subject;
 use crate::file::{FileState, Stamp};
 use crate::io::storage::{Native, Volume};
 use crate::query::reach::Reach;
@@ -118,7 +119,8 @@ impl StoredFile {
     /// Whether it is a plain copy, and the file with this metadata has not changed since. It may be
     /// false of an unchanged file; [`Document::refresh`](crate::Document::refresh) mends that. O(1).
     pub fn is_current(&self, metadata: &Metadata) -> bool {
-        self.is_plain_copy && self.file_state.is_some_and(|file_state| file_state.stamp == Stamp::of(metadata))
+        let stamp = || Stamp::exact(Subject::At(self.path(), metadata));
+        self.is_plain_copy && self.file_state.is_some_and(|file_state| file_state.stamp == stamp())
     }
 
     /// Whether [`StoreReader::candidates`] covers the document. O(1).

@@ -4,13 +4,13 @@ use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Instant;
 
 use crossbeam_channel::{Receiver, Sender};
 use sigrope_signatures::Pool;
 use sigrope_signatures::unstable::{NodeList, NodeRef};
 
 use super::{Keeper, Orders};
+use crate::base::clock::Instant;
 use crate::base::threads::{Priority, guarded};
 use crate::index::layer::{Job, Kind, Layer, Occasion, Segment};
 

@@ -13,7 +13,7 @@ mod recovery;
 use std::collections::BTreeSet;
 use std::io;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::RwLockWriteGuard;
 use sigrope_signatures::unstable::{IdSet, Progress};
@@ -21,6 +21,7 @@ use sigrope_signatures::unstable::{IdSet, Progress};
 use self::jobs::Jobs;
 use super::state::Changes;
 use super::{Kind, Layer, Segment, State};
+use crate::base::clock::Instant;
 use crate::base::ids::{DocId, Revision};
 use crate::base::threads::guarded;
 use crate::index::maintainer::{Crew, News};
