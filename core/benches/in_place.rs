@@ -7,26 +7,14 @@
 mod support;
 
 use std::fs::{self, File};
-use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use sigrope::{Case, DocId, Indexing, Options, Query, ReadText, Workspace};
 
-use self::support::{Arguments, Target, compare, duration, log, medians, mib, peak_bytes, quantile, row, timed};
+use self::support::{Arguments, Target, compare, duration, folder_size, log, medians, mib, peak_bytes, quantile, row, timed};
 
 const WORDS: [&str; 9] = ["error", "connection", "timeout", "refused", "user", "token", "handler", "debug", "status"];
-
-fn log_in(folder: &Path, gibibytes: u64) -> PathBuf {
-    let path = folder.join(format!("log-{gibibytes}g.txt"));
-    if !path.metadata().is_ok_and(|metadata| metadata.len() == gibibytes << 30) {
-        let file = File::create(&path).unwrap();
-        log::write(gibibytes << 30, BufWriter::with_capacity(1 << 20, &file)).unwrap();
-        file.sync_all().unwrap();
-    }
-    run(Command::new("wc").arg("-l").arg(&path));
-    path
-}
 
 /// The number that the output starts with, or 0, and the time.
 fn run(command: &mut Command) -> (u64, f64) {
@@ -37,13 +25,6 @@ fn run(command: &mut Command) -> (u64, f64) {
 
 fn ripgrep(flags: &str, pattern: &str, path: &Path) -> (u64, f64) {
     run(Command::new("rg").args(["--no-config", "--count-matches", flags, "--", pattern]).arg(path))
-}
-
-fn size_of(folder: &Path) -> u64 {
-    let size = |entry: fs::DirEntry| {
-        if entry.path().is_dir() { size_of(&entry.path()) } else { entry.metadata().unwrap().len() }
-    };
-    folder.read_dir().unwrap().flatten().map(size).sum()
 }
 
 /// Has the system drop the files from its cache.
@@ -116,7 +97,7 @@ impl Bench {
         row("writing the cache at the end", &duration(closing), "", 1.0, Target::None);
         let peak = peak_bytes("self");
         row("peak memory", &mib(peak), "300 MiB", peak / f64::from(300 << 20), Target::AtMost(1.0));
-        let (written, len) = (size_of(&self.cache) as f64, self.log.metadata().unwrap().len() as f64);
+        let (written, len) = (folder_size(&self.cache), self.log.metadata().unwrap().len() as f64);
         row("written to disk", &mib(written), &format!("the text {}", mib(len)), written / len, Target::AtMost(0.3));
     }
 
@@ -207,7 +188,7 @@ impl Bench {
 }
 
 fn save(folder: &Path) {
-    let (log, copy) = (log_in(folder, 1), folder.join("log-copy.txt"));
+    let (log, copy) = (log::file_in(folder, 1), folder.join("log-copy.txt"));
     let [ours, theirs] = medians(5, || {
         _ = fs::remove_file(&copy);
         let (_, their_time) = timed(|| {
@@ -240,8 +221,7 @@ fn main() {
     if arguments.wants("save") {
         return save(folder);
     }
-    let gibibytes = std::env::var("SIGROPE_LOG_GIB").map_or(8, |number| number.parse().expect("a whole number"));
-    let bench = Bench { log: log_in(folder, gibibytes), cache: folder.join("cache") };
+    let bench = Bench { log: log::file_in(folder, log::gibibytes()), cache: folder.join("cache") };
     let parts = [
         ("load", Bench::load as fn(&Bench)),
         ("index", Bench::index),

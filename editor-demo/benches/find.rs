@@ -12,7 +12,7 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-use self::support::{Arguments, Target, compare, duration, medians, mib, peak_bytes, quantile, timed};
+use self::support::{Arguments, Target, compare, duration, folder_size, medians, mib, peak_and_time, peak_bytes, quantile, report_peak, row, timed};
 
 const SIGROPE: &str = env!("CARGO_BIN_EXE_sigrope");
 const ROUNDS: usize = 3;
@@ -74,12 +74,17 @@ impl Input {
     }
 
     fn index(&self) {
-        output(self.sigrope("index", true).arg(&self.path));
-        if let Some(index) = self.trigrams.as_ref().filter(|index| !index.exists()) {
-            assert!(
-                Command::new("cindex").env("CSEARCHINDEX", index).arg(&self.path).output().unwrap().status.success()
-            );
-        }
+        _ = std::fs::remove_dir_all(&self.store);
+        output(Command::new("rg").arg("qzj_absent").arg(&self.path));
+        let (peak, time) = peak_and_time(self.sigrope("index", true).arg("--in-place").arg(&self.path).stdout(Stdio::null()));
+        println!("| `index --in-place` of {}, and its peak memory | {}, {} | | | |", self.name, duration(time), mib(peak));
+        let Some(trigrams) = &self.trigrams else { return };
+        _ = std::fs::remove_file(trigrams);
+        let (_, theirs) = peak_and_time(Command::new("cindex").env("CSEARCHINDEX", trigrams).arg(&self.path));
+        compare("that time", time, ("cindex", theirs), Target::AtMost(1.0));
+        let size = folder_size(&self.store);
+        let text = folder_size(&self.path);
+        row("the store", &mib(size), &format!("the text {}", mib(text)), size / text, Target::AtMost(0.35));
     }
 
     fn scan(&self) {
@@ -111,8 +116,8 @@ impl Input {
                 compare("the same", ours, ("csearch", csearch), Target::AtMost(1.0));
             }
         }
-        let peak = mib(peak_bytes(&watcher.0.id().to_string()));
-        println!("| the watcher's start, and its peak memory | {}, {peak} | | | |", duration(start));
+        println!("| the watcher's start | {} | | | |", duration(start));
+        report_peak("its peak memory", peak_bytes(&watcher.0.id().to_string()), 256);
     }
 }
 

@@ -1,6 +1,10 @@
 //! A server's log: some hundred message templates of skewed frequency, with times, addresses, ids and JSON.
 
 use std::fmt::Write;
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use fastrand::Rng;
 
@@ -85,4 +89,21 @@ pub(crate) fn write(mut len: u64, mut out: impl std::io::Write) -> std::io::Resu
         log.clear();
     }
     out.flush()
+}
+
+/// The size of the large log.
+pub(crate) fn gibibytes() -> u64 {
+    std::env::var("SIGROPE_LOG_GIB").map_or(8, |number| number.parse().expect("a whole number"))
+}
+
+/// A log in the folder, which is made if it is not there, and read into the system's cache.
+pub(crate) fn file_in(folder: &Path, gibibytes: u64) -> PathBuf {
+    let path = folder.join(format!("log-{gibibytes}g.txt"));
+    if !path.metadata().is_ok_and(|metadata| metadata.len() == gibibytes << 30) {
+        let file = File::create(&path).unwrap();
+        write(gibibytes << 30, BufWriter::with_capacity(1 << 20, &file)).unwrap();
+        file.sync_all().unwrap();
+    }
+    assert!(Command::new("wc").arg("-l").arg(&path).output().unwrap().status.success());
+    path
 }

@@ -9,7 +9,7 @@ pub(crate) mod queries;
 pub(crate) mod scan;
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use sigrope::{ReadText, Text, Workspace};
@@ -51,6 +51,15 @@ impl Arguments {
 
 pub(crate) fn read(path: &Path) -> Vec<u8> {
     std::fs::read(path).unwrap_or_else(|error| panic!("cannot read {}: {error}", path.display()))
+}
+
+pub(crate) fn folder_size(folder: &Path) -> f64 {
+    let size = |entry: std::fs::DirEntry| match entry.metadata() {
+        Ok(metadata) if metadata.is_dir() => folder_size(&entry.path()),
+        Ok(metadata) if metadata.is_file() => metadata.len() as f64,
+        _ => 0.0,
+    };
+    folder.read_dir().unwrap().flatten().map(size).sum()
 }
 
 /// A flat buffer for a peer. Our leaves lie in huge pages, so it does too.
@@ -98,6 +107,25 @@ pub(crate) fn resident_bytes() -> f64 {
 /// The most that a process has had resident. That includes its code, so it bounds the anonymous memory.
 pub(crate) fn peak_bytes(process: &str) -> f64 {
     status_bytes(process, "VmHWM:")
+}
+
+/// Runs a command, and returns its peak of memory and its time. It may end with 1, as a comparison does.
+pub(crate) fn peak_and_time(command: &mut Command) -> (f64, f64) {
+    timed(|| {
+        let mut child = command.stderr(Stdio::null()).spawn().unwrap();
+        let mut peak = 0_f64;
+        while child.try_wait().unwrap().is_none() {
+            peak = peak.max(peak_bytes(&child.id().to_string()));
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+        assert!(matches!(child.wait().unwrap().code(), Some(0 | 1)), "{command:?} failed");
+        peak
+    })
+}
+
+pub(crate) fn report_peak(work: &str, peak: f64, allowed_mib: u32) {
+    let allowed = f64::from(allowed_mib << 20);
+    row(work, &mib(peak), &format!("allowed {}", mib(allowed)), peak / allowed, Target::AtMost(1.0));
 }
 
 pub(crate) fn mib(bytes: f64) -> String {

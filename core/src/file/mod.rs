@@ -1,4 +1,24 @@
 //! The encodings and identities of the user's files.
+//!
+//! # Legacy encodings
+//!
+//! GBK with a four-byte code is GB18030.
+//!
+//! Every valid code reads as its character. Where a character has two codes, as in Shift_JIS and Big5, a save keeps the one
+//! that the file had, unless its text was moved or typed anew. An invalid part reads as U+FFFD and is saved as it was.
+//!
+//! ASCII and ISO-8859-1, -9 and -11 are read as the Windows encodings that extend them, as the standard says. Given to
+//! `set_encoding`, they refuse what only the extension has, such as `€`.
+//!
+//! `set_encoding` converts at the next save, which holds the same characters or is refused:
+//!
+//! | error | cause |
+//! |---|---|
+//! | `Unencodable` | The encoding lacks a character, or an invalid byte would garble the character after it. |
+//! | `Unconvertible` | The text has an invalid part from another encoding. The error gives its offset and line. |
+//!
+//! `Text::decode` and `Text::encode` do this for any reader and writer. With no file to go back to, they keep a character's
+//! second code as they do an invalid part. `Encoding::decode_lossy` reads every code, for text that is not written back.
 
 mod audit;
 mod blocks;

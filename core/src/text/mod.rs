@@ -1,4 +1,32 @@
 //! Persistent text: building it, reading it by bytes, characters and lines, and comparing its versions.
+//!
+//! # Coming from ropey
+//!
+//! [`rope`](crate::rope) has ropey's own API. Here its methods have these names:
+//!
+//! | ropey | sigrope |
+//! |---|---|
+//! | `Rope::from_str`, `from_reader`, `RopeBuilder` | `Text::from`, `Text::from_reader`, `TextBuilder`; `Document::open` for a file |
+//! | `insert(char, s)`, `remove(chars)` | `insert(byte, s)`, `remove(bytes)`, `replace`; `apply` for many edits at once |
+//! | `len_bytes`, `len_chars`, `len_utf16_cu`, `len_lines` | `len`, `len_chars`, `len_utf16`, `len_lines` |
+//! | `char_to_byte`, `byte_to_line`, … | the same names for conversions to and from bytes; `convert` for `char_to_line` and any other pair of units; `byte_to_position` for LSP |
+//! | `byte_slice(bytes)`, `line`, `byte`, `char(char)` | `slice(bytes)`, `line`, `byte`, `char_at(byte)` |
+//! | `chars_at(char)`, `.reversed()` | `slice(byte..)?.chars()`, `slice(..byte)?.chars().rev()`; also `bytes`, `chunks`, `lines`, `graphemes` |
+//! | `clone` | `Text::clone`, `Document::snapshot` |
+//! | `split_off(char)`, `append(rope)`, `write_to` | `split_off(byte)`, `append(&text)`, `write_to`; also `move_block` and `replace_with_text` |
+//! | `==`, `cmp`, `Hash` | the same, in O(1), O(log n) and O(1) once the edits are parsed; `Hash` is O(n) with a budget or a store |
+//!
+//! Some names are the same and mean something else:
+//!
+//! | | ropey | sigrope |
+//! |---|---|---|
+//! | `insert`, `remove`, `slice`, `split_off` | take character indices | take byte offsets; convert with `char_to_byte` |
+//! | an offset inside a character | `byte_to_char` and `byte_to_line` round down | an error; `floor_char_boundary` rounds |
+//! | an index out of range | a panic | an error |
+//! | `line_to_byte(len_lines())` | the end of the text | an error |
+//! | line breaks | by default also VT, FF, NEL, U+2028 and U+2029 | only LF, CRLF and CR |
+//! | iterators | give items, and chunks are `&str` | give `Result`s, and chunks are bytes |
+//! | `from_reader` on invalid UTF-8 | an error | keeps the bytes |
 
 mod builder;
 pub(crate) mod diff;

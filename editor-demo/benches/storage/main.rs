@@ -20,7 +20,7 @@ use std::process::Command;
 
 use memchr::memmem;
 
-use self::support::{Arguments, Target, log, mib, row, timed};
+use self::support::{Arguments, folder_size, log, report_peak, timed};
 
 fn main() {
     let arguments = Arguments::parse(
@@ -54,11 +54,6 @@ fn main() {
     if arguments.wants("spilled") {
         spilled::run(corpus, scratch.path());
     }
-}
-
-fn report_peak(work: &str, peak: f64, allowed_mib: u32) {
-    let allowed = f64::from(allowed_mib << 20);
-    row(work, &mib(peak), &format!("allowed {}", mib(allowed)), peak / allowed, Target::AtMost(1.0));
 }
 
 /// Has the system drop a file from its cache.
@@ -97,9 +92,4 @@ fn output(command: &mut Command) -> (Vec<String>, f64) {
     let mut lines: Vec<String> = String::from_utf8_lossy(&output.stdout).lines().map(String::from).collect();
     lines.sort();
     (lines, time)
-}
-
-fn folder_size(folder: &Path) -> f64 {
-    let entries = std::fs::read_dir(folder).unwrap();
-    entries.filter_map(|entry| entry.ok()?.metadata().ok()).map(|metadata| metadata.len() as f64).sum()
 }

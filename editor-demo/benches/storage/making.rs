@@ -2,12 +2,11 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::Duration;
 
 use memchr::memmem;
 
 use crate::process::sigrope;
-use crate::support::{Target, compare, mib, peak_bytes, quantile, read, row, timed};
+use crate::support::{Target, compare, mib, peak_and_time, quantile, read, row};
 use crate::{evict, folder_size, log, output, report_peak};
 
 const COLD_SEARCHES: usize = 5;
@@ -15,19 +14,6 @@ const COLD_SEARCHES: usize = 5;
 fn files(path: &Path) -> Vec<PathBuf> {
     let walk = ignore::WalkBuilder::new(path).standard_filters(false).sort_by_file_path(Path::cmp).build();
     walk.map(|entry| entry.unwrap().into_path()).filter(|path| path.is_file() && !path.is_symlink()).collect()
-}
-
-/// The peak of a command's memory, and its time.
-fn watch(command: &mut Command) -> (f64, f64) {
-    timed(|| {
-        let (mut child, mut peak) = (command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap(), 0_f64);
-        while child.try_wait().unwrap().is_none() {
-            peak = peak.max(peak_bytes(&child.id().to_string()));
-            std::thread::sleep(Duration::from_millis(10));
-        }
-        assert!(child.wait().unwrap().success(), "{command:?} failed");
-        peak
-    })
 }
 
 /// Words of 8 letters or more, at random offsets, that occur at most 100 times.
@@ -45,7 +31,7 @@ fn make(name: &str, path: &Path, store: &Path) -> f64 {
     let text = sources.iter().map(|file| read(file)).collect::<Vec<_>>().concat();
     let (len, words) = (text.len() as f64, rare_words(&text));
     drop(text);
-    let (peak, time) = watch(sigrope("index", store).args(["--hidden", "--no-ignore"]).arg(path));
+    let (peak, time) = peak_and_time(sigrope("index", store).args(["--hidden", "--no-ignore"]).arg(path).stdout(Stdio::null()));
     report_peak(&format!("{name}: the peak of memory in `sigrope index`"), peak, 1024);
     let trees = files(store).into_iter().filter(|file| file.extension().is_some_and(|kind| kind == "tree"));
     let trees = trees.map(|file| file.metadata().unwrap().len() as f64).sum();
@@ -78,7 +64,7 @@ pub(crate) fn run(corpus: &Path, scratch: &Path) {
     let kernel = corpus.join("kernel");
     let ours = make("`kernel/`", &kernel, &scratch.join("kernel-store"));
     // Ripgrep has just read every file.
-    let (_, theirs) = watch(Command::new("cindex").env("CSEARCHINDEX", scratch.join("cindex")).arg(&kernel));
+    let (_, theirs) = peak_and_time(Command::new("cindex").env("CSEARCHINDEX", scratch.join("cindex")).arg(&kernel));
     compare("`kernel/`: making the store", ours, ("cindex", theirs), Target::AtMost(2.5));
     let size = scratch.join("cindex").metadata().unwrap().len() as f64;
     println!("| `kernel/`: the index of cindex, which holds no text | | {} | | |", mib(size));

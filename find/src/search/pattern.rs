@@ -155,7 +155,7 @@ fn regexes(arguments: &Arguments) -> Result<Vec<String>> {
         !arguments.patterns.is_empty() || arguments.mode == Mode::Files,
         "give a pattern to search for; see --help"
     );
-    let mut regexes = Vec::new();
+    let mut regexes: Vec<String> = Vec::new();
     let mut add = |pattern: &[u8]| {
         match (arguments.fixed_strings, str::from_utf8(pattern)) {
             (true, Ok("")) if !arguments.is_ripgrep_form => {}
