@@ -12,7 +12,9 @@ use std::process::Command;
 
 use sigrope::{Case, DocId, Indexing, Options, Query, ReadText, Workspace};
 
-use self::support::{Arguments, Target, compare, duration, folder_size, log, medians, mib, peak_bytes, quantile, row, timed};
+use self::support::{
+    Arguments, Target, compare, duration, folder_size, log, medians, mib, peak_bytes, quantile, row, timed,
+};
 
 const WORDS: [&str; 9] = ["error", "connection", "timeout", "refused", "user", "token", "handler", "debug", "status"];
 

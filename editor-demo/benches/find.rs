@@ -12,7 +12,10 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-use self::support::{Arguments, Target, compare, duration, folder_size, medians, mib, peak_and_time, peak_bytes, quantile, report_peak, row, timed};
+use self::support::{
+    Arguments, Target, compare, duration, folder_size, medians, mib, peak_and_time, peak_bytes, quantile, report_peak,
+    row, timed,
+};
 
 const SIGROPE: &str = env!("CARGO_BIN_EXE_sigrope");
 const ROUNDS: usize = 3;
@@ -76,8 +79,14 @@ impl Input {
     fn index(&self) {
         _ = std::fs::remove_dir_all(&self.store);
         output(Command::new("rg").arg("qzj_absent").arg(&self.path));
-        let (peak, time) = peak_and_time(self.sigrope("index", true).arg("--in-place").arg(&self.path).stdout(Stdio::null()));
-        println!("| `index --in-place` of {}, and its peak memory | {}, {} | | | |", self.name, duration(time), mib(peak));
+        let (peak, time) =
+            peak_and_time(self.sigrope("index", true).arg("--in-place").arg(&self.path).stdout(Stdio::null()));
+        println!(
+            "| `index --in-place` of {}, and its peak memory | {}, {} | | | |",
+            self.name,
+            duration(time),
+            mib(peak)
+        );
         let Some(trigrams) = &self.trigrams else { return };
         _ = std::fs::remove_file(trigrams);
         let (_, theirs) = peak_and_time(Command::new("cindex").env("CSEARCHINDEX", trigrams).arg(&self.path));

@@ -57,6 +57,11 @@ pub(super) enum StepChange {
     Swap([u64; 3]),
 }
 
+/// Where the ends of two neighbouring ranges are once they have changed places.
+pub(crate) fn swapped([start, middle, end]: [u64; 3]) -> [u64; 3] {
+    [start, start + (end - middle), end]
+}
+
 impl StepChange {
     pub(super) fn spans(&self) -> &[Span] {
         match self {
@@ -70,7 +75,7 @@ impl StepChange {
     pub(super) fn inverse(&self) -> Self {
         let spans = Span::inverses(self.spans());
         match *self {
-            Self::Swap([start, middle, end]) => Self::Swap([start, start + (end - middle), end]),
+            Self::Swap(offsets) => Self::Swap(swapped(offsets)),
             Self::Spans(_) => Self::Spans(spans.collect()),
             Self::Groups { ref packed, is_inverse, .. } => {
                 Self::Groups { groups: spans.collect(), packed: packed.clone(), is_inverse: !is_inverse }

@@ -293,7 +293,14 @@ impl Document {
         // The old text can end inside a character if it was not read by a follower.
         let more = text.as_slice().part(if is_appended { self.saved.text.len() } else { 0 }..text.len()).to_text()?;
         let grown = if is_modified { joined(&self.snapshot()?, &more)? } else { text.clone() };
-        self.append_to_every_version(&more, grown)?;
+        match self.append_to_every_version(&more, grown.clone()) {
+            // The earlier versions were in the part of the file that is gone.
+            Err(Error::Damaged { .. }) if !is_appended => {
+                self.history.clear();
+                self.append_to_every_version(&more, grown)?;
+            }
+            appended => appended?,
+        }
         self.note_read(text, encoding);
         self.saved.set_provenance(provenance);
         Ok(if is_appended { Grown::Appended } else { Grown::Replaced })

@@ -21,6 +21,7 @@ use std::ops::RangeBounds;
 
 use sigrope_signatures::Pool;
 
+pub(crate) use self::change::swapped;
 use self::disk::Saved;
 pub use self::disk::{Save, Written};
 pub(crate) use self::editing::Prepared;

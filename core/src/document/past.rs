@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use sigrope_signatures::SigString;
 
-use super::change::Span;
+use super::change::{Span, StepChange, swapped};
 use super::history::Content;
 use super::{Document, Version};
 use crate::base::error::{Error, Result};
@@ -48,13 +48,14 @@ struct State {
 
 #[derive(Clone)]
 enum Recipe {
-    Whole(SigString),
+    Whole(SigString, Option<[u64; 3]>),
     Edits { spans: Range<usize>, bytes: Range<usize> },
 }
 
 /// How a state is made from its neighbour on the way to the current one.
 pub(crate) enum Way<'a> {
-    Whole(Text),
+    /// The text itself. After a block move, also the three offsets in the neighbour's text between which ranges swap.
+    Whole(Text, Option<[u64; 3]>),
     /// In order. Their ranges refer to the neighbour's text.
     Edits(Vec<Edit<'a>>),
 }
@@ -69,9 +70,16 @@ impl Document {
             let State { version, parent: Some(parent), .. } = past.states[child] else { continue };
             let parent = past.index_of(parent).expect("a parent is kept");
             let is_applied = self.history.is_applied(version) == Some(true);
-            let (spans, erased, content) = self.history.step_so_far(version);
-            let recipe = match content {
-                Content::Texts { before, after, .. } => Recipe::Whole(if is_applied { before } else { after }.clone()),
+            let (spans, erased, step) = self.history.step_so_far(version);
+            let recipe = match &step.content {
+                Content::Texts { before, after, .. } => {
+                    let swap = match step.change {
+                        StepChange::Swap(offsets) if is_applied => Some(swapped(offsets)),
+                        StepChange::Swap(offsets) => Some(offsets),
+                        _ => None,
+                    };
+                    Recipe::Whole(if is_applied { before } else { after }.clone(), swap)
+                }
                 Content::Bytes(absent) => {
                     let first_span = past.spans.len();
                     let first_byte = past.bytes.len();
@@ -109,7 +117,7 @@ impl Past {
         let mut steps = Vec::new();
         while let Some((neighbour, way)) = self.origin(state).zip(self.way(state)) {
             match way {
-                Way::Whole(whole) => {
+                Way::Whole(whole, _) => {
                     text = whole;
                     break;
                 }
@@ -142,7 +150,7 @@ impl Past {
 
     pub(crate) fn way(&self, state: usize) -> Option<Way<'_>> {
         Some(match &self.states[state].origin.as_ref()?.1 {
-            Recipe::Whole(string) => Way::Whole(Text::from_string(string.clone())),
+            Recipe::Whole(string, swap) => Way::Whole(Text::from_string(string.clone()), *swap),
             Recipe::Edits { spans, bytes } => {
                 Way::Edits(Span::edits(&self.spans[spans.clone()], &self.bytes[bytes.clone()]))
             }

@@ -8,8 +8,8 @@
 //!     |--- recounted ---|
 //! ```
 //!
-//! That needs no parse. After a large step, or far from any barrier, a watch counts the text by its nodes, and searches
-//! only those that it has not met.
+//! That needs no parse, and a block move is three such places. After any other large step, or far from any barrier, a
+//! watch counts the text by its nodes, and searches only those that it has not met.
 
 use std::ops::Range;
 
@@ -18,7 +18,7 @@ use sigrope_signatures::Pool;
 use super::{Lister, TextWatch};
 use crate::base::cancel::CancelToken;
 use crate::base::error::{Error, Result};
-use crate::document::{Past, Version, Way};
+use crate::document::{Past, Version, Way, swapped};
 use crate::index::filter::Geometry;
 use crate::query::reach::Reach;
 use crate::query::reader::Bytes;
@@ -82,9 +82,13 @@ impl Past {
             query.cancel.check()?;
             let count = match self.way(state) {
                 Some(Way::Edits(edits)) => counter.count_after(&mut text, neighbours_count, &edits)?,
-                Some(Way::Whole(whole)) => {
-                    text = whole;
-                    counter.count(&text)?
+                Some(Way::Whole(whole, swap)) => {
+                    let neighbour = std::mem::replace(&mut text, whole);
+                    let recounted = match counter.nearby.as_mut().zip(swap) {
+                        Some((nearby, swap)) => nearby.recount_swap([&neighbour, &text], neighbours_count, swap)?,
+                        None => None,
+                    };
+                    recounted.map_or_else(|| counter.count(&text), Ok)?
                 }
                 None => counter.count(&text)?,
             };
@@ -140,6 +144,13 @@ struct Nearby {
     bytes_scanned: u64,
 }
 
+/// Offsets in an excerpt.
+struct Surroundings {
+    edited: Range<usize>,
+    /// Where the matches start that an edit can change.
+    starts: Range<usize>,
+}
+
 /// A copy of a part of a text.
 struct Excerpt(Vec<u8>);
 
@@ -172,21 +183,43 @@ impl Nearby {
 
     /// The count of a text after an edit, unless no barrier is near.
     fn recount(&mut self, text: &Text, count: u64, edit: &Edit<'_>) -> Result<Option<u64>> {
+        let Some(Surroundings { edited, starts }) = self.surround(text, &edit.range)? else { return Ok(None) };
+        let lost = self.count_in(starts.clone())?;
+        self.around.0.splice(edited.clone(), edit.with.iter().copied());
+        let gained = self.count_in(starts.start..starts.end - edited.len() + edit.with.len())?;
+        (count - lost).checked_add(gained).ok_or(Error::CountOverflow).map(Some)
+    }
+
+    /// The same after two ranges have changed places, unless one is so short that the surroundings of its ends could meet.
+    fn recount_swap(&mut self, [old, new]: [&Text; 2], mut count: u64, swap: [u64; 3]) -> Result<Option<u64>> {
+        let furthest = DISTANCES[2] + 2 * self.reach.context;
+        if swap.windows(2).any(|ends| ends[1] - ends[0] <= 2 * furthest) {
+            return Ok(None);
+        }
+        for cut in swap {
+            let Some(near) = self.surround(old, &(cut..cut))? else { return Ok(None) };
+            count -= self.count_in(near.starts)?;
+        }
+        for cut in swapped(swap) {
+            let Some(near) = self.surround(new, &(cut..cut))? else { return Ok(None) };
+            count = count.checked_add(self.count_in(near.starts)?).ok_or(Error::CountOverflow)?;
+        }
+        Ok(Some(count))
+    }
+
+    /// Copies a range of the text, with all up to the nearest barriers.
+    fn surround(&mut self, text: &Text, range: &Range<u64>) -> Result<Option<Surroundings>> {
         for distance in DISTANCES {
             let distance = distance + 2 * self.reach.context;
-            let read =
-                edit.range.start.saturating_sub(distance)..text.len().min(edit.range.end.saturating_add(distance));
+            let read = range.start.saturating_sub(distance)..text.len().min(range.end.saturating_add(distance));
             self.around.0.clear();
             text.as_slice().part(read.clone()).write_to(&mut self.around.0)?;
-            let edited = (edit.range.start - read.start) as usize..(edit.range.end - read.start) as usize;
+            let edited = (range.start - read.start) as usize..(range.end - read.start) as usize;
             let from = self.after_barrier_before(edited.start).or((read.start == 0).then_some(0));
             let past_the_end = (read.end == text.len()).then_some(self.around.0.len() + 1);
-            let Some((from, until)) = from.zip(self.after_barrier_from(edited.end).or(past_the_end)) else { continue };
-
-            let lost = self.count_in(from..until)?;
-            self.around.0.splice(edited.clone(), edit.with.iter().copied());
-            let gained = self.count_in(from..until - edited.len() + edit.with.len())?;
-            return (count - lost).checked_add(gained).ok_or(Error::CountOverflow).map(Some);
+            if let Some((from, until)) = from.zip(self.after_barrier_from(edited.end).or(past_the_end)) {
+                return Ok(Some(Surroundings { edited, starts: from..until }));
+            }
         }
         Ok(None)
     }

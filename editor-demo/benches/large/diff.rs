@@ -13,7 +13,8 @@ fn changed(mut text: Vec<u8>) -> Vec<u8> {
         let at = rng.usize(..text.len());
         text[at] = b'#';
     }
-    let line_start = |mebibytes: usize| (mebibytes << 20) + memchr::memchr(b'\n', &text[mebibytes << 20..]).unwrap() + 1;
+    let line_start =
+        |mebibytes: usize| (mebibytes << 20) + memchr::memchr(b'\n', &text[mebibytes << 20..]).unwrap() + 1;
     let [start, end, to] = [300, 400, 1500].map(line_start);
     text[start..to].rotate_left(end - start);
     text

@@ -56,7 +56,8 @@ impl Viewer {
     fn sees(&mut self, text: &str) -> f64 {
         while !self.screen.screen().contents().contains(text) {
             let bytes = self.output.recv_timeout(Duration::from_secs(600));
-            self.screen.process(&bytes.unwrap_or_else(|_| panic!("no {text:?} in\n{}", self.screen.screen().contents())));
+            self.screen
+                .process(&bytes.unwrap_or_else(|_| panic!("no {text:?} in\n{}", self.screen.screen().contents())));
         }
         self.started.elapsed().as_secs_f64()
     }

@@ -31,7 +31,8 @@ fn make(name: &str, path: &Path, store: &Path) -> f64 {
     let text = sources.iter().map(|file| read(file)).collect::<Vec<_>>().concat();
     let (len, words) = (text.len() as f64, rare_words(&text));
     drop(text);
-    let (peak, time) = peak_and_time(sigrope("index", store).args(["--hidden", "--no-ignore"]).arg(path).stdout(Stdio::null()));
+    let (peak, time) =
+        peak_and_time(sigrope("index", store).args(["--hidden", "--no-ignore"]).arg(path).stdout(Stdio::null()));
     report_peak(&format!("{name}: the peak of memory in `sigrope index`"), peak, 1024);
     let trees = files(store).into_iter().filter(|file| file.extension().is_some_and(|kind| kind == "tree"));
     let trees = trees.map(|file| file.metadata().unwrap().len() as f64).sum();

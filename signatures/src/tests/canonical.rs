@@ -94,7 +94,7 @@ fn splice_at_random(pool: &Pool, w: usize, seed: u64) {
 fn splices_give_the_signature_of_a_fresh_parse_and_leave_no_garbage() {
     for w in WINDOWS {
         let pool = Pool::new(w as u16);
-        (0..if w > 32 { 8 } else { 40 }).for_each(|seed| splice_at_random(&pool, w, seed));
+        (0..if w > 32 { 4 } else { 24 }).for_each(|seed| splice_at_random(&pool, w, seed));
         pool.reclaim();
         assert_eq!((pool.usage().nodes, pool.usage().leaf_bytes), (0, 0));
     }

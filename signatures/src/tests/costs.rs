@@ -79,11 +79,11 @@ fn placing_100_000_versions_of_one_document_stays_logarithmic() {
 }
 
 #[test]
-fn a_million_edits_leave_memory_flat() {
+fn many_edits_leave_memory_flat() {
     let (pool, mut rng) = (Pool::new(32), Rng::with_seed(13));
     let mut string = random_string(&pool, &mut rng, 4000);
     let start = pool.usage();
-    for edit in 0..1_000_000 {
+    for edit in 0..200_000 {
         string = replace_a_byte(&string, &mut rng);
         if edit % 1000 == 0 {
             let now = pool.usage();

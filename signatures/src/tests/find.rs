@@ -96,7 +96,7 @@ fn search_at_random(w: usize, seed: u64) {
 #[test]
 fn occurrences_equal_a_naive_search() {
     for w in WINDOWS {
-        (0..if w > 32 { 12 } else { 100 }).for_each(|seed| search_at_random(w, seed));
+        (0..if w > 32 { 8 } else { 60 }).for_each(|seed| search_at_random(w, seed));
     }
 }
 

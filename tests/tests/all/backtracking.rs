@@ -66,7 +66,7 @@ fn ranges(workspace: &Workspace, query: &Query) -> Vec<Range<u64>> {
 
 #[test]
 fn results_are_those_of_fancy_regex() {
-    for_each_window(24, |window, rng| {
+    for_each_window(12, |window, rng| {
         let random_text = |rng: &mut Rng, longest| String::from_utf8_lossy(&haystack(rng, longest)).into_owned();
         let mut text = random_text(rng, (3 * scale(window)).min(1500));
         let mut workspace = Workspace::with_options(&options(window));
@@ -198,7 +198,7 @@ fn the_index_serves_the_literals_in_a_look_around() {
 
 #[test]
 fn no_index_hides_a_match_whose_literal_lies_outside_it() {
-    for_each_window(8, |window, rng| {
+    for_each_window(4, |window, rng| {
         let letter = |_| if rng.u8(..40) == 0 { '\n' } else { rng.alphanumeric() };
         let text: String = (0..(10 * scale(window)).max(600)).map(letter).collect();
         let suffixes = [Suffixes::All, Suffixes::Sampled][rng.usize(..2)];

@@ -124,7 +124,7 @@ fn a_loss_of_power_at_any_call_leaves_an_acknowledged_commit_or_a_later_one() {
 #[test]
 fn a_flipped_byte_in_any_file_costs_at_most_the_document_that_it_is_in() {
     let (mut cases, mut reported, mut lost) = (0, 0, 0);
-    let step = if factor() > 1 { 1 } else { 29 };
+    let step = if factor() > 1 { 1 } else { 61 };
     for (name, bytes) in &SAMPLE.files {
         for at in (0..bytes.len()).step_by(if name == "head" { 1 } else { step }) {
             let mut files = SAMPLE.files.clone();

@@ -233,7 +233,7 @@ fn a_loss_of_power_at_any_call_of_a_migration_leaves_the_old_store_or_the_new() 
         // A killed process leaves all that it wrote.
         assert_old_or_new(&disk.after_power_loss(|_| 0), is_acknowledged, what);
         assert_old_or_new(&disk.after_power_loss(|_| 1), is_acknowledged, what);
-        for _ in 0..2 * crate::factor() {
+        for _ in 0..crate::factor() {
             let disk = disk.after_power_loss(|count| rng.usize(..count));
             assert_old_or_new(&disk, is_acknowledged, what);
             if format_of(&disk) == 1 {

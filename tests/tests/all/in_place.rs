@@ -307,6 +307,20 @@ fn a_followed_file_stays_in_place_through_appends_and_truncation() {
 }
 
 #[test]
+fn a_truncated_file_is_followed_even_if_the_end_of_its_old_text_cannot_be_read() {
+    let run = Run::new(2_500_000);
+    let (mut document, mut follower) = run.workspace.opener().follow(&run.path, |_| {}).unwrap();
+    for line in (0..document.len_lines().unwrap() / 2).step_by(20) {
+        document.line(line).unwrap().to_vec().unwrap();
+    }
+    fs::write(&run.path, "rotated\n").unwrap();
+    while let Some(growth) = follower.read(&CancelToken::new()).unwrap() {
+        document.grow(growth).unwrap();
+    }
+    assert!(document == "rotated\n" && !document.is_modified());
+}
+
+#[test]
 fn edits_are_rescued_even_after_their_file_has_been_overwritten() {
     let mut run = Run::new(600_000);
     let state = run.folder.path().join("state");

@@ -84,6 +84,18 @@ fn shared_text_is_searched_once() {
             _ => document.apply([Edit::insert(places[1], "a needle\n")]).unwrap(),
         }
     }
+    // These cut a match in two, and make one from two halves.
+    let mut cut = Document::from(format!("a ne{log}edle nee{log}dle{log}").as_str());
+    let len = log.len() as u64;
+    for (block, to) in [(4 + len..12 + 2 * len, 4), (6..len, 2 * len), (12..12 + len, 3 * len)] {
+        cut.move_block(block, to).unwrap();
+    }
+    cut.undo().unwrap();
+    let past = cut.past();
+    for counted in past.history(&Query::literal("needle")).unwrap().versions {
+        let text = past.text(counted.version).unwrap().to_string();
+        assert_eq!(counted.count, text.matches("needle").count() as u64);
+    }
     for query in [Query::literal("needle"), Query::regex(r"ne+dle\w*")] {
         let history = document.past().history(&query).unwrap();
         assert_eq!((history.versions.len(), history.versions[400].count), (401, 380));

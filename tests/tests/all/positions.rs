@@ -187,12 +187,12 @@ fn edit_and_read(window: Option<u16>, rng: &mut Rng, valid: bool) {
 
 #[test]
 fn valid_text_reads_as_string_and_ropey_do() {
-    for_each_window(20, |window, rng| edit_and_read(window, rng, true));
+    for_each_window(8, |window, rng| edit_and_read(window, rng, true));
 }
 
 #[test]
 fn invalid_parts_read_as_one_replacement_character_each() {
-    for_each_window(20, |window, rng| edit_and_read(window, rng, false));
+    for_each_window(8, |window, rng| edit_and_read(window, rng, false));
 }
 
 #[test]

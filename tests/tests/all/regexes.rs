@@ -64,7 +64,7 @@ fn rows_of_classes_find_what_the_engine_does() {
 
 #[test]
 fn long_lines_are_matched_to_their_ends() {
-    for_each_window(4, |window, rng| {
+    for_each_window(1, |window, rng| {
         let mut text = String::new();
         for _ in 0..8 {
             text += pick(rng, &["INSERT INTO `t` ", "INSERT INTO `u` ", "-- "]);

@@ -187,11 +187,11 @@ impl History {
 
     /// The spans and the content of that step, with the keystrokes that are still extending it. Between them come the
     /// bytes that those have deleted before the content's, last byte first.
-    pub(super) fn step_so_far(&self, version: Version) -> (&[Span], &[u8], &Content) {
+    pub(super) fn step_so_far(&self, version: Version) -> (&[Span], &[u8], &Step) {
         let (_, step) = self.get(version).and_then(|state| state.origin.as_ref()).expect("only the root has no step");
         match &self.burst {
-            Some(span) if version == self.current => (std::slice::from_ref(span), &self.erased, &step.content),
-            _ => (step.change.spans(), &[], &step.content),
+            Some(span) if version == self.current => (std::slice::from_ref(span), &self.erased, step),
+            _ => (step.change.spans(), &[], step),
         }
     }
 

@@ -5,19 +5,24 @@
 //!     drop their common prefix and suffix
 //!     diff their rows of nodes at the level; align each gap between equal nodes a level lower
 //! ```
+//!
+//! A level is passed over if its equal nodes are few and cover little. They may lie in a block that has moved, and keeping
+//! them would make all that it has moved across a change.
 
 use std::ops::Range;
 
 use sigrope_signatures::unstable::Element;
 
 use super::rows::{self, Span};
-use super::{Hunk, Pair};
+use super::{Hunk, Pair, len};
 use crate::base::error::Result;
 
 /// Hunks this short are left to the diff of lines.
 const SHORT: u64 = 256;
 /// The limit on nodes examined. Repeated self-concatenation can make a text with too many leaves to list.
 const MOST_NODES: usize = 1 << 23;
+/// The equal nodes of rows this long are kept however little they cover.
+const LONG_ROWS: usize = 1 << 12;
 
 /// Hunks, in order, outside which the texts are equal. Their ends fall anywhere.
 pub(super) fn differences(pair: &Pair) -> Result<Vec<Hunk>> {
@@ -28,7 +33,7 @@ pub(super) fn differences(pair: &Pair) -> Result<Vec<Hunk>> {
     let mut pending = vec![(whole, Some(old.height().min(new.height())))];
     while let Some((hunk, level)) = pending.pop() {
         let Some(hunk) = pair.trim(hunk)? else { continue };
-        let shorter = (hunk.old.end - hunk.old.start).min(hunk.new.end - hunk.new.start);
+        let shorter = len(&hunk.old).min(len(&hunk.new));
         let mut levels = level
             .filter(|_| shorter > SHORT)
             .into_iter()
@@ -41,7 +46,12 @@ pub(super) fn differences(pair: &Pair) -> Result<Vec<Hunk>> {
                 break None;
             };
             budget = budget.saturating_sub(a.len() + b.len());
-            if let Some(gaps) = gaps(&hunk, &a, &b) {
+            let is_last_try = level == 0 || a.len() + b.len() >= LONG_ROWS;
+            let keeps_much = |gaps: &[Hunk]| {
+                let kept = len(&hunk.old) - gaps.iter().map(|gap| len(&gap.old)).sum::<u64>();
+                kept >= shorter / 5 * 2
+            };
+            if let Some(gaps) = gaps(&hunk, &a, &b).filter(|gaps| is_last_try || keeps_much(gaps)) {
                 break Some((gaps, level));
             }
         };

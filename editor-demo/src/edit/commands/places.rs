@@ -31,6 +31,11 @@ impl Place {
         Some(Self { line: number(line.as_bytes())?, column: number(column.as_bytes())?, is_printed: false })
     }
 
+    /// The same numbers, as a program has printed them.
+    pub(crate) fn printed(self) -> Self {
+        Self { is_printed: true, ..self }
+    }
+
     /// The column counts characters. A place past the end of its line or of the text means that end.
     fn offset_in(self, text: Slice<'_>) -> Result<u64> {
         let number = self.line.clamp(1, text.line_count()?) - 1;
@@ -84,7 +89,7 @@ pub(crate) fn targets(words: &[PathBuf]) -> Vec<(PathBuf, Option<Place>)> {
             Place::parse(typed).or(typed.is_empty().then_some(Place { line: u64::MAX, column: 1, is_printed: true }))
         };
         match word.to_str().and_then(|word| word.strip_prefix('+')).filter(|_| !exists(word)).and_then(place) {
-            Some(place) => pending = Some(Place { is_printed: true, ..place }),
+            Some(place) => pending = Some(place.printed()),
             None => {
                 let (path, own) = split(word);
                 targets.push((path, own.or(pending.take())));

@@ -17,7 +17,8 @@ fn a_place_is_taken_off_a_name_unless_a_file_has_that_name() {
         ("+ a +x", "a@99999999999999999999999 +x@"),
     ] {
         let expected = expected.split(' ').map(|word| word.split_once('@').unwrap());
-        let expected: Vec<_> = expected.map(|(name, place)| (path(name), Place::parse(place))).collect();
+        let expected: Vec<_> =
+            expected.map(|(name, place)| (path(name), Place::parse(place).map(Place::printed))).collect();
         assert_eq!(targets(&words.split(' ').map(path).collect::<Vec<PathBuf>>()), expected, "{words}");
     }
 }

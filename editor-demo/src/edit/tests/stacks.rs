@@ -35,7 +35,7 @@ fn highlights_stay_each_in_its_colour_also_across_hidden_sequences() {
     let left = screen.editor.regions.text.x;
     assert_ne!(screen.terminal.backend().buffer()[(left, 0)].bg, screen.terminal.backend().buffer()[(left + 9, 0)].bg);
     assert_eq!(screen.keys("C-f 'error A-h Esc Esc").highlighted(0), [9, 10]);
-    assert_eq!(screen.keys("A-h").highlighted(0), []);
+    assert!(screen.keys("A-h").highlighted(0).is_empty());
 }
 
 #[test]
