@@ -86,6 +86,10 @@ impl Engine {
         (self.hints, self.walker.gathered) = (hints, Default::default());
     }
 
+    pub(super) fn uses_filter(&self) -> bool {
+        self.hints.as_ref().is_some_and(|hints| hints.columns.is_some())
+    }
+
     /// Whether a search has no hints and no count to go by, and could be shared among threads.
     pub(super) fn is_scanning(&self) -> bool {
         self.hints.is_none() && self.counts.is_none() && !self.is_counted && self.matcher.reach.has_interiors()

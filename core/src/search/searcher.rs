@@ -194,7 +194,8 @@ impl Searcher {
             take(doc, count);
         }
         self.engine.finish_count();
-        planner::report_waste(self.snapshot.index(), &self.engine.matcher, self.cost.bytes_scanned - scanned, matches);
+        let scanned = self.cost.bytes_scanned - scanned;
+        planner::report_waste(self.snapshot.index(), &self.engine.matcher, scanned, matches, self.engine.uses_filter());
         Ok(())
     }
 

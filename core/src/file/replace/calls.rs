@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Write};
+use std::ops::Range;
 use std::path::Path;
 #[cfg(feature = "internals")]
 use std::{path::PathBuf, sync::Arc};
@@ -105,16 +106,41 @@ impl Calls {
     }
 
     pub(super) fn writer<'a>(&'a self, file: &'a File) -> impl Write {
-        Writer(self, file)
+        Writer { calls: self, file, written: 0, handed_on: 0 }
     }
 }
 
-struct Writer<'a>(&'a Calls, &'a File);
+/// After so many bytes the disk is set to work, so that the sync at the end has little left to wait for.
+const WRITE_BACK: u64 = 16 << 20;
+
+/// It writes from the start of the file.
+struct Writer<'a> {
+    calls: &'a Calls,
+    file: &'a File,
+    written: u64,
+    handed_on: u64,
+}
+
+/// Linux starts to write the changed pages of a range that is said to be unneeded.
+#[cfg(target_os = "linux")]
+fn start_write_back(file: &File, range: Range<u64>) {
+    let len = std::num::NonZeroU64::new(range.end - range.start);
+    _ = rustix::fs::fadvise(file, range.start, len, rustix::fs::Advice::DontNeed);
+}
+
+#[cfg(not(target_os = "linux"))]
+fn start_write_back(_: &File, _: Range<u64>) {}
 
 impl Write for Writer<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.announce(Call::Write).inspect_err(|_| _ = self.1.write(&bytes[..bytes.len() / 2]))?;
-        self.1.write(bytes)
+        self.calls.announce(Call::Write).inspect_err(|_| _ = self.file.write(&bytes[..bytes.len() / 2]))?;
+        let len = self.file.write(bytes)?;
+        self.written += len as u64;
+        if self.written - self.handed_on >= WRITE_BACK {
+            start_write_back(self.file, self.handed_on..self.written);
+            self.handed_on = self.written;
+        }
+        Ok(len)
     }
 
     fn flush(&mut self) -> io::Result<()> {

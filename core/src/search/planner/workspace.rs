@@ -170,7 +170,13 @@ fn tree_prices(index: &Index, matcher: &Matcher) -> TreePrices {
 
 /// Tells the index how much of a count's scanning each of its parts would have spared, so that it builds one once that
 /// has cost as much as the part does.
-pub(in crate::search) fn report_waste(index: &Index, matcher: &Matcher, scanned: u64, matches: u64) {
+pub(in crate::search) fn report_waste(
+    index: &Index,
+    matcher: &Matcher,
+    scanned: u64,
+    matches: u64,
+    asked_filter: bool,
+) {
     let price = |byte_cost: u64| index.size().saturating_mul(byte_cost);
     let cost = scan_cost(index, matcher, scanned);
     if cost >= matcher.scaled(SHARED_WORK) && index.vocabulary.is_empty() && matcher.term_query().is_some() {
@@ -180,19 +186,19 @@ pub(in crate::search) fn report_waste(index: &Index, matcher: &Matcher, scanned:
 
     let prices = tree_prices(index, matcher);
     let lookups = if matcher.exact.is_some() || is_sampled(index) { 1 } else { FEWEST_SPELLINGS as u64 };
-    let wasted = cost.saturating_sub(matches.saturating_mul(prices.hit).saturating_add(lookups * prices.lookup));
+    let by_trees = matches.saturating_mul(prices.hit).saturating_add(lookups * prices.lookup);
     let can_use_trees = || match is_sampled(index) {
         true => has_fragments(&matcher.formula(LONGEST_STRING)),
         false => !matches!(matcher.kind, Kind::Regex(_)) || matcher.required().is_some(),
     };
-    if wasted > 0 && can_use_trees() {
-        if index.is_in_place() {
-            index.miss_trees();
-        }
-        index.add_waste(
-            Part::Trees,
-            wasted,
-            price(if is_sampled(index) { SAMPLED_BUILD_BYTE } else { TREE_BUILD_BYTE }),
-        );
+    // The filter of a file in place is mostly on disk, so asking it may cost more than the scan that it leaves.
+    let asking = if asked_filter { scan_cost(index, matcher, index.size() / FILTER_SHARE) } else { 0 };
+    if cost.saturating_add(asking) <= by_trees || !can_use_trees() {
+        return;
     }
+    if index.is_in_place() {
+        index.miss_trees();
+    }
+    let byte_cost = if is_sampled(index) { SAMPLED_BUILD_BYTE } else { TREE_BUILD_BYTE };
+    index.add_waste(Part::Trees, cost.saturating_sub(by_trees), price(byte_cost));
 }
