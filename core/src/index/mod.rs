@@ -282,7 +282,12 @@ impl Index {
     /// Where a target occurs, if the SB-trees have it in at most `most_hits` places.
     pub(crate) fn ask_trees(&self, target: Target<'_>, most_hits: usize, pages_read: &mut u64) -> Result<TreeAnswer> {
         let answer = self.trees.look_up(target, most_hits, pages_read);
-        let needs_anchors = matches!(target, Target::Pattern(_)) && self.trees.want_anchors();
+        // Making anchors reads all the text, and the seams serve a short pattern as well.
+        let calls_for_anchors = match target {
+            Target::Pattern(pattern) => pattern.within_leaf().is_none() || !self.is_in_place(),
+            _ => false,
+        };
+        let needs_anchors = calls_for_anchors && self.trees.want_anchors();
         if needs_anchors || self.trees.segments().iter().any(|tree| tree.is_damaged()) {
             self.maintainer.prompt(Part::Trees);
         }

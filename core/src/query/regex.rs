@@ -174,6 +174,16 @@ impl CompiledRegex {
         }
     }
 
+    /// The same where the last match came after so few bytes that the next is likely to be near too.
+    #[inline]
+    pub(crate) fn find_near_end(&self, cache: &mut meta::Cache, bytes: &[u8], span: Range<usize>) -> Option<usize> {
+        let engine_is_quicker = self.prefilter.as_ref().is_some_and(ClassPrefilter::only_spares_gaps);
+        if engine_is_quicker && self.renaming.is_none() {
+            return self.flat.search_half_with(cache, &Input::new(bytes).range(span)).map(|found| found.offset());
+        }
+        self.find_end(cache, bytes, span)
+    }
+
     pub(crate) fn automata(&self) -> Result<&Automata> {
         let build = || Automata::new(self.renaming.as_ref().map(Renaming::head).as_ref().unwrap_or(&self.hir));
         self.automata.get_or_init(|| build().map_err(|error| error.to_string())).as_ref().map_err(Error::invalid_query)

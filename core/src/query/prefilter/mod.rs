@@ -36,8 +36,8 @@ pub(super) struct ClassPrefilter {
     /// Set if the one row is the whole regex, so that ASCII text that passes is a match of this length.
     whole_len: Option<usize>,
     reach: Reach,
-    /// Sparing the engine fewer bytes than this does not pay for a candidate.
-    least_spared: usize,
+    /// Whether the engine has a scan of its own.
+    has_literals: bool,
 }
 
 struct Row {
@@ -134,8 +134,13 @@ impl ClassPrefilter {
             rows: chosen,
             whole_len: (is_plain && rows == [rarest]).then_some(rarest.len()),
             reach,
-            least_spared: if has_literals { 64 } else { 16 },
+            has_literals,
         })
+    }
+
+    /// Whether it gains nothing where matches are dense, since the engine has to run at each and finds it as quickly.
+    pub(super) fn only_spares_gaps(&self) -> bool {
+        self.has_literals && self.whole_len.is_none()
     }
 
     /// The first match in `bytes[span]`, or what `engine` makes of it. `engine` searches a part of the span, and `whole`
@@ -169,7 +174,8 @@ impl ClassPrefilter {
                 spared = from - start;
             }
             // Where much gets through, the engine is given longer and longer stretches.
-            stretch = if spared < self.least_spared { 4 * stretch + 2 } else { 0 };
+            let least_spared = if self.has_literals { 64 } else { 16 };
+            stretch = if spared < least_spared { 4 * stretch + 2 } else { 0 };
             start = until;
             (leader, candidate) = match missing {
                 Some(missing) => missing,

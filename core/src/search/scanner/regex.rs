@@ -23,6 +23,8 @@ use crate::query::regex::CompiledRegex;
 const STEP: u64 = 16;
 /// Before the regex runs, so much of the next stretch is asked for.
 const PREFETCHED: usize = 1024;
+/// Matches are dense if their ends are on average closer than this.
+const DENSE: usize = 2048;
 
 /// What streaming past the range being scanned has found.
 pub(super) enum Streamed {
@@ -93,11 +95,17 @@ impl Scanner<'_> {
         let mut cache = regex.cache();
         let taker = &mut self.taker;
         let mut from = starts.start;
+        let mut mean_gap = DENSE;
         while from < starts.end && !taker.is_finished() {
             let span = (from - origin) as usize..(bound - origin) as usize;
             // A match that is only counted needs no start, if its end shows that it starts in time.
             if regex.reach.shortest > 0 && taker.only_counts(1) && !taker.overlap {
-                let Some(end) = regex.find_end(&mut cache, bytes, span.clone()) else { break };
+                let end = match mean_gap < DENSE {
+                    true => regex.find_near_end(&mut cache, bytes, span.clone()),
+                    false => regex.find_end(&mut cache, bytes, span.clone()),
+                };
+                let Some(end) = end else { break };
+                mean_gap = (3 * mean_gap + (end - span.start).min(4 * DENSE)) / 4;
                 if origin + end as u64 <= starts.end {
                     from = taker.offer(from..origin + end as u64, false);
                     continue;

@@ -30,7 +30,7 @@ use crate::index::maintainer::{Crew, News};
 const COLLECT_FOR: Duration = Duration::from_millis(50);
 /// After a round that took over 10 ms, they are collected this long. A growing log then makes few small segments.
 const COLLECT_STREAM_FOR: Duration = Duration::from_millis(250);
-/// The nodes that are mapped before searches and the other layers get a turn.
+/// The nodes that are mapped before the other layers get a turn.
 const STEPS_PER_TURN: usize = 128;
 /// A layer is behind while it has more new text than this.
 const FAR_BEHIND: u64 = 1 << 20;
@@ -210,17 +210,23 @@ impl<K: Kind> Keeper<K> {
         noted > self.revision && *self.due.get_or_insert_with(|| Instant::now() + self.collect_for) <= Instant::now()
     }
 
-    /// Works on the node index for one turn.
+    /// Works on the node index for one turn. A node may be read from disk, so a search that waits is let in after each.
     fn map(&mut self) -> io::Result<Progress> {
         let mut state = self.layer.state.write();
-        let State { node_index, companion, .. } = &mut *state;
-        let mut progress = node_index.advance(STEPS_PER_TURN, &self.indexed, companion);
-        if matches!(progress, Ok(Progress::Done)) {
-            self.layer.kind.adjust(node_index);
-            progress = node_index.advance(1, &self.indexed, companion);
+        let step = |State { node_index, companion, .. }: &mut State<K>| {
+            node_index.advance(1, &self.indexed, companion).map_err(io::Error::other)
+        };
+        for _ in 0..STEPS_PER_TURN {
+            match step(&mut state)? {
+                Progress::Paused => RwLockWriteGuard::bump(&mut state),
+                Progress::NeedsIndex => return Ok(Progress::NeedsIndex),
+                Progress::Done => {
+                    self.layer.kind.adjust(&mut state.node_index);
+                    return step(&mut state);
+                }
+            }
         }
-        RwLockWriteGuard::unlock_fair(state);
-        progress.map_err(io::Error::other)
+        Ok(Progress::Paused)
     }
 
     fn after_mapping(&mut self, orders: Orders) -> Next {
