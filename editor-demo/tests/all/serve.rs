@@ -217,7 +217,9 @@ fn a_followed_file_grows_with_its_watches_and_its_lines_are_filtered() {
     client.call("watch", json!({"query": query}));
     client.call("follow", json!({"doc": doc}));
     write("an error, an error\n").unwrap();
-    let news = [(); 2].map(|()| client.receive().unwrap()["params"].take());
+    // The two come from different threads, in either order.
+    let mut news = [(); 2].map(|()| client.receive().unwrap()["params"].take());
+    news.sort_by_key(|params| params["doc"].is_null());
     assert_eq!(news, [json!({"doc": doc, "bytes": 28, "replaced": false}), json!({"watch": 1, "count": 3})]);
     client.call("unwatch", json!({"watch": 1}));
     assert_eq!(client.call("undo", json!({"doc": doc})), json!({"changed": false}));

@@ -36,6 +36,8 @@ use crate::text::stored::TextRef;
 
 /// If the matching lines total more than this, reading the documents is faster.
 const MOST_BYTES: u64 = 16 << 20;
+/// Each match is listed before it is known whether there are too many.
+const MOST_MATCHES: usize = 1 << 17;
 
 /// Past these, the caller had better read the documents.
 #[derive(Clone, Copy)]
@@ -51,7 +53,7 @@ impl Limits {
     }
 
     pub(super) fn matches(self) -> usize {
-        16 * self.lines
+        (16 * self.lines).min(MOST_MATCHES)
     }
 }
 
