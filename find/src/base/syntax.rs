@@ -64,7 +64,7 @@ pub(crate) fn spells(hir: &Hir, byte: u8) -> bool {
 
 pub(crate) fn has(class: &Class, ascii: u8) -> bool {
     match class {
-        Class::Unicode(class) => class.iter().any(|range| (range.start()..=range.end()).contains(&ascii.into())),
+        Class::Unicode(class) => class.iter().any(|range| (range.start()..=range.end()).contains(&char::from(ascii))),
         Class::Bytes(class) => class.iter().any(|range| (range.start()..=range.end()).contains(&ascii)),
     }
 }

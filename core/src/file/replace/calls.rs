@@ -26,10 +26,12 @@ pub enum Call {
     /// Setting a file's length.
     Truncate,
     /// Setting a file's owner.
+    #[cfg(any(unix, feature = "internals"))]
     Chown,
     /// Setting a file's mode.
     Chmod,
     /// Listing, reading, setting or removing an extended attribute.
+    #[cfg(any(unix, feature = "internals"))]
     Attribute,
     /// Reading the file to see that no other program has changed it.
     Compare,

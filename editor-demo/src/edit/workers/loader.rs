@@ -150,8 +150,7 @@ impl Order {
         let is_stale = |stored: StoredFile| {
             stored.is_plain_copy() && fs::metadata(&path).is_ok_and(|now| !stored.is_current(&now))
         };
-        #[cfg(unix)]
-        if is_named && path.metadata().is_ok_and(|it| std::os::unix::fs::FileTypeExt::is_fifo(&it.file_type())) {
+        if is_named && is_pipe(&path) {
             _ = sender.send(Load::Pipe(path));
             return;
         }
@@ -197,4 +196,14 @@ impl Order {
         });
         warning.map(|warning| sender.send(Load::Warning(warning)));
     }
+}
+
+#[cfg(unix)]
+fn is_pipe(path: &Path) -> bool {
+    path.metadata().is_ok_and(|metadata| std::os::unix::fs::FileTypeExt::is_fifo(&metadata.file_type()))
+}
+
+#[cfg(not(unix))]
+fn is_pipe(path: &Path) -> bool {
+    path.as_os_str().as_encoded_bytes().starts_with(br"\\.\pipe\")
 }
