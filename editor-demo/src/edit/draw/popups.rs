@@ -112,12 +112,12 @@ impl Editor {
             };
             let mut painter = Painter::new(buffer, inside, index - first + 1);
             painter.buffer.set_style(painter.rest, style);
-            painter.write_right(format!(" {}", HumanBytes(document.len())), style);
-            let note = match picker.choice {
-                Choice::Compare if Some(doc) == self.current => " as saved",
-                _ if self.is_unsaved(doc) => " [+]",
-                _ => "",
+            let (note, len) = match picker.choice {
+                Choice::Compare if Some(doc) == self.current => (" as saved", document.saved_text().len()),
+                _ if self.is_unsaved(doc) => (" [+]", document.len()),
+                _ => ("", document.len()),
             };
+            painter.write_right(format!(" {}", HumanBytes(len)), style);
             painter.write(last_columns(&(self.name(doc) + note), painter.room()), style);
         }
         let mut painter = Painter::new(buffer, inside, 0);
