@@ -168,8 +168,11 @@ impl Workspace {
 /// Removes an entry, unless a process has it open.
 fn remove(entry: &Path) -> Result<()> {
     let lock = Native::disposable(entry.into()).lock(Access::Write)?;
-    let _lock = lock.ok_or_else(|| Error::StoreInUse { path: entry.into() })?;
-    Ok(fs::remove_dir_all(entry)?)
+    let lock = lock.ok_or_else(|| Error::StoreInUse { path: entry.into() })?;
+    let removed = fs::remove_dir_all(entry);
+    // On some file systems of Windows, the lock's file goes only once it is closed.
+    drop(lock);
+    Ok(removed.or_else(|_| fs::remove_dir(entry))?)
 }
 
 /// Removes the entries whose file is gone, and then those that were used least recently until the rest fit the limit.

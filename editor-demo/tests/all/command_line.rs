@@ -1,6 +1,7 @@
 //! `find` and `demo`, on files that each test makes.
 
 use std::fs;
+#[cfg(unix)]
 use std::io::{Read, Write};
 use std::process::{Command, Stdio};
 
@@ -40,6 +41,7 @@ pub(crate) fn found(folder: &TempDir, arguments: &[&str]) -> Vec<String> {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "its paths have slashes")]
 fn find_prints_each_match_with_its_line_and_byte_column() {
     let folder = folder(&[("a", "x\né a.b a.b\n-a.b".as_bytes()), ("sub/b", b"aXb\na.b\r\n")]);
     assert_eq!(found(&folder, &["-F", "a.b"]), ["a:2:4:é a.b a.b", "a:2:8:é a.b a.b", "a:3:2:-a.b", "sub/b:2:1:a.b"]);
@@ -116,12 +118,12 @@ fn every_ordinary_encoding_and_line_ending_gives_the_same_matches() {
 fn errors_name_their_cause_and_exit_with_2() {
     let folder = folder(&[("a", b"hit")]);
     let (status, lines, errors) = run(&folder, &["find", "hit", "missing", "a"]);
-    assert!(status == 2 && lines == ["a:1:1:hit"] && errors.starts_with("sigrope: missing: No such file"), "{errors}");
+    assert!(status == 2 && lines == ["a:1:1:hit"] && errors.starts_with("sigrope: missing: "), "{errors}");
     let cases: [(&[&str], &str); 4] = [
         (&["find", "h(t"], "unclosed group at byte 1"),
         (&["find", "-F", "a\nb"], "pass -U"),
         (&["find", "-E", "klingon", "hit"], "not a supported encoding"),
-        (&["demo", "missing"], "missing: No such file"),
+        (&["demo", "missing"], "(os error 2)"),
     ];
     for (arguments, cause) in cases {
         let (status, lines, errors) = run(&folder, arguments);

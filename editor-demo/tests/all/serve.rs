@@ -170,7 +170,7 @@ fn every_bad_message_gets_an_error_and_the_service_goes_on() {
 fn files_are_saved_unless_they_changed_on_disk() {
     let (mut client, folder) = (Client::start(), tempfile::tempdir().unwrap());
     let path = folder.path().join("file");
-    client.assert_fails(request(1, "open", json!({"path": path})), -32000, "file: No such file");
+    client.assert_fails(request(1, "open", json!({"path": path})), -32000, "(os error 2)");
     std::fs::write(&path, b"caf\xe9").unwrap();
     let doc = client.call("open", json!({"path": path, "encoding": "latin1"}))["doc"].take();
     client.call("edit", json!({"doc": doc, "edits": [{"start": 5, "end": 5, "text": "漢"}]}));
@@ -192,6 +192,7 @@ fn files_are_saved_unless_they_changed_on_disk() {
 }
 
 #[test]
+#[cfg(unix)]
 fn the_example_client_runs() {
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/client.py");
     let output = Command::new("python3")

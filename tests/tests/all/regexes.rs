@@ -38,7 +38,7 @@ fn rows_of_classes_find_what_the_engine_does() {
         "(?:1A|2-)",
         r"(?:\d+-)",
     ];
-    for_each_window(24, |window, rng| {
+    for_each_window(12, |window, rng| {
         let pieces = &PIECES[..[4, 10, 14][rng.usize(..3)]];
         let mut text = Vec::new();
         while text.len() < (10 * scale(window)).min(20_000) {

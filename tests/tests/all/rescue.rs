@@ -244,6 +244,7 @@ fn work_is_private_is_offered_only_when_its_rescuer_has_gone_and_leaves_nothing(
 }
 
 #[test]
+#[cfg(unix)]
 fn a_folder_that_is_cleared_away_is_filled_again() {
     let mut run = Run::on("text");
     run.edit(|document| document.insert(0, "some "));

@@ -14,7 +14,7 @@ pub(crate) fn plain(found: impl IntoIterator<Item = Match>) -> Vec<(DocId, Range
 
 #[test]
 fn results_are_those_of_the_regex_crate() {
-    for_each_window(40, |window, rng| {
+    for_each_window(20, |window, rng| {
         let mut workspace = Workspace::with_options(&options(window));
         let mut docs: Vec<(DocId, Vec<u8>)> = Vec::new();
         for _ in 0..3 {

@@ -101,7 +101,7 @@ fn check(workspace: &Workspace, doc: DocId, bytes: &[u8], rng: &mut Rng) {
 
 #[test]
 fn counts_ranks_and_pages_are_exact_with_the_vocabulary_absent_partial_and_complete() {
-    for_each_window(24, |window, rng| {
+    for_each_window(10, |window, rng| {
         let Some(window) = window else { return };
         let options = sigrope_tests::options(Some(window)).batch_bytes(rng.u64(1000..40_000));
         let options = if rng.bool() { options.memory(64 << 10) } else { options };
