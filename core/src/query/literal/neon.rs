@@ -1,4 +1,4 @@
-//! The tests of the vector scan in NEON. docs/performance.md gives what they gain over the portable scan.
+//! The tests of the vector scan in NEON.
 
 use std::arch::aarch64::*;
 use std::arch::is_aarch64_feature_detected;
