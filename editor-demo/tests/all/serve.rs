@@ -1,5 +1,6 @@
 //! `sigrope serve` as a client sees it.
 
+#[cfg(unix)]
 use std::process::Command;
 
 use serde_json::{Value, json};
